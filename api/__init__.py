@@ -1,0 +1,1 @@
+"""Bayesian lifetime analysis on PyMC."""

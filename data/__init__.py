@@ -1,0 +1,1 @@
+"""Lifetime data: the container, file readers and bundled data sets."""

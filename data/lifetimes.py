@@ -1,0 +1,315 @@
+"""`Lifetimes`: every censoring scheme as rows of (lower, upper, entry, count)."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from html import escape
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lifebayes.data.arguments import Floats, floats, whole
+from lifebayes.data.errors import InputError, RowError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_COUNT = 1e15  # sums of larger counts are no longer exact in float64
+
+
+class Lifetimes:
+    """Failure times and running times.
+
+    Each row stands for `count` units that came under observation at age `entry` and whose lives
+    end between `lower` and `upper`. An exact failure has `lower == upper`; a unit that is still
+    running has `upper == inf`.
+
+    Parameters
+    ----------
+    time
+        The age at failure, or the age reached by a unit that is still running.
+    event
+        1 (or True) for a failure, 0 for a unit that is still running. Default: all failed.
+    count
+        How many units each row stands for. Default: 1.
+    entry
+        The age at which observation began, on the same clock as `time`. Default: 0.
+    covariates
+        A DataFrame, or a dict of columns, with one row per time, for `formula` and `group`.
+    time_unit
+        A label for reports, such as "hours".
+    """
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    count: Floats
+    covariates: pd.DataFrame | None
+    time_unit: str | None
+    source: str | None = None
+    """Where the data come from: a citation or a file name."""
+    notes: tuple[str, ...] = ()
+    """How a file was understood, in sentences."""
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        event: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        time_unit: str | None = None,
+    ) -> None:
+        age = _column("time", time)
+        failed = _column("event", 1 if event is None else event, len(age))
+        _refuse(
+            ~(np.isfinite(age) & (age >= 0)),
+            lambda i: f"the time is {_shown(age[i])}",
+            "A time must be a finite number, 0 or more. Correct the row or remove it.",
+        )
+        _refuse(
+            (failed != 0) & (failed != 1),
+            lambda i: f"the event is {_shown(failed[i])}",
+            "Write 1 for a failure and 0 for a unit that is still running.",
+        )
+        self._store(age, np.where(failed == 1, age, np.inf), count, entry, covariates, time_unit)
+
+    @classmethod
+    def from_intervals(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        time_unit: str | None = None,
+    ) -> Self:
+        """Lives known to end after `lower` and no later than `upper`.
+
+        An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
+        Equal ends give an exact failure.
+        """
+        start = _column("lower", lower)
+        end = _column("upper", upper, len(start))
+        _refuse(
+            np.isnan(start) & np.isnan(end),
+            lambda i: "both ends are missing",
+            "An interval needs at least one end. Fill one in or remove the row.",
+        )
+        start, end = np.where(np.isnan(start), 0, start), np.where(np.isnan(end), np.inf, end)
+        _refuse(
+            (start < 0) | np.isinf(start) | (end < start),
+            lambda i: f"the interval is ({start[i]:.10g}, {end[i]:.10g})",
+            "The lower end must be finite, 0 or more, and no later than the upper end. "
+            "Leave an open end empty.",
+        )
+        data = cls.__new__(cls)
+        data._store(start, end, count, entry, covariates, time_unit)
+        return data
+
+    @classmethod
+    def type2(cls, failures: ArrayLike, n: int) -> Self:
+        """A test of `n` units that stopped at the last of `failures`."""
+        ages = np.sort(_column("failures", failures))
+        removed = np.zeros(len(ages))
+        removed[-1] = whole("n, the number of units on test,", n, len(ages)) - len(ages)
+        return cls.progressive(ages, removed)
+
+    @classmethod
+    def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> Self:
+        """A test in which `removed[i]` running units were withdrawn at `failures[i]`."""
+        ages = cls(failures).lower
+        withdrawn = _column("removed", removed, len(ages))
+        _refuse(
+            ~((withdrawn >= 0) & (withdrawn == np.round(withdrawn))),
+            lambda i: f"removed is {_shown(withdrawn[i])}",
+            "The number of units removed must be a whole number, 0 or more.",
+        )
+        some = withdrawn > 0
+        return cls(
+            np.r_[ages, ages[some]],
+            np.r_[np.ones(len(ages)), np.zeros(some.sum())],
+            np.r_[np.ones(len(ages)), withdrawn[some]],
+        )
+
+    def _store(
+        self,
+        lower: Floats,
+        upper: Floats,
+        count: ArrayLike | None,
+        entry: ArrayLike | None,
+        covariates: Any,
+        time_unit: str | None,
+    ) -> None:
+        weight = _column("count", 1 if count is None else count, len(lower))
+        start = _column("entry", 0 if entry is None else entry, len(lower))
+        _refuse(
+            upper == 0,
+            lambda i: "a failure at time 0",
+            "A lifetime must be above 0, and replacing 0 by a small number would decide the fit. "
+            "If the unit failed before its first inspection, left-censor it: give an empty lower "
+            "end and that inspection as the upper end. If it was dead on arrival, remove it.",
+        )
+        _refuse(
+            ~((weight >= 0) & (weight <= _MAX_COUNT) & (weight == np.round(weight))),
+            lambda i: f"the count is {_shown(weight[i])}",
+            f"A count must be a whole number of units, from 0 to {_MAX_COUNT:g}.",
+        )
+        _refuse(
+            ~(np.isfinite(start) & (start >= 0)),
+            lambda i: f"the entry age is {_shown(start[i])}",
+            "An entry age must be a finite number, 0 or more. Write 0 for a unit seen from new.",
+        )
+        lower = np.where((lower == 0) & np.isfinite(upper), start, lower) + 0.0
+        _refuse(
+            (lower < start) | (upper <= start),
+            lambda i: f"entry at {start[i]:.10g} but exit at {min(lower[i], upper[i]):.10g}",
+            "A unit must enter before it fails or is last seen, with both ages on the same clock. "
+            "Correct the row or remove it.",
+        )
+        if not weight.any():
+            raise InputError("Every count is 0, so there are no units. Check the counts.")
+        self.lower, self.upper, self.entry, self.count = lower, upper, start + 0.0, weight
+        for column in (self.lower, self.upper, self.entry, self.count):
+            column.flags.writeable = False
+        self.covariates = None if covariates is None else _frame(covariates, len(lower))
+        self.time_unit = time_unit
+
+    @property
+    def exact(self) -> NDArray[np.bool_]:
+        """Which rows are failures at a known time."""
+        return self.lower == self.upper
+
+    @property
+    def running(self) -> NDArray[np.bool_]:
+        """Which rows are units that are still running."""
+        return np.isinf(self.upper)
+
+    @property
+    def units(self) -> int:
+        """The number of units, counts included."""
+        return int(self.count.sum())
+
+    @property
+    def failures(self) -> int:
+        """The number of failed units, whether their times are exact or not."""
+        return int(self.count[~self.running].sum())
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every unit was seen from new to an exact failure."""
+        return bool((self.exact & (self.entry == 0))[self.count > 0].all())
+
+    @property
+    def times(self) -> Floats:
+        """The failure times of complete data, in rising order, one per unit."""
+        if not self.is_complete:
+            raise InputError(
+                f"This needs complete data, with every failure time known, but these are {self}. "
+                "Use the Kaplan-Meier estimate or a fitted model instead."
+            )
+        return np.sort(np.repeat(self.lower, self.count.astype(int)))
+
+    @property
+    def digest(self) -> str:
+        """SHA-256 of the rows, whatever their order and however equal rows are counted."""
+        used = self.count > 0
+        ages = np.column_stack([self.lower, self.upper, self.entry])[used]
+        rows, count, _ = collapse(ages, self.count[used])
+        return hashlib.sha256(np.column_stack([rows, count]).astype("<f8").tobytes()).hexdigest()
+
+    def describe(self) -> pd.Series:
+        """Descriptive statistics of complete data.
+
+        `skewness` and `kurtosis` (excess) are the bias-adjusted G1 and G2. The `_b1` and `_b2`
+        forms divide the plain central moments by powers of the sample sd, as some papers do.
+        """
+        import pandas as pd
+
+        x = pd.Series(self.times)
+        z = (x - x.mean()) / x.std()
+        ranks = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
+        return pd.Series(
+            {"n": len(x), "mean": x.mean(), "sd": x.std()}
+            | {name: x.quantile(p) for name, p in ranks.items()}
+            | {"skewness": x.skew(), "kurtosis": x.kurt()}
+            | {"skewness_b1": (z**3).mean(), "kurtosis_b2": (z**4).mean() - 3}
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as the columns lower, upper, entry and count, followed by the covariates."""
+        import pandas as pd
+
+        ages = {"lower": self.lower, "upper": self.upper, "entry": self.entry}
+        return pd.concat(
+            [pd.DataFrame(ages | {"count": self.count.astype(int)}), self.covariates], axis=1
+        )
+
+    def __len__(self) -> int:
+        """The number of rows. `units` is the number of units."""
+        return len(self.lower)
+
+    def __str__(self) -> str:
+        units, failures = self.units, self.failures
+        vague = failures - int(self.count[self.exact].sum())
+        late = int(self.count[self.entry > 0].sum())
+        return (
+            f"{units:,} unit{'s' * (units != 1)}: {failures:,} failed"
+            + (f" ({vague:,} known only to an interval)" if vague else "")
+            + f", {units - failures:,} still running"
+            + (f"; {late:,} entered late" if late else "")
+        )
+
+    def __repr__(self) -> str:
+        return f"<Lifetimes: {self}>"
+
+    def _repr_html_(self) -> str:
+        unit = f" Times in {self.time_unit}." if self.time_unit else ""
+        source = f" Source: {self.source}" if self.source else ""
+        table = self.to_frame().to_html(max_rows=10, index=False, border=0)
+        return f"<p><b>{self}.</b>{escape(unit + source)}</p>{table}"
+
+
+def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """The distinct `rows` in rising order, their total counts, and where each given row went."""
+    order = np.argsort(rows[:, 0]) if rows.shape[1] == 1 else np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    first = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    position = np.empty(len(rows), dtype=np.intp)
+    position[order] = np.cumsum(first) - 1
+    return ordered[first], np.add.reduceat(count[order], np.flatnonzero(first)), position
+
+
+def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
+    column = floats(name, values)
+    if column.ndim == 0:
+        return np.full(length or 1, column)
+    if column.ndim > 1:
+        raise InputError(f"{name} has shape {column.shape}, but it must be one column of numbers.")
+    if length is not None and len(column) != length:
+        raise InputError(f"{name} has {len(column)} values for {length} times. Give one for each.")
+    if len(column) == 0:
+        raise InputError(f"{name} is empty. Give at least one time.")
+    return column
+
+
+def _frame(covariates: Any, length: int) -> pd.DataFrame:
+    import pandas as pd
+
+    frame = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
+    if len(frame) != length:
+        raise InputError(f"covariates has {len(frame)} rows for {length} times. Give one for each.")
+    return frame
+
+
+def _shown(value: float) -> str:
+    return "missing" if np.isnan(value) else f"{value:.10g}"
+
+
+def _refuse(bad: NDArray[np.bool_], found: Callable[[int], str], rule: str) -> None:
+    if bad.any():
+        raise RowError(np.flatnonzero(bad).tolist(), found, rule)

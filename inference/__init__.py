@@ -1,0 +1,1 @@
+"""Engines, fits, losses, checks, comparison, simulation and saving."""

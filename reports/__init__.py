@@ -1,0 +1,1 @@
+"""Figures, tables and HTML reports. Nothing here computes a statistic."""
