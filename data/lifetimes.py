@@ -225,19 +225,19 @@ class Lifetimes:
     def describe(self) -> pd.Series:
         """Descriptive statistics of complete data.
 
-        `skewness` and `kurtosis` (excess) are the bias-adjusted G1 and G2. The `_b1` and `_b2`
-        forms divide the plain central moments by powers of the sample sd, as some papers do.
+        `skewness` and `kurtosis` (excess) are the bias-adjusted G1 and G2; the `_moment` forms
+        are the plain ratios of central moments.
         """
         import pandas as pd
 
         x = pd.Series(self.times)
-        z = (x - x.mean()) / x.std()
+        z = (x - x.mean()) / x.std(ddof=0)
         ranks = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
         return pd.Series(
             {"n": len(x), "mean": x.mean(), "sd": x.std()}
             | {name: x.quantile(p) for name, p in ranks.items()}
             | {"skewness": x.skew(), "kurtosis": x.kurt()}
-            | {"skewness_b1": (z**3).mean(), "kurtosis_b2": (z**4).mean() - 3}
+            | {"skewness_moment": (z**3).mean(), "kurtosis_moment": (z**4).mean() - 3}
         )
 
     def to_frame(self) -> pd.DataFrame:
