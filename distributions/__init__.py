@@ -1,0 +1,26 @@
+"""The families as PyMC distributions: `Lomax`, `ExtendedLomax`, `BurrX` and so on.
+
+Each class is built, and PyMC imported, on first use.
+"""
+
+from typing import Any
+
+
+def _classes() -> dict[str, Any]:
+    from lifebayes.distributions.catalogue import families, family
+    from lifebayes.distributions.pymc_factory import class_name
+
+    return {class_name(family(name)): family(name) for name in families()}
+
+
+def __getattr__(name: str) -> Any:
+    if name[0].isupper():
+        if name in (classes := _classes()):
+            return classes[name].pymc
+        if name.removesuffix("RV") in classes:  # pickle looks a random variable's class up here
+            return classes[name.removesuffix("RV")].pymc.rv_type
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(_classes())

@@ -1,0 +1,211 @@
+"""The built-in families, and finding one by name. Each docstring is the family's formula."""
+
+import re
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions import laws
+from lifebayes.distributions.family import (
+    LOG_SCALE,
+    RATE,
+    REGISTER,
+    SCALE,
+    SHAPE,
+    Family,
+    Kind,
+    declare,
+)
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import Array, Namespace
+from lifebayes.distributions.transforms import Accelerated, Exponentiated, Tilted
+
+# Tight data need a far larger value of these shapes than of a Weibull's.
+_WIDE_SHAPE = Kind(spread=2.5)
+
+
+@declare(SHAPE, RATE)
+def lomax(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """S = (1 + lam·t)^−alpha"""
+    return laws.Burr(xp, alpha, xp.log(lam), 1.0)
+
+
+@declare(_WIDE_SHAPE, SHAPE)
+def extended_lomax(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """S = alpha / ((1 + t)^lam − 1 + alpha)"""
+    return Tilted(laws.Burr(xp, lam, 0.0, 1.0), xp.log(alpha))
+
+
+@declare(SHAPE, Kind(power=-1, times="lam"), SHAPE, bugs="dgen.cpd.rayleigh")
+def compound_rayleigh(xp: Namespace, alpha: Array, beta: Array, lam: Array) -> Law:
+    """S = (1 + beta·t^lam)^−alpha"""
+    return laws.Burr(xp, alpha, xp.log(beta), lam)
+
+
+@declare(SHAPE, SHAPE, SHAPE, SCALE, confounded=("alpha", "beta"))
+def modi_weibull(xp: Namespace, alpha: Array, beta: Array, p: Array, sigma: Array) -> Law:
+    """S = c·u / (1 + c − u), with c = alpha^beta and u = exp(−(t/sigma)^p)"""
+    return Tilted(laws.Weibull(xp, p, xp.log(sigma)), -xp.softplus(-beta * xp.log(alpha)))
+
+
+@declare(_WIDE_SHAPE, RATE, bugs="dburrX")
+def burr_x(xp: Namespace, shape: Array, rate: Array) -> Law:
+    """F = (1 − exp(−(rate·t)²))^shape"""
+    return Exponentiated(laws.Weibull(xp, 2.0, -xp.log(rate)), shape)
+
+
+@declare(SHAPE, SCALE)
+def weibull(xp: Namespace, shape: Array, scale: Array) -> Law:
+    """S = exp(−(t/scale)^shape)"""
+    return laws.Weibull(xp, shape, xp.log(scale))
+
+
+@declare(RATE, bugs="dexp")
+def exponential(xp: Namespace, rate: Array) -> Law:
+    """S = exp(−rate·t)"""
+    return laws.Weibull(xp, 1.0, -xp.log(rate))
+
+
+@declare(_WIDE_SHAPE, Kind(power=-1, spread=4.0), bugs="dgamma")
+def gamma(xp: Namespace, shape: Array, rate: Array) -> Law:
+    """f ∝ t^(shape − 1)·exp(−rate·t)"""
+    return laws.Gamma(xp, shape, xp.log(rate))
+
+
+@declare(LOG_SCALE, SHAPE)
+def lognormal(xp: Namespace, mu: Array, sigma: Array) -> Law:
+    """F = Φ((log t − mu) / sigma)"""
+    return laws.LogNormal(xp, mu, sigma)
+
+
+@declare(SHAPE, SCALE, bugs="dlog.logis")
+def loglogistic(xp: Namespace, shape: Array, scale: Array) -> Law:
+    """S = 1 / (1 + (t/scale)^shape)"""
+    return laws.Burr(xp, 1.0, -shape * xp.log(scale), shape)
+
+
+@declare(_WIDE_SHAPE, RATE, bugs="dgen.exp")
+def exponentiated_exponential(xp: Namespace, shape: Array, rate: Array) -> Law:
+    """F = (1 − exp(−rate·t))^shape"""
+    return Exponentiated(exponential(xp, rate), shape)
+
+
+@declare(SHAPE, SHAPE, SCALE, confounded=("alpha", "beta"))
+def modi_exponential(xp: Namespace, alpha: Array, beta: Array, sigma: Array) -> Law:
+    """S = c·u / (1 + c − u), with c = alpha^beta and u = exp(−t/sigma)"""
+    return modi_weibull(xp, alpha, beta, 1.0, sigma)
+
+
+@declare(SHAPE, SHAPE, bugs="dburrXII")
+def burr_xii(xp: Namespace, alpha: Array, beta: Array) -> Law:
+    """S = (1 + t^beta)^−alpha"""
+    return laws.Burr(xp, alpha, 0.0, beta)
+
+
+@declare(SHAPE, RATE, bugs="dexp.power")
+def exponential_power(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """H = exp((lam·t)^alpha) − 1"""
+    return Accelerated(laws.Weibull(xp, alpha, -xp.log(lam)))
+
+
+@declare(SHAPE, _WIDE_SHAPE, bugs="dexp.weib")
+def exponentiated_weibull(xp: Namespace, alpha: Array, theta: Array) -> Law:
+    """F = (1 − exp(−t^alpha))^theta"""
+    return Exponentiated(laws.Weibull(xp, alpha, 0.0), theta)
+
+
+@declare(_WIDE_SHAPE, RATE, bugs="dext.exp")
+def extended_exponential(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """S = alpha / (exp(lam·t) − 1 + alpha)"""
+    return Tilted(exponential(xp, lam), xp.log(alpha))
+
+
+@declare(SHAPE, _WIDE_SHAPE, bugs="dext.weib")
+def extended_weibull(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """S = lam / (exp(t^alpha) − 1 + lam)"""
+    return Tilted(laws.Weibull(xp, alpha, 0.0), xp.log(lam))
+
+
+@declare(RATE, SCALE, bugs="dflex.weib")
+def flexible_weibull(xp: Namespace, alpha: Array, beta: Array) -> Law:
+    """H = exp(alpha·t − beta/t)"""
+    return laws.FlexibleWeibull(xp, xp.log(alpha), xp.log(beta))
+
+
+@declare(SHAPE, SCALE, bugs="dbs")
+def birnbaum_saunders(xp: Namespace, alpha: Array, beta: Array) -> Law:
+    """F = Φ((√(t/beta) − √(beta/t)) / alpha)"""
+    return laws.BirnbaumSaunders(xp, alpha, xp.log(beta))
+
+
+@declare(Kind(power=-1, times="beta"), SHAPE, RATE, bugs="dweib.modified")
+def modified_weibull(xp: Namespace, alpha: Array, beta: Array, lam: Array) -> Law:
+    """H = alpha·t^beta·exp(lam·t)"""
+    return laws.ModifiedWeibull(xp, xp.log(alpha), beta, xp.log(lam))
+
+
+@declare(SHAPE, SHAPE, bugs="dgp.weib")
+def generalized_power_weibull(xp: Namespace, alpha: Array, theta: Array) -> Law:
+    """H = (1 + t^alpha)^theta − 1"""
+    return Accelerated(laws.Burr(xp, theta, 0.0, alpha))
+
+
+@declare(RATE, Kind(power=-1, spread=4.0), bugs="dgpz")
+def gompertz(xp: Namespace, alpha: Array, theta: Array) -> Law:
+    """H = (theta/alpha)·(exp(alpha·t) − 1)"""
+    return Accelerated(exponential(xp, alpha), xp.log(theta) - xp.log(alpha))
+
+
+@declare(SCALE, SCALE, bugs="dinv.gauss")
+def inverse_gaussian(xp: Namespace, mu: Array, lam: Array) -> Law:
+    """f = √(lam / (2π·t³))·exp(−lam·(t − mu)² / (2·mu²·t))"""
+    return laws.InverseGaussian(xp, xp.log(mu), xp.log(lam))
+
+
+@declare(SHAPE, SCALE, bugs="dinv.weib")
+def inverse_weibull(xp: Namespace, beta: Array, lam: Array) -> Law:
+    """F = exp(−(lam/t)^beta)"""
+    return laws.InverseWeibull(xp, beta, xp.log(lam))
+
+
+@declare(RATE, Kind(power=-2), bugs="dlin.fr")
+def linear_failure_rate(xp: Namespace, alpha: Array, beta: Array) -> Law:
+    """H = alpha·t + beta·t²/2"""
+    return laws.LinearFailureRate(xp, xp.log(alpha), xp.log(beta))
+
+
+@declare(SHAPE, RATE, bugs="dlogistic.exp")
+def logistic_exponential(xp: Namespace, alpha: Array, lam: Array) -> Law:
+    """S = 1 / (1 + (exp(lam·t) − 1)^alpha)"""
+    return laws.LogisticExponential(xp, alpha, xp.log(lam))
+
+
+BUILT_IN = tuple(REGISTER)
+
+_NOT_OFFERED = {
+    "dweib": "Use weibull, with shape = v and scale = lambda^(-1/v).",
+    "dlnorm": "Use lognormal, with sigma = 1/sqrt(tau).",
+    "dgumbel": "It lives on the whole line. Fit inverse_weibull to exp(x) instead.",
+    "dlogweib": "It lives on the whole line. It models a log lifetime: fit exp(x) instead.",
+}
+
+
+def spelling(name: str) -> str:
+    """A name without letter case or separators, which is how names are compared."""
+    return re.sub(r"[\s._-]", "", name).lower()
+
+
+def family(name: str | Family) -> Family:
+    """The family of this name, or of this OpenBUGS name."""
+    if isinstance(name, Family):
+        return name
+    wanted = spelling(str(name))
+    for found in REGISTER.values():
+        if wanted in (spelling(found.name), spelling(found.bugs or found.name)):
+            return found
+    if wanted in _NOT_OFFERED:
+        raise InputError(f"BUGS's {name} is not offered in that form. {_NOT_OFFERED[wanted]}")
+    raise unknown("family", name, REGISTER)
+
+
+def families() -> list[str]:
+    """The names of all families, your own included."""
+    return list(REGISTER)

@@ -1,0 +1,170 @@
+"""A user's own family, from a cumulative hazard or a CDF."""
+
+import inspect
+import itertools
+import keyword
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
+from lifebayes.distributions.dual import Dual
+from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family
+from lifebayes.distributions.frozen import quietly
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+
+_KINDS = {"shape": SHAPE, "scale": SCALE, "rate": RATE, "log_scale": LOG_SCALE}
+# PyMC's keywords, ArviZ's dimensions, and names that a model adds.
+_RESERVED = {
+    *("name", "size", "dims", "observed", "initval", "transform", "rng", "cls", "xp", "kwargs"),
+    *("chain", "draw", "unit", "group_sd", "group_effect", "Intercept", "lifetimes"),
+}
+
+
+@dataclass(eq=False)
+class _Formula(Law):
+    cumulative_hazard: Callable[..., Any]
+    params: Mapping[str, Array]
+
+    def _evaluate(self, y: Array) -> Dual:
+        xp, t = self.xp, self.xp.exp(y)
+        params = {name: Dual(xp, value) for name, value in self.params.items()}
+        return self.cumulative_hazard(Dual(xp, t, t), **params)
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.log(self._evaluate(y).value)
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.xp.log(self._evaluate(y).slope) - y
+
+    def logsf(self, y: Array) -> Array:
+        return -self._evaluate(y).value
+
+    def tail_index(self) -> Array:
+        return self._evaluate(np.minimum(self.log_time(np.log(self.reach)), 300)).slope
+
+
+class _FromCdf(_Formula):
+    reach = 12.0  # further out, 1 - F has lost too many digits
+
+
+def _law(kind: type[_Formula], formula: Callable[..., Any], xp: Namespace, **params: Array) -> Law:
+    return kind(xp, formula, params)
+
+
+def _from_cdf(cdf: Callable[..., Any], t: Dual, /, **params: Dual) -> Any:
+    return -np.log1p(-cdf(t, **params))
+
+
+def define_family(
+    name: str,
+    parameters: Mapping[str, str],
+    *,
+    cumulative_hazard: Callable[..., Any] | None = None,
+    cdf: Callable[..., Any] | None = None,
+) -> Family:
+    """Define a family of your own, which then works wherever a built-in one does.
+
+    Parameters
+    ----------
+    name
+        What to call it. Defining it again replaces it.
+    parameters
+        Each parameter's kind, in order: "shape" (positive, no unit), "scale" (positive, a time),
+        "rate" (positive, per time) or "log_scale" (real, the log of a time).
+    cumulative_hazard, cdf
+        One of them, as a NumPy formula f(t, <parameters>). Prefer the cumulative hazard: a CDF
+        rounds to 1 once the reliability is below 1e-16.
+    """
+    given = [f for f in (cumulative_hazard, cdf) if f is not None]
+    if len(given) != 1:
+        raise InputError("Give exactly one of cumulative_hazard and cdf.")
+    _check_names(name, parameters, given[0])
+    formula = partial(_from_cdf, cdf) if cdf else given[0]
+    kinds = {p: _KINDS[kind] for p, kind in parameters.items()}
+    law = partial(_law, _FromCdf if cdf else _Formula, formula)
+    made = Family(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
+    _check_formula(made, formula, "CDF" if cdf else "cumulative hazard")
+    for old in [old for old in REGISTER if spelling(old) == spelling(name)]:
+        del REGISTER[old]
+    REGISTER[name] = made
+    return made
+
+
+def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[..., Any]) -> None:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise InputError(
+            f"parameters is {parameters!r}, but it must give each name a kind, such as "
+            "{'k': 'shape', 's': 'scale'}."
+        )
+    for word in (name, *parameters):
+        if not str(word).isidentifier() or keyword.iskeyword(word) or word in _RESERVED:
+            raise InputError(f"{word!r} cannot be a name: it is reserved or not an identifier.")
+    taken = [word for known in map(family, BUILT_IN) for word in (known.name, known.bugs or "")]
+    if spelling(name) in map(spelling, taken):
+        raise InputError(f"{name!r} is a built-in family. Choose another name.")
+    for kind in parameters.values():
+        if kind not in _KINDS:
+            raise unknown("kind of parameter", kind, _KINDS)
+    try:
+        inspect.signature(formula).bind(1.0, **dict.fromkeys(parameters, 1.0))
+    except TypeError as error:
+        raise InputError(
+            f"The formula must be a function of (t, {', '.join(parameters)}): {error}."
+        ) from None
+
+
+@quietly
+def _check_formula(made: Family, formula: Callable[..., Any], what: str) -> None:
+    probe = formula(Dual(NUMPY, 1.0, 1.0), **{p: Dual(NUMPY, 0.5) for p in made.parameters})
+    if not isinstance(probe, Dual) or probe.slope is None:
+        raise InputError(f"The {what} of {made.name} does not depend on t, its first argument.")
+    t = np.geomspace(1e-100, 1e100, 801)
+    for combination in itertools.product((0.6, 1.0, 1.9), repeat=len(made.parameters)):
+        values = dict(zip(made.parameters, combination, strict=True))
+        if problem := _fault(made, values, t):
+            shown = ", ".join(f"{p}={v:g}" for p, v in values.items())
+            raise InputError(f"At {shown}, the {what} of {made.name} {problem}.")
+    values = {p: 0.7 + 0.3 * i for i, p in enumerate(made.parameters)}
+    plain = made._law(NUMPY, **values).logsf(np.log(t))
+    for p in made.parameters:
+        if np.array_equal(made._law(NUMPY, **values | {p: 1.23}).logsf(np.log(t)), plain, True):
+            raise InputError(f"The {what} of {made.name} does not use {p}. Remove that parameter.")
+    if any(kind.power for kind in made._kinds.values()):
+        doubled = {
+            p: values[p] * 2**kind.power if kind.positive else values[p] + np.log(2)
+            for p, kind in made._kinds.items()
+        }
+        usable = (plain < -1e-6) & (plain > -10)
+        if not np.allclose(made(**doubled).logsf(2 * t[usable]), plain[usable], rtol=1e-6):
+            raise InputError(
+                f"{made.name} changes when the times and its scales and rates are put in another "
+                "unit, so a parameter has the wrong kind. A scale divides t and a rate multiplies "
+                "it. If the family has neither, declare every parameter a shape."
+            )
+
+
+def _fault(made: Family, values: dict[str, float], t: Array) -> str | None:
+    hazard = -made._law(NUMPY, **values).logsf(np.log(t))
+    if np.isnan(hazard).all():
+        return "is not a number"
+    if np.any(negative := hazard < -1e-12):
+        return f"is negative at t = {t[negative][-1]:g}; it must rise from 0"
+    known = np.flatnonzero(~np.isnan(hazard))
+    first, last = known[0], known[-1]
+    if len(known) <= last - first or (last < len(t) - 1 and hazard[last] < 20):
+        where = t[first:][np.isnan(hazard[first:])][0]
+        return f"is not a number at t = {where:g}; it must be valid for every t > 0"
+    t, hazard = t[known], hazard[known]
+    if np.any(falls := np.diff(np.minimum(hazard, 30)) < -1e-9 * (1 + hazard[1:] ** 6)):
+        return f"falls at t = {t[1:][falls][0]:g}; it must never fall"
+    if hazard[0] > 1e-6:
+        return f"gives the failure probability {-np.expm1(-hazard[0]):g} at t = 0; it must give 0"
+    if hazard[-1] < 14:
+        return f"lets the share {np.exp(-hazard[-1]):g} survive for ever; every unit must fail"
+    return None

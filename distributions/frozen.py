@@ -1,0 +1,259 @@
+"""`Distribution`: one member of a family, in plain NumPy with SciPy's method names."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.data.arguments import Floats, floats, number, probabilities, times
+from lifebayes.data.errors import InputError
+from lifebayes.distributions import shape
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import NUMPY, Array
+
+quietly = np.errstate(all="ignore")
+"""A decorator for code in which overflow and log(0) have their usual meaning."""
+
+ORIGIN = -600.0
+"""The log time that stands in for time 0, where a density has a limit but no logarithm."""
+
+# E g(X) for a standard exponential X, by the trapezoid rule on log X = v - exp(-v).
+_STEP = 0.1
+_V = np.arange(-3.6, 14, _STEP)
+_LOG_X = _V - np.exp(-_V)
+_LOG_WEIGHT = np.log(_STEP * (1 + np.exp(-_V))) + _LOG_X - np.exp(_LOG_X)
+
+
+def limit_at_origin(xp: Any, log_function: Callable[[Array], Array], value: Array) -> Array:
+    """The limit at time 0 of a log density or hazard, whose `value` at `ORIGIN` is given."""
+    rise = log_function(ORIGIN) - log_function(ORIGIN + 100)
+    return xp.where(xp.abs(rise) < 1e-9, value, xp.where(rise > 0, np.inf, -np.inf))
+
+
+class Distribution:
+    """A lifetime distribution on t ≥ 0. Parameters and arguments broadcast together."""
+
+    def __init__(
+        self, name: str, law: Callable[..., Law], params: Mapping[str, Array], shift: Array = 0.0
+    ) -> None:
+        self.name, self.params = name, dict(params)
+        self._make_law, self._shift = law, shift
+        self._shape = np.broadcast(shift, *self.params.values()).shape
+        with np.errstate(all="ignore"):
+            self._law = law(NUMPY, **self.params)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={np.asarray(v).tolist()}" for name, v in self.params.items())
+        factor = f" × {np.exp(self._shift)}" if np.any(self._shift) else ""
+        return f"{self.name}({shown}){factor}"
+
+    @quietly
+    def _at(
+        self, function: Callable[[Array], Array], t: ArrayLike, before: float, after: float
+    ) -> Array:
+        """A function of log time, with its values for t ≤ 0 and for t = inf."""
+        t = floats("t", t)
+        inside = (t > 0) & (t < np.inf)
+        value = function(np.log(np.where(inside, t, 1)) - self._shift)
+        # NaN comes only from overflow, at one end of time or the other.
+        if np.isnan(value).any():
+            early = np.log(t) < self._log_time(0.0)
+            value = np.where(np.isnan(value), np.where(early, before, after), value)
+        outside = np.where(t <= 0, before, np.where(t > 0, after, np.nan))
+        return np.where(inside, value + np.zeros(self._shape), outside)[()]
+
+    @quietly
+    def _rate(self, function: Callable[[Array], Array], t: ArrayLike, after: float) -> Array:
+        """A log density or log hazard, with its limit at t = 0."""
+        value = self._at(function, t, -np.inf, after)
+        if np.any(zero := floats("t", t) == 0):
+            value = np.where(zero, limit_at_origin(NUMPY, function, function(ORIGIN)), value)
+        return (value - self._shift)[()]
+
+    @quietly
+    def _log_time(self, log_cumhaz: Array) -> Array:
+        finite = np.isfinite(log_cumhaz)
+        y = self._law.log_time(np.where(finite, log_cumhaz, 0.0)) + self._shift
+        return np.where(finite, y + np.zeros(self._shape), log_cumhaz)
+
+    @quietly
+    def _time(self, cumhaz: Array) -> Array:
+        """The time at which the cumulative hazard reaches `cumhaz`."""
+        return np.exp(self._log_time(np.log(cumhaz)))[()]
+
+    def _map(self, change: Callable[[Array], Array]) -> "Distribution":
+        """The distribution with `change` applied to each of its arrays, such as to add an axis."""
+        params = {name: change(np.broadcast_to(v, self._shape)) for name, v in self.params.items()}
+        shift = change(np.broadcast_to(self._shift, self._shape))
+        return Distribution(self.name, self._make_law, params, shift)
+
+    def logpdf(self, t: ArrayLike) -> Array:
+        """The log density."""
+        return self._rate(self._law.logpdf, t, -np.inf)
+
+    @quietly
+    def pdf(self, t: ArrayLike) -> Array:
+        """The density."""
+        return np.exp(self.logpdf(t))
+
+    def logcdf(self, t: ArrayLike) -> Array:
+        """The log probability of failure by `t`."""
+        return self._at(self._law.logcdf, t, -np.inf, 0.0)
+
+    @quietly
+    def cdf(self, t: ArrayLike) -> Array:
+        """The probability of failure by `t`."""
+        return np.exp(self.logcdf(t))
+
+    def logsf(self, t: ArrayLike) -> Array:
+        """The log reliability."""
+        return self._at(self._law.logsf, t, 0.0, -np.inf)
+
+    @quietly
+    def sf(self, t: ArrayLike) -> Array:
+        """The reliability: the probability of surviving `t`."""
+        return np.exp(self.logsf(t))
+
+    @quietly
+    def hazard(self, t: ArrayLike) -> Array:
+        """The failure rate, pdf / sf."""
+        return np.exp(self._rate(self._law.log_hazard, t, np.nan))
+
+    def cumulative_hazard(self, t: ArrayLike) -> Array:
+        """H(t) = −log sf(t)."""
+        return 0.0 - self.logsf(t)
+
+    @quietly
+    def failure_rate_average(self, t: ArrayLike) -> Array:
+        """H(t) / t."""
+        t = times("t", t)
+        return np.where(t > 0, self.cumulative_hazard(t) / t, self.hazard(0))[()]
+
+    @quietly
+    def conditional_sf(self, t: ArrayLike, age: ArrayLike) -> Array:
+        """The probability that a unit of this `age` survives a further `t`."""
+        age = times("age", age)
+        return np.exp(self.logsf(age + times("t", t)) - self.logsf(age))
+
+    @quietly
+    def ppf(self, q: ArrayLike) -> Array:
+        """The time by which the share `q` has failed."""
+        return self._time(-np.log1p(-_shares(q)))
+
+    @quietly
+    def isf(self, q: ArrayLike) -> Array:
+        """The time that the share `q` survives."""
+        return self._time(0.0 - np.log(_shares(q)))
+
+    def median(self) -> Array:
+        """The median life."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: float) -> tuple[Array, Array]:
+        """The central interval that holds this share of all lives."""
+        tail = (1 - probabilities("confidence", confidence)) / 2
+        return self.ppf(tail), self.isf(tail)
+
+    def support(self) -> tuple[float, float]:
+        """The range of times."""
+        return 0.0, np.inf
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
+        """Random lifetimes. `random_state` is a seed or a NumPy Generator."""
+        draws = np.random.default_rng(random_state).standard_exponential(
+            self._shape if size is None else size
+        )
+        if np.broadcast_shapes(np.shape(draws), self._shape) != np.shape(draws):
+            raise InputError(f"size is {size}, but it must cover the parameters' {self._shape}.")
+        return self._time(draws)
+
+    @quietly
+    def _expected(self, log_value: Callable[[Floats], Array], order: float, *more: Array) -> Array:
+        """E exp(log_value(log X)) for a standard exponential X; inf if moment `order` is."""
+        size = np.broadcast_shapes(self._shape, *map(np.shape, more))
+        infinite = np.broadcast_to(self._law.tail_index() <= order * (1 + 1e-11), size)
+        total = np.zeros(size)
+        for start in range(0, len(_V), 16):
+            log_x, log_weight = (
+                part[start : start + 16].reshape(-1, *[1] * len(size))
+                for part in (_LOG_X, _LOG_WEIGHT)
+            )
+            terms = np.exp(log_value(log_x) + log_weight)
+            total = total + terms.sum(axis=0)
+            if log_x.min() > 1 and np.all(infinite | (terms[-1] <= 1e-17 * total)):
+                break
+        return np.where(infinite, np.inf, total)[()]
+
+    @quietly
+    def moment(self, order: float) -> Array:
+        """E[T^order], or inf where it does not exist."""
+        order = number("order", order, positive=order != 0)
+        closed = self._law.log_moment(order)
+        if closed is None:
+            return self._expected(lambda log_x: order * self._log_time(log_x), order)
+        return np.exp(closed + order * self._shift + np.zeros(self._shape))[()]
+
+    def mean(self) -> Array:
+        """The mean life, or inf."""
+        return self.moment(1)
+
+    @quietly
+    def var(self) -> Array:
+        """The variance, or inf."""
+        second = self.moment(2)
+        return np.where(np.isinf(second), np.inf, second - self.mean() ** 2)[()]
+
+    def std(self) -> Array:
+        """The standard deviation, or inf."""
+        return np.sqrt(self.var())
+
+    @quietly
+    def stats(self, moments: str = "mv") -> tuple[Array, ...]:
+        """Any of the mean, variance, skewness and excess kurtosis, by the letters "mvsk"."""
+        if not moments or set(moments) - set("mvsk"):
+            raise InputError(f"moments is {moments!r}, but it must be letters from 'mvsk'.")
+        m1, m2, m3, m4 = (self.moment(order) for order in (1, 2, 3, 4))
+        var = self.var()
+        third = m3 - 3 * m1 * m2 + 2 * m1**3
+        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        skewness = np.where(np.isinf(m3), np.inf, third / var**1.5)[()]
+        kurtosis = np.where(np.isinf(m4), np.inf, fourth / var**2 - 3)[()]
+        found = {"m": m1, "v": var, "s": skewness, "k": kurtosis}
+        return tuple(value for letter, value in found.items() if letter in moments)
+
+    @quietly
+    def mean_residual_life(self, age: ArrayLike) -> Array:
+        """The mean further life of a unit of this `age`, or inf."""
+        age = times("age", age)
+        used, log_age = np.log(self.cumulative_hazard(age)), np.log(age)
+
+        def log_further(log_x: Floats) -> Array:
+            y = self._log_time(np.logaddexp(used, log_x))
+            return y + NUMPY.log1mexp(np.minimum(log_age - y, 0))
+
+        return self._expected(log_further, 1, age)
+
+    @quietly
+    def mode(self) -> Array:
+        """The time of highest density; 0 if that is at the origin."""
+        found = shape.mode(self._law, self._shape)
+        return np.exp(found + self._shift)[()]
+
+    @quietly
+    def ageing_class(self) -> tuple[str, ...]:
+        """The ageing classes, as found on the times from F = 1e-12 to S = 1e-260.
+
+        The first is the hazard's shape: "constant", "IFR", "DFR", "bathtub", "unimodal" or
+        "mixed". Then follow those that hold of "IFRA" or "DFRA", and of "NBU" or "NWU".
+        """
+        if self._shape:
+            raise InputError("ageing_class needs one distribution. Give scalar parameters.")
+        return shape.ageing_class(self._law)
+
+
+def _shares(q: ArrayLike) -> Floats:
+    q = floats("q", q)
+    if np.any(bad := (q < 0) | (q > 1)):
+        raise InputError(f"q is {q[bad][0]:g}, but it must be from 0 to 1. Write 10% as 0.1.")
+    return q

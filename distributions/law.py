@@ -1,0 +1,81 @@
+"""`Law`: the mathematics of a lifetime distribution, for NumPy and PyTensor alike."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from lifebayes.distributions.namespace import TINY, Array, Namespace, State
+
+_LOG_TIME_RANGE = (-745.0, 710.0)  # the positive float64 numbers
+
+
+@dataclass(eq=False)
+class Law:
+    """A distribution at given parameters, as functions of y = log(time).
+
+    A subclass states `log_cumhaz` and `log_hazard`, or else `logpdf`, `logsf` and `logcdf`.
+    The rest is derived, and may be overridden by a closed form. Densities and hazards are those
+    of time, not of y. The log cumulative hazard u keeps its precision in both tails, which is
+    why quantiles are taken from it.
+    """
+
+    xp: Namespace
+    reach: ClassVar[float] = 600.0
+    """The cumulative hazard up to which the shape of the tail is examined."""
+
+    def log_cumhaz(self, y: Array) -> Array:
+        logcdf = self.logcdf(y)
+        early = logcdf < TINY
+        return self.xp.where(early, logcdf, self.xp.log(self.xp.where(early, 1.0, -self.logsf(y))))
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.logpdf(y) - self.logsf(y)
+
+    def logpdf(self, y: Array) -> Array:
+        return self.log_hazard(y) + self.logsf(y)
+
+    def logsf(self, y: Array) -> Array:
+        return -self.xp.exp(self.log_cumhaz(y))
+
+    def logcdf(self, y: Array) -> Array:
+        return self.xp.log_failed(self.log_cumhaz(y))
+
+    def log_between(self, y_lower: Array, y_upper: Array) -> Array:
+        """The log probability of failing between two times."""
+        xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)
+        return xp.log_failed(last + xp.log1mexp(first - last)) - xp.exp(first)
+
+    def log_moment(self, order: float) -> Array | None:
+        """The log of E[T^order] where there is a closed form (inf if it diverges), or None."""
+        return None
+
+    def tail_index(self) -> Array:
+        """The limit of t·h(t), below which all moments exist. NaN stands for a light tail."""
+        far = 1e4
+        return self.xp.exp(self.log_hazard(far) + far)
+
+    def log_time(self, u: Array) -> Array:
+        """The log of the time at which the log cumulative hazard reaches `u`.
+
+        This fall-back takes Newton steps inside a shrinking bracket. The arcsinh makes even a
+        doubly exponential curve nearly straight.
+        """
+        xp = self.xp
+
+        def correction(y: Array) -> tuple[Array, Array]:
+            here = self.log_cumhaz(y)
+            slope = xp.exp(self.log_hazard(y) + y - here) / xp.sqrt(1 + here * here)
+            return here < u, (xp.arcsinh(u) - xp.arcsinh(here)) / slope
+
+        def step(y: Array, low: Array, high: Array, stride: Array) -> State:
+            early, change = correction(y)
+            low, high = xp.where(early, y, low), xp.where(early, high, y)
+            fast = (y + change >= low) & (y + change <= high) & (xp.abs(change) <= stride)
+            fast = fast & ((xp.abs(change) > 0) | (xp.abs(self.log_cumhaz(y) - u) < 1e-6))
+            change = xp.where(fast, change, (low + high) / 2 - y)
+            return y + change, low, high, xp.abs(change) * 0.7 + 1e-9
+
+        zero = xp.zeros_like(self.log_cumhaz(0.0) + u)
+        low, high = _LOG_TIME_RANGE
+        y = xp.constant(xp.iterate(step, (zero, zero + low, zero + high, zero + 20), 80)[0])
+        change = correction(y)[1]  # one step more gives the root its gradient
+        return y + xp.where(xp.abs(change) < 1e-3, change, 0.0)

@@ -1,0 +1,291 @@
+"""The laws that the catalogue's families are built from."""
+
+from dataclasses import dataclass
+from math import inf
+
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import LOG_2, LOG_SQRT_2PI, SQRT_2, Array
+
+
+@dataclass(eq=False)
+class Weibull(Law):
+    """H = (t / scale)^shape."""
+
+    shape: Array
+    log_scale: Array
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.shape * (y - self.log_scale)
+
+    def log_hazard(self, y: Array) -> Array:
+        return (self.shape - 1) * (y - self.log_scale) + (self.xp.log(self.shape) - self.log_scale)
+
+    def log_time(self, u: Array) -> Array:
+        return self.log_scale + u / self.shape
+
+    def log_moment(self, order: float) -> Array:
+        return order * self.log_scale + self.xp.gammaln(1 + order / self.shape)
+
+
+@dataclass(eq=False)
+class Burr(Law):
+    """S = (1 + βt^power)^−α."""
+
+    alpha: Array
+    log_beta: Array
+    power: Array
+
+    def _z(self, y: Array) -> Array:
+        return self.power * y + self.log_beta
+
+    def _log_front(self, y: Array) -> Array:
+        xp = self.xp
+        return (self.power - 1) * y + (xp.log(self.alpha) + xp.log(self.power) + self.log_beta)
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.log(self.alpha) + self.xp.log_softplus(self._z(y))
+
+    def log_hazard(self, y: Array) -> Array:
+        return self._log_front(y) - self.xp.softplus(self._z(y))
+
+    def logpdf(self, y: Array) -> Array:
+        return self._log_front(y) - (self.alpha + 1) * self.xp.softplus(self._z(y))
+
+    def logsf(self, y: Array) -> Array:
+        return -self.alpha * self.xp.softplus(self._z(y))
+
+    def log_time(self, u: Array) -> Array:
+        return (self.xp.log_odds(u - self.xp.log(self.alpha)) - self.log_beta) / self.power
+
+    def tail_index(self) -> Array:
+        return self.alpha * self.power
+
+    def log_moment(self, order: float) -> Array:
+        xp, a, r = self.xp, self.alpha, order / self.power
+        # The difference of log-gammas cancels for a huge α, where its expansion is exact.
+        ratio = xp.where(
+            a > 1e6 * (1 + r * r),
+            r * (r + 1) / (2 * a) - r * xp.log(a),
+            xp.gammaln(a - r) - xp.gammaln(a),
+        )
+        return xp.where(a > r, xp.gammaln(1 + r) + ratio - r * self.log_beta, inf)
+
+
+@dataclass(eq=False)
+class Gamma(Law):
+    """f ∝ t^(shape − 1) exp(−rate·t)."""
+
+    shape: Array
+    log_rate: Array
+
+    def logpdf(self, y: Array) -> Array:
+        xp, z = self.xp, y + self.log_rate
+        return (self.shape - 1) * z - xp.exp(z) + (self.log_rate - xp.gammaln(self.shape))
+
+    def logsf(self, y: Array) -> Array:
+        left, tail = self.xp.log_gamma_tail(self.shape, y + self.log_rate)
+        return self.xp.where(left, self.xp.log1mexp(tail), tail)
+
+    def log_cumhaz(self, y: Array) -> Array:
+        xp = self.xp
+        left, tail = xp.log_gamma_tail(self.shape, y + self.log_rate)
+        return xp.where(left, xp.flip(xp.log(-tail)), xp.log(-tail))
+
+    def log_moment(self, order: float) -> Array:
+        xp = self.xp
+        return xp.gammaln(self.shape + order) - xp.gammaln(self.shape) - order * self.log_rate
+
+
+class _Probit(Law):
+    """F = Φ(z), for a rising function z of log time."""
+
+    def _z(self, y: Array) -> Array:
+        raise NotImplementedError
+
+    def logsf(self, y: Array) -> Array:
+        return self.xp.log_ndtr(-self._z(y))
+
+    def logcdf(self, y: Array) -> Array:
+        return self.xp.log_ndtr(self._z(y))
+
+    def _normal_quantile(self, u: Array) -> Array:
+        xp = self.xp
+        return xp.branch(
+            u < 0,
+            u,
+            (lambda v: xp.ndtri_exp(xp.log_failed(v)), 0.0),
+            (lambda v: -xp.ndtri_exp(-xp.exp(v)), 0.0),
+        )
+
+
+@dataclass(eq=False)
+class LogNormal(_Probit):
+    """z = (log t − μ) / σ."""
+
+    mu: Array
+    sigma: Array
+
+    def _z(self, y: Array) -> Array:
+        return (y - self.mu) / self.sigma
+
+    def logpdf(self, y: Array) -> Array:
+        return -(self._z(y) ** 2) / 2 - y - (self.xp.log(self.sigma) + LOG_SQRT_2PI)
+
+    def log_time(self, u: Array) -> Array:
+        return self.mu + self.sigma * self._normal_quantile(u)
+
+    def tail_index(self) -> Array:
+        return inf
+
+    def log_moment(self, order: float) -> Array:
+        return order * self.mu + (order * self.sigma) ** 2 / 2
+
+
+@dataclass(eq=False)
+class BirnbaumSaunders(_Probit):
+    """z = (√(t/β) − √(β/t)) / α."""
+
+    alpha: Array
+    log_beta: Array
+
+    def _z(self, y: Array) -> Array:
+        return 2 * self.xp.sinh((y - self.log_beta) / 2) / self.alpha
+
+    def logpdf(self, y: Array) -> Array:
+        xp, w = self.xp, y - self.log_beta
+        log_slope = xp.softplus(w) - w / 2 - xp.log(2 * self.alpha)
+        return log_slope - self._z(y) ** 2 / 2 - y - LOG_SQRT_2PI
+
+    def log_time(self, u: Array) -> Array:
+        return self.log_beta + 2 * self.xp.arcsinh(self.alpha * self._normal_quantile(u) / 2)
+
+
+@dataclass(eq=False)
+class InverseGaussian(Law):
+    """F = Φ(a) + exp(2λ/μ)·Φ(−b), with a, b = √(λ/t)·(t/μ ∓ 1)."""
+
+    log_mu: Array
+    log_lam: Array
+
+    def _a(self, y: Array) -> Array:
+        return (
+            2 * self.xp.exp((self.log_lam - self.log_mu) / 2) * self.xp.sinh((y - self.log_mu) / 2)
+        )
+
+    def logpdf(self, y: Array) -> Array:
+        return self.log_lam / 2 - LOG_SQRT_2PI - 1.5 * y - self._a(y) ** 2 / 2
+
+    def log_cumhaz(self, y: Array) -> Array:
+        xp, a = self.xp, self._a(y)
+        b = a + 2 * xp.exp((self.log_lam - y) / 2)
+        sign = xp.where(a < 0, 1.0, -1.0)
+        # F before the mean and S after it, with the common factor exp(-a²/2) taken out.
+        scaled = xp.erfcx(-sign * a / SQRT_2) + sign * xp.erfcx(b / SQRT_2)
+        tail = xp.log(a * a / 2 + LOG_2 - xp.log(xp.where(scaled > 1e-300, scaled, 1e-300)))
+        return xp.where(a < 0, xp.flip(xp.where(a < 0, tail, 0.0)), tail)
+
+
+@dataclass(eq=False)
+class InverseWeibull(Law):
+    """F = exp(−(scale / t)^shape)."""
+
+    shape: Array
+    log_scale: Array
+
+    def _flipped(self, y: Array) -> Array:
+        return self.shape * (self.log_scale - y)
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.flip(self._flipped(y))
+
+    def logpdf(self, y: Array) -> Array:
+        return self.xp.log(self.shape) - y + self._flipped(y) + self.logcdf(y)
+
+    def logsf(self, y: Array) -> Array:
+        return self.xp.log_failed(self._flipped(y))
+
+    def logcdf(self, y: Array) -> Array:
+        return -self.xp.exp(self._flipped(y))
+
+    def log_time(self, u: Array) -> Array:
+        return self.log_scale - self.xp.flip(u) / self.shape
+
+    def tail_index(self) -> Array:
+        return self.shape
+
+    def log_moment(self, order: float) -> Array:
+        finite = order * self.log_scale + self.xp.gammaln(1 - order / self.shape)
+        return self.xp.where(self.shape > order, finite, inf)
+
+
+@dataclass(eq=False)
+class FlexibleWeibull(Law):
+    """H = exp(αt − β/t)."""
+
+    log_alpha: Array
+    log_beta: Array
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.exp(self.log_alpha + y) - self.xp.exp(self.log_beta - y)
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.log_cumhaz(y) + self.xp.logaddexp(self.log_alpha, self.log_beta - 2 * y)
+
+    def log_time(self, u: Array) -> Array:
+        root = self.xp.exp((self.log_alpha + self.log_beta) / 2)
+        return (self.log_beta - self.log_alpha) / 2 + self.xp.arcsinh(u / (2 * root))
+
+
+@dataclass(eq=False)
+class LinearFailureRate(Law):
+    """h = α + βt."""
+
+    log_alpha: Array
+    log_beta: Array
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return y + self.xp.logaddexp(self.log_alpha, self.log_beta - LOG_2 + y)
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.xp.logaddexp(self.log_alpha, self.log_beta + y)
+
+    def log_time(self, u: Array) -> Array:
+        root = self.xp.logaddexp(2 * self.log_alpha, LOG_2 + self.log_beta + u) / 2
+        return LOG_2 + u - self.xp.logaddexp(self.log_alpha, root)
+
+
+@dataclass(eq=False)
+class LogisticExponential(Law):
+    """The odds of failure are (exp(λt) − 1)^α."""
+
+    alpha: Array
+    log_lam: Array
+
+    def _log_odds(self, y: Array) -> Array:
+        return self.alpha * self.xp.log_odds(y + self.log_lam)
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.log_softplus(self._log_odds(y))
+
+    def log_hazard(self, y: Array) -> Array:
+        xp = self.xp
+        log_slope = xp.log(self.alpha) + self.log_lam - xp.log_failed(y + self.log_lam)
+        return log_slope - xp.softplus(-self._log_odds(y))
+
+    def log_time(self, u: Array) -> Array:
+        return self.xp.log_softplus(self.xp.log_odds(u) / self.alpha) - self.log_lam
+
+
+@dataclass(eq=False)
+class ModifiedWeibull(Law):
+    """H = α·t^β·exp(λt)."""
+
+    log_alpha: Array
+    beta: Array
+    log_lam: Array
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.log_alpha + self.beta * y + self.xp.exp(self.log_lam + y)
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.log_cumhaz(y) - y + self.xp.log(self.beta + self.xp.exp(self.log_lam + y))

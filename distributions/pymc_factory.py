@@ -1,0 +1,148 @@
+"""Builds a family's PyMC class from the same law that NumPy evaluates."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.dist_math import (
+    check_icdf_parameters,
+    check_icdf_value,
+    check_parameters,
+)
+from pymc.distributions.distribution import DistributionMeta, SymbolicRandomVariable
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.replace import graph_replace
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.random.utils import normalize_size_param
+
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.frozen import ORIGIN, limit_at_origin
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import LOG_2, Array
+from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
+
+
+def class_name(family: Family) -> str:
+    """The family's name as a class name, such as BurrXII."""
+    words = family.name.replace("loglogistic", "log_logistic").replace("lognormal", "log_normal")
+    return "".join(w.upper() if w == "xii" else w.capitalize() for w in words.split("_"))
+
+
+def make_class(family: Family) -> Any:
+    """A `PositiveContinuous` subclass with a random variable of its own."""
+    name, names = class_name(family), family.parameters
+    positive = [p for p in names if family._kinds[p].positive]
+    rule = ", ".join(f"{p} > 0" for p in positive)
+
+    def law(params: tuple[Array, ...]) -> Law:
+        return family._law(PYTENSOR, **dict(zip(names, map(as_float, params), strict=True)))
+
+    def valid(params: tuple[Array, ...]) -> list[Array]:
+        return [value > 0 for p, value in zip(names, params, strict=True) if p in positive]
+
+    def time_at(u: Array, params: tuple[Array, ...]) -> Array:
+        # On stand-ins, or the loop of a numerical quantile would swallow the random variables
+        # that the arguments are made from.
+        given = [as_float(value) for value in (u, *params)]
+        blank = [value.type() for value in given]
+        time = pt.exp(law(tuple(blank[1:])).log_time(blank[0]))
+        return graph_replace(time, dict(zip(blank, given, strict=True)), strict=False)
+
+    def on_support(
+        function: Callable[[Array], Array], value: Array, before: Array, after: float
+    ) -> Array:
+        value = as_float(value)
+        outside = pt.le(value, 0) | pt.isinf(value)
+        inside = function(pt.log(pt.switch(outside, 1.0, value)))
+        return pt.switch(outside, pt.switch(pt.le(value, 0), before, after), inside)
+
+    def logp(value: Array, *params: Array) -> Array:
+        logpdf, zero = law(params).logpdf, pt.eq(value, 0)
+        density = on_support(logpdf, pt.switch(zero, np.exp(ORIGIN), value), -np.inf, -np.inf)
+        density = pt.switch(zero, limit_at_origin(PYTENSOR, logpdf, density), density)
+        return check_parameters(density, *valid(params), msg=rule)
+
+    def logcdf(value: Array, *params: Array) -> Array:
+        result = on_support(law(params).logcdf, value, -np.inf, 0.0)
+        return check_parameters(result, *valid(params), msg=rule)
+
+    def logccdf(value: Array, *params: Array) -> Array:
+        result = on_support(law(params).logsf, value, 0.0, -np.inf)
+        return check_parameters(result, *valid(params), msg=rule)
+
+    def icdf(value: Array, *params: Array) -> Array:
+        value = as_float(value)
+        inside = (value > 0) & (value < 1)
+        u = pt.log(-pt.log1p(-pt.switch(inside, value, 0.5)))
+        time = pt.switch(inside, time_at(u, params), pt.switch(value > 0, np.inf, 0))
+        return check_icdf_parameters(check_icdf_value(time, value), *valid(params), msg=rule)
+
+    def support_point(rv: Array, size: Array, *params: Array) -> Array:
+        median = time_at(np.log(LOG_2), params)
+        return median if rv_size_is_none(size) else pt.full(size, median)
+
+    def rv_op(cls: Any, *params: Array, rng: Any = None, size: Any = None) -> Array:
+        params = tuple(map(as_float, params))
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
+        # Fresh inputs, since one variable may be passed for two parameters.
+        inner = tuple(param.type() for param in params)
+        next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
+        hazard = CheckAndRaise(ValueError, f"{name} needs {rule}")(
+            hazard, *[pt.all(condition) for condition in valid(inner)], True
+        )
+        draws = time_at(pt.log(hazard), inner)
+        return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
+
+    def dist(cls: Any, *ordered: Array, **keywords: Any) -> Array:
+        named = {p: keywords.pop(p) for p in names if p in keywords}
+        params = [as_float(value) for value in family._bind(ordered, named).values()]
+        return super(made, cls).dist(params, **keywords)
+
+    parameter = inspect.Parameter
+    dist.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [parameter(p, parameter.POSITIONAL_OR_KEYWORD) for p in ("cls", *names)]
+        + [parameter("kwargs", parameter.VAR_KEYWORD)]
+    )
+    rv_type: Any = type(SymbolicRandomVariable)(
+        f"{name}RV",
+        (SymbolicRandomVariable,),
+        {
+            "__module__": "lifebayes.distributions",
+            "name": family.name,
+            "extended_signature": f"[rng],[size]{',()' * len(names)}->[rng],()",
+            "_print_name": (name, f"\\operatorname{{{name}}}"),
+            "rv_op": classmethod(rv_op),
+        },
+    )
+    # PyMC registers these methods only from the class's own body, beside `rv_type`.
+    made: Any = DistributionMeta(
+        name,
+        (PositiveContinuous,),
+        {
+            "__module__": "lifebayes.distributions",
+            "__doc__": _docstring(family, name, positive),
+            "rv_type": rv_type,
+            "rv_op": rv_type.rv_op,
+            "dist": classmethod(dist),
+            **{f.__name__: f for f in (logp, logcdf, logccdf, icdf, support_point)},
+        },
+    )
+    return made
+
+
+def _docstring(family: Family, name: str, positive: list[str]) -> str:
+    parameters = "\n".join(
+        f"{p} : tensor_like of float\n    {f'{p} > 0.' if p in positive else 'Any real number.'}"
+        for p in family.parameters
+    )
+    return (
+        f"The {name} lifetime distribution, with support t ≥ 0.\n\n    {family.formula}\n\n"
+        "Here f is the density, F the CDF, S = 1 − F the reliability and H = −log S.\n\n"
+        f"Parameters\n----------\n{parameters}\n"
+    )

@@ -1,0 +1,54 @@
+"""The shape of a density and of a hazard, found numerically from a NumPy law."""
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.distributions.law import Law
+
+_FLAT = 1e-9  # smaller relative changes are rounding
+_HAZARD_SHAPES = {
+    (): "constant",
+    (1,): "IFR",
+    (-1,): "DFR",
+    (-1, 1): "bathtub",
+    (1, -1): "unimodal",
+}
+
+
+def mode(law: Law, size: tuple[int, ...]) -> Floats:
+    """The log time of highest density, or -inf."""
+    column = (-1, *[1] * len(size))
+    u = np.r_[-200, -100, -50, np.linspace(-30, 3, 100)].reshape(column)
+    y = np.maximum(law.log_time(u) + np.zeros(size), -700)
+    height = np.nan_to_num(law.logpdf(y), nan=-np.inf)
+    at_origin = height[0] >= height.max(axis=0) - 1e-12
+    best = np.clip(height.argmax(axis=0)[None], 1, len(y) - 2)
+    low, high = (np.take_along_axis(y, best + side, axis=0)[0] for side in (-1, 1))
+    step = 1e-5 * (high - low)
+    for _ in range(45):
+        middle = (low + high) / 2
+        rising = law.logpdf(middle + step) > law.logpdf(middle - step)
+        low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+    return np.where(at_origin, -np.inf, low)
+
+
+def ageing_class(law: Law) -> tuple[str, ...]:
+    """See `Distribution.ageing_class`."""
+    y = law.log_time(np.linspace(np.log(1e-12), np.log(law.reach), 400))
+    y = y[np.abs(y) < 700]
+    classes = [_HAZARD_SHAPES.get(_turns(law.log_hazard(y)), "mixed")]
+    u = law.log_cumhaz(y)
+    classes += {(1,): ["IFRA"], (-1,): ["DFRA"]}.get(_turns(u - y), [])
+    # New is better than used when H(s + t) ≥ H(s) + H(t).
+    excess = law.log_cumhaz(np.logaddexp(y, y[:, None])) - np.logaddexp(u, u[:, None])
+    better, worse = (excess > _FLAT).any(), (excess < -_FLAT).any()
+    if better != worse:
+        classes.append("NBU" if better else "NWU")
+    return tuple(classes)
+
+
+def _turns(values: Floats) -> tuple[int, ...]:
+    """The directions in which `values` move, in order."""
+    change = np.diff(values)
+    signs = np.sign(change[np.abs(change) > _FLAT]).astype(int)
+    return tuple(signs[np.diff(signs, prepend=0) != 0].tolist())
