@@ -1,0 +1,197 @@
+"""Finding the table among a file's rows: its title, header, units and body."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import batched, chain, islice, zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lifebayes.data.errors import InputError
+from lifebayes.data.reading import limits
+from lifebayes.data.reading.dates import is_date
+from lifebayes.data.reading.headers import fold, parse_header, unit_named
+from lifebayes.data.reading.numbers import is_number
+from lifebayes.data.reading.options import Options, ask
+from lifebayes.data.reading.table import MISSING, Column, Table, listed, shown
+
+Row = tuple[int, list[Any]]
+"""A line number, and cells that are trimmed and "" where empty."""
+
+HEAD = 100
+"""The header is among this many rows that are not empty."""
+_CHUNK = 2000
+_COMMENT = re.compile(r"#(\s|#|$)|```")
+
+
+def filled(cells: list[Any]) -> list[Any]:
+    return [cell for cell in cells if cell != ""]
+
+
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def known_names(cells: list[Any], options: Options) -> list[int]:
+    """The positions of the cells that read as the names of columns with a role."""
+    named = {fold(name) for name in options.columns if not name.isdigit()}
+    return [
+        i
+        for i, cell in enumerate(cells[: limits.MAX_COLUMNS])
+        if isinstance(cell, str)
+        and cell
+        and not is_value(cell)
+        and (parse_header(cell).is_known or fold(cell) in named)
+    ]
+
+
+def find_header(rows: list[Row], options: Options) -> int | None:
+    """The position of the header among the first `rows` of a file, if there is one."""
+    best: tuple[int, int, int] | None = None
+    for i, (_, cells) in enumerate(rows):
+        names = filled(cells)[: limits.MAX_COLUMNS]
+        known = known_names(cells, options)
+        if is_number(names[0]) and len(known) < 2:
+            break
+        numbered = any(map(is_value, names))
+        if (numbered and (len(known) < 2 or best)) or names[0] in MISSING:
+            continue
+        below = [row for _, row in rows[i + 1 : i + 3]]
+        if below and _is_unit_row(below[0]):
+            del below[0]
+        if below and any(is_value(below[0][j]) for j in known if j < len(below[0])):
+            return i
+        if not (best and _is_unit_row(cells) and best[2] == i - 1) and not numbered:
+            # Among rows with no known names, the last before the numbers is the header.
+            has_data = bool(below) and any(map(is_value, below[0][: limits.MAX_COLUMNS]))
+            best = max(best or (0, 0, 0), (len(names) + len(known), has_data, i))
+    return best[2] if best else None
+
+
+def build_table(rows: Iterable[Row], options: Options, dtype: DTypeLike, noun: str) -> Table:
+    """The table in `rows`, none of them empty. `noun` is what messages call a row."""
+    notes: list[str] = []
+    body = without_comments(rows, notes)
+    head = list(islice(body, HEAD))
+    if not head:
+        raise InputError("The file is empty. It must hold at least one time.")
+    position = find_header(head, options)
+    units: list[Any] = []
+    if position is None:
+        names = _positional_names(head, options, noun)
+    else:
+        names = [" ".join(str(cell).split()) for cell in head[position][1]]
+        notes += _skipped(head[:position], len(filled(names)), noun)
+        head = head[position + 1 :]
+        if head and _is_unit_row(head[0][1]):
+            line, units = head.pop(0)
+            notes.append(f"{noun.capitalize()} {line} gives the units.")
+    if not head:
+        raise InputError(f"There are no data below {shown(listed(filled(names)))}. Add the times.")
+
+    is_text = np.dtype(dtype).kind == "T"
+    if not is_text:  # a sheet's columns are aligned, so one with no header is harmless
+        names += [""] * (max(len(cells) for _, cells in head) - len(names))
+    lines, widths, arrays = _transpose(chain(head, body), len(names), dtype, noun)
+    columns = [
+        Column(name or f"column {i}", cells, str(unit or "").strip("()[]"))
+        for i, (name, cells, unit) in enumerate(
+            zip(names, arrays, chain(units, [""] * len(names)), strict=False), 1
+        )
+        if name or (cells != "").any()
+    ]
+    table = Table(columns, lambda row: f"{noun} {lines[row]}", notes)
+    if is_text:
+        kept = [0] + [bool(name or (a != "").any()) for name, a in zip(names, arrays, strict=True)]
+        table.widths = np.cumsum(kept)[np.minimum(widths, len(names))]
+    _refuse_second_header(table)
+    return table
+
+
+def without_comments(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
+    """`rows` less code fences and lines that start with `# `, which `notes` then names."""
+    skipped = []
+    for row in rows:
+        first = row[1][0]
+        # "#" also heads a column of row numbers, and "# 12" may name a unit.
+        if (
+            isinstance(first, str)
+            and first[:1] in "#`"
+            and _COMMENT.match(first)
+            and (len(filled(row[1])) == 1 or (len(first) > 12 and not any(map(is_value, row[1]))))
+        ):
+            skipped.append(row[0])
+        else:
+            yield row
+    if skipped:
+        notes.append(f"Comment lines are skipped: {listed(skipped)}.")
+
+
+def _is_unit_row(cells: list[Any]) -> bool:
+    texts = filled(cells)
+    if not all(isinstance(text, str) and not is_value(text) for text in texts):
+        return False
+    plain = [text for text in texts if not (text[0] in "([" or text in MISSING)]
+    if not plain:
+        return any(text[0] in "([" for text in texts)
+    others = [text for text in plain if not unit_named(text)]
+    roles = {parse_header(text).role for text in others} - {"count", "count?", "id"}
+    return len(others) < len(plain) and roles <= {None} and all(len(t) <= 8 for t in others)
+
+
+def _positional_names(head: list[Row], options: Options, noun: str) -> list[str]:
+    used = {i for _, cells in head for i, cell in enumerate(cells) if cell != ""}
+    if len(used) > 1 and not options.columns:
+        raise ask(
+            f"{noun.capitalize()} {head[0][0]} is {shown(listed(filled(head[0][1])))}: there are "
+            "several columns but no header. Add one, such as time,event, or give positions, such "
+            "as --time 1 --event 2. For a list of failure times, put one on each line."
+        )
+    return ["time" if used == {i} else "" for i in range(max(used) + 1)]
+
+
+def _skipped(rows: list[Row], width: int, noun: str) -> list[str]:
+    for line, cells in rows:
+        if len(filled(cells)) >= width and sum(map(is_number, cells)) >= max(2, width - 1):
+            raise InputError(
+                f"{noun.capitalize()} {line}: {shown(listed(filled(cells)))} looks like data, but "
+                "it is above the header. Move it below, or remove it."
+            )
+    found = [f"{noun} {line} ({shown(listed(filled(cells)))})" for line, cells in rows]
+    return [f"Skipped above the header: {listed(found, 5)}."] if rows else []
+
+
+def _transpose(
+    rows: Iterable[Row], width: int, dtype: DTypeLike, noun: str
+) -> tuple[Any, Any, list[Any]]:
+    """Each row's line and length, and the columns. Chunks keep few Python objects alive."""
+    lines, widths, total = [], [], 0
+    parts: list[list[Any]] = [[] for _ in range(width)]
+    for chunk in batched(rows, _CHUNK):
+        total += len(chunk)
+        limits.check_shape(total, width)
+        numbers, cells = zip(*chunk, strict=True)
+        lengths = np.fromiter(map(len, cells), np.intp)
+        for i in np.flatnonzero(lengths > width):
+            if extra := filled(cells[i][width:]):
+                raise InputError(
+                    f"{noun.capitalize()} {numbers[i]}: {shown(extra[0])} lies beyond the last "
+                    f"of the {width} columns. Give its column a header, or put quotes around a "
+                    'cell that holds the separator, such as "1,234".'
+                )
+        lines.append(np.array(numbers))
+        widths.append(lengths)
+        columns = chain(zip_longest(*cells, fillvalue=""), [("",) * len(chunk)] * width)
+        for part, column in zip(parts, columns, strict=False):
+            part.append(np.array(column, dtype=dtype))
+    return np.concatenate(lines), np.concatenate(widths), [np.concatenate(p) for p in parts]
+
+
+def _refuse_second_header(table: Table) -> None:
+    repeated = np.logical_and.reduce([c.cells == c.name for c in table.columns])
+    if repeated.any():
+        raise InputError(
+            f"{table.label(int(repeated.argmax())).capitalize()} repeats the header. Remove it if "
+            "the rows below belong to the same sample, or save them as a file of their own."
+        )
