@@ -14,7 +14,7 @@ def _classes() -> dict[str, Any]:
 
 
 def __getattr__(name: str) -> Any:
-    if name[0].isupper():
+    if name[:1].isupper():
         if name in (classes := _classes()):
             return classes[name].pymc
         if name.removesuffix("RV") in classes:  # pickle looks a random variable's class up here

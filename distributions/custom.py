@@ -5,8 +5,8 @@ import itertools
 import keyword
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,10 @@ _RESERVED = {
 class _Formula(Law):
     cumulative_hazard: Callable[..., Any]
     params: Mapping[str, Array]
+    trusted: ClassVar[float] = 1e300
+    """The cumulative hazard up to which the formula is believed."""
+    noise: ClassVar[float] = 0.0
+    """The relative error of its hazard there."""
 
     def _evaluate(self, y: Array) -> Dual:
         xp, t = self.xp, self.xp.exp(y)
@@ -45,12 +49,33 @@ class _Formula(Law):
     def logsf(self, y: Array) -> Array:
         return -self._evaluate(y).value
 
+    @cached_property
+    def _edge(self) -> tuple[Array, Array, Array]:
+        """Log time, H and t·h near the point where the formula overflows or loses its digits."""
+        wall = np.minimum(super().log_time(np.log(self.trusted)), 700) - 1e-6
+        y = super().log_time(self.log_cumhaz(wall) + np.log(0.9))
+        found = self._evaluate(y)
+        return y, found.value, found.slope
+
+    def log_time(self, u: Array) -> Array:
+        if self.xp.compiled:
+            return super().log_time(u)
+        # Heavy tails hold part of their moments beyond the edge, where they go on as a power law.
+        y, cumhaz, slope = self._edge
+        beyond = np.exp(u) > cumhaz
+        inside = super().log_time(np.where(beyond, 0.0, u))
+        return np.where(beyond, y + (np.exp(u) - cumhaz) / slope, inside)
+
     def tail_index(self) -> Array:
-        return self._evaluate(np.minimum(self.log_time(np.log(self.reach)), 300)).slope
+        # Rounding in 1 - F must not turn a moment that just diverges into a finite one.
+        return self._edge[2] * (1 - self.noise)
 
 
 class _FromCdf(_Formula):
-    reach = 12.0  # further out, 1 - F has lost too many digits
+    # Further out, 1 - F has lost too many digits.
+    reach = 12.0
+    trusted = 23.0
+    noise = 1e-6
 
 
 def _law(kind: type[_Formula], formula: Callable[..., Any], xp: Namespace, **params: Array) -> Law:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lifebayes.data.errors import InputError
@@ -61,7 +62,7 @@ class Dual(NDArrayOperatorsMixin):
         if ufunc.__name__ not in _RULES or method != "__call__" or options:
             raise _unsupported(ufunc.__name__)
         evaluate, *partials = _RULES[ufunc.__name__]
-        values = [x.value if isinstance(x, Dual) else float(x) for x in inputs]
+        values = [x.value if isinstance(x, Dual) else np.float64(x) for x in inputs]
         value = evaluate(self.xp, *values)
         parts = [
             partial(self.xp, value, *values) * x.slope

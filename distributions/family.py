@@ -108,6 +108,13 @@ class Family:
             found = self._law(NUMPY, **values).log_cumhaz(np.array([-3.0, -1.0, 0.2, 1.1]))
         return [float(f"{value:.9g}") for value in found]
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        from lifebayes.distributions.catalogue import BUILT_IN, family
+
+        if self.name in BUILT_IN and self is REGISTER[self.name]:
+            return family, (self.name,)
+        return super().__reduce_ex__(protocol)
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "pymc"}
 

@@ -1,6 +1,8 @@
 """`Distribution`: one member of a family, in plain NumPy with SciPy's method names."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from lifebayes.data.arguments import Floats, floats, number, probabilities, times
 from lifebayes.data.errors import InputError
 from lifebayes.distributions import shape
+from lifebayes.distributions.expectation import expected
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array
 
@@ -18,16 +21,12 @@ quietly = np.errstate(all="ignore")
 ORIGIN = -600.0
 """The log time that stands in for time 0, where a density has a limit but no logarithm."""
 
-# E g(X) for a standard exponential X, by the trapezoid rule on log X = v - exp(-v).
-_STEP = 0.1
-_V = np.arange(-3.6, 14, _STEP)
-_LOG_X = _V - np.exp(-_V)
-_LOG_WEIGHT = np.log(_STEP * (1 + np.exp(-_V))) + _LOG_X - np.exp(_LOG_X)
+_NEAR = 1e-5  # over a relative change this small, the hazard is as good as straight
 
 
 def limit_at_origin(xp: Any, log_function: Callable[[Array], Array], value: Array) -> Array:
     """The limit at time 0 of a log density or hazard, whose `value` at `ORIGIN` is given."""
-    rise = log_function(ORIGIN) - log_function(ORIGIN + 100)
+    rise = xp.constant(log_function(ORIGIN) - log_function(ORIGIN + 100))
     return xp.where(xp.abs(rise) < 1e-9, value, xp.where(rise > 0, np.inf, -np.inf))
 
 
@@ -128,13 +127,33 @@ class Distribution:
     def failure_rate_average(self, t: ArrayLike) -> Array:
         """H(t) / t."""
         t = times("t", t)
-        return np.where(t > 0, self.cumulative_hazard(t) / t, self.hazard(0))[()]
+        average = np.exp(self._log_cumhaz(t) - np.log(t))
+        return np.where(t > 0, average, self.hazard(0))[()]
+
+    def _log_cumhaz(self, t: Floats) -> Array:
+        return self._at(self._law.log_cumhaz, t, -np.inf, np.inf)
+
+    def _log_hazard(self, y: Array) -> Array:
+        return self._law.log_hazard(y - self._shift) - self._shift
+
+    def _midway(self, log_age: Array, log_further: Array) -> tuple[Array, Array]:
+        """Whether a further time is so short that one hazard stands for it, and that log hazard.
+
+        Over such a time, a difference of cumulative hazards would cancel.
+        """
+        ratio = np.exp(log_further - log_age)
+        middle = self._log_hazard(log_age + np.log1p(ratio / 2))
+        return (ratio < _NEAR) & (np.abs(middle - self._log_hazard(log_age)) < _NEAR), middle
 
     @quietly
     def conditional_sf(self, t: ArrayLike, age: ArrayLike) -> Array:
         """The probability that a unit of this `age` survives a further `t`."""
-        age = times("age", age)
-        return np.exp(self.logsf(age + times("t", t)) - self.logsf(age))
+        t, age = times("t", t), times("age", age)
+        first, last = self._log_cumhaz(age), self._log_cumhaz(age + t)
+        gap = np.where(np.isinf(last), -np.inf, np.minimum(first - last, 0))
+        short, log_hazard = self._midway(np.log(age), np.log(t))
+        added = np.where(short, log_hazard + np.log(t), last + NUMPY.log1mexp(gap))
+        return np.where(t > 0, np.exp(-np.exp(added)), 1.0)[()]
 
     @quietly
     def ppf(self, q: ArrayLike) -> Array:
@@ -164,7 +183,9 @@ class Distribution:
         draws = np.random.default_rng(random_state).standard_exponential(
             self._shape if size is None else size
         )
-        if np.broadcast_shapes(np.shape(draws), self._shape) != np.shape(draws):
+        wanted = np.shape(draws)
+        pairs = zip(self._shape[::-1], wanted[::-1], strict=False)
+        if len(wanted) < len(self._shape) or any(own not in (1, n) for own, n in pairs):
             raise InputError(f"size is {size}, but it must cover the parameters' {self._shape}.")
         return self._time(draws)
 
@@ -173,26 +194,45 @@ class Distribution:
         """E exp(log_value(log X)) for a standard exponential X; inf if moment `order` is."""
         size = np.broadcast_shapes(self._shape, *map(np.shape, more))
         infinite = np.broadcast_to(self._law.tail_index() <= order * (1 + 1e-11), size)
-        total = np.zeros(size)
-        for start in range(0, len(_V), 16):
-            log_x, log_weight = (
-                part[start : start + 16].reshape(-1, *[1] * len(size))
-                for part in (_LOG_X, _LOG_WEIGHT)
-            )
-            terms = np.exp(log_value(log_x) + log_weight)
-            total = total + terms.sum(axis=0)
-            if log_x.min() > 1 and np.all(infinite | (terms[-1] <= 1e-17 * total)):
-                break
+        total = expected(lambda log_x, log_w: np.exp(log_value(log_x) + log_w), ~infinite)
         return np.where(infinite, np.inf, total)[()]
+
+    @quietly
+    def _log_moment(self, order: float) -> Array:
+        closed = self._law.log_moment(order)
+        if closed is not None:
+            return closed + order * self._shift + np.zeros(self._shape)
+        # In units of the integrand's peak, so that nothing overflows.
+        coarse = np.arange(7.0).reshape(-1, *[1] * len(self._shape))
+        peak = np.max(order * self._log_time(coarse) - np.exp(coarse), axis=0)
+        scaled = self._expected(lambda log_x: order * self._log_time(log_x) - peak, order)
+        return np.log(scaled) + peak
+
+    @quietly
+    def _relative_moments(self, highest: int) -> tuple[Array, list[Array]]:
+        """The log mean, and the central moments of T / mean from the second to the `highest`."""
+        log_mean, orders = self._log_moment(1), range(2, highest + 1)
+        raw = [1, 1, *(np.exp(self._log_moment(k) - k * log_mean) for k in orders)]
+        tight, central = raw[2] < 1.1, []
+        for k in orders:
+            moment = sum(comb(k, j) * (-1) ** (k - j) * raw[j] for j in range(k + 1))
+            exists = np.isfinite(raw[k])
+            if np.any(tight & exists):  # that sum has cancelled
+                direct = expected(partial(self._deviation, log_mean, k), tight & exists)
+                moment = np.where(tight, direct, moment)
+            central.append(np.where(exists, moment, np.inf))
+        return log_mean, central
+
+    def _deviation(self, log_mean: Array, order: int, log_x: Floats, log_weight: Floats) -> Array:
+        """The weighted (T / mean − 1)^order."""
+        d = self._log_time(log_x) - log_mean
+        log_size = np.maximum(d, 0) + NUMPY.log1mexp(-np.abs(d))
+        return np.sign(d) ** order * np.exp(order * log_size + log_weight)
 
     @quietly
     def moment(self, order: float) -> Array:
         """E[T^order], or inf where it does not exist."""
-        order = number("order", order, positive=order != 0)
-        closed = self._law.log_moment(order)
-        if closed is None:
-            return self._expected(lambda log_x: order * self._log_time(log_x), order)
-        return np.exp(closed + order * self._shift + np.zeros(self._shape))[()]
+        return np.exp(self._log_moment(number("order", order, positive=order != 0)))[()]
 
     def mean(self) -> Array:
         """The mean life, or inf."""
@@ -201,36 +241,38 @@ class Distribution:
     @quietly
     def var(self) -> Array:
         """The variance, or inf."""
-        second = self.moment(2)
-        return np.where(np.isinf(second), np.inf, second - self.mean() ** 2)[()]
+        return self.std() ** 2
 
+    @quietly
     def std(self) -> Array:
         """The standard deviation, or inf."""
-        return np.sqrt(self.var())
+        log_mean, (second,) = self._relative_moments(2)
+        return np.exp(log_mean + np.log(second) / 2)[()]
 
     @quietly
     def stats(self, moments: str = "mv") -> tuple[Array, ...]:
         """Any of the mean, variance, skewness and excess kurtosis, by the letters "mvsk"."""
         if not moments or set(moments) - set("mvsk"):
             raise InputError(f"moments is {moments!r}, but it must be letters from 'mvsk'.")
-        m1, m2, m3, m4 = (self.moment(order) for order in (1, 2, 3, 4))
-        var = self.var()
-        third = m3 - 3 * m1 * m2 + 2 * m1**3
-        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        skewness = np.where(np.isinf(m3), np.inf, third / var**1.5)[()]
-        kurtosis = np.where(np.isinf(m4), np.inf, fourth / var**2 - 3)[()]
-        found = {"m": m1, "v": var, "s": skewness, "k": kurtosis}
-        return tuple(value for letter, value in found.items() if letter in moments)
+        log_mean, central = self._relative_moments(max(2, *("mvsk".index(m) + 1 for m in moments)))
+        found = {"m": np.exp(log_mean), "v": np.exp(2 * log_mean + np.log(central[0]))}
+        for letter, order, normal, value in zip("sk", (3, 4), (0, 3), central[1:], strict=False):
+            standard = value / central[0] ** (order / 2) - normal
+            found[letter] = np.where(np.isinf(value), np.inf, standard)
+        return tuple(value[()] for letter, value in found.items() if letter in moments)
 
     @quietly
     def mean_residual_life(self, age: ArrayLike) -> Array:
         """The mean further life of a unit of this `age`, or inf."""
         age = times("age", age)
-        used, log_age = np.log(self.cumulative_hazard(age)), np.log(age)
+        used, log_age = self._log_cumhaz(age), np.log(age)
+        log_hazard = self._log_hazard(log_age)
 
         def log_further(log_x: Floats) -> Array:
             y = self._log_time(np.logaddexp(used, log_x))
-            return y + NUMPY.log1mexp(np.minimum(log_age - y, 0))
+            short, midway = self._midway(log_age, log_x - log_hazard)
+            direct = y + NUMPY.log1mexp(np.minimum(log_age - y, 0))
+            return np.where(short, log_x - midway, np.where(used == np.inf, -log_hazard, direct))
 
         return self._expected(log_further, 1, age)
 
@@ -238,7 +280,7 @@ class Distribution:
     def mode(self) -> Array:
         """The time of highest density; 0 if that is at the origin."""
         found = shape.mode(self._law, self._shape)
-        return np.exp(found + self._shift)[()]
+        return np.where(self.logpdf(0) == np.inf, 0.0, np.exp(found + self._shift))[()]
 
     @quietly
     def ageing_class(self) -> tuple[str, ...]:

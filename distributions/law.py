@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from lifebayes.distributions.namespace import TINY, Array, Namespace, State
 
 _LOG_TIME_RANGE = (-745.0, 710.0)  # the positive float64 numbers
@@ -53,6 +55,10 @@ class Law:
         far = 1e4
         return self.xp.exp(self.log_hazard(far) + far)
 
+    def _near_log_time(self, u: Array) -> Array | None:
+        """`log_time` with no gradient, exact while F and S are float64 numbers and else NaN."""
+        return None
+
     def log_time(self, u: Array) -> Array:
         """The log of the time at which the log cumulative hazard reaches `u`.
 
@@ -64,18 +70,25 @@ class Law:
         def correction(y: Array) -> tuple[Array, Array]:
             here = self.log_cumhaz(y)
             slope = xp.exp(self.log_hazard(y) + y - here) / xp.sqrt(1 + here * here)
-            return here < u, (xp.arcsinh(u) - xp.arcsinh(here)) / slope
+            return here, (xp.arcsinh(u) - xp.arcsinh(here)) / slope
 
         def step(y: Array, low: Array, high: Array, stride: Array) -> State:
-            early, change = correction(y)
-            low, high = xp.where(early, y, low), xp.where(early, high, y)
+            here, change = correction(y)
+            low, high = xp.where(here < u, y, low), xp.where(here < u, high, y)
             fast = (y + change >= low) & (y + change <= high) & (xp.abs(change) <= stride)
-            fast = fast & ((xp.abs(change) > 0) | (xp.abs(self.log_cumhaz(y) - u) < 1e-6))
+            # Far out the slope is rounding noise, and a tiny step would pass for convergence.
+            fast = fast & (xp.abs(here) < 1e10)
+            fast = fast & ((xp.abs(change) > 1e-8) | (xp.abs(here - u) < 1e-3))
             change = xp.where(fast, change, (low + high) / 2 - y)
             return y + change, low, high, xp.abs(change) * 0.7 + 1e-9
 
-        zero = xp.zeros_like(self.log_cumhaz(0.0) + u)
-        low, high = _LOG_TIME_RANGE
-        y = xp.constant(xp.iterate(step, (zero, zero + low, zero + high, zero + 20), 80)[0])
+        y = self._near_log_time(u)
+        if y is None or not xp.compiled:
+            zero = xp.zeros_like(self.log_cumhaz(0.0) + u)
+            y = zero if y is None else xp.where(xp.abs(y) < np.inf, y, zero)
+            low, high = (xp.where(xp.abs(y) < 700, end, y + end) for end in _LOG_TIME_RANGE)
+            y = xp.iterate(step, (y, low, high, zero + 20), 120)[0]
+        y = xp.constant(y)
         change = correction(y)[1]  # one step more gives the root its gradient
-        return y + xp.where(xp.abs(change) < 1e-3, change, 0.0)
+        change = xp.where(xp.abs(change) < 1e-3, change, 0.0)
+        return y + (change - xp.constant(change) if xp.compiled else change)

@@ -1,10 +1,10 @@
 """The laws that the catalogue's families are built from."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import LOG_2, LOG_SQRT_2PI, SQRT_2, Array
+from lifebayes.distributions.namespace import LOG_2, LOG_SQRT_2PI, SQRT_2, TINY, Array
 
 
 @dataclass(eq=False)
@@ -62,13 +62,8 @@ class Burr(Law):
 
     def log_moment(self, order: float) -> Array:
         xp, a, r = self.xp, self.alpha, order / self.power
-        # The difference of log-gammas cancels for a huge α, where its expansion is exact.
-        ratio = xp.where(
-            a > 1e6 * (1 + r * r),
-            r * (r + 1) / (2 * a) - r * xp.log(a),
-            xp.gammaln(a - r) - xp.gammaln(a),
-        )
-        return xp.where(a > r, xp.gammaln(1 + r) + ratio - r * self.log_beta, inf)
+        finite = xp.gammaln(1 + r) + xp.log_gamma_ratio(a, -r) - r * self.log_beta
+        return xp.where(a > r, finite, inf)
 
 
 @dataclass(eq=False)
@@ -83,17 +78,31 @@ class Gamma(Law):
         return (self.shape - 1) * z - xp.exp(z) + (self.log_rate - xp.gammaln(self.shape))
 
     def logsf(self, y: Array) -> Array:
-        left, tail = self.xp.log_gamma_tail(self.shape, y + self.log_rate)
+        left, tail, _ = self.xp.log_gamma_tail(self.shape, y + self.log_rate)
         return self.xp.where(left, self.xp.log1mexp(tail), tail)
+
+    def log_hazard(self, y: Array) -> Array:
+        left, tail, slope = self.xp.log_gamma_tail(self.shape, y + self.log_rate)
+        return self.xp.where(left, self.logpdf(y) - self.xp.log1mexp(tail), slope - y)
 
     def log_cumhaz(self, y: Array) -> Array:
         xp = self.xp
-        left, tail = xp.log_gamma_tail(self.shape, y + self.log_rate)
+        left, tail, _ = xp.log_gamma_tail(self.shape, y + self.log_rate)
         return xp.where(left, xp.flip(xp.log(-tail)), xp.log(-tail))
 
+    def _near_log_time(self, u: Array) -> Array:
+        xp, a = self.xp, self.shape
+        logcdf, cumhaz = xp.log_failed(u), xp.exp(u)
+        x = xp.where(u < 0, xp.gammaincinv(a, xp.exp(logcdf)), xp.gammainccinv(a, xp.exp(-cumhaz)))
+        first_term = (logcdf + xp.gammaln(a + 1)) / a
+        log_x = xp.where((u > -708) & (cumhaz < 708), xp.log(x), nan)
+        return xp.where(first_term < TINY, first_term, log_x) - self.log_rate
+
+    def tail_index(self) -> Array:
+        return inf
+
     def log_moment(self, order: float) -> Array:
-        xp = self.xp
-        return xp.gammaln(self.shape + order) - xp.gammaln(self.shape) - order * self.log_rate
+        return self.xp.log_gamma_ratio(self.shape, order) - order * self.log_rate
 
 
 class _Probit(Law):
@@ -101,6 +110,19 @@ class _Probit(Law):
 
     def _z(self, y: Array) -> Array:
         raise NotImplementedError
+
+    def _log_slope(self, y: Array) -> Array:
+        """The log of dz/dt."""
+        raise NotImplementedError
+
+    def logpdf(self, y: Array) -> Array:
+        return self._log_slope(y) - self._z(y) ** 2 / 2 - LOG_SQRT_2PI
+
+    def log_hazard(self, y: Array) -> Array:
+        return self._log_slope(y) + self.xp.log_normal_hazard(self._z(y))
+
+    def tail_index(self) -> Array:
+        return inf
 
     def logsf(self, y: Array) -> Array:
         return self.xp.log_ndtr(-self._z(y))
@@ -128,14 +150,11 @@ class LogNormal(_Probit):
     def _z(self, y: Array) -> Array:
         return (y - self.mu) / self.sigma
 
-    def logpdf(self, y: Array) -> Array:
-        return -(self._z(y) ** 2) / 2 - y - (self.xp.log(self.sigma) + LOG_SQRT_2PI)
+    def _log_slope(self, y: Array) -> Array:
+        return -y - self.xp.log(self.sigma)
 
     def log_time(self, u: Array) -> Array:
         return self.mu + self.sigma * self._normal_quantile(u)
-
-    def tail_index(self) -> Array:
-        return inf
 
     def log_moment(self, order: float) -> Array:
         return order * self.mu + (order * self.sigma) ** 2 / 2
@@ -151,10 +170,9 @@ class BirnbaumSaunders(_Probit):
     def _z(self, y: Array) -> Array:
         return 2 * self.xp.sinh((y - self.log_beta) / 2) / self.alpha
 
-    def logpdf(self, y: Array) -> Array:
+    def _log_slope(self, y: Array) -> Array:
         xp, w = self.xp, y - self.log_beta
-        log_slope = xp.softplus(w) - w / 2 - xp.log(2 * self.alpha)
-        return log_slope - self._z(y) ** 2 / 2 - y - LOG_SQRT_2PI
+        return xp.softplus(w) - w / 2 - xp.log(2 * self.alpha) - y
 
     def log_time(self, u: Array) -> Array:
         return self.log_beta + 2 * self.xp.arcsinh(self.alpha * self._normal_quantile(u) / 2)
@@ -175,14 +193,38 @@ class InverseGaussian(Law):
     def logpdf(self, y: Array) -> Array:
         return self.log_lam / 2 - LOG_SQRT_2PI - 1.5 * y - self._a(y) ** 2 / 2
 
+    def _log_mills(self, y: Array) -> Array:
+        """The log of F / φ(a) before the mean, and of S / φ(a) after it."""
+        xp, a, log_gap = self.xp, self._a(y), LOG_2 + (self.log_lam - y) / 2
+        far, gap = a > 20, xp.exp(log_gap)
+        near, sign = xp.where(far, -1.0, a), xp.where(far | (a < 0), 1.0, -1.0)
+        scaled = xp.erfcx(-sign * near / SQRT_2) + sign * xp.erfcx(
+            xp.where(far, 1.0, a + gap) / SQRT_2
+        )
+        # Far out the two Mills ratios cancel. Their continued fractions can be subtracted level
+        # by level, and `share` is that difference over b − a.
+        large = xp.where(far, a, 20.0)
+        at_a, at_b, share = large, large + gap, 1.0
+        for k in range(6, 0, -1):
+            share = 1 - k * share / at_a / at_b
+            at_a, at_b = large + k / at_a, large + gap + k / at_b
+        fraction = log_gap + xp.log(share) - xp.log(at_a) - xp.log(at_b)
+        return xp.where(far, fraction, xp.log(scaled) + (LOG_SQRT_2PI - LOG_2))
+
     def log_cumhaz(self, y: Array) -> Array:
         xp, a = self.xp, self._a(y)
-        b = a + 2 * xp.exp((self.log_lam - y) / 2)
-        sign = xp.where(a < 0, 1.0, -1.0)
-        # F before the mean and S after it, with the common factor exp(-a²/2) taken out.
-        scaled = xp.erfcx(-sign * a / SQRT_2) + sign * xp.erfcx(b / SQRT_2)
-        tail = xp.log(a * a / 2 + LOG_2 - xp.log(xp.where(scaled > 1e-300, scaled, 1e-300)))
+        tail = xp.log(a * a / 2 + LOG_SQRT_2PI - self._log_mills(y))
         return xp.where(a < 0, xp.flip(xp.where(a < 0, tail, 0.0)), tail)
+
+    def log_hazard(self, y: Array) -> Array:
+        late = self.log_lam / 2 - 1.5 * y - self._log_mills(y)
+        return self.xp.where(self._a(y) < 0, super().log_hazard(y), late)
+
+    def tail_index(self) -> Array:
+        return inf
+
+    def log_moment(self, order: float) -> Array | None:
+        return self.log_mu + 0 * self.log_lam if order == 1 else None
 
 
 @dataclass(eq=False)
@@ -289,3 +331,12 @@ class ModifiedWeibull(Law):
 
     def log_hazard(self, y: Array) -> Array:
         return self.log_cumhaz(y) - y + self.xp.log(self.beta + self.xp.exp(self.log_lam + y))
+
+    def log_time(self, u: Array) -> Array:
+        # s = log(λt/β) solves s + exp(s) = c. From this start, five Newton steps reach rounding.
+        xp, offset = self.xp, self.log_lam - self.xp.log(self.beta)
+        c = (u - self.log_alpha) / self.beta + offset
+        s = xp.log_softplus(c)
+        for _ in range(5):
+            s = s - (s - c + xp.exp(s)) / (1 + xp.exp(s))
+        return s - offset

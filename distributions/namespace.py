@@ -19,6 +19,8 @@ TINY = -37.0
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_2 = math.sqrt(2)
+SETTLED = 1e-11
+"""An iteration ends once no element moves further than this."""
 _UNDERFLOW = -600.0
 
 
@@ -38,6 +40,8 @@ class Namespace:
     gammaln: Callable[..., Array]
     gammainc: Callable[..., Array]
     gammaincc: Callable[..., Array]
+    gammaincinv: Callable[..., Array]
+    gammainccinv: Callable[..., Array]
     erfc: Callable[..., Array]
     erfcx: Callable[..., Array]
     ndtri_exp: Callable[..., Array]
@@ -49,6 +53,12 @@ class Namespace:
     """The same value, with no gradient."""
     iterate: Callable[[Callable[..., State], State, int], State]
     """Apply a step to a state at most n times, or until the state's first item has settled."""
+    compiled = False
+    """Whether expressions are compiled, which makes a loop expensive."""
+
+    def differenced(self, function: Callable[[Array], Array], x: Array, step: Array) -> Array:
+        """`function(x)`, with any derivative in `x` taken from differences of this `step`."""
+        return function(x)
 
     def branch(
         self,
@@ -100,23 +110,49 @@ class Namespace:
             (lambda v: self.log1p(-self.erfc(v / SQRT_2) / 2), 0.0),
         )
 
-    def log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array]:
-        """Whether x < a, and the log of the standard gamma's tail beyond x on that side.
+    def log_normal_hazard(self, z: Array) -> Array:
+        """The log of the standard normal's density over its upper tail."""
+        return -LOG_SQRT_2PI + self.branch(
+            z < 0,
+            z,
+            (lambda v: -v * v / 2 - self.log1p(-self.erfc(-v / SQRT_2) / 2), 0.0),
+            (lambda v: -self.log(self.erfcx(v / SQRT_2) / 2), 0.0),
+        )
+
+    def log_gamma_ratio(self, a: Array, r: Array) -> Array:
+        """log Γ(a + r) − log Γ(a), from Stirling's series where that difference would cancel."""
+        b = a + r
+        series = (b - 0.5) * self.log1p(r / a) - r + r * self.log(a)
+        series = series + (1 / b - 1 / a) / 12 - (1 / (b * b * b) - 1 / (a * a * a)) / 360
+        return self.where((a > 200) & (b > 200), series, self.gammaln(b) - self.gammaln(a))
+
+    def log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
+        """Whether x < a; the log of the standard gamma's tail on that side; log(x·pdf / tail).
 
         Where that tail underflows, x is so far out that a few terms of its continued fraction
         (DLMF 8.9.1 and 8.9.2) are exact to rounding.
         """
-        x = self.exp(log_x)
-        front = a * log_x - x - self.gammaln(a)
-        left, far = x < a, front < _UNDERFLOW
+        x = self.exp(self.where(log_x > 709, 709.0, log_x))
+        front = a * log_x - self.exp(log_x) - self.gammaln(a)
+        left = x < a
+        far = (front < _UNDERFLOW) | (left & (log_x < TINY))
         near = self.where(far, a, x)
-        direct = self.log(self.where(left, self.gammainc(a, near), self.gammaincc(a, near)))
-        small, large = self.where(far & left, x, 0.0), self.where(far & ~left, x, a + 700)
-        below, above = a + 6, large + 7 - a
-        for k in (3, 2, 1):
-            below = a + 2 * k - 2 - (a + k - 1) * small / (a + 2 * k - 1 + k * small / below)
-            above = large + 2 * k - 1 - a - k * (k - a) / above
-        return left, self.where(far, front - self.log(self.where(left, below, above)), direct)
+        # PyTensor's own derivative in `a` has an absolute tolerance, which is useless in a tail.
+        direct = self.differenced(
+            lambda k: self.log(self.where(left, self.gammainc(k, near), self.gammaincc(k, near))),
+            a,
+            2e-3 * a / self.sqrt(1 + a),
+        )
+        small, large = self.where(far & left, x, 0.0), self.where(far & ~left, x, 2 * a + 700)
+        below, above = a + 8, large + 9 - a
+        for k in (4, 3, 2, 1):
+            below = a + (2 * k - 2) - (a + k - 1) * small / (a + 2 * k - 1 + k * small / below)
+            above = large + (2 * k - 1) - a - k * (k - a) / above
+        fraction = self.log(self.where(left, below, above)) + self.where(
+            log_x > 709, log_x - 709, 0
+        )
+        tail = self.where(far, front - fraction, direct)
+        return left, tail, self.where(far, fraction, front - direct)
 
 
 class _NumPy(Namespace):
@@ -125,8 +161,12 @@ class _NumPy(Namespace):
             setattr(self, name, getattr(np, name))
         for name in ("gammaln", "gammainc", "gammaincc", "erfc", "erfcx", "ndtri_exp"):
             setattr(self, name, _special(name))
+        self.gammaincinv, self.gammainccinv = _special("gammaincinv"), _special("gammainccinv")
         self.zeros_like, self.constant = np.zeros_like, np.asarray
         self.softplus, self.log1mexp, self.iterate = _softplus, _log1mexp, _iterate
+
+    def __reduce__(self) -> str:
+        return "NUMPY"
 
 
 def _special(name: str) -> Callable[..., Array]:
@@ -151,7 +191,7 @@ def _log1mexp(x: Array) -> Array:
 def _iterate(step: Callable[..., State], state: State, n: int) -> State:
     for _ in range(n):
         previous, state = state[0], step(*state)
-        if not np.any(np.abs(state[0] - previous) > 1e-11):
+        if not np.any(np.abs(state[0] - previous) > SETTLED):
             break
     return state
 

@@ -53,11 +53,13 @@ def make_class(family: Family) -> Any:
         return graph_replace(time, dict(zip(blank, given, strict=True)), strict=False)
 
     def on_support(
-        function: Callable[[Array], Array], value: Array, before: Array, after: float
+        function: Callable[[Array], Array], value: Array, before: float, after: float
     ) -> Array:
         value = as_float(value)
         outside = pt.le(value, 0) | pt.isinf(value)
         inside = function(pt.log(pt.switch(outside, 1.0, value)))
+        if before == after:  # a density: NaN comes only from overflow, at either end of time
+            inside = pt.switch(pt.isnan(inside) & ~pt.isnan(value), after, inside)
         return pt.switch(outside, pt.switch(pt.le(value, 0), before, after), inside)
 
     def logp(value: Array, *params: Array) -> Array:
@@ -99,9 +101,21 @@ def make_class(family: Family) -> Any:
         draws = time_at(pt.log(hazard), inner)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
 
+    def take(ordered: tuple[Array, ...], keywords: dict[str, Any]) -> list[Array]:
+        """Remove the parameters from `keywords`, and give all of them in order.
+
+        `shape` is PyMC's array shape too. It keeps that meaning unless the parameter needs it.
+        """
+        own = [p for i, p in enumerate(names) if p != "shape" or i >= len(ordered)]
+        named = {p: keywords.pop(p) for p in own if p in keywords}
+        return list(family._bind(ordered, named).values())
+
+    def new(cls: Any, name: str, *ordered: Array, **keywords: Any) -> Array:
+        params = take(ordered, keywords)
+        return super(made, cls).__new__(cls, name, *params, **keywords)
+
     def dist(cls: Any, *ordered: Array, **keywords: Any) -> Array:
-        named = {p: keywords.pop(p) for p in names if p in keywords}
-        params = [as_float(value) for value in family._bind(ordered, named).values()]
+        params = [as_float(value) for value in take(ordered, keywords)]
         return super(made, cls).dist(params, **keywords)
 
     parameter = inspect.Parameter
@@ -118,6 +132,7 @@ def make_class(family: Family) -> Any:
             "extended_signature": f"[rng],[size]{',()' * len(names)}->[rng],()",
             "_print_name": (name, f"\\operatorname{{{name}}}"),
             "rv_op": classmethod(rv_op),
+            "__reduce__": lambda op: (_blank_op, (family,), op.__getstate__()),
         },
     )
     # PyMC registers these methods only from the class's own body, beside `rv_type`.
@@ -129,11 +144,17 @@ def make_class(family: Family) -> Any:
             "__doc__": _docstring(family, name, positive),
             "rv_type": rv_type,
             "rv_op": rv_type.rv_op,
+            "__new__": new,
             "dist": classmethod(dist),
             **{f.__name__: f for f in (logp, logcdf, logccdf, icdf, support_point)},
         },
     )
     return made
+
+
+def _blank_op(family: Family) -> Any:
+    """Unpickles a random variable through its family, which another process may not yet know."""
+    return object.__new__(family.pymc.rv_type)
 
 
 def _docstring(family: Family, name: str, positive: list[str]) -> str:

@@ -16,7 +16,7 @@ _HAZARD_SHAPES = {
 
 
 def mode(law: Law, size: tuple[int, ...]) -> Floats:
-    """The log time of highest density, or -inf."""
+    """The log time of highest density, or -inf. A pole at the origin may be too weak to show."""
     column = (-1, *[1] * len(size))
     u = np.r_[-200, -100, -50, np.linspace(-30, 3, 100)].reshape(column)
     y = np.maximum(law.log_time(u) + np.zeros(size), -700)

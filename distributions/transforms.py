@@ -29,6 +29,9 @@ class Tilted(Law):
     def logsf(self, y: Array) -> Array:
         return -self.xp.softplus(self._log_odds(y))
 
+    def tail_index(self) -> Array:
+        return self.base.tail_index()
+
     def log_time(self, u: Array) -> Array:
         return self.base.log_time(self.xp.log_softplus(self.xp.log_odds(u) + self.log_theta))
 
