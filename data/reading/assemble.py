@@ -14,7 +14,7 @@ from lifebayes.data.reading.headers import fold
 from lifebayes.data.reading.numbers import Numbers, is_number, read_numbers
 from lifebayes.data.reading.options import IN_PYTHON, Options, ask
 from lifebayes.data.reading.roles import Roles
-from lifebayes.data.reading.table import Column, Mask, Table, listed
+from lifebayes.data.reading.table import Column, Mask, Table, listed, shown
 
 _TOTAL = re.compile(r"(sub|grand )?totals?|sum|summe|gesamt|average|avg|mean|median")
 _MEANINGS = {
@@ -48,7 +48,7 @@ class _Assembly:
         self._refuse_short_lines()
         if self.table.is_file:
             self._refuse_totals()
-        if len(self.table.columns) > 1:
+        if len(self.table.columns) > 1 or self.table.columns[0].name != "time":
             self.notes += [f"{_MEANINGS[r]} are in {of[r]}." for r in _MEANINGS if r in of]
         count = self._numbers("count").values if "count" in of else None
         entry = self._age("entry").values if "entry" in of else None
@@ -130,7 +130,7 @@ class _Assembly:
         values = time.values
         if self.table.is_file and len(values) > 5 and np.isfinite(values).all():
             is_sum = np.isclose(
-                values[-1], (values[:-1] / len(values)).sum() * len(values), 1e-9, 0
+                values[-1] / len(values), (values[:-1] / len(values)).sum(), 1e-9, 0
             )
             column.refuse(
                 (np.arange(len(values)) == len(values) - 1) & is_sum & (values > 0),
@@ -161,7 +161,8 @@ class _Assembly:
         columns = [of[role] for role in ("start", "end", "as_of") if role in of]
         start, end, *rest = read_dates(columns, options.date_order)
         of["start"].refuse(np.isnan(start), "Each unit needs a start date. Fill it in.")
-        seen = rest[0] if rest else np.full(len(start), self._as_of_date())
+        as_of = self._as_of_date()
+        seen = np.where(np.isnan(rest[0]), as_of, rest[0]) if rest else np.full(len(start), as_of)
         ended, failed = ~np.isnan(end), self._status()
         if failed is None:
             named = options.end or options.event or options.censored
@@ -184,17 +185,16 @@ class _Assembly:
             "The age of a running unit needs the date on which it was last seen. Give that date, "
             f"or a column of such dates, with --as-of, such as --as-of 2024-12-31. {IN_PYTHON}",
         )
-        if not rest:
-            of["end"].refuse(
-                np.floor(end) > seen, f"That is after the as-of date, {options.as_of}. Correct one."
-            )
+        of["end"].refuse(
+            np.floor(end) > as_of, f"That is after the as-of date, {options.as_of}. Correct one."
+        )
         age = np.where(ended, end, seen) - start
         of["start"].refuse(age < 0, "That is after the unit failed or was last seen. Correct it.")
         self.notes.append("Ages are days since the start date.")
         return age, failed
 
     def _as_of_date(self) -> float:
-        if (text := self.options.as_of) is None:
+        if (text := self.roles.as_of_date) is None:
             return np.nan
         try:
             given = Column("as_of", np.array([text], dtype=object))
@@ -203,7 +203,7 @@ class _Assembly:
             raise ask(
                 f"--as-of is {text!r}, but it must be a column or a date such as 2024-12-31."
             ) from None
-        self.notes.append(f"Running units are aged to {text}.")
+        self.notes.append(f"Running units with no date of their own are aged to {text}.")
         return float(days)
 
     def _refuse_short_lines(self) -> None:
@@ -245,15 +245,19 @@ class _Assembly:
         return kept or None
 
     def _covariate(self, column: Column) -> Any:
-        if all(map(is_number, column.sample)):
+        if sum(map(is_number, column.sample)) >= len(column.sample) / 2:
             try:
                 numbers = read_numbers(column, self.table, self.options.decimal)
                 if not numbers.running.any():
                     return numbers.values
-            except InputError:
-                # As text, a numeric covariate would silently become a factor.
-                if column.name in self.options.covariates:
-                    raise
+            except RowError as error:
+                row = error.rows[0]
+                if column.name in self.options.covariates and is_number(column.cells[row]):
+                    raise  # only the decimal mark or the unit is in doubt
+                self.notes.append(
+                    f"{column} is kept as text, since {self.table.label(row)} holds "
+                    f"{shown(column.cells[row])}."
+                )
         cells, codes = column.distinct
         return np.array([np.nan if c is None else str(c) for c in cells], dtype=object)[codes]
 

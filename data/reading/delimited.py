@@ -44,7 +44,7 @@ def _rows(content: bytes, separator: str | None) -> Iterator[Row]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     if separator is None:
         for number, line in enumerate(lines, 1):
-            text = line.strip().rstrip(",;").strip()
+            text = line.strip().rstrip(",; \t").strip()
             if text := text[1:-1].strip() if re.fullmatch('"[^"]*"', text) else text:
                 yield number, [text]
         return
@@ -57,7 +57,7 @@ def _rows(content: bytes, separator: str | None) -> Iterator[Row]:
     try:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = list(map(str.strip, row))
             if any(cells):
                 yield number, cells
             number = reader.line_num + 1
@@ -84,7 +84,7 @@ def _head(content: bytes, separator: str | None) -> list[Row]:
 
 def _separator(content: bytes, options: Options) -> str | None:
     """The separator under which a header of several columns best fits the rows below it."""
-    scores = {}
+    scores: dict[str, tuple[int, float]] = {}
     for separator in _SEPARATORS:
         if separator.encode() not in content[:1_000_000]:
             continue
@@ -94,7 +94,7 @@ def _separator(content: bytes, options: Options) -> str | None:
         names, below = head[position][1], [cells for _, cells in head[position + 1 :]]
         fits = sum(len(cells) == len(names) for cells in below) / len(below) if below else 1
         known = len(layout.known_names(names, options))
-        if len(names) < 2 or (below and max(map(len, below)) < 2 and known < 2):
+        if len(names) < 2 or (max(map(len, below), default=0) < 2 and known < 2):
             continue
         if separator == " " and (
             scores or fits < 0.8 or not below or any(name[:1] in "([" for name in names)
@@ -109,7 +109,7 @@ def _headless_separator(content: bytes, options: Options) -> str | None:
     head = _head(content, None)
     texts = [cells[0] for _, cells in head]
     name = None
-    if (position := layout.find_header(head, options)) is not None:
+    if (position := layout.find_header(_itemised(head), options)) is not None:
         name = texts[position]
         head, texts = head[position + 1 :], texts[position + 1 :]
     if not texts:
@@ -134,7 +134,7 @@ def _headless_separator(content: bytes, options: Options) -> str | None:
 def _bare_list(content: bytes, options: Options) -> Table | None:
     """Numbers that run along lines, as in a paper, if they cannot be a table with no header."""
     head = _head(content, None)
-    position = layout.find_header([(n, _items(cells[0]) or cells) for n, cells in head], options)
+    position = layout.find_header(_itemised(head), options)
     first = 0 if position is None else position + 1
     rows = [_items(cells[0]) for _, cells in head[first:]]
     if options.columns or not rows or max(map(len, rows)) < 2:
@@ -170,6 +170,17 @@ def _bare_list(content: bytes, options: Options) -> Table | None:
         column.unit_row = parse_header(head[position][1][0]).unit or ""
     separator = "," if re.search(r"\d\+?, ", head[first][1][0]) else None
     return Table([column], lambda row: f"line {lines[row]}", notes, separator)
+
+
+def _itemised(lines: list[Row]) -> list[Row]:
+    """`lines`, with those that are mostly values split up, so that none passes for a header."""
+    rows = []
+    for number, (text,) in lines:
+        items = layout.filled(_items(text[:10000]))[:20]
+        numeric = sum(map(layout.is_value, items))
+        is_data = numeric > len(items) / 2 or (numeric and re.search(r"^\d+ \w$|\d[,;\t]", text))
+        rows.append((number, items if is_data else [text]))
+    return rows
 
 
 def _items(line: str) -> list[str]:

@@ -51,7 +51,7 @@ def _cells(values: Any) -> NDArray[Any]:
     if array.dtype.kind in "fiub":
         return array.astype(float)
     if array.dtype.kind in "mM":
-        return array.astype(f"{array.dtype.kind}8[us]") if array.dtype.kind == "M" else array
+        return array.astype("datetime64[us]") if array.dtype.kind == "M" else array
     cells = np.array(values, dtype=object)
     if cells.ndim == 1:
         cells[[type(cell).__name__ in ("NAType", "NaTType") for cell in cells]] = None

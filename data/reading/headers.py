@@ -104,6 +104,7 @@ _DATE_STEMS = {
     "end": r"\b(end|stop|exit|remov|replac|retir|out\b|to\b)",
     "start": r"\b(instal|commission|start|begin|entry|enrol|from\b|service|deploy|einbau)",
 }
+_COUNT_HINT = re.compile(r"^(number|num|no|nr|#)\W* of |^(number|qty|quantity|count|anzahl)[ _]")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -162,6 +163,8 @@ def parse_header(name: str) -> Header:
     if role is None:
         role = _ROLES.get(" ".join(word for word in words if word not in _BESIDE_FLAG))
         role = role if role in ("event", "censored", "status") else None
+    if role is None and _COUNT_HINT.search(text):
+        role = "count?"
     if role in ("count", "count?") and any(re.search("hz|rpm|/", aside) for aside in asides):
         role = None
     if role == "time?" and phrase in ("t", "x") and asides and not unit:

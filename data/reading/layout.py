@@ -21,7 +21,7 @@ Row = tuple[int, list[Any]]
 
 HEAD = 100
 """The header is among this many rows that are not empty."""
-_CHUNK = 2000
+_CHUNK = 256
 _COMMENT = re.compile(r"#(\s|#|$)|```")
 
 
@@ -82,6 +82,7 @@ def build_table(rows: Iterable[Row], options: Options, dtype: DTypeLike, noun: s
         names = _positional_names(head, options, noun)
     else:
         names = [" ".join(str(cell).split()) for cell in head[position][1]]
+        _refuse_damaged_number(head[position], options, noun)
         notes += _skipped(head[:position], len(filled(names)), noun)
         head = head[position + 1 :]
         if head and _is_unit_row(head[0][1]):
@@ -149,6 +150,19 @@ def _positional_names(head: list[Row], options: Options, noun: str) -> list[str]
             "as --time 1 --event 2. For a list of failure times, put one on each line."
         )
     return ["time" if used == {i} else "" for i in range(max(used) + 1)]
+
+
+def _refuse_damaged_number(header: Row, options: Options, noun: str) -> None:
+    """The first cell of a bare list, if mistyped, must not pass for its header."""
+    line, cells = header
+    name, *others = filled(cells)
+    if others or known_names(cells, options):
+        return
+    if re.search(r"^[^\w(]|^\d| \d[\d.,]*$|^\w?\d\d", name):
+        raise ask(
+            f"{noun.capitalize()} {line}: {shown(name)} is not a number. Correct it, or if it is "
+            f"the header, give --time {shown(name)}."
+        )
 
 
 def _skipped(rows: list[Row], width: int, noun: str) -> list[str]:

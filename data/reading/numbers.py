@@ -58,7 +58,7 @@ def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
         return Numbers(column.cells, unmarked, unit)
     if column.cells.dtype.kind == "m":
         return _durations(column, column.cells / np.timedelta64(1, "s"), unmarked)
-    if decimal != "," and (plain := _plain(column)) is not None:
+    if (plain := _plain(column, decimal)) is not None:
         return Numbers(plain, unmarked, unit)
 
     cells, codes = column.distinct
@@ -115,22 +115,26 @@ def _split(cell: str) -> tuple[str, bool, str | None]:
     return text, running, None
 
 
-def _plain(column: Column) -> Floats | None:
-    """The values of a column of texts that all read in one way, with a decimal point."""
+def _plain(column: Column, decimal: str | None) -> Floats | None:
+    """The values of a column of texts with no separators, if they can be read in only one way."""
     cells = column.cells
-    if cells.dtype.kind != "T" or (np.strings.find(cells, "_") >= 0).any():
+    if cells.dtype.kind != "T":
         return None
+    chunks = ("".join(cells[i : i + 10000].tolist()) for i in range(0, len(cells), 10000))
+    signs = {sign for chunk in chunks for sign in ".,_" if sign in chunk}
+    mark = decimal or ("," if "," in signs else ".")
+    if signs - {mark} or (signs and decimal is None and _evidence(cells) != mark):
+        return None
+    if mark == ",":
+        cells = np.strings.replace(cells, ",", ".")
     try:
-        values = cells.astype(float)
+        return cells.astype(float)
     except ValueError:
-        filled = ~np.logical_or.reduce([cells == word for word in MISSING])
-        values = np.full(len(cells), np.nan)
-        try:
-            values[filled] = cells[filled].astype(float)
-        except ValueError:
-            return None
-    pointed = cells[(np.strings.find(cells, ".") >= 0) & ~np.isnan(values)]
-    return None if len(pointed) and all(map(_TWO_WAYS.fullmatch, pointed)) else values
+        missing = np.logical_or.reduce([column.cells == word for word in MISSING])
+    try:
+        return np.where(missing, "nan", cells).astype(float)
+    except ValueError:
+        return None
 
 
 def _evidence(texts: Iterable[str]) -> str | None:

@@ -26,6 +26,7 @@ class Roles:
         self._absent: set[str] = set()
         self.of: dict[str, Column] = {}
         self.statuses: list[tuple[Column, bool | None]] = []
+        self.as_of_date = options.as_of
         self._take_named()
         self._find_ages()
         self._find_count()
@@ -94,7 +95,7 @@ class Roles:
             else:
                 self.of[role] = column
         if options.as_of and (column := self._lookup(options.as_of)):
-            self.of["as_of"] = column
+            self.of["as_of"], self.as_of_date = column, None
 
     def _take(self, role: str, found: list[Column]) -> None:
         if role in self.of or role in self._absent or not found:
@@ -120,8 +121,7 @@ class Roles:
         if scheme == ("start", "end"):
             self._take("start", self._dated("start"))
             self._take("end", self._dated("failure") or self._dated("end"))
-            if self._options.as_of is None:
-                self._take("as_of", self._dated("as_of"))
+            self._take("as_of", self._dated("as_of", "end"))
         else:
             if self._options.as_of is not None:
                 raise ask("--as-of applies only to dates. Name them with --start and --end.")
@@ -210,6 +210,8 @@ class Roles:
         found = headed + [
             c for c in self._free() if c not in headed and status.holds_status_words(c)
         ]
+        # Beside a real status, a column such as `state` that holds names of places is not one.
+        found = [c for c in found if status.has_known_values(c)] or found
         self.statuses = [(column, status.header_direction(column)) for column in found]
         if found:
             return
@@ -246,5 +248,5 @@ def _may_be_status(column: Column, dated: bool) -> bool:
 def _numbers_the_rows(column: Column) -> bool:
     """Whether `column` counts 1, 2, 3, ... (or from 0) down the table."""
     found = [status.token(cell) for cell in column.sample]
-    runs = ([str(i) for i in range(first, len(found) + first)] for first in (0, 1))
+    runs = [[str(i) for i in range(first, len(found) + first)] for first in (0, 1)]
     return len(found) > 3 and found in runs and column.header.words not in ("count", "t", "x")

@@ -14,7 +14,7 @@ _FAILED = re.compile(
 _RUNNING = re.compile(
     "s|c|susp|suspend|suspended|suspension|cens|censor|censored|right censored|running|"
     "still running|alive|survived|survivor|working|operating|operational|in service|active|ok|"
-    "not failed|no failure|no event|unfailed|runout|run out|zensiert"
+    "not failed|did not fail|no failure|no event|unfailed|runout|run out|zensiert"
 )
 _YES = {"1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "nein", "non", "falsch", "faux"}
@@ -30,7 +30,7 @@ def token(cell: Any) -> str | None:
         return whole[1]
     if re.fullmatch(r"\d(\.\d+)?e[+-]?\d\d?", text):
         return f"{float(text):g}"
-    return re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text)
+    return re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text).removesuffix(".")
 
 
 def tokens(column: Column) -> set[str]:
@@ -50,6 +50,11 @@ def mentions_running(column: Column) -> bool:
     found = tokens(column)
     lettered = found in ({"c", "f"}, {"s"}) or {"f", "s"} <= found
     return lettered or any(len(text) > 1 and _meaning(text) is False for text in found)
+
+
+def has_known_values(column: Column) -> bool:
+    """Whether some cell is a numeric code, a yes or no, or a status word."""
+    return any(t.isdigit() or t in _YES | _NO or _meaning(t) is not None for t in tokens(column))
 
 
 def is_flag(column: Column) -> bool:
@@ -107,24 +112,20 @@ def _meaning(text: str) -> bool | None:
     return True if _FAILED.fullmatch(text) else False if _RUNNING.fullmatch(text) else None
 
 
-def _from_option(column: Column, filled: list[str], failed: str) -> dict[str | None, bool]:
+def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, bool]:
     wanted = {token(failed)} if token(failed) in filled else set(map(token, failed.split(",")))
     if absent := sorted(map(str, wanted - set(filled))):
         raise ask(f"--failed names {listed(absent)}, but {column} holds only {listed(filled)}.")
-    meanings: dict[str | None, bool] = {text: text in wanted for text in filled}
+    meanings: dict[Any, bool] = {text: text in wanted for text in filled}
     # A column of failure modes is empty for running units. In a column of codes, that is a gap.
     if not any(t.isdigit() or t in _NO or _meaning(t) is False for t in filled):
         meanings[None] = False
     return meanings
 
 
-def _from_cells(
-    column: Column, filled: list[str], one_failed: bool | None
-) -> dict[str | None, bool]:
+def _from_cells(column: Column, filled: list[str], one_failed: bool | None) -> dict[Any, bool]:
     legend = _legend(column)
-    if filled and set(filled) <= set(legend) - _YES - _NO | (
-        set(legend) if "2" in legend else set()
-    ):
+    if filled and set(filled) <= set(legend):
         return {text: legend[text] for text in filled}
     if "2" in filled and set(filled) <= {"1", "2"}:
         raise ask(
@@ -137,12 +138,9 @@ def _from_cells(
     words = {text: meaning for text in filled if (meaning := _meaning(text)) is not None}
     if "c" in words and not any(words.values()):
         del words["c"]  # without failures beside it, C may stand for "complete"
-    rows = {
-        kind: column.where(lambda cell, known=known: token(cell) in known).sum()  # type: ignore[misc]
-        for kind, known in (("flags", flags), ("words", words))
-    }
-    if rows["words"] > rows["flags"] or not flags:
-        return {text: meaning for text, meaning in words.items()}  # noqa: C416
+    flagged = column.where(lambda cell: token(cell) in flags).sum()
+    if not flags or flagged < column.where(lambda cell: token(cell) in words).sum():
+        return words  # mixed with flags, S could be "suspended" or "sí": the rarer kind is refused
     if one_failed is None:
         name = shown(column.name)
         raise ask(

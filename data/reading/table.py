@@ -41,18 +41,17 @@ class Column:
         if self.cells.dtype.kind in "fmM":
             array, codes = np.unique(self.cells, return_inverse=True)
             return [_tidy(value) for value in array.tolist()], codes
-        places: dict[Any, int] = {}
-        found = (places.setdefault(cell, len(places)) for cell in self.cells)
-        codes = np.fromiter(found, np.intp, len(self.cells))
+        cells = self.cells.tolist()
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        codes = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
         return [_tidy(value) for value in places], codes
 
     @cached_property
     def levels(self) -> list[Any]:
         """The distinct cells if they are few enough to be categories, and otherwise none."""
-        if len(set(self.cells[: 4 * _MAX_LEVELS].tolist())) > _MAX_LEVELS and self.sample:
-            head = Column(self.name, self.cells[: 4 * _MAX_LEVELS])
-            if len(head.distinct[0]) > _MAX_LEVELS:
-                return []
+        head = Column(self.name, self.cells[: 4 * _MAX_LEVELS])
+        if len(head.distinct[0]) > _MAX_LEVELS:
+            return []
         return self.distinct[0] if len(self.distinct[0]) <= _MAX_LEVELS else []
 
     @cached_property

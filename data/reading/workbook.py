@@ -67,7 +67,6 @@ def _choose(sheets: dict[str, Any], options: Options) -> str:
             return name
         raise unknown("sheet", options.sheet, sheets)
     ranks = {name: _rank(sheet, options) for name, sheet in sheets.items()}
-    # A sheet of numbers under unknown headers may be the real data, so it counts as a rival.
     found = [name for name, rank in ranks.items() if rank == 2]
     found = found or [name for name, rank in ranks.items() if rank == 1] or list(sheets)[:1]
     if len(found) > 1:
