@@ -1,0 +1,109 @@
+"""`build_model`: the same model as a plain `pm.Model`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.data.errors import InputError
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.defaults import Relative
+from lifebayes.models.likelihood import Rows
+from lifebayes.models.specification import specify
+from lifebayes.models.target import Target, Values
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_MAX_UNITS = 10_000_000
+
+
+def build_model(
+    data: Any,
+    family: str | Family,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    *,
+    formula: str | None = None,
+    group: str | None = None,
+) -> pm.Model:
+    """The model that `fit` would fit, to extend or to sample yourself.
+
+    Each parameter is a variable of its own name. The observed variable `lifetimes` has one entry
+    per unit, censored or not and with counts written out, so LOO covers every unit. Its predictive
+    draws are whole lives, given survival to each unit's entry age.
+    """
+    import pymc as pm
+
+    spec = specify(data, family, priors, fixed, formula, group)
+    spec.require_information()
+    if spec.data.units > _MAX_UNITS:
+        raise InputError(
+            f"The data have {spec.data.units:,} units, but a PyMC model holds an entry for each, "
+            f"up to {_MAX_UNITS:,}. Use lb.fit, which works on the counts."
+        )
+    target, rows = spec.target, spec.rows.per_unit()
+    with pm.Model(coords={"unit": np.arange(len(rows.count))}) as model:
+        values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
+        for _, slot in target._in_order():
+            assert slot.prior is not None
+            variable = slot.prior._pymc(pm, slot.name)
+            if isinstance(slot.prior, Relative):
+                origin = slot.origin(values, np.float64(target.log_time))
+                variable = pm.Deterministic(slot.name, pm.math.exp(variable + origin))
+            values[slot.name] = variable
+        if spec.groups:
+            model.add_coord("group", spec.groups.labels)
+            if target.centred:
+                effect = pm.Normal("group_effect", 0, values["group_sd"], dims="group")
+            else:
+                standard = pm.Normal("group_standard", dims="group")
+                effect = pm.Deterministic(
+                    "group_effect", standard * values["group_sd"], dims="group"
+                )
+            values["group_effect"] = effect
+        _observe(target, rows, values)
+    return model
+
+
+def _observe(target: Target, rows: Rows, values: Values) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
+
+    def named(parameters: tuple[Array, ...]) -> Values:
+        # CustomDist may hand scalars over with an axis added.
+        return {
+            name: as_float(value if name == "group_effect" else value.reshape(()))
+            for name, value in zip(values, parameters, strict=True)
+        }
+
+    def logp(time: Array, *parameters: Array) -> Array:
+        total = pt.zeros(len(rows.count), dtype="float64")
+        for index, block in rows.split():
+            if block.kind != "entry":
+                block = replace(block, y=(pt.log(time[index]), *block.y[1:]))
+            total = total[index].inc(target.terms(PYTENSOR, named(parameters), block))
+        return total
+
+    def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
+        drawn = {name: np.squeeze(value) for name, value in zip(values, parameters, strict=True)}
+        lives = target.distribution(drawn, rows)
+        shape = rows.entry.shape if size is None else size
+        return lives._time(lives.cumulative_hazard(rows.entry) + rng.standard_exponential(shape))
+
+    shapes = ",".join("(g)" if name == "group_effect" else "()" for name in values)
+    pm.CustomDist(
+        "lifetimes",
+        *values.values(),
+        logp=logp,
+        random=random,
+        signature=f"{shapes}->()",
+        observed=rows.seen,
+        dims="unit",
+    )

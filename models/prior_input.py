@@ -1,0 +1,100 @@
+"""Turns text and SciPy or PreliZ distributions into priors."""
+
+import math
+import re
+from dataclasses import fields
+from typing import Any
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.catalogue import spelling
+from lifebayes.models import priors
+from lifebayes.models.priors import Prior
+
+_BY_NAME = {name.lower(): getattr(priors, name) for name in priors.__all__ if name != "Prior"}
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_RANGE = re.compile(
+    rf"(?:between\s+)?({_NUMBER})\s*(?:and|to)\s*({_NUMBER})(?:[,\s]\s*({_NUMBER}\s*%?))?"
+)
+
+
+def as_prior(value: Any) -> Prior:
+    """`value` as one of our priors."""
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, str):
+        return _from_text(value)
+    origin = type(value).__module__
+    if origin.startswith("scipy.stats") and hasattr(value, "dist"):
+        return _from_scipy(value)
+    if origin.startswith("preliz") and getattr(value, "is_frozen", False):
+        return _from_preliz(value)
+    raise InputError(
+        f"{value!r} is not a prior. Give one such as lb.priors.Gamma(2, 1), its text, or a frozen "
+        "SciPy or PreliZ distribution. To hold a parameter at a number, use `fixed`."
+    )
+
+
+def _from_text(text: str) -> Prior:
+    plain = text.strip().lower()
+    if found := _RANGE.fullmatch(plain):
+        return priors.Between(*[_number(word, text) for word in found.groups() if word])
+    if not (found := re.fullmatch(r"([a-z][\w .-]*?)\s*(?:\((.*)\))?", plain)):
+        raise InputError(
+            f"Cannot read the prior {text!r}. Write it like gamma(2,1) or between 1.5 and 3, 90%."
+        )
+    if (kind := _BY_NAME.get(spelling(found[1]))) is None:
+        raise unknown("prior", found[1], _BY_NAME)
+    words = [word.rpartition("=") for word in (found[2] or "").split(",") if word.strip()]
+    try:
+        return kind(
+            *[_number(value, text) for key, _, value in words if not key],
+            **{key.strip(): _number(value, text) for key, _, value in words if key},
+        )
+    except TypeError:
+        names = ", ".join(field.name for field in fields(kind))
+        raise InputError(f"Cannot read the prior {text!r}. Write {found[1]}({names}).") from None
+
+
+def _number(word: str, text: str) -> float:
+    if not (found := re.fullmatch(rf"({_NUMBER})\s*(%?)", word.strip())):
+        raise InputError(f"In the prior {text!r}, {word.strip()!r} must be a number.")
+    return float(found[1]) / (100 if found[2] else 1)
+
+
+def _from_scipy(frozen: Any) -> Prior:
+    name = frozen.dist.name
+    order = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0.0, "scale": 1.0} | dict(zip(order, frozen.args, strict=False)) | frozen.kwds
+    loc, scale = given["loc"], given["scale"]
+    if name == "norm":
+        return priors.Normal(loc, scale)
+    if name == "uniform":
+        return priors.Uniform(loc, loc + scale)
+    makers = {
+        "gamma": lambda: priors.Gamma(given["a"], 1 / scale),
+        "expon": lambda: priors.Exponential(1 / scale),
+        "chi2": lambda: priors.Gamma(given["df"] / 2, 0.5 / scale),
+        "lognorm": lambda: priors.LogNormal(math.log(scale), given["s"]),
+    }
+    if name not in makers:
+        raise unknown("kind of SciPy prior", name, ["norm", "uniform", *makers])
+    if loc != 0 or not scale > 0:
+        raise InputError(
+            f"SciPy's {name} has loc={loc} and scale={scale}, but a prior needs loc 0 and a scale "
+            "above 0. A second number without a keyword is loc: write scale=... instead."
+        )
+    return makers[name]()
+
+
+def _from_preliz(frozen: Any) -> Prior:
+    attributes = {
+        "Gamma": ("alpha", "beta"),
+        "Uniform": ("lower", "upper"),
+        "ChiSquared": ("nu",),
+        "Exponential": ("lam",),
+        "LogNormal": ("mu", "sigma"),
+        "Normal": ("mu", "sigma"),
+    }
+    if (name := type(frozen).__name__) not in attributes:
+        raise unknown("kind of PreliZ prior", name, attributes)
+    return getattr(priors, name)(*[getattr(frozen, field) for field in attributes[name]])
