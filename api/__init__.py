@@ -1,1 +1,88 @@
-"""Bayesian lifetime analysis on PyMC."""
+"""Bayesian lifetime analysis on PyMC, with every answer checked by a second method.
+
+Each name is imported on first use, so that importing lifebayes takes no time.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lifebayes import distributions, reports
+    from lifebayes._fit import Fit, fit, load
+    from lifebayes.data import datasets
+    from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
+    from lifebayes.data.lifetimes import Lifetimes
+    from lifebayes.data.reading import read
+    from lifebayes.distributions.catalogue import families, family
+    from lifebayes.distributions.custom import define_family
+    from lifebayes.inference import losses
+    from lifebayes.inference.comparison import compare
+    from lifebayes.inference.mle import mle
+    from lifebayes.inference.nonparametric import kaplan_meier, scaled_ttt, turnbull
+    from lifebayes.inference.tierney_kadane import tierney_kadane
+    from lifebayes.models import papers, priors
+    from lifebayes.models.builder import build_model
+
+__all__ = [
+    "AnalysisWarning",
+    "Fit",
+    "InputError",
+    "Lifetimes",
+    "NoEstimateError",
+    "build_model",
+    "compare",
+    "datasets",
+    "define_family",
+    "distributions",
+    "families",
+    "family",
+    "fit",
+    "kaplan_meier",
+    "load",
+    "losses",
+    "mle",
+    "papers",
+    "priors",
+    "read",
+    "reports",
+    "scaled_ttt",
+    "tierney_kadane",
+    "turnbull",
+]
+
+_MODULES = {
+    "datasets": "data.datasets",
+    "distributions": "distributions",
+    "losses": "inference.losses",
+    "papers": "models.papers",
+    "priors": "models.priors",
+    "reports": "reports",
+}
+_NAMES = {
+    "_fit": ("Fit", "fit", "load"),
+    "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
+    "data.lifetimes": ("Lifetimes",),
+    "data.reading": ("read",),
+    "distributions.catalogue": ("families", "family"),
+    "distributions.custom": ("define_family",),
+    "inference.comparison": ("compare",),
+    "inference.mle": ("mle",),
+    "inference.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
+    "inference.tierney_kadane": ("tierney_kadane",),
+    "models.builder": ("build_model",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"lifebayes.{_MODULES[name]}")
+    for module, names in _NAMES.items():
+        if name in names:
+            return getattr(import_module(f"lifebayes.{module}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lifebayes")
+    raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,208 @@
+"""The posterior of one quantity, from quadrature or from draws, for each data set of a batch."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.distributions.frozen import quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.lattice import log_total
+from lifebayes.inference.marginal import Marginal
+from lifebayes.inference.quadrature import Function, Quadrature
+
+Transform = Callable[[Array], Array]
+"""A function of the quantity, which comes as (data sets, points)."""
+Guard = Callable[[Transform], bool]
+"""Whether E exp(f(quantity)) is finite."""
+
+
+def arviz_arrays() -> Array:
+    """ArviZ's statistics on plain arrays. Importing it takes a second or more."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+class Belief:
+    """Every result has the data sets on its first axis.
+
+    An expectation that diverges is ±inf, and one that cannot be computed is NaN.
+    """
+
+    positive: bool
+
+    def __init__(self) -> None:
+        self._moments: dict[float, Floats] = {}
+
+    def expect(self, f: Transform) -> Floats:
+        raise NotImplementedError
+
+    def log_expect(self, log_f: Transform) -> Floats:
+        """log E exp(log_f(quantity))"""
+        raise NotImplementedError
+
+    def quantile(self, shares: Array) -> Floats:
+        raise NotImplementedError
+
+    def cdf(self, value: float) -> Floats:
+        raise NotImplementedError
+
+    def hpd(self, level: float) -> Floats:
+        raise NotImplementedError
+
+    def density(self) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def mode(self) -> Floats:
+        raise NotImplementedError
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """Rising values (data sets, points) and probabilities that stand for the distribution."""
+        raise NotImplementedError
+
+    def moment(self, order: float) -> Floats:
+        if order not in self._moments:
+            self._moments[order] = self.expect(lambda x: x**order)
+        return self._moments[order]
+
+    @quietly
+    def central_moment(self, order: int) -> Floats:
+        mean = self.moment(1)
+        if not np.isfinite(mean).any():
+            return np.abs(mean)
+        return self.expect(lambda x: (x - mean[:, None]) ** order)
+
+
+class Integrated(Belief):
+    """A function of the parameters under quadrature."""
+
+    @quietly
+    def __init__(self, quadrature: Quadrature, function: Function) -> None:
+        super().__init__()
+        self.quadrature, self._function = quadrature, function
+        weight = quadrature.lattice.weight
+        self.nodes = np.broadcast_to(function(quadrature.lattice.values), weight.shape)
+        self.positive = not (self.nodes < 0).any()
+
+    def _composed(self, f: Transform) -> Function:
+        def composed(values: dict[str, Array]) -> Array:
+            known = values is self.quadrature.lattice.values
+            x = self.nodes if known else self._function(values)
+            x = np.broadcast_to(x, values[self.quadrature.target.names[0]].shape)
+            return f(x.reshape(len(x), -1)).reshape(x.shape)
+
+        return composed
+
+    def expect(self, f: Transform) -> Floats:
+        return self.quadrature.expect(self._composed(f))
+
+    def log_expect(self, log_f: Transform) -> Floats:
+        return self.quadrature.log_expect(self._composed(log_f))
+
+    def exists(self, log_f: Transform) -> bool:
+        """Whether E exp(log_f(quantity)) is finite. Only the lattice's reach matters for that."""
+        return self.quadrature.log_expect(self._composed(log_f), rough=True)[0] != np.inf
+
+    @cached_property
+    def _marginal(self) -> Marginal:
+        return Marginal(self.quadrature.lattice.weight, self.nodes)
+
+    def quantile(self, shares: Array) -> Floats:
+        return self._marginal.quantile(shares)
+
+    def cdf(self, value: float) -> Floats:
+        x, shares = self._marginal.table()
+        return np.array([np.interp(value, row, shares, left=0, right=1) for row in x])
+
+    def hpd(self, level: float) -> Floats:
+        return self._marginal.hpd(level)
+
+    def density(self) -> tuple[Floats, Floats]:
+        return self._marginal.density()
+
+    def mode(self) -> Floats:
+        return self._marginal.mode()
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        x, shares = self._marginal.table()
+        return x, np.gradient(shares) / np.gradient(shares).sum()
+
+    @quietly
+    def is_smooth(self) -> bool:
+        """False for a quantity with poles, jumps or flat parts, which interpolation would blur."""
+        weight = self.quadrature.lattice.weight
+        flat = np.ones(weight.shape, dtype=bool)
+        for axis in range(1, weight.ndim):
+            flat &= self.nodes == np.roll(self.nodes, 1, axis)
+        return bool(weight[flat | ~np.isfinite(self.nodes)].sum() < 1e-5)
+
+
+class Sampled(Belief):
+    """Draws of a quantity: (data sets, draws).
+
+    An average of draws is finite even where the expectation is not, so a `guard` is asked.
+    """
+
+    def __init__(self, draws: Floats, guard: Guard | None = None) -> None:
+        super().__init__()
+        self.draws, self._guard = draws, guard
+        self.positive = not (draws < 0).any()
+
+    @quietly
+    def expect(self, f: Transform) -> Floats:
+        mean = f(self.draws).mean(axis=1)
+        if self._guard and np.isfinite(mean).all():
+            return (
+                mean if self._guard(lambda x: np.log(np.abs(f(x)))) else np.copysign(np.inf, mean)
+            )
+        return mean
+
+    @quietly
+    def log_expect(self, log_f: Transform) -> Floats:
+        terms = log_f(self.draws)
+        total = log_total(terms)
+        if self._guard and not self._guard(log_f):
+            return total + np.inf
+        # An average that a handful of draws decide estimates nothing.
+        effective = np.exp(2 * total - log_total(2 * terms))
+        return np.where(effective < 10, np.nan, total - np.log(terms.shape[1]))
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(np.clip(self.draws, -1e307, 1e307), axis=1)
+
+    def _restored(self, x: Floats) -> Floats:
+        return np.where(np.abs(x) > 1e300, np.copysign(np.inf, x), x)
+
+    def quantile(self, shares: Array) -> Floats:
+        return self._restored(np.quantile(self._sorted, np.atleast_1d(shares), axis=1).T)
+
+    def cdf(self, value: float) -> Floats:
+        return (self.draws <= value).mean(axis=1)
+
+    def hpd(self, level: float) -> Floats:
+        return self._restored(arviz_arrays().hdi(self._sorted, level, axis=-1))
+
+    def density(self) -> tuple[Floats, Floats]:
+        """A Gaussian kernel estimate, leaving out far outliers, which would stretch its grid."""
+        xs, densities = [], []
+        for row in self._sorted:
+            low, high = np.quantile(row[np.abs(row) < 1e300].tolist() or [0], [0.05, 0.95])
+            bulk = row[(row >= low - 2 * (high - low)) & (row <= high + 2 * (high - low))]
+            if len(bulk) < 2 or bulk[0] == bulk[-1]:
+                x, density = np.full(512, np.median(row)), np.full(512, np.inf)
+            else:
+                x, density, _ = arviz_arrays().kde(bulk, bw="silverman", grid_len=512)
+            xs.append(x)
+            densities.append(density * max(len(bulk), 1) / len(row))
+        return np.array(xs), np.array(densities)
+
+    def mode(self) -> Floats:
+        x, density = self.density()
+        return self._restored(x[np.arange(len(x)), density.argmax(axis=1)])
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        size = self.draws.shape[1]
+        return self._restored(self._sorted), np.full(size, 1 / size)

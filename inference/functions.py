@@ -1,0 +1,42 @@
+"""Turns a parameter's name, or a user's function of parameters, into a function of values."""
+
+import inspect
+from collections.abc import Callable
+from operator import itemgetter
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.quadrature import Function
+from lifebayes.models.specification import Specification
+
+
+def reported(spec: Specification) -> dict[str, Function]:
+    """The rows of a summary: the free parameters, and a regression's intercept."""
+    functions: dict[str, Function] = {name: itemgetter(name) for name in spec.target.names}
+    if spec.has_intercept:
+        functions["Intercept"] = spec.intercept
+    return functions
+
+
+def by_name(spec: Specification, quantity: str | Callable[..., Array]) -> tuple[Function, str]:
+    """The function and its label. A user's function gets the parameters that it names."""
+    known = reported(spec) | {name: itemgetter(name) for name in spec.target.fixed}
+    if isinstance(quantity, str):
+        if quantity not in known:
+            raise unknown("parameter", quantity, known)
+        return known[quantity], quantity
+    if not callable(quantity):
+        raise InputError(
+            f"The quantity is {quantity!r}, but it must be a parameter's name or a function such "
+            f"as `lambda {spec.target.names[0]}: ...`."
+        )
+    names: list[str] = []
+    for name, parameter in inspect.signature(quantity).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            names = list(known)
+        elif name in known:
+            names.append(name)
+        elif parameter.default is parameter.empty:
+            raise unknown("parameter", name, known)
+    label = getattr(quantity, "__name__", "<lambda>").replace("<lambda>", "your function")
+    return lambda values: quantity(**{name: known[name](values) for name in names}), label

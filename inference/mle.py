@@ -1,0 +1,269 @@
+"""Maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.data.arguments import Floats, floats
+from lifebayes.data.errors import AnalysisWarning, InputError, unknown
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.frozen import Distribution, quietly
+from lifebayes.inference.existence import examine, require_two_sides
+from lifebayes.inference.functions import reported
+from lifebayes.inference.modes import locate
+from lifebayes.inference.predictions import Covariates, Predictions, Request
+from lifebayes.inference.profile import Profile
+from lifebayes.inference.quadrature import Function
+from lifebayes.inference.quantity import tails
+from lifebayes.models.specification import Specification, specify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lifebayes.inference.table import Table
+
+
+def normal_reach(level: float) -> float:
+    """How many standard errors a central interval reaches on each side."""
+    return NormalDist().inv_cdf(tails(level)[1])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The maximum likelihood estimate of a derived quantity, with its delta-method error."""
+
+    labels: list[str]
+    estimate: Any
+    se: Any
+    extrapolated: Any
+    _is_probability: bool
+
+    @quietly
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """A Wald interval on the log scale, or the logit scale for a probability."""
+        x = np.asarray(self.estimate)
+        unit = x * (1 - x) if self._is_probability else x
+        factor = np.exp(normal_reach(level) * np.where(unit == 0, self.se, self.se / unit))
+        if self._is_probability:
+            return (x / (x + (1 - x) * factor))[()], (x / (x + (1 - x) / factor))[()]
+        return (x / factor)[()], (x * factor)[()]
+
+    def summary(self, level: float = 0.95) -> Table:
+        """A row for each element."""
+        from lifebayes.inference.table import Table
+
+        columns = np.reshape([self.estimate, self.se, *self.interval(level)], (4, -1)).T
+        return Table(columns, index=self.labels, columns=["estimate", "se", "lower", "upper"])
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+@dataclass(frozen=True)
+class KS:
+    """A Kolmogorov-Smirnov test of a fitted distribution."""
+
+    statistic: float
+    p_exact: float
+    p_asymptotic: float
+    note: str = "Both p-values are optimistic, since the parameters were fitted to the same data."
+
+
+class MLE(Predictions[Estimate]):
+    """A maximum likelihood fit.
+
+    In a regression, the family's parameters hold at the mean covariates, and `Intercept` is the
+    log of the time scale where all covariates are 0.
+    """
+
+    params: dict[str, float]
+    se: dict[str, float]
+    """From the observed information. NaN if the fit is on a boundary."""
+    loglik: float
+    on_boundary: bool
+    """Whether the likelihood is highest in a limit. The parameters are then 0 or ±inf."""
+    warnings: list[str]
+
+    def __init__(self, spec: Specification) -> None:
+        require_two_sides(spec)
+        self._spec = spec
+        self._target, peak = locate(spec.target.without_priors())
+        boundary = examine(spec, self._target, peak)
+        self._peak = boundary.peak if boundary else peak
+        self.on_boundary, self.warnings = bool(boundary), [boundary.message] if boundary else []
+        self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
+        functions = reported(spec)
+        estimates, self._factor = self._delta(list(functions.values()))
+        self.params = dict(zip(functions, estimates.tolist(), strict=True))
+        self.se = dict(zip(functions, _norms(self._factor).tolist(), strict=True))
+        for slot in self._target.slots if boundary else ():
+            if side := boundary and boundary.directions.get(slot.name):
+                self.params[slot.name] = 0.0 if side < 0 and slot.kind.positive else side * math.inf
+
+    @quietly
+    def _delta(self, functions: list[Function]) -> tuple[Floats, Floats]:
+        """The functions at the estimate, and their change per standard deviation of each axis."""
+        z, size, step = self._peak.z[0], self._target.size, 1e-4
+        offsets = 0 * np.eye(size) if self.on_boundary else step * self._peak.basis[0].T
+        values = self._target.values(z + np.r_[np.zeros((1, size)), offsets, -offsets])
+        found = np.array([f(values) + np.zeros(2 * size + 1) for f in functions])
+        factor = (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
+        return found[:, 0], factor * (np.nan if self.on_boundary else 1)
+
+    def _answer(self, request: Request) -> Estimate:
+        estimate, factor = self._delta(request.functions)
+        estimate, se = (a.reshape(request.shape)[()] for a in (estimate, _norms(factor)))
+        outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
+        return Estimate(request.labels, estimate, se, outside, request.is_probability)
+
+    @cached_property
+    def cov(self) -> pd.DataFrame:
+        """The inverse of the observed information."""
+        import pandas as pd
+
+        names = list(self.params)
+        return pd.DataFrame(self._factor @ self._factor.T, index=names, columns=names)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self._target.size - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC with its small-sample correction; inf with too few units."""
+        k, n = self._target.size, self.data.units
+        return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with n the number of units."""
+        return self._target.size * math.log(self.data.units) - 2 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        """The Hannan-Quinn information criterion; NaN with fewer than 3 units."""
+        n = self.data.units
+        return (
+            2 * self._target.size * math.log(math.log(n)) - 2 * self.loglik if n > 2 else math.nan
+        )
+
+    def distribution(self, covariates: Covariates = None) -> Distribution:
+        """The fitted distribution."""
+        x, _ = self._position(self._given(covariates), ())
+        return self._life(self._target.values(self._peak.z[0]), np.moveaxis(x, -1, 0))
+
+    def intervals(self, kind: str = "log", level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Confidence intervals for the parameters.
+
+        "wald" is estimate ± z·se, cut off at 0 as in the papers. "log" is the same on the log scale
+        of each positive parameter. "profile" inverts the likelihood ratio test, and is the most
+        accurate; an end that the data do not bound is 0 or ±inf.
+        """
+        if kind not in ("wald", "log", "profile"):
+            raise unknown("kind of interval", kind, ["wald", "log", "profile"])
+        reach, found = normal_reach(level), {}
+        positive = {slot.name for slot in self._target.slots if slot.kind.positive}
+        for name, x in self.params.items():
+            half = reach * self.se[name]
+            if self.on_boundary:
+                found[name] = (math.nan, math.nan)
+            elif kind == "profile":
+                if name in self._target.names:
+                    found[name] = Profile(self._target, self._peak, name).interval(reach)
+            elif kind == "log" and name in positive:
+                factor = math.exp(min(half / x, 700))
+                found[name] = (x / factor, x * factor)
+            else:
+                found[name] = (max(x - half, 0.0) if name in positive else x - half, x + half)
+        return found
+
+    def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
+        """The log-likelihood maximised over the other parameters, at each of the `values`."""
+        import pandas as pd
+
+        if name not in self._target.names:
+            raise unknown("free parameter", name, self._target.names)
+        profile = Profile(self._target, self._peak, name)
+        if values is None:
+            if self.on_boundary:
+                raise InputError("This fit is on a boundary, so give the values to profile at.")
+            values = profile.grid()
+        grid = np.atleast_1d(floats("values", values))
+        if name in self.family.parameters:
+            self.family._check(name, grid)
+        return pd.Series(profile.at(grid), index=pd.Index(grid, name=name), name="loglik")
+
+    def ks(self) -> KS:
+        """The Kolmogorov-Smirnov test, for complete data with no covariates."""
+        from scipy import stats
+
+        x, cdf = self.data.times, self.distribution().cdf
+        exact, rough = (stats.ks_1samp(x, cdf, method=method) for method in ("exact", "asymp"))
+        return KS(float(exact.statistic), float(exact.pvalue), float(rough.pvalue))
+
+    def summary(self, kind: str = "log", level: float = 0.95) -> Table:
+        """A row per parameter: the estimate, its standard error, and an interval of this `kind`."""
+        from lifebayes.inference.table import Table
+
+        ends = self.intervals(kind, level)
+        rows = [(x, self.se[n], *ends.get(n, (np.nan,) * 2)) for n, x in self.params.items()]
+        table = Table(rows, index=list(self.params), columns=["estimate", "se", "lower", "upper"])
+        return table.with_notes([*self._spec.notes(), *self.warnings])
+
+    def _headline(self) -> str:
+        return (
+            f"Maximum likelihood fit of {self.family.name} to {self.data}. "
+            f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.summary()!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{self._headline()}</b></p>{self.summary()._repr_html_()}"
+
+
+def _norms(factor: Floats) -> Floats:
+    """The length of each row. Squares would overflow for a parameter such as 1e-200."""
+    return np.hypot.reduce(factor, axis=1, initial=0.0)
+
+
+def mle(
+    data: Any,
+    family: str | Family,
+    fixed: Mapping[str, float] | None = None,
+    *,
+    formula: str | None = None,
+) -> MLE:
+    """Fit a family by maximum likelihood.
+
+    Raises `NoEstimateError` if no estimate exists, and warns if it lies on a boundary.
+
+    Parameters
+    ----------
+    data
+        `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
+    family
+        A name from `families()`.
+    fixed
+        Parameters to hold at given values.
+    formula
+        Covariates that stretch time, such as "voltage + arrhenius(temp)".
+    """
+    found = MLE(specify(data, family, None, fixed, formula))
+    for message in found.warnings:
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    return found

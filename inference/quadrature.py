@@ -1,0 +1,129 @@
+"""The posterior of up to three parameters, by deterministic integration."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError, NoEstimateError
+from lifebayes.distributions.frozen import quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.lattice import Accuracy, Axis, Lattice, log_total
+from lifebayes.inference.newton import Peak
+from lifebayes.models.target import Target, Values
+
+MAX_PARAMETERS = 3
+Function = Callable[[Values], Array]
+
+# By the number of parameters: the first axis tried, and the relative error aimed for.
+_FULL = {
+    1: (Axis(9, 9, 0.25), 1e-11),
+    2: (Axis(6, 6, 0.5), 1e-6),
+    3: (Axis(6, 6, 0.6), 1e-5),
+}
+_ROUGH = {1: _FULL[1], 2: (Axis(6, 6, 0.6), 1e-4), 3: (Axis(4.9, 4.9, 0.7), 5e-4)}
+_MAX_NODES = {1: 20_000, 2: 250_000, 3: 1_000_000}
+_MAX_BATCH_NODES = 2_000_000
+_NEGLIGIBLE = 1e-12
+USABLE_ERROR = 2e-3
+"""A result whose estimated error stays above this is withheld."""
+
+
+class Quadrature:
+    """The posterior of each data set in a batch. `rough` suffices to check a Markov chain."""
+
+    def __init__(self, target: Target, peak: Peak, *, rough: bool = False) -> None:
+        self.target, self.peak = target, peak
+        first, self.tolerance = (_ROUGH if rough else _FULL)[target.size]
+        self._built: dict[tuple[Axis, ...], Lattice] = {}
+        lattice = self.build((first,) * target.size)
+        for _ in range(20):
+            accuracy = lattice.accuracy(lattice.weight)
+            if (better := self._better(lattice, accuracy, self.tolerance)) is None:
+                break
+            lattice = better
+        self.lattice, self.error, self._cut_off = lattice, accuracy.error, accuracy.cut_off
+        self.usable = self.error < USABLE_ERROR
+
+    def build(self, axes: tuple[Axis, ...]) -> Lattice:
+        """The lattice with these axes. The last few are kept."""
+        if axes not in self._built:
+            while sum(kept.log_weight.size for kept in self._built.values()) > 500_000:
+                del self._built[next(iter(self._built))]
+            self._built[axes] = Lattice(self.target, self.peak, axes)
+        return self._built[axes]
+
+    def fits(self, axes: tuple[Axis, ...]) -> bool:
+        """Whether a lattice with these axes is within the limits of memory and time."""
+        nodes = math.prod(len(axis.u) for axis in axes)
+        return nodes <= min(_MAX_NODES[len(axes)], _MAX_BATCH_NODES / self.target.batch)
+
+    def _better(self, lattice: Lattice, accuracy: Accuracy, tolerance: float) -> Lattice | None:
+        axes = accuracy.improve(lattice.axes, tolerance)
+        return self.build(axes) if axes != lattice.axes and self.fits(axes) else None
+
+    def require_usable(self) -> None:
+        """Raise unless the posterior of a single data set was integrated."""
+        if not self._cut_off[0] < USABLE_ERROR:
+            raise NoEstimateError(
+                "The posterior is improper, or so wide that it does not die out within the range "
+                "of floating-point numbers: the data say too little to tame a vague prior. State "
+                "narrower priors, or use the defaults."
+            )
+        if not self.usable[0]:
+            raise InputError(
+                f"Quadrature could not resolve this posterior: its error is about "
+                f"{self.error[0]:.0e}. Use method='nuts', or state narrower priors."
+            )
+
+    def expect(self, function: Function) -> Floats:
+        """E function(parameters): ±inf where that diverges, and NaN where it cannot be resolved."""
+
+        def signed(values: Values) -> tuple[Array, Array]:
+            found = function(values)
+            return np.log(np.abs(found)), np.sign(found)
+
+        log_size, sign = self._integrate(signed)
+        with np.errstate(all="ignore"):
+            return np.exp(log_size) * sign
+
+    def log_expect(self, log_function: Function, *, rough: bool = False) -> Floats:
+        """log E exp(log_function(parameters)), with the conventions of `expect`."""
+        return self._integrate(lambda values: (log_function(values), 1.0), 2e-3 if rough else None)[
+            0
+        ]
+
+    @quietly
+    def _integrate(
+        self, signed: Callable[[Values], tuple[Array, Array]], tolerance: float | None = None
+    ) -> tuple[Floats, Floats]:
+        """log E|g| and E g / E|g|, on a lattice widened and refined until they are stable."""
+        lattice, sets, tolerance = self.lattice, self.target.batch, tolerance or self.tolerance
+        answer, balance = np.full(sets, np.nan), np.ones(sets)
+        unsettled, previous, change = self.usable.copy(), None, np.zeros(sets)
+        for _ in range(20):
+            log_g, sign = signed(lattice.values)
+            odd = np.broadcast_to(np.isnan(log_g) | (log_g == np.inf), lattice.weight.shape)
+            terms = np.where(odd, -np.inf, lattice.log_weight + log_g)
+            total = log_total(terms)
+            share = np.exp(terms - lattice.per_set(np.maximum(total, -1e300)))
+            accuracy = lattice.accuracy(share, odd)
+            if odd.any():
+                infinite = (lattice.weight * odd).reshape(sets, -1).sum(axis=1) > _NEGLIGIBLE
+                accuracy.beyond[infinite] = 1
+            accuracy.beyond[~unsettled] = 1  # such data sets ask for no further nodes
+            if previous is not None:
+                change = np.abs(total - previous)
+            # The estimate of coarseness assumes a smooth function; the last change does not.
+            resolved = np.maximum(accuracy.error, 0.3 * change * (accuracy.error > tolerance))
+            found = np.where(resolved < USABLE_ERROR, total, np.nan)
+            found = np.where(accuracy.cut_off > max(1e-4, 10 * tolerance), np.inf, found)
+            answer[unsettled] = found[unsettled]
+            signs = np.where(odd, 0, share * sign).reshape(sets, -1).sum(axis=1)
+            balance[unsettled] = np.where(signs == 0, np.isinf(found), signs)[unsettled]
+            unsettled &= accuracy.error > tolerance / 2
+            if (better := self._better(lattice, accuracy, tolerance)) is None:
+                break
+            lattice, previous = better, total
+        return answer, balance

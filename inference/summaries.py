@@ -1,0 +1,55 @@
+"""The summary table of a fit, pooled or per chain."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.distributions.frozen import quietly
+from lifebayes.inference.belief import Sampled
+from lifebayes.inference.checks import diagnose, effective_size
+from lifebayes.inference.engine import Engine
+from lifebayes.inference.quantity import Quantity, describe, missing_moments
+
+if TYPE_CHECKING:
+    from lifebayes.inference.table import Table
+
+
+def summarise(
+    engine: Engine, of: Quantity | list[Quantity] | None, level: float, full: bool, by_chain: bool
+) -> Table:
+    """See `Posterior.summary`."""
+    import pandas as pd
+
+    from lifebayes.inference.table import Table
+
+    quantities = [engine.parameters] if of is None else of if isinstance(of, list) else [of]
+    rows: dict[object, dict[str, float]] = {}
+    notes = []
+    for quantity in quantities:
+        for i, (label, belief) in enumerate(zip(quantity.labels, quantity._beliefs, strict=True)):
+            row = describe(belief, level, full)
+            notes += missing_moments([label], [row])
+            if by_chain:
+                absent = {name: value for name, value in row.items() if not np.isfinite(value)}
+                for chain, draws in enumerate(quantity._draws(i)[:, None]):
+                    own = describe(Sampled(draws), level, full) | absent
+                    rows[chain, label] = own | _errors(draws, own["sd"], full) | diagnose(draws)
+            elif engine.sampled:
+                draws = quantity._draws(i)
+                known = engine.diagnostics[label] if of is None else diagnose(draws)
+                rows[label] = row | _errors(draws, row["sd"], full) | known
+            else:
+                rows[label] = row
+    keys = sorted(rows, key=lambda key: key[0]) if by_chain else list(rows)  # type: ignore[index]
+    index = pd.MultiIndex.from_tuples(keys, names=["chain", "parameter"]) if by_chain else keys
+    return Table([rows[key] for key in keys], index=index).with_notes(notes)
+
+
+@quietly
+def _errors(draws: Floats, sd: float, full: bool) -> dict[str, float]:
+    extremes = {"min": draws.min(), "max": draws.max(), "naive_se": sd / np.sqrt(draws.size)}
+    mcse = sd / np.sqrt(effective_size(draws)) if np.isfinite(sd) else sd
+    return (extremes if full else {}) | {"mcse": mcse}
