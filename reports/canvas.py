@@ -1,0 +1,79 @@
+"""The look that all figures share. They do not touch pyplot or its settings."""
+
+from io import BytesIO
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from lifebayes.reports.wording import short
+
+COLOURS = ["#1f5fa8", "#d9730d", "#2a8c6a", "#8c4fa8", "#b8373a", "#7a6a1e", "#3aa6c4", "#666f7a"]
+INK = "#222b35"
+GREY = "#8a939e"
+_GREEK = {"alpha": "α", "beta": "β", "lam": "λ", "sigma": "σ", "mu": "μ", "theta": "θ"}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def png(figure: Figure, dpi: int = 130) -> bytes:
+    """The figure as a PNG file's bytes."""
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A new figure as wide as a report's page, and its axes row by row."""
+    height = height or (3.9 if rows == 1 and columns == 1 else 3.2 if rows == 1 else 2.1 * rows)
+    figure = _Figure(figsize=(6.8 if rows * columns == 1 else 8.6, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for ax in axes:
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(GREY)
+        ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
+        ax.grid(color="#e9ecef", linewidth=0.7)
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def plain(text: object) -> str:
+    """Text that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
+    shown = str(text) if len(str(text)) <= 60 else f"{str(text)[:59]}…"
+    return ("\u200b" * shown.startswith("_")) + shown.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A parameter's name for a label."""
+    return plain(_GREEK.get(name, name))
+
+
+def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | None = None) -> None:
+    """Name the axes. `legend` is where to put one."""
+    ax.set_xlabel(x, color=INK, fontsize=10)
+    ax.set_ylabel(y, color=INK, fontsize=10)
+    ax.set_title(title, color=INK, fontsize=10, loc="left")
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
+
+
+def time_label(unit: str | None, what: str = "Time") -> str:
+    return plain(f"{what} ({unit})" if unit else what)
+
+
+def log_axis(ax: Axes, which: str) -> None:
+    """Put "x" or "y" on a log scale with plain numbers. Call it once the data are drawn."""
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 1000:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 10 else "all"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: short(value, 4)))
+    axis.set_minor_formatter(NullFormatter())

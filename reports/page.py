@@ -1,0 +1,156 @@
+"""`Report`: a self-contained HTML page, with its figures, tables and results as files beside it."""
+
+from __future__ import annotations
+
+import base64
+import os
+import platform
+import re
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from importlib.resources import files
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from lifebayes.data.errors import InputError
+from lifebayes.data.files import replacing_files
+from lifebayes.reports.canvas import png
+from lifebayes.reports.documents import has_labels, to_csv, to_json
+from lifebayes.reports.wording import cell
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MANIFEST = ".report-files"
+_OWN_FILE = re.compile(r"(figures/[\w-]+\.png|tables/[\w-]+\.csv)")
+_TONES = {"agrees": "good", "differs": "caution", "erratum": "bad"}
+
+
+def versions() -> dict[str, str]:
+    """The versions that a result depends on."""
+    packages = ("lifebayes", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+class Report:
+    """Add parts in the order in which they should appear, then `write`. All text stays text."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.title, self.subtitle = title, subtitle
+        self._parts: list[dict[str, Any]] = []
+        self._files: dict[str, bytes] = {}
+
+    def section(self, title: str) -> None:
+        """Begin a section."""
+        self._parts.append({"kind": "section", "text": title})
+
+    def text(self, *paragraphs: str) -> None:
+        """Paragraphs."""
+        self._parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
+
+    def bullets(self, items: Iterable[str]) -> None:
+        """A list."""
+        self._parts.append({"kind": "bullets", "lines": list(items)})
+
+    def callout(self, text: str, tone: str = "caution") -> None:
+        """A paragraph that stands out, as "good", "caution" or "note"."""
+        self._parts.append({"kind": "callout", "text": text, "tone": tone})
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """A figure, also saved as figures/<name>.png."""
+        image = self._keep(f"figures/{name}.png", png(figure))
+        source, width = base64.b64encode(image).decode(), round(figure.get_figwidth() * 100)
+        self._parts.append({"kind": "figure", "source": source, "width": width, "text": caption})
+
+    def table(
+        self, name: str, frame: pd.DataFrame, caption: str, *, digits: int = 5, folded: bool = False
+    ) -> None:
+        """A table, also saved in full precision as tables/<name>.csv. A `folded` one opens on a click."""
+        self._keep(f"tables/{name}.csv", to_csv(frame).encode())
+        labels = frame.index.nlevels if has_labels(frame) else 0
+        heads = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
+        rows = []
+        for key, row in zip(frame.index, frame.itertuples(index=False), strict=True):
+            keys = (key if isinstance(key, tuple) else (key,))[:labels]
+            cells = [(cell(k), "label") for k in keys]
+            rows.append(cells + [(cell(value, digits), _style(value)) for value in row])
+        styles = ["label"] * labels + [
+            "number" if all(_style(value) == "number" for value in column) else "words"
+            for _, column in frame.items()
+        ]
+        names = [name or "" for name in frame.index.names][:labels]
+        head = list(zip([*names, *heads], styles, strict=True))
+        self._parts.append(
+            {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
+        )
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        """A list of names and values."""
+        self._parts.append({"kind": "facts", "lines": list(facts.items())})
+
+    def _cards(self, cards: Iterable[tuple[str, str, str]]) -> None:
+        """Headline figures, each as its name, its value and a line of detail."""
+        self._parts.append({"kind": "cards", "lines": list(cards)})
+
+    def links(self, links: Iterable[tuple[str, str, str]]) -> None:
+        """Links to files beside the page, each as its relative path, its title and a description."""
+        self._parts.append({"kind": "links", "lines": list(links)})
+
+    def _keep(self, path: str, content: bytes) -> bytes:
+        if not _OWN_FILE.fullmatch(path) or path in self._files:
+            raise InputError(
+                f"Cannot name a file {path!r}. Use a new name of letters, digits and _."
+            )
+        self._files[path] = content
+        return content
+
+    def _html(self) -> str:
+        source = (files("lifebayes.reports") / "templates" / "report.html").read_text("utf-8")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        return environment.from_string(source).render(
+            title=self.title,
+            subtitle=self.subtitle,
+            parts=self._parts,
+            version=version("lifebayes"),
+        )
+
+    def write(
+        self,
+        out: str | os.PathLike[str],
+        results: Mapping[str, Any] | None = None,
+        *,
+        page: str = "report.html",
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> Path:
+        """Write into the folder `out`, and return the page's path.
+
+        `results` becomes results.json, and `tables` are further CSV files by name. Nothing is
+        replaced until all is ready. Figures and tables left from an earlier report are removed.
+        """
+        contents = self._files | {page: self._html().encode()}
+        contents |= {name: to_csv(frame).encode() for name, frame in (tables or {}).items()}
+        if results is not None:
+            contents["results.json"] = to_json(results).encode()
+        stale = []
+        if self._files:
+            contents[_MANIFEST] = "\n".join(self._files).encode()
+            if (manifest := Path(out) / _MANIFEST).is_file():
+                listed = manifest.read_text("utf-8", errors="replace").splitlines()
+                stale = [name for name in listed if _OWN_FILE.fullmatch(name)]
+        with replacing_files(out, stale) as staging:
+            for name, content in contents.items():
+                (staging / name).parent.mkdir(exist_ok=True)
+                (staging / name).write_bytes(content)
+        return Path(out) / page
+
+
+def _style(value: Any) -> str:
+    if isinstance(value, str):
+        if re.fullmatch(r"[-\d.,e]+", value):
+            return "number"
+        return f"tag {_TONES[value]}" if value in _TONES else "words"
+    return "number" if value is None or isinstance(value, Real) else "words"

@@ -1,0 +1,50 @@
+"""Numbers as a person would write them."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+
+def short(value: float, digits: int = 3) -> str:
+    """To so many significant digits, with thousands separators and no trailing zeros."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if value and not 1e-5 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    return (
+        f"{float(f'{value:.{digits}g}'):,.14f}".rstrip("0").rstrip(".")
+        if abs(value) < 1
+        else f"{float(f'{value:.{digits}g}'):,.12g}"
+    )
+
+
+def distinct(*values: float) -> list[str]:
+    """Three significant digits, or more if that is needed to tell the values apart."""
+    for digits in range(3, 10):
+        texts = [short(value, digits) for value in values]
+        if len(set(texts)) >= len(set(values)):
+            break
+    return texts
+
+
+def percent(share: float) -> str:
+    """A percentage that never rounds a risk away: 99.9987% is not 100%."""
+    if math.isnan(share):
+        return "–"
+    if 0.99 < share < 1:
+        return f"{100 * share:.{min(12, 1 - math.floor(math.log10(100 * (1 - share))))}f}%"
+    return f"{short(100 * share)}%"
+
+
+def cell(value: Any, digits: int = 5) -> str:
+    """A table's cell."""
+    if isinstance(value, bool) or type(value).__name__ == "bool":
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        whole = len(f"{abs(float(value)):.0f}")
+        return short(float(value), max(digits, whole) if whole < 10 else digits)
+    return "–" if value is None else str(value)
