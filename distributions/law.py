@@ -23,6 +23,8 @@ class Law:
     xp: Namespace
     reach: ClassVar[float] = 600.0
     """The cumulative hazard up to which the shape of the tail is examined."""
+    guess_is_exact: ClassVar[bool] = False
+    """Whether `_guess` is exact while F and S are float64 numbers, which spares PyTensor a loop."""
 
     def log_cumhaz(self, y: Array) -> Array:
         logcdf = self.logcdf(y)
@@ -55,9 +57,9 @@ class Law:
         far = 1e4
         return self.xp.exp(self.log_hazard(far) + far)
 
-    def _near_log_time(self, u: Array) -> Array | None:
-        """`log_time` with no gradient, exact while F and S are float64 numbers and else NaN."""
-        return None
+    def _guess(self, u: Array) -> Array:
+        """Where the search for `log_time` starts. It needs no gradient, and may be NaN."""
+        return self.xp.zeros_like(self.log_cumhaz(0.0) + u)
 
     def log_time(self, u: Array) -> Array:
         """The log of the time at which the log cumulative hazard reaches `u`.
@@ -82,12 +84,11 @@ class Law:
             change = xp.where(fast, change, (low + high) / 2 - y)
             return y + change, low, high, xp.abs(change) * 0.7 + 1e-9
 
-        y = self._near_log_time(u)
-        if y is None or not xp.compiled:
-            zero = xp.zeros_like(self.log_cumhaz(0.0) + u)
-            y = zero if y is None else xp.where(xp.abs(y) < np.inf, y, zero)
+        y = self._guess(u)
+        if not (self.guess_is_exact and xp.compiled):
+            y = xp.where(xp.abs(y) < np.inf, y, 0.0)
             low, high = (xp.where(xp.abs(y) < 700, end, y + end) for end in _LOG_TIME_RANGE)
-            y = xp.iterate(step, (y, low, high, zero + 20), 120)[0]
+            y = xp.iterate(step, (y, low, high, xp.zeros_like(y) + 20), 120)[0]
         y = xp.constant(y)
         change = correction(y)[1]  # one step more gives the root its gradient
         change = xp.where(xp.abs(change) < 1e-3, change, 0.0)

@@ -72,6 +72,7 @@ class Gamma(Law):
 
     shape: Array
     log_rate: Array
+    guess_is_exact = True
 
     def logpdf(self, y: Array) -> Array:
         xp, z = self.xp, y + self.log_rate
@@ -90,7 +91,7 @@ class Gamma(Law):
         left, tail, _ = xp.log_gamma_tail(self.shape, y + self.log_rate)
         return xp.where(left, xp.flip(xp.log(-tail)), xp.log(-tail))
 
-    def _near_log_time(self, u: Array) -> Array:
+    def _guess(self, u: Array) -> Array:
         xp, a = self.xp, self.shape
         logcdf, cumhaz = xp.log_failed(u), xp.exp(u)
         x = xp.where(u < 0, xp.gammaincinv(a, xp.exp(logcdf)), xp.gammainccinv(a, xp.exp(-cumhaz)))
@@ -130,15 +131,6 @@ class _Probit(Law):
     def logcdf(self, y: Array) -> Array:
         return self.xp.log_ndtr(self._z(y))
 
-    def _normal_quantile(self, u: Array) -> Array:
-        xp = self.xp
-        return xp.branch(
-            u < 0,
-            u,
-            (lambda v: xp.ndtri_exp(xp.log_failed(v)), 0.0),
-            (lambda v: -xp.ndtri_exp(-xp.exp(v)), 0.0),
-        )
-
 
 @dataclass(eq=False)
 class LogNormal(_Probit):
@@ -154,7 +146,7 @@ class LogNormal(_Probit):
         return -y - self.xp.log(self.sigma)
 
     def log_time(self, u: Array) -> Array:
-        return self.mu + self.sigma * self._normal_quantile(u)
+        return self.mu + self.sigma * self.xp.normal_quantile(u)
 
     def log_moment(self, order: float) -> Array:
         return order * self.mu + (order * self.sigma) ** 2 / 2
@@ -175,7 +167,7 @@ class BirnbaumSaunders(_Probit):
         return xp.softplus(w) - w / 2 - xp.log(2 * self.alpha) - y
 
     def log_time(self, u: Array) -> Array:
-        return self.log_beta + 2 * self.xp.arcsinh(self.alpha * self._normal_quantile(u) / 2)
+        return self.log_beta + 2 * self.xp.arcsinh(self.alpha * self.xp.normal_quantile(u) / 2)
 
 
 @dataclass(eq=False)
@@ -219,6 +211,11 @@ class InverseGaussian(Law):
     def log_hazard(self, y: Array) -> Array:
         late = self.log_lam / 2 - 1.5 * y - self._log_mills(y)
         return self.xp.where(self._a(y) < 0, super().log_hazard(y), late)
+
+    def _guess(self, u: Array) -> Array:
+        """The root of Φ(a) alone, which is a Birnbaum-Saunders law."""
+        alpha = self.xp.exp((self.log_mu - self.log_lam) / 2)
+        return BirnbaumSaunders(self.xp, alpha, self.log_mu).log_time(u)
 
     def tail_index(self) -> Array:
         return inf

@@ -110,6 +110,15 @@ class Namespace:
             (lambda v: self.log1p(-self.erfc(v / SQRT_2) / 2), 0.0),
         )
 
+    def normal_quantile(self, u: Array) -> Array:
+        """The point at which the standard normal's log cumulative hazard reaches `u`."""
+        return self.branch(
+            u < 0,
+            u,
+            (lambda v: self.ndtri_exp(self.log_failed(v)), 0.0),
+            (lambda v: -self.ndtri_exp(-self.exp(v)), 0.0),
+        )
+
     def log_normal_hazard(self, z: Array) -> Array:
         """The log of the standard normal's density over its upper tail."""
         return -LOG_SQRT_2PI + self.branch(

@@ -13,10 +13,11 @@ _HAZARD_SHAPES = {
     (-1, 1): "bathtub",
     (1, -1): "unimodal",
 }
+_IMPLIED: dict[tuple[int, ...], tuple[str, str]] = {(1,): ("IFRA", "NBU"), (-1,): ("DFRA", "NWU")}
 
 
 def mode(law: Law, size: tuple[int, ...]) -> Floats:
-    """The log time of highest density, or -inf. A pole at the origin may be too weak to show."""
+    """The log time of highest density, or -inf. It can miss a weak pole at the origin."""
     column = (-1, *[1] * len(size))
     u = np.r_[-200, -100, -50, np.linspace(-30, 3, 100)].reshape(column)
     y = np.maximum(law.log_time(u) + np.zeros(size), -700)
@@ -38,8 +39,10 @@ def ageing_class(law: Law) -> tuple[str, ...]:
     y = y[np.abs(y) < 700]
     classes = [_HAZARD_SHAPES.get(_turns(law.log_hazard(y)), "mixed")]
     u = law.log_cumhaz(y)
-    classes += {(1,): ["IFRA"], (-1,): ["DFRA"]}.get(_turns(u - y), [])
+    if implied := _IMPLIED.get(_turns(u - y)):
+        return (*classes, *implied)
     # New is better than used when H(s + t) ≥ H(s) + H(t).
+    y, u = y[::3], u[::3]
     excess = law.log_cumhaz(np.logaddexp(y, y[:, None])) - np.logaddexp(u, u[:, None])
     better, worse = (excess > _FLAT).any(), (excess < -_FLAT).any()
     if better != worse:
