@@ -1,0 +1,296 @@
+"""What every built-in family must satisfy in NumPy."""
+
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from lifebayes.data.errors import InputError
+from lifebayes.distributions.catalogue import BUILT_IN, family
+from lifebayes.distributions.frozen import quietly
+from tests.distributions.formulas import (
+    CUMULATIVE_HAZARDS,
+    FORMULAS,
+    Exact,
+    assert_exact,
+    grid,
+    mp,
+    ordinary,
+    parameter_sets,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# The order from which moments diverge, for the families that have one.
+TAIL_INDEX = {
+    "lomax": lambda alpha, lam: alpha,
+    "extended_lomax": lambda alpha, lam: lam,
+    "compound_rayleigh": lambda alpha, beta, lam: alpha * lam,
+    "loglogistic": lambda shape, scale: shape,
+    "burr_xii": lambda alpha, beta: alpha * beta,
+    "inverse_weibull": lambda beta, lam: beta,
+}
+
+
+def exists(name, params, order):
+    return name not in TAIL_INDEX or order < TAIL_INDEX[name](*params)
+
+
+def nodes(d, after=0.0):
+    """Gauss-Legendre nodes and log weights in log time, for integrals from `after` upwards."""
+    cumhaz = d.cumulative_hazard(after) + np.r_[np.geomspace(1e-22, 1, 300), 1.02 ** np.r_[1:330]]
+    edges = np.unique(np.clip(d._log_time(np.log(cumhaz)), -700, 700))
+    if after:
+        edges = np.r_[np.log(after), edges[edges > np.log(after)]]
+    x, w = np.polynomial.legendre.leggauss(24)
+    half = np.diff(edges)[:, None] / 2
+    y = edges[:-1, None] + half * (1 + x)
+    return np.exp(y).ravel(), (np.log(half * w) + y).ravel()
+
+
+def test_every_family_has_a_reference_formula():
+    assert sorted(FORMULAS) == sorted(BUILT_IN)
+
+
+def test_parameters_come_in_their_published_order(name):
+    assert family(name).parameters == tuple(inspect.signature(FORMULAS[name][0]).parameters)[1:]
+
+
+@pytest.mark.parametrize("method", ["logpdf", "logsf", "logcdf", "hazard", "cumulative_hazard"])
+def test_matches_mpmath(name, method):
+    t, *params = grid(name)
+    assert_exact(getattr(family(name)(*params), method)(t), name, method)
+
+
+@quietly
+def test_interval_probability_matches_mpmath(name):
+    for params in parameter_sets(name):
+        d, true = family(name)(*params), Exact(name, params)
+        y = d._log_time(np.log(CUMULATIVE_HAZARDS))
+        y = y[np.abs(y) < 690]
+        close = d._log_time(np.log(d.cumulative_hazard(np.exp(y)) * 1.001))
+        lower, upper = np.r_[y[:-1], y[:-5], y[0], y], np.r_[y[1:], y[5:], y[-1], close]
+        pairs = zip(lower, upper, strict=True)
+        wanted = [float(true.log_between(mp.exp(a), mp.exp(b))) for a, b in pairs]
+        assert_allclose(d._law.log_between(lower, upper), wanted, rtol=1e-10, atol=1e-300)
+
+
+def test_quantiles_match_mpmath(name):
+    for params in parameter_sets(name):
+        true = Exact(name, params)
+        log_times = family(name)(*params)._log_time(np.log(CUMULATIVE_HAZARDS))
+        for y, wanted in zip(log_times, CUMULATIVE_HAZARDS, strict=True):
+            if y < -700:
+                assert true.cumulative_hazard(mp.exp(-700)) > wanted
+            elif y > 700:
+                assert true.cumulative_hazard(mp.exp(700)) < wanted
+            else:
+                assert float(true.cumulative_hazard(mp.exp(y))) == pytest.approx(wanted, 1e-10, 0)
+
+
+def test_quantile_round_trips(name):
+    q = np.array([1e-100, 1e-12, 0.01, 0.5, 0.9, 1 - 1e-9])
+    for params in parameter_sets(name):
+        d = family(name)(*params)
+        for inverse, forward in ((d.ppf, d.cdf), (d.isf, d.sf)):
+            t = inverse(q)
+            kept = (t > 1e-300) & (t < 1e300)
+            assert_allclose(forward(t[kept]), q[kept], rtol=1e-9)
+        assert_array_equal(d.ppf([0, 1, np.nan]), [0, np.inf, np.nan])
+        assert_array_equal(d.isf([0, 1, np.nan]), [np.inf, 0, np.nan])
+        assert_allclose([d.median(), *d.interval(0.5)], d.ppf([0.5, 0.25, 0.75]), rtol=1e-10)
+
+
+def test_density_integrates_to_one(name):
+    for params in parameter_sets(name):
+        d = family(name)(*params)
+        t, log_weight = nodes(d)
+        unrepresentable = d.cdf(np.exp(-700)) + d.sf(np.exp(700))
+        total = np.exp(d.logpdf(t) + log_weight).sum() + unrepresentable
+        assert total == pytest.approx(1, abs=1e-10)
+
+
+def test_moments_match_integrals_of_the_density(name):
+    for params in parameter_sets(name):
+        d = family(name)(*params)
+        t, log_weight = nodes(d)
+        mass = np.exp(d.logpdf(t) + log_weight)
+        wanted = [np.inf] * 4
+        if exists(name, params, 1):
+            wanted[0] = mass @ t / (mass.sum() + d.cdf(np.exp(-700)))
+            log_size, sign = np.log(np.abs(t / wanted[0] - 1)), np.sign(t - wanted[0])
+            central = {
+                k: sign**k @ np.exp(k * log_size + d.logpdf(t) + log_weight)
+                + (-1) ** k * d.cdf(np.exp(-700))
+                for k in (2, 3, 4)
+                if exists(name, params, k)
+            }
+            for k, value in central.items():
+                standard = value / central[2] ** (k / 2) - 3 * (k == 4)
+                wanted[k - 1] = value * wanted[0] ** 2 if k == 2 else standard
+        found = d.stats("mvsk")
+        assert_allclose(found[:2], wanted[:2], rtol=1e-8, err_msg=str(params))
+        # Skewness and kurtosis have no unit and pass through 0.
+        assert_allclose(found[2:], wanted[2:], rtol=1e-8, atol=1e-10, err_msg=str(params))
+        root = mass @ np.sqrt(t) if exists(name, params, 0.5) else np.inf
+        assert_allclose(d.moment(0.5), root, rtol=1e-8)
+    assert_allclose([d.moment(0), d.mean(), d.var()], [1, *wanted[:2]], rtol=1e-8)
+
+
+def test_mean_residual_life_is_the_integral_of_survival(name):
+    for params in parameter_sets(name):
+        d = family(name)(*params)
+        assert_allclose(d.mean_residual_life(0), d.mean(), rtol=1e-9)
+        ages = d.isf([0.7, 1e-3, 1e-30])
+        for age in ages[(ages > 1e-200) & (ages < 1e100)]:
+            t, log_weight = nodes(d, age)
+            area = np.exp(d.logsf(t) - d.logsf(age) + log_weight).sum()
+            wanted = area if exists(name, params, 1) else np.inf
+            assert_allclose(d.mean_residual_life(age), wanted, rtol=1e-8, err_msg=str(params))
+
+
+def test_nothing_cancels_at_a_very_great_age(name):
+    d, true = family(name)(*ordinary(name)), Exact(name, ordinary(name))
+    age = min(d._time(1e18), 1e100)
+    further = float(1 / true.hazard(age))
+    assert d.hazard(age) * further == pytest.approx(1, rel=1e-10)
+    wanted = mp.exp(true.logsf(mp.mpf(age) + further) - true.logsf(age))
+    assert d.conditional_sf(further, age) == pytest.approx(float(wanted), rel=1e-9)
+    if further < 1e-12 * age:  # the rest of life is then exponential
+        assert d.mean_residual_life(age) == pytest.approx(further, rel=1e-9, abs=0)
+
+
+def test_failure_rate_average_and_conditional_survival(name):
+    for params in parameter_sets(name):
+        d, true = family(name)(*params), Exact(name, params)
+        for cumhaz in (1e-8, 0.5, 40, 900):
+            age, end = d._time(np.array([cumhaz, cumhaz + 1]))
+            if age > 1e-300 and end < 1e300:
+                average = float(true.cumulative_hazard(age) / age)
+                assert_allclose(d.failure_rate_average(age), average, rtol=1e-10)
+                wanted = mp.exp(true.logsf(mp.mpf(age) + (end - age)) - true.logsf(age))
+                assert_allclose(d.conditional_sf(end - age, age), float(wanted), rtol=1e-8)
+        assert d.conditional_sf(0, 1e300) == d.conditional_sf(0, 0) == 1
+        assert d.conditional_sf(d.median(), 0) == pytest.approx(0.5)
+        assert d.failure_rate_average(0) == d.hazard(0)
+
+
+def test_mode_has_the_highest_density(name):
+    for params in parameter_sets(name):
+        d, true = family(name)(*params), Exact(name, params)
+        mode = d.mode()
+        assert d.logpdf(mode) >= d.logpdf(nodes(d)[0]).max() - 1e-9, params
+        if mode > 0:
+            assert true.logpdf(mode) > max(true.logpdf(mode * (1 + h)) for h in (-1e-5, 1e-5))
+
+
+def test_ageing_class_follows_the_true_hazard(name):
+    kinds = {(): "constant", (1,): "IFR", (-1,): "DFR", (-1, 1): "bathtub", (1, -1): "unimodal"}
+    implied = {"IFR": ("IFRA", "NBU"), "DFR": ("DFRA", "NWU"), "constant": ()}
+    for params in parameter_sets(name):
+        d, true = family(name)(*params), Exact(name, params)
+        t = d._time(np.r_[np.geomspace(1e-12, 1e-3, 12), np.geomspace(2e-3, 600, 28)])
+        change = np.diff([float(mp.log(true.hazard(x))) for x in t[(t > 1e-300) & (t < 1e300)]])
+        signs = np.sign(change[np.abs(change) > 1e-8])
+        kind = kinds.get(tuple(signs[np.diff(signs, prepend=0) != 0]), "mixed")
+        found = d.ageing_class()
+        assert found[0] == kind, params
+        assert found[1:] == implied.get(kind, found[1:]), params
+
+
+def test_draws_are_seeded_and_follow_the_cdf(name):
+    d = family(name)(*ordinary(name))
+    draws = d.rvs(4000, random_state=1)
+    assert_array_equal(draws, d.rvs(4000, random_state=np.random.default_rng(1)))
+    assert stats.kstest(draws, d.cdf).pvalue > 1e-3 / len(BUILT_IN)
+
+
+def test_times_outside_the_support(name):
+    d, t = family(name)(*ordinary(name)), [-np.inf, -1, np.inf, np.nan]
+    assert_array_equal(d.pdf(t), [0, 0, 0, np.nan])
+    assert_array_equal(d.cdf([*t, 0]), [0, 0, 1, np.nan, 0])
+    assert_array_equal(d.sf([*t, 0]), [1, 1, 0, np.nan, 1])
+    assert_array_equal(d.hazard(t), [0, 0, np.nan, np.nan])
+    for method in (d.failure_rate_average, d.mean_residual_life):
+        with pytest.raises(InputError, match="finite and 0 or more"):
+            method(-1)
+
+
+def test_density_at_zero_is_its_limit(name):
+    for params in parameter_sets(name):
+        true = Exact(name, params)
+        if true.cumulative_hazard(1e-100) < mp.mpf("1e-100000"):  # faster than any power
+            limit = -np.inf
+        else:
+            near, nearer = true.logpdf(mp.mpf("1e-400")), true.logpdf(mp.mpf("1e-500"))
+            limit = float(near) if abs(near - nearer) < 1e-9 else np.inf * float(nearer - near)
+        assert_allclose(family(name)(*params).logpdf(0), limit, rtol=1e-10, atol=1e-10)
+
+
+def test_every_representable_time_gives_a_probability(name):
+    t = np.r_[5e-324, np.geomspace(1e-307, 1e307, 400), 1.7e308]
+    for params in parameter_sets(name):
+        d = family(name)(*params)
+        assert_allclose(d.cdf(t) + d.sf(t), 1, rtol=1e-12)
+        assert np.all(np.diff(d.sf(t)) <= 0)
+        assert np.all(d.logpdf(t) < np.inf)
+
+
+def test_bad_parameters_are_refused_by_name(name):
+    made = family(name)
+    good = dict(zip(made.parameters, ordinary(name), strict=True))
+    for p in made.parameters:
+        for bad in (np.nan, np.inf, "fast", *((0, -1, [1, -1]) * made._kinds[p].positive)):
+            with pytest.raises(InputError, match=f"^{p} "):
+                made(**good | {p: bad})
+    for ordered, named in [((), {}), ((1,), good), ((), good | {"other": 1}), ((1,) * 5, {})]:
+        with pytest.raises(InputError, match="takes the parameters"):
+            made(*ordered, **named)
+
+
+def test_arrays_of_parameters_give_what_each_gives_alone(name):
+    sets = parameter_sets(name)
+    together = family(name)(*np.transpose(sets))
+    for ask in (
+        lambda d: d.logpdf(1.3),
+        lambda d: d.hazard(0),
+        lambda d: d.ppf(0.1),
+        lambda d: d.stats("mv"),
+        lambda d: d.mean_residual_life(d.median()),
+    ):
+        alone = np.transpose([ask(family(name)(*params)) for params in sets])
+        assert_allclose(ask(together), alone, rtol=1e-8)
+    assert_allclose(together.mode(), [family(name)(*params).mode() for params in sets], rtol=1e-5)
+    assert together.rvs((3, len(sets)), random_state=1).shape == (3, len(sets))
+    assert together.sf(np.ones((0, 1))).shape == (0, len(sets))
+
+
+def test_a_change_of_unit_follows_the_declared_kinds(name):
+    made, factor = family(name), 3600.0
+    values = dict(zip(made.parameters, ordinary(name), strict=True))
+    d, shifted = made(**values), made._unchecked(values, np.log(factor))
+    others = [shifted]
+    if any(kind.power for kind in made._kinds.values()):
+        converted = {
+            p: values[p] * factor ** kind.exponent(values)
+            if kind.positive
+            else values[p] + np.log(factor)
+            for p, kind in made._kinds.items()
+        }
+        others.append(made(**converted))
+    t = d.ppf([0.01, 0.5, 0.99])
+    for other in others:
+        assert_allclose(other.sf(t * factor), d.sf(t), rtol=1e-10)
+        assert_allclose(other.hazard(t * factor) * factor, d.hazard(t), rtol=1e-10)
+        assert_allclose(other.mean_residual_life(t * factor) / factor, d.mean_residual_life(t))
+        assert_allclose([other.mean(), other.std()], factor * np.array([d.mean(), d.std()]))
+        assert_allclose(other.mode() / factor, d.mode(), rtol=1e-5)
+
+
+def test_pickling(name):
+    assert pickle.loads(pickle.dumps(family(name))) is family(name)
+    d = family(name)(*ordinary(name))
+    assert pickle.loads(pickle.dumps(d)).sf(1.3) == d.sf(1.3)
