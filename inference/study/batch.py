@@ -1,0 +1,71 @@
+"""`Batch`: simulated data sets that go through the engines together."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.errors import NoEstimateError
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.modes import find_peak, locate
+from lifebayes.inference.newton import Peak
+from lifebayes.inference.quadrature import Function
+from lifebayes.inference.study.schemes import Samples
+from lifebayes.models.likelihood import batch_blocks
+from lifebayes.models.specification import Specification, make_target, specify
+from lifebayes.models.target import Target
+
+Priors = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The data sets, their model, and what is to be estimated."""
+
+    samples: Samples
+    family: Family
+    fixed: Mapping[str, float]
+    quantities: Mapping[str, Function]
+    level: float
+    seed: tuple[int, ...]
+    """For an estimator that draws random numbers of its own."""
+
+    def __len__(self) -> int:
+        return len(self.samples.time)
+
+    def take(self, index: Array) -> "Batch":
+        return replace(self, samples=self.samples.take(index))
+
+    def specification(self, i: int, priors: Priors) -> Specification:
+        """Data set `i`, as a single fit sees it."""
+        rows = self.samples.count[i] > 0
+        time, failed, count = (a[i, rows] for a in vars(self.samples).values())
+        return specify(Lifetimes(time, failed, count), self.family, priors, self.fixed)
+
+    def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:
+        """The posterior, or the `likelihood` alone, with its peaks."""
+        if len(self) == 1:  # this way long data are condensed
+            target = self.specification(0, priors).target
+            return locate(target.without_priors() if likelihood else target)
+        blocks = batch_blocks(self.samples.time, self.samples.failed, self.samples.count)
+        target = make_target(self.family, blocks, priors, self.fixed)
+        target = target.without_priors() if likelihood else target
+        return target, find_peak(target)
+
+    def passes(self, i: int, priors: Priors, check: Callable[[Specification], bool]) -> bool:
+        """Whether data set `i` passes a `check` of a single fit, which may also raise."""
+        try:
+            return check(self.specification(i, priors))
+        except NoEstimateError:
+            return False
+
+
+def some_of(target: Target, index: Array) -> Target:
+    """The target of some of the data sets, whose `index` is rising."""
+    if len(index) == target.batch:
+        return target
+    blocks = tuple(block.map(lambda a: np.take(a, index, axis=1)) for block in target.blocks)
+    return replace(target, blocks=blocks, log_time=target.log_time[index])

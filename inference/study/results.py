@@ -1,0 +1,171 @@
+"""`Study`: the table of a study's results, and which methods did best."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.frozen import quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.mle import normal_reach
+from lifebayes.inference.study.cell import Cell
+from lifebayes.inference.study.estimators import CAUSES
+from lifebayes.inference.study.tally import Tally
+from lifebayes.inference.table import Table
+
+_MOSTLY = 0.9
+_COLUMNS = {
+    *("scheme", "n", "quantity", "estimator", "loss", "truth", "used", "failed", "why"),
+    *("mean", "bias", "mse", "length", "coverage", "best", "difference", "clear"),
+}
+
+
+class Study(Table):
+    """A row for each cell, quantity, estimator and loss.
+
+    `mean`, `bias`, `mse`, `length` and `coverage` each have their Monte Carlo standard error beside
+    them. They are taken over the `used` replications; the others `failed`, and `why` says why.
+    `heavy_tail` marks an MSE that rests so much on one replication that its error is doubtful.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_cells"]
+    _cells: list[tuple[Cell, Tally]]
+
+    def best(
+        self, among: str = "estimator", only: Sequence[str] | None = None, level: float = 0.95
+    ) -> Table:
+        """The lowest MSE and the runner-up, for each cell and quantity.
+
+        `difference` is the runner-up's MSE less the best one's. Its error comes from paired
+        differences, on the replications in which both succeeded. The choice is `clear` if the
+        difference is significant at `level`, and neither has failures that could explain it. A
+        method that fails in over a tenth of the replications ranks below those that fail less.
+
+        Parameters
+        ----------
+        among
+            "estimator" compares the estimators, each at its best loss. "loss" compares the losses
+            within each estimator.
+        only
+            The names of the estimators to consider. By default all.
+        """
+        if among not in ("estimator", "loss"):
+            raise unknown("choice for among:", among, ["estimator", "loss"])
+        names = list(self._cells[0][0].estimators)
+        chosen = names if only is None else [only] if isinstance(only, str) else list(only)
+        for name in chosen:
+            if name not in names:
+                raise unknown("estimator", name, names)
+        rows = [
+            row
+            for cell, tally in self._cells
+            for row in _contests(
+                cell, tally, among, list(dict.fromkeys(chosen)), normal_reach(level)
+            )
+        ]
+        if not rows:
+            raise InputError(f"There is no second {among} to compare with. Add one to the study.")
+        return Table(rows)
+
+
+def _contests(
+    cell: Cell, tally: Tally, among: str, names: list[str], reach: float
+) -> Iterator[dict[str, Any]]:
+    methods = cell.methods
+    for q, quantity in enumerate(cell.quantities):
+        mse, used = tally.squared.mean[q], tally.squared.count[q]
+        order = np.lexsort((mse, np.where(used < _MOSTLY * cell.replications, -used, -np.inf)))
+        ranked = {name: [i for i in order if methods[i][0] == name] for name in names}
+        leaders = [i for i in order if methods[i][0] in ranked and i == ranked[methods[i][0]][0]]
+        for field in ranked.values() if among == "loss" else [leaders]:
+            if len(field) < 2:
+                continue
+            first, second = field[:2]
+            pair = q, second, first
+            difference, se = tally.paired.mean[pair], tally.paired.se[pair]
+            same_samples = (
+                tally.squared.count[q, [first, second]] == tally.paired.count[pair]
+            ).all()
+            winner, runner_up = (
+                (None, None) if np.isnan(mse[i]) else methods[i] for i in (first, second)
+            )
+            if among == "loss":
+                who = {"estimator": methods[first][0], "best": winner[1], "runner_up": runner_up[1]}
+            else:
+                who = {"best": winner[0], "loss": winner[1], "runner_up": runner_up[0]}
+            yield {
+                **_place(cell),
+                "quantity": quantity,
+                **who,
+                "mse": mse[first],
+                "difference": difference,
+                "difference_se": se,
+                "clear": bool(same_samples and difference > reach * se),
+            }
+
+
+def _place(cell: Cell) -> dict[str, Any]:
+    truth = {f"true_{p}" if p in _COLUMNS else p: value for p, value in cell.truth.items()}
+    return truth | {"scheme": str(cell.scheme), "n": cell.n}
+
+
+@quietly
+def _heavy(tally: Tally) -> Array:
+    """Whether one replication makes up much of the variance of the MSE, and not by chance.
+
+    The largest of R squared normal errors is about 2·log R times their mean.
+    """
+    used, mse = tally.squared.count, tally.squared.mean
+    dominant = (tally.worst - mse) ** 2 >= tally.squared.squares / 3
+    return (used > 1) & ((dominant & (tally.worst > 8 * np.log(used) * mse)) | np.isinf(mse))
+
+
+def _rows(cell: Cell, tally: Tally) -> Iterator[dict[str, Any]]:
+    truth, used = cell.true_values, tally.error.count
+    columns = {"mean": truth[:, None] + tally.error.mean, "mean_se": tally.error.se}
+    for name, moments in (
+        ("bias", tally.error),
+        ("mse", tally.squared),
+        ("length", tally.length),
+        ("coverage", tally.covered),
+    ):
+        columns |= {name: moments.mean, f"{name}_se": moments.se}
+    heavy = _heavy(tally)
+    for q, quantity in enumerate(cell.quantities):
+        for m, (estimator, loss) in enumerate(cell.methods):
+            counts = zip(CAUSES, tally.failures[q, m], strict=True)
+            yield {
+                **_place(cell),
+                "quantity": quantity,
+                "estimator": estimator,
+                "loss": loss,
+                "truth": truth[q],
+                **{name: values[q, m] for name, values in columns.items()},
+                "heavy_tail": bool(heavy[q, m]),
+                "used": int(used[q, m]),
+                "failed": int(tally.failures[q, m].sum()),
+                "why": "; ".join(f"{cause} ({count:,.0f})" for cause, count in counts if count),
+            }
+
+
+def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
+    """The table, with a note on each reason for doubt."""
+    pairs = list(zip(cells, tallies, strict=True))
+    study = Study([row for cell, tally in pairs for row in _rows(cell, tally)])
+    study._cells, notes = pairs, []
+    if failing := (study["failed"] > 0).sum():
+        worst = study.loc[study["failed"].idxmax()]
+        notes.append(
+            f"Replications failed in {failing} of {len(study)} rows, most of all for "
+            f"{worst['estimator']} at n = {worst['n']}: {worst['failed']:,} of "
+            f"{cells[0].replications:,}; {worst['why']}. Those rows describe only the "
+            "replications that succeeded, which can flatter an estimator."
+        )
+    if heavy := study["heavy_tail"].sum():
+        notes.append(
+            f"In {heavy} of {len(study)} rows (see heavy_tail) a single replication decides much "
+            "of the MSE. Its standard error is then unreliable, and the true MSE may be infinite."
+        )
+    study.with_notes(notes)
+    return study
