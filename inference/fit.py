@@ -27,6 +27,7 @@ from lifebayes.inference.replicates import Scheme
 from lifebayes.inference.samplers import Settings
 from lifebayes.inference.summaries import summarise
 from lifebayes.models.priors import Prior
+from lifebayes.models.target import Values
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -117,6 +118,15 @@ class Posterior(Predictions[Quantity]):
     def _answer(self, request: Request) -> Quantity:
         return self._engine.quantity(request)
 
+    def _central(self) -> Values:
+        # Medians of the coordinates, since those of β and λ in β·t^λ need not belong together.
+        target, values = self._spec.target, self._engine.values
+        z = np.median(target.coordinates(values), axis=0)
+        central = target.values(np.r_[z, np.zeros(target.groups)])
+        if target.groups:
+            central["group_effect"] = np.median(values["group_effect"], axis=1)
+        return central
+
     def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
         """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""
         function, label = by_name(self._spec, quantity)
@@ -191,16 +201,11 @@ class Posterior(Predictions[Quantity]):
         x, outside = self._position(given, ())
         life = self._life(engine.values, x, self._place({k: v[()] for k, v in given.items()})[0])
         shape = (self.settings.chains, self.settings.draws)
-        # The odds of failure at the r-th of n uniform draws are a ratio of two gamma variables.
-        draws = [
-            life._time(
-                np.log1p(
-                    rng.gamma(r, size=math.prod(shape))
-                    / rng.gamma(n + 1 - r, size=math.prod(shape))
-                )
-            )
-            for r in ranks.ravel()
-        ]
+        draws = []
+        for rank in ranks.ravel():
+            # The odds of the r-th of n uniform draws are a ratio of two gamma variables.
+            before, after = (rng.gamma(k, size=math.prod(shape)) for k in (rank, n + 1 - rank))
+            draws.append(life._time(np.log1p(before / after)))
 
         def belief(i: int) -> Sampled:
             # All n + 1 - r later units must outlive it, so its tail is that much lighter.

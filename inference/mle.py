@@ -25,6 +25,7 @@ from lifebayes.inference.profile import Profile
 from lifebayes.inference.quadrature import Function
 from lifebayes.inference.quantity import tails
 from lifebayes.models.specification import Specification, specify
+from lifebayes.models.target import Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,10 @@ class Estimate:
         if self._is_probability:
             return (x / (x + (1 - x) * factor))[()], (x / (x + (1 - x) / factor))[()]
         return (x / factor)[()], (x * factor)[()]
+
+    def _band(self, level: float = 0.95) -> Floats:
+        low, high = self.interval(level)
+        return np.array([low, self.estimate, high])
 
     def summary(self, level: float = 0.95) -> Table:
         """A row for each element."""
@@ -128,6 +133,9 @@ class MLE(Predictions[Estimate]):
         outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
         return Estimate(request.labels, estimate, se, outside, request.is_probability)
 
+    def _central(self) -> Values:
+        return self._target.values(self._peak.z[0])
+
     @cached_property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information."""
@@ -163,7 +171,7 @@ class MLE(Predictions[Estimate]):
     def distribution(self, covariates: Covariates = None) -> Distribution:
         """The fitted distribution."""
         x, _ = self._position(self._given(covariates), ())
-        return self._life(self._target.values(self._peak.z[0]), np.moveaxis(x, -1, 0))
+        return self._life(self._central(), np.moveaxis(x, -1, 0))
 
     def intervals(self, kind: str = "log", level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Confidence intervals for the parameters.

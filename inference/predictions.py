@@ -49,6 +49,10 @@ class Predictions[Result]:
     def _answer(self, request: Request) -> Result:
         raise NotImplementedError
 
+    def _central(self) -> Values:
+        """One typical value of each parameter."""
+        raise NotImplementedError
+
     @property
     def data(self) -> Lifetimes:
         """The data that were fitted."""

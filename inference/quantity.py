@@ -51,6 +51,13 @@ class Quantity:
     def _beliefs(self) -> list[Belief]:
         return [self._belief(i) for i in range(len(self.labels))]
 
+    def _elements(self) -> list[Quantity]:
+        """Each element as a quantity of its own."""
+        return [
+            Quantity([label], (), lambda _, i=i: self._beliefs[i], lambda _, i=i: self._draws(i))  # type: ignore[misc]
+            for i, label in enumerate(self.labels)
+        ]
+
     def _each(self, statistic: Callable[[Belief], Floats]) -> Any:
         found = np.array([statistic(belief)[0] for belief in self._beliefs])
         return self._shaped(found)

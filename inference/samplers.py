@@ -185,7 +185,7 @@ def _metropolis(
         for chain, start in enumerate(starts):
             step.reset_tuning()
             step.enum_dims.sort()  # the step shuffles it in place
-            step.set_rng(np.random.default_rng(seeds[chain]))
+            step.rng = np.random.default_rng(seeds[chain])
             point = {"u": start}
             for i in range(length):
                 step.tune = i < settings.tune

@@ -8,9 +8,10 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.frozen import quietly
-from lifebayes.inference.belief import Sampled
+from lifebayes.inference.belief import Integrated, Sampled
 from lifebayes.inference.checks import diagnose, effective_size
 from lifebayes.inference.engine import Engine
+from lifebayes.inference.functions import reported
 from lifebayes.inference.quantity import Quantity, describe, missing_moments
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ def summarise(
         for i, (label, belief) in enumerate(zip(quantity.labels, quantity._beliefs, strict=True)):
             row = describe(belief, level, full)
             notes += missing_moments([label], [row])
+            if engine.sampled and of is None:
+                notes += _unsteady(engine, label, quantity._draws(i), row["sd"])
             if by_chain:
                 absent = {name: value for name, value in row.items() if not np.isfinite(value)}
                 for chain, draws in enumerate(quantity._draws(i)[:, None]):
@@ -46,6 +49,21 @@ def summarise(
     keys = sorted(rows, key=lambda key: key[0]) if by_chain else list(rows)  # type: ignore[index]
     index = pd.MultiIndex.from_tuples(keys, names=["chain", "parameter"]) if by_chain else keys
     return Table([rows[key] for key in keys], index=index).with_notes(notes)
+
+
+@quietly
+def _unsteady(engine: Engine, name: str, draws: Floats, sd: float) -> list[str]:
+    """A note if a few far draws decide the sd, which then tends to come out too small."""
+    squares = (draws - draws.mean()) ** 2
+    if not (np.isfinite(sd) and squares.max() > 0.02 * squares.sum() and draws.size >= 1000):
+        return []
+    note = f"{name} has a long tail, so its sampled mean and sd are unsteady; prefer the median."
+    if engine.quadrature is not None:
+        exact = Integrated(engine.quadrature, reported(engine.spec)[name])
+        mean, variance = exact.moment(1)[0], exact.central_moment(2)[0]
+        if np.isfinite(variance):
+            note += f" Quadrature gives mean {mean:,.5g} and sd {np.sqrt(variance):,.4g}."
+    return [note]
 
 
 @quietly

@@ -85,12 +85,29 @@ class Design:
         outside |= self._distance(x) > self._reach * (1 + 1e-9)
         return x.reshape(*given[0].shape, -1), outside.reshape(given[0].shape)
 
+    def typical(self) -> dict[str, Any]:
+        """Each covariate's middle value among the rows, or its commonest category."""
+        found = {}
+        for name, column in self.frame.items():
+            usual = column.sort_values() if _is_number(column) else column.mode()
+            found[name] = usual.tolist()[(len(usual) - 1) // 2]
+        return found
+
+    def stresses(self) -> list[str]:
+        """The covariates that enter as numbers, not as categories."""
+        return [
+            name
+            for name, column in self.frame.items()
+            if _is_number(column)
+            and not any(f"C({name})" in n.replace("`", "") for n in self.names)
+        ]
+
     def _like(self, name: str, values: Any) -> Any:
         """`values` with the type of the data's column, so that "130" from a flag is a number."""
         import pandas as pd
 
         column = self.frame[name]
-        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        if _is_number(column):
             numbers = pd.to_numeric(pd.Series(values), errors="coerce")
             if numbers.isna().any():
                 bad = values[numbers.isna().to_numpy()][0]
@@ -123,6 +140,10 @@ class Groups:
             error = unknown(self.name, value, self.labels)
             raise InputError(f"{error} For a new group, leave {self.name} out.")
         return self.labels.index(label(value))
+
+
+def _is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
 
 
 def label(value: Any) -> str:

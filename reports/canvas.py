@@ -44,6 +44,18 @@ def panels(
     return figure, axes
 
 
+def grid(count: int, height: float = 2.9) -> tuple[Figure, list[Axes]]:
+    """`count` panels, up to three in a row."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure, axes = panels(rows, columns, height=height * (1 + 0.85 * (rows - 1)))
+    for unused in axes[count:]:
+        unused.remove()
+    for ax in axes[:count]:
+        ax.locator_params(axis="x", nbins=5)
+    return figure, axes[:count]
+
+
 def plain(text: object) -> str:
     """Text that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
     shown = str(text) if len(str(text)) <= 60 else f"{str(text)[:59]}…"

@@ -38,6 +38,11 @@ def percent(share: float) -> str:
     return f"{short(100 * share)}%"
 
 
+def printable(text: str) -> str:
+    """Text from a file, with no characters that could steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 def cell(value: Any, digits: int = 5) -> str:
     """A table's cell."""
     if isinstance(value, bool) or type(value).__name__ == "bool":
@@ -48,3 +53,22 @@ def cell(value: Any, digits: int = 5) -> str:
         whole = len(f"{abs(float(value)):.0f}")
         return short(float(value), max(digits, whole) if whole < 10 else digits)
     return "–" if value is None else str(value)
+
+
+HEADINGS = {
+    "eti_lower": "2.5%",
+    "eti_upper": "97.5%",
+    "hpd_lower": "HPD lower",
+    "hpd_upper": "HPD upper",
+    "q1": "first quartile",
+    "q3": "third quartile",
+    "min": "minimum",
+    "max": "maximum",
+    "se": "SE",
+    "naive_se": "naive SE",
+    "mcse": "MC error",
+    "ess_bulk": "bulk ESS",
+    "ess_tail": "tail ESS",
+    "r_hat": "R-hat",
+}
+"""What a report calls the columns of a summary."""

@@ -1,0 +1,5 @@
+"""`python -m lifebayes`"""
+
+from lifebayes.cli import main
+
+main()

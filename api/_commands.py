@@ -1,0 +1,103 @@
+"""What the commands do with their flags."""
+
+import inspect
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import lifebayes as lb
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.inference.findings import FORMAT, Findings
+from lifebayes.models.specification import covariate_names
+from lifebayes.reports import terminal
+from lifebayes.reports.documents import to_json
+from lifebayes.reports.wording import printable
+
+Flags = Mapping[str, Any]
+_METHODS = ("nuts", "metropolis", "quadrature", "mle")
+
+
+def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        # A prior's own arguments may hold "=", as in gamma(shape=2, rate=1).
+        if not (match := re.fullmatch(r"\s*(.+?)\s*(?:[=~]|\s(?=between\s))\s*(.+?)\s*", text)):
+            raise InputError(f"{flag} is {text!r}, but it must look like {example!r}.")
+        if match[1] in found:
+            raise InputError(f"{flag} names {match[1]} twice. Give it once.")
+        found[match[1]] = match[2]
+    return found
+
+
+def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in pairs.items()}
+    except ValueError as error:
+        raise InputError(f"--fix needs a number, such as shape=2.5 ({error}).") from None
+
+
+def _read(flags: Flags) -> lb.Lifetimes:
+    options = {name: flags[name] for name in inspect.signature(lb.read).parameters if name in flags}
+    names = covariate_names(flags["formula"], flags["group"])
+    data = lb.read(flags["file"], covariates=names, **options)
+    if not flags["json"]:
+        print(terminal.data_text(data), end="\n\n", flush=True)
+    return data
+
+
+def fit(flags: Flags) -> None:
+    """`lifebayes fit`"""
+    family, method = lb.family(flags["family"]), flags["method"] and flags["method"].lower()
+    if method not in (None, *_METHODS):
+        raise unknown("method", method, _METHODS)
+    priors = _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
+    fixed = _numbers(_pairs("--fix", flags["fix"], "shape=2"))
+    use = _pairs("--use", flags["use"], "temp=130")
+    if method == "mle" and (
+        idle := [name for name in ("prior", "group", "forecast") if flags[name]]
+    ):
+        raise InputError(f"--{idle[0]} needs a posterior, but --method is mle. Drop one of them.")
+    data = _read(flags)
+    if method == "mle":
+        model: Any = lb.mle(data, family, fixed, formula=flags["formula"])
+    else:
+        options = {name: flags[name] for name in ("formula", "group", "seed", "draws", "tune")}
+        model = lb.fit(data, family, priors, fixed, method=method, **options)
+    findings = Findings(model, flags["at"] or (), use, flags["forecast"])
+    text = to_json(findings.document()) if flags["json"] else f"{terminal.fit_text(findings)}\n"
+    if flags["out"] is not None:
+        from lifebayes.reports.fit_report import write_report
+
+        path = write_report(findings, flags["out"])
+        text += "" if flags["json"] else printable(f"\nReport: {path}\n")
+    print(text, end="")
+
+
+def compare(flags: Flags) -> None:
+    """`lifebayes compare`"""
+    names = [name.strip() for text in flags["family"] or () for name in text.split(",")]
+    families = "all" if "all" in names else [lb.family(name) for name in names] or None
+    use = _pairs("--use", flags["use"], "temp=130")
+    data = _read(flags)
+    options = {name: flags[name] for name in ("formula", "group", "seed")}
+    table = lb.compare(data, families, covariates=use, **options)
+    if flags["json"]:
+        counts = {"units": data.units, "failures": data.failures, "notes": data.notes}
+        ranking = table.reset_index().to_dict("records")
+        document = {"format": FORMAT, "data": counts, "verdict": table.attrs["notes"]}
+        print(to_json(document | {"ranking": ranking}), end="")
+    else:
+        print(terminal.comparison_text(table))
+
+
+def families(as_json: bool) -> None:
+    """`lifebayes families`"""
+    found = [lb.family(name) for name in lb.families()]
+    if as_json:
+        rows = [
+            {key: getattr(f, key) for key in ("name", "parameters", "bugs", "formula")}
+            for f in found
+        ]
+        print(to_json({"format": FORMAT, "families": rows}), end="")
+    else:
+        print(terminal.families_text(found))

@@ -1,0 +1,89 @@
+"""`fit.plot`: every figure of a Bayesian fit."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lifebayes.inference import observed
+from lifebayes.inference.forecast import Forecast
+from lifebayes.inference.nonparametric import empirical
+from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
+from lifebayes.reports.figures import draw_steps
+from lifebayes.reports.life_plots import LifePlots
+from lifebayes.reports.posterior_plots import PosteriorPlots
+
+_SHADE = {"color": COLOURS[0], "alpha": 0.15, "linewidth": 0}
+
+
+class FitPlots(LifePlots, PosteriorPlots):
+    """Each method returns a Matplotlib figure."""
+
+    def predictive(self, replicates: int = 200) -> Figure:
+        """The observed share failed against that of data sets replicated under the model."""
+        figure, (ax,) = panels()
+        steps, end = empirical(self._model.data)[1], observed.time_range(self._model.data)[1]
+        t, steps = end * np.linspace(0, 1, 300) ** 1.5, observed.thinned(steps)
+        low, middle, high = observed.predictive_band(self._model, t, replicates)
+        ax.plot(t, middle, label="Median of the replicates")
+        ax.fill_between(t, low, high, label="95% of the replicates", **_SHADE)
+        draw_steps(ax, [0, *steps["time"]], [0, *(1 - steps["reliability"])], end, label="Data")
+        ax.set(xlim=(0, end), ylim=(0, None))
+        label(ax, time_label(self._unit), "Share failed", legend="lower right")
+        return figure
+
+    def order_statistics(self) -> Figure:
+        """Complete data against their predictive order statistics: as a Q-Q plot, and by rank."""
+        times = self._model.data.times
+        ranks = np.unique(np.linspace(1, len(times), 200).round().astype(int))
+        (low, middle, high), seen = self._model.order_statistics(ranks)._band(), times[ranks - 1]
+        figure, (left, right) = panels(1, 2)
+        left.plot(middle, seen, "o", markersize=4, alpha=0.7)
+        left.axline((0, 0), slope=1, color=GREY, linewidth=1, zorder=1)
+        label(left, time_label(self._unit, "Predictive median"), time_label(self._unit, "Observed"))
+        right.plot(ranks, middle, label="Predictive median")
+        right.fill_between(ranks, low, high, label="95% interval", **_SHADE)
+        right.plot(ranks, seen, ".", color=INK, markersize=3, label="Observed")
+        log_axis(right, "y")
+        label(right, "Rank", time_label(self._unit), legend="lower right")
+        return figure
+
+    def forest(self) -> Figure:
+        """Each group's life as a multiple of a typical group's, with 50% and 95% intervals."""
+        effects = self._model.group_effects()
+        (low, middle, high), inner = effects._band(), effects._band(0.5)
+        order = np.argsort(middle)
+        y = np.argsort(order)
+        figure, (ax,) = panels(height=min(1.2 + 0.22 * len(y), 14))
+        ax.hlines(y, low, high, COLOURS[0], linewidth=1)
+        ax.hlines(y, inner[0], inner[2], COLOURS[0], linewidth=3)
+        ax.plot(middle, y, "o", color="white", markeredgecolor=COLOURS[0], markersize=5)
+        ax.axvline(1, color=GREY, linewidth=1, zorder=1)
+        named = np.arange(0, len(y), -(-len(y) // 60))
+        ax.set_yticks(named, [plain(effects.labels[i]) for i in order[named]])
+        log_axis(ax, "x")
+        label(ax, "Life as a multiple of a typical group's", plain(self._model._spec.groups.name))
+        return figure
+
+    def forecast(self, horizon: float | Forecast) -> Figure:
+        """The further failures over time, and their distribution at the horizon."""
+        found = horizon if isinstance(horizon, Forecast) else self._model.forecast(horizon)
+        figure, (left, right) = panels(1, 2, width_ratios=[3, 2])
+        table = found.summary()
+        left.plot(table["mean"], label="Expected")
+        left.fill_between(
+            table.index, table["lower"], table["upper"], label="95% interval", **_SHADE
+        )
+        left.set(xlim=(0, found.horizon), ylim=(0, None))
+        label(
+            left,
+            time_label(self._unit, "Further running time"),
+            "Further failures",
+            legend="upper left",
+        )
+        low, high = found.interval(0.998)
+        edges = np.arange(low, high + 2 * (width := 1 + (high - low) // 40), width) - 0.5
+        weights = np.full(len(found.draws), 1 / len(found.draws))
+        right.hist(found.draws, edges.tolist(), weights=weights, color=COLOURS[0], rwidth=0.85)
+        for axis in (left.yaxis, right.xaxis):
+            axis.get_major_locator().set_params(integer=True)
+        label(right, "Failures by the horizon", "Probability")
+        return figure

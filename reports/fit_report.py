@@ -1,0 +1,163 @@
+"""The report on a user's own fit."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lifebayes.inference.findings import Findings
+from lifebayes.inference.fit import Posterior
+from lifebayes.reports import sentences
+from lifebayes.reports.fit_plots import FitPlots
+from lifebayes.reports.life_plots import LifePlots
+from lifebayes.reports.page import Report, versions
+from lifebayes.reports.wording import HEADINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_PREDICTIVE_UNITS = 5000
+
+
+def write_report(findings: Findings, out: str | os.PathLike[str]) -> Path:
+    """Write the report and its files, and return the page's path."""
+    model, fit, data = findings.model, findings.fit, findings.model.data
+    name = data.source.split(". ")[0] if data.source else None
+    report = Report(
+        f"Life analysis: {name}" if name else "Life analysis",
+        f"{data}. Model: {model.family.name}, {model.family.formula}.",
+    )
+    plots = FitPlots(fit) if fit else LifePlots(model)
+    _results(report, findings)
+    _curves(report, findings, plots)
+    if isinstance(plots, FitPlots) and fit:
+        _fleet(report, findings, fit, plots)
+    _parameters(report, findings)
+    if isinstance(plots, FitPlots) and fit:
+        _priors(report, fit, plots)
+        _diagnostics(report, fit, plots)
+    report.section("Data and reproducibility")
+    used = versions()
+    facts = {"Data": str(data), "Source": data.source, "Read as": " ".join(data.notes)}
+    facts |= {"Seed": str(fit.settings.seed) if fit else None, "Data SHA-256": data.digest}
+    facts["Versions"] = ", ".join(f"{package} {version}" for package, version in used.items())
+    report.facts({key: value for key, value in facts.items() if value})
+    return report.write(out, findings.document() | {"versions": used})
+
+
+def _results(report: Report, findings: Findings) -> None:
+    unit, names = findings.model.data.time_unit, ("B10 life", "Median life", "Mean life")
+    report.section("Results")
+    cards = [
+        (n, *sentences.life(x, unit)) for n, x in zip(names, findings.lives.values(), strict=True)
+    ]
+    cards += [(f"Reliability at {r['t']:,.10g}", *sentences.share(r)) for r in findings.reliability]
+    report._cards(cards)
+    report.bullets(sentences.headline(findings))
+    report.text(sentences.method(findings))
+    for warning in findings.warnings:
+        report.callout(warning)
+    if findings.fit and findings.fit.check.sentence not in findings.warnings:
+        checked = findings.fit.check.verdict != "not checked"
+        report.callout(findings.fit.check.sentence, "good" if checked else "note")
+
+
+def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
+    spec, given = findings.model._spec, findings.covariates
+    report.section("The model against the data")
+    band = f"The shading is a {plots._band_name}."
+    if plots._strata:
+        report.figure(
+            "probability",
+            plots.probability(),
+            f"Probability plot on Weibull paper. The points should follow the line. {band}",
+        )
+        late = " It starts from the model's value at the first entry age." * bool(
+            spec.data.entry.min()
+        )
+        caption = f"Reliability, with the {plots._strata[0].method} estimate as steps.{late} {band}"
+        report.figure("reliability", plots.reliability(), caption)
+    if spec.design or spec.groups:
+        stated = {name: value for name, value in given.items() if name not in findings.assumed}
+        for i, stress in enumerate(spec.design.stresses() if spec.design else [], 1):
+            caption = f"Life against {stress}. {band}"
+            report.figure(f"life_stress_{i}", plots.life_stress(stress, stated), caption)
+        caption = (
+            "Residual probability plot of all units. If the model is right, they follow the line."
+        )
+        report.figure("residuals", plots.residuals(), caption)
+        where = sentences.conditions(findings)[0]
+        report.figure(
+            "reliability_in_use", plots.reliability(given), f"Reliability. {where} {band}"
+        )
+    caption = f"The failure rate: a rising one means wear-out, a falling one early failures. {band}"
+    report.figure("hazard", plots.hazard(given if spec.design or spec.groups else None), caption)
+
+
+def _fleet(report: Report, findings: Findings, fit: Posterior, plots: FitPlots) -> None:
+    if fit.data.failures and fit.data.units <= _MAX_PREDICTIVE_UNITS:
+        caption = (
+            "The data against 200 data sets simulated from the fit and censored in the same way. "
+            "Long stretches outside the band speak against the model."
+        )
+        report.figure("predictive", plots.predictive(), caption)
+    if groups := fit._spec.groups:
+        report.section("Groups")
+        caption = f"The life of each {groups.name}, with 50% and 95% intervals."
+        report.figure("forest", plots.forest(), caption)
+        effects = fit.group_effects().summary()[["median", "eti_lower", "eti_upper"]]
+        report.table("groups", _headed(effects), "The same as a table.", digits=3, folded=True)
+    if findings.forecast:
+        report.section("Forecast")
+        report.text(f"{findings.forecast} Failed units are not replaced.")
+        caption = "Further failures among the units that are still running, given their ages."
+        report.figure("forecast", plots.forecast(findings.forecast), caption)
+        report.table(
+            "forecast", findings.forecast.summary(), "The same as a table.", digits=4, folded=True
+        )
+
+
+def _parameters(report: Report, findings: Findings) -> None:
+    report.section("Parameters")
+    notes = findings.model._spec.notes()
+    if fit := findings.fit:
+        summary = fit.summary()
+        report.table("posterior", _headed(summary.iloc[:, :7]), "The posterior.", digits=4)
+        shown = {fit.check.sentence, *fit.warnings}
+        notes = [note for note in summary.attrs["notes"][1:] if note not in shown]
+    if mle := findings.mle:
+        caption = f"Maximum likelihood, with 95% intervals. Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
+        report.table("mle", _headed(mle.summary()), caption, digits=4)
+    report.text(*notes)
+
+
+def _priors(report: Report, fit: Posterior, plots: FitPlots) -> None:
+    report.section("Priors")
+    report.facts(fit._spec.prior_texts())
+    report.text(
+        "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
+        "logarithm has mean m and standard deviation s; a gamma has a shape and a rate."
+    )
+    caption = "Prior and posterior. Where they are alike, the data had little to say."
+    report.figure("prior_posterior", plots.prior_posterior(), caption)
+
+
+def _diagnostics(report: Report, fit: Posterior, plots: FitPlots) -> None:
+    report.section("Diagnostics")
+    report.text(fit.check.sentence)
+    if fit.method == "quadrature":
+        return
+    caption = "R-hat should be at most 1.01, and each effective sample size (ESS) at least 400."
+    report.table("diagnostics", _headed(fit.summary().iloc[:, 7:]), caption, digits=4)
+    caption = (
+        "The chains should overlap, with no trend. Lines mark the median and the 95% HPD interval."
+    )
+    report.figure("trace", plots.trace(), caption)
+    if len(check := fit.check.table()):
+        caption = "The check against quadrature. z is the gap in Monte Carlo standard errors."
+        report.table("check", check, caption, digits=4, folded=True)
+
+
+def _headed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=HEADINGS)

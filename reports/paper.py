@@ -1,0 +1,153 @@
+"""`Paper`: the steps that the analyses of real data share."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.inference.fit import Posterior
+from lifebayes.inference.mle import MLE
+from lifebayes.inference.plausible import RULE, plausible_ranges
+from lifebayes.inference.quantity import Quantity
+from lifebayes.reports.reproduction import Reproduction
+from lifebayes.reports.wording import HEADINGS
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+class Paper(Reproduction):
+    """A reproduction of a paper that fits one data set by maximum likelihood and by MCMC.
+
+    Each step adds a table, and records its values under names such as "MLE of alpha" and
+    "posterior sd of alpha, chain 2".
+    """
+
+    def __init__(
+        self, title: str, subtitle: str, published: str | os.PathLike[str], data: Lifetimes
+    ) -> None:
+        super().__init__(title, subtitle, published)
+        self.data = data
+        self._results: dict[str, Any] = {}
+
+    def describe_data(self, name: str, caption: str) -> None:
+        """The source and the descriptive statistics."""
+        statistics = self.data.describe()
+        for statistic, value in statistics.items():
+            self.record(f"{statistic} of the data", value)
+        self.text(f"{self.data.source} Times are in {self.data.time_unit}.")
+        self.table(
+            name,
+            pd.DataFrame([statistics]).rename(columns=lambda c: c.replace("_", ", ")),
+            caption,
+            digits=4,
+        )
+
+    def likelihood(self, name: str, mle: MLE, caption: str) -> None:
+        """The estimates with their errors and intervals, the covariance, the scores and KS."""
+        table = mle.summary("wald").set_axis(["MLE", "SE", "Wald lower", "Wald upper"], axis=1)
+        table[["profile lower", "profile upper"]] = list(mle.intervals("profile").values())
+        self.record_table(table, "{column} of {row}")
+        for first, second in itertools.combinations_with_replacement(mle.params, 2):
+            self.record(f"covariance of {first} and {second}", mle.cov.loc[first, second])
+        test = mle.ks()
+        scores = {
+            "log-likelihood": mle.loglik,
+            "AIC": mle.aic,
+            "BIC": mle.bic,
+            "KS D": test.statistic,
+        }
+        scores |= {"KS p, asymptotic": test.p_asymptotic, "KS p, exact": test.p_exact}
+        for score, value in scores.items():
+            self.record(score, value)
+        self.table(name, table, f"{caption} The profile intervals are an addition.")
+        self.table("covariance", mle.cov, "The inverse of the observed information.")
+        self.table(
+            "scores",
+            pd.DataFrame([scores]),
+            f"Scores and the Kolmogorov-Smirnov test. {test.note}",
+            digits=6,
+        )
+        self._results["mle"] = {"params": mle.params, "se": mle.se, "loglik": mle.loglik}
+
+    def record_table(self, table: pd.DataFrame, label: str) -> None:
+        """Record each cell under `label`, which has {row} and {column}."""
+        for (row, column), value in table.stack().items():
+            self.record(label.format(row=row, column=column), value)
+
+    def sampling(self, fit: Posterior) -> None:
+        """Say how the chains were run and what the checks found."""
+        settings, priors = fit.settings, fit._spec.prior_texts()
+        self.text(
+            f"Priors: {'; '.join(f'{name}: {text}' for name, text in priors.items())}. "
+            f"{'NUTS' if fit.method == 'nuts' else 'Metropolis'} ran {settings.chains} chains of "
+            f"{settings.tune + settings.draws * settings.thin:,} steps, dropped the first "
+            f"{settings.tune:,} of each, and kept {settings.draws:,}."
+        )
+        self.callout(fit.check.sentence, "good" if fit.check.verdict == "agrees" else "caution")
+        for warning in fit.warnings:
+            if warning != fit.check.sentence:
+                self.callout(warning)
+        caption = "The check against quadrature. z is the gap in Monte Carlo standard errors."
+        self.table("check", fit.check.table(), caption, digits=4, folded=True)
+        self._results |= {"priors": priors, "warnings": fit.warnings}
+        self._results["check"] = {"verdict": fit.check.verdict, "sentence": fit.check.sentence}
+        self._results["posterior"] = fit.summary().to_dict("index")
+
+    def posterior(
+        self,
+        fit: Posterior,
+        exact: Posterior,
+        worth: int,
+        of: Callable[[Posterior], Sequence[Quantity]] | None = None,
+    ) -> pd.DataFrame:
+        """Record the full summaries, and return them with a column per source and quantity.
+
+        The sources are each chain, "pooled", and "exact" from the quadrature fit. The paper's chain
+        is `worth` so many independent draws. `of` makes derived quantities from a fit.
+        """
+        ours, truth = (list(of(f)) if of else None for f in (fit, exact))
+        chains = fit.summary(full=True, by_chain=True, of=ours)
+        parts = {f"chain {i + 1}": chains.loc[i] for i in range(fit.settings.chains)}
+        parts |= {
+            "pooled": fit.summary(full=True, of=ours),
+            "exact": exact.summary(full=True, of=truth),
+        }
+        rng = np.random.default_rng(exact.settings.seed)
+        pools = [one for q in truth or map(exact.derived, exact.priors) for one in q._elements()]
+        for name, pool in zip(parts["pooled"].index, pools, strict=True):
+            ranges = plausible_ranges(pool.draws, worth, rng)
+            for source, statistic in itertools.product(list(parts)[:-1], parts["pooled"]):
+                chain = "" if source == "pooled" else f", {source}"
+                self.record(
+                    f"posterior {HEADINGS.get(statistic, statistic)} of {name}{chain}",
+                    parts[source].loc[name, statistic],
+                    plausible=ranges.get(statistic),
+                    exact=parts["exact"].loc[name].get(statistic),
+                )
+        table = pd.concat(parts).rename(columns=HEADINGS).T.swaplevel(axis=1)
+        return table[[(name, source) for name in parts["pooled"].index for source in parts]]
+
+    def conclude(
+        self,
+        out: str | os.PathLike[str],
+        fit: Posterior,
+        findings: Iterable[str],
+        results: Mapping[str, Any] | None = None,
+    ) -> str:
+        """Write everything, and return the summary for the terminal."""
+        provenance = {
+            "seed": fit.settings.seed,
+            "sampler": fit.method,
+            "data_sha256": self.data.digest,
+        }
+        findings = [*findings, fit.check.sentence]
+        return self.finish(
+            out, findings, provenance, self._results | dict(results or {}), rule=RULE
+        )

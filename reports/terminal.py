@@ -1,0 +1,89 @@
+"""A fit's findings and a comparison, as text for a terminal."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.distributions.family import Family
+from lifebayes.inference.findings import Findings
+from lifebayes.reports import sentences
+from lifebayes.reports.wording import HEADINGS, cell, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _wrapped(lines: Iterable[str], indent: str = "") -> str:
+    width = max(60, min(shutil.get_terminal_size((110, 0)).columns, 110))
+    return "\n".join(
+        textwrap.fill(
+            line,
+            width,
+            initial_indent=indent,
+            subsequent_indent=f"{indent}  ",
+            break_on_hyphens=False,
+        )
+        for line in lines
+    )
+
+
+def _table(frame: pd.DataFrame) -> str:
+    return textwrap.indent(
+        frame.rename(columns=HEADINGS).map(lambda value: cell(value, 4)).to_string(), "  "
+    )
+
+
+def data_text(data: Lifetimes) -> str:
+    """What was read, and how."""
+    return printable(f"Read {data}.\n{_wrapped(data.notes, '  ')}".rstrip())
+
+
+def families_text(families: Iterable[Family]) -> str:
+    """A line for each family."""
+    rows = [("Family", "OpenBUGS", "Definition")]
+    rows += [(f"{f.name}({', '.join(f.parameters)})", f.bugs or "", f.formula) for f in families]
+    first, second = (max(len(row[i]) for row in rows) for i in (0, 1))
+    lines = [f"{name:{first}}  {bugs:{second}}  {formula}" for name, bugs, formula in rows]
+    return "\n".join([*lines, "", "f is the density, F the CDF, S = 1 - F and H = -log S."])
+
+
+def fit_text(findings: Findings) -> str:
+    """The findings first, then the parameters, the method and the warnings."""
+    model = findings.model
+    summary = model.summary()
+    notes = [note for note in summary.attrs["notes"] if note not in findings.warnings]
+    hidden = ["hpd_lower", "hpd_upper", "mcse", "ess_tail"]
+    parts = [
+        _wrapped(sentences.headline(findings), "  "),
+        f"Model: {model.family.name}, {model.family.formula}",
+        _table(summary.drop(columns=hidden, errors="ignore")),
+        _wrapped([sentences.method(findings), *notes]),
+        _wrapped(f"Warning: {warning}" for warning in findings.warnings),
+    ]
+    return printable("\n\n".join(part for part in parts if part))
+
+
+def comparison_text(table: pd.DataFrame) -> str:
+    """The verdict, the ranking, and the notes on each family."""
+    names = {
+        "elpd_loo": "LOO",
+        "elpd_diff": "gap",
+        "se_diff": "SE of gap",
+        "aic": "AIC",
+        "bic": "BIC",
+    }
+    names |= {"log_marginal_likelihood": "log evidence", "se": "SE"}
+    scores = table[["elpd_loo", "se", *list(names)[1:-1]]].rename(columns=names)
+    shown = scores.map(lambda value: f"{value:,.1f}" if value == value else None)
+    shown = shown.assign(tied=table["tied"], B10=table["b10"]).rename_axis(None)
+    parts = [
+        _wrapped(table.attrs["notes"]),
+        _table(shown),
+        _wrapped(["Higher LOO and log evidence are better, as are lower AIC and BIC."]),
+        _wrapped(f"{name}: {note}" for name, note in table["note"].items() if note),
+    ]
+    return printable("\n\n".join(part for part in parts if part))
