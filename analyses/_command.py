@@ -3,8 +3,9 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import lifebayes as lb
 
@@ -33,6 +34,20 @@ def real_data_parser(name: str, description: str | None) -> argparse.ArgumentPar
     )
     made.add_argument("--quick", action="store_true", help="short chains, for a first look")
     return made
+
+
+def sample(options: Options, data: lb.Lifetimes, model: Mapping[str, Any], **chains: Any) -> lb.Fit:
+    """The posterior by NUTS, or by Metropolis with the paper's own `chains`."""
+    if options.sampler == "nuts":
+        chains = {"chains": 2, "draws": 7000, "tune": 1000}
+    if options.quick:
+        chains |= {"draws": 1000, "tune": 1000, "thin": min(chains.get("thin", 1), 3)}
+    return lb.fit(data, **model, method=options.sampler, seed=options.seed, **chains)
+
+
+def integrate(options: Options, data: lb.Lifetimes, model: Mapping[str, Any]) -> lb.Fit:
+    """The same posterior by quadrature, with enough independent draws to judge a paper's chain."""
+    return lb.fit(data, **model, method="quadrature", seed=options.seed, draws=20_000)
 
 
 def execute(

@@ -1,0 +1,144 @@
+"""The generalized compound Rayleigh model of 128 bladder cancer remission times."""
+
+from argparse import ArgumentParser
+from collections.abc import Sequence
+
+import lifebayes as lb
+from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+
+STARTS = [{"alpha": 1, "beta": 0.1, "lam": 1}, {"alpha": 5, "beta": 0.5, "lam": 5}]
+CHAINS = {"initvals": STARTS, "tune": 5000, "draws": 5000, "thin": 5}
+MISSION = 2.26
+RANKS = [1, 2, 3, 80, 126, 127, 128]
+
+
+def analyse(options: Options) -> str:
+    """Write the report, and return its summary."""
+    data, figures = lb.datasets.load("bladder_remission"), lb.reports.figures
+    family, mle = lb.family("compound_rayleigh"), lb.mle(data, "compound_rayleigh")
+    fit = sample(options, data, lb.papers.COMPOUND_RAYLEIGH, **CHAINS)
+    exact = integrate(options, data, lb.papers.COMPOUND_RAYLEIGH)
+    ml = {"MLE": mle.distribution()}
+    paper = lb.reports.Paper(
+        "Generalized compound Rayleigh model of bladder cancer remission",
+        "A reproduction of the paper on Bayesian analysis of this model in OpenBUGS.",
+        PUBLISHED / "compound_rayleigh_bladder.toml",
+        data,
+    )
+
+    paper.section("Model")
+    paper.text("The reliability is R(t) = (1 + βt^λ)^−α.")
+    shapes = {
+        f"α = {a}, λ = {k}": family(a, 1, k)
+        for a, k in ((1, 0.8), (2, 1), (1, 2), (0.5, 4), (2, 3))
+    }
+    paper.figure(
+        "figure_01", figures.shapes(shapes, "pdf", until=3, top=2), "Figure 1. Densities, β = 1."
+    )
+    paper.figure(
+        "figure_02", figures.shapes(shapes, "hazard", until=5, top=3.5), "Figure 2. Hazards, β = 1."
+    )
+
+    paper.section("Maximum likelihood")
+    paper.describe_data("data", "The remission times.")
+    paper.likelihood("table_1", mle, "Table 1. Estimates, standard errors and 95% intervals.")
+    paper.figure("figure_03", figures.profiles(mle), "Figure 3. Profile likelihoods.")
+    paper.figure(
+        "figure_04", figures.against_data(data, ml, "cdf"), "Figure 4. Empirical and fitted CDF."
+    )
+    paper.figure(
+        "figure_05", figures.against_data(data, ml, "pp"), "Figure 5. P-P plot at the MLE."
+    )
+    paper.figure(
+        "figure_06", figures.against_data(data, ml, "qq"), "Figure 6. Q-Q plot at the MLE."
+    )
+
+    paper.section("Posterior")
+    paper.sampling(fit)
+    paper.figure(
+        "figure_07", fit.plot.trace(ergodic_mean=True), "Figure 7. Traces and ergodic means."
+    )
+    table, alpha = paper.posterior(fit, exact, worth=5000), exact.derived("alpha")
+    paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
+    tail = (
+        f"alpha has a long tail, with P(alpha > 10) = {1 - alpha.probability_below(10):.4f}, which "
+        f"short chains miss. By quadrature its mean is {alpha.mean:.3f} and its sd {alpha.sd:.2f}."
+    )
+    paper.callout(tail, "note")
+    intervals = table.loc[["2.5%", "97.5%", "HPD lower", "HPD upper"]].T
+    paper.table("table_3", intervals, "Table 3. 95% equal-tailed and HPD intervals.", digits=4)
+    paper.figure(
+        "figure_08a_10a", fit.plot.histogram(), "Figures 8a to 10a. Histograms and densities."
+    )
+    paper.figure(
+        "figure_08b_10b", fit.plot.box(), "Figures 8b to 10b. Box plots and density strips."
+    )
+    both = ml | {"Bayes": family(**{name: fit.estimate(name) for name in fit.priors})}
+    caption = (
+        "Figure 11. Densities at the MLE and at the posterior means. The means of α and β lie off "
+        "their curved ridge, so that curve fits less well than the posterior does."
+    )
+    paper.figure("figure_11", figures.against_data(data, both, "pdf"), caption)
+
+    paper.section("Reliability and hazard")
+    paper.figure(
+        "figure_12", fit.plot.reliability(), "Figure 12. Reliability against Kaplan-Meier."
+    )
+    paper.figure("figure_13", fit.plot.hazard(), "Figure 13. Hazard.")
+    table = paper.posterior(fit, exact, 5000, lambda f: [f.reliability(MISSION), f.hazard(MISSION)])
+    paper.table("table_4", table, f"Table 4. Reliability and hazard at {MISSION} months.", digits=4)
+    for found in (mle.reliability(MISSION), mle.hazard(MISSION)):
+        paper.record(f"MLE of {found.labels[0]}", found.estimate)
+        paper.text(f"The MLE of {found.labels[0]} is {found.estimate:.4f}.")
+    mission = [fit.reliability(MISSION), fit.hazard(MISSION)]
+    paper.figure("figure_14", fit.plot.histogram(mission), "Figure 14. Their posteriors.")
+    paper.figure(
+        "figure_15", fit.plot.trace(mission), "Figure 15. Their traces, medians and HPD intervals."
+    )
+
+    paper.section("Posterior predictive checks")
+    paper.figure(
+        "figure_16", fit.plot.predictive(), "Figure 16. The CDF of the data and of replicates."
+    )
+    table = paper.posterior(fit, exact, 2000, lambda f: [f.order_statistics(RANKS)])
+    table = (
+        table.xs("pooled", axis=1, level=1)
+        .loc[["mode", "mean", "median", "HPD lower", "HPD upper"]]
+        .T
+    )
+    table.insert(0, "observed", [data.times[rank - 1] for rank in RANKS])
+    paper.record_table(table[["observed"]], "{column} {row}")
+    paper.table("table_5", table, "Table 5. Predictive order statistics.", digits=4)
+    marks = {"Observed": table["observed"].to_dict()}
+    largest = fit.plot.histogram(fit.order_statistics(RANKS[-3:]), marks=marks)
+    paper.figure(
+        "figure_17", largest, "Figure 17. Predictive densities of the three largest times."
+    )
+    paper.figure(
+        "figure_18",
+        fit.plot.order_statistics(),
+        "Figure 18. Predictive Q-Q plot, and the fit by rank.",
+    )
+
+    findings = [
+        "Maximum likelihood: alpha {alpha:.4f}, beta {beta:.5f}, lam {lam:.4f}".format(**mle.params)
+        + f", log-likelihood {mle.loglik:.4f}.",
+        f"At {MISSION} months the posterior mean reliability is {mission[0].mean:.4f}, and the "
+        f"hazard {mission[1].mean:.4f}.",
+        tail,
+    ]
+    return paper.conclude(options.out, fit, findings)
+
+
+def arguments() -> ArgumentParser:
+    """The flags."""
+    return real_data_parser("compound_rayleigh_bladder", __doc__)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run from the command line."""
+    execute(analyse, arguments(), argv)
+
+
+if __name__ == "__main__":
+    main()

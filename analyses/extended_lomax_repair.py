@@ -1,0 +1,100 @@
+"""The extended (Marshall-Olkin) Lomax model of the repair times, after Shrestha and Kumar."""
+
+from argparse import ArgumentParser
+from collections.abc import Sequence
+
+import pandas as pd
+
+import lifebayes as lb
+from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+
+STARTS = [{"alpha": 1, "lam": 0.5}, {"alpha": 10, "lam": 5}]
+CHAINS = {"initvals": STARTS, "tune": 5000, "draws": 7000, "thin": 5}
+LOSSES = {
+    "squared": lb.losses.Squared(),
+    "absolute": lb.losses.Absolute(),
+    "zero-one": lb.losses.ZeroOne(),
+}
+
+
+def analyse(options: Options) -> str:
+    """Write the report, and return its summary."""
+    data, figures = lb.datasets.load("repair_times"), lb.reports.figures
+    family, mle = lb.family("extended_lomax"), lb.mle(data, "extended_lomax")
+    fit = sample(options, data, lb.papers.EXTENDED_LOMAX, **CHAINS)
+    exact = integrate(options, data, lb.papers.EXTENDED_LOMAX)
+    means, fitted = {name: fit.estimate(name) for name in fit.priors}, mle.distribution()
+    paper = lb.reports.Paper(
+        "Extended Lomax model of transceiver repair times",
+        "A reproduction of Shrestha and Kumar, Bayesian Analysis of Extended Lomax Distribution.",
+        PUBLISHED / "extended_lomax_repair.toml",
+        data,
+    )
+
+    paper.section("Model")
+    paper.text(
+        "The reliability is R(t) = α / ((1 + t)^λ − 1 + α). It has no scale parameter, so a fit "
+        "depends on the unit of time."
+    )
+    shapes = {f"α = {alpha}": family(alpha, 1) for alpha in (0.5, 1, 2, 5)}
+    paper.figure("figure_1", figures.shapes(shapes, "pdf", until=4), "Figure 1. Densities, λ = 1.")
+    paper.figure("figure_2", figures.shapes(shapes, "hazard", until=4), "Figure 2. Hazards, λ = 1.")
+
+    paper.section("Maximum likelihood")
+    paper.describe_data("data", "The repair times.")
+    paper.likelihood("table_1", mle, "Table 1. Estimates, standard errors and 95% intervals.")
+    paper.text(
+        f"The fitted median is {fitted.median():.3f} hours, and the mode {fitted.mode():.3f}."
+    )
+    checks = figures.against_data(data, {"MLE": fitted}, "cdf", "pp")
+    paper.figure("figure_3", checks, "Figure 3. Empirical and fitted CDF, and the P-P plot.")
+
+    paper.section("Posterior")
+    paper.sampling(fit)
+    paper.figure(
+        "figure_4", fit.plot.trace(), "Figure 4. Traces, with the median and the 95% HPD interval."
+    )
+    paper.figure("figure_5", fit.plot.bgr(), "Figure 5. Brooks-Gelman-Rubin diagnostic.")
+    table = paper.posterior(fit, exact, worth=4100)  # (sd / MC error)² in the paper's Table 2
+    paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
+    worst = (table.loc["MC error"] / table.loc["sd"]).max()
+    paper.text(
+        f"The largest Monte Carlo error is {worst:.1%} of the standard deviation, which "
+        f"{'meets' if worst < 0.05 else 'misses'} the paper's rule of under 5%."
+    )
+    intervals = table.loc[["2.5%", "97.5%", "HPD lower", "HPD upper"]].T
+    paper.table("table_3", intervals, "Table 3. 95% equal-tailed and HPD intervals.", digits=4)
+    estimates = {
+        (name, source): {label: found.estimate(name, loss) for label, loss in LOSSES.items()}
+        for name in fit.priors
+        for source, found in (("chains", fit), ("exact", exact))
+    }
+    paper.table(
+        "estimates", pd.DataFrame(estimates).rename_axis("loss"), "Bayes estimates.", digits=4
+    )
+    paper.figure("figure_6", fit.plot.histogram(), "Figure 6. Histograms and kernel densities.")
+    reliability = figures.against_data(data, {"Bayes": family(**means)}, "sf")
+    paper.figure(
+        "figure_7", reliability, "Figure 7. Reliability at the posterior means, and the data."
+    )
+
+    findings = [
+        "Maximum likelihood: alpha {alpha:.4f}, lam {lam:.4f}".format(**mle.params)
+        + ", with standard errors {alpha:.4f} and {lam:.4f}.".format(**mle.se),
+        "Posterior means: alpha {alpha:.3f}, lam {lam:.4f}.".format(**means),
+    ]
+    return paper.conclude(options.out, fit, findings)
+
+
+def arguments() -> ArgumentParser:
+    """The flags."""
+    return real_data_parser("extended_lomax_repair", __doc__)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run from the command line."""
+    execute(analyse, arguments(), argv)
+
+
+if __name__ == "__main__":
+    main()

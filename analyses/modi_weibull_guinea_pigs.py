@@ -1,0 +1,126 @@
+"""The Modi-Weibull model of 72 guinea pig survival times, after Kumawat and Nagar (2025)."""
+
+from argparse import ArgumentParser
+from collections.abc import Sequence
+
+import pandas as pd
+
+import lifebayes as lb
+from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+
+CHAINS = {"chains": 2, "tune": 20_000, "draws": 8000, "thin": 10}
+MODEL = lb.papers.MODI_WEIBULL
+RIVALS = ["weibull", "gamma", "exponentiated_exponential", "modi_exponential"]
+UNTRIED = ["loglogistic", "lognormal"]
+
+
+def analyse(options: Options) -> str:
+    """Write the report, and return its summary."""
+    data, figures = lb.datasets.load("guinea_pigs"), lb.reports.figures
+    mle, approximate = (
+        lb.mle(data, MODEL["family"], MODEL["fixed"]),
+        lb.tierney_kadane(data, **MODEL),
+    )
+    fit, exact = sample(options, data, MODEL, **CHAINS), integrate(options, data, MODEL)
+    t = data.describe()["median"]
+    paper = lb.reports.Paper(
+        "Modi-Weibull model of guinea pig survival",
+        "A reproduction of Kumawat and Nagar (2025), On Bayesian Estimation for Modified-Weibull "
+        "Distribution: the real data.",
+        PUBLISHED / "modi_weibull_guinea_pigs.toml",
+        data,
+    )
+
+    paper.section("Data")
+    paper.describe_data(
+        "table_7", "Table 7. Descriptive statistics. The paper gives the moment forms."
+    )
+    paper.figure("figure_1", figures.overview(data), "Figure 1. The survival times.")
+
+    paper.section("Choice of family")
+    paper.text(
+        "The reliability is R(t) = cu / (1 + c − u), with c = α^β and u = exp(−(t/σ)^p). The data "
+        "determine only c, and the paper fixes α = 0.1 and β = 1."
+    )
+    fits = {"modi_weibull": mle} | {name: lb.mle(data, name) for name in RIVALS + UNTRIED}
+    goodness, criteria = {}, {}
+    for name, found in fits.items():
+        test, estimates = found.ks(), ", ".join(f"{p} {x:.5g}" for p, x in found.params.items())
+        goodness[name] = {"estimates": estimates, "-log L": -found.loglik, "KS D": test.statistic}
+        goodness[name]["KS p"] = test.p_asymptotic
+        criteria[name] = {
+            "AIC": found.aic,
+            "BIC": found.bic,
+            "AICc": found.aicc,
+            "HQIC": found.hqic,
+        }
+        for parameter, estimate in found.params.items():
+            paper.record(f"MLE of {parameter}, {name}", estimate)
+    tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (goodness, criteria)]
+    for table in tables:
+        paper.record_table(table, "{column}, {row}")
+    caption = f"Table 8. Estimates and fit. The paper did not try the last two. {test.note}"
+    paper.table("table_8", tables[0], caption, digits=6)
+    paper.table(
+        "table_9", tables[1], "Table 9. Information criteria; the paper calls AICc CAIC.", digits=6
+    )
+    paper.text(*fits["modi_exponential"].warnings)
+    checks = figures.against_data(data, {"Modi-Weibull": mle.distribution()}, "pdf", "cdf")
+    paper.figure("figure_2", checks, "Figure 2. The fitted distribution and the data.")
+
+    paper.section("Posterior")
+    paper.sampling(fit)
+    summary = paper.posterior(
+        fit, exact, 8000, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]
+    )
+    pooled, truth = (summary.xs(source, axis=1, level=1) for source in ("pooled", "exact"))
+    wald = pd.DataFrame(mle.intervals("wald"), index=["Wald lower", "Wald upper"])
+    points = {
+        "MLE": [*mle.params.values(), mle.reliability(t).estimate, mle.hazard(t).estimate],
+        "Tierney-Kadane": [
+            *approximate.params.values(),
+            approximate.reliability(t),
+            approximate.hazard(t),
+        ],
+    }
+    table = pd.DataFrame.from_dict(points, orient="index", columns=pooled.columns)
+    table = pd.concat([table.iloc[:1], wald, table.iloc[1:]])
+    paper.record_table(table, "{row} of {column}")
+    for source, found in (("MCMC", pooled), ("exact", truth)):
+        for statistic in ("mean", "HPD lower", "HPD upper"):
+            table.loc[f"{source} {statistic}"] = found.loc[statistic]
+    caption = (
+        f"Table 10. Estimates and 95% intervals. The paper's unstated t is {t:g} days, the median."
+    )
+    paper.table("table_10", table, caption)
+    paper.figure(
+        "figure_3a",
+        fit.plot.trace(),
+        "Figure 3a. Traces, with the median and the 95% HPD interval.",
+    )
+    paper.figure("figure_3b", fit.plot.acf(), "Figure 3b. Autocorrelation.")
+    paper.figure("figure_3c", fit.plot.histogram(), "Figure 3c. Histograms and kernel densities.")
+
+    findings = [
+        "Maximum likelihood: p {p:.4f}, sigma {sigma:.2f}".format(**mle.params)
+        + f", log-likelihood {mle.loglik:.4f}.",
+        "Posterior means: p {p:.4f}, sigma {sigma:.2f}.".format(**pooled.loc["mean"]),
+        f"The Modi-Weibull has AIC {mle.aic:.2f}. Two families that the paper did not try have "
+        + " and ".join(f"{fits[name].aic:.2f} ({name})" for name in UNTRIED)
+        + ".",
+    ]
+    return paper.conclude(options.out, fit, findings)
+
+
+def arguments() -> ArgumentParser:
+    """The flags."""
+    return real_data_parser("modi_weibull_guinea_pigs", __doc__)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run from the command line."""
+    execute(analyse, arguments(), argv)
+
+
+if __name__ == "__main__":
+    main()
