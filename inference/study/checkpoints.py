@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lifebayes.data.errors import AnalysisWarning
-from lifebayes.data.files import replacing
+from lifebayes.data.files import replacing, replacing_files
 from lifebayes.inference.study.tally import Tally
 
 FORMAT = 1
@@ -24,11 +24,8 @@ class Checkpoint:
 
     def require_writable(self) -> None:
         """Raise now, and not once the work is done."""
-        with replacing(note := self.path.with_name("README.txt")) as file:
-            file.write_text(
-                f"Finished cells of lifebayes studies. Deleting {note.parent.name} is safe.\n",
-                "utf-8",
-            )
+        with replacing_files(self.path.parent):
+            pass
 
     def load(self) -> Tally | None:
         """The saved tally, if there is one and it is whole."""

@@ -34,7 +34,10 @@ def cells_of(
     """A cell for each truth, scheme and size. See `run`."""
     family = catalogue.family(family)
     truths = _distinct("truth", [_truth(family, one) for one in _listed(truth)])
-    schemes = [_instance("scheme", one, Scheme) for one in _listed(scheme or Complete())]
+    schemes = [
+        _instance("scheme", one, Scheme)
+        for one in _listed(Complete() if scheme is None else scheme)
+    ]
     _distinct("scheme", list(map(str, schemes)))
     units = _distinct("sizes", [whole("A sample size", n) for n in _listed(sizes)])
     shared = (

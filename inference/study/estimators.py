@@ -1,8 +1,8 @@
 """The estimators that a study compares. Each works on a whole batch of data sets at once."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,12 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.frozen import quietly
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.belief import Belief, Integrated, Sampled
-from lifebayes.inference.lattice import Axis
 from lifebayes.inference.losses import Loss, _Own, as_loss, bayes_estimate
 from lifebayes.inference.mle import normal_reach
 from lifebayes.inference.newton import Peak
-from lifebayes.inference.quadrature import MAX_PARAMETERS, Quadrature
+from lifebayes.inference.quadrature import MAX_PARAMETERS
 from lifebayes.inference.quantity import tails
-from lifebayes.inference.study.batch import Batch, Priors, some_of
+from lifebayes.inference.study.batch import Batch, BatchQuadrature, Priors, some_of
 from lifebayes.inference.study.chains import walk
 from lifebayes.inference.study.screening import with_maximum, with_posterior
 from lifebayes.inference.tierney_kadane import Laplace
@@ -35,7 +34,6 @@ CAUSES = (
 )
 """Why a replication can fail. Checkpoints count them in this order."""
 _NO_MAXIMUM, _NO_POSTERIOR, _UNRESOLVED, _NO_ESTIMATE, _STUCK = range(len(CAUSES))
-_MAX_NODES = 600_000  # of a batch's lattice, which bounds a worker's memory
 _MAX_DRAWS = 2_000_000  # of one parameter, held at once
 _SMALL_BATCH = 8
 
@@ -122,9 +120,13 @@ class Bayesian(Estimator):
             object.__setattr__(self, "priors", stated)
 
     def _apply(self, batch: Batch) -> Outcome:
-        target, peak = batch.located(self.priors)
+        key = frozenset((self.priors or {}).items())
+        if key not in batch.posteriors:
+            target, peak = batch.located(self.priors)
+            batch.posteriors[key] = target, peak, with_posterior(batch, self.priors, target, peak)
+        target, peak, proper = batch.posteriors[key]
         found = self._failed(len(batch), batch, _NO_POSTERIOR)
-        if len(index := np.flatnonzero(with_posterior(batch, self.priors, target, peak))):
+        if len(index := np.flatnonzero(proper)):
             part = self._from(batch.take(index), some_of(target, index), peak.take(index))
             found.fill(index, part)
         return found
@@ -163,12 +165,6 @@ def _real_mean(laplace: Laplace, name: str) -> Floats:
         return np.log(laplace.mean(lambda values: np.exp(rate * (values[name] - centre))))
 
     return centre + (log_mean(s) - log_mean(-s)) / (2 * s)
-
-
-class _Bounded(Quadrature):
-    def fits(self, axes: tuple[Axis, ...]) -> bool:
-        nodes = self.target.batch * math.prod(len(axis.u) for axis in axes)
-        return super().fits(axes) and (self.target.batch == 1 or nodes <= _MAX_NODES)
 
 
 @dataclass(frozen=True)
@@ -228,7 +224,7 @@ class Posterior(Bayesian):
         return found
 
     def _integrated(self, batch: Batch, target: Target, peak: Peak) -> Outcome:
-        quadrature = _Bounded(target, peak, rough=True)
+        quadrature = BatchQuadrature(target, peak, rough=True)
         if not quadrature.usable.any():
             return self._failed(len(batch), batch, _UNRESOLVED)
         found = self._read(batch, [Integrated(quadrature, f) for f in batch.quantities.values()])
@@ -312,10 +308,7 @@ def _named(losses: Any) -> dict[str, Loss]:
 
 def _name(loss: Loss) -> str:
     if isinstance(loss, _Own):
-        function: Callable[..., Any] = loss.function
-        return getattr(function, "__name__", "<lambda>").replace("<lambda>", "your loss")
-    values = (
-        [getattr(loss, f.name) for f in fields(loss)] if hasattr(loss, "__match_args__") else []
-    )  # type: ignore[arg-type]
-    words = ", ".join("exact" if value is True else f"{value:g}" for value in values if value)
+        return getattr(loss.function, "__name__", "<lambda>").replace("<lambda>", "your loss")
+    settings = vars(loss) if is_dataclass(loss) else {}
+    words = ", ".join(name if v is True else f"{v:g}" for name, v in settings.items() if v)
     return type(loss).__name__ + (f"({words})" if words else "")
