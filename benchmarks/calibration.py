@@ -1,0 +1,159 @@
+"""Simulation-based calibration of `lb.fit` for the five papers' families, complete and censored.
+
+Parameters are drawn from a prior, data from the parameters, and the data are fitted under that
+prior. If the posterior is right, the posterior probability below the true value is uniform, and
+every interval covers at its level. Exits with status 1 if not.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import stats
+
+import lifebayes as lb
+
+UNITS = 30
+LEVELS = (0.5, 0.95)
+FALSE_ALARM = 0.001
+"""The chance that a correct posterior fails, over all the tests of one run."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """Gamma priors as (shape, rate), and a typical life, near which units are censored."""
+
+    priors: dict[str, tuple[float, float]]
+    typical: float
+    fixed: dict[str, float] = field(default_factory=dict)
+
+
+MODELS = {
+    "lomax": Model({"alpha": (6, 2), "lam": (4, 40)}, 3),
+    "extended_lomax": Model({"alpha": (4, 0.6), "lam": (8, 4)}, 2),
+    "compound_rayleigh": Model({"alpha": (6, 3), "beta": (4, 130), "lam": (12, 8)}, 6),
+    "modi_weibull": Model({"p": (8, 4), "sigma": (4, 2)}, 1, {"alpha": 0.5, "beta": 1}),
+    "burr_x": Model({"shape": (3, 1.2)}, 1.1, {"rate": 1}),
+}
+
+
+def simulate(family: str, censored: bool, rng: np.random.Generator) -> tuple[dict[str, float], Any]:
+    """A truth from the prior, and data from it.
+
+    Censored data have every kind of row. Each unit is withdrawn at an age of its own, and a third
+    are looked at only then and at half that age.
+    """
+    model = MODELS[family]
+    truth = {name: rng.gamma(shape) / rate for name, (shape, rate) in model.priors.items()}
+    lives = lb.family(family)(**truth, **model.fixed).rvs(UNITS, rng)
+    if not censored:
+        return truth, lb.Lifetimes(lives)
+    end = model.typical * rng.uniform(0.5, 2.5, UNITS)
+    inspected, early = np.arange(UNITS) % 3 == 0, lives <= end / 2
+    lower = np.where(inspected, np.where(early, 0, end / 2), lives)
+    upper = np.where(inspected, np.where(early, end / 2, end), lives)
+    running = lives > end
+    return truth, lb.Lifetimes.from_intervals(
+        np.where(running, end, lower), np.where(running, np.inf, upper)
+    )
+
+
+def replicate(
+    family: str, censored: bool, method: str, seed: Sequence[int]
+) -> list[dict[str, Any]]:
+    """Where one fit puts the true value of each parameter."""
+    model, rng = MODELS[family], np.random.default_rng(seed)
+    truth, data = simulate(family, censored, rng)
+    priors = {name: lb.priors.Gamma(*numbers) for name, numbers in model.priors.items()}
+    length = {"draws": 8} if method == "quadrature" else {"chains": 2, "check": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lb.AnalysisWarning)
+        fit = lb.fit(
+            data,
+            family,
+            priors,
+            model.fixed,
+            method=method,
+            seed=int(rng.integers(2**31)),
+            progress=False,
+            **length,
+        )
+    rows = []
+    for name, value in truth.items():
+        posterior = fit.derived(name)
+        low, high = posterior.hpd
+        below = posterior.probability_below(value)
+        rows.append({"parameter": name, "below": below, "in_hpd": low <= value <= high})
+    return rows
+
+
+def judge(fits: pd.DataFrame) -> pd.Series:
+    """The coverages of one parameter's fits, and the least p-value of the tests on them."""
+    inside = {f"{level:.0%}": (fits["below"] - 0.5).abs() <= level / 2 for level in LEVELS}
+    inside["95% HPD"] = fits["in_hpd"]
+    tests = [
+        stats.binomtest(int(hits.sum()), len(hits), level).pvalue
+        for hits, level in zip(inside.values(), (*LEVELS, 0.95), strict=True)
+    ]
+    uniform = stats.kstest(fits["below"], "uniform").pvalue
+    corrected = min(1.0, min(*tests, uniform) * (len(tests) + 1))
+    coverages = {name: hits.mean() for name, hits in inside.items()}
+    return pd.Series(coverages | {"KS p": uniform, "overall p": corrected})
+
+
+def calibrate(
+    families: Sequence[str], replications: int, method: str, seed: int, workers: int = 1
+) -> pd.DataFrame:
+    """A row for each family, kind of data and parameter. A fit that fails stops the run."""
+    cases = [(f, censored, i) for f in families for censored in (0, 1) for i in range(replications)]
+    results = Parallel(workers)(
+        delayed(replicate)(
+            family, bool(censored), method, (list(MODELS).index(family), censored, i, seed)
+        )
+        for family, censored, i in cases
+    )
+    fits = pd.DataFrame(
+        {"family": family, "data": "censored" if censored else "complete", **row}
+        for (family, censored, _), rows in zip(cases, results, strict=True)
+        for row in rows
+    )
+    return fits.groupby(["family", "data", "parameter"], sort=False).apply(judge)
+
+
+def passes(table: pd.DataFrame) -> bool:
+    """Whether no test rejects, after Bonferroni's correction."""
+    return bool(table["overall p"].min() > FALSE_ALARM / len(table))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Print the table, and return the exit status."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=1000, help="default: %(default)s")
+    parser.add_argument(
+        "--method", choices=["quadrature", "nuts", "metropolis"], default="quadrature"
+    )
+    parser.add_argument("--family", choices=list(MODELS), action="append", help="default: all")
+    parser.add_argument("--seed", type=int, default=1, help="default: %(default)s")
+    parser.add_argument("--workers", type=int, default=-1, help="default: one for each core")
+    options, start = parser.parse_args(argv), time.perf_counter()
+    if options.replications < 2 or options.seed < 0 or not options.workers:
+        parser.error("Give 2 or more replications, a seed of 0 or more, and at least 1 worker.")
+    families, count = options.family or list(MODELS), options.replications
+    table = calibrate(families, count, options.method, options.seed, options.workers)
+    print(table.to_string(float_format="{:.3f}".format))
+    errors = " and ".join(f"{np.sqrt(p * (1 - p) / count):.3f} at {p:.0%}" for p in LEVELS)
+    seconds = time.perf_counter() - start
+    print(f"\n{count:,} fits of {UNITS} units per case by {options.method}, in {seconds:.0f} s.")
+    print(f"The standard error of a coverage is {errors}.")
+    print("Calibrated." if passes(table) else "NOT calibrated: see the smallest overall p.")
+    return 0 if passes(table) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

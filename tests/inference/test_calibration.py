@@ -1,0 +1,37 @@
+"""A small part of benchmarks/calibration.py."""
+
+import importlib.util
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lifebayes as lb
+
+_spec = importlib.util.spec_from_file_location(
+    "calibration", Path(__file__).parents[2] / "benchmarks" / "calibration.py"
+)
+calibration = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(calibration)
+
+
+def test_the_posteriors_of_all_five_families_are_calibrated():
+    tables = [
+        calibration.calibrate([family], 8 if len(model.priors) > 2 else 25, "quadrature", seed=0)
+        for family, model in calibration.MODELS.items()
+    ]
+    table = pd.concat(tables)
+    assert len(table) == 20
+    assert calibration.passes(table), table
+
+
+def test_a_posterior_under_the_wrong_prior_is_caught(monkeypatch, capsys):
+    gamma = lb.priors.Gamma
+    monkeypatch.setattr(lb.priors, "Gamma", lambda shape, rate: gamma(10 * shape, 10 * rate))
+    assert calibration.main(["--family", "burr_x", "--replications", "50", "--workers", "1"]) == 1
+    assert "NOT calibrated" in capsys.readouterr().out
+
+
+def test_bad_flags_are_refused():
+    with pytest.raises(SystemExit, match="2"):
+        calibration.main(["--replications", "0"])
