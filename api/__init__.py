@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lifebayes.data.reading import read
     from lifebayes.distributions.catalogue import families, family
     from lifebayes.distributions.custom import define_family
-    from lifebayes.inference import losses
+    from lifebayes.inference import losses, study
     from lifebayes.inference.comparison import compare
     from lifebayes.inference.mle import mle
     from lifebayes.inference.nonparametric import kaplan_meier, scaled_ttt, turnbull
@@ -46,6 +46,7 @@ __all__ = [
     "read",
     "reports",
     "scaled_ttt",
+    "study",
     "tierney_kadane",
     "turnbull",
 ]
@@ -57,6 +58,7 @@ _MODULES = {
     "papers": "models.papers",
     "priors": "models.priors",
     "reports": "reports",
+    "study": "inference.study",
 }
 _NAMES = {
     "_fit": ("Fit", "fit", "load"),

@@ -131,12 +131,14 @@ class Integrated(Belief):
 
     @quietly
     def is_smooth(self) -> bool:
-        """False for a quantity with poles, jumps or flat parts, which interpolation would blur."""
+        """False for a quantity with poles, jumps, spikes or flat parts, which interpolation would blur."""
         weight = self.quadrature.lattice.weight
         flat = np.ones(weight.shape, dtype=bool)
         for axis in range(1, weight.ndim):
             flat &= self.nodes == np.roll(self.nodes, 1, axis)
-        return bool(weight[flat | ~np.isfinite(self.nodes)].sum() < 1e-5)
+        return (
+            bool(weight[flat | ~np.isfinite(self.nodes)].sum() < 1e-5) and not self._marginal.spiked
+        )
 
 
 class Sampled(Belief):

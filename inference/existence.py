@@ -13,7 +13,7 @@ from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target
 
 _SUSPECT_SD = 3.0
-_LIMITS = ("exponential", "weibull", "loglogistic", "inverse_weibull")
+_LIMITS = ("exponential", "weibull", "loglogistic", "lomax", "inverse_weibull")
 _REMEDY = "A Bayesian fit with proper priors still works, as does fixing the shape."
 
 
@@ -30,26 +30,19 @@ class Boundary:
 @quietly
 def examine(spec: Specification, target: Target, peak: Peak) -> Boundary | None:
     """None for an ordinary maximum. Raises if the likelihood has no useful maximum at all."""
-    if peak.converged[0] and peak.sd.max() < _SUSPECT_SD:
-        return None
     if not np.isfinite(peak.value[0]):
         raise NoEstimateError(
             f"No {target.family.name} was found under which these data are possible. Check the "
             "fixed values, or put the times in a unit in which they are near 1."
         )
+    _require_scatter(spec, target, peak, 1e-3)
+    if peak.converged[0] and peak.sd.max() < _SUSPECT_SD:
+        return None
     further = _along_ridge(target, peak)
     if further is None and peak.converged[0]:
         return None
     last = further or peak
-    life = target.family._unchecked(target.values(last.z[0]))
-    spread = np.diff(life._log_time(np.log([0.3, 1.4])))[0]
-    if not spread > (0.3 if _one_time_fits(spec) else 1e-5):
-        raise NoEstimateError(
-            f"No maximum likelihood estimate exists for {target.family.name}: the data are "
-            "consistent with no scatter at all (such as equal failure times, or one failure later "
-            "than every running unit), so the likelihood keeps rising as the distribution narrows "
-            f"to a point. {_REMEDY}"
-        )
+    _require_scatter(spec, target, last, 0.3)
     movement = (last.z - peak.z)[0]
     if further is None or np.abs(movement).max() < 0.5:
         movement = last.z[0] * (np.abs(last.z[0]) >= min(7, np.abs(last.z).max()))
@@ -57,15 +50,36 @@ def examine(spec: Specification, target: Target, peak: Peak) -> Boundary | None:
         n: int(np.sign(m)) for n, m in zip(target.names, movement, strict=True) if abs(m) > 0.5
     }
     runs = " and ".join(f"{n} {'grows' if d > 0 else 'falls'}" for n, d in directions.items())
-    simpler = _limit(target, last.value[0])
+    values = target.values(last.z[0])
+    if extreme := [n for n in target.names if abs(np.log(abs(values[n]))) > 650]:
+        ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
+    elif simpler := _limit(target, last.value[0]):
+        ending = f"without limit. The fit tends to the {simpler}, so use that family. "
+    else:
+        ending = "without limit. "
     return Boundary(
         last,
         directions,
-        f"The {target.family.name} likelihood has no maximum inside its parameter space: it keeps "
-        f"rising, to {last.value[0]:.4f}, as {runs or 'the parameters move'} without limit. "
-        + (f"The fit tends to the {simpler}, so use that family. " if simpler else "")
-        + "There are no standard errors.",
+        f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
+        f"{last.value[0]:.4f}, as {runs or 'the parameters move'} {ending}"
+        "The MLE has no standard errors.",
     )
+
+
+def _require_scatter(spec: Specification, target: Target, peak: Peak, least: float) -> None:
+    """Refuse a fit that has narrowed to a point: to `least` in log time, if one time fits all."""
+    used = spec.data.count > 0
+    one_time_fits = spec.data.lower[used].max() <= spec.data.upper[used].min()
+    if not (one_time_fits or target.slopes):
+        return
+    life = target.family._unchecked(target.values(peak.z[0]))
+    if not np.diff(life._log_time(np.log([0.3, 1.4])))[0] > (least if one_time_fits else 1e-7):
+        raise NoEstimateError(
+            f"No maximum likelihood estimate exists for {target.family.name}: the data are "
+            "consistent with no scatter at all (such as equal failure times, or one failure later "
+            "than every running unit), so the likelihood keeps rising as the distribution narrows "
+            f"to a point. {_REMEDY}"
+        )
 
 
 def require_two_sides(spec: Specification) -> None:
@@ -89,23 +103,25 @@ def _along_ridge(target: Target, peak: Peak) -> Peak | None:
             for found in follow(target, peak, index, side * np.array([1.0, 3, 7, 14])):
                 if not found.value[0] > (best or peak).value[0] - slack:
                     break
-                best = found
+                rise, best = found.value[0] - (best or peak).value[0], found
+                if rise > 1 and abs(found.z[0, index] - peak.z[0, index]) > 10:
+                    raise NoEstimateError(
+                        f"No maximum likelihood estimate exists for {target.family.name}: the "
+                        f"likelihood rises without bound as {target.names[index]} "
+                        f"{'grows' if side > 0 else 'falls'}. {_REMEDY}"
+                    )
             if best is not None and abs(best.z[0, index] - peak.z[0, index]) > 5:
                 return best
     return None
-
-
-def _one_time_fits(spec: Specification) -> bool:
-    used = spec.data.count > 0
-    return bool(spec.data.lower[used].max() <= spec.data.upper[used].min())
 
 
 def _limit(target: Target, loglik: float) -> str | None:
     if target.slopes:
         return None
     for name in _LIMITS:
-        if len(family(name).parameters) < target.size:
+        if len(family(name).parameters) <= target.size and name != target.family.name:
             simpler = make_target(family(name), target.blocks, None, None).without_priors()
-            if abs(find_peak(simpler).value[0] - loglik) < 1e-4:
+            best = find_peak(simpler)
+            if abs(best.value[0] - loglik) < 1e-4 and best.sd.max() < 100:
                 return name
     return None

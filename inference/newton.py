@@ -126,7 +126,8 @@ def maximise(
         level = fitting & (gain < tolerance + 1e-15 * np.abs(here))
         near = fitting & concave & (gain < 0.3) & (np.abs(step).max(axis=1) < 0.5)
         near &= level | (iteration < 12)
-        done = level | (fitting & (here + 4 * gain < floor[active]))
+        reachable = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)
+        done = level | (fitting & concave & reachable & (here + 4 * gain < floor[active]))
         peak.z[active[near]] += step[near]
         peak.value[active[near]] += gain[near] / 2
         peak.converged[active[level & concave]] = True

@@ -25,6 +25,8 @@ _FULL = {
 _ROUGH = {1: _FULL[1], 2: (Axis(6, 6, 0.6), 1e-4), 3: (Axis(4.9, 4.9, 0.7), 5e-4)}
 _MAX_NODES = {1: 20_000, 2: 250_000, 3: 1_000_000}
 _MAX_BATCH_NODES = 2_000_000
+_COSTLY, _COSTLY_TOLERANCE = 3_000_000, 2e-4
+"""Past this many terms in a lattice, this error is good enough."""
 _NEGLIGIBLE = 1e-12
 USABLE_ERROR = 2e-3
 """A result whose estimated error stays above this is withheld."""
@@ -60,6 +62,9 @@ class Quadrature:
         return nodes <= min(_MAX_NODES[len(axes)], _MAX_BATCH_NODES / self.target.batch)
 
     def _better(self, lattice: Lattice, accuracy: Accuracy, tolerance: float) -> Lattice | None:
+        rows = sum(len(block.weight) for block in self.target.blocks)
+        if lattice.log_weight[0].size * rows > _COSTLY:
+            tolerance = max(tolerance, _COSTLY_TOLERANCE)
         axes = accuracy.improve(lattice.axes, tolerance)
         return self.build(axes) if axes != lattice.axes and self.fits(axes) else None
 
@@ -69,7 +74,8 @@ class Quadrature:
             raise NoEstimateError(
                 "The posterior is improper, or so wide that it does not die out within the range "
                 "of floating-point numbers: the data say too little to tame a vague prior. State "
-                "narrower priors, or use the defaults."
+                "narrower priors. If a parameter multiplies a power of time, put the times in a "
+                "unit in which they are near 1."
             )
         if not self.usable[0]:
             raise InputError(
@@ -90,16 +96,16 @@ class Quadrature:
 
     def log_expect(self, log_function: Function, *, rough: bool = False) -> Floats:
         """log E exp(log_function(parameters)), with the conventions of `expect`."""
-        return self._integrate(lambda values: (log_function(values), 1.0), 2e-3 if rough else None)[
-            0
-        ]
+        tolerance = USABLE_ERROR if rough else None
+        return self._integrate(lambda values: (log_function(values), 1.0), tolerance)[0]
 
     @quietly
     def _integrate(
         self, signed: Callable[[Values], tuple[Array, Array]], tolerance: float | None = None
     ) -> tuple[Floats, Floats]:
         """log E|g| and E g / E|g|, on a lattice widened and refined until they are stable."""
-        lattice, sets, tolerance = self.lattice, self.target.batch, tolerance or self.tolerance
+        lattice, sets = self.lattice, self.target.batch
+        tolerance = tolerance or 10 * self.tolerance
         answer, balance = np.full(sets, np.nan), np.ones(sets)
         unsettled, previous, change = self.usable.copy(), None, np.zeros(sets)
         for _ in range(20):
@@ -118,7 +124,7 @@ class Quadrature:
             # The estimate of coarseness assumes a smooth function; the last change does not.
             resolved = np.maximum(accuracy.error, 0.3 * change * (accuracy.error > tolerance))
             found = np.where(resolved < USABLE_ERROR, total, np.nan)
-            found = np.where(accuracy.cut_off > max(1e-4, 10 * tolerance), np.inf, found)
+            found = np.where(accuracy.cut_off > max(USABLE_ERROR, 10 * tolerance), np.inf, found)
             answer[unsettled] = found[unsettled]
             signs = np.where(odd, 0, share * sign).reshape(sets, -1).sum(axis=1)
             balance[unsettled] = np.where(signs == 0, np.isinf(found), signs)[unsettled]

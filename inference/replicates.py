@@ -8,6 +8,9 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.nonparametric import kaplan_meier
 from lifebayes.models.likelihood import Rows
 
+_UNITS_PER_CONDITION = 4
+"""With fewer units than this at each set of covariates, all share one censoring distribution."""
+
 
 def progressive_hazards(removed: Floats, sets: int, rng: np.random.Generator) -> Floats:
     """The cumulative hazards at the failures of a progressive type-II test: (sets, failures).
@@ -23,7 +26,7 @@ class Scheme:
 
     If every running unit was withdrawn at a failure, the test was type II or progressive. Otherwise
     a running unit keeps its censoring age, and a failed unit draws one beyond its failure from the
-    Kaplan-Meier estimate of the censoring ages. A unit seen only at inspections is seen again at
+    Kaplan-Meier estimate of the censoring ages of like units. A unit seen only at inspections is seen again at
     the ages at which any unit was inspected.
     """
 
@@ -42,13 +45,26 @@ class Scheme:
         if plain and running.any() and np.isin(lower[running], lower[exact]).all():
             place = np.searchsorted(np.sort(lower[exact]), lower[running], side="right") - 1
             self.removed = np.bincount(place, minlength=exact.sum()).astype(float)
-        seen = np.where(running, lower, upper)
-        withdrawals = kaplan_meier(
-            Lifetimes(seen, running & (seen > self.rows.entry), entry=self.rows.entry)
-        )
-        self._ages = np.r_[withdrawals["time"], np.inf]
-        self._staying = np.r_[1, withdrawals["reliability"]]
-        self._running, self._seen = running, seen
+        self._running, self._seen = running, np.where(running, lower, upper)
+        columns = [*self.rows.x, *([] if rows.group is None else [self.rows.group])]
+        _, condition = np.unique(np.c_[*columns, 0 * lower], axis=0, return_inverse=True)
+        if len(lower) < _UNITS_PER_CONDITION * (condition.max() + 1):
+            condition = 0 * condition
+        self._withdrawals = []
+        for number in range(condition.max() + 1):
+            units = np.flatnonzero(condition == number)
+            seen, entry = self._seen[units], self.rows.entry[units]
+            table = kaplan_meier(Lifetimes(seen, running[units] & (seen > entry), entry=entry))
+            ages, staying = np.r_[table["time"], np.inf], np.r_[1, table["reliability"]]
+            self._withdrawals.append((units, ages, staying))
+
+    def _limits(self, rng: np.random.Generator) -> Floats:
+        """The age at which each unit is censored, if it lives so long."""
+        drawn = np.empty(len(self._seen))
+        for units, ages, staying in self._withdrawals:
+            level = staying[np.searchsorted(ages, self._seen[units])] * rng.random(len(units))
+            drawn[units] = ages[np.searchsorted(-staying[1:], -level)]
+        return np.where(self._running, self._seen, np.maximum(drawn, self._seen))
 
     def replicate(self, lives: Distribution, rng: np.random.Generator) -> Lifetimes:
         """One data set, from the distribution of each unit's life."""
@@ -58,9 +74,7 @@ class Scheme:
         entry = self.rows.entry
         life = lives._time(lives.cumulative_hazard(entry) + rng.standard_exponential(len(entry)))
         life = np.maximum(_possible(life), np.nextafter(entry, np.inf))
-        staying = self._staying[np.searchsorted(self._ages, self._seen)] * rng.random(len(entry))
-        drawn = self._ages[np.searchsorted(-self._staying[1:], -staying)]
-        limit = np.where(self._running, self._seen, np.maximum(drawn, self._seen))
+        limit = self._limits(rng)
         after = np.searchsorted(self.inspections, life)
         lower = np.where(self.inspected, np.maximum(self.inspections[after - 1], entry), life)
         upper = np.where(self.inspected, self.inspections[after], life)

@@ -204,7 +204,7 @@ class Target:
         """The log posterior density at `z` (problems, points, coordinates), up to the evidence.
 
         With no priors it is the log-likelihood. `which` gives each problem's data set; by default
-        they match one to one. NaN marks where float64 cannot tell.
+        they match one to one. NaN marks parameters that float64 cannot hold.
         """
         which = np.arange(len(z)) if which is None else which
         result = np.empty(z.shape[:2])
@@ -218,12 +218,14 @@ class Target:
                     block = block.map(lambda a: a[:, None, None])
                 terms = self.terms(NUMPY, values, block)
                 total = total + np.einsum("n...,n...->...", terms, block.weight)
+            # inf - inf comes from a cumulative hazard that overflows, which leaves no density.
+            total = np.where(total < np.inf, total, -np.inf)
             for slot in self.slots:
                 if slot.kind.positive:
                     x = values[slot.name]
                     total = np.where((x > 1e-304) & (x < 1e304), total, np.nan)
             result[part] = total
-        return np.where(result == np.inf, np.nan, result)
+        return result
 
     @cached_property
     def _pieces(self) -> list[Block]:
