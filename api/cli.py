@@ -21,8 +21,15 @@ _app = typer.Typer(
 )
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+def _flag(metavar: str, text: str, kind: type | None = None) -> Any:
+    def parse(value: str) -> Any:
+        try:
+            return (kind or str)(value)
+        except ValueError:
+            rule = "a whole number" if kind is int else "a number, such as 8000 or 2.5"
+            raise typer.BadParameter(f"{value!r} is not {rule}.") from None
+
+    return typer.Option(metavar=metavar, help=text, show_default=False, parser=kind and parse)
 
 
 _File = Annotated[
@@ -74,7 +81,7 @@ def _fit(
         list[str] | None, _flag("NAME=VALUE", "Hold a parameter fixed. Repeatable.")
     ] = None,
     at: Annotated[
-        list[float] | None, _flag("TIME", "Give the reliability at this time. Repeatable.")
+        list[float] | None, _flag("TIME", "Give the reliability at this time. Repeatable.", float)
     ] = None,
     method: Annotated[
         str | None,
@@ -83,16 +90,16 @@ def _fit(
             "nuts, metropolis, quadrature or mle. Default: nuts, or for large data quadrature.",
         ),
     ] = None,
-    seed: Annotated[int, _flag("N", "The random seed. Default: 1.")] = 1,
-    draws: Annotated[int | None, _flag("N", "Draws per chain.")] = None,
-    tune: Annotated[int | None, _flag("N", "Burn-in steps per chain.")] = None,
+    seed: Annotated[int, _flag("N", "The random seed. Default: 1.", int)] = 1,
+    draws: Annotated[int | None, _flag("N", "Draws per chain.", int)] = None,
+    tune: Annotated[int | None, _flag("N", "Burn-in steps per chain.", int)] = None,
     out: Annotated[Path | None, _flag("DIR", "Write a report into this folder.")] = None,
     json: _Json = False,
     formula: _Formula = None,
     group: _Group = None,
     use: _Use = None,
     forecast: Annotated[
-        float | None, _flag("HORIZON", "Forecast the failures among running units.")
+        float | None, _flag("HORIZON", "Forecast the failures among running units.", float)
     ] = None,
     time: _Time = None,
     event: _Event = None,
@@ -124,7 +131,7 @@ def _compare(
         list[str] | None,
         _flag("NAME", "A family to fit, or all. Repeatable. Default: nine common ones."),
     ] = None,
-    seed: Annotated[int, _flag("N", "The random seed, for models that need sampling.")] = 1,
+    seed: Annotated[int, _flag("N", "The random seed, for models that need sampling.", int)] = 1,
     json: _Json = False,
     formula: _Formula = None,
     group: _Group = None,

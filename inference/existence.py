@@ -13,6 +13,7 @@ from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target
 
 _SUSPECT_SD = 3.0
+_SUSPECT_Z = 8.0  # so far out, the bend of a level ridge can pass for curvature
 _LIMITS = ("exponential", "weibull", "loglogistic", "lomax", "inverse_weibull")
 _REMEDY = "A Bayesian fit with proper priors still works, as does fixing the shape."
 
@@ -36,7 +37,7 @@ def examine(spec: Specification, target: Target, peak: Peak) -> Boundary | None:
             "fixed values, or put the times in a unit in which they are near 1."
         )
     _require_scatter(spec, target, peak, 1e-3)
-    if peak.converged[0] and peak.sd.max() < _SUSPECT_SD:
+    if peak.converged[0] and peak.sd.max() < _SUSPECT_SD and np.abs(peak.z).max() < _SUSPECT_Z:
         return None
     further = _along_ridge(target, peak)
     if further is None and peak.converged[0]:

@@ -76,7 +76,9 @@ def run(
             "that was tried within the priors. Check the priors, fixed values and unit of time."
         )
     require_proper(pooled, peak)
-    target = spec.target if spec.groups else pooled
+    target = pooled
+    if spec.groups:
+        target = spec.target if pooled.full_blocks else spec.target.uncondensed()
 
     found: list[str] = []
     if method == "quadrature":

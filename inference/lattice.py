@@ -8,7 +8,7 @@ which reaches far tails in few steps; the trapezoid rule in u then converges exp
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -118,13 +118,10 @@ class Lattice:
             head = np.c_[head.repeat(n, axis=0), points[..., 0].ravel()]
             sets = sets.repeat(n)
             inner = np.linalg.qr(basis.swapaxes(1, 2), mode="r").swapaxes(1, 2)[:, 1:, 1:]
-            found = maximise(
-                self._given(head, sets),
-                points[..., 1:].reshape(len(head), -1),
-                inner.repeat(n, axis=0),
-                tolerance=1e-5,
-                iterations=25,
-                floor=peak.value[sets] - 100,
+            starts = points[..., 1:].reshape(len(head), -1)
+            floor = peak.value[sets] - 100
+            found = _row_peaks(
+                self._given(head, sets), starts, inner.repeat(n, axis=0), floor, axis
             )
             mode, basis = found.z, found.basis
         self.z = self._assemble(head, points).reshape(*shape, -1)
@@ -177,6 +174,24 @@ class Lattice:
                 beyond += border.reshape(sets, -1).sum(axis=1)
         beyond[np.isnan(rows)] = 1
         return Accuracy(np.stack(edges[::-1], axis=1), np.stack(coarseness[::-1], axis=1), beyond)
+
+
+def _row_peaks(
+    objective: Objective, starts: Floats, basis: Floats, floor: Floats, axis: Axis
+) -> Peak:
+    """The maxima at the nodes of rows. Where the search fails, it starts again from next door."""
+    climb = partial(maximise, tolerance=1e-5, iterations=20)
+    found = climb(objective, starts, basis, floor=floor)
+    node = np.arange(len(starts))
+    inward = node - np.sign(axis.u).astype(int)[node % len(axis.u)]
+    pending = ~found.converged & (inward != node)
+    while len(again := np.flatnonzero(pending & ~pending[inward] & (found.value > floor)[inward])):
+        near, pending[again] = found.take(inward[again]), False
+        retry = climb(
+            lambda z, i, again=again: objective(z, again[i]), near.z, near.basis, floor=floor[again]
+        )
+        found.improve(again, retry)
+    return found
 
 
 def log_total(log_terms: Floats) -> Floats:

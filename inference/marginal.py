@@ -103,7 +103,7 @@ class Marginal:
         knots = np.array([np.interp(_KNOT_SHARES, row, edges) for row in cdf])
         self._knots = centre[:, 0] + spread[:, 0] * np.sinh(knots)
         self._range = low, high
-        self.spiked = bool(np.any(knots[:, 23] - knots[:, 17] < 0.4))
+        self.spiked = bool(np.any(knots[:, 23] - knots[:, 17] < 0.7))
         """Whether the middle half is far narrower than the tails, as in the neck of a funnel."""
 
     def _forward(self, value: Floats) -> Floats:

@@ -56,13 +56,8 @@ def find_peak(target: Target) -> Peak:
         more = maximise(
             lambda z, i: target.log_density(z, again[i // tries]), starts, iterations=80
         )
-        score = (more.value + 1e-7 * more.converged).reshape(-1, tries)
-        more = more.take(np.arange(len(again)) * tries + score.argmax(axis=1))
-        better = (
-            more.value + 1e-7 * more.converged > peak.value[again] + 1e-7 * peak.converged[again]
-        )
-        for field in ("z", "value", "basis", "converged"):
-            getattr(peak, field)[again[better]] = getattr(more, field)[better]
+        best = np.arange(len(again)) * tries + more.score.reshape(-1, tries).argmax(axis=1)
+        peak.improve(again, more.take(best))
     return peak
 
 

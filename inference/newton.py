@@ -20,7 +20,9 @@ Objective = Callable[[Floats, Array], Floats]
 
 _WIDEST = 20.0  # the largest width that the differences are scaled to
 _LONGEST_STEP = 3.0
-_STRIDES = np.array([1 / 512, 1 / 64, 1 / 8, 1 / 2, 1, 2, 4, 12])
+_FINEST = 1e-12  # the smallest difference that the coordinates can resolve
+_STRIDES = np.array([1 / 200, 1 / 16, 1 / 3, 1, 2.5, 8])
+_LEAPS = np.array([0.15, 1.0])  # whatever the step's length: Newton creeps down a steep wall
 _JUMPS = np.array([1.0, 4, 16, 64, 256])
 
 
@@ -46,6 +48,16 @@ class Peak:
     def log_volume(self) -> Floats:
         """Half the log determinant of the covariance."""
         return np.linalg.slogdet(self.basis)[1]
+
+    def improve(self, index: Array, other: "Peak") -> None:
+        """At `index`, adopt what is higher in `other`; between equals, prefer what converged."""
+        better = other.score > self.score[index]
+        for field in ("z", "value", "basis", "converged"):
+            getattr(self, field)[index[better]] = getattr(other, field)[better]
+
+    @property
+    def score(self) -> Floats:
+        return self.value + 1e-7 * self.converged
 
     def take(self, index: Array) -> "Peak":
         return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
@@ -101,8 +113,9 @@ def maximise(
     floor, active = np.broadcast_to(floor, problems), np.arange(problems)
     for iteration in range(iterations):
         z, axes = peak.z[active], peak.basis[active]
-        axes = axes / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True) / _WIDEST, 1)
         h = np.sqrt(np.maximum(1e-6, 1e-9 * np.abs(peak.value[active])))[:, None]
+        length = np.linalg.norm(axes, axis=1)
+        axes = axes * (np.clip(length, _FINEST / h, _WIDEST) / length)[:, None]
         values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), active)
         here, rise = _defined(values[:, 0]), values[:, 1:] - values[:, :1]
         usable = np.isfinite(rise).all(axis=1)
@@ -133,11 +146,18 @@ def maximise(
         peak.converged[active[level & concave]] = True
 
         if len(far := np.flatnonzero(usable & ~near & ~done)):
-            points = z[far, None] + _STRIDES[:, None] * step[far, None]
+            size_of_step = np.linalg.norm(step[far], axis=1, keepdims=True) + 1e-300
+            strides = np.c_[
+                np.broadcast_to(_STRIDES, (len(far), len(_STRIDES))), _LEAPS / size_of_step
+            ]
+            points = z[far, None] + strides[..., None] * step[far, None]
             found, height = best_of(objective, points, active[far])
             better = height > here[far]
             peak.z[active[far[better]]] = found[better]
             peak.value[active[far[better]]] = height[better]
+            # On a steep wall the curvature is as large as the value, and falls with it.
+            fall = np.nan_to_num(-here[far] / (1 + np.abs(height)), nan=0)
+            peak.basis[active[far]] *= np.sqrt(np.where(fall > 10, fall, 1))[:, None, None]
             stuck = far[~better & fitting[far]]
             done[stuck] = True
             peak.converged[active[stuck]] = concave[stuck] & (gain[stuck] < 1e-5)
@@ -147,9 +167,7 @@ def maximise(
             done[lost] = height == -np.inf
             peak.z[active[lost]] = np.where(done[lost, None], z[lost], found)
             peak.value[active[lost]], peak.basis[active[lost]] = height, 0.01 * np.eye(size)
-        done |= length.min(axis=1) < 1e-15 * (
-            iteration > 8
-        )  # finer than the coordinates themselves
+        done |= (length.min(axis=1) * h[:, 0] < 2 * _FINEST) & (here > -1e6) & (iteration > 10)
         if not len(active := active[~done]):
             break
     return peak

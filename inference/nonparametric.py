@@ -60,9 +60,12 @@ def turnbull(data: Any) -> pd.DataFrame:
     It has a row for each interval from `lower` to `time` in which the reliability falls, with the
     `reliability` at its end. The data do not say where inside an interval the fall is.
     """
+    return _turnbull(as_lifetimes(data), 1e-10)
+
+
+def _turnbull(data: Lifetimes, tolerance: float) -> pd.DataFrame:
     import pandas as pd
 
-    data = as_lifetimes(data)
     used = data.count > 0
     lower, upper, entry, count = (a[used] for a in (data.lower, data.upper, data.entry, data.count))
     # Rank the ends so that each row is a closed range: an open lower end t comes just after t.
@@ -74,7 +77,9 @@ def turnbull(data: Any) -> pd.DataFrame:
     innermost = np.r_[stop[:-1] < starts[1:], True]
     starts, stop = starts[innermost], stop[innermost]
     low, high = np.searchsorted(starts, first), np.searchsorted(stop, last, side="right")
-    hazard = _self_consistent(low, high, np.searchsorted(starts, entered, side="right"), count)
+    hazard = _self_consistent(
+        low, high, np.searchsorted(starts, entered, side="right"), count, tolerance
+    )
     reliability = np.cumprod(1 - hazard)
     shown = (-np.diff(reliability, prepend=1) > 1e-7 / count.sum()) & np.isfinite(ages[stop // 2])
     columns = {"lower": ages[starts // 2], "time": ages[stop // 2], "reliability": reliability}
@@ -82,7 +87,9 @@ def turnbull(data: Any) -> pd.DataFrame:
 
 
 @quietly
-def _self_consistent(low: Array, high: Array, entered: Array, count: Floats) -> Floats:
+def _self_consistent(
+    low: Array, high: Array, entered: Array, count: Floats, tolerance: float
+) -> Floats:
     """The hazard in each cell, by EM, for units that fail in cells `low` to `high` - 1."""
     cells = high.max()
     rows, index = np.unique(np.c_[low, high, entered], axis=0, return_inverse=True)
@@ -102,18 +109,18 @@ def _self_consistent(low: Array, high: Array, entered: Array, count: Floats) -> 
         deaths += np.bincount(low, count * certain, cells)
         at_risk = np.cumsum(arrivals[:-1] - np.r_[0, deaths[:-1]])
         hazard, before = np.clip(np.nan_to_num(deaths / at_risk), 0, 1), hazard
-        if np.abs(np.cumprod(1 - hazard) - np.cumprod(1 - before)).max() < 1e-11:
+        if np.abs(np.cumprod(1 - hazard) - np.cumprod(1 - before)).max() < tolerance:
             break
     return hazard
 
 
-def empirical(data: Lifetimes) -> tuple[str, pd.DataFrame]:
+def empirical(data: Lifetimes, tolerance: float = 1e-7) -> tuple[str, pd.DataFrame]:
     """The name and the table of whichever estimate suits the data.
 
     `position` is the share failed halfway up each step, which is where probability plots put it.
     """
     name, table = (
-        ("Turnbull", turnbull(data))
+        ("Turnbull", _turnbull(data, tolerance))
         if has_intervals(data)
         else ("Kaplan-Meier", kaplan_meier(data))
     )

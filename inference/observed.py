@@ -106,7 +106,7 @@ def predictive_band(fit: Posterior, times: Floats, replicates: int) -> Floats:
     """The 2.5%, 50% and 97.5% points of the share failed by `times`, over replicated data sets."""
     curves = []
     for replicate in fit.replicates(replicates):
-        steps = empirical(replicate)[1]
+        steps = empirical(replicate, tolerance=1e-4)[1]
         reached = np.searchsorted(steps["time"], times, side="right")
         curves.append(1 - np.r_[1, steps["reliability"]][reached])
     return np.quantile(curves, [0.025, 0.5, 0.975], axis=0)

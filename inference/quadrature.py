@@ -27,6 +27,8 @@ _MAX_NODES = {1: 20_000, 2: 250_000, 3: 1_000_000}
 _MAX_BATCH_NODES = 2_000_000
 _COSTLY, _COSTLY_TOLERANCE = 3_000_000, 2e-4
 """Past this many terms in a lattice, this error is good enough."""
+_TOO_COSTLY = 20_000_000
+"""Past this many, only an error that is nearly usable is worth refining."""
 _NEGLIGIBLE = 1e-12
 USABLE_ERROR = 2e-3
 """A result whose estimated error stays above this is withheld."""
@@ -63,8 +65,10 @@ class Quadrature:
 
     def _better(self, lattice: Lattice, accuracy: Accuracy, tolerance: float) -> Lattice | None:
         rows = sum(len(block.weight) for block in self.target.blocks)
-        if lattice.log_weight[0].size * rows > _COSTLY:
+        if (terms := lattice.log_weight[0].size * rows) > _COSTLY:
             tolerance = max(tolerance, _COSTLY_TOLERANCE)
+        if terms > _TOO_COSTLY and accuracy.cut_off.max() < USABLE_ERROR:
+            tolerance = USABLE_ERROR / 3 if accuracy.error.max() < 0.02 else 1.0
         axes = accuracy.improve(lattice.axes, tolerance)
         return self.build(axes) if axes != lattice.axes and self.fits(axes) else None
 

@@ -24,10 +24,10 @@ def progressive_hazards(removed: Floats, sets: int, rng: np.random.Generator) ->
 class Scheme:
     """How the data were observed, as far as they show it.
 
-    If every running unit was withdrawn at a failure, the test was type II or progressive. Otherwise
-    a running unit keeps its censoring age, and a failed unit draws one beyond its failure from the
-    Kaplan-Meier estimate of the censoring ages of like units. A unit seen only at inspections is seen again at
-    the ages at which any unit was inspected.
+    If every running unit was withdrawn at a failure, the test was type II or progressive.
+    Otherwise a running unit keeps its censoring age, and a failed unit draws one beyond its
+    failure from the Kaplan-Meier estimate of the censoring ages of like units. A unit seen only at
+    inspections is seen again at the ages at which any unit was inspected.
     """
 
     def __init__(self, data: Lifetimes, rows: Rows) -> None:

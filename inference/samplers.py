@@ -1,7 +1,6 @@
 """NUTS and Metropolis on several chains."""
 
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -148,12 +147,17 @@ def _nuts(
             return_raw_trace=True,
         )
 
+    def finish(sampler: Any) -> Any:
+        while report:
+            try:
+                return sampler.wait(timeout=0.1).get_arrow_trace()
+            except TimeoutError:
+                report(sum(done))
+        return sampler.wait().get_arrow_trace()
+
     running = [launch(chain) for chain in range(len(starts))]
     try:
-        while report and not all(sampler.is_finished for sampler in running):
-            report(sum(done))
-            time.sleep(0.05)
-        traces = [sampler.wait().get_arrow_trace() for sampler in running]
+        traces = [finish(sampler) for sampler in running]
     except RuntimeError as error:
         raise InputError(
             f"NUTS could not start or continue ({str(error).splitlines()[0]}). Give other initvals, "

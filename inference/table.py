@@ -1,6 +1,5 @@
 """A DataFrame that shows its caveats."""
 
-import textwrap
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -16,8 +15,8 @@ class Table(pd.DataFrame):
         return self
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, 100) for note in self.attrs.get("notes", ())]
-        return "\n".join([super().__repr__(), *notes])
+        text = self.to_string(float_format="{:.5g}".format, max_rows=60, max_colwidth=40)
+        return "\n".join([text, *self.attrs.get("notes", ())])
 
     def _repr_html_(self) -> Any:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.attrs.get("notes", ()))

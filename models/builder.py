@@ -77,9 +77,9 @@ def _observe(target: Target, rows: Rows, values: Values) -> None:
     from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
 
     def named(parameters: tuple[Array, ...]) -> Values:
-        # CustomDist may hand scalars over with an axis added.
+        # CustomDist may hand them over with an axis added.
         return {
-            name: as_float(value if name == "group_effect" else value.reshape(()))
+            name: as_float(value.ravel() if name == "group_effect" else value.reshape(()))
             for name, value in zip(values, parameters, strict=True)
         }
 

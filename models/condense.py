@@ -19,7 +19,7 @@ def condense(y: Floats, weight: Floats) -> tuple[Floats, Floats]:
     points, weights = [], []
     for low, high in zip(starts, [*starts[1:], len(y)], strict=True):
         part = y[low:high], weight[low:high]
-        if high - low > 2 * _NODES and y[high - 1] > y[low]:
+        if high - low > 2 * _NODES:
             part = _gauss_rule(*part)
         points.append(part[0])
         weights.append(part[1])
@@ -28,7 +28,7 @@ def condense(y: Floats, weight: Floats) -> tuple[Floats, Floats]:
 
 def _gauss_rule(y: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """By the Lanczos recurrence and the eigenvalues of its matrix (Golub-Welsch)."""
-    x, total = (y - y[0]) / (y[-1] - y[0]), weight.sum()
+    x, total = (y - y[0]) / (y[-1] - y[0] or 1), weight.sum()
     previous, current, link = np.zeros(1), np.sqrt(weight / total), 0.0
     diagonal, links = [], []
     for _ in range(_NODES):

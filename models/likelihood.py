@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -132,12 +133,23 @@ def _merged(block: Block) -> Block:
 
 
 def condensed(block: Block) -> Block:
-    """A short block with the same sum, if this one is long and depends on one time alone."""
-    plain = len(block.y) == 1 and not block.x and block.group is None and block.weight.ndim == 1
-    if not plain or len(block.weight) <= _CONDENSE_ABOVE:
+    """A short block with the same sum, if this one has many times at each set of covariates."""
+    if len(block.y) > 1 or block.weight.ndim > 1 or len(block.weight) <= _CONDENSE_ABOVE:
         return block
-    y, weight = condense(block.y[0], block.weight)
-    return Block(block.kind, (y,), weight)
+    parts = [block]
+    if conditions := [*block.x, *([] if block.group is None else [block.group])]:
+        found, _, condition = collapse(np.column_stack(conditions), block.weight)
+        if len(found) * _CONDENSE_ABOVE > len(block.weight):
+            return block
+        parts = [block.map(itemgetter(condition == i)) for i in range(len(found))]
+    short = []
+    for part in parts:
+        y, weight = condense(part.y[0], part.weight)
+        short.append(replace(part.map(itemgetter(np.zeros(len(y), int))), y=(y,), weight=weight))
+    columns = ([*b.y, b.weight, *b.x, *([] if b.group is None else [b.group])] for b in short)
+    y, weight, *rest = map(np.concatenate, zip(*columns, strict=True))
+    group = None if block.group is None else rest.pop()
+    return Block(block.kind, (y,), weight, tuple(rest), group)
 
 
 def batch_blocks(time: Floats, failed: Array, count: Floats) -> tuple[Block, ...]:

@@ -173,6 +173,14 @@ def make_target(
                 f"both be free. Fix one of them, such as fixed={{{second!r}: 1}}."
             )
         held[second] = 1.0
+    if family._confounded and held.get(family._confounded[0]) == 1:
+        if family._confounded[1] in stated:
+            raise InputError(
+                "With {0} fixed at 1, {0}^{1} is 1 whatever {1} is. Drop its prior.".format(
+                    *family._confounded
+                )
+            )
+        held.setdefault(family._confounded[1], 1.0)
     own = [Slot(name, k, default_prior(k, log_time, held)) for name, k in family._kinds.items()]
     slots = tuple(
         replace(slot, prior=stated.get(slot.name, slot.prior))

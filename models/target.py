@@ -108,6 +108,8 @@ class Target:
             slots=tuple(slot for slot in self.slots if slot.name != "group_sd"),
             blocks=tuple(replace(block, group=None) for block in self.blocks),
             groups=0,
+            full_blocks=self.full_blocks
+            and tuple(replace(b, group=None) for b in self.full_blocks),
         )
 
     def uncondensed(self) -> "Target":

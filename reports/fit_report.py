@@ -127,7 +127,8 @@ def _parameters(report: Report, findings: Findings) -> None:
         shown = {fit.check.sentence, *fit.warnings}
         notes = [note for note in summary.attrs["notes"][1:] if note not in shown]
     if mle := findings.mle:
-        caption = f"Maximum likelihood, with 95% intervals. Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
+        scores = f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
+        caption = f"Maximum likelihood, with 95% intervals. {scores}"
         report.table("mle", _headed(mle.summary()), caption, digits=4)
     report.text(*notes)
 
