@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -17,3 +18,31 @@ def reference():
     if not REFERENCE.is_dir():
         pytest.skip("../shared/reference is absent")
     return REFERENCE
+
+
+@pytest.fixture(scope="session")
+def fans():
+    import lifebayes as lb
+
+    return lb.datasets.load("generator_fans")
+
+
+@pytest.fixture(scope="session")
+def repairs():
+    import lifebayes as lb
+
+    return lb.datasets.load("repair_times")
+
+
+@pytest.fixture(scope="session")
+def motors():
+    import lifebayes as lb
+
+    return lb.datasets.load("motor_insulation")
+
+
+@pytest.fixture(scope="session")
+def fans_fit(fans):
+    import lifebayes as lb
+
+    return lb.fit(fans, "weibull", method="quadrature", seed=1)

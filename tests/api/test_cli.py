@@ -1,0 +1,153 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lifebayes as lb
+from lifebayes.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, fans, motors):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"time": fans.lower, "event": fans.exact * 1}).to_csv("fans.csv", index=False)
+    pd.DataFrame({"Hours": fans.lower, "censored": fans.running * 1}).to_excel(
+        "fans.xlsx", index=False
+    )
+    motors.covariates.assign(time=motors.lower, event=motors.exact * 1).to_csv(
+        "motors.csv", index=False
+    )
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(arguments))
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def test_json_by_nuts(run, tmp_path):
+    before = set(tmp_path.iterdir())
+    code, out, err = run("fit", "fans.csv", "--family", "weibull", "--json", "--at", "8000")
+    found = strict(out)
+    assert (code, err, set(tmp_path.iterdir())) == (0, "", before)
+    assert [found[key] for key in ("format", "family", "method", "warnings")] == [
+        1,
+        "weibull",
+        "nuts",
+        [],
+    ]
+    assert (found["data"]["units"], found["data"]["failures"]) == (70, 12)
+    assert found["mle"]["params"]["shape"] == pytest.approx(
+        {"estimate": 1.058446, "se": 0.268251}, rel=1e-5
+    )
+    assert {"mean", "sd", "median", "eti", "hpd"} <= set(found["posterior"]["params"]["shape"])
+    assert found["posterior"]["check"]["verdict"] == "agrees"
+    assert run("fit", "fans.csv", "--json", "--at", "8000")[1] == out
+
+
+def test_the_summary_and_report_of_a_workbook_with_an_inverted_flag(run, tmp_path):
+    code, out, _ = run("fit", "fans.xlsx", "--method", "mle", "--at", "0", "--out", "report")
+    assert code == 0
+    assert out.startswith("Read 70 units: 12 failed, 58 still running.")
+    assert all(
+        words in out for words in ("fail by 3,140 hours", "100% of units survive 0", "26,297")
+    )
+    assert "95% confidence band" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_priors_fixed_values_and_standard_input(run, monkeypatch):
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(b"list(N=3, x=c(0.2, 0.3, 0.5))"))
+    )
+    flags = ["--family=dgamma", "--fix=shape=1", "--prior=rate=gamma(shape=2, rate=1)"]
+    found = strict(run("fit", "-", *flags, "--method=quadrature", "--json")[1])
+    assert found["posterior"]["params"]["rate"]["mean"] == pytest.approx(5 / 2)
+    out = run("fit", "fans.csv", "--prior", "shape between 1.5 and 3, 90%", "--method=quadrature")[
+        1
+    ]
+    assert f"shape: LogNormal({np.log(4.5) / 2:.6g}," in out
+
+
+def test_what_does_not_exist_is_null(run, tmp_path):
+    (tmp_path / "same.txt").write_text("5\n5\n5\n")
+    found = strict(run("fit", "same.txt", "--method=quadrature", "--json")[1])
+    assert found["mle"] is None
+    assert any("No maximum likelihood estimate exists" in warning for warning in found["warnings"])
+    found = strict(run("fit", "same.txt", "--family=lomax", "--method=mle", "--json")[1])
+    assert (found["posterior"], found["mle"]["params"]["alpha"]) == (
+        None,
+        {"estimate": None, "se": None},
+    )
+
+
+def test_formula_use_and_forecast(run, motors):
+    flags = ["--formula=arrhenius(temp)", "--method=quadrature", "--forecast=500", "--json"]
+    found = strict(run("fit", "motors.csv", *flags, "--use=temp=130")[1])
+    fit = lb.fit(motors, "weibull", formula="arrhenius(temp)", method="quadrature")
+    assert found["life"]["b10"]["estimate"] == pytest.approx(
+        fit.quantile(0.1, {"temp": 130}).median
+    )
+    assert "extrapolation" in found["warnings"][-1]
+    assert found["forecast"]["running"] == 23
+    assert "No value was given for temp" in run("fit", "motors.csv", flags[0], "--method=mle")[1]
+
+
+def test_compare_and_families(run):
+    ranking = strict(run("compare", "fans.xlsx", "--family=weibull,dexp", "--json")[1])["ranking"]
+    assert [row["family"] for row in ranking] == ["exponential", "weibull"]
+    assert "cannot tell" in run("compare", "fans.csv")[1]
+    assert "dgen.cpd.rayleigh" in run("families")[1]
+    assert [
+        row["name"] for row in strict(run("families", "--json")[1])["families"]
+    ] == lb.families()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit absent.csv", "absent.csv"),
+        ("fit fans.csv --family=weibul", "Did you mean 'weibull'"),
+        ("fit fans.csv --method=gibbs", "Choose from: nuts"),
+        ("fit fans.csv --prior=shape", "must look like"),
+        ("fit fans.csv --fix=shape=two", "needs a number"),
+        ("fit fans.csv --fix=shape=1 --fix=shape=2", "twice"),
+        ("fit fans.csv --method=mle --prior=shape=jeffreys", "needs a posterior"),
+        ("fit fans.csv --method=mle --at=-1", "at is -1"),
+        ("fit fans.csv --method=mle --at=soon", "soon"),
+        ("fit fans.csv --method=mle --out=fans.csv", "Cannot write"),
+        ("fit fans.csv --method=quadrature --seed=-1", "seed is -1"),
+        ("fit fans.csv --formula=temp", "no covariates"),
+        ("compare fans.csv --time=age", "age"),
+    ],
+)
+def test_bad_input_exits_2(run, arguments, message):
+    code, out, err = run(*arguments.split(), "--json")
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+def test_the_light_paths_import_nothing_heavy(run):
+    script = """
+import sys, lifebayes as lb
+from lifebayes.cli import main
+assert not {"numpy", "pandas"} & set(sys.modules)
+for command in (["fit", "fans.csv", "--method=quadrature", "--json"], ["compare", "fans.csv"]):
+    try:
+        main(command)
+    except SystemExit as stop:
+        assert stop.code == 0
+print(sorted({"pymc", "pytensor", "numba", "arviz", "matplotlib"} & set(sys.modules)))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.splitlines()[-1] == "[]"

@@ -1,0 +1,144 @@
+import arviz as az
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+from lifebayes.inference import compiled, convergence
+from lifebayes.inference.checks import check_chains, sampler_warnings
+from lifebayes.inference.loo import psis_loo
+
+
+@pytest.fixture(scope="module")
+def nuts(fans):
+    return lb.fit(fans, "weibull", seed=1)
+
+
+@pytest.fixture(scope="module")
+def exact_draws(fans):
+    fit = lb.fit(fans, "weibull", method="quadrature", seed=2, draws=2000)
+    return fit._engine.draws, fit._engine.quadrature
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis"])
+def test_the_conjugate_case(fans, method):
+    fit = lb.fit(fans, "exponential", {"rate": lb.priors.Gamma(2, 1e4)}, method=method, seed=1)
+    exact, row = stats.gamma(14, scale=1 / (1e4 + fans.lower.sum())), fit.summary().loc["rate"]
+    assert abs(row["mean"] - exact.mean()) < 4 * row["mcse"]
+    assert abs(exact.cdf(row["eti_upper"]) - 0.975) < 4 * np.sqrt(0.025 * 0.975 / row["ess_tail"])
+    assert fit.check.verdict == "agrees"
+    assert fit.check.sentence in repr(fit.summary())
+    assert fit.warnings == []
+    with pytest.raises(lb.NoEstimateError):
+        fit.estimate(lambda rate: rate**-15)  # the draws have a mean, but the posterior has none
+
+
+def test_new_data_and_hyperparameters_reuse_the_compiled_model(nuts):
+    before = len(compiled._CACHE)
+    data = lb.Lifetimes([1e-7, 3e-7, 4e-7, 5e-7, 9e-7], [1, 1, 0, 1, 1], [3, 2, 5, 4, 1])
+    fit = lb.fit(data, "weibull", {"shape": lb.priors.LogNormal(1, 0.4)}, seed=1)
+    assert len(compiled._CACHE) == before
+    assert fit.check.verdict == "agrees"
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis"])
+def test_seeds_thinning_and_starts(fans, method):
+    def draws(**options):
+        fit = lb.fit(
+            fans, "exponential", {"rate": "gamma(2,1e4)"}, method=method, **{"tune": 100} | options
+        )
+        return fit.idata.posterior["rate"].values
+
+    whole = draws(seed=3, chains=2, draws=60)
+    np.testing.assert_array_equal(draws(seed=3, chains=2, draws=20, thin=3), whole[:, 2::3])
+    assert not np.array_equal(whole[0], whole[1])
+    assert not np.array_equal(draws(seed=4, chains=2, draws=60), whole)
+    starts = [{"rate": 1e-30}, {"rate": 3e-5}]
+    started = draws(seed=3, draws=60, initvals=starts, tune=10 * (method == "nuts"))
+    assert started.shape == (2, 60)
+    assert not np.array_equal(
+        started[0], draws(seed=3, draws=60, initvals=starts[::-1], tune=10)[0]
+    )
+    if method == "metropolis":
+        assert started[0, 0] < 1e-20 < started[1, 0]
+
+
+def test_the_summary_is_arvizs(nuts):
+    ours = nuts.summary(0.9, full=True)
+    theirs = az.summary(nuts.idata, ci_prob=0.9, ci_kind="hdi", round_to="none")
+    pairs = {"mean": "mean", "hpd_lower": "hdi90_lb", "hpd_upper": "hdi90_ub", "mcse": "mcse_mean"}
+    for column, same in (pairs | {"ess_bulk": "ess_bulk", "r_hat": "r_hat", "sd": "sd"}).items():
+        np.testing.assert_allclose(ours[column], theirs[same], rtol=1e-4)
+    shape = nuts.idata.posterior["shape"].values
+    second = nuts.summary(full=True, by_chain=True).loc[(1, "shape")]
+    expected = [shape[1].mean(), shape[1].min(), stats.skew(shape[1]), stats.kurtosis(shape[1])]
+    assert second[["mean", "min", "skewness", "kurtosis"]].tolist() == pytest.approx(expected)
+
+
+def test_loo_covers_every_unit_by_three_routes(nuts, fans_fit):
+    theirs = az.loo(nuts.idata)
+    sampled = psis_loo(nuts._spec.target, nuts._engine.values, nuts._spec.rows)
+    assert theirs.n_data_points == sampled.units == 70
+    assert sampled.elpd == pytest.approx(theirs.elpd, abs=0.01)
+    assert sampled.se == pytest.approx(theirs.se, rel=0.01)
+    total = nuts.idata.log_likelihood["lifetimes"].sum("unit").values
+    assert abs(sampled.elpd - fans_fit.loo().elpd) < 4 * 2 * float(az.mcse(total))
+
+
+def test_the_check_passes_exact_draws(exact_draws):
+    assert check_chains(*exact_draws).verdict == "agrees"
+
+
+@pytest.mark.parametrize("fault", ["shifted", "narrow", "cut tail", "no dependence", "stuck"])
+def test_the_check_fails_a_wrong_chain(exact_draws, fault):
+    draws, quadrature = exact_draws
+    shape, scale = draws["shape"], draws["scale"]
+    wrong = {
+        "shifted": {"shape": shape * 1.03},
+        "narrow": {"shape": shape.mean() + 0.9 * (shape - shape.mean())},
+        "cut tail": {"scale": np.minimum(scale, np.quantile(scale, 0.97))},
+        "no dependence": {"scale": scale[:, ::-1]},
+        "stuck": {"shape": np.full_like(shape, 1.0), "scale": np.full_like(shape, 3e4)},
+    }[fault]
+    check = check_chains(draws | wrong, quadrature)
+    assert check.verdict == ("inconclusive" if fault == "stuck" else "disagrees")
+    assert "method='quadrature'" in check.sentence
+
+
+def test_trouble_reaches_the_user_with_a_remedy(fans):
+    with pytest.warns(lb.AnalysisWarning) as caught:
+        lb.fit(fans, "weibull", seed=1, draws=200, tune=100, target_accept=0.02)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(words in said for words in ("steps diverged", "R-hat", "Increase draws"))
+    assert sampler_warnings({"a": {"r_hat": 1.0, "ess_bulk": 900, "ess_tail": 900}}, 0, 1000) == []
+
+
+def test_the_progress_bar_goes_to_stderr(fans, capsys):
+    fit = lb.fit(fans, "weibull", seed=1, progress=True, check=False)
+    out, err = capsys.readouterr()
+    assert (out, "Sampling weibull" in err, fit.check.verdict) == ("", True, "not checked")
+
+
+def test_a_users_family_samples(repairs):
+    lb.define_family(
+        "sampled_chen",
+        {"b": "shape", "c": "shape"},
+        cumulative_hazard=lambda t, b, c: c * np.expm1(t**b),
+    )
+    try:
+        assert lb.fit(repairs, "sampled_chen", seed=1).check.verdict == "agrees"
+    finally:
+        del lb.distributions.family.REGISTER["sampled_chen"]
+
+
+def test_running_statistics():
+    rng = np.random.default_rng(1)
+    draws = rng.normal(size=(2, 4000))
+    assert convergence.ergodic_mean(draws)[1, 9] == pytest.approx(draws[1, :10].mean())
+    assert convergence.brooks_gelman_rubin(draws)[3][-1] == pytest.approx(1, abs=0.01)
+    apart = convergence.brooks_gelman_rubin(draws + np.array([[0], [10]]))[3][-1]
+    assert apart == pytest.approx(
+        (10 + 2 * stats.norm.ppf(0.8)) / (2 * stats.norm.ppf(0.9)), rel=0.06
+    )
+    smoothed = draws[:, 1:] + draws[:, :-1]
+    assert convergence.autocorrelation(smoothed, 2)[0] == pytest.approx([1, 0.5, 0], abs=0.08)

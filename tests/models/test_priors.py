@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+from lifebayes.models.prior_input import as_prior
+
+P = lb.priors
+PAIRS = [
+    (P.Gamma(2.5, 4), stats.gamma(2.5, scale=0.25)),
+    (P.ChiSquared(3), stats.chi2(3)),
+    (P.Exponential(0.8), stats.expon(scale=1.25)),
+    (P.Uniform(0.5, 3), stats.uniform(0.5, 2.5)),
+    (P.LogNormal(0.3, 0.7), stats.lognorm(0.7, scale=np.exp(0.3))),
+    (P.Normal(1, 2), stats.norm(1, 2)),
+]
+X = np.array([0.2, 0.7, 2.0, 5.0])
+
+
+@pytest.mark.parametrize(("prior", "frozen"), PAIRS)
+def test_density_and_quantiles_are_scipys(prior, frozen):
+    np.testing.assert_allclose(prior._density(X), frozen.pdf(X), rtol=1e-12)
+    assert prior._quantile(0.3) == pytest.approx(frozen.ppf(0.3))
+    np.testing.assert_allclose(as_prior(frozen)._density(X), frozen.pdf(X), rtol=1e-12)
+    assert as_prior(str(prior)) == prior
+
+
+def test_a_normal_on_a_positive_parameter_is_cut_off_and_renormalised():
+    prior, frozen = P.Normal(1, 2)._for("shape", True), stats.truncnorm(-0.5, np.inf, 1, 2)
+    np.testing.assert_allclose(prior._density(X), frozen.pdf(X))
+    assert prior._quantile(0.3) == pytest.approx(frozen.ppf(0.3))
+
+
+@pytest.mark.parametrize("positive", [True, False])
+@pytest.mark.parametrize(
+    "given",
+    [P.Between(1.5, 3, 0.8), "between 1.5 and 3, 80%", "Between(1.5, 3, 80%)", "1.5 to 3, 0.8"],
+)
+def test_a_range_holds_its_probability(given, positive):
+    prior = as_prior(given)._for("shape", positive)
+    assert [prior._quantile(p) for p in (0.1, 0.9)] == pytest.approx([1.5, 3])
+
+
+def test_preliz_distributions():
+    import preliz as pz
+
+    for theirs in (
+        *(pz.Gamma(mu=2, sigma=1), pz.Uniform(0.1, 3), pz.ChiSquared(3)),
+        *(pz.Exponential(scale=2), pz.LogNormal(0.3, 0.7), pz.Normal(1, 2)),
+    ):
+        np.testing.assert_allclose(as_prior(theirs)._density(X), theirs.pdf(X), rtol=1e-9)
+    with pytest.raises(lb.InputError, match="Beta"):
+        as_prior(pz.Beta(2, 2))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("gamma(2)", r"gamma\(shape, rate\)"),
+        ("gamma(2, -1)", "rate of Gamma is -1"),
+        ("gama(2, 1)", "Did you mean 'gamma'"),
+        ("gamma(2, __import__('os'))", "must be a number"),
+        ("uniform(3, 1)", "Swap"),
+        ("between 1 and 3, 90", "Write 10% as 0.1"),
+        ("between 0 and 3", "cannot start at 0"),
+        ("uniform(-1, 3)", "Start it at 0"),
+        (2.0, "use `fixed`"),
+        (stats.gamma(2, 1), "loc=1"),
+        (stats.beta(2, 1), "beta"),
+    ],
+)
+def test_bad_priors(fans, given, message):
+    with pytest.raises(lb.InputError, match=message):
+        lb.fit(fans, "weibull", {"shape": given}, method="quadrature")
