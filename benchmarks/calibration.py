@@ -71,7 +71,9 @@ def replicate(
     model, rng = MODELS[family], np.random.default_rng(seed)
     truth, data = simulate(family, censored, rng)
     priors = {name: lb.priors.Gamma(*numbers) for name, numbers in model.priors.items()}
-    length = {"draws": 8} if method == "quadrature" else {"chains": 2, "check": False}
+    length: dict[str, Any] = (
+        {"draws": 8} if method == "quadrature" else {"chains": 2, "check": False}
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lb.AnalysisWarning)
         fit = lb.fit(

@@ -87,4 +87,4 @@ class BatchQuadrature(Quadrature):
 
     def fits(self, axes: tuple[Axis, ...]) -> bool:
         nodes = self.target.batch * math.prod(len(axis.u) for axis in axes)
-        return super().fits(axes) and (self.target.batch == 1 or nodes <= _MAX_NODES)
+        return super().fits(axes) and nodes <= _MAX_NODES

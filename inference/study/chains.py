@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.frozen import quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.namespace import NUMPY
 from lifebayes.models.target import Target, Values
 
 
@@ -18,33 +18,29 @@ def walk(
 
     One parameter moves at a time, by a normal proposal on its own scale with the sd in `steps`.
     """
-    names, sets = target.names, np.arange(target.batch)
+    blocks = [block.map(lambda a: a.reshape(len(a), -1)) for block in target.blocks]
 
-    def density(x: Floats, which: Array) -> Floats:
-        part = target if np.ndim(target.log_time) == 0 else _at(target, which)
-        z = part.coordinates(dict(zip(names, x, strict=True)))[:, None]
-        return (target.log_density(z, which) - target.log_jacobian(z, which))[:, 0]
+    def density(values: Values) -> Floats:
+        """On the parameters' own scale. A value out of bounds has no finite coordinate."""
+        z = target.coordinates(values).T
+        prior = target.constrain(NUMPY, z, None, target.log_time)[1]
+        total = np.where(np.isfinite(z).all(axis=0), prior, -np.inf)
+        for block in blocks:
+            total = total + np.einsum("ns,ns->s", target.terms(NUMPY, values, block), block.weight)
+        return total
 
-    first = target.values(start)
-    x = np.array([first[name] for name in names])
-    here, draws = density(x, sets), np.empty((len(names), len(sets), len(kept)))
+    values, shape = target.values(start), start.T.shape
+    here, draws = density(values), np.empty((*shape, len(kept)))
     for iteration in range(kept[-1] + 1):
-        moves, bars = rng.standard_normal(x.shape), -rng.standard_exponential(x.shape)
-        for i, slot in enumerate(target.slots):
-            moved = x[i] + steps[i] * moves[i]
-            inside = np.flatnonzero((moved > slot.bounds[0]) & (moved < slot.bounds[1]))
-            if len(inside):
-                proposal = x[:, inside]
-                proposal[i] = moved[inside]
-                there = density(proposal, inside)
-                accept = there - here[inside] > bars[i, inside]
-                taken = inside[accept]
-                x[i, taken], here[taken] = moved[taken], there[accept]
+        moves, bars = rng.standard_normal(shape), -rng.standard_exponential(shape)
+        for name, step, move, bar in zip(target.names, steps, moves, bars, strict=True):
+            moved = values[name] + step * move
+            there = density(values | {name: moved})
+            accept = (there - here > bar) & (there < np.inf)
+            values[name], here = (
+                np.where(accept, moved, values[name]),
+                np.where(accept, there, here),
+            )
         if iteration in kept:
-            draws[:, :, kept.index(iteration)] = x
-    return dict(target.fixed) | dict(zip(names, draws, strict=True))
-
-
-def _at(target: Target, which: Array) -> Target:
-    """Enough of a target to give the coordinates of some data sets."""
-    return Target(target.family, target.slots, target.fixed, (), target.log_time[which])
+            draws[..., kept.index(iteration)] = [values[name] for name in target.names]
+    return values | dict(zip(target.names, draws, strict=True))

@@ -15,7 +15,7 @@ from lifebayes.inference.belief import Belief, Integrated, Sampled
 from lifebayes.inference.losses import Loss, _Own, as_loss, bayes_estimate
 from lifebayes.inference.mle import normal_reach
 from lifebayes.inference.newton import Peak
-from lifebayes.inference.quadrature import MAX_PARAMETERS
+from lifebayes.inference.quadrature import MAX_PARAMETERS, Quadrature
 from lifebayes.inference.quantity import tails
 from lifebayes.inference.study.batch import Batch, BatchQuadrature, Priors, some_of
 from lifebayes.inference.study.chains import walk
@@ -179,15 +179,15 @@ class Posterior(Bayesian):
         One of `lb.losses` or a function loss(estimate, value); a list of them; or a dict of them by
         name. By default squared loss. All share one posterior.
     interval
-        "hpd" for the shortest interval, or "eti" for equal tails.
+        "hpd" for the shortest interval, "eti" for equal tails, or None to save their time.
     """
 
     losses: Any = None
-    interval: str = "hpd"
+    interval: str | None = "hpd"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.interval not in ("hpd", "eti"):
+        if self.interval not in ("hpd", "eti", None):
             raise unknown("kind of interval", self.interval, ["hpd", "eti"])
         object.__setattr__(self, "losses", _named(self.losses))
 
@@ -204,12 +204,12 @@ class Posterior(Bayesian):
 
     def _read(self, batch: Batch, beliefs: Sequence[Belief]) -> Outcome:
         estimates = [[bayes_estimate(b, loss) for loss in self.losses.values()] for b in beliefs]
-        ends = [
-            b.hpd(batch.level) if self.interval == "hpd" else b.quantile(tails(batch.level))
-            for b in beliefs
-        ]
-        cause = np.full(len(ends[0]), _NO_ESTIMATE)
-        return Outcome(np.moveaxis(estimates, -1, 0), np.stack(ends, axis=1), cause)
+        found = self._failed(len(estimates[0][0]), batch, _NO_ESTIMATE)
+        found.estimate[:] = np.moveaxis(np.array(estimates), -1, 0)
+        for q, belief in enumerate(beliefs if self.interval else ()):
+            shortest, level = self.interval == "hpd", batch.level
+            found.interval[:, q] = belief.hpd(level) if shortest else belief.quantile(tails(level))
+        return found
 
     @quietly
     def _from(self, batch: Batch, target: Target, peak: Peak) -> Outcome:
@@ -224,7 +224,8 @@ class Posterior(Bayesian):
         return found
 
     def _integrated(self, batch: Batch, target: Target, peak: Peak) -> Outcome:
-        quadrature = BatchQuadrature(target, peak, rough=True)
+        alone = len(batch) == 1  # then it is integrated just as a single fit is
+        quadrature = (Quadrature if alone else BatchQuadrature)(target, peak, rough=not alone)
         if not quadrature.usable.any():
             return self._failed(len(batch), batch, _UNRESOLVED)
         found = self._read(batch, [Integrated(quadrature, f) for f in batch.quantities.values()])
@@ -285,7 +286,7 @@ class Metropolis(Posterior):
             part.estimate[stuck], part.cause[stuck] = np.nan, _STUCK
             found.fill(index, part)
         if target.size <= MAX_PARAMETERS:
-            exact = Posterior(self.priors, self.losses)._from(batch, target, peak)
+            exact = Posterior(self.priors, self.losses, None)._from(batch, target, peak)
             missing = np.isnan(exact.estimate)
             found.estimate[missing] = np.nan
             found.cause = np.where(missing.any(axis=(1, 2)), exact.cause, found.cause)
@@ -309,6 +310,6 @@ def _named(losses: Any) -> dict[str, Loss]:
 def _name(loss: Loss) -> str:
     if isinstance(loss, _Own):
         return getattr(loss.function, "__name__", "<lambda>").replace("<lambda>", "your loss")
-    settings = vars(loss) if is_dataclass(loss) else {}
+    settings: Mapping[str, Any] = vars(loss) if is_dataclass(loss) else {}
     words = ", ".join(name if v is True else f"{v:g}" for name, v in settings.items() if v)
     return type(loss).__name__ + (f"({words})" if words else "")

@@ -1,6 +1,8 @@
 """`Study`: the table of a study's results, and which methods did best."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,11 +16,23 @@ from lifebayes.inference.study.estimators import CAUSES
 from lifebayes.inference.study.tally import Tally
 from lifebayes.inference.table import Table
 
+_SHOWN = ("bias", "mse", "length", "coverage")
 _MOSTLY = 0.9
 _COLUMNS = {
     *("scheme", "n", "quantity", "estimator", "loss", "truth", "used", "failed", "why"),
     *("mean", "bias", "mse", "length", "coverage", "best", "difference", "clear"),
 }
+
+
+@dataclass(frozen=True)
+class _Tallied:
+    """What `best` needs of a cell. It holds none of the user's functions, so it can be pickled."""
+
+    place: dict[str, Any]
+    quantities: list[str]
+    methods: list[tuple[str, str]]
+    replications: int
+    tally: Tally
 
 
 class Study(Table):
@@ -30,7 +44,24 @@ class Study(Table):
     """
 
     _metadata: ClassVar[list[str]] = ["_cells"]
-    _cells: list[tuple[Cell, Tally]]
+    _cells: list[_Tallied]
+
+    def __repr__(self) -> str:
+        """The main columns. pandas would leave out those in the middle, which matter most."""
+        keys = [*self._cells[0].place, "quantity", "estimator", "loss"]
+        if not {*keys, *_SHOWN, *(f"{name}_se" for name in _SHOWN), "failed"} <= set(self.columns):
+            return super().__repr__()
+        shared = [key for key in self._cells[0].place if self[key].nunique() == 1]
+        shown = self[[key for key in keys if key not in shared]].copy()
+        for name in _SHOWN:
+            pairs = zip(self[name], self[f"{name}_se"], strict=True)
+            shown[name] = ["–" if np.isnan(x) else f"{x:.4g} ± {se:.2g}" for x, se in pairs]
+        lines = [
+            ", ".join(f"{key}: {self[key].iloc[0]}" for key in shared),
+            shown.assign(failed=self["failed"]).to_string(index=False, max_rows=60),
+            *[textwrap.fill(note, 100) for note in self.attrs.get("notes", ())],
+        ]
+        return "\n".join(filter(None, lines))
 
     def best(
         self, among: str = "estimator", only: Sequence[str] | None = None, level: float = 0.95
@@ -52,17 +83,15 @@ class Study(Table):
         """
         if among not in ("estimator", "loss"):
             raise unknown("choice for among:", among, ["estimator", "loss"])
-        names = list(self._cells[0][0].estimators)
+        names = list(dict(self._cells[0].methods))
         chosen = names if only is None else [only] if isinstance(only, str) else list(only)
         for name in chosen:
             if name not in names:
                 raise unknown("estimator", name, names)
         rows = [
             row
-            for cell, tally in self._cells
-            for row in _contests(
-                cell, tally, among, list(dict.fromkeys(chosen)), normal_reach(level)
-            )
+            for cell in self._cells
+            for row in _contests(cell, among, list(dict.fromkeys(chosen)), normal_reach(level))
         ]
         if not rows:
             raise InputError(f"There is no second {among} to compare with. Add one to the study.")
@@ -70,9 +99,9 @@ class Study(Table):
 
 
 def _contests(
-    cell: Cell, tally: Tally, among: str, names: list[str], reach: float
+    cell: _Tallied, among: str, names: list[str], reach: float
 ) -> Iterator[dict[str, Any]]:
-    methods = cell.methods
+    methods, tally = cell.methods, cell.tally
     for q, quantity in enumerate(cell.quantities):
         mse, used = tally.squared.mean[q], tally.squared.count[q]
         order = np.lexsort((mse, np.where(used < _MOSTLY * cell.replications, -used, -np.inf)))
@@ -95,7 +124,7 @@ def _contests(
             else:
                 who = {"best": winner[0], "loss": winner[1], "runner_up": runner_up[0]}
             yield {
-                **_place(cell),
+                **cell.place,
                 "quantity": quantity,
                 **who,
                 "mse": mse[first],
@@ -153,7 +182,10 @@ def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
     """The table, with a note on each reason for doubt."""
     pairs = list(zip(cells, tallies, strict=True))
     study = Study([row for cell, tally in pairs for row in _rows(cell, tally)])
-    study._cells, notes = pairs, []
+    study._cells = [
+        _Tallied(_place(c), list(c.quantities), c.methods, c.replications, t) for c, t in pairs
+    ]
+    notes = []
     if failing := (study["failed"] > 0).sum():
         worst = study.loc[study["failed"].idxmax()]
         notes.append(

@@ -30,7 +30,7 @@ def with_maximum(batch: Batch, peak: Peak) -> Array:
         return examine(spec, *locate(spec.target.without_priors())) is None
 
     passed = _plain(batch, peak)
-    for i in np.flatnonzero(peak.converged & ~passed):
+    for i in np.flatnonzero(peak.converged & ~passed).tolist():
         passed[i] = batch.passes(i, None, check)
     return passed
 
@@ -47,7 +47,7 @@ def with_posterior(batch: Batch, priors: Priors, target: Target, peak: Peak) -> 
     passed = _plain(batch, peak)
     for name, side in itertools.product(target.improper, (-1, 1)):
         passed &= _tail_falls(target, peak, target.names.index(name), side, passed)
-    for i in np.flatnonzero(np.isfinite(peak.value) & ~passed):
+    for i in np.flatnonzero(np.isfinite(peak.value) & ~passed).tolist():
         passed[i] = batch.passes(i, priors, check)
     return passed
 

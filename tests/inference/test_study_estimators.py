@@ -86,6 +86,19 @@ def test_three_free_parameters_and_long_data():
         np.testing.assert_allclose(found, [fit.estimate(name) for name in batch.quantities], 2e-3)
 
 
+def test_a_long_ridge_is_neither_missed_nor_taken_for_a_failure():
+    """Under vague priors, most of the mean of a Lomax's alpha lies far out on a ridge."""
+    priors = dict.fromkeys(["alpha", "lam"], "gamma(0.001, 0.001)")
+    batch = batch_of("lomax", {"alpha": 3, "lam": 0.1}, 46, 40)
+    found = study.Posterior(priors, interval=None)._apply(batch)
+    fits = [
+        lb.fit(x, "lomax", priors, method="quadrature", draws=8, seed=0) for x in data_sets(batch)
+    ]
+    exact = [[fit.estimate(name) for name in priors] for fit in fits]
+    np.testing.assert_allclose(found.estimate[..., 0], exact, rtol=4e-3)
+    assert np.isnan(found.interval).all()
+
+
 def test_exponential_under_type_ii_against_closed_forms():
     """With r failures, 2·rate·(time on test) is χ²(2r), so every figure is known exactly."""
     r, rate = 12, 0.5
@@ -192,6 +205,7 @@ def test_samples_with_no_failures_are_counted_and_shown():
     assert (table["used"] + table["failed"] == 150).all()
     assert table["why"][0] == f"{CAUSES[0]} ({empty})"
     assert "Replications failed" in repr(table)
+    assert f"{table['mse'][3]:.4g} ± {table['mse_se'][3]:.2g}" in repr(table)
     assert not table.best()["clear"].any()
 
 

@@ -1,6 +1,7 @@
 """Workers, checkpoints and bad input."""
 
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import threading
 import time
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -88,7 +90,10 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path):
     distributed = pytest.importorskip("distributed")
     design = own_design() | {"sizes": list(range(5, 25))}
     with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
     ) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard"]
@@ -124,6 +129,20 @@ def test_without_dask_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(lb.InputError, match=r"lifebayes\[dask\]"):
         small(workers=None, scheduler="unused")
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError("Timed out")
+
+    monkeypatch.setitem(sys.modules, "distributed", SimpleNamespace(Client=refuse))
+    with pytest.raises(lb.InputError, match="Cannot reach a Dask scheduler at 'unused'"):
+        small(workers=None, scheduler="unused")
+
+
+def test_a_study_of_your_own_functions_can_be_pickled():
+    table = study.run(**own_design(), workers=1)
+    assert_same(pickle.loads(pickle.dumps(table)), table)
 
 
 def test_a_worker_of_another_release_refuses():
