@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lifebayes.reports import figures
+    from lifebayes.reports import figures, study_figures
     from lifebayes.reports.page import Report
     from lifebayes.reports.paper import Paper
     from lifebayes.reports.reproduction import Reproduction
 
-__all__ = ["Paper", "Report", "Reproduction", "figures"]
+__all__ = ["Paper", "Report", "Reproduction", "figures", "study_figures"]
 
 # Imported on first use, so that printing JSON does not wait for Matplotlib.
 _MODULES = {"Paper": "paper", "Report": "page", "Reproduction": "reproduction"}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "figures":
-        return import_module("lifebayes.reports.figures")
+    if name in ("figures", "study_figures"):
+        return import_module(f"lifebayes.reports.{name}")
     if name in _MODULES:
         return getattr(import_module(f"lifebayes.reports.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

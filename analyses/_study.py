@@ -1,0 +1,88 @@
+"""What the two simulation studies share: their flags, and how a published cell is judged."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import Any
+
+import pandas as pd
+
+import lifebayes as lb
+from analyses._command import Options, parser
+
+PAPER_REPLICATIONS = 1000
+_REACH = 3
+RULE = (
+    f"A value agrees if it lies within {_REACH} standard errors of ours, counting the Monte Carlo "
+    f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. Cells "
+    "that share their samples rise and fall together, so the share that agree varies with the seed."
+)
+
+
+def study_parser(name: str, description: str | None) -> argparse.ArgumentParser:
+    """A parser with the flags of both studies."""
+    made = parser(name, description)
+    add = made.add_argument
+    add("--replications", type=int, default=PAPER_REPLICATIONS, help="default: %(default)s")
+    add("--workers", type=int, help="local processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+    return made
+
+
+def execution(options: Options) -> dict[str, Any]:
+    """The arguments of `lb.study.run` that come from the flags."""
+    flags = {name: vars(options)[name] for name in ("replications", "seed", "workers", "scheduler")}
+    return flags | {"checkpoints": options.out / "checkpoints"}
+
+
+def record(report: lb.reports.Reproduction, name: str, row: Any, measure: str) -> dict[str, Any]:
+    """Give the report one `measure` from a `row` of a study, and return it as a table's cell."""
+    value, se = getattr(row, measure), getattr(row, f"{measure}_se")
+    sd = se * math.sqrt(row.used)
+    if measure == "coverage":  # a short run can cover every time, which would leave no range
+        sd = max(sd, math.sqrt(0.95 * 0.05))
+    reach = _REACH * sd * math.sqrt(1 / max(row.used, 1) + 1 / PAPER_REPLICATIONS)
+    report.record(name, value, plausible=(value - reach, value + reach))
+    return {"name": name, "ours": value, "se": se}
+
+
+def with_paper(report: lb.reports.Reproduction, cells: list[dict[str, Any]]) -> pd.DataFrame:
+    """All recorded `cells`, with the paper's value and the verdict on it."""
+    paper = pd.DataFrame(report.comparisons()).set_index("quantity")[["published", "verdict"]]
+    return pd.DataFrame(cells).join(paper, on="name").rename(columns={"published": "paper"})
+
+
+def beside(cells: pd.DataFrame, rows: list[str], columns: str) -> pd.DataFrame:
+    """A table in the paper's layout, from `cells` that hold ours, its se and the paper's value."""
+    lines = {}
+    for key, group in cells.groupby(rows, sort=False):
+        for source, column in (("ours", "ours"), ("± s.e.", "se"), ("paper", "paper")):
+            texts = ["–" if math.isnan(x) else f"{x:.4f}" for x in group[column]]
+            lines[*key, source] = dict(zip(group[columns], texts, strict=True))
+    return pd.DataFrame(lines).T.rename_axis([*rows, ""])
+
+
+def caveats(report: lb.reports.Report, table: pd.DataFrame, keys: list[str]) -> None:
+    """Show the failed replications and the doubtful MSEs. `keys` are the columns that name a row."""
+    if len(failing := table[table["failed"] > 0]):
+        report.callout(
+            f"Some replications failed in {len(failing)} of {len(table)} rows. Those rows describe "
+            "only the replications that succeeded."
+        )
+        report.table("failures", failing.set_index(keys)[["failed", "why"]], "The failures.")
+    else:
+        report.callout("Every estimator gave an estimate in every replication.", "good")
+    if len(heavy := table[table["heavy_tail"]]):
+        report.callout(
+            f"In {len(heavy)} of {len(table)} rows the squared errors have a heavy tail: a single "
+            "replication decides much of the MSE. Its standard error is then unreliable, and "
+            "another seed can give quite another value."
+        )
+        shown = heavy.set_index(keys)[["mse", "mse_se"]].set_axis(["MSE", "± s.e."], axis=1)
+        report.table("heavy_tails", shown, "The rows with a heavy tail.", digits=3, folded=True)
+
+
+def provenance(options: Options) -> dict[str, Any]:
+    """What the numbers depend on."""
+    return {"seed": options.seed, "replications": options.replications}
