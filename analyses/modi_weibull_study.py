@@ -115,7 +115,7 @@ def _cells(report: lb.reports.Reproduction, table: pd.DataFrame) -> pd.DataFrame
                 )
         for number, measure, name, column in shown:
             cells.append(
-                {"table": number, "p, σ": f"{row.p:g}, {row.sigma:g}", "n": row.n}
+                {"table": number, "p, σ": f"{row.p:g},\xa0{row.sigma:g}", "n": row.n}
                 | {"method": row.estimator, "measure": measure, "column": column}
                 | _study.record(report, f"Table {number}: {place}, {name}", row, measure)
             )

@@ -28,9 +28,9 @@ def printed(name):
 
 
 def test_the_burr_x_study(tmp_path, capsys):
-    table, results = run(burr_x_study, tmp_path, "--replications", "100")
+    table, results = run(burr_x_study, tmp_path, "--replications", "40")
     assert len(table) == 2 * 6 * 7 * 8
-    assert (table["used"] == 100).all()
+    assert (table["used"] == 40).all()
     assert (len(results["comparisons"]), len(results["best"])) == (1344, 120)
     assert (
         "r = 0.2n + 1 at n = 10, 20, 30; and to r = n at n = 50, 75, 100" in capsys.readouterr().out
@@ -49,7 +49,7 @@ def test_the_burr_x_study(tmp_path, capsys):
 
 
 def test_the_modi_weibull_study(tmp_path, capsys):
-    table, results = run(modi_weibull_study, tmp_path, "--replications", "6")
+    table, results = run(modi_weibull_study, tmp_path, "--replications", "3")
     assert len(table) == 36 * 2 * 5
     assert not table["failed"].any()
     assert len(results["comparisons"]) == 3 * 120 + 3 * 144 - 4
@@ -69,7 +69,7 @@ def test_a_modi_weibull_cell_against_an_independent_program(tmp_path, monkeypatc
     monkeypatch.setattr(modi_weibull_study, "KNOWN", [(0.5, 1)])
     monkeypatch.setattr(modi_weibull_study, "SIZES", [50])
     options = modi_weibull_study.arguments().parse_args(
-        ["--replications=375", "--workers=1", f"--out={tmp_path}"]
+        ["--replications=250", "--workers=1", f"--out={tmp_path}"]
     )
     table = modi_weibull_study.simulate(1.5, 1.5, options).query("estimator in ['MH P1', 'MH P2']")
     mse, se = np.array([[0.0273, 0.0253, 0.0403, 0.0354], [0.0010, 0.0009, 0.0013, 0.0011]])

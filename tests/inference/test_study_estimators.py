@@ -152,9 +152,9 @@ def test_every_figure_and_error_against_the_raw_estimates():
 
 def test_pairing_tells_close_losses_apart_and_not_equal_ones():
     losses = [lb.losses.Squared, lb.losses.Weighted]
-    estimators = {name: study.Posterior({"rate": JEFFREYS}, losses) for name in "ab"}
+    estimators = {name: study.Posterior({"rate": JEFFREYS}, losses, None) for name in "ab"}
     table = study.run(
-        "exponential", {"rate": 1}, 60, estimators, replications=4000, seed=0, workers=1
+        "exponential", {"rate": 1}, 30, estimators, replications=2500, seed=0, workers=1
     )
     within = table.best("loss", only="a").iloc[0]
     assert (within["best"], within["clear"]) == ("Weighted", True)

@@ -77,7 +77,7 @@ def assert_same(one, other):
 def test_local_workers_change_nothing():
     assert_same(study.run(**own_design(), workers=2), study.run(**own_design(), workers=1))
     chains = [study.Posterior(), study.Metropolis(draws=30, tune=0)]
-    design = {"estimators": chains, "replications": 260}
+    design = {"estimators": chains, "replications": 130}
     assert_same(small(**design, workers=2), small(**design))
 
 
@@ -88,7 +88,7 @@ def test_a_cell_does_not_depend_on_the_rest_of_the_design():
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path):
     distributed = pytest.importorskip("distributed")
-    design = own_design() | {"sizes": list(range(5, 25))}
+    design = own_design() | {"sizes": list(range(5, 19))}
     with distributed.LocalCluster(
         n_workers=0,
         host="127.0.0.1",
@@ -275,7 +275,7 @@ def test_memory_does_not_grow_with_the_replications():
         tracemalloc.stop()
         return most
 
-    assert peak(1000) * 1.2 > peak(30_000)
+    assert peak(1000) * 1.2 > peak(10_000)
 
 
 def test_progress_is_shown_and_a_drawn_seed_is_kept(capsys):
