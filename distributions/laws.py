@@ -38,18 +38,20 @@ class Burr(Law):
     def _z(self, y: Array) -> Array:
         return self.power * y + self.log_beta
 
-    def _log_front(self, y: Array) -> Array:
-        xp = self.xp
-        return (self.power - 1) * y + (xp.log(self.alpha) + xp.log(self.power) + self.log_beta)
+    def _log_density(self, y: Array, alpha: Array) -> Array:
+        """log(h·S), for this exponent of S. The first bracket is exactly 0 far out."""
+        xp, z = self.xp, self._z(y)
+        rise = xp.softplus(z)
+        return (z - rise) - alpha * rise - y + (xp.log(self.alpha) + xp.log(self.power))
 
     def log_cumhaz(self, y: Array) -> Array:
         return self.xp.log(self.alpha) + self.xp.log_softplus(self._z(y))
 
     def log_hazard(self, y: Array) -> Array:
-        return self._log_front(y) - self.xp.softplus(self._z(y))
+        return self._log_density(y, 0.0)
 
     def logpdf(self, y: Array) -> Array:
-        return self._log_front(y) - (self.alpha + 1) * self.xp.softplus(self._z(y))
+        return self._log_density(y, self.alpha)
 
     def logsf(self, y: Array) -> Array:
         return -self.alpha * self.xp.softplus(self._z(y))

@@ -60,7 +60,8 @@ def check_chains(draws: Mapping[str, Floats], quadrature: Quadrature) -> Check:
     """
     target, lattice = quadrature.target, quadrature.lattice
     z, weight, slack = target.coordinates(draws), lattice.weight, quadrature.error[0]
-    rows, sizes = [], []
+    rows: list[dict[str, Any]] = []
+    sizes: list[float] = []
 
     def compare(name: str, statistic: str, series: Floats, exact: float, sd: float) -> None:
         series = series.astype(float)

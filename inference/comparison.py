@@ -147,8 +147,7 @@ def _row(fit: Posterior, best: Posterior, covariates: Covariates) -> dict[str, A
             notes += found.warnings
         except InputError as reason:
             notes.append(str(reason))
-    names = covariate_names(spec.design and spec.design.formula, spec.groups and spec.groups.name)
-    given = {name: value for name, value in (covariates or {}).items() if name in names}
+    given = {name: value for name, value in (covariates or {}).items() if name in spec.covariates}
     if not spec.design or given:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)

@@ -147,7 +147,7 @@ class Posterior(Predictions[Quantity]):
         if (groups := self._spec.groups) is None:
             raise InputError("This model has no groups. Fit it with group='<column>'.")
         functions = [lambda v, i=i: np.exp(v["group_effect"][i]) for i in range(len(groups.labels))]
-        return self._answer(Request(groups.labels, functions, (len(functions),)))  # type: ignore[arg-type]
+        return self._answer(Request(groups.labels, functions, (len(functions),)))
 
     def loo(self) -> LOO:
         """Leave-one-out cross-validation over all units, censored or not."""

@@ -8,6 +8,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.frozen import quietly
+from lifebayes.distributions.namespace import Array
 from lifebayes.inference.lattice import Lattice, cubic_weights, stretch
 from lifebayes.inference.quadrature import Quadrature
 
@@ -53,7 +54,7 @@ def _rejection(lattice: Lattice, size: int, rng: np.random.Generator) -> Floats 
 def _place(lattice: Lattice, position: Floats) -> tuple[Floats, Floats]:
     """The points at fractional node numbers, and the log volume of a cell at each."""
     z, log_size = np.empty(position.shape), np.zeros(len(position))
-    around = []
+    around: list[tuple[Array, Floats]] = []
     for depth, axis in enumerate(lattice.axes):
         centre = log_width = 0.0
         for corner in itertools.product(range(4), repeat=depth):

@@ -15,7 +15,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.frozen import quietly
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.newton import Objective, Peak, maximise
+from lifebayes.inference.newton import Objective, Peak, maximise, renumbered
 from lifebayes.models.target import Target, Values
 
 _BEND = 4.0
@@ -41,7 +41,7 @@ class Axis:
     step: float
 
     @property
-    def u(self) -> Floats:
+    def u(self) -> Array:
         return self.step * np.arange(
             -round(self.below / self.step), round(self.above / self.step) + 1
         )
@@ -187,9 +187,7 @@ def _row_peaks(
     pending = ~found.converged & (inward != node)
     while len(again := np.flatnonzero(pending & ~pending[inward] & (found.value > floor)[inward])):
         near, pending[again] = found.take(inward[again]), False
-        retry = climb(
-            lambda z, i, again=again: objective(z, again[i]), near.z, near.basis, floor=floor[again]
-        )
+        retry = climb(renumbered(objective, again), near.z, near.basis, floor=floor[again])
         found.improve(again, retry)
     return found
 

@@ -78,10 +78,10 @@ def _left_out(
     """For each block of rows: the terms, and the share of each that lies at the lattice's rim."""
     kept = lattice.log_weight > -30
     rim = np.ones(kept.shape, dtype=bool)
-    rim[(0, *[slice(1, -1)] * target.size)] = False
+    rim[0][(slice(1, -1),) * target.size] = False
     rim = (rim | (lattice.log_weight < -25))[kept]
     values = target.values(lattice.z[kept])
-    for part, block in row_blocks(rows, kept.sum()):
+    for part, block in row_blocks(rows, int(kept.sum())):
         log_terms = lattice.log_weight[kept] - target.pointwise(values, block)
         total = log_total(log_terms)
         yield (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -118,7 +118,7 @@ class MLE(Predictions[Estimate]):
                 self.params[slot.name] = 0.0 if side < 0 and slot.kind.positive else side * math.inf
 
     @quietly
-    def _delta(self, functions: list[Function]) -> tuple[Floats, Floats]:
+    def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats]:
         """The functions at the estimate, and their change per standard deviation of each axis."""
         z, size, step = self._peak.z[0], self._target.size, 1e-4
         offsets = 0 * np.eye(size) if self.on_boundary else step * self._peak.basis[0].T

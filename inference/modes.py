@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.frozen import quietly
-from lifebayes.inference.newton import Objective, Peak, best_of, maximise
+from lifebayes.inference.newton import Objective, Peak, best_of, maximise, renumbered
 from lifebayes.models.defaults import Relative
 from lifebayes.models.priors import Jeffreys
 from lifebayes.models.target import Target
@@ -53,9 +53,7 @@ def find_peak(target: Target) -> Peak:
         tries = min(4, starts.shape[1])
         best = np.argsort(-height, axis=1, kind="stable")[:, :tries, None]
         starts = np.take_along_axis(starts, best, axis=1).reshape(-1, target.size)
-        more = maximise(
-            lambda z, i: target.log_density(z, again[i // tries]), starts, iterations=80
-        )
+        more = maximise(renumbered(target.log_density, again.repeat(tries)), starts, iterations=80)
         best = np.arange(len(again)) * tries + more.score.reshape(-1, tries).argmax(axis=1)
         peak.improve(again, more.take(best))
     return peak

@@ -8,6 +8,7 @@ accuracy does not depend on how the coordinates are scaled or correlated.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Peak:
 @cache
 def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
     """Points around 0, and the weights that turn their values into a gradient and a Hessian."""
-    axes, pairs = np.eye(size), list(zip(*np.triu_indices(size, 1), strict=True))
+    axes, pairs = np.eye(size), list(combinations(range(size), 2))
     half = np.array([*axes, *[axes[i] + axes[j] for i, j in pairs]])
     gradient, hessian = np.zeros((len(half), size)), np.zeros((len(half), size, size))
     for i in range(size):
@@ -83,6 +84,11 @@ def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
 
 def _defined(values: Floats) -> Floats:
     return np.where(np.isnan(values), -np.inf, values)
+
+
+def renumbered(objective: Objective, problems: Array) -> Objective:
+    """The objective for a new batch, whose i-th problem is `problems[i]` of the old one."""
+    return lambda z, which: objective(z, problems[which])
 
 
 def best_of(objective: Objective, points: Floats, which: Array) -> tuple[Floats, Floats]:

@@ -13,7 +13,6 @@ from lifebayes.distributions.frozen import Distribution, quietly
 from lifebayes.inference.nonparametric import empirical
 from lifebayes.inference.predictions import Predictions
 from lifebayes.models.design import label
-from lifebayes.models.specification import covariate_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,12 +47,11 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
 
 def strata(model: Predictions[Any]) -> list[Stratum]:
     """All the units; or with covariates, each of a few conditions; or none, if there are many."""
-    data, spec = model.data, model._spec
-    names = covariate_names(spec.design and spec.design.formula, spec.groups and spec.groups.name)
+    data, names = model.data, model._spec.covariates
     if not names:
         return [_stratum(model, {}, data)]
     assert data.covariates is not None
-    frame = data.covariates[list(dict.fromkeys(names))]
+    frame = data.covariates[names]
     if len(frame.drop_duplicates()) > MAX_STRATA:
         return []
     found = []

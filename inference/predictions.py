@@ -1,7 +1,7 @@
 """What a fitted model says about a unit's life, for any kind of fit."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -29,7 +29,7 @@ class Request:
     """An array of functions of the parameters."""
 
     labels: list[str]
-    functions: list[Function]
+    functions: Sequence[Function]
     shape: tuple[int, ...] = ()
     extrapolated: Array = False
     is_probability: bool = False
@@ -148,8 +148,7 @@ class Predictions[Result]:
         return self._answer(Request(labels, functions, shape, outside, **traits))
 
     def _given(self, covariates: Covariates) -> dict[str, Array]:
-        design, groups = self._spec.design, self._spec.groups
-        names = [*(design.variables if design else []), *([groups.name] if groups else [])]
+        names = self._spec.covariates
         if hasattr(covariates, "to_dict") and hasattr(covariates, "columns"):
             covariates = covariates.to_dict("list")  # type: ignore[union-attr]
         if covariates and not names:

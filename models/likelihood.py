@@ -84,9 +84,9 @@ class Rows:
 
     def take(self, index: Array) -> "Rows":
         """Some of the rows."""
-        ages = (column[index] for column in (self.lower, self.upper, self.entry, self.count))
+        ages = (self.lower[index], self.upper[index], self.entry[index], self.count[index])
         group = None if self.group is None else self.group[index]
-        return Rows(*ages, x=tuple(x[index] for x in self.x), group=group)  # type: ignore[misc]
+        return Rows(*ages, tuple(x[index] for x in self.x), group)
 
     def distinct(self) -> tuple["Rows", Array]:
         """The rows with equal ones merged into counts, and where each given row went."""

@@ -46,6 +46,12 @@ class Specification:
     def priors(self) -> dict[str, Prior]:
         return {slot.name: slot.prior for slot in self.target.slots if slot.prior is not None}
 
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that the formula and the groups read."""
+        names = [*(self.design.variables if self.design else ()), self.groups and self.groups.name]
+        return [name for name in dict.fromkeys(names) if isinstance(name, str)]
+
     def prior_texts(self) -> dict[str, str]:
         """Each parameter's prior or fixed value, in words."""
         texts = {name: f"fixed at {value:g}" for name, value in self.target.fixed.items()}

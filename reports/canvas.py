@@ -76,6 +76,13 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | Non
         ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
 
 
+def shade(
+    ax: Axes, x: Any, low: Any, high: Any, name: str | None, colour: str = COLOURS[0]
+) -> None:
+    """A band around a curve."""
+    ax.fill_between(x, low, high, label=name, color=colour, alpha=0.15, linewidth=0)
+
+
 def time_label(unit: str | None, what: str = "Time") -> str:
     return plain(f"{what} ({unit})" if unit else what)
 

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,13 +46,12 @@ def shapes(fitted: Fitted, *functions: str, until: float, top: float | None = No
 
 
 def draw_steps(
-    ax: Axes, time: Iterable[float], height: Iterable[float], end: float, **style: object
+    ax: Axes, time: Iterable[float], height: Iterable[float], end: float, **style: Any
 ) -> None:
     """A step function, continued to `end`."""
     x, y = list(time), list(height)
-    ax.step(
-        [*x, max(end, x[-1])], [*y, y[-1]], where="post", **{"color": INK, "linewidth": 1.2} | style
-    )
+    style = {"color": INK, "linewidth": 1.2} | style
+    ax.step([*x, max(end, x[-1])], [*y, y[-1]], where="post", **style)
 
 
 def _curve(ax: Axes, data: Lifetimes, fitted: Fitted, function: str) -> None:
@@ -80,7 +80,12 @@ def _curve(ax: Axes, data: Lifetimes, fitted: Fitted, function: str) -> None:
         y = distribution.pdf(t) if y is None else y
         ax.plot(t, y, _DASHES[i % 4], color=COLOURS[i % 8], label=plain(name))
     ax.set(xlim=(0, t[-1]), ylim=(0, None))
-    label(ax, time_label(data.time_unit), _FUNCTIONS.get(function, "Share failed"), legend="best")
+    label(
+        ax,
+        time_label(data.time_unit),
+        _FUNCTIONS.get(function, "Share failed"),
+        legend="best" if fitted else None,
+    )
 
 
 def _pairs(ax: Axes, data: Lifetimes, fitted: Fitted, kind: str) -> None:
@@ -122,7 +127,6 @@ def overview(data: Lifetimes) -> Figure:
     axes[-2].axline((0, 0), slope=1, color=GREY, linewidth=1)
     label(axes[-2], "Share failed", "Scaled total time on test", "Scaled TTT")
     _curve(axes[-1], data, {}, "sf")
-    axes[-1].get_legend().remove()
     axes[-1].set_title("Kaplan-Meier", color=INK, fontsize=10, loc="left")
     return figure
 

@@ -2,16 +2,25 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from lifebayes.inference import observed
 from lifebayes.inference.forecast import Forecast
 from lifebayes.inference.nonparametric import empirical
-from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
+from lifebayes.reports.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    label,
+    log_axis,
+    panels,
+    plain,
+    shade,
+    time_label,
+)
 from lifebayes.reports.figures import draw_steps
 from lifebayes.reports.life_plots import LifePlots
 from lifebayes.reports.posterior_plots import PosteriorPlots
-
-_SHADE = {"color": COLOURS[0], "alpha": 0.15, "linewidth": 0}
 
 
 class FitPlots(LifePlots, PosteriorPlots):
@@ -24,7 +33,7 @@ class FitPlots(LifePlots, PosteriorPlots):
         t, steps = end * np.linspace(0, 1, 300) ** 1.5, observed.thinned(steps)
         low, middle, high = observed.predictive_band(self._model, t, replicates)
         ax.plot(t, middle, label="Median of the replicates")
-        ax.fill_between(t, low, high, label="95% of the replicates", **_SHADE)
+        shade(ax, t, low, high, "95% of the replicates")
         draw_steps(ax, [0, *steps["time"]], [0, *(1 - steps["reliability"])], end, label="Data")
         ax.set(xlim=(0, end), ylim=(0, None))
         label(ax, time_label(self._unit), "Share failed", legend="lower right")
@@ -40,7 +49,7 @@ class FitPlots(LifePlots, PosteriorPlots):
         left.axline((0, 0), slope=1, color=GREY, linewidth=1, zorder=1)
         label(left, time_label(self._unit, "Predictive median"), time_label(self._unit, "Observed"))
         right.plot(ranks, middle, label="Predictive median")
-        right.fill_between(ranks, low, high, label="95% interval", **_SHADE)
+        shade(right, ranks, low, high, "95% interval")
         right.plot(ranks, seen, ".", color=INK, markersize=3, label="Observed")
         log_axis(right, "y")
         label(right, "Rank", time_label(self._unit), legend="lower right")
@@ -69,9 +78,7 @@ class FitPlots(LifePlots, PosteriorPlots):
         figure, (left, right) = panels(1, 2, width_ratios=[3, 2])
         table = found.summary()
         left.plot(table["mean"], label="Expected")
-        left.fill_between(
-            table.index, table["lower"], table["upper"], label="95% interval", **_SHADE
-        )
+        shade(left, table.index, table["lower"], table["upper"], "95% interval")
         left.set(xlim=(0, found.horizon), ylim=(0, None))
         label(
             left,
@@ -84,6 +91,6 @@ class FitPlots(LifePlots, PosteriorPlots):
         weights = np.full(len(found.draws), 1 / len(found.draws))
         right.hist(found.draws, edges.tolist(), weights=weights, color=COLOURS[0], rwidth=0.85)
         for axis in (left.yaxis, right.xaxis):
-            axis.get_major_locator().set_params(integer=True)
+            axis.set_major_locator(MaxNLocator(6, integer=True))
         label(right, "Failures by the horizon", "Probability")
         return figure

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,17 @@ from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.inference import observed
 from lifebayes.inference.mle import MLE
 from lifebayes.inference.predictions import Covariates
-from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
+from lifebayes.reports.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    label,
+    log_axis,
+    panels,
+    plain,
+    shade,
+    time_label,
+)
 from lifebayes.reports.figures import draw_steps
 from lifebayes.reports.wording import short
 
@@ -51,8 +61,7 @@ class LifePlots:
             band = ask()._band()
         low, middle, high = 1 - band[::-1] if flip else band
         ax.plot(x, middle, color=colour, label=plain(name or f"Fitted {self._model.family.name}"))
-        shade = {"color": colour, "alpha": 0.15, "linewidth": 0}
-        ax.fill_between(x, low, high, label=None if name else self._band_name, **shade)
+        shade(ax, x, low, high, None if name else self._band_name, colour)
         return np.array([low, middle, high])
 
     def _conditions(
@@ -81,11 +90,11 @@ class LifePlots:
         first, last = observed.time_range(self._model.data)
         t, shown = np.geomspace(first / 1.6, last * 1.6, 60), []
         for colour, stratum in zip(COLOURS, self._strata, strict=False):
-            ask = lambda s=stratum: self._model.reliability(t, s.covariates)  # noqa: E731
+            ask = partial(self._model.reliability, t, stratum.covariates)
             band = self._band(ax, t, ask, colour, stratum.label, flip=True)
             points = stratum.steps[stratum.steps["position"] < 1]
-            style = {"color": colour} if stratum.label else {"color": INK, "label": stratum.method}
-            ax.plot(points["time"], points["position"], "o", markersize=4, **style)
+            dots, name = (colour, None) if stratum.label else (INK, stratum.method)
+            ax.plot(points["time"], points["position"], "o", markersize=4, color=dots, label=name)
             shown += [*points["position"], *([] if stratum.label else band[1, [0, -1]])]
         _weibull_paper(ax, shown or [0.01, 0.9])
         ax.set_xlim(t[0], t[-1])
@@ -100,7 +109,7 @@ class LifePlots:
         for colour, (name, given, stratum) in zip(
             COLOURS, self._conditions(covariates), strict=False
         ):
-            self._band(ax, t, lambda c=given: self._model.reliability(t, c), colour, name)  # type: ignore[misc]
+            self._band(ax, t, partial(self._model.reliability, t, given), colour, name)
             if stratum:
                 (first, reached), steps = stratum.start, stratum.steps
                 style = {"color": colour, "linewidth": 0.9} if name else {"label": stratum.method}
@@ -118,7 +127,7 @@ class LifePlots:
         figure, (ax,) = panels()
         t, tops = self._times(covariates, until)[1:], []
         for colour, (name, given, _) in zip(COLOURS, self._conditions(covariates), strict=False):
-            band = self._band(ax, t, lambda c=given: self._model.hazard(t, c), colour, name)  # type: ignore[misc]
+            band = self._band(ax, t, partial(self._model.hazard, t, given), colour, name)
             tops += band[1:, 5:].ravel().tolist()  # a hazard may be infinite at time 0
         ax.set(xlim=(0, t[-1]), ylim=(0, 1.15 * max([y for y in tops if 0 < y < 1e300] or [1])))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
@@ -164,8 +173,8 @@ class LifePlots:
             COLOURS, (0.5, 0.1), ("Median life", "B10 life"), strict=False
         ):
             self._band(
-                ax, x, lambda p=share: self._model.quantile(p, given | {stress: x}), colour, name
-            )  # type: ignore[misc]
+                ax, x, partial(self._model.quantile, share, given | {stress: x}), colour, name
+            )
         some = (np.arange(len(data)) % max(1, len(data) // 3000) == 0) & (data.count > 0)
         failed, running = some & ~data.running, some & data.running & (data.lower > 0)
         ax.plot(level[failed], data.upper[failed], "x", color=INK, markersize=5, label="Failed")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lifebayes.data.arguments import Floats
+from lifebayes.distributions.namespace import Array
 from lifebayes.inference import convergence
 from lifebayes.inference.fit import Posterior
 from lifebayes.inference.quantity import Quantity
@@ -28,7 +28,7 @@ class PosteriorPlots:
         found = [self._model.derived(item) if isinstance(item, str) else item for item in items]
         return [one for quantity in found for one in quantity._elements()]
 
-    def _steps(self) -> Floats:
+    def _steps(self) -> Array:
         settings = self._model.settings
         return settings.tune + settings.thin * np.arange(1, settings.draws + 1)
 
