@@ -12,6 +12,17 @@ settings.load_profile("seeded")
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _forget_families():
+    """Families that one file of tests defines do not reach the next."""
+    from lifebayes.distributions.catalogue import REGISTER
+
+    before = dict(REGISTER)
+    yield
+    REGISTER.clear()
+    REGISTER.update(before)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of public data sets with R's answers, which may not be bundled."""

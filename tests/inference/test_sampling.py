@@ -125,10 +125,7 @@ def test_a_users_family_samples(repairs):
         {"b": "shape", "c": "shape"},
         cumulative_hazard=lambda t, b, c: c * np.expm1(t**b),
     )
-    try:
-        assert lb.fit(repairs, "sampled_chen", seed=1).check.verdict == "agrees"
-    finally:
-        del lb.distributions.family.REGISTER["sampled_chen"]
+    assert lb.fit(repairs, "sampled_chen", seed=1).check.verdict == "agrees"
 
 
 def test_running_statistics():
