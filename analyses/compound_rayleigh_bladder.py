@@ -58,7 +58,8 @@ def analyse(options: Options) -> str:
     paper.figure(
         "figure_07", fit.plot.trace(ergodic_mean=True), "Figure 7. Traces and ergodic means."
     )
-    table, alpha = paper.posterior(fit, exact, worth=5000), exact.derived("alpha")
+    table = paper.posterior(fit, exact, worth=5000).drop(columns=["chain 1", "chain 2"], level=1)
+    alpha = exact.derived("alpha")
     paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
     tail = (
         f"alpha has a long tail, with P(alpha > 10) = {1 - alpha.probability_below(10):.4f}, which "

@@ -43,6 +43,10 @@ class Belief:
         """log E exp(log_f(quantity))"""
         raise NotImplementedError
 
+    def exists(self, log_f: Transform) -> Array:
+        """Whether E exp(log_f(quantity)) is finite, which is less work than its value."""
+        raise NotImplementedError
+
     def quantile(self, shares: Array) -> Floats:
         raise NotImplementedError
 
@@ -101,9 +105,8 @@ class Integrated(Belief):
     def log_expect(self, log_f: Transform) -> Floats:
         return self.quadrature.log_expect(self._composed(log_f))
 
-    def exists(self, log_f: Transform) -> bool:
-        """Whether E exp(log_f(quantity)) is finite. Only the lattice's reach matters for that."""
-        return self.quadrature.log_expect(self._composed(log_f), rough=True)[0] != np.inf
+    def exists(self, log_f: Transform) -> Array:
+        return self.quadrature.log_expect(self._composed(log_f), rough=True) != np.inf
 
     @cached_property
     def _marginal(self) -> Marginal:
@@ -170,6 +173,10 @@ class Sampled(Belief):
         # An average that a handful of draws decide estimates nothing.
         effective = np.exp(2 * total - log_total(2 * terms))
         return np.where(effective < 10, np.nan, total - np.log(terms.shape[1]))
+
+    def exists(self, log_f: Transform) -> Array:
+        finite = (log_f(self.draws) < np.inf).all(axis=1)
+        return finite & (self._guard is None or self._guard(log_f))
 
     @cached_property
     def _sorted(self) -> Floats:

@@ -14,13 +14,12 @@ from lifebayes.inference.checks import diagnose
 from lifebayes.inference.functions import reported
 from lifebayes.inference.independent import independent_draws
 from lifebayes.inference.modes import locate
-from lifebayes.inference.newton import Peak
 from lifebayes.inference.predictions import NEW_GROUP, Request
 from lifebayes.inference.quadrature import MAX_PARAMETERS, Function, Quadrature
 from lifebayes.inference.quantity import Quantity
 from lifebayes.inference.samplers import Settings
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Target, Values
+from lifebayes.models.target import Values
 
 _MANY_DRAWS = 40_000
 _NEGLIGIBLE = 1e-12
@@ -41,7 +40,7 @@ class Engine:
         settings: Settings,
         draws: Mapping[str, Floats] | None = None,
         stats: Mapping[str, Array] | None = None,
-        located: tuple[Target, Peak] | None = None,
+        quadrature: Quadrature | None = None,
     ) -> None:
         self.spec, self.method, self.settings, self.stats = (
             spec,
@@ -50,9 +49,10 @@ class Engine:
             dict(stats or {}),
         )
         self.sampled = method != "quadrature"
-        self._located = located
         if draws is not None:
             self.draws = dict(draws)
+        if quadrature is not None:
+            self._integration = quadrature
 
     def rng(self, seed: int | None = None, stream: int = 0) -> np.random.Generator:
         """A generator that follows from `seed`, or else from the fit's own seed."""
@@ -60,14 +60,17 @@ class Engine:
         return np.random.default_rng([seed, 1 + stream])
 
     @cached_property
+    def _integration(self) -> Quadrature:
+        return Quadrature(*locate(self.spec.target), rough=self.sampled)
+
+    @property
     def quadrature(self) -> Quadrature | None:
         """None where quadrature cannot serve a sampled fit."""
         if not can_integrate(self.spec):
             return None
-        found = Quadrature(*(self._located or locate(self.spec.target)), rough=self.sampled)
         if not self.sampled:
-            found.require_usable()
-        return found if found.usable[0] else None
+            self._integration.require_usable()
+        return self._integration if self._integration.usable[0] else None
 
     def _independent(self, size: int) -> Values:
         assert self.quadrature is not None
@@ -147,7 +150,7 @@ class Engine:
     def _guard(self, function: Function, draws: Floats) -> Guard:
         def exists(log_f: Transform) -> bool:
             if self.quadrature is not None:
-                return Integrated(self.quadrature, function).exists(log_f)
+                return bool(Integrated(self.quadrature, function).exists(log_f)[0])
             terms = log_f(draws)[0]
             terms = np.exp(terms - terms.max())
             if len(np.unique(terms[np.isfinite(terms)])) < 100:

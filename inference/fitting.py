@@ -15,9 +15,10 @@ from lifebayes.inference.checks import (
     sampler_warnings,
 )
 from lifebayes.inference.engine import Engine, can_integrate
+from lifebayes.inference.flow import Flow
 from lifebayes.inference.modes import locate, require_proper
-from lifebayes.inference.quadrature import MAX_PARAMETERS
-from lifebayes.inference.samplers import Settings, Starts, check_starts, sample
+from lifebayes.inference.quadrature import MAX_PARAMETERS, Quadrature
+from lifebayes.inference.samplers import Settings, Starts, check_starts, curvature_flow, sample
 from lifebayes.models.specification import Specification
 
 LARGE_DATA = 5000
@@ -82,15 +83,18 @@ def run(
 
     found: list[str] = []
     if method == "quadrature":
-        engine = Engine(spec, method, settings, located=(target, peak))
+        engine = Engine(spec, method, settings, quadrature=Quadrature(target, peak))
         verdict = _integrated(engine)
     else:
-        result = sample(target, peak, method, settings, progress)
+        rough = Quadrature(target, peak, rough=True) if check and can_integrate(spec) else None
+        shaped = method == "nuts" and rough is not None and rough.usable[0]
+        flow = Flow.fitted(rough.lattice) if rough and shaped else curvature_flow(target, peak)
+        result = sample(target, flow, method, settings, progress)
         values: dict[str, Any] = target.values(result.z)
         kept = {name: values[name] for name in target.names}
         if spec.groups:
             kept["group_effect"] = np.moveaxis(values["group_effect"], 0, -1)
-        engine = Engine(spec, method, result.settings, kept, result.stats, (target, peak))
+        engine = Engine(spec, method, result.settings, kept, result.stats, rough)
         verdict = _checked(engine, check)
         steps = settings.chains * settings.draws * settings.thin
         found += sampler_warnings(engine.diagnostics, result.divergences, steps)

@@ -15,11 +15,10 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.frozen import quietly
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.newton import Objective, Peak, maximise, renumbered
+from lifebayes.inference.newton import Objective, Peak, maximise, renumbered, tempered, triangular
 from lifebayes.models.target import Target, Values
 
 _BEND = 4.0
-_WIDEST = 2.0  # no feature on the log scale is much wider, however flat the peak
 _FURTHEST = 45.0
 _FREQUENCY = 0.9 * math.pi
 _DECAY = 1.6
@@ -52,7 +51,7 @@ class Accuracy:
     """How well a lattice holds an integrand, as shares of the integral, for each data set."""
 
     edges: Floats
-    """(data sets, axes, 2): what lies on each face."""
+    """(data sets, axes, 2): what lies past each face."""
     coarseness: Floats
     """(data sets, axes): the error due to each step."""
     beyond: Floats
@@ -66,13 +65,18 @@ class Accuracy:
     def error(self) -> Floats:
         return self.cut_off + self.coarseness.sum(axis=1)
 
+    def at_limit(self, axes: tuple[Axis, ...]) -> Floats:
+        """What lies past the faces that can move no further."""
+        limited = np.array([(axis.below, axis.above) for axis in axes]) >= _FURTHEST
+        return (self.edges * limited).sum(axis=(1, 2))
+
     def improve(self, axes: tuple[Axis, ...], tolerance: float) -> tuple[Axis, ...]:
         """Wider or finer axes, or the same if they are good enough or nothing would help."""
         helpable = (self.beyond < max(tolerance, 1e-5))[:, None]
         edges = np.max(self.edges, axis=0, where=helpable[..., None], initial=0)
         coarseness = np.max(self.coarseness, axis=0, where=helpable, initial=0)
         # A cut through the bulk looks like coarseness, so that is judged once the cut is small.
-        cut, better = edges.max() ** _DECAY, []
+        cut, better = min(edges.max(), 1) ** _DECAY, []
         for axis, ends, rough in zip(axes, edges, coarseness, strict=True):
             below, above = (
                 min(reach + 1.5 + 0.25 * reach * (end > 1e-3), _FURTHEST)
@@ -103,8 +107,7 @@ class Lattice:
         head, log_size = np.empty((target.batch, 0)), np.zeros(target.batch)
         mode, basis = peak.z[:, self.order], peak.basis[:, self.order]
         for axis in axes:
-            directions, widths, _ = np.linalg.svd(basis)
-            basis = directions * (widths / np.hypot(1, widths / _WIDEST))[:, None]
+            basis = tempered(basis)
             width = np.linalg.norm(basis[:, 0], axis=1)
             self.centres.append(mode[:, 0].reshape(shape))
             self.log_widths.append(np.log(width).reshape(shape))
@@ -117,7 +120,7 @@ class Lattice:
                 break
             head = np.c_[head.repeat(n, axis=0), points[..., 0].ravel()]
             sets = sets.repeat(n)
-            inner = np.linalg.qr(basis.swapaxes(1, 2), mode="r").swapaxes(1, 2)[:, 1:, 1:]
+            inner = triangular(basis)[:, 1:, 1:]
             starts = points[..., 1:].reshape(len(head), -1)
             floor = peak.value[sets] - 100
             found = _row_peaks(
@@ -163,7 +166,10 @@ class Lattice:
         for axis in reversed(self.axes):
             n = rows.shape[-1]
             flat, phase = rows.reshape(sets, -1, n), _FREQUENCY * np.arange(n)
-            edges.append(flat[..., [0, -1]].sum(axis=1) / axis.step)
+            face, inside = (flat[..., ends].sum(axis=1) for ends in ([0, -1], [1, -2]))
+            # A face that is not falling may hide far more than it holds.
+            fall = np.nan_to_num(np.log(inside / face), nan=0)
+            edges.append(face / np.clip(fall, 1e-4, axis.step))
             ripple = np.hypot(*(np.einsum("pln,n->pl", flat, f(phase)) for f in (np.cos, np.sin)))
             coarseness.append(ripple.sum(axis=1) ** _DECAY)
             rows = rows.sum(axis=-1)

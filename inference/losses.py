@@ -201,7 +201,7 @@ class _Own(Loss):
             falling = risk(right) < risk(left)
             low, high = np.where(falling, left, low), np.where(falling, high, right)
         d = (low + high) / 2
-        exists = ~np.isinf(belief.expect(lambda x: 1.0 * self.function(d[:, None], x)))
+        exists = belief.exists(lambda x: np.log(np.abs(1.0 * self.function(d[:, None], x))))
         return np.where(exists & (low > x[:, 0]) & (high < x[:, -1]), d, np.nan)
 
 

@@ -64,6 +64,19 @@ class Peak:
         return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
 
 
+def tempered(basis: Floats) -> Floats:
+    """Bases with no width above 2: no feature on the log scale is wider, however flat the peak."""
+    if basis.shape[-1] == 1:
+        return np.abs(basis) / np.hypot(1, basis / 2)
+    directions, widths, _ = np.linalg.svd(basis)
+    return directions * (widths / np.hypot(1, widths / 2))[:, None]
+
+
+def triangular(basis: Floats) -> Floats:
+    """Lower triangular bases with the same covariance."""
+    return np.linalg.qr(basis.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+
+
 @cache
 def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
     """Points around 0, and the weights that turn their values into a gradient and a Hessian."""

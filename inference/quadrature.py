@@ -22,9 +22,9 @@ _FULL = {
     2: (Axis(6, 6, 0.5), 1e-6),
     3: (Axis(6, 6, 0.6), 1e-5),
 }
-_ROUGH = {1: _FULL[1], 2: (Axis(6, 6, 0.6), 1e-4), 3: (Axis(4.9, 4.9, 0.7), 5e-4)}
+_ROUGH = {1: _FULL[1], 2: (Axis(4.9, 4.9, 0.7), 5e-4), 3: (Axis(4.9, 4.9, 0.7), 5e-4)}
 _MAX_NODES = {1: 20_000, 2: 250_000, 3: 1_000_000}
-_MAX_BATCH_NODES = 2_000_000
+_MAX_BATCH_NODES = 600_000  # bounds the memory of a study's worker
 _COSTLY, _COSTLY_TOLERANCE = 3_000_000, 2e-4
 """Past this many terms in a lattice, this error is good enough."""
 _TOO_COSTLY = 20_000_000
@@ -61,7 +61,8 @@ class Quadrature:
     def fits(self, axes: tuple[Axis, ...]) -> bool:
         """Whether a lattice with these axes is within the limits of memory and time."""
         nodes = math.prod(len(axis.u) for axis in axes)
-        return nodes <= min(_MAX_NODES[len(axes)], _MAX_BATCH_NODES / self.target.batch)
+        sets = self.target.batch
+        return nodes <= _MAX_NODES[len(axes)] and (sets == 1 or sets * nodes <= _MAX_BATCH_NODES)
 
     def _better(self, lattice: Lattice, accuracy: Accuracy, tolerance: float) -> Lattice | None:
         rows = sum(len(block.weight) for block in self.target.blocks)
@@ -128,7 +129,9 @@ class Quadrature:
             # The estimate of coarseness assumes a smooth function; the last change does not.
             resolved = np.maximum(accuracy.error, 0.3 * change * (accuracy.error > tolerance))
             found = np.where(resolved < USABLE_ERROR, total, np.nan)
-            found = np.where(accuracy.cut_off > max(USABLE_ERROR, 10 * tolerance), np.inf, found)
+            # It diverges only if the lattice has gone as far as numbers go.
+            exhausted = accuracy.beyond + accuracy.at_limit(lattice.axes)
+            found = np.where(exhausted > 1e-5, np.where(np.isnan(found), np.inf, found), found)
             answer[unsettled] = found[unsettled]
             signs = np.where(odd, 0, share * sign).reshape(sets, -1).sum(axis=1)
             balance[unsettled] = np.where(signs == 0, np.isinf(found), signs)[unsettled]

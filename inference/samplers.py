@@ -10,14 +10,14 @@ import numpy as np
 from lifebayes.data.arguments import Floats, number
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.compiled import Whitened, compiled
-from lifebayes.inference.newton import Peak
+from lifebayes.inference.compiled import Whitened, metropolis_step, nuts_model
+from lifebayes.inference.flow import Flow
+from lifebayes.inference.newton import Peak, tempered, triangular
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.specification import by_parameter
 from lifebayes.models.target import Target
 
 Starts = Mapping[str, float] | Sequence[Mapping[str, float]] | None
-_WIDEST = 2.0
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
 _STATS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
@@ -69,17 +69,20 @@ def check_starts(target: Target, initvals: Starts, chains: int) -> list[dict[str
     return checked
 
 
-def sample(
-    target: Target, peak: Peak, method: str, settings: Settings, show: bool | None
-) -> Chains:
-    """Run the chains. With groups, `peak` is that of the pooled model."""
-    directions, widths, _ = np.linalg.svd(peak.basis[0])
-    axes = directions * (widths / np.hypot(1, widths / _WIDEST))
-    centre, axes = peak.z[0], np.linalg.qr(axes.T, mode="r").T
+def curvature_flow(target: Target, peak: Peak) -> Flow:
+    """The axes of the curvature at the mode. With groups, `peak` is that of the pooled model."""
+    centre, axes = peak.z[0], triangular(tempered(peak.basis))[0]
     if "group_sd" in target.names:
         centre, axes = np.r_[centre, -1.0], np.pad(axes, (0, 1))
         axes[-1, -1] = 0.5
-    whitened = Whitened(target, centre, axes)
+    return Flow.linear(centre, axes * np.sign(np.diag(axes)))
+
+
+def sample(
+    target: Target, flow: Flow, method: str, settings: Settings, show: bool | None
+) -> Chains:
+    """Run the chains on the target, as seen through the flow."""
+    whitened = Whitened(target, flow)
     rng = np.random.default_rng(settings.seed)
     starts = [_start(whitened, given, rng) for given in settings.initvals or [{}] * settings.chains]
     total = settings.chains * (settings.tune + settings.draws * settings.thin)
@@ -101,7 +104,7 @@ def sample(
 
 def _start(whitened: Whitened, given: Mapping[str, float], rng: np.random.Generator) -> Floats:
     """A point up to two standard deviations from the mode, but for the values given."""
-    target, k = whitened.target, len(whitened.centre)
+    target, k = whitened.target, len(whitened.flow.centre)
     u = rng.uniform(-2, 2, target.size) * np.where(np.arange(target.size) < k, 1, 0.1)
     for shrink in (1, 0.3, 0.03, 0):
         z = whitened.coordinates(u * shrink)
@@ -124,7 +127,7 @@ def _nuts(
     import nutpie
     import pyarrow
 
-    model = compiled(whitened).nuts_for(whitened)
+    model, numbers = nuts_model(whitened), whitened.numbers()
     done = [0] * len(starts)
 
     def launch(chain: int) -> Any:
@@ -133,14 +136,14 @@ def _nuts(
             done[chain] = progress[0].finished_draws
 
         return nutpie.sample(
-            replace(model, initial_point_func=lambda seed: starts[chain].copy()),
+            model.ready(numbers, starts[chain]),
             chains=1,
             cores=1,
             draws=settings.draws * settings.thin,
             tune=settings.tune,
             seed=seeds[chain],
             target_accept=settings.target_accept,
-            adaptation="low_rank" if whitened.target.size <= 50 else "diag",
+            adaptation="low_rank" if 3 < whitened.target.size <= 50 else "diag",
             progress_bar=False,
             progress_callback=note if report else None,
             blocking=False,
@@ -185,7 +188,7 @@ def _metropolis(
     length = settings.tune + settings.draws * settings.thin
     u, accepted = np.empty((len(starts), length, len(starts[0]))), np.empty((len(starts), length))
     with _METROPOLIS_LOCK, np.errstate(all="ignore"):
-        step = compiled(whitened).metropolis_for(whitened)
+        step = metropolis_step(whitened)
         for chain, start in enumerate(starts):
             step.reset_tuning()
             step.enum_dims.sort()  # the step shuffles it in place

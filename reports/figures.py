@@ -91,6 +91,8 @@ def _curve(ax: Axes, data: Lifetimes, fitted: Fitted, function: str) -> None:
 def _pairs(ax: Axes, data: Lifetimes, fitted: Fitted, kind: str) -> None:
     steps, first = thinned(empirical(data)[1]), data.entry.min()
     time, position = steps["time"].to_numpy(), steps["position"].to_numpy()
+    if data.is_complete and data.units <= 1000:  # a point for each unit, tied or not
+        time, position = data.times, (np.arange(data.units) + 0.5) / data.units
     for i, (name, distribution) in enumerate(fitted.items()):
         if kind == "qq":
             x, y = distribution.isf((1 - position) * distribution.sf(first)), time

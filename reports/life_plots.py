@@ -60,7 +60,12 @@ class LifePlots:
             warnings.simplefilter("ignore", AnalysisWarning)  # a curve may well leave the data
             band = ask()._band()
         low, middle, high = 1 - band[::-1] if flip else band
-        ax.plot(x, middle, color=colour, label=plain(name or f"Fitted {self._model.family.name}"))
+        ax.plot(
+            x,
+            middle,
+            color=colour,
+            label=plain(name or f"Fitted {self._model.family.name}".replace("_", " ")),
+        )
         shade(ax, x, low, high, None if name else self._band_name, colour)
         return np.array([low, middle, high])
 

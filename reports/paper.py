@@ -131,7 +131,7 @@ class Paper(Reproduction):
                     plausible=ranges.get(statistic),
                     exact=parts["exact"].loc[name].get(statistic),
                 )
-        table = pd.concat(parts).rename(columns=HEADINGS).T.swaplevel(axis=1)
+        table = pd.concat(parts, names=[None, None]).rename(columns=HEADINGS).T.swaplevel(axis=1)
         return table[[(name, source) for name in parts["pooled"].index for source in parts]]
 
     def conclude(

@@ -120,9 +120,9 @@ class Reproduction(Report):
         rows, findings = self.comparisons(), list(findings)
         count = Counter(row["verdict"] for row in rows)
         tally = (
-            f"Of {len(rows):,} published values, {count['agrees']:,} ({count['agrees'] / len(rows):.1%})"
-            f" agree with ours within rounding and Monte Carlo error, {count['differs']:,} differ, "
-            f"and {count['erratum']:,} are errors in the paper."
+            f"Of {len(rows):,} published values, {count['agrees']:,} "
+            f"({count['agrees'] / len(rows):.1%}) agree with ours within rounding and Monte Carlo "
+            f"error. Errors in the paper: {count['erratum']:,}. Other differences: {count['differs']:,}."
         )
         body, self._parts = self._parts, []
         self.section("Summary")
@@ -143,7 +143,10 @@ class Reproduction(Report):
 
         self.section("Reproducibility")
         used = versions()
-        facts = {name.replace("_", " ").capitalize(): value for name, value in provenance.items()}
+        facts = {
+            name.replace("_", " ").capitalize().replace("sha256", "SHA-256"): value
+            for name, value in provenance.items()
+        }
         self.facts(facts | {"Versions": ", ".join(f"{name} {v}" for name, v in used.items())})
         document = {"format": 1, "title": self.title, **provenance, "versions": used}
         document |= {"findings": [*findings, tally], **(results or {}), "comparisons": rows}

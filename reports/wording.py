@@ -50,8 +50,14 @@ def cell(value: Any, digits: int = 5) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}"
     if isinstance(value, Real):
-        whole = len(f"{abs(float(value)):.0f}")
-        return short(float(value), max(digits, whole) if whole < 10 else digits)
+        x = float(value)
+        whole = len(f"{abs(x):.0f}")
+        text = short(x, max(digits, whole) if whole < 10 else digits)
+        if 1e-5 <= abs(x) < 1e9 and abs(float(text.replace(",", "")) - x) > 1e-12 * abs(x):
+            # A rounded number keeps its trailing zeros, to show its precision.
+            places = digits - 1 - math.floor(math.log10(abs(float(f"{x:.{digits}g}"))))
+            return f"{x:,.{max(places, 0)}f}"
+        return text
     return "–" if value is None else str(value)
 
 

@@ -1,6 +1,5 @@
 """`Batch`: simulated data sets that go through the engines together."""
 
-import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,18 +10,15 @@ from lifebayes.data.errors import NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.lattice import Axis, Lattice
 from lifebayes.inference.modes import find_peak, locate
 from lifebayes.inference.newton import Peak
-from lifebayes.inference.quadrature import Function, Quadrature
+from lifebayes.inference.quadrature import Function
 from lifebayes.inference.study.schemes import Samples
 from lifebayes.models.likelihood import batch_blocks
 from lifebayes.models.specification import Specification, make_target, specify
 from lifebayes.models.target import Target
 
 Priors = Mapping[str, Any] | None
-_MAX_NODES = 600_000  # of a batch's lattice, which bounds a worker's memory
-_COARSE = Axis(4.9, 4.9, 0.7), 5e-4
 
 
 @dataclass(frozen=True)
@@ -75,16 +71,3 @@ def some_of(target: Target, index: Array) -> Target:
         return target
     blocks = tuple(block.map(lambda a: np.take(a, index, axis=1)) for block in target.blocks)
     return replace(target, blocks=blocks, log_time=target.log_time[index])
-
-
-class BatchQuadrature(Quadrature):
-    """Quadrature in bounded memory, and no finer than an average over replications can use."""
-
-    def build(self, axes: tuple[Axis, ...]) -> Lattice:
-        if not self._built and len(axes) == 2:
-            axes, self.tolerance = (_COARSE[0],) * 2, _COARSE[1]
-        return super().build(axes)
-
-    def fits(self, axes: tuple[Axis, ...]) -> bool:
-        nodes = self.target.batch * math.prod(len(axis.u) for axis in axes)
-        return super().fits(axes) and nodes <= _MAX_NODES

@@ -17,7 +17,7 @@ from lifebayes.inference.mle import normal_reach
 from lifebayes.inference.newton import Peak
 from lifebayes.inference.quadrature import MAX_PARAMETERS, Quadrature
 from lifebayes.inference.quantity import tails
-from lifebayes.inference.study.batch import Batch, BatchQuadrature, Priors, some_of
+from lifebayes.inference.study.batch import Batch, Priors, some_of
 from lifebayes.inference.study.chains import walk
 from lifebayes.inference.study.screening import with_maximum, with_posterior
 from lifebayes.inference.tierney_kadane import Laplace
@@ -224,8 +224,8 @@ class Posterior(Bayesian):
         return found
 
     def _integrated(self, batch: Batch, target: Target, peak: Peak) -> Outcome:
-        alone = len(batch) == 1  # then it is integrated just as a single fit is
-        quadrature = (Quadrature if alone else BatchQuadrature)(target, peak, rough=not alone)
+        # An average over replications needs little accuracy. Alone, a data set is a single fit.
+        quadrature = Quadrature(target, peak, rough=len(batch) > 1)
         if not quadrature.usable.any():
             return self._failed(len(batch), batch, _UNRESOLVED)
         found = self._read(batch, [Integrated(quadrature, f) for f in batch.quantities.values()])
