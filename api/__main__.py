@@ -2,4 +2,4 @@
 
 from lifebayes.cli import main
 
-main()
+raise SystemExit(main())

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import lifebayes as lb
-from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.errors import InputError
 from lifebayes.inference.findings import FORMAT, Findings
 from lifebayes.models.specification import covariate_names
 from lifebayes.reports import terminal
@@ -14,7 +14,6 @@ from lifebayes.reports.documents import to_json
 from lifebayes.reports.wording import printable
 
 Flags = Mapping[str, Any]
-_METHODS = ("nuts", "metropolis", "quadrature", "mle")
 
 
 def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
@@ -47,9 +46,7 @@ def _read(flags: Flags) -> lb.Lifetimes:
 
 def fit(flags: Flags) -> None:
     """`lifebayes fit`"""
-    family, method = lb.family(flags["family"]), flags["method"] and flags["method"].lower()
-    if method not in (None, *_METHODS):
-        raise unknown("method", method, _METHODS)
+    family, method = lb.family(flags["family"]), flags["method"]
     priors = _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
     fixed = _numbers(_pairs("--fix", flags["fix"], "shape=2"))
     use = _pairs("--use", flags["use"], "temp=130")
@@ -90,10 +87,10 @@ def compare(flags: Flags) -> None:
         print(terminal.comparison_text(table))
 
 
-def families(as_json: bool) -> None:
+def families(flags: Flags) -> None:
     """`lifebayes families`"""
     found = [lb.family(name) for name in lb.families()]
-    if as_json:
+    if flags["json"]:
         rows = [
             {key: getattr(f, key) for key in ("name", "parameters", "bugs", "formula")}
             for f in found

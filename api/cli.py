@@ -2,182 +2,104 @@
 
 import sys
 import warnings
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from typing import Any
 
 from lifebayes.data.errors import AnalysisWarning, InputError
 
 __all__ = ["main"]
 
-_app = typer.Typer(
-    help="Bayesian lifetime analysis, with every answer checked by a second method.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
+_READING = {
+    "time": ("COLUMN", "the ages at failure, or reached so far"),
+    "event": ("COLUMN", "a status in which 1 means failed; or none"),
+    "censored": ("COLUMN", "a status in which 1 means still running"),
+    "failed": ("VALUES", "the status values that mean failed, such as 2 or wear,crack"),
+    "count": ("COLUMN", "the number of units in each row; or none"),
+    "entry": ("COLUMN", "the ages at which observation began; or none"),
+    "lower": ("COLUMN", "the last age at which a unit was seen working"),
+    "upper": ("COLUMN", "the first age at which it was seen failed"),
+    "start": ("COLUMN", "the dates of installation"),
+    "end": ("COLUMN", "the dates of failure"),
+    "as-of": ("DATE", "when the units with no end date were still running"),
+    "date-order": ("ORDER", "dmy, mdy or ymd"),
+    "decimal": ("MARK", "the decimal mark: . or ,"),
+    "encoding": ("NAME", "the text encoding, such as cp1251"),
+    "sheet": ("NAME", "the workbook's sheet"),
+}
 
 
-def _flag(metavar: str, text: str, kind: type | None = None) -> Any:
-    def parse(value: str) -> Any:
-        try:
-            return (kind or str)(value)
-        except ValueError:
-            rule = "a whole number" if kind is int else "a number, such as 8000 or 2.5"
-            raise typer.BadParameter(f"{value!r} is not {rule}.") from None
-
-    return typer.Option(metavar=metavar, help=text, show_default=False, parser=kind and parse)
+def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+    command.add_argument("--json", action="store_true", help="print one JSON document, and no more")
+    return command
 
 
-_File = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE",
-        help="CSV, TSV, xlsx, a list of numbers or a BUGS list; - for standard input.",
-    ),
-]
-_Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-_Formula = Annotated[str | None, _flag("TEXT", "Covariates, such as 'voltage + arrhenius(temp)'.")]
-_Group = Annotated[str | None, _flag("COLUMN", "Batches or sites to pool partially.")]
-_Use = Annotated[
-    list[str] | None, _flag("NAME=VALUE", "A covariate or group to predict for. Repeatable.")
-]
-_Time = Annotated[str | None, _flag("COLUMN", "The ages at failure, or reached so far.")]
-_Event = Annotated[str | None, _flag("COLUMN", "A status in which 1 means failed; or none.")]
-_Censored = Annotated[str | None, _flag("COLUMN", "A status in which 1 means still running.")]
-_Failed = Annotated[
-    str | None, _flag("VALUES", "The status values that mean failed, such as 2 or wear,crack.")
-]
-_Count = Annotated[str | None, _flag("COLUMN", "The number of units in each row; or none.")]
-_Entry = Annotated[str | None, _flag("COLUMN", "The ages at which observation began; or none.")]
-_Lower = Annotated[str | None, _flag("COLUMN", "The last age at which a unit was seen working.")]
-_Upper = Annotated[str | None, _flag("COLUMN", "The first age at which it was seen failed.")]
-_Start = Annotated[str | None, _flag("COLUMN", "The dates of installation.")]
-_End = Annotated[str | None, _flag("COLUMN", "The dates of failure.")]
-_AsOf = Annotated[str | None, _flag("DATE", "When the units with no end date were still running.")]
-_DateOrder = Annotated[str | None, _flag("ORDER", "dmy, mdy or ymd.")]
-_Decimal = Annotated[str | None, _flag("MARK", "The decimal mark: . or ,")]
-_Encoding = Annotated[str | None, _flag("NAME", "The text encoding, such as cp1251.")]
-_Sheet = Annotated[str | None, _flag("NAME", "The workbook's sheet.")]
+def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    command = _command(commands, name, purpose)
+    command.usage = "%(prog)s FILE [options]"
+    formats = "CSV, TSV, xlsx, a list of numbers or a BUGS list; - for standard input"
+    command.add_argument("file", metavar="FILE", help=formats)
+    command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    add = command.add_argument_group("covariates and groups").add_argument
+    add("--formula", metavar="TEXT", help="such as 'voltage + arrhenius(temp)'")
+    add("--group", metavar="COLUMN", help="batches or sites to pool partially")
+    add("--use", action="append", metavar="NAME=VALUE", help="what to predict for; repeatable")
+    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
+    for flag, (metavar, text) in _READING.items():
+        add(f"--{flag}", metavar=metavar, help=text)
+    return command
 
 
-@_app.command("fit")
-def _fit(
-    file: _File,
-    family: Annotated[
-        str, _flag("NAME", "See `lifebayes families`. Default: weibull.")
-    ] = "weibull",
-    prior: Annotated[
-        list[str] | None,
-        _flag(
-            "NAME=PRIOR",
-            "Such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%'. Repeatable.",
-        ),
-    ] = None,
-    fix: Annotated[
-        list[str] | None, _flag("NAME=VALUE", "Hold a parameter fixed. Repeatable.")
-    ] = None,
-    at: Annotated[
-        list[float] | None, _flag("TIME", "Give the reliability at this time. Repeatable.", float)
-    ] = None,
-    method: Annotated[
-        str | None,
-        _flag(
-            "NAME",
-            "nuts, metropolis, quadrature or mle. Default: nuts, or for large data quadrature.",
-        ),
-    ] = None,
-    seed: Annotated[int, _flag("N", "The random seed. Default: 1.", int)] = 1,
-    draws: Annotated[int | None, _flag("N", "Draws per chain.", int)] = None,
-    tune: Annotated[int | None, _flag("N", "Burn-in steps per chain.", int)] = None,
-    out: Annotated[Path | None, _flag("DIR", "Write a report into this folder.")] = None,
-    json: _Json = False,
-    formula: _Formula = None,
-    group: _Group = None,
-    use: _Use = None,
-    forecast: Annotated[
-        float | None, _flag("HORIZON", "Forecast the failures among running units.", float)
-    ] = None,
-    time: _Time = None,
-    event: _Event = None,
-    censored: _Censored = None,
-    failed: _Failed = None,
-    count: _Count = None,
-    entry: _Entry = None,
-    lower: _Lower = None,
-    upper: _Upper = None,
-    start: _Start = None,
-    end: _End = None,
-    as_of: _AsOf = None,
-    date_order: _DateOrder = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    sheet: _Sheet = None,
-) -> None:
-    """Fit a family to your data: B10, median and mean life, with intervals."""
-    flags = dict(locals())
-    from lifebayes import _commands
+def _parser() -> ArgumentParser:
+    purpose = "Bayesian lifetime analysis, with every answer checked by a second method."
+    parser = ArgumentParser("lifebayes", description=purpose, allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", required=True)
 
-    _commands.fit(flags)
+    add = _data_command(
+        commands, "fit", "Give B10, median and mean life, with intervals."
+    ).add_argument
+    add("--family", default="weibull", metavar="NAME", help="see `families`; default: weibull")
+    priors = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
+    add("--prior", action="append", metavar="NAME=PRIOR", help=priors)
+    add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
+    add("--at", action="append", type=float, metavar="T", help="give the reliability; repeatable")
+    add("--forecast", type=float, metavar="HORIZON", help="count the failures to come")
+    methods = ["nuts", "metropolis", "quadrature", "mle"]
+    add(
+        "--method", type=str.lower, choices=methods, help="default: nuts; for large data quadrature"
+    )
+    add("--draws", type=int, metavar="N", help="draws per chain")
+    add("--tune", type=int, metavar="N", help="burn-in steps per chain")
+    add("--out", metavar="DIR", help="write a report into this folder")
+
+    add = _data_command(commands, "compare", "Rank families by how well they predict.").add_argument
+    add("--family", action="append", metavar="NAMES", help="with commas, or all; default: nine")
+
+    _command(commands, "families", "List the families, with their OpenBUGS names.")
+    return parser
 
 
-@_app.command("compare")
-def _compare(
-    file: _File,
-    family: Annotated[
-        list[str] | None,
-        _flag("NAME", "A family to fit, or all. Repeatable. Default: nine common ones."),
-    ] = None,
-    seed: Annotated[int, _flag("N", "The random seed, for models that need sampling.", int)] = 1,
-    json: _Json = False,
-    formula: _Formula = None,
-    group: _Group = None,
-    use: _Use = None,
-    time: _Time = None,
-    event: _Event = None,
-    censored: _Censored = None,
-    failed: _Failed = None,
-    count: _Count = None,
-    entry: _Entry = None,
-    lower: _Lower = None,
-    upper: _Upper = None,
-    start: _Start = None,
-    end: _End = None,
-    as_of: _AsOf = None,
-    date_order: _DateOrder = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    sheet: _Sheet = None,
-) -> None:
-    """Rank families by how well they predict your data."""
-    flags = dict(locals())
-    from lifebayes import _commands
-
-    _commands.compare(flags)
-
-
-@_app.command("families")
-def _families(json: _Json = False) -> None:
-    """List the families, with their parameters and OpenBUGS names."""
-    from lifebayes import _commands
-
-    _commands.families(json)
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the command line. Bad input exits with status 2 and a message."""
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status: 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks Greek letters must not stop us
             stream.reconfigure(errors="backslashreplace")
     try:
+        flags = vars(_parser().parse_args(argv))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+
+    from lifebayes import _commands
+    from lifebayes.reports.wording import printable
+
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)  # each is part of the output
-            _app(argv, prog_name="lifebayes")
+            getattr(_commands, flags["command"])(flags)
     except InputError as error:
-        from lifebayes.reports.wording import printable
-
         print(f"Error: {printable(str(error))}", file=sys.stderr)
-        raise SystemExit(2) from None
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -16,7 +16,7 @@ from lifebayes.distributions.family import (
 )
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
-from lifebayes.distributions.transforms import Accelerated, Exponentiated, Tilted
+from lifebayes.distributions.transforms import Accelerated, Exponentiated, Hastened, Tilted
 
 # Tight data need a far larger value of these shapes than of a Weibull's.
 _WIDE_SHAPE = Kind(spread=2.5)
@@ -43,7 +43,7 @@ def compound_rayleigh(xp: Namespace, alpha: Array, beta: Array, lam: Array) -> L
 @declare(SHAPE, SHAPE, SHAPE, SCALE, confounded=("alpha", "beta"))
 def modi_weibull(xp: Namespace, alpha: Array, beta: Array, p: Array, sigma: Array) -> Law:
     """S = c·u / (1 + c − u), with c = alpha^beta and u = exp(−(t/sigma)^p)"""
-    return Tilted(laws.Weibull(xp, p, xp.log(sigma)), -xp.softplus(-beta * xp.log(alpha)))
+    return Hastened(laws.Weibull(xp, p, xp.log(sigma)), -xp.softplus(-beta * xp.log(alpha)))
 
 
 @declare(_WIDE_SHAPE, RATE, bugs="dburrX")

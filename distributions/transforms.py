@@ -36,6 +36,14 @@ class Tilted(Law):
         return self.base.log_time(self.xp.log_softplus(self.xp.log_odds(u) + self.log_theta))
 
 
+class Hastened(Tilted):
+    """A tilt with θ ≤ 1, whose denominator is then accurate with one exponential fewer."""
+
+    def _log_denominator(self, logsf: Array) -> Array:
+        xp = self.xp
+        return xp.log(xp.exp(self.log_theta) + xp.expm1(self.log_theta) * xp.expm1(logsf))
+
+
 class Exponentiated(Law):
     """F = F₀^power."""
 

@@ -136,8 +136,8 @@ def _mle_part(found: MLE) -> dict[str, Any]:
 
 
 def _posterior_part(fit: Posterior) -> dict[str, Any]:
-    summary, params = fit.summary(), {}
-    for name, row in summary.to_dict("index").items():
+    (rows, notes), params = fit._summarised(), {}
+    for name, row in rows.items():
         ends = {
             kind: [row.pop(f"{kind}_lower"), row.pop(f"{kind}_upper")] for kind in ("eti", "hpd")
         }
@@ -149,5 +149,5 @@ def _posterior_part(fit: Posterior) -> dict[str, Any]:
         "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
         "log_marginal_likelihood": fit.log_marginal_likelihood,
         "settings": None if fit.method == "quadrature" else settings,
-        "notes": summary.attrs["notes"],
+        "notes": notes,
     }

@@ -25,7 +25,7 @@ from lifebayes.inference.predictions import Covariates, Predictions, Request
 from lifebayes.inference.quantity import Quantity
 from lifebayes.inference.replicates import Scheme
 from lifebayes.inference.samplers import Settings
-from lifebayes.inference.summaries import summarise
+from lifebayes.inference.summaries import Rows, as_table, summarise
 from lifebayes.models.priors import Prior
 from lifebayes.models.target import Values
 
@@ -110,10 +110,19 @@ class Posterior(Predictions[Quantity]):
         of
             Summarise these derived quantities instead of the parameters.
         """
-        table = summarise(self._engine, of, level, full, by_chain)
+        return as_table(*self._summarised(level, full, by_chain, of))
+
+    def _summarised(
+        self,
+        level: float = 0.95,
+        full: bool = False,
+        by_chain: bool = False,
+        of: Quantity | list[Quantity] | None = None,
+    ) -> tuple[Rows, list[str]]:
+        rows, own = summarise(self._engine, of, level, full, by_chain)
         priors = "; ".join(f"{name}: {text}" for name, text in self._spec.prior_texts().items())
         notes = [f"Priors: {priors}.", *self._spec.notes(), self.check.sentence, *self.warnings]
-        return table.with_notes(dict.fromkeys([*notes, *table.attrs["notes"]]))
+        return rows, list(dict.fromkeys([*notes, *own]))
 
     def _answer(self, request: Request) -> Quantity:
         return self._engine.quantity(request)

@@ -186,7 +186,7 @@ def _row_peaks(
     objective: Objective, starts: Floats, basis: Floats, floor: Floats, axis: Axis
 ) -> Peak:
     """The maxima at the nodes of rows. Where the search fails, it starts again from next door."""
-    climb = partial(maximise, tolerance=1e-5, iterations=20)
+    climb = partial(maximise, tolerance=1e-3, iterations=20)
     found = climb(objective, starts, basis, floor=floor)
     node = np.arange(len(starts))
     inward = node - np.sign(axis.u).astype(int)[node % len(axis.u)]

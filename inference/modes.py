@@ -42,7 +42,10 @@ def find_peak(target: Target) -> Peak:
     """The maximum of the log density for each data set of the batch."""
     sets = np.arange(target.batch)
     peak = maximise(
-        target.log_density, best_of(target.log_density, _starts(target, _SCAN), sets)[0]
+        target.log_density,
+        best_of(
+            target.log_density, _starts(target, _SCAN[: 3 if target.batch > 1 else None]), sets
+        )[0],
     )
     # Three parameters, or a first attempt that ended badly, can mean several peaks.
     own = len(set(target.names) & set(target.family.parameters))

@@ -156,7 +156,9 @@ def maximise(
         peak.value[active] = np.where(np.isfinite(here), here, 0)
 
         level = fitting & (gain < tolerance + 1e-15 * np.abs(here))
-        near = fitting & concave & (gain < 0.3) & (np.abs(step).max(axis=1) < 0.5)
+        # A short step on a concave slope needs no search. Boldness is for the first few.
+        bold = 4.0 if iteration < 3 else 0.3
+        near = fitting & concave & (gain < bold) & (np.abs(step).max(axis=1) < 0.5)
         near &= level | (iteration < 12)
         reachable = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)
         done = level | (fitting & concave & reachable & (here + 4 * gain < floor[active]))

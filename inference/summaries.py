@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,16 +18,29 @@ if TYPE_CHECKING:
     from lifebayes.inference.table import Table
 
 
-def summarise(
-    engine: Engine, of: Quantity | list[Quantity] | None, level: float, full: bool, by_chain: bool
-) -> Table:
-    """See `Posterior.summary`."""
+Rows = dict[Any, dict[str, float]]
+
+
+def as_table(rows: Rows, notes: list[str]) -> Table:
+    """Rows whose keys are labels, or pairs of a chain and a label."""
     import pandas as pd
 
     from lifebayes.inference.table import Table
 
+    index: Any = list(rows)
+    if isinstance(index[0], tuple):
+        index = pd.MultiIndex.from_tuples(
+            sorted(index, key=lambda key: key[0]), names=["chain", "parameter"]
+        )
+    return Table([rows[key] for key in index], index=index).with_notes(notes)
+
+
+def summarise(
+    engine: Engine, of: Quantity | list[Quantity] | None, level: float, full: bool, by_chain: bool
+) -> tuple[Rows, list[str]]:
+    """The rows and the notes of `Posterior.summary`, which need no pandas."""
     quantities = [engine.parameters] if of is None else of if isinstance(of, list) else [of]
-    rows: dict[object, dict[str, float]] = {}
+    rows: Rows = {}
     notes = []
     for quantity in quantities:
         for i, (label, belief) in enumerate(zip(quantity.labels, quantity._beliefs, strict=True)):
@@ -46,9 +59,7 @@ def summarise(
                 rows[label] = row | _errors(draws, row["sd"], full) | known
             else:
                 rows[label] = row
-    keys = sorted(rows, key=lambda key: key[0]) if by_chain else list(rows)  # type: ignore[index]
-    index = pd.MultiIndex.from_tuples(keys, names=["chain", "parameter"]) if by_chain else keys
-    return Table([rows[key] for key in keys], index=index).with_notes(notes)
+    return rows, notes
 
 
 @quietly

@@ -92,7 +92,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask, which is not installed. Run: pip install 'lifebayes[dask]'"
+            "A scheduler needs Dask, which is not installed. Install lifebayes with its dask extra."
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -23,9 +23,7 @@ def run(capsys, tmp_path, monkeypatch, fans, motors):
     )
 
     def call(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(arguments))
-        return stop.value.code, *capsys.readouterr()
+        return main(arguments), *capsys.readouterr()
 
     return call
 
@@ -116,7 +114,7 @@ def test_compare_and_families(run):
     [
         ("fit absent.csv", "absent.csv"),
         ("fit fans.csv --family=weibul", "Did you mean 'weibull'"),
-        ("fit fans.csv --method=gibbs", "Choose from: nuts"),
+        ("fit fans.csv --method=gibbs", "gibbs"),
         ("fit fans.csv --prior=shape", "must look like"),
         ("fit fans.csv --fix=shape=two", "needs a number"),
         ("fit fans.csv --fix=shape=1 --fix=shape=2", "twice"),
@@ -141,10 +139,7 @@ import sys, lifebayes as lb
 from lifebayes.cli import main
 assert not {"numpy", "pandas"} & set(sys.modules)
 for command in (["fit", "fans.csv", "--method=quadrature", "--json"], ["compare", "fans.csv"]):
-    try:
-        main(command)
-    except SystemExit as stop:
-        assert stop.code == 0
+    assert main(command) == 0
 print(sorted({"pymc", "pytensor", "numba", "arviz", "matplotlib"} & set(sys.modules)))
 """
     done = subprocess.run(
