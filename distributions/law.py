@@ -43,10 +43,14 @@ class Law:
     def logcdf(self, y: Array) -> Array:
         return self.xp.log_failed(self.log_cumhaz(y))
 
+    def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
+        """The log probability of failing by the second time, given survival to the first."""
+        xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)
+        return xp.log_failed(last + xp.log1mexp(first - last))
+
     def log_between(self, y_lower: Array, y_upper: Array) -> Array:
         """The log probability of failing between two times."""
-        xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)
-        return xp.log_failed(last + xp.log1mexp(first - last)) - xp.exp(first)
+        return self.log_failing(y_lower, y_upper) + self.logsf(y_lower)
 
     def log_moment(self, order: float) -> Array | None:
         """The log of E[T^order] where there is a closed form (inf if it diverges), or None."""

@@ -72,11 +72,18 @@ class Belief:
         return self._moments[order]
 
     @quietly
-    def central_moment(self, order: int) -> Floats:
+    def sd(self) -> Floats:
         mean = self.moment(1)
         if not np.isfinite(mean).any():
             return np.abs(mean)
-        return self.expect(lambda x: (x - mean[:, None]) ** order)
+        unit = np.where(mean == 0, 1, np.abs(mean))  # or squares could overflow
+        return unit * np.sqrt(self.expect(lambda x: ((x - mean[:, None]) / unit[:, None]) ** 2))
+
+    @quietly
+    def standardised_moment(self, order: int, sd: Floats) -> Floats:
+        if not np.isfinite(sd).any():
+            return sd * np.nan
+        return self.expect(lambda x: ((x - self.moment(1)[:, None]) / sd[:, None]) ** order)
 
 
 class Integrated(Belief):

@@ -18,8 +18,9 @@ from lifebayes.inference.fit import Posterior
 from lifebayes.inference.fitting import run
 from lifebayes.inference.loo import total_and_error
 from lifebayes.inference.mle import MLE
-from lifebayes.inference.predictions import Covariates
-from lifebayes.models.specification import covariate_names, specify
+from lifebayes.inference.predictions import Covariates, Predictions
+from lifebayes.inference.quantity import numbered
+from lifebayes.models.specification import by_parameter, covariate_names, specify
 
 if TYPE_CHECKING:
     from lifebayes.inference.table import Table
@@ -86,6 +87,12 @@ def compare(
                 failed[family.name] = str(error)
         if not fits:
             raise InputError(f"No family could be fitted. {next(iter(failed.values()))}")
+    used = [name for fit in fits.values() for name in fit._spec.covariates]
+    if covariates and not used:
+        raise InputError(
+            f"These models have no covariates, but got {covariates!r}. Leave them out."
+        )
+    by_parameter("covariates", covariates, list(dict.fromkeys(used)))
     order = sorted(fits, key=lambda name: -fits[name].loo().elpd)
     rows = {name: _row(fits[name], fits[order[0]], covariates) for name in order}
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
@@ -98,8 +105,10 @@ def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
     if families is None:
         families = DEFAULT_FAMILIES
     elif isinstance(families, str | Family):
-        families = catalogue.families() if families == "all" else [families]
-    if not families:
+        families = (
+            catalogue.families() if isinstance(families, str) and families == "all" else [families]
+        )
+    if not len(families):
         raise InputError(
             "families is empty. Name at least one, or leave it out for the default set."
         )
@@ -109,7 +118,7 @@ def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
 def _given_fits(data: Any) -> dict[str, Posterior]:
     items = list(data.values()) if isinstance(data, Mapping) else data
     if not isinstance(items, list | tuple) or not any(
-        isinstance(i, Posterior) for i in items[:100]
+        isinstance(i, Predictions) for i in items[:100]
     ):
         return {}
     if not all(isinstance(item, Posterior) for item in items):
@@ -122,8 +131,7 @@ def _given_fits(data: Any) -> dict[str, Posterior]:
                     "scores cannot be compared. Fit each to the same rows, in the same order."
                 )
     names = [str(key) for key in data] if isinstance(data, Mapping) else list(map(_name, items))
-    numbered = [f"{n} ({i + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)]
-    return dict(zip(numbered, items, strict=True))
+    return dict(zip(numbered(names), items, strict=True))
 
 
 def _name(fit: Posterior) -> str:

@@ -27,8 +27,8 @@ def to_datatree(engine: Engine, *, with_likelihood: bool) -> xr.DataTree:
     if engine.stats:
         groups["sample_stats"] = xr.Dataset({k: (dims, v) for k, v in engine.stats.items()}, coords)
     if with_likelihood and spec.data.units * shape[0] * shape[1] <= _MAX_CELLS:
-        rows = spec.rows.per_unit()
-        units = {"unit": np.arange(len(rows.count))}
+        rows, numbers = spec.rows.observed()
+        units = {"unit": numbers}
         loglik = np.empty((shape[0] * shape[1], len(rows.count)))
         for part, block in row_blocks(rows, len(loglik)):
             loglik[:, part] = spec.target.pointwise(engine.values, block).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,10 @@ class Engine:
             self.draws = dict(draws)
         if quadrature is not None:
             self._integration = quadrature
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached beliefs, which hold functions that pickle cannot take."""
+        return {name: value for name, value in vars(self).items() if name != "parameters"}
 
     def rng(self, seed: int | None = None, stream: int = 0) -> np.random.Generator:
         """A generator that follows from `seed`, or else from the fit's own seed."""

@@ -23,6 +23,8 @@ class Boundary:
     """The likelihood is highest in a limit."""
 
     peak: Peak
+    before: Peak
+    """A point on the same ridge, less far along."""
     directions: dict[str, int]
     """For each parameter that runs away, 1 if it grows and -1 if it shrinks."""
     message: str
@@ -56,10 +58,15 @@ def examine(spec: Specification, target: Target, peak: Peak) -> Boundary | None:
         ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
     elif simpler := _limit(target, last.value[0]):
         ending = f"without limit. The fit tends to the {simpler}, so use that family. "
+    elif set(directions) & set(target.slopes):
+        ending = (
+            "without limit. That happens when a category has no failures; a Bayesian fit works. "
+        )
     else:
         ending = "without limit. "
     return Boundary(
         last,
+        peak,
         directions,
         f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
         f"{last.value[0]:.4f}, as {runs or 'the parameters move'} {ending}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
     from lifebayes.inference.table import Table
 
+Of = str | Quantity | Sequence[str | Quantity] | None
 _MAX_REPLICATED = 20_000_000
 
 
@@ -94,7 +95,7 @@ class Posterior(Predictions[Quantity]):
         *,
         full: bool = False,
         by_chain: bool = False,
-        of: Quantity | list[Quantity] | None = None,
+        of: Of = None,
     ) -> Table:
         """A row per parameter: mean, sd, median, equal-tailed and HPD intervals, and diagnostics.
 
@@ -108,7 +109,7 @@ class Posterior(Predictions[Quantity]):
         by_chain
             Give a row for each chain and parameter.
         of
-            Summarise these derived quantities instead of the parameters.
+            Summarise these derived quantities, or parameters by name, instead.
         """
         return as_table(*self._summarised(level, full, by_chain, of))
 
@@ -117,12 +118,21 @@ class Posterior(Predictions[Quantity]):
         level: float = 0.95,
         full: bool = False,
         by_chain: bool = False,
-        of: Quantity | list[Quantity] | None = None,
+        of: Of = None,
     ) -> tuple[Rows, list[str]]:
-        rows, own = summarise(self._engine, of, level, full, by_chain)
+        rows, own = summarise(
+            self._engine, None if of is None else self._chosen(of), level, full, by_chain
+        )
         priors = "; ".join(f"{name}: {text}" for name, text in self._spec.prior_texts().items())
         notes = [f"Priors: {priors}.", *self._spec.notes(), self.check.sentence, *self.warnings]
         return rows, list(dict.fromkeys([*notes, *own]))
+
+    def _chosen(self, of: Of) -> list[Quantity]:
+        items = self._spec.target.names if of is None else of
+        items = items if isinstance(items, list | tuple) else [items]  # type: ignore[list-item]
+        if not items:
+            raise InputError("of is empty. Name a parameter or a quantity, or leave it out.")
+        return [item if isinstance(item, Quantity) else self.derived(item) for item in items]
 
     def _answer(self, request: Request) -> Quantity:
         return self._engine.quantity(request)

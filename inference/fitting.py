@@ -23,6 +23,7 @@ from lifebayes.models.specification import Specification
 
 LARGE_DATA = 5000
 """From this many distinct rows, quadrature is the default where it applies."""
+_MAX_STEPS = 50_000_000
 _LENGTHS = {"nuts": (2000, 600), "metropolis": (5000, 2000), "quadrature": (1000, 0)}
 
 
@@ -62,6 +63,10 @@ def run(
         None if target_accept is None else float(probabilities("target_accept", target_accept)),
         check_starts(spec.target, initvals, chains),
     )
+    if (steps := settings.chains * (settings.tune + settings.draws * settings.thin)) > _MAX_STEPS:
+        raise InputError(
+            f"That is {steps:,} steps, but the limit is {_MAX_STEPS:,}. Ask for fewer draws."
+        )
     if method == "quadrature" and not can_integrate(spec):
         raise InputError(
             f"Quadrature integrates at most {MAX_PARAMETERS} free parameters and no groups, but "

@@ -8,6 +8,7 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.quadrature import Function
 from lifebayes.models.specification import Specification
+from lifebayes.models.target import Values
 
 
 def reported(spec: Specification) -> dict[str, Function]:
@@ -39,4 +40,14 @@ def by_name(spec: Specification, quantity: str | Callable[..., Array]) -> tuple[
         elif parameter.default is parameter.empty:
             raise unknown("parameter", name, known)
     label = getattr(quantity, "__name__", "<lambda>").replace("<lambda>", "your function")
-    return lambda values: quantity(**{name: known[name](values) for name in names}), label
+
+    def evaluate(values: Values) -> Array:
+        try:
+            return quantity(**{name: known[name](values) for name in names})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"Cannot apply {label} to arrays of parameters ({error}). Write it with NumPy or "
+                "scipy.special, and with np.where in place of `if`."
+            ) from error
+
+    return evaluate, label

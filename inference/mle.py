@@ -106,13 +106,16 @@ class MLE(Predictions[Estimate]):
         self._spec = spec
         self._target, peak = locate(spec.target.without_priors())
         boundary = examine(spec, self._target, peak)
-        self._peak = boundary.peak if boundary else peak
+        self._peak, self._before = (boundary.peak, boundary.before) if boundary else (peak, peak)
         self.on_boundary, self.warnings = bool(boundary), [boundary.message] if boundary else []
         self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
         functions = reported(spec)
         estimates, self._factor = self._delta(list(functions.values()))
         self.params = dict(zip(functions, estimates.tolist(), strict=True))
         self.se = dict(zip(functions, _norms(self._factor).tolist(), strict=True))
+        if boundary and spec.has_intercept:
+            drift = self.params["Intercept"] - spec.intercept(self._target.values(peak.z[0]))
+            self.params["Intercept"] += math.copysign(math.inf, drift) if abs(drift) > 0.5 else 0
         for slot in self._target.slots if boundary else ():
             if side := boundary and boundary.directions.get(slot.name):
                 self.params[slot.name] = 0.0 if side < 0 and slot.kind.positive else side * math.inf
@@ -129,6 +132,12 @@ class MLE(Predictions[Estimate]):
 
     def _answer(self, request: Request) -> Estimate:
         estimate, factor = self._delta(request.functions)
+        if self.on_boundary:  # what still moves along the ridge has no finite limit either
+            earlier = self._target.values(self._before.z)
+            with np.errstate(all="ignore"):
+                growth = estimate / np.ravel([f(earlier) + np.zeros(1) for f in request.functions])
+            top = 1.0 if request.is_probability else np.inf
+            estimate = np.where(growth > 2, top, np.where(growth < 0.5, 0.0, estimate))
         estimate, se = (a.reshape(request.shape)[()] for a in (estimate, _norms(factor)))
         outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
         return Estimate(request.labels, estimate, se, outside, request.is_probability)

@@ -73,7 +73,7 @@ class Predictions[Result]:
     ) -> Result:
         """The probability of surviving to `t`; or, given an `age`, of surviving a further `t`."""
         return self._predict(
-            lambda t, age: f"R({t:g})" if age == 0 else f"R({t:g} more at age {age:g})",
+            lambda t, age: f"R({t:.10g})" if age == 0 else f"R({t:.10g} more at age {age:.10g})",
             lambda life, t, age: life.conditional_sf(t, age) if age else life.sf(t),
             [times("t", t), times("age", age)],
             covariates,
@@ -82,12 +82,12 @@ class Predictions[Result]:
 
     def hazard(self, t: ArrayLike, covariates: Covariates = None) -> Result:
         """The failure rate at `t`."""
-        return self._predict("h({:g})".format, Distribution.hazard, [times("t", t)], covariates)
+        return self._predict("h({:.10g})".format, Distribution.hazard, [times("t", t)], covariates)
 
     def quantile(self, p: ArrayLike, covariates: Covariates = None) -> Result:
         """The age by which the share `p` has failed: 0.1 gives the B10 life."""
         shares = [probabilities("p", p)]
-        return self._predict(lambda p: f"B{100 * p:g}", Distribution.ppf, shares, covariates)
+        return self._predict(lambda p: f"B{100 * p:.10g}", Distribution.ppf, shares, covariates)
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""
@@ -98,10 +98,10 @@ class Predictions[Result]:
     ) -> Result:
         """The further life of a unit of this `age`: its mean, or its quantile `p`."""
         if p is None:
-            label, mean = "mean remaining life at {:g}".format, Distribution.mean_residual_life
+            label, mean = "mean remaining life at {:.10g}".format, Distribution.mean_residual_life
             return self._predict(label, mean, [times("age", age)], covariates, is_mean=True)
         return self._predict(
-            lambda age, p: f"B{100 * p:g} of remaining life at {age:g}",
+            lambda age, p: f"B{100 * p:.10g} of remaining life at {age:.10g}",
             lambda life, age, p: life._time(life.cumulative_hazard(age) - np.log1p(-p)) - age,
             [times("age", age), probabilities("p", p)],
             covariates,
@@ -149,8 +149,9 @@ class Predictions[Result]:
 
     def _given(self, covariates: Covariates) -> dict[str, Array]:
         names = self._spec.covariates
-        if hasattr(covariates, "to_dict") and hasattr(covariates, "columns"):
-            covariates = covariates.to_dict("list")  # type: ignore[union-attr]
+        if hasattr(covariates, "iloc"):  # rows of a DataFrame, which may have other columns too
+            rows: Any = covariates
+            covariates = {name: np.asarray(rows[name]) for name in names if name in rows}
         if covariates and not names:
             raise InputError(
                 f"This model has no covariates, but got {covariates!r}. Leave them out."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def tails(level: float) -> list[float]:
     """The two shares that bound a central interval."""
-    level = float(probabilities("level", level))
+    level = float(probabilities("level", number("level", level)))
     return [(1 - level) / 2, (1 + level) / 2]
 
 
@@ -78,7 +79,7 @@ class Quantity:
     @property
     def sd(self) -> Any:
         """The posterior standard deviation."""
-        return self._each(lambda belief: np.sqrt(belief.central_moment(2)))
+        return self._each(lambda belief: belief.sd())
 
     @property
     def median(self) -> Any:
@@ -182,15 +183,20 @@ class Quantity:
 def describe(belief: Belief, level: float, full: bool) -> dict[str, float]:
     """One row of a summary."""
     low, high, median, q1, q3 = belief.quantile([*tails(level), 0.5, 0.25, 0.75])[0]
-    variance, (hpd_low, hpd_high) = belief.central_moment(2)[0], belief.hpd(level)[0]
-    row = {"mean": belief.moment(1)[0], "sd": np.sqrt(variance), "median": median}
+    sd, (hpd_low, hpd_high) = belief.sd(), belief.hpd(level)[0]
+    row = {"mean": belief.moment(1)[0], "sd": sd[0], "median": median}
     row |= {"eti_lower": low, "eti_upper": high, "hpd_lower": hpd_low, "hpd_upper": hpd_high}
     if full:
-        with np.errstate(all="ignore"):
-            row |= {"mode": belief.mode()[0], "q1": q1, "q3": q3}
-            row["skewness"] = belief.central_moment(3)[0] / variance**1.5
-            row["kurtosis"] = belief.central_moment(4)[0] / variance**2 - 3
+        row |= {"mode": belief.mode()[0], "q1": q1, "q3": q3}
+        row["skewness"] = belief.standardised_moment(3, sd)[0]
+        row["kurtosis"] = belief.standardised_moment(4, sd)[0] - 3
     return row
+
+
+def numbered(labels: Sequence[str]) -> list[str]:
+    """The labels, with its position after each one that occurs twice."""
+    counts = Counter(labels)
+    return [f"{text} ({i})" if counts[text] > 1 else text for i, text in enumerate(labels, 1)]
 
 
 def missing_moments(labels: Sequence[str], rows: Sequence[dict[str, float]]) -> list[str]:

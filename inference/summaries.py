@@ -12,7 +12,7 @@ from lifebayes.inference.belief import Integrated, Sampled
 from lifebayes.inference.checks import diagnose, effective_size
 from lifebayes.inference.engine import Engine
 from lifebayes.inference.functions import reported
-from lifebayes.inference.quantity import Quantity, describe, missing_moments
+from lifebayes.inference.quantity import Quantity, describe, missing_moments, numbered
 
 if TYPE_CHECKING:
     from lifebayes.inference.table import Table
@@ -36,14 +36,16 @@ def as_table(rows: Rows, notes: list[str]) -> Table:
 
 
 def summarise(
-    engine: Engine, of: Quantity | list[Quantity] | None, level: float, full: bool, by_chain: bool
+    engine: Engine, of: list[Quantity] | None, level: float, full: bool, by_chain: bool
 ) -> tuple[Rows, list[str]]:
     """The rows and the notes of `Posterior.summary`, which need no pandas."""
-    quantities = [engine.parameters] if of is None else of if isinstance(of, list) else [of]
+    quantities = [engine.parameters] if of is None else of
     rows: Rows = {}
     notes = []
+    labels = iter(numbered([label for quantity in quantities for label in quantity.labels]))
     for quantity in quantities:
-        for i, (label, belief) in enumerate(zip(quantity.labels, quantity._beliefs, strict=True)):
+        for i, belief in enumerate(quantity._beliefs):
+            label = next(labels)
             row = describe(belief, level, full)
             notes += missing_moments([label], [row])
             if engine.sampled and of is None:
@@ -65,15 +67,14 @@ def summarise(
 @quietly
 def _unsteady(engine: Engine, name: str, draws: Floats, sd: float) -> list[str]:
     """A note if a few far draws decide the sd, which then tends to come out too small."""
-    squares = (draws - draws.mean()) ** 2
+    squares = ((draws - draws.mean()) / sd) ** 2
     if not (np.isfinite(sd) and squares.max() > 0.02 * squares.sum() and draws.size >= 1000):
         return []
     note = f"{name} has a long tail, so its sampled mean and sd are unsteady; prefer the median."
     if engine.quadrature is not None:
         exact = Integrated(engine.quadrature, reported(engine.spec)[name])
-        mean, variance = exact.moment(1)[0], exact.central_moment(2)[0]
-        if np.isfinite(variance):
-            note += f" Quadrature gives mean {mean:,.5g} and sd {np.sqrt(variance):,.4g}."
+        if np.isfinite(sd := exact.sd()[0]):
+            note += f" Quadrature gives mean {exact.moment(1)[0]:,.5g} and sd {sd:,.5g}."
     return [note]
 
 

@@ -46,8 +46,8 @@ def build_model(
             f"The data have {spec.data.units:,} units, but a PyMC model holds an entry for each, "
             f"up to {_MAX_UNITS:,}. Use lb.fit, which works on the counts."
         )
-    target, rows = spec.target, spec.rows.per_unit()
-    with pm.Model(coords={"unit": np.arange(len(rows.count))}) as model:
+    target, (rows, units) = spec.target, spec.rows.observed()
+    with pm.Model(coords={"unit": units}) as model:
         values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
         for _, slot in target._in_order():
             assert slot.prior is not None

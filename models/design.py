@@ -41,7 +41,7 @@ class Design:
         if constant:
             raise InputError(
                 f"The covariate {constant[0]} is the same for every unit, so its effect cannot be "
-                "estimated. Remove it from the formula, or drop a category that no unit has."
+                "estimated. Remove it from the formula."
             )
         self.centre = used[0] + weight @ (columns - used[0])
         self.x = columns - self.centre
@@ -166,8 +166,16 @@ def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
         if len(missing := np.flatnonzero(frame[name].isna())):
             rule = "Every unit needs a value. Fill it in, or remove the row."
             raise RowError(missing.tolist(), lambda _, n=name: f"{n} is missing", rule)  # type: ignore[misc]
-        _refuse_stray_text(frame[name], name)
-    return frame[names]
+    chosen = frame[names].infer_objects()
+    for name, column in chosen.items():
+        _refuse_stray_text(column, str(name))
+        if column.dtype.kind == "b":
+            chosen[name] = column.astype(bool)
+        elif not _is_number(
+            column
+        ):  # said outright, since text such as "101" could pass for numbers
+            chosen[name] = column.astype("category").cat.remove_unused_categories()
+    return chosen
 
 
 def _refuse_stray_text(column: pd.Series, name: str) -> None:
@@ -176,9 +184,9 @@ def _refuse_stray_text(column: pd.Series, name: str) -> None:
 
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         text = pd.to_numeric(column, errors="coerce").isna().to_numpy()
-        if 0 < text.mean() < 0.5 or not any(isinstance(v, str | bool) for v in column.head(100)):
+        if 0 < text.mean() < 0.5:
             raise RowError(
-                np.flatnonzero(text).tolist() or [0],
+                np.flatnonzero(text).tolist(),
                 lambda row: f"{name} is {column.iloc[row]!r}",
                 "This column mixes numbers with other things. Make it all numbers or, if they are "
                 "categories, give each a name that starts with a letter.",
@@ -189,7 +197,7 @@ def _evaluate(formula: Any, frame: pd.DataFrame, text: str) -> pd.DataFrame:
     from formulaic.errors import DataMismatchWarning, FormulaicError
 
     options = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
-    numbers = {name: float for name in frame if frame[name].dtype.kind in "iu"}
+    numbers = {name: float for name in frame if frame[name].dtype.kind in "iuf"}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("error", DataMismatchWarning)
         try:

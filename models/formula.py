@@ -31,7 +31,7 @@ def parse(text: str) -> tuple[Any, list[str]]:
         return InputError(
             f"The formula {str(text)[:200]!r} {problem}. Write the covariates alone, such as "
             "'voltage + arrhenius(temp)'. It may use columns (in `backticks` if they have spaces), "
-            "a:b, a*b, log, log10, sqrt, arrhenius, C(category) and I(arithmetic)."
+            "a:b, a*b, log, log10, sqrt, arrhenius, C(category) and arithmetic such as I(x**2)."
         )
 
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
@@ -46,6 +46,12 @@ def parse(text: str) -> tuple[Any, list[str]]:
         re.search(r"(\*\*|\^)\s*[-\d.]+\s*\)*\s*(\*\*|\^)", bare)
     ):
         raise refuse("has too many products or powers")
+    outside = bare
+    while (shorter := re.sub(r"\w+\s*\([^()]*\)|\{[^{}]*\}", "x", outside)) != outside:
+        outside = shorter
+    # In a formula, a power of one term is that term itself, and in Python ^ is no power at all.
+    if re.search(r"\w\s*(\*\*|\^)", outside):
+        raise refuse("has a power of a single term; for a square, write I(x**2)")
     try:
         formula = Formula(text.lstrip(" ~"))
     except Exception as error:  # the parser raises many kinds

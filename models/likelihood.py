@@ -1,4 +1,4 @@
-"""The one likelihood: every censoring scheme as a weighted sum of five kinds of term."""
+"""The one likelihood: every censoring scheme as a weighted sum of six kinds of term."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,8 @@ class Block:
     """Rows of one kind. Arrays run over rows, and then over the data sets of a batch, if any."""
 
     kind: str
-    """exact, right, left or interval; or entry, which divides by survival to the entry age."""
+    """exact, right, left or interval; entered, for an interval that begins at the entry age; or
+    entry, which divides by survival to the entry age."""
     y: tuple[Array, ...]
     """The log times: two for an interval, otherwise one."""
     weight: Array
@@ -58,6 +59,8 @@ class Block:
                 return law.logcdf(*y)
             case "interval":
                 return law.log_between(*y)
+            case "entered":
+                return law.log_failing(*y)
             case _:
                 return -law.logsf(*y)
 
@@ -102,16 +105,28 @@ class Rows:
         rows = self.take(np.repeat(np.arange(len(self.count)), self.count.astype(int)))
         return replace(rows, count=np.ones(len(rows.count)))
 
+    def observed(self) -> tuple["Rows", Array]:
+        """A row for each unit that was seen for any time, and its number among all the units.
+
+        The others have a likelihood of 1 under any model, which ArviZ's LOO cannot take.
+        """
+        units = self.per_unit()
+        seen = np.flatnonzero(np.isfinite(units.upper) | (units.lower > units.entry))
+        return units.take(seen), seen
+
     def split(self) -> Iterator[tuple[Array, Block]]:
         """A block for each kind of term, with the positions of its rows."""
         lower, upper = self.lower, self.upper
-        running, aged = np.isinf(upper), lower > 0
+        # Where a row begins at its entry age, survival to that age cancels. It must be left out on
+        # both sides, for the two terms can be so large that rounding would swallow all the others.
+        running, aged, late = np.isinf(upper), lower > self.entry, self.entry > 0
         for kind, chosen, ends in (
             ("exact", lower == upper, [lower]),
             ("right", running & aged, [lower]),
-            ("left", ~running & ~aged, [upper]),
+            ("left", ~running & ~aged & ~late, [upper]),
+            ("entered", ~running & ~aged & late, [lower, upper]),
             ("interval", ~running & aged & (lower < upper), [lower, upper]),
-            ("entry", self.entry > 0, [self.entry]),
+            ("entry", aged & late, [self.entry]),
         ):
             if len(index := np.flatnonzero(chosen & (self.count > 0))):
                 y, x = (np.log(end[index]) for end in ends), (x[index] for x in self.x)

@@ -117,6 +117,8 @@ class Specification:
 
 def covariate_names(formula: str | None, group: str | None) -> list[str]:
     """The columns that a model reads."""
+    if group is not None and not isinstance(group, str):
+        raise InputError(f"group is {group!r}, but it must be the name of one column.")
     return [*(parse(formula)[1] if formula is not None else []), *([group] if group else [])]
 
 
@@ -213,5 +215,5 @@ def by_parameter(what: str, given: Any, names: Mapping[str, Any] | list[str]) ->
         raise InputError(f"{what} is {given!r}, but it must be a dict with parameters as its keys.")
     for name in given:
         if name not in names:
-            raise unknown(f"parameter in {what}:", name, names)
+            raise unknown(f"name in {what}:", name, names)
     return given

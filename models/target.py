@@ -164,8 +164,8 @@ class Target:
             if slot.transform == "logit":
                 z.append(np.log(x - low) - np.log(high - x))
             else:
-                plain = np.log(x) if slot.transform == "log" else x
-                z.append((plain - slot.origin(known, self.log_time)) / slot.step)
+                origin, logged = slot.origin(known, self.log_time), slot.transform == "log"
+                z.append(np.log(x) - origin if logged else (x - origin) / slot.step)
         return np.stack(np.broadcast_arrays(*z), axis=-1)
 
     def _unpack(self, z: Floats, which: Array) -> tuple[Values, Array, Array]:

@@ -50,7 +50,7 @@ def draw_steps(
 ) -> None:
     """A step function, continued to `end`."""
     x, y = list(time), list(height)
-    style = {"color": INK, "linewidth": 1.2} | style
+    style = {"color": INK, "linewidth": 1.2, **style}
     ax.step([*x, max(end, x[-1])], [*y, y[-1]], where="post", **style)
 
 

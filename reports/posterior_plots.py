@@ -1,6 +1,6 @@
 """Figures of a posterior's draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +8,11 @@ from matplotlib.figure import Figure
 
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference import convergence
-from lifebayes.inference.fit import Posterior
+from lifebayes.inference.fit import Of, Posterior
 from lifebayes.inference.quantity import Quantity
 from lifebayes.models.defaults import Relative
 from lifebayes.models.priors import Jeffreys
 from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, panels, symbol
-
-Of = str | Quantity | Sequence[str | Quantity] | None
 
 
 class PosteriorPlots:
@@ -23,10 +21,7 @@ class PosteriorPlots:
     _model: Posterior
 
     def _chosen(self, of: Of) -> list[Quantity]:
-        items = self._model._spec.target.names if of is None else of
-        items = [items] if isinstance(items, str | Quantity) else items
-        found = [self._model.derived(item) if isinstance(item, str) else item for item in items]
-        return [one for quantity in found for one in quantity._elements()]
+        return [one for quantity in self._model._chosen(of) for one in quantity._elements()]
 
     def _steps(self) -> Array:
         settings = self._model.settings

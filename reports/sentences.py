@@ -43,7 +43,7 @@ def headline(findings: Findings) -> list[str]:
     lines.append("B10 life: 10% of units fail by {} ({}).".format(*life(lives["b10"], unit)))
     lines.append("Median life: half fail by {} ({}).".format(*life(lives["median"], unit)))
     chance = lives["mean"].get("prob_infinite", 0)
-    if math.isinf(lives["mean"]["estimate"]):
+    if math.isinf(lives["mean"]["estimate"]) and math.isfinite(lives["median"]["estimate"]):
         lines.append("Mean life: infinite, because the fitted tail is so heavy. Use the median.")
     else:
         lines.append("Mean life: {} ({}).".format(*life(lives["mean"], unit)))

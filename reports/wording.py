@@ -22,6 +22,7 @@ def short(value: float, digits: int = 3) -> str:
 
 def distinct(*values: float) -> list[str]:
     """Three significant digits, or more if that is needed to tell the values apart."""
+    values = tuple(math.nan if math.isnan(value) else value for value in values)  # all one NaN
     for digits in range(3, 10):
         texts = [short(value, digits) for value in values]
         if len(set(texts)) >= len(set(values)):

@@ -210,3 +210,11 @@ def test_many_rows_match_the_score_equation():
     assert found.loglik == pytest.approx(
         frozen.logpdf(t[failed]).sum() + frozen.logsf(t[~failed]).sum(), abs=1e-5
     )
+
+
+@pytest.mark.parametrize("family", BUILT_IN)
+@pytest.mark.parametrize("upper", [np.inf, 3100])
+def test_a_unit_that_enters_after_all_the_others_cannot_swallow_the_likelihood(family, upper):
+    t = [0.52, 0.61, 0.7, 0.78, 0.85, 0.93, 1.01, 1.15]
+    data = lb.Lifetimes.from_intervals([*t, 3], [*t, upper], entry=[0] * 8 + [3])
+    assert lb.mle(data, family).loglik == pytest.approx(lb.mle(t, family).loglik, abs=1e-4)

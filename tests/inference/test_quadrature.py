@@ -284,6 +284,12 @@ def test_large_data_default_to_quadrature_and_approach_the_mle():
         (lambda f: f.derived(lambda k: k), "Unknown parameter 'k'"),
         (lambda f: f.derived(lambda shape: np.log(shape - 1)).median, "not a number"),
         (lambda f: f.reliability(1, {"temp": 3}), "no covariates"),
+        (lambda f: f.derived(lambda shape: max(shape, 1)).median, "NumPy"),
+        (lambda f: f.summary([0.9, 0.95]), "level is"),
+        (lambda f: lb.fit(f.data, "weibull", draws=10**11), "fewer draws"),
+        (lambda f: lb.fit(f.data, "weibull", group=["a"]), "one column"),
+        (lambda f: lb.compare([lb.mle(f.data, "weibull")]), "not Bayesian"),
+        (lambda f: lb.compare(f.data, np.array(["gamma"]), covariates={"a": 1}), "no covariates"),
         (lambda f: f.forecast(0), "horizon is 0"),
         (lambda f: lb.fit(f.data, "weibull", method="mle"), "lb.mle"),
         (lambda f: lb.fit(f.data, "weibull", chains=0), "chains is 0"),
@@ -294,3 +300,45 @@ def test_large_data_default_to_quadrature_and_approach_the_mle():
 def test_bad_arguments(fans_fit, call, message):
     with pytest.raises(lb.InputError, match=message):
         call(fans_fit)
+
+
+def test_inspections_that_begin_at_entry():
+    lower, upper = [10, 20, 30, 35, 25, 15, 50], [20, 30, 40, np.inf, np.inf, 25, 60]
+    entry = [10, 10, 20, 30, 10, 15, 50]
+    found = fit(lb.Lifetimes.from_intervals(lower, upper, entry=entry), "weibull")
+    axes = np.linspace(-8, 5, 400), np.linspace(-12, 20, 1500)
+    log_k, log_s = np.meshgrid(*axes)
+
+    def used(t):
+        return (
+            np.exp(np.minimum(np.exp(log_k) * (np.log(t) - log_s), 600)) if t < np.inf else np.inf
+        )
+
+    with np.errstate(divide="ignore"):
+        rows = zip(lower, upper, entry, strict=True)
+        log_p = sum(used(e) - used(a) + np.log(-np.expm1(used(a) - used(b))) for a, b, e in rows)
+    for prior, x in zip(found.priors.values(), (log_k, log_s), strict=True):
+        log_p += stats.norm.logpdf(x, prior.mu, prior.sigma)
+    evidence = special.logsumexp(log_p) + sum(np.log(axis[1] - axis[0]) for axis in axes)
+    assert found.log_marginal_likelihood == pytest.approx(evidence, abs=1e-4)
+
+
+def test_summaries_keep_rows_with_the_same_label(fans_fit):
+    of = (fans_fit.derived(lambda shape: shape), fans_fit.derived(lambda scale: scale), "shape")
+    means = fans_fit.summary()["mean"].tolist()
+    assert fans_fit.summary(of=of)["mean"].tolist() == [*means, means[0]]
+    assert len(fans_fit.summary(of=fans_fit.reliability([1000001, 1000002]))) == 2
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_sd_at_extreme_times(fans, fans_fit, unit):
+    found = fit(lb.Lifetimes(fans.lower * unit, fans.exact), "weibull")
+    assert found.derived("scale").sd / unit == pytest.approx(fans_fit.derived("scale").sd, rel=1e-4)
+
+
+def test_arviz_loo_with_a_unit_of_age_zero():
+    import arviz as az
+
+    found = fit(lb.Lifetimes([0, 3, 4, 5, 7, 9], [0, 1, 1, 0, 1, 1]), "exponential")
+    assert found.idata.log_likelihood["unit"].values.tolist() == [1, 2, 3, 4, 5]
+    assert az.loo(found.idata).elpd == pytest.approx(found.loo().elpd, abs=0.1)

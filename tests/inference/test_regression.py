@@ -112,6 +112,8 @@ def test_an_unseen_combination_is_an_extrapolation(frame):
         ("log(volts - 15)", {}, "is not finite"),
         ("time ~ volts", {}, "has a response"),
         ("volts - 1", {}, "keep the intercept"),
+        ("volts + volts^2", {}, "for a square"),
+        ("log(volts)**2", {}, "for a square"),
         ("volts +", {}, "cannot be read"),
     ],
 )
@@ -150,7 +152,11 @@ def test_awkward_column_names(frame):
 def test_a_category_with_no_failures_is_on_a_boundary(frame):
     censored = frame.assign(event=frame["event"] & (frame["make"] != "c"))
     with pytest.warns(lb.AnalysisWarning, match=r"make\[T.c\] grows"):
-        assert lb.mle(censored, "weibull", formula="make").on_boundary
+        found = lb.mle(censored, "weibull", formula="make")
+    rest = lb.mle(censored[censored["make"] != "c"], "weibull", formula="make")
+    expected = [rest.quantile(0.1, {"make": "a"}).estimate, np.inf]
+    assert found.quantile(0.1, {"make": ["a", "c"]}).estimate == pytest.approx(expected, rel=1e-5)
+    assert found.params["Intercept"] == pytest.approx(rest.params["Intercept"], rel=1e-5)
 
 
 def test_groups_sample_cleanly_and_recover_the_truth(batches):
@@ -205,3 +211,27 @@ def test_many_rows_at_a_few_stress_levels():
     assert [found.params["x"], found.params["Intercept"]] == pytest.approx(
         np.polyfit(x, log_life, 1)
     )
+
+
+@pytest.mark.parametrize("prior", ["lognormal(-0.3, 0.5)", "uniform(0, 2)", "normal(1, 1)"])
+def test_any_prior_on_a_slope_has_invertible_coordinates(motors, prior):
+    fit = lb.fit(motors, "exponential", {ARRHENIUS: prior}, formula=ARRHENIUS, method="quadrature")
+    assert fit._central()[ARRHENIUS] == pytest.approx(
+        float(fit.idata.posterior[ARRHENIUS].median())
+    )
+
+
+@pytest.mark.parametrize("dtype", ["string", "str", object, "category"])
+def test_text_is_a_category_even_if_it_looks_like_numbers(frame, dtype):
+    lots = frame["make"].map({"a": "101", "b": "205", "c": "999"}).astype(dtype)
+    found = lb.mle(frame.assign(make=lots), "weibull", formula="make + I(volts**2)")
+    plain = lb.mle(frame.assign(x=frame["volts"] ** 2), "weibull", formula="make + x")
+    assert list(found.params.values()) == pytest.approx(list(plain.params.values()))
+
+
+def test_rows_of_a_frame_as_covariates(frame):
+    found = lb.mle(frame, "weibull", formula="volts + make")
+    both = found.quantile(0.1, frame.iloc[[15, 25]]).estimate
+    assert found.quantile(0.1, frame.iloc[25]).estimate == both[1]
+    with pytest.raises(lb.InputError, match="Did you mean 'volts'"):
+        lb.compare(frame, "exponential", formula="volts", covariates={"volt": 12})

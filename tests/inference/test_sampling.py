@@ -4,8 +4,10 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.distributions.namespace import NUMPY
 from lifebayes.inference import compiled, convergence
 from lifebayes.inference.checks import check_chains, sampler_warnings
+from lifebayes.inference.flow import Flow
 from lifebayes.inference.loo import psis_loo
 
 
@@ -126,6 +128,25 @@ def test_a_users_family_samples(repairs):
         cumulative_hazard=lambda t, b, c: c * np.expm1(t**b),
     )
     assert lb.fit(repairs, "sampled_chen", seed=1).check.verdict == "agrees"
+
+
+def test_the_fitted_flow_is_a_bijection_with_the_jacobian_that_it_states(exact_draws):
+    draws, quadrature = exact_draws
+    flow, u = Flow.fitted(quadrature.lattice), np.array([2.7, -1.3])
+    z, log_jacobian = flow.forward(NUMPY, u, np.asarray)
+    up, down = (flow.forward(NUMPY, u + h * np.eye(2), np.asarray)[0] for h in (1e-3, -1e-3))
+    assert log_jacobian == pytest.approx(np.log(np.linalg.det((up - down) / 2e-3)), abs=1e-5)
+    assert flow.inverse(z) == pytest.approx(u, abs=1e-3)
+    whitened = np.array([flow.inverse(z) for z in quadrature.target.coordinates(draws)[0, :500]])
+    np.testing.assert_allclose(np.cov(whitened.T), np.eye(2), atol=4 * np.sqrt(2 / 500))
+
+
+def test_the_vague_lomax_ridge(repairs):
+    vague = lb.priors.Gamma(0.001, 0.001)
+    fit = lb.fit(repairs, "lomax", {"alpha": vague, "lam": vague}, seed=1)
+    alpha = fit.summary().loc["alpha"]
+    assert fit.check.verdict == "agrees"
+    assert abs(alpha["mean"] - 55.13) < 4 * alpha["mcse"]
 
 
 def test_running_statistics():

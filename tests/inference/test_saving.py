@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 import subprocess
 from pathlib import Path
@@ -65,10 +66,20 @@ def test_round_trip(model, tmp_path):
     pd.testing.assert_frame_equal(loaded.data.to_frame(), data.to_frame())
     assert repr(loaded) == repr(fit)
     assert (loaded.priors, loaded.fixed, loaded.settings) == (fit.priors, fit.fixed, fit.settings)
+    assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
     xr.testing.assert_equal(loaded.idata, fit.idata)
     assert list(az.summary(az.from_netcdf(path)).index) == list(fit.summary().index)
     loaded.save(path)
     assert lb.load(path).forecast(1).mean == fit.forecast(1).mean
+
+
+@pytest.mark.parametrize("dtype", [object, "boolean", "string", "Int64"])
+def test_odd_types_of_column_load(dtype, tmp_path):
+    x = pd.Series([True, False, True, False, True, False]).astype(dtype)
+    data = lb.Lifetimes([1, 2, 3, 4, 5, 9], covariates={"x": x})
+    fit = lb.fit(data, "exponential", formula="x", method="quadrature")
+    fit.save(tmp_path / "fit.nc")
+    assert repr(lb.load(tmp_path / "fit.nc")) == repr(fit)
 
 
 def test_a_users_family_must_be_defined_alike(fans, tmp_path):

@@ -127,7 +127,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path):
 
 def test_without_dask_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(lb.InputError, match=r"lifebayes\[dask\]"):
+    with pytest.raises(lb.InputError, match="dask extra"):
         small(workers=None, scheduler="unused")
 
 

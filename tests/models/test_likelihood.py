@@ -89,14 +89,16 @@ def test_the_pymc_model_observes_every_unit_and_predicts():
     model = lb.build_model(MIXED, "weibull", fixed={"shape": 1.7}, priors={"scale": "gamma(9,3)"})
     assert not model.potentials
     terms = model.compile_logp([model["lifetimes"]], sum=False, mode="FAST_COMPILE")
-    expected = np.repeat(by_scipy(stats.weibull_min(1.7, scale=3)), COUNT)
+    expected = np.repeat(by_scipy(stats.weibull_min(1.7, scale=3)), COUNT)[
+        :-2
+    ]  # those are of age 0
     np.testing.assert_allclose(terms({"scale_log__": np.log(3)})[0], expected, atol=1e-12)
     with model:
         prior = pm.sample_prior_predictive(
             300, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
         )
     lives, scale = prior.prior_predictive["lifetimes"].values[0], prior.prior["scale"].values.T
-    hazards = (lives / scale) ** 1.7 - (np.repeat(ENTRY, COUNT) / scale) ** 1.7
+    hazards = (lives / scale) ** 1.7 - (np.repeat(ENTRY, COUNT)[:-2] / scale) ** 1.7
     assert stats.kstest(hazards.ravel(), "expon").pvalue > 1e-4
 
 
