@@ -98,7 +98,7 @@ def fit(
         Parameters to hold at given values.
     method
         "nuts", "metropolis" or "quadrature" (up to three free parameters). By default NUTS, and
-        quadrature from 5,000 distinct rows.
+        quadrature from 5,000 distinct rows or if NUTS fails its check.
     formula
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
     group

@@ -48,7 +48,7 @@ def run(
     progress: bool | None = None,
 ) -> tuple[Engine, Check, list[str]]:
     """The parts of a fit. See `lifebayes.fit`."""
-    method = default_method(spec) if method is None else method
+    chosen_by_us, method = method is None, default_method(spec) if method is None else method
     if method not in _LENGTHS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
         raise InputError(f"{unknown('method', method, _LENGTHS)}{hint}")
@@ -105,6 +105,10 @@ def run(
         found += sampler_warnings(engine.diagnostics, result.divergences, steps)
         if check and can_integrate(spec) and verdict.verdict != "agrees":
             found.insert(0, verdict.sentence)
+        if chosen_by_us and verdict.verdict == "disagrees":
+            engine, verdict, found = run(spec, "quadrature", seed=settings.seed)
+            switch = "NUTS failed its check on this posterior, so quadrature gave these results."
+            return engine, verdict, [switch, *found]
     quantiles = dict(
         zip(engine.parameters.labels, engine.parameters.quantile(PRIOR_SHARES).T, strict=True)
     )

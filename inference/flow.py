@@ -41,6 +41,7 @@ class Flow:
     shift: Floats
     """(coordinates·hinges, coordinates), like `log_scale`."""
     log_scale: Floats
+    """It acts on the slopes, which level out: a scale that keeps changing makes NUTS diverge."""
     offset: Floats
     bend: Floats
     """(coordinates, hinges)"""

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from lifebayes.inference import compiled, convergence
 from lifebayes.inference.checks import check_chains, sampler_warnings
 from lifebayes.inference.flow import Flow
 from lifebayes.inference.loo import psis_loo
+from lifebayes.inference.samplers import sample
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +116,18 @@ def test_trouble_reaches_the_user_with_a_remedy(fans):
     said = " ".join(str(warning.message) for warning in caught)
     assert all(words in said for words in ("steps diverged", "R-hat", "Increase draws"))
     assert sampler_warnings({"a": {"r_hat": 1.0, "ess_bulk": 900, "ess_tail": 900}}, 0, 1000) == []
+
+
+def test_the_default_method_falls_back_if_the_chains_are_wrong(fans, fans_fit, monkeypatch):
+    def biased(*arguments):
+        chains = sample(*arguments)
+        return replace(chains, z=chains.z + 0.05)
+
+    monkeypatch.setattr("lifebayes.inference.fitting.sample", biased)
+    with pytest.warns(lb.AnalysisWarning, match="NUTS failed its check"):
+        assert lb.fit(fans, "weibull", seed=1).estimate("shape") == fans_fit.estimate("shape")
+    with pytest.warns(lb.AnalysisWarning, match="chains disagree"):
+        assert lb.fit(fans, "weibull", seed=1, method="nuts").method == "nuts"
 
 
 def test_the_progress_bar_goes_to_stderr(fans, capsys):
