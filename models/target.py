@@ -20,7 +20,7 @@ Values = dict[str, Array]
 Lift = Callable[[Any], Array]
 """Passes each number of the data and the priors into the namespace in use."""
 
-_CHUNK = 16_000  # terms evaluated at once, to stay in the processor's cache
+_CHUNK = 24_000  # terms evaluated at once, to stay in the processor's cache
 
 
 def _same(value: Any) -> Any:
@@ -211,15 +211,11 @@ class Target:
         which = np.arange(len(z)) if which is None else which
         result = np.empty(z.shape[:2])
         for part in self._chunks(*z.shape[:2]):
-            values, log_prior, log_jacobian = self._unpack(z[part], which[part[0]])
-            total = 0.0 if self.slots[0].prior is None else log_prior + log_jacobian
-            for block in self._pieces:
-                if self.batch > 1 or block.weight.ndim > 1:
-                    block = block.map(lambda a, sets=which[part[0]]: a[:, sets, None])  # type: ignore[misc]
-                else:
-                    block = block.map(lambda a: a[:, None, None])
-                terms = self.terms(NUMPY, values, block)
-                total = total + np.einsum("n...,n...->...", terms, block.weight)
+            sets = which[part[0]]
+            values, log_prior, log_jacobian = self._unpack(z[part], sets)
+            total = self._log_likelihood(values, sets, turned=len(sets) > z.shape[1])
+            if self.slots[0].prior is not None:
+                total = total + log_prior + log_jacobian
             # inf - inf comes from a cumulative hazard that overflows, which leaves no density.
             total = np.where(total < np.inf, total, -np.inf)
             for slot in self.slots:
@@ -228,6 +224,22 @@ class Target:
                     total = np.where((x > 1e-304) & (x < 1e304), total, np.nan)
             result[part] = total
         return result
+
+    def _log_likelihood(self, values: Values, sets: Array, *, turned: bool) -> Array:
+        """(problems, points). NumPy is quick only along the last axis, so `turned` swaps them."""
+        if turned:
+            values = {k: v.swapaxes(-1, -2).copy() if np.ndim(v) else v for k, v in values.items()}
+
+        def arranged(column: Array) -> Array:
+            column = column[:, None] if column.ndim == 1 else column.take(sets, axis=1)
+            return column[:, None, :] if turned else column[:, :, None]
+
+        total = np.zeros((1, 1))
+        for block in (piece.map(arranged) for piece in self._pieces):
+            total = total + np.einsum(
+                "n...,n...->...", self.terms(NUMPY, values, block), block.weight
+            )
+        return total.T if turned else total
 
     @cached_property
     def _pieces(self) -> list[Block]:
