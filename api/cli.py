@@ -1,5 +1,6 @@
 """The command line's flags. Nothing heavy is imported until a command runs."""
 
+import os
 import sys
 import warnings
 from argparse import ArgumentParser
@@ -97,6 +98,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)  # each is part of the output
             getattr(_commands, flags["command"])(flags)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 2

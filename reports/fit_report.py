@@ -86,6 +86,8 @@ def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
         caption = (
             "Residual probability plot of all units. If the model is right, they follow the line."
         )
+        if spec.groups:
+            caption += " Small groups absorb some scatter, which makes the points a little steeper."
         report.figure("residuals", plots.residuals(), caption)
         where = sentences.conditions(findings)[0]
         report.figure(

@@ -146,3 +146,10 @@ print(sorted({"pymc", "pytensor", "numba", "arviz", "matplotlib"} & set(sys.modu
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+def test_a_closed_pipe_gives_no_traceback():
+    command = [sys.executable, "-m", "lifebayes", "families"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
