@@ -81,12 +81,6 @@ class Distribution:
         """The time at which the cumulative hazard reaches `cumhaz`."""
         return np.exp(self._log_time(np.log(cumhaz)))[()]
 
-    def _map(self, change: Callable[[Array], Array]) -> "Distribution":
-        """The distribution with `change` applied to each of its arrays, such as to add an axis."""
-        params = {name: change(np.broadcast_to(v, self._shape)) for name, v in self.params.items()}
-        shift = change(np.broadcast_to(self._shift, self._shape))
-        return Distribution(self.name, self._make_law, params, shift)
-
     def logpdf(self, t: ArrayLike) -> Array:
         """The log density."""
         return self._rate(self._law.logpdf, t, -np.inf)

@@ -16,14 +16,13 @@ from lifebayes.inference.functions import reported
 from lifebayes.inference.independent import independent_draws
 from lifebayes.inference.modes import locate
 from lifebayes.inference.predictions import NEW_GROUP, Request
-from lifebayes.inference.quadrature import MAX_PARAMETERS, Function, Quadrature
+from lifebayes.inference.quadrature import MAX_PARAMETERS, NEGLIGIBLE, Function, Quadrature
 from lifebayes.inference.quantity import Quantity
 from lifebayes.inference.samplers import Settings
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
 
 _MANY_DRAWS = 40_000
-_NEGLIGIBLE = 1e-12
 
 
 def can_integrate(spec: Specification) -> bool:
@@ -176,7 +175,7 @@ class Engine:
         if self.quadrature is None:
             return float(np.min(self._tail_index(self.values)))
         lattice = self.quadrature.lattice
-        return float(self._tail_index(lattice.values)[lattice.weight > _NEGLIGIBLE].min())
+        return float(self._tail_index(lattice.values)[lattice.weight > NEGLIGIBLE].min())
 
     @cached_property
     def _no_mean(self) -> float:

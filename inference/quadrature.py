@@ -29,7 +29,8 @@ _COSTLY, _COSTLY_TOLERANCE = 3_000_000, 2e-4
 """Past this many terms in a lattice, this error is good enough."""
 _TOO_COSTLY = 20_000_000
 """Past this many, only an error that is nearly usable is worth refining."""
-_NEGLIGIBLE = 1e-12
+NEGLIGIBLE = 1e-12
+"""An infinite value with less probability than this does not make a mean infinite."""
 USABLE_ERROR = 2e-3
 """A result whose estimated error stays above this is withheld."""
 
@@ -121,7 +122,7 @@ class Quadrature:
             share = np.exp(terms - lattice.per_set(np.maximum(total, -1e300)))
             accuracy = lattice.accuracy(share, odd)
             if odd.any():
-                infinite = (lattice.weight * odd).reshape(sets, -1).sum(axis=1) > _NEGLIGIBLE
+                infinite = (lattice.weight * odd).reshape(sets, -1).sum(axis=1) > NEGLIGIBLE
                 accuracy.beyond[infinite] = 1
             accuracy.beyond[~unsettled] = 1  # such data sets ask for no further nodes
             if previous is not None:

@@ -13,11 +13,8 @@ def short(value: float, digits: int = 3) -> str:
         return "∞" if value > 0 else "-∞"
     if value and not 1e-5 <= abs(value) < 1e9:
         return f"{value:.{digits}g}"
-    return (
-        f"{float(f'{value:.{digits}g}'):,.14f}".rstrip("0").rstrip(".")
-        if abs(value) < 1
-        else f"{float(f'{value:.{digits}g}'):,.12g}"
-    )
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.14f}".rstrip("0").rstrip(".") if abs(value) < 1 else f"{rounded:,.12g}"
 
 
 def distinct(*values: float) -> list[str]:
