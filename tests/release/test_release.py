@@ -1,0 +1,88 @@
+"""Holds this version to each release: its names, flags, JSON, stored files and manual."""
+
+import importlib.util
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lifebayes as lb
+
+HERE = Path(__file__).parent
+RELEASES = sorted(file.parent for file in HERE.glob("*/surface.json"))
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+spec = importlib.util.spec_from_file_location("surface", HERE / "surface.py")
+sys.modules["surface"] = surface = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(surface)
+
+
+def recorded(release):
+    return json.loads((release / "surface.json").read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def today():
+    return surface.surface()
+
+
+def still_takes(old, new):
+    """Whether every call that suited the `old` arguments means the same under the `new`."""
+    if old is None or new is None:
+        return old is None
+    positional = [p[:2] for p in old if p[1].startswith("POSITIONAL")]
+    now = {name: (kind, default) for name, kind, default in new}
+    return (
+        [p[:2] for p in new[: len(positional)]] == positional
+        and all(n in now and default in (None, now[n][1]) for n, _, default in old)
+        and all(p[2] is not None or p[1].startswith("VAR") for p in new if p not in old)
+    )
+
+
+def broken(old, new):
+    calls = [
+        name
+        for name, arguments in old["calls"].items()
+        if name not in new["calls"] or not still_takes(arguments, new["calls"][name])
+    ]
+    lists = [(name, x) for name, xs in old["lists"].items() for x in xs]
+    return calls + [(name, x) for name, x in lists if x not in new["lists"][name]]
+
+
+def test_names_arguments_flags_and_keys(release, today):
+    assert broken(recorded(release), today) == []
+
+
+def test_a_break_would_be_seen(release, today):
+    data, family, *rest = fit = today["calls"]["lb.fit"]
+    required = ["unit", "KEYWORD_ONLY", None]
+    changed = [*fit[:-1], [*fit[-1][:2], "True"]]
+    for wrong in ([family, data, *rest], fit[:-1], [*fit, required], changed, None):
+        calls = today["calls"] | {"lb.fit": wrong}
+        assert broken(recorded(release), today | {"calls": calls}) == ["lb.fit"]
+    lists = today["lists"] | {"flags of families": []}
+    assert broken(recorded(release), today | {"lists": lists}) == [("flags of families", "--json")]
+
+
+def test_saved_fits_say_what_they_said(release, tmp_path):
+    for name, said in recorded(release)["fits"].items():
+        fit = lb.load(release / "fits" / f"{name}.nc")
+        fit.save(tmp_path / "again.nc")
+        for found in map(surface.answers, (fit, lb.load(tmp_path / "again.nc"))):
+            assert found["texts"] == said["texts"]
+            # Quadrature is run again, and aims at 1e-4 in an expectation.
+            np.testing.assert_allclose(found["numbers"], said["numbers"], rtol=1e-3)
+        assert fit.report(tmp_path / name).exists()
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 12), reason="a cell names its functions' bytecode")
+def test_checkpoints_are_reused(release, tmp_path):
+    shutil.copytree(release / "cells", tmp_path, dirs_exist_ok=True)
+    before = sorted(tmp_path.iterdir())
+    for name, design in surface.studies().items():
+        study = lb.study.run(**design, checkpoints=tmp_path)
+        assert study["mse"].tolist() == recorded(release)["studies"][name]
+    assert sorted(tmp_path.iterdir()) == before
