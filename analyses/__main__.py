@@ -1,11 +1,10 @@
 """Run every analysis, and write an index page."""
 
 import json
-from collections.abc import Sequence
 from importlib import import_module
 
 import lifebayes as lb
-from analyses._command import Options, execute, real_data_parser
+from analyses._command import Options, command, real_data_parser
 
 REAL_DATA = (
     "lomax_repair",
@@ -35,11 +34,6 @@ def analyse(options: Options) -> str:
     return f"Index: {index.write(options.out, page='index.html')}"
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run from the command line."""
-
-    execute(analyse, real_data_parser("", __doc__), argv)
-
-
+arguments, main = command(analyse, real_data_parser)
 if __name__ == "__main__":
     main()

@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,15 +51,30 @@ def integrate(options: Options, data: lb.Lifetimes, model: Mapping[str, Any]) ->
     return lb.fit(data, **model, method="quadrature", seed=options.seed, draws=20_000)
 
 
-def execute(
-    analyse: Callable[[Options], str], made: argparse.ArgumentParser, argv: Sequence[str] | None
-) -> None:
-    """Run an analysis and print its summary. Bad input exits with status 2 and no traceback."""
-    options = made.parse_args(argv)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", lb.AnalysisWarning)  # each is in the report
-            print(analyse(options))
-    except lb.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
+def numbered(paper: lb.reports.Paper, digits: int = 1) -> Callable[[int, Any, str], None]:
+    """A function that adds the paper's figure of a given number, with its caption."""
+    return lambda n, figure, text: paper.figure(
+        f"figure_{n:0{digits}}", figure, f"Figure {n}. {text}"
+    )
+
+
+def command(
+    analyse: Callable[[Options], str], flags: Callable[[str, str | None], argparse.ArgumentParser]
+) -> tuple[Callable[[], argparse.ArgumentParser], Callable[..., None]]:
+    """A script's `arguments` and its `main`, named and described as the script itself is."""
+    script = analyse.__globals__
+    name = Path(script["__file__"]).stem.removeprefix("__main__")
+    arguments = partial(flags, name, script["__doc__"])
+
+    def main(argv: Sequence[str] | None = None) -> None:
+        """Run the analysis and print its summary. Bad input exits with status 2."""
+        options = arguments().parse_args(argv)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", lb.AnalysisWarning)  # each is in the report
+                print(analyse(options))
+        except lb.InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+    return arguments, main

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
 import tomllib
-from collections.abc import Sequence
 
 import pandas as pd
 
 import lifebayes as lb
 from analyses import _burr_x_checks as checks
 from analyses import _study
-from analyses._command import PUBLISHED, Options, execute
+from analyses._command import PUBLISHED, Options, command
 
 SHAPES = (1.5, 3)
 SIZES = (10, 20, 30, 50, 75, 100)
@@ -219,15 +217,6 @@ def _censoring(report: lb.reports.Reproduction, paper: pd.Series, options: Optio
     return f"The paper states r = 0.4n, but its Table 1 is nearest to {'; and to '.join(matches)}."
 
 
-def arguments() -> argparse.ArgumentParser:
-    """The command line."""
-    return _study.study_parser("burr_x_study", __doc__)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run the study from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, _study.study_parser)
 if __name__ == "__main__":
     main()

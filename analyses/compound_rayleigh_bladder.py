@@ -1,10 +1,15 @@
 """The generalized compound Rayleigh model of 128 bladder cancer remission times."""
 
-from argparse import ArgumentParser
-from collections.abc import Sequence
-
 import lifebayes as lb
-from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+from analyses._command import (
+    PUBLISHED,
+    Options,
+    command,
+    integrate,
+    numbered,
+    real_data_parser,
+    sample,
+)
 
 STARTS = [{"alpha": 1, "beta": 0.1, "lam": 1}, {"alpha": 5, "beta": 0.5, "lam": 5}]
 CHAINS = {"initvals": STARTS, "tune": 5000, "draws": 5000, "thin": 5}
@@ -25,6 +30,7 @@ def analyse(options: Options) -> str:
         PUBLISHED / "compound_rayleigh_bladder.toml",
         data,
     )
+    show = numbered(paper, digits=2)
 
     paper.section("Model")
     paper.text("The reliability is R(t) = (1 + βt^λ)^−α.")
@@ -32,32 +38,20 @@ def analyse(options: Options) -> str:
         f"α = {a}, λ = {k}": family(a, 1, k)
         for a, k in ((1, 0.8), (2, 1), (1, 2), (0.5, 4), (2, 3))
     }
-    paper.figure(
-        "figure_01", figures.shapes(shapes, "pdf", until=3, top=2), "Figure 1. Densities, β = 1."
-    )
-    paper.figure(
-        "figure_02", figures.shapes(shapes, "hazard", until=5, top=3.5), "Figure 2. Hazards, β = 1."
-    )
+    show(1, figures.shapes(shapes, "pdf", until=3, top=2), "Densities, β = 1.")
+    show(2, figures.shapes(shapes, "hazard", until=5, top=3.5), "Hazards, β = 1.")
 
     paper.section("Maximum likelihood")
     paper.describe_data("data", "The remission times.")
     paper.likelihood("table_1", mle, "Table 1. Estimates, standard errors and 95% intervals.")
-    paper.figure("figure_03", figures.profiles(mle), "Figure 3. Profile likelihoods.")
-    paper.figure(
-        "figure_04", figures.against_data(data, ml, "cdf"), "Figure 4. Empirical and fitted CDF."
-    )
-    paper.figure(
-        "figure_05", figures.against_data(data, ml, "pp"), "Figure 5. P-P plot at the MLE."
-    )
-    paper.figure(
-        "figure_06", figures.against_data(data, ml, "qq"), "Figure 6. Q-Q plot at the MLE."
-    )
+    show(3, figures.profiles(mle), "Profile likelihoods.")
+    show(4, figures.against_data(data, ml, "cdf"), "Empirical and fitted CDF.")
+    show(5, figures.against_data(data, ml, "pp"), "P-P plot at the MLE.")
+    show(6, figures.against_data(data, ml, "qq"), "Q-Q plot at the MLE.")
 
     paper.section("Posterior")
     paper.sampling(fit)
-    paper.figure(
-        "figure_07", fit.plot.trace(ergodic_mean=True), "Figure 7. Traces and ergodic means."
-    )
+    show(7, fit.plot.trace(ergodic_mean=True), "Traces and ergodic means.")
     table = paper.posterior(fit, exact, worth=5000).drop(columns=["chain 1", "chain 2"], level=1)
     alpha = exact.derived("alpha")
     paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
@@ -82,25 +76,19 @@ def analyse(options: Options) -> str:
     paper.figure("figure_11", figures.against_data(data, both, "pdf"), caption)
 
     paper.section("Reliability and hazard")
-    paper.figure(
-        "figure_12", fit.plot.reliability(), "Figure 12. Reliability against Kaplan-Meier."
-    )
-    paper.figure("figure_13", fit.plot.hazard(), "Figure 13. Hazard.")
+    show(12, fit.plot.reliability(), "Reliability against Kaplan-Meier.")
+    show(13, fit.plot.hazard(), "Hazard.")
     table = paper.posterior(fit, exact, 5000, lambda f: [f.reliability(MISSION), f.hazard(MISSION)])
     paper.table("table_4", table, f"Table 4. Reliability and hazard at {MISSION} months.", digits=4)
     for found in (mle.reliability(MISSION), mle.hazard(MISSION)):
         paper.record(f"MLE of {found.labels[0]}", found.estimate)
         paper.text(f"The MLE of {found.labels[0]} is {found.estimate:.4f}.")
     mission = [fit.reliability(MISSION), fit.hazard(MISSION)]
-    paper.figure("figure_14", fit.plot.histogram(mission), "Figure 14. Their posteriors.")
-    paper.figure(
-        "figure_15", fit.plot.trace(mission), "Figure 15. Their traces, medians and HPD intervals."
-    )
+    show(14, fit.plot.histogram(mission), "Their posteriors.")
+    show(15, fit.plot.trace(mission), "Their traces, medians and HPD intervals.")
 
     paper.section("Posterior predictive checks")
-    paper.figure(
-        "figure_16", fit.plot.predictive(), "Figure 16. The CDF of the data and of replicates."
-    )
+    show(16, fit.plot.predictive(), "The CDF of the data and of replicates.")
     table = paper.posterior(fit, exact, 2000, lambda f: [f.order_statistics(RANKS)])
     table = (
         table.xs("pooled", axis=1, level=1)
@@ -112,14 +100,8 @@ def analyse(options: Options) -> str:
     paper.table("table_5", table, "Table 5. Predictive order statistics.", digits=4)
     marks = {"Observed": table["observed"].to_dict()}
     largest = fit.plot.histogram(fit.order_statistics(RANKS[-3:]), marks=marks)
-    paper.figure(
-        "figure_17", largest, "Figure 17. Predictive densities of the three largest times."
-    )
-    paper.figure(
-        "figure_18",
-        fit.plot.order_statistics(),
-        "Figure 18. Predictive Q-Q plot, and the fit by rank.",
-    )
+    show(17, largest, "Predictive densities of the three largest times.")
+    show(18, fit.plot.order_statistics(), "Predictive Q-Q plot, and the fit by rank.")
 
     findings = [
         "Maximum likelihood: alpha {alpha:.4f}, beta {beta:.5f}, lam {lam:.4f}".format(**mle.params)
@@ -131,15 +113,6 @@ def analyse(options: Options) -> str:
     return paper.conclude(options.out, fit, findings)
 
 
-def arguments() -> ArgumentParser:
-    """The flags."""
-    return real_data_parser("compound_rayleigh_bladder", __doc__)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, real_data_parser)
 if __name__ == "__main__":
     main()

@@ -1,12 +1,17 @@
 """The extended (Marshall-Olkin) Lomax model of the repair times, after Shrestha and Kumar."""
 
-from argparse import ArgumentParser
-from collections.abc import Sequence
-
 import pandas as pd
 
 import lifebayes as lb
-from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+from analyses._command import (
+    PUBLISHED,
+    Options,
+    command,
+    integrate,
+    numbered,
+    real_data_parser,
+    sample,
+)
 
 STARTS = [{"alpha": 1, "lam": 0.5}, {"alpha": 10, "lam": 5}]
 CHAINS = {"initvals": STARTS, "tune": 5000, "draws": 7000, "thin": 5}
@@ -30,6 +35,7 @@ def analyse(options: Options) -> str:
         PUBLISHED / "extended_lomax_repair.toml",
         data,
     )
+    show = numbered(paper)
 
     paper.section("Model")
     paper.text(
@@ -37,8 +43,8 @@ def analyse(options: Options) -> str:
         "depends on the unit of time."
     )
     shapes = {f"α = {alpha}": family(alpha, 1) for alpha in (0.5, 1, 2, 5)}
-    paper.figure("figure_1", figures.shapes(shapes, "pdf", until=4), "Figure 1. Densities, λ = 1.")
-    paper.figure("figure_2", figures.shapes(shapes, "hazard", until=4), "Figure 2. Hazards, λ = 1.")
+    show(1, figures.shapes(shapes, "pdf", until=4), "Densities, λ = 1.")
+    show(2, figures.shapes(shapes, "hazard", until=4), "Hazards, λ = 1.")
 
     paper.section("Maximum likelihood")
     paper.describe_data("data", "The repair times.")
@@ -47,14 +53,12 @@ def analyse(options: Options) -> str:
         f"The fitted median is {fitted.median():.3f} hours, and the mode {fitted.mode():.3f}."
     )
     checks = figures.against_data(data, {"MLE": fitted}, "cdf", "pp")
-    paper.figure("figure_3", checks, "Figure 3. Empirical and fitted CDF, and the P-P plot.")
+    show(3, checks, "Empirical and fitted CDF, and the P-P plot.")
 
     paper.section("Posterior")
     paper.sampling(fit)
-    paper.figure(
-        "figure_4", fit.plot.trace(), "Figure 4. Traces, with the median and the 95% HPD interval."
-    )
-    paper.figure("figure_5", fit.plot.bgr(), "Figure 5. Brooks-Gelman-Rubin diagnostic.")
+    show(4, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
+    show(5, fit.plot.bgr(), "Brooks-Gelman-Rubin diagnostic.")
     table = paper.posterior(fit, exact, worth=4100)  # (sd / MC error)² in the paper's Table 2
     paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
     worst = (table.loc["MC error"] / table.loc["sd"]).max()
@@ -72,11 +76,9 @@ def analyse(options: Options) -> str:
     paper.table(
         "estimates", pd.DataFrame(estimates).rename_axis("loss"), "Bayes estimates.", digits=4
     )
-    paper.figure("figure_6", fit.plot.histogram(), "Figure 6. Histograms and kernel densities.")
+    show(6, fit.plot.histogram(), "Histograms and kernel densities.")
     reliability = figures.against_data(data, {"Bayes": family(**means)}, "sf")
-    paper.figure(
-        "figure_7", reliability, "Figure 7. Reliability at the posterior means, and the data."
-    )
+    show(7, reliability, "Reliability at the posterior means, and the data.")
 
     findings = [
         "Maximum likelihood: alpha {alpha:.4f}, lam {lam:.4f}".format(**mle.params)
@@ -86,15 +88,6 @@ def analyse(options: Options) -> str:
     return paper.conclude(options.out, fit, findings)
 
 
-def arguments() -> ArgumentParser:
-    """The flags."""
-    return real_data_parser("extended_lomax_repair", __doc__)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, real_data_parser)
 if __name__ == "__main__":
     main()

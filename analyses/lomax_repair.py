@@ -1,12 +1,17 @@
 """The Lomax model of 46 transceiver repair times, under gamma priors."""
 
-from argparse import ArgumentParser
-from collections.abc import Sequence
-
 import pandas as pd
 
 import lifebayes as lb
-from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+from analyses._command import (
+    PUBLISHED,
+    Options,
+    command,
+    integrate,
+    numbered,
+    real_data_parser,
+    sample,
+)
 
 CHAINS = {"chains": 2, "tune": 5000, "draws": 7000, "thin": 5}
 WEAK_PRIORS = [lb.priors.Gamma(1, 1), lb.priors.Gamma(0.001, 0.001)]
@@ -27,27 +32,20 @@ def analyse(options: Options) -> str:
         PUBLISHED / "lomax_repair.toml",
         data,
     )
+    show = numbered(paper, digits=2)
 
     paper.section("Model")
     paper.text("The reliability is R(t) = (1 + λt)^−α.")
     shapes = {f"α = {alpha}": lomax(alpha, 1) for alpha in (0.5, 1, 2, 4)}
-    paper.figure("figure_01", figures.shapes(shapes, "pdf", until=3), "Figure 1. Densities, λ = 1.")
-    paper.figure(
-        "figure_02", figures.shapes(shapes, "hazard", until=5), "Figure 2. Hazards, λ = 1."
-    )
+    show(1, figures.shapes(shapes, "pdf", until=3), "Densities, λ = 1.")
+    show(2, figures.shapes(shapes, "hazard", until=5), "Hazards, λ = 1.")
 
     paper.section("Maximum likelihood")
     paper.describe_data("data", "The repair times.")
     paper.likelihood("table_1", mle, "Table 1. Estimates, standard errors and 95% intervals.")
-    paper.figure(
-        "figure_03", figures.against_data(data, ml, "cdf"), "Figure 3. Empirical and fitted CDF."
-    )
-    paper.figure(
-        "figure_04", figures.against_data(data, ml, "qq"), "Figure 4. Q-Q plot at the MLE."
-    )
-    paper.figure(
-        "figure_05", figures.against_data(data, ml, "pp"), "Figure 5. P-P plot at the MLE."
-    )
+    show(3, figures.against_data(data, ml, "cdf"), "Empirical and fitted CDF.")
+    show(4, figures.against_data(data, ml, "qq"), "Q-Q plot at the MLE.")
+    show(5, figures.against_data(data, ml, "pp"), "P-P plot at the MLE.")
     fitted, t = ml["MLE"], pd.Index([0.5, 1, 2, 5, 10, 20], name="t (hours)")
     ageing = {
         "R(t)": fitted.sf(t),
@@ -65,34 +63,22 @@ def analyse(options: Options) -> str:
         "round numbers that give its posterior means and standard deviations."
     )
     paper.sampling(fit)
-    paper.figure(
-        "figure_06", fit.plot.trace(), "Figure 6. Traces, with the median and the 95% HPD interval."
-    )
-    paper.figure("figure_07", fit.plot.acf(), "Figure 7. Autocorrelation.")
-    paper.figure("figure_08", fit.plot.ergodic_mean(), "Figure 8. Ergodic means.")
-    paper.figure("figure_09", fit.plot.bgr(), "Figure 9. Brooks-Gelman-Rubin diagnostic.")
+    show(6, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
+    show(7, fit.plot.acf(), "Autocorrelation.")
+    show(8, fit.plot.ergodic_mean(), "Ergodic means.")
+    show(9, fit.plot.bgr(), "Brooks-Gelman-Rubin diagnostic.")
     caption = (
         "Table 2. Posterior summaries. The MC error is the time-series SE; exact is by quadrature."
     )
     paper.table("table_2", paper.posterior(fit, exact, worth=7000), caption, digits=4)
     marks = {"MLE": mle.params, "Bayes": means}
-    paper.figure(
-        "figure_10", fit.plot.histogram(marks=marks), "Figure 10. Histograms and kernel densities."
-    )
-    paper.figure(
-        "figure_11", fit.plot.box(), "Figure 11. Box plots: quartiles, mean and central 95%."
-    )
+    show(10, fit.plot.histogram(marks=marks), "Histograms and kernel densities.")
+    show(11, fit.plot.box(), "Box plots: quartiles, mean and central 95%.")
 
     paper.section("MLE against Bayes")
-    paper.figure(
-        "figure_12", figures.against_data(data, both, "pdf"), "Figure 12. Fitted densities."
-    )
-    paper.figure("figure_13", figures.against_data(data, both, "qq"), "Figure 13. Q-Q plots.")
-    paper.figure(
-        "figure_14",
-        figures.against_data(data, both, "sf"),
-        "Figure 14. Fitted and empirical reliability.",
-    )
+    show(12, figures.against_data(data, both, "pdf"), "Fitted densities.")
+    show(13, figures.against_data(data, both, "qq"), "Q-Q plots.")
+    show(14, figures.against_data(data, both, "sf"), "Fitted and empirical reliability.")
 
     paper.section("Weak priors")
     paper.text(
@@ -126,15 +112,6 @@ def analyse(options: Options) -> str:
     return paper.conclude(options.out, fit, findings, results)
 
 
-def arguments() -> ArgumentParser:
-    """The flags."""
-    return real_data_parser("lomax_repair", __doc__)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, real_data_parser)
 if __name__ == "__main__":
     main()

@@ -1,12 +1,17 @@
 """The Modi-Weibull model of 72 guinea pig survival times, after Kumawat and Nagar (2025)."""
 
-from argparse import ArgumentParser
-from collections.abc import Sequence
-
 import pandas as pd
 
 import lifebayes as lb
-from analyses._command import PUBLISHED, Options, execute, integrate, real_data_parser, sample
+from analyses._command import (
+    PUBLISHED,
+    Options,
+    command,
+    integrate,
+    numbered,
+    real_data_parser,
+    sample,
+)
 
 CHAINS = {"chains": 2, "tune": 20_000, "draws": 8000, "thin": 10}
 MODEL = lb.papers.MODI_WEIBULL
@@ -17,10 +22,8 @@ UNTRIED = ["loglogistic", "lognormal"]
 def analyse(options: Options) -> str:
     """Write the report, and return its summary."""
     data, figures = lb.datasets.load("guinea_pigs"), lb.reports.figures
-    mle, approximate = (
-        lb.mle(data, MODEL["family"], MODEL["fixed"]),
-        lb.tierney_kadane(data, **MODEL),
-    )
+    mle = lb.mle(data, MODEL["family"], MODEL["fixed"])
+    approximate = lb.tierney_kadane(data, **MODEL)
     fit, exact = sample(options, data, MODEL, **CHAINS), integrate(options, data, MODEL)
     t = data.describe()["median"]
     paper = lb.reports.Paper(
@@ -30,12 +33,13 @@ def analyse(options: Options) -> str:
         PUBLISHED / "modi_weibull_guinea_pigs.toml",
         data,
     )
+    show = numbered(paper)
 
     paper.section("Data")
     paper.describe_data(
         "table_7", "Table 7. Descriptive statistics. The paper gives the moment forms."
     )
-    paper.figure("figure_1", figures.overview(data), "Figure 1. The survival times.")
+    show(1, figures.overview(data), "The survival times.")
 
     paper.section("Choice of family")
     paper.text(
@@ -66,7 +70,7 @@ def analyse(options: Options) -> str:
     )
     paper.text(*fits["modi_exponential"].warnings)
     checks = figures.against_data(data, {"Modi-Weibull": mle.distribution()}, "pdf", "cdf")
-    paper.figure("figure_2", checks, "Figure 2. The fitted distribution and the data.")
+    show(2, checks, "The fitted distribution and the data.")
 
     paper.section("Posterior")
     paper.sampling(fit)
@@ -112,15 +116,6 @@ def analyse(options: Options) -> str:
     return paper.conclude(options.out, fit, findings)
 
 
-def arguments() -> ArgumentParser:
-    """The flags."""
-    return real_data_parser("modi_weibull_guinea_pigs", __doc__)
-
-
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, real_data_parser)
 if __name__ == "__main__":
     main()

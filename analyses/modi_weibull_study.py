@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
 
 import pandas as pd
 
 import lifebayes as lb
 from analyses import _study
-from analyses._command import PUBLISHED, Options, execute
+from analyses._command import PUBLISHED, Options, command
 
 KNOWN = ((0.5, 1), (0.5, 2), (2, 2))
 """(α, β) in Tables 1 and 2, 3 and 4, 5 and 6."""
@@ -194,9 +193,8 @@ def _agreement(report: lb.reports.Reproduction, cells: pd.DataFrame) -> str:
     )
 
 
-def arguments() -> argparse.ArgumentParser:
-    """The command line."""
-    made = _study.study_parser("modi_weibull_study", __doc__)
+def _flags(name: str, description: str | None) -> argparse.ArgumentParser:
+    made = _study.study_parser(name, description)
     made.add_argument(
         "--sampler",
         choices=list(_SOURCES),
@@ -206,10 +204,6 @@ def arguments() -> argparse.ArgumentParser:
     return made
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run the study from the command line."""
-    execute(analyse, arguments(), argv)
-
-
+arguments, main = command(analyse, _flags)
 if __name__ == "__main__":
     main()

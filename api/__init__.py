@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lifebayes import distributions, reports
-    from lifebayes._fit import Fit, fit, load
+    from lifebayes import studies as study
+    from lifebayes._calls import Fit, fit, load
     from lifebayes.data import datasets
     from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
+    from lifebayes.data.nonparametric import kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
     from lifebayes.distributions.catalogue import families, family
     from lifebayes.distributions.custom import define_family
-    from lifebayes.inference import losses, study
-    from lifebayes.inference.comparison import compare
-    from lifebayes.inference.mle import mle
-    from lifebayes.inference.nonparametric import kaplan_meier, scaled_ttt, turnbull
-    from lifebayes.inference.tierney_kadane import tierney_kadane
     from lifebayes.models import papers, priors
     from lifebayes.models.builder import build_model
+    from lifebayes.results import losses
+    from lifebayes.results.comparison import compare
+    from lifebayes.results.mle import mle
+    from lifebayes.results.tierney_kadane import tierney_kadane
 
 __all__ = [
     "AnalysisWarning",
@@ -54,23 +55,23 @@ __all__ = [
 _MODULES = {
     "datasets": "data.datasets",
     "distributions": "distributions",
-    "losses": "inference.losses",
+    "losses": "results.losses",
     "papers": "models.papers",
     "priors": "models.priors",
     "reports": "reports",
-    "study": "inference.study",
+    "study": "studies",
 }
 _NAMES = {
-    "_fit": ("Fit", "fit", "load"),
+    "_calls": ("Fit", "fit", "load"),
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
     "distributions.catalogue": ("families", "family"),
     "distributions.custom": ("define_family",),
-    "inference.comparison": ("compare",),
-    "inference.mle": ("mle",),
-    "inference.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
-    "inference.tierney_kadane": ("tierney_kadane",),
+    "results.comparison": ("compare",),
+    "results.mle": ("mle",),
+    "data.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
+    "results.tierney_kadane": ("tierney_kadane",),
     "models.builder": ("build_model",),
 }
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import lifebayes as lb
 from lifebayes.data.errors import InputError
-from lifebayes.inference.findings import FORMAT, Findings
 from lifebayes.models.specification import covariate_names
 from lifebayes.reports import terminal
 from lifebayes.reports.documents import to_json
 from lifebayes.reports.wording import printable
+from lifebayes.results.key_figures import FORMAT, KeyFigures
 
 Flags = Mapping[str, Any]
 
@@ -60,12 +60,12 @@ def fit(flags: Flags) -> None:
     else:
         options = {name: flags[name] for name in ("formula", "group", "seed", "draws", "tune")}
         model = lb.fit(data, family, priors, fixed, method=method, **options)
-    findings = Findings(model, flags["at"] or (), use, flags["forecast"])
-    text = to_json(findings.document()) if flags["json"] else f"{terminal.fit_text(findings)}\n"
+    figures = KeyFigures(model, flags["at"] or (), use, flags["forecast"])
+    text = to_json(figures.document()) if flags["json"] else f"{terminal.fit_text(figures)}\n"
     if flags["out"] is not None:
         from lifebayes.reports.fit_report import write_report
 
-        path = write_report(findings, flags["out"])
+        path = write_report(figures, flags["out"])
         text += "" if flags["json"] else printable(f"\nReport: {path}\n")
     print(text, end="")
 

@@ -1,15 +1,18 @@
-"""Checks for the numbers that users pass as arguments."""
+"""Arrays of floats, and checks for the numbers that users pass as arguments."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import InputError, unknown
 
 Floats = NDArray[np.float64]
+quietly = np.errstate(all="ignore")
+"""A decorator for code in which overflow and log(0) have their usual meaning."""
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -67,3 +70,26 @@ def probabilities(name: str, values: ArrayLike) -> Floats:
             f"{name} is {result[bad][0]:g}, but it must lie between 0 and 1. Write 10% as 0.1."
         )
     return result
+
+
+def share(name: str, value: Any) -> float:
+    """`value` as one such probability."""
+    return float(probabilities(name, number(name, value)))
+
+
+def tails(level: float) -> list[float]:
+    """The two shares that bound a central interval."""
+    level = share("level", level)
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def by_parameter(what: str, given: Any, names: Mapping[str, Any] | list[str]) -> Mapping[str, Any]:
+    """`given`, once it is known to be a mapping whose keys are among `names`."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} is {given!r}, but it must be a dict with parameters as its keys.")
+    for name in given:
+        if name not in names:
+            raise unknown(f"name in {what}:", name, names)
+    return given

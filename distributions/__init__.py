@@ -10,7 +10,7 @@ def _classes() -> dict[str, Any]:
     from lifebayes.distributions.catalogue import families, family
     from lifebayes.distributions.pymc_factory import class_name
 
-    return {class_name(family(name)): family(name) for name in families()}
+    return {class_name(name): family(name) for name in families()}
 
 
 def __getattr__(name: str) -> Any:

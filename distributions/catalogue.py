@@ -4,16 +4,8 @@ import re
 
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions import laws
-from lifebayes.distributions.family import (
-    LOG_SCALE,
-    RATE,
-    REGISTER,
-    SCALE,
-    SHAPE,
-    Family,
-    Kind,
-    declare,
-)
+from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family, declare
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.distributions.transforms import Accelerated, Exponentiated, Hastened, Tilted

@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
+from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.dual import Dual
 from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family
-from lifebayes.distributions.frozen import quietly
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 
@@ -113,12 +114,12 @@ def define_family(
     formula = partial(_from_cdf, cdf) if cdf else given[0]
     kinds = {p: _KINDS[kind] for p, kind in parameters.items()}
     law = partial(_law, _FromCdf if cdf else _Formula, formula)
-    made = Family(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
+    made = Definition(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
     _check_formula(made, formula, "CDF" if cdf else "cumulative hazard")
     for old in [old for old in REGISTER if spelling(old) == spelling(name)]:
         del REGISTER[old]
-    REGISTER[name] = made
-    return made
+    REGISTER[name] = Family(made)
+    return REGISTER[name]
 
 
 def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[..., Any]) -> None:
@@ -145,28 +146,28 @@ def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[...
 
 
 @quietly
-def _check_formula(made: Family, formula: Callable[..., Any], what: str) -> None:
-    probe = formula(Dual(NUMPY, 1.0, 1.0), **{p: Dual(NUMPY, 0.5) for p in made.parameters})
+def _check_formula(made: Definition, formula: Callable[..., Any], what: str) -> None:
+    probe = formula(Dual(NUMPY, 1.0, 1.0), **{p: Dual(NUMPY, 0.5) for p in made.kinds})
     if not isinstance(probe, Dual) or probe.slope is None:
         raise InputError(f"The {what} of {made.name} does not depend on t, its first argument.")
     t = np.geomspace(1e-100, 1e100, 801)
-    for combination in itertools.product((0.6, 1.0, 1.9), repeat=len(made.parameters)):
-        values = dict(zip(made.parameters, combination, strict=True))
+    for combination in itertools.product((0.6, 1.0, 1.9), repeat=len(made.kinds)):
+        values = dict(zip(made.kinds, combination, strict=True))
         if problem := _fault(made, values, t):
             shown = ", ".join(f"{p}={v:g}" for p, v in values.items())
             raise InputError(f"At {shown}, the {what} of {made.name} {problem}.")
-    values = {p: 0.7 + 0.3 * i for i, p in enumerate(made.parameters)}
-    plain = made._law(NUMPY, **values).logsf(np.log(t))
-    for p in made.parameters:
-        if np.array_equal(made._law(NUMPY, **values | {p: 1.23}).logsf(np.log(t)), plain, True):
+    values = {p: 0.7 + 0.3 * i for i, p in enumerate(made.kinds)}
+    plain = made.law(NUMPY, **values).logsf(np.log(t))
+    for p in made.kinds:
+        if np.array_equal(made.law(NUMPY, **values | {p: 1.23}).logsf(np.log(t)), plain, True):
             raise InputError(f"The {what} of {made.name} does not use {p}. Remove that parameter.")
-    if any(kind.power for kind in made._kinds.values()):
+    if any(kind.power for kind in made.kinds.values()):
         doubled = {
             p: values[p] * 2**kind.power if kind.positive else values[p] + np.log(2)
-            for p, kind in made._kinds.items()
+            for p, kind in made.kinds.items()
         }
         usable = (plain < -1e-6) & (plain > -10)
-        if not np.allclose(made(**doubled).logsf(2 * t[usable]), plain[usable], rtol=1e-6):
+        if not np.allclose(made.at(doubled).logsf(2 * t[usable]), plain[usable], rtol=1e-6):
             raise InputError(
                 f"{made.name} changes when the times and its scales and rates are put in another "
                 "unit, so a parameter has the wrong kind. A scale divides t and a rate multiplies "
@@ -174,8 +175,8 @@ def _check_formula(made: Family, formula: Callable[..., Any], what: str) -> None
             )
 
 
-def _fault(made: Family, values: dict[str, float], t: Array) -> str | None:
-    hazard = -made._law(NUMPY, **values).logsf(np.log(t))
+def _fault(made: Definition, values: dict[str, float], t: Array) -> str | None:
+    hazard = -made.law(NUMPY, **values).logsf(np.log(t))
     if np.isnan(hazard).all():
         return "is not a number"
     if np.any(negative := hazard < -1e-12):

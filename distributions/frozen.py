@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Floats, floats, number, probabilities, times
+from lifebayes.data.arguments import Floats, floats, number, probabilities, quietly, times
 from lifebayes.data.errors import InputError
+from lifebayes.data.public import Public
 from lifebayes.distributions import shape
 from lifebayes.distributions.expectation import expected
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array
-
-quietly = np.errstate(all="ignore")
-"""A decorator for code in which overflow and log(0) have their usual meaning."""
 
 ORIGIN = -600.0
 """The log time that stands in for time 0, where a density has a limit but no logarithm."""
@@ -30,17 +28,35 @@ def limit_at_origin(xp: Any, log_function: Callable[[Array], Array], value: Arra
     return xp.where(xp.abs(rise) < 1e-9, value, xp.where(rise > 0, np.inf, -np.inf))
 
 
-class Distribution:
+class Member:
+    """One member of a family: its `law`, with every time multiplied by exp(`shift`)."""
+
+    @quietly
+    def __init__(self, make: Callable[..., Law], params: Mapping[str, Array], shift: Array) -> None:
+        self.make, self.law, self.shift = make, make(NUMPY, **params), shift
+        self.shape = np.broadcast(shift, *params.values()).shape
+
+    @quietly
+    def log_time(self, log_cumhaz: Array) -> Array:
+        finite = np.isfinite(log_cumhaz)
+        y = self.law.log_time(np.where(finite, log_cumhaz, 0.0)) + self.shift
+        return np.where(finite, y + np.zeros(self.shape), log_cumhaz)
+
+    @quietly
+    def time(self, cumhaz: Array) -> Array:
+        """The time at which the cumulative hazard reaches `cumhaz`."""
+        return np.exp(self.log_time(np.log(cumhaz)))[()]
+
+
+class Distribution(Public[Member]):
     """A lifetime distribution on t ≥ 0. Parameters and arguments broadcast together."""
 
     def __init__(
         self, name: str, law: Callable[..., Law], params: Mapping[str, Array], shift: Array = 0.0
     ) -> None:
         self.name, self.params = name, dict(params)
-        self._make_law, self._shift = law, shift
-        self._shape = np.broadcast(shift, *self.params.values()).shape
-        with np.errstate(all="ignore"):
-            self._law = law(NUMPY, **self.params)
+        self._inner = member = Member(law, params, shift)
+        self._law, self._shift, self._shape = member.law, shift, member.shape
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={np.asarray(v).tolist()}" for name, v in self.params.items())
@@ -57,7 +73,7 @@ class Distribution:
         value = function(np.log(np.where(inside, t, 1)) - self._shift)
         # NaN comes only from overflow, at one end of time or the other.
         if np.isnan(value).any():
-            early = np.log(t) < self._log_time(0.0)
+            early = np.log(t) < self._inner.log_time(0.0)
             value = np.where(np.isnan(value), np.where(early, before, after), value)
         outside = np.where(t <= 0, before, np.where(t > 0, after, np.nan))
         return np.where(inside, value + np.zeros(self._shape), outside)[()]
@@ -69,17 +85,6 @@ class Distribution:
         if np.any(zero := floats("t", t) == 0):
             value = np.where(zero, limit_at_origin(NUMPY, function, function(ORIGIN)), value)
         return (value - self._shift)[()]
-
-    @quietly
-    def _log_time(self, log_cumhaz: Array) -> Array:
-        finite = np.isfinite(log_cumhaz)
-        y = self._law.log_time(np.where(finite, log_cumhaz, 0.0)) + self._shift
-        return np.where(finite, y + np.zeros(self._shape), log_cumhaz)
-
-    @quietly
-    def _time(self, cumhaz: Array) -> Array:
-        """The time at which the cumulative hazard reaches `cumhaz`."""
-        return np.exp(self._log_time(np.log(cumhaz)))[()]
 
     def logpdf(self, t: ArrayLike) -> Array:
         """The log density."""
@@ -152,12 +157,12 @@ class Distribution:
     @quietly
     def ppf(self, q: ArrayLike) -> Array:
         """The time by which the share `q` has failed."""
-        return self._time(-np.log1p(-_shares(q)))
+        return self._inner.time(-np.log1p(-_shares(q)))
 
     @quietly
     def isf(self, q: ArrayLike) -> Array:
         """The time that the share `q` survives."""
-        return self._time(0.0 - np.log(_shares(q)))
+        return self._inner.time(0.0 - np.log(_shares(q)))
 
     def median(self) -> Array:
         """The median life."""
@@ -181,7 +186,7 @@ class Distribution:
         pairs = zip(self._shape[::-1], wanted[::-1], strict=False)
         if len(wanted) < len(self._shape) or any(own not in (1, n) for own, n in pairs):
             raise InputError(f"size is {size}, but it must cover the parameters' {self._shape}.")
-        return self._time(draws)
+        return self._inner.time(draws)
 
     @quietly
     def _expected(self, log_value: Callable[[Floats], Array], order: float, *more: Array) -> Array:
@@ -198,8 +203,8 @@ class Distribution:
             return closed + order * self._shift + np.zeros(self._shape)
         # In units of the integrand's peak, so that nothing overflows.
         coarse = np.arange(7.0).reshape(-1, *[1] * len(self._shape))
-        peak = np.max(order * self._log_time(coarse) - np.exp(coarse), axis=0)
-        scaled = self._expected(lambda log_x: order * self._log_time(log_x) - peak, order)
+        peak = np.max(order * self._inner.log_time(coarse) - np.exp(coarse), axis=0)
+        scaled = self._expected(lambda log_x: order * self._inner.log_time(log_x) - peak, order)
         return np.log(scaled) + peak
 
     @quietly
@@ -219,7 +224,7 @@ class Distribution:
 
     def _deviation(self, log_mean: Array, order: int, log_x: Floats, log_weight: Floats) -> Array:
         """The weighted (T / mean − 1)^order."""
-        d = self._log_time(log_x) - log_mean
+        d = self._inner.log_time(log_x) - log_mean
         log_size = np.maximum(d, 0) + NUMPY.log1mexp(-np.abs(d))
         return np.sign(d) ** order * np.exp(order * log_size + log_weight)
 
@@ -263,7 +268,7 @@ class Distribution:
         log_hazard = self._log_hazard(log_age)
 
         def log_further(log_x: Floats) -> Array:
-            y = self._log_time(np.logaddexp(used, log_x))
+            y = self._inner.log_time(np.logaddexp(used, log_x))
             short, midway = self._midway(log_age, log_x - log_hazard)
             direct = y + NUMPY.log1mexp(np.minimum(log_age - y, 0))
             return np.where(short, log_x - midway, np.where(used == np.inf, -log_hazard, direct))

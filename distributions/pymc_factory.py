@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
-from pymc.distributions.dist_math import (
-    check_icdf_parameters,
-    check_icdf_value,
-    check_parameters,
-)
+from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
 from pymc.distributions.distribution import DistributionMeta, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
@@ -19,30 +15,37 @@ from pytensor.graph.replace import graph_replace
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.utils import normalize_size_param
 
-from lifebayes.distributions.family import Family
+from lifebayes.data.public import Public, inner
+from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.frozen import ORIGIN, limit_at_origin
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import LOG_2, Array
 from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
 
 
-def class_name(family: Family) -> str:
+def class_name(name: str) -> str:
     """The family's name as a class name, such as BurrXII."""
-    words = family.name.replace("loglogistic", "log_logistic").replace("lognormal", "log_normal")
+    words = name.replace("loglogistic", "log_logistic").replace("lognormal", "log_normal")
     return "".join(w.upper() if w == "xii" else w.capitalize() for w in words.split("_"))
 
 
-def make_class(family: Family) -> Any:
+def make_class(public: Public[Definition]) -> Any:
     """A `PositiveContinuous` subclass with a random variable of its own."""
-    name, names = class_name(family), family.parameters
-    positive = [p for p in names if family._kinds[p].positive]
-    rule = ", ".join(f"{p} > 0" for p in positive)
+    family = inner(public)
+    name, names = class_name(family.name), tuple(family.kinds)
+    limits = [
+        (p, sign, end)
+        for p, kind in family.kinds.items()
+        for sign, end in zip("><", kind.domain, strict=True)
+        if np.isfinite(end)
+    ]
+    rule = ", ".join(f"{p} {sign} {end:g}" for p, sign, end in limits)
 
     def law(params: tuple[Array, ...]) -> Law:
-        return family._law(PYTENSOR, **dict(zip(names, map(as_float, params), strict=True)))
+        return family.law(PYTENSOR, **dict(zip(names, map(as_float, params), strict=True)))
 
     def valid(params: tuple[Array, ...]) -> list[Array]:
-        return [value > 0 for p, value in zip(names, params, strict=True) if p in positive]
+        return [(pt.gt if s == ">" else pt.lt)(params[names.index(p)], end) for p, s, end in limits]
 
     def time_at(u: Array, params: tuple[Array, ...]) -> Array:
         # On stand-ins, or the loop of a numerical quantile would swallow the random variables
@@ -93,13 +96,13 @@ def make_class(family: Family) -> Any:
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
         # Fresh inputs, since one variable may be passed for two parameters.
-        inner = tuple(param.type() for param in params)
+        blank = tuple(param.type() for param in params)
         next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
         hazard = CheckAndRaise(ValueError, f"{name} needs {rule}")(
-            hazard, *[pt.all(condition) for condition in valid(inner)], True
+            hazard, *[pt.all(condition) for condition in valid(blank)], True
         )
-        draws = time_at(pt.log(hazard), inner)
-        return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
+        draws = time_at(pt.log(hazard), blank)
+        return cls(inputs=[rng, size, *blank], outputs=[next_rng, draws])(rng, size, *params)
 
     def take(ordered: tuple[Array, ...], keywords: dict[str, Any]) -> list[Array]:
         """Remove the parameters from `keywords`, and give all of them in order.
@@ -108,7 +111,7 @@ def make_class(family: Family) -> Any:
         """
         own = [p for i, p in enumerate(names) if p != "shape" or i >= len(ordered)]
         named = {p: keywords.pop(p) for p in own if p in keywords}
-        return list(family._bind(ordered, named).values())
+        return list(family.bind(ordered, named).values())
 
     def new(cls: Any, name: str, *ordered: Array, **keywords: Any) -> Array:
         params = take(ordered, keywords)
@@ -132,7 +135,7 @@ def make_class(family: Family) -> Any:
             "extended_signature": f"[rng],[size]{',()' * len(names)}->[rng],()",
             "_print_name": (name, f"\\operatorname{{{name}}}"),
             "rv_op": classmethod(rv_op),
-            "__reduce__": lambda op: (_blank_op, (family,), op.__getstate__()),
+            "__reduce__": lambda op: (_blank_op, (public,), op.__getstate__()),
         },
     )
     # PyMC registers these methods only from the class's own body, beside `rv_type`.
@@ -141,7 +144,7 @@ def make_class(family: Family) -> Any:
         (PositiveContinuous,),
         {
             "__module__": "lifebayes.distributions",
-            "__doc__": _docstring(family, name, positive),
+            "__doc__": _docstring(family, name, rule),
             "rv_type": rv_type,
             "rv_op": rv_type.rv_op,
             "__new__": new,
@@ -152,18 +155,14 @@ def make_class(family: Family) -> Any:
     return made
 
 
-def _blank_op(family: Family) -> Any:
+def _blank_op(family: Any) -> Any:
     """Unpickles a random variable through its family, which another process may not yet know."""
     return object.__new__(family.pymc.rv_type)
 
 
-def _docstring(family: Family, name: str, positive: list[str]) -> str:
-    parameters = "\n".join(
-        f"{p} : tensor_like of float\n    {f'{p} > 0.' if p in positive else 'Any real number.'}"
-        for p in family.parameters
-    )
+def _docstring(family: Definition, name: str, rule: str) -> str:
     return (
         f"The {name} lifetime distribution, with support t ≥ 0.\n\n    {family.formula}\n\n"
         "Here f is the density, F the CDF, S = 1 − F the reliability and H = −log S.\n\n"
-        f"Parameters\n----------\n{parameters}\n"
+        f"Parameters\n----------\n{', '.join(family.kinds)} : tensor_like of float\n    {rule}\n"
     )

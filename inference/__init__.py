@@ -1,1 +1,1 @@
-"""Engines, fits, losses, checks, comparison, simulation and saving."""
+"""Algorithms on a `Target`. Nothing here knows that the data are lifetimes."""

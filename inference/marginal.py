@@ -1,171 +1,162 @@
-"""The distribution of one quantity under a lattice, as a smooth quantile function."""
+"""`Marginal`: the posterior of one quantity, for each data set of a batch."""
 
-from functools import cache
-from statistics import NormalDist
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.distributions.frozen import quietly
+from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.lattice import cubic_weights
 
-_NORMAL = NormalDist()
-_KNOTS = np.linspace(-5, 5, 41)
-_KNOT_SHARES = np.array([_NORMAL.cdf(z) for z in _KNOTS])
-_DENSE = np.linspace(-5, 5, 2001)
-_DENSE_SHARES = np.array([_NORMAL.cdf(z) for z in _DENSE])
-_REACH = 6.5  # of the bins, in arcsinh of mean absolute deviations
-_HUGE = 1000.0  # stands for an infinite logarithm
+Transform = Callable[[Array], Array]
+"""A function of the quantity, which comes as (data sets, points)."""
+Guard = Callable[[Transform], bool]
+"""Whether E exp(f(quantity)) is finite."""
 
 
-def _scores(shares: Floats) -> Floats:
-    return np.array([_NORMAL.inv_cdf(p) for p in np.clip(shares, *_KNOT_SHARES[[0, -1]]).tolist()])
+def arviz_arrays() -> Array:
+    """ArviZ's statistics on plain arrays. Importing it takes a second or more."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
-@cache
-def _bends() -> Floats:
-    """From values at the knots to the second derivatives of their natural cubic spline."""
-    n = len(_KNOTS)
-    neighbours = np.eye(n, k=1) + np.eye(n, k=-1)
-    left, right = neighbours + 4 * np.eye(n), 6 * (neighbours - 2 * np.eye(n))
-    left[[0, -1]], right[[0, -1]] = np.eye(n)[[0, -1]], 0
-    return np.linalg.solve(left, right)
-
-
-def _spline(scores: Floats) -> Floats:
-    """The matrix that takes values at the knots to the spline at these normal scores."""
-    position = (scores - _KNOTS[0]) / (_KNOTS[1] - _KNOTS[0])
-    i = np.clip(position.astype(int), 0, len(_KNOTS) - 2)
-    b = (position - i)[:, None]
-    a, nodes, bends = 1 - b, np.eye(len(_KNOTS)), _bends()
-    return (
-        a * nodes[i] + b * nodes[i + 1] + ((a**3 - a) * bends[i] + (b**3 - b) * bends[i + 1]) / 6
-    ).T
-
-
-@cache
-def _dense_spline() -> Floats:
-    return _spline(_DENSE)
-
-
-@cache
-def _interval_splines(level: float) -> tuple[Floats, Floats]:
-    """The two ends of intervals of probability `level`, from the lowest to the highest."""
-    below = (1 - level) / (1 + np.exp(-np.sinh(np.linspace(-3.2, 3.2, 801))))
-    return _spline(_scores(below)), _spline(_scores(below + level))
-
-
-@cache
-def _refinement(size: int, factor: int) -> tuple[Floats, Floats]:
-    """From a row of nodes to the ends (cubic) and the middles (sinc) of finer segments."""
-    ends = np.arange((size - 1) * factor + 1) / factor
-    cubic = np.zeros((len(ends), size))
-    np.put_along_axis(cubic, *cubic_weights(ends, size), axis=1)
-    return cubic.T.copy(), np.sinc(ends[:-1] + 0.5 / factor - np.arange(size)[:, None])
+def log_total(log_terms: Floats) -> Floats:
+    """The log of each data set's sum."""
+    flat = log_terms.reshape(len(log_terms), -1)
+    top = np.nan_to_num(flat.max(axis=1), posinf=0, neginf=0)
+    return top + np.log(np.exp(flat - top[:, None]).sum(axis=1))
 
 
 class Marginal:
-    """From the `weight` and the `value` of each node: (data sets, *axes).
+    """Every result has the data sets on its first axis.
 
-    Summing weights up to a threshold would give a staircase. So the rows along which the value
-    changes most are interpolated into short segments, whose mass is spread evenly over their values.
+    An expectation that diverges is ±inf, and one that cannot be computed is NaN.
     """
 
-    @quietly
-    def __init__(self, weight: Floats, value: Floats) -> None:
-        sets, size = len(weight), weight.ndim - 1
-        value = np.broadcast_to(value, weight.shape)
-        held = value[weight > 1e-30]
-        low, high = np.nanmin(held, initial=np.inf), np.nanmax(held, initial=-np.inf)
-        self._scale = "linear" if low < 0 else "logit" if high <= 1 and sets == 1 else "log"
-        y = self._forward(value)
+    positive: bool
 
-        def change(axis: int) -> float:
-            pairs = np.moveaxis(weight, axis, -1)
-            steps = np.abs(np.diff(np.moveaxis(y, axis, -1)))
-            return (np.minimum(pairs[..., 1:], pairs[..., :-1]) * steps).sum()
+    def __init__(self) -> None:
+        self._moments: dict[float, Floats] = {}
 
-        axis = max(range(1, size + 1), key=change)
-        weight, y = (np.moveaxis(a, axis, -1).reshape(sets, -1, a.shape[axis]) for a in (weight, y))
-        kept = weight.sum(axis=2).max(axis=0) > 1e-11
-        weight, y = weight[:, kept], y[:, kept]
-        centre = (weight * y).sum(axis=(1, 2), keepdims=True)
-        spread = (weight * np.abs(y - centre)).sum(axis=(1, 2), keepdims=True)
-        spread = np.maximum(spread, 1e-14 * np.abs(centre) + 1e-300)
+    def expect(self, f: Transform) -> Floats:
+        raise NotImplementedError
 
-        factor, bins = ({1: 32, 2: 12, 3: 6}[size], 2048) if sets == 1 else (4, 512)
-        cubic, sinc = _refinement(y.shape[2], factor)
-        mass = (np.sqrt(weight) @ sinc) ** 2  # the root keeps it positive, with no ringing
-        v = np.arcsinh(np.clip((y - centre) / spread, -1e4, 1e4) @ cubic)
-        cdf = _cumulative(mass, (np.clip(v / _REACH, -1, 1) + 1) * (bins / 2), bins)
-        edges = np.linspace(-_REACH, _REACH, bins + 1)
-        knots = np.array([np.interp(_KNOT_SHARES, row, edges) for row in cdf])
-        self._knots = centre[:, 0] + spread[:, 0] * np.sinh(knots)
-        self._range = low, high
-        self.spiked = bool(np.any(knots[:, 23] - knots[:, 17] < 0.7))
-        """Whether the middle half is far narrower than the tails, as in the neck of a funnel."""
+    def log_expect(self, log_f: Transform) -> Floats:
+        """log E exp(log_f(quantity))"""
+        raise NotImplementedError
 
-    def _forward(self, value: Floats) -> Floats:
-        if self._scale == "linear":
-            return np.clip(np.nan_to_num(value), -1e300, 1e300)
-        y = np.log(value) - (
-            np.log1p(-np.minimum(value, 1 - 1e-16)) if self._scale == "logit" else 0
-        )
-        return np.clip(np.nan_to_num(y), -_HUGE, _HUGE)
-
-    @quietly
-    def _through(self, spline: Floats) -> Floats:
-        y = self._knots @ spline
-        if self._scale != "linear":
-            y = np.exp(y if self._scale == "log" else -np.logaddexp(0, -y))
-        return np.clip(y, *self._range)
+    def exists(self, log_f: Transform) -> Array:
+        """Whether E exp(log_f(quantity)) is finite, which is less work than its value."""
+        raise NotImplementedError
 
     def quantile(self, shares: Array) -> Floats:
-        """(data sets, shares). Shares beyond 3e-7 of either end are taken as that."""
-        return self._through(_spline(_scores(np.atleast_1d(shares))))
+        raise NotImplementedError
 
-    def table(self) -> tuple[Floats, Floats]:
-        """Closely spaced quantiles (data sets, shares), and their shares."""
-        return np.maximum.accumulate(self._through(_dense_spline()), axis=1), _DENSE_SHARES
+    def cdf(self, value: float) -> Floats:
+        raise NotImplementedError
 
-    @quietly
     def hpd(self, level: float) -> Floats:
-        """The shortest interval with probability `level`: (data sets, 2)."""
-        lower, upper = map(self._through, _interval_splines(level))
-        best = np.arange(len(lower)), np.nan_to_num(upper - lower, nan=np.inf).argmin(axis=1)
-        return np.stack([lower[best], upper[best]], axis=1)
+        raise NotImplementedError
 
-    @quietly
     def density(self) -> tuple[Floats, Floats]:
-        """Values between the normal scores ±3.1, and the density there."""
-        x, shares = self.table()
-        inner = np.abs(_DENSE) <= 3.1
-        return x[:, inner], (np.gradient(shares) / np.gradient(x, axis=1))[:, inner]
+        raise NotImplementedError
 
     def mode(self) -> Floats:
-        """Where the density is highest."""
-        x, density = self.density()
-        x = x.copy()
-        x[:, [0, -1]] = self.quantile([0, 1])  # a density that is still rising peaks at the bound
-        return x[np.arange(len(x)), np.nan_to_num(density, nan=0).argmax(axis=1)]
+        raise NotImplementedError
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """Rising values (data sets, points) and probabilities that stand for the distribution."""
+        raise NotImplementedError
+
+    def moment(self, order: float) -> Floats:
+        if order not in self._moments:
+            self._moments[order] = self.expect(lambda x: x**order)
+        return self._moments[order]
+
+    @quietly
+    def sd(self) -> Floats:
+        mean = self.moment(1)
+        if not np.isfinite(mean).any():
+            return np.abs(mean)
+        unit = np.where(mean == 0, 1, np.abs(mean))  # or squares could overflow
+        return unit * np.sqrt(self.expect(lambda x: ((x - mean[:, None]) / unit[:, None]) ** 2))
+
+    @quietly
+    def standardised_moment(self, order: int, sd: Floats) -> Floats:
+        if not np.isfinite(sd).any():
+            return sd * np.nan
+        return self.expect(lambda x: ((x - self.moment(1)[:, None]) / sd[:, None]) ** order)
 
 
-def _cumulative(mass: Floats, ends: Floats, bins: int) -> Floats:
-    """The CDF at 0, 1, ..., `bins` of masses spread evenly between consecutive `ends`.
+class Sampled(Marginal):
+    """Draws of a quantity: (data sets, draws).
 
-    Each segment is a difference of two ramps, and a ramp is the double sum of a spike.
+    An average of draws is finite even where the expectation is not, so a `guard` is asked.
     """
-    sets, width = len(mass), bins + 4
-    low = np.minimum(ends[..., 1:], ends[..., :-1])
-    span = np.maximum(np.abs(np.diff(ends)), 0.01)
-    slope = (mass / span).ravel()
-    spikes = np.zeros(sets * width)
-    for start, sign in ((low, 1), (low + span, -1)):
-        whole = start.astype(np.intp)
-        later = slope * (start - whole).ravel()
-        index = (whole + (np.arange(sets) * width + 1)[:, None, None]).ravel()
-        second = np.bincount(index, later, len(spikes))
-        spikes += sign * (np.bincount(index, slope, len(spikes)) - second + np.roll(second, 1))
-    cdf = spikes.reshape(sets, width).cumsum(axis=1).cumsum(axis=1)
-    return np.maximum.accumulate(cdf[:, : bins + 1], axis=1) / cdf[:, -1:]
+
+    def __init__(self, draws: Floats, guard: Guard | None = None) -> None:
+        super().__init__()
+        self.draws, self._guard = draws, guard
+        self.positive = not (draws < 0).any()
+
+    @quietly
+    def expect(self, f: Transform) -> Floats:
+        mean = f(self.draws).mean(axis=1)
+        if self._guard and np.isfinite(mean).all():
+            return (
+                mean if self._guard(lambda x: np.log(np.abs(f(x)))) else np.copysign(np.inf, mean)
+            )
+        return mean
+
+    @quietly
+    def log_expect(self, log_f: Transform) -> Floats:
+        terms = log_f(self.draws)
+        total = log_total(terms)
+        if self._guard and not self._guard(log_f):
+            return total + np.inf
+        # An average that a handful of draws decide estimates nothing.
+        effective = np.exp(2 * total - log_total(2 * terms))
+        return np.where(effective < 10, np.nan, total - np.log(terms.shape[1]))
+
+    def exists(self, log_f: Transform) -> Array:
+        finite = (log_f(self.draws) < np.inf).all(axis=1)
+        return finite & (self._guard is None or self._guard(log_f))
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(np.clip(self.draws, -1e307, 1e307), axis=1)
+
+    def _restored(self, x: Floats) -> Floats:
+        return np.where(np.abs(x) > 1e300, np.copysign(np.inf, x), x)
+
+    def quantile(self, shares: Array) -> Floats:
+        return self._restored(np.quantile(self._sorted, np.atleast_1d(shares), axis=1).T)
+
+    def cdf(self, value: float) -> Floats:
+        return (self.draws <= value).mean(axis=1)
+
+    def hpd(self, level: float) -> Floats:
+        return self._restored(arviz_arrays().hdi(self._sorted, level, axis=-1))
+
+    def density(self) -> tuple[Floats, Floats]:
+        """A Gaussian kernel estimate, leaving out far outliers, which would stretch its grid."""
+        xs, densities = [], []
+        for row in self._sorted:
+            low, high = np.quantile(row[np.abs(row) < 1e300].tolist() or [0], [0.05, 0.95])
+            bulk = row[(row >= low - 2 * (high - low)) & (row <= high + 2 * (high - low))]
+            if len(bulk) < 2 or bulk[0] == bulk[-1]:
+                x, density = np.full(512, np.median(row)), np.full(512, np.inf)
+            else:
+                x, density, _ = arviz_arrays().kde(bulk, bw="silverman", grid_len=512)
+            xs.append(x)
+            densities.append(density * max(len(bulk), 1) / len(row))
+        return np.array(xs), np.array(densities)
+
+    def mode(self) -> Floats:
+        x, density = self.density()
+        return self._restored(x[np.arange(len(x)), density.argmax(axis=1)])
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        size = self.draws.shape[1]
+        return self._restored(self._sorted), np.full(size, 1 / size)

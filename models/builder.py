@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
-from lifebayes.models.defaults import Relative
 from lifebayes.models.likelihood import Rows
+from lifebayes.models.priors import Relative
 from lifebayes.models.specification import specify
 from lifebayes.models.target import Target, Values
 
@@ -49,9 +50,9 @@ def build_model(
     target, (rows, units) = spec.target, spec.rows.observed()
     with pm.Model(coords={"unit": units}) as model:
         values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
-        for _, slot in target._in_order():
-            assert slot.prior is not None
-            variable = slot.prior._pymc(pm, slot.name)
+        for _, slot in target.in_order():
+            assert slot.density is not None
+            variable = slot.density.pymc(pm, slot.name)
             if isinstance(slot.prior, Relative):
                 origin = slot.origin(values, np.float64(target.log_time))
                 variable = pm.Deterministic(slot.name, pm.math.exp(variable + origin))
@@ -93,9 +94,11 @@ def _observe(target: Target, rows: Rows, values: Values) -> None:
 
     def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
         drawn = {name: np.squeeze(value) for name, value in zip(values, parameters, strict=True)}
-        lives = target.distribution(drawn, rows)
+        lives = target.lives(drawn, rows.columns)
         shape = rows.entry.shape if size is None else size
-        return lives._time(lives.cumulative_hazard(rows.entry) + rng.standard_exponential(shape))
+        return inner(lives).time(
+            lives.cumulative_hazard(rows.entry) + rng.standard_exponential(shape)
+        )
 
     shapes = ",".join("(g)" if name == "group_effect" else "()" for name in values)
     pm.CustomDist(

@@ -1,16 +1,14 @@
 """Default priors: proper, weak, and centred on the data's own time scale."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lifebayes.distributions.family import SHAPE, Kind
-from lifebayes.distributions.namespace import LOG_2, LOG_SQRT_2PI, Array, Namespace
+from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.family import SHAPE
+from lifebayes.distributions.namespace import LOG_2, Array
 from lifebayes.models.likelihood import Block
-from lifebayes.models.priors import LogNormal, Normal, PositiveNormal, Prior
+from lifebayes.models.priors import LogNormal, Normal, PositiveNormal, Prior, Relative, Uniform
 
 SLOPE_SPREAD = 3.0
 """The prior sd of a covariate's effect on log life, per sd of the covariate."""
@@ -18,30 +16,10 @@ GROUP_SD = PositiveNormal(0, 1)
 _LOG_SHAPES = np.linspace(-4, 5, 37)
 
 
-@dataclass(frozen=True)
-class Relative(Prior):
-    """A normal prior around 0 on the log of a parameter measured in the model's reference time.
-
-    It is needed where the unit depends on another parameter, as β's does in β·t^λ, and in a batch,
-    where each data set has a reference time of its own.
-    """
-
-    sigma: float
-
-    def _numbers(self) -> tuple[float, ...]:
-        return -math.log(self.sigma) - LOG_SQRT_2PI, self.sigma
-
-    @staticmethod
-    def _kernel(xp: Namespace, x: Array, log_x: Array, *numbers: Array) -> Array:
-        """Unlike other priors, it is the density of the coordinate, which comes as `log_x`."""
-        return -((log_x / numbers[0]) ** 2) / 2
-
-    def _pymc(self, pm: Any, name: str) -> Array:
-        return pm.Normal(f"{name}_relative", 0, np.float64(self.sigma))
-
-
 def default_prior(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
     """The prior of a family's parameter when none is stated."""
+    if kind.domain[1] < np.inf:
+        return Uniform(*kind.domain)
     if np.ndim(log_time) or (kind.times and kind.times not in fixed):
         return Relative(kind.spread)
     centre = kind.exponent(fixed) * log_time + 0.0

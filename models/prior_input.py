@@ -1,4 +1,4 @@
-"""Turns text and SciPy or PreliZ distributions into priors."""
+"""Turns text and SciPy or PreliZ distributions into priors, and suits them to a parameter."""
 
 import math
 import re
@@ -7,7 +7,9 @@ from typing import Any
 
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.catalogue import spelling
+from lifebayes.distributions.definition import Kind
 from lifebayes.models import priors
+from lifebayes.models.densities import density, normal_score
 from lifebayes.models.priors import Prior
 
 _BY_NAME = {name.lower(): getattr(priors, name) for name in priors.__all__ if name != "Prior"}
@@ -32,6 +34,38 @@ def as_prior(value: Any) -> Prior:
         f"{value!r} is not a prior. Give one such as lb.priors.Gamma(2, 1), its text, or a frozen "
         "SciPy or PreliZ distribution. To hold a parameter at a number, use `fixed`."
     )
+
+
+def applied(given: Any, name: str, kind: Kind) -> Prior:
+    """A prior as it applies to a parameter of this kind."""
+    match prior := as_prior(given):
+        case priors.Uniform(lower) if kind.positive and lower < 0:
+            raise InputError(
+                f"{name} is positive, but its prior is {prior}. Start it at 0 or more."
+            )
+        case priors.Jeffreys() if not kind.positive:
+            prior = priors.Flat()
+        case priors.Normal(mu, sigma) if kind.positive:
+            if mu < -5 * sigma:
+                raise InputError(
+                    f"{name} is positive, but its prior {prior} lies below 0. Move it up."
+                )
+            prior = priors.PositiveNormal(mu, sigma)
+        case priors.Between(lower, upper, probability):
+            if kind.positive and lower <= 0:
+                raise InputError(
+                    f"{name} is positive, so its range cannot start at {lower:g}. Give a lower "
+                    "end above 0, or use a uniform prior."
+                )
+            low, high = (math.log(end) if kind.positive else end for end in (lower, upper))
+            sigma = (high - low) / 2 / normal_score((1 + probability) / 2)
+            prior = (priors.LogNormal if kind.positive else priors.Normal)((low + high) / 2, sigma)
+    (low, high), (first, last) = kind.domain, density(prior).support
+    if first < low or last > high:
+        raise InputError(
+            f"{name} lies between {low:g} and {high:g}, so its prior {prior} must too."
+        )
+    return prior
 
 
 def _from_text(text: str) -> Prior:

@@ -6,28 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import number
-from lifebayes.data.errors import InputError, NoEstimateError, unknown
+from lifebayes.data.arguments import by_parameter, number
+from lifebayes.data.errors import InputError, NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue
-from lifebayes.distributions.family import SHAPE, Family, Kind
+from lifebayes.distributions.definition import REAL, Definition, Kind
+from lifebayes.distributions.family import SHAPE, Family
 from lifebayes.distributions.namespace import Array
-from lifebayes.models.defaults import (
-    GROUP_SD,
-    SLOPE_SPREAD,
-    Relative,
-    default_prior,
-    log_reference_time,
-)
+from lifebayes.models.defaults import GROUP_SD, SLOPE_SPREAD, default_prior, log_reference_time
 from lifebayes.models.design import Design, Groups
 from lifebayes.models.formula import parse
-from lifebayes.models.likelihood import Block, Rows, condensed
-from lifebayes.models.prior_input import as_prior
-from lifebayes.models.priors import Normal, Prior
-from lifebayes.models.target import Slot, Target, Values
+from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
+from lifebayes.models.prior_input import applied
+from lifebayes.models.priors import Normal, Prior, Relative
+from lifebayes.models.slot import Slot
+from lifebayes.models.target import Target
 
-_SLOPE = Kind(positive=False)
+Covariates = Mapping[str, Any] | None
+NEW_GROUP = -1
+"""The number of a group that is not in the data."""
+_SLOPE = Kind(domain=REAL)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Specification:
     """Everything that defines a model of one data set."""
 
     data: Lifetimes
+    family: Family
     rows: Rows
     target: Target
     design: Design | None
@@ -60,15 +61,8 @@ class Specification:
             if isinstance(slot.prior, Relative):
                 centre = f"{slot.kind.power * self.target.log_time:.6g}·{slot.kind.times}"
                 texts[slot.name] = f"LogNormal({centre}, {slot.prior.sigma:g})"
-        order = dict.fromkeys([*self.target.family.parameters, *texts])
+        order = dict.fromkeys([*self.family.parameters, *texts])
         return {name: texts[name] + " (default)" * (name not in self.stated) for name in order}
-
-    def _scales(self) -> list[tuple[str, Kind]]:
-        return [(name, kind) for name, kind in self.target.family._kinds.items() if kind.power]
-
-    @property
-    def has_intercept(self) -> bool:
-        return self.design is not None and len(self._scales()) == 1
 
     def notes(self) -> list[str]:
         """What a reader needs to know to interpret the parameters."""
@@ -76,28 +70,39 @@ class Specification:
         notes = [f"Held fixed: {held}."] if held else []
         if self.design:
             notes.append(
-                f"The {self.target.family.name} parameters hold at the mean covariates. A "
+                f"The {self.family.name} parameters hold at the mean covariates. A "
                 "coefficient is the change in log life per unit of its covariate"
-                + (
-                    ", and Intercept is the log time scale where all are 0." * self.has_intercept
-                    or "."
-                )
+                + ", and Intercept is the log time scale where all are 0"
+                * ("Intercept" in self.target.reported)
+                + "."
             )
         return notes
 
-    def intercept(self, values: Values) -> Array:
-        """The log of the time scale where every covariate is 0."""
-        assert self.design is not None
-        name, kind = self._scales()[0]
-        log_scale = (np.log(values[name]) if kind.positive else values[name]) / kind.exponent(
-            values
-        )
-        slopes = zip(self.design.names, self.design.centre, strict=True)
-        return log_scale - sum(values[slope] * centre for slope, centre in slopes)
+    def given(self, covariates: Covariates) -> dict[str, Array]:
+        """A user's covariates as arrays, once their names are known to be the model's."""
+        names = self.covariates
+        if hasattr(covariates, "iloc"):  # rows of a DataFrame, which may have other columns too
+            rows: Any = covariates
+            covariates = {name: np.asarray(rows[name]) for name in names if name in rows}
+        if covariates and not names:
+            raise InputError(
+                f"This model has no covariates, but got {covariates!r}. Leave them out."
+            )
+        given = by_parameter("covariates", covariates, names)
+        return {name: np.asarray(value, dtype=object) for name, value in given.items()}
+
+    def units(self, given: Mapping[str, Array]) -> tuple[Columns, Array]:
+        """The columns of units with the `given` covariates, and which lie outside the data."""
+        x, outside = self.design.at(given) if self.design else (np.empty(0), False)
+        columns = dict(zip(self.target.slopes, np.moveaxis(x, -1, 0), strict=True))
+        if groups := self.groups:
+            number = np.vectorize(lambda label: NEW_GROUP if label is None else groups.index(label))
+            columns[GROUP] = number(given.get(groups.name))
+        return columns, outside
 
     def require_information(self) -> None:
         """Refuse a posterior that would only echo the default priors."""
-        if self.stated & set(self.target.family.parameters):
+        if self.stated & set(self.family.parameters):
             return
         if lacking := self.lacking():
             raise NoEstimateError(
@@ -135,25 +140,27 @@ def specify(
     data = as_lifetimes(data, covariates=covariate_names(formula, group))
     design = None if formula is None else Design(data, formula, family.parameters)
     groups = None if group is None else Groups(data, group)
-    rows = Rows.of(data, list(design.x.T) if design else (), groups.codes if groups else None)
-    extra = []
+    columns, extra = dict[str, Array](), []
     if design:
+        columns |= dict(zip(design.names, design.x.T, strict=True))
         spreads = zip(design.names, design.spread, strict=True)
         extra += [Slot(name, _SLOPE, Normal(0, SLOPE_SPREAD / sd), 1 / sd) for name, sd in spreads]
     if groups:
+        columns[GROUP] = groups.codes
         extra.append(Slot("group_sd", SHAPE, GROUP_SD))
+    rows = Rows(data.lower, data.upper, data.entry, data.count, columns)
     target = replace(
-        make_target(family, rows.blocks(), priors, fixed, tuple(extra)),
-        slopes=tuple(design.names) if design else (),
-        groups=len(groups.labels) if groups else 0,
+        make_target(inner(family), rows.blocks(), priors, fixed, tuple(extra)),
+        slopes=dict(zip(design.names, design.centre, strict=True)) if design else {},
+        groups=tuple(groups.labels) if groups else (),
         centred=bool(groups and groups.centred),
     )
     stated = frozenset([*(priors or {}), *(fixed or {})])
-    return Specification(data, rows, target, design, groups, stated)
+    return Specification(data, family, rows, target, design, groups, stated)
 
 
 def make_target(
-    family: Family,
+    family: Definition,
     blocks: tuple[Block, ...],
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float] | None,
@@ -162,34 +169,35 @@ def make_target(
     """The target of one data set or of a batch. `extra` are further slots, with default priors."""
     short = tuple(map(condensed, blocks))
     log_time = log_reference_time(short)
-    kinds = family._kinds | {slot.name: slot.kind for slot in extra}
+    kinds = family.kinds | {slot.name: slot.kind for slot in extra}
     stated = {
-        name: as_prior(prior)._for(name, kinds[name].positive)
+        name: applied(prior, name, kinds[name])
         for name, prior in by_parameter("priors", priors, kinds).items()
     }
     held = {
         name: number(f"The fixed {name}", value, positive=kinds[name].positive)
         for name, value in by_parameter("fixed", fixed, kinds).items()
     }
+    family.checked({name: value for name, value in held.items() if name in family.kinds})
     if both := [name for name in stated if name in held]:
         raise InputError(f"{both[0]} has both a prior and a fixed value. Give only one of them.")
-    if family._confounded and not set(family._confounded) & set(held):
-        first, second = family._confounded
+    if family.confounded and not set(family.confounded) & set(held):
+        first, second = family.confounded
         if second in stated:
             raise InputError(
                 f"In {family.name} the data determine only {first}^{second}, so the two cannot "
                 f"both be free. Fix one of them, such as fixed={{{second!r}: 1}}."
             )
         held[second] = 1.0
-    if family._confounded and held.get(family._confounded[0]) == 1:
-        if family._confounded[1] in stated:
+    if family.confounded and held.get(family.confounded[0]) == 1:
+        if family.confounded[1] in stated:
             raise InputError(
                 "With {0} fixed at 1, {0}^{1} is 1 whatever {1} is. Drop its prior.".format(
-                    *family._confounded
+                    *family.confounded
                 )
             )
-        held.setdefault(family._confounded[1], 1.0)
-    own = [Slot(name, k, default_prior(k, log_time, held)) for name, k in family._kinds.items()]
+        held.setdefault(family.confounded[1], 1.0)
+    own = [Slot(name, k, default_prior(k, log_time, held)) for name, k in family.kinds.items()]
     slots = tuple(
         replace(slot, prior=stated.get(slot.name, slot.prior))
         for slot in (*own, *extra)
@@ -205,15 +213,3 @@ def make_target(
     return Target(
         family, slots, ordered, short, log_time, full_blocks=blocks if shortened else None
     )
-
-
-def by_parameter(what: str, given: Any, names: Mapping[str, Any] | list[str]) -> Mapping[str, Any]:
-    """`given`, once it is known to be a mapping whose keys are among `names`."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise InputError(f"{what} is {given!r}, but it must be a dict with parameters as its keys.")
-    for name in given:
-        if name not in names:
-            raise unknown(f"name in {what}:", name, names)
-    return given

@@ -1,22 +1,25 @@
-"""`Target`: the log posterior on unconstrained coordinates, which every engine works on."""
+"""`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.distributions.family import Family, Kind
-from lifebayes.distributions.frozen import Distribution, quietly
-from lifebayes.distributions.law import Law
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.definition import Definition
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
-from lifebayes.models.defaults import Relative
-from lifebayes.models.likelihood import Block, Rows
-from lifebayes.models.priors import Jeffreys, Prior
+from lifebayes.models.densities import OnCoordinate
+from lifebayes.models.likelihood import GROUP, Block, Columns, Rows
+from lifebayes.models.priors import Jeffreys
+from lifebayes.models.slot import Slot
 
 Values = dict[str, Array]
+Function = Callable[[Values], Array]
 Lift = Callable[[Any], Array]
 """Passes each number of the data and the priors into the namespace in use."""
 
@@ -28,48 +31,21 @@ def _same(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Slot:
-    """A free parameter, and its map from a coordinate that is free of bounds and of units."""
-
-    name: str
-    kind: Kind
-    prior: Prior | None
-    step: float = 1.0
-    """For a real parameter, its change per unit of the coordinate."""
-
-    @cached_property
-    def bounds(self) -> tuple[float, float]:
-        if self.prior is None or isinstance(self.prior, Relative):
-            return 0.0 if self.kind.positive else -np.inf, np.inf
-        return self.prior._support()
-
-    @cached_property
-    def transform(self) -> str:
-        low, high = self.bounds
-        return "logit" if high < np.inf else "log" if low == 0 else "linear"
-
-    def origin(self, values: Values, log_time: Array) -> Array:
-        """The log of the parameter (or the parameter, if real) where the coordinate is 0."""
-        if not self.kind.power or (self.transform == "log" and not self.kind.positive):
-            return 0.0
-        return self.kind.exponent(values) * log_time
-
-
-@dataclass(frozen=True)
 class Target:
     """A model and one data set, or a batch of data sets.
 
     The coordinates are those of `slots`, followed by one for each group.
     """
 
-    family: Family
+    family: Definition
     slots: tuple[Slot, ...]
     fixed: Mapping[str, float]
     blocks: tuple[Block, ...]
     log_time: Array
     """The log of the reference time; one for each data set, if there is a batch."""
-    slopes: tuple[str, ...] = ()
-    groups: int = 0
+    slopes: Mapping[str, float] = field(default_factory=dict)
+    """The coefficients, each with the mean of its covariate."""
+    groups: tuple[str, ...] = ()
     centred: bool = False
     full_blocks: tuple[Block, ...] | None = None
     """The rows themselves, if `blocks` are condensed."""
@@ -80,11 +56,37 @@ class Target:
 
     @property
     def size(self) -> int:
-        return len(self.slots) + self.groups
+        return len(self.slots) + len(self.groups)
 
     @property
     def batch(self) -> int:
         return np.size(self.log_time)
+
+    @property
+    def rows(self) -> int:
+        """The number of terms in the log density of one point."""
+        return sum(len(block.weight) for block in self.blocks)
+
+    @property
+    def order(self) -> Array:
+        """The slots, with the shapes first: they decide how well the others are known."""
+        later = [bool(slot.kind.power) or not slot.kind.positive for slot in self.slots]
+        return np.argsort(later, kind="stable")
+
+    @property
+    def reported(self) -> dict[str, Function]:
+        """The rows of a summary: the free parameters, and a regression's intercept."""
+        functions: dict[str, Function] = {name: itemgetter(name) for name in self.names}
+        if self.slopes and sum(bool(kind.power) for kind in self.family.kinds.values()) == 1:
+            functions["Intercept"] = self._intercept
+        return functions
+
+    def _intercept(self, values: Values) -> Array:
+        """The log of the time scale where every covariate is 0."""
+        name, kind = next(item for item in self.family.kinds.items() if item[1].power)
+        log_scale = np.log(values[name]) if kind.positive else values[name]
+        shift = sum(values[slope] * mean for slope, mean in self.slopes.items())
+        return log_scale / kind.exponent(values) - shift
 
     @property
     def improper(self) -> list[str]:
@@ -94,23 +96,42 @@ class Target:
     @property
     def structure(self) -> Hashable:
         """What two targets share if they differ only in the numbers that pass through a `Lift`."""
-        slots = tuple((s.name, s.transform, s.prior and type(s.prior)._kernel) for s in self.slots)
+        slots = tuple((s.name, s.transform, s.density and s.density.kernel) for s in self.slots)
         rows = tuple(block.kind for block in self.blocks)
-        return self.family, slots, tuple(self.fixed), rows, self.slopes, self.groups, self.centred
+        return self.family, slots, (*self.fixed, *self.slopes), rows, len(self.groups), self.centred
 
     def without_priors(self) -> "Target":
         return replace(self, slots=tuple(replace(slot, prior=None) for slot in self.slots))
 
     def pooled(self) -> "Target":
         """The same model with no groups."""
-        return replace(
-            self,
-            slots=tuple(slot for slot in self.slots if slot.name != "group_sd"),
-            blocks=tuple(replace(block, group=None) for block in self.blocks),
-            groups=0,
-            full_blocks=self.full_blocks
-            and tuple(replace(b, group=None) for b in self.full_blocks),
-        )
+        slots = tuple(slot for slot in self.slots if slot.name != "group_sd")
+        return replace(self, slots=slots, groups=())
+
+    def take(self, index: Array) -> "Target":
+        """Some of the data sets of a batch, whose `index` is rising."""
+        if len(index) == self.batch:
+            return self
+        blocks = tuple(block.map(lambda a: np.take(a, index, axis=1)) for block in self.blocks)
+        return replace(self, blocks=blocks, log_time=self.log_time[index])
+
+    @quietly
+    def starts(self, scan: tuple[float, ...]) -> Floats:
+        """A coarse grid around the reference time, and the priors' medians, for each data set."""
+        own = [slot.name in self.family.kinds for slot in self.slots]
+        levels = [scan[: 3 if sum(own) > 4 else None] if scanned else (0.0,) for scanned in own]
+        grid = np.array(list(itertools.product(*levels)))
+        for i, slot in enumerate(self.slots):
+            if slot.transform == "logit" and slot.bounds[0] == 0 and slot.kind.positive:
+                origin = 0.0 if slot.kind.times else slot.origin({}, np.mean(self.log_time))
+                grid[:, i] += min(0.0, origin - np.log(slot.bounds[1]))
+        starts = np.broadcast_to(grid, (self.batch, *grid.shape))
+        plain = {s.name: s.density for s in self.slots if s.density and s.density.plain}
+        if len(plain) == len(own):
+            medians = self.coordinates({name: d.quantile(0.5) for name, d in plain.items()})
+            medians = np.broadcast_to(medians, (self.batch, len(own)))[:, None]
+            starts = np.concatenate([starts, np.clip(medians, -100, 100)], axis=1)
+        return starts
 
     def uncondensed(self) -> "Target":
         return replace(self, blocks=self.full_blocks or self.blocks, full_blocks=None)
@@ -124,7 +145,7 @@ class Target:
         """
         values = {name: lift(value) for name, value in self.fixed.items()}
         log_prior = log_jacobian = 0.0
-        for i, slot in self._in_order():
+        for i, slot in self.in_order():
             origin = slot.origin(values, log_time)
             if slot.transform == "log":
                 log_x = log_slope = z[i] + origin
@@ -137,21 +158,21 @@ class Target:
                 x, log_x = lift(slot.step) * z[i] + origin, None
                 log_slope = lift(np.log(slot.step))
             values[slot.name], log_jacobian = x, log_jacobian + log_slope
-            if slot.prior is not None:
-                constant, *numbers = map(lift, slot.prior._numbers())
-                if isinstance(slot.prior, Relative):
+            if density := slot.density:
+                constant, *numbers = map(lift, (density.constant, *density.numbers))
+                if isinstance(density, OnCoordinate):
                     log_x, constant = z[i], constant - log_slope
-                log_prior = log_prior + constant + slot.prior._kernel(xp, x, log_x, *numbers)
+                log_prior = log_prior + constant + density.kernel(x, log_x, *numbers)
         if self.groups:
             sd = values["group_sd"]
             standard = raw / sd if self.centred else raw
             values["group_effect"] = raw if self.centred else raw * sd
-            log_prior = log_prior - (standard**2).sum(axis=0) / 2 - self.groups * LOG_SQRT_2PI
+            log_prior = log_prior - (standard**2).sum(axis=0) / 2 - len(self.groups) * LOG_SQRT_2PI
             if self.centred:
-                log_prior = log_prior - self.groups * xp.log(sd)
+                log_prior = log_prior - len(self.groups) * xp.log(sd)
         return values, log_prior, log_jacobian
 
-    def _in_order(self) -> list[tuple[int, Slot]]:
+    def in_order(self) -> list[tuple[int, Slot]]:
         """A parameter whose unit depends on another comes after it."""
         return sorted(enumerate(self.slots), key=lambda item: item[1].kind.times is not None)
 
@@ -186,13 +207,21 @@ class Target:
         """log |d parameters / d coordinates|."""
         return self._unpack(z, which)[2]
 
-    def _law(self, xp: Namespace, values: Values) -> Law:
-        return self.family._law(xp, **{name: values[name] for name in self.family.parameters})
+    def for_units(self, values: Values, columns: Columns) -> tuple[Values, Array]:
+        """The family's parameters for these units, and the log of the factor on their lives.
+
+        The likelihood and every prediction learn here how units differ.
+        """
+        parts = [columns[name] * values[name] for name in self.slopes]
+        if self.groups:
+            parts.append(values["group_effect"][columns[GROUP].ravel().astype("int64")])
+        own = {name: values[name] for name in self.family.kinds}
+        return own, sum(parts[1:], parts[0]) if parts else None
 
     def terms(self, xp: Namespace, values: Values, block: Block) -> Array:
         """The log-likelihood of one unit of each of the block's rows."""
-        slopes = [values[name] for name in self.slopes]
-        return block.terms(self._law(xp, values), slopes, values.get("group_effect"))
+        own, shift = self.for_units(values, block.columns)
+        return block.terms(self.family.law(xp, **own), shift)
 
     def log_density_graph(self, xp: Namespace, z: Array, raw: Array, lift: Lift) -> Array:
         """The log posterior density of one point `z`, in any namespace."""
@@ -265,11 +294,8 @@ class Target:
             result[index] += self.terms(NUMPY, values, block.map(lambda a: a[:, None]))
         return result
 
-    def distribution(self, values: Values, rows: Rows) -> Distribution:
-        """The lives of the rows' units. The rows make the first axis; those of `values` follow."""
-        column = (-1, *[1] * np.ndim(values[self.slots[0].name]))
-        slopes = zip(rows.x, self.slopes, strict=True)
-        shift = sum(x.reshape(column) * values[name] for x, name in slopes)
-        if rows.group is not None:
-            shift = shift + values["group_effect"][rows.group.astype(int)]
-        return self.family._unchecked(values, shift)
+    def lives(self, values: Values, columns: Columns) -> Distribution:
+        """The lives of some units. These make the first axis, and those of `values` follow."""
+        room = (..., *[None] * np.ndim(values[self.slots[0].name]))
+        own, shift = self.for_units(values, {name: c[room] for name, c in columns.items()})
+        return self.family.at(own, 0.0 if shift is None else shift)

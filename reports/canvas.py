@@ -83,6 +83,12 @@ def shade(
     ax.fill_between(x, low, high, label=name, color=colour, alpha=0.15, linewidth=0)
 
 
+def draw_steps(ax: Axes, time: Any, height: Any, end: float, **style: Any) -> None:
+    """A step function, continued to `end`."""
+    x, y, style = list(time), list(height), {"color": INK, "linewidth": 1.2, **style}
+    ax.step([*x, max(end, x[-1])], [*y, y[-1]], where="post", **style)
+
+
 def time_label(unit: str | None, what: str = "Time") -> str:
     return plain(f"{what} ({unit})" if unit else what)
 

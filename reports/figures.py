@@ -3,8 +3,7 @@
 `fitted` is a dict from a label to a distribution, such as {"MLE": mle.distribution()}.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +11,14 @@ from matplotlib.figure import Figure
 
 from lifebayes.data.errors import unknown
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.nonparametric import empirical, scaled_ttt
+from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
-from lifebayes.inference.mle import MLE, normal_reach
-from lifebayes.inference.nonparametric import empirical, scaled_ttt
-from lifebayes.inference.observed import thinned, time_range
+from lifebayes.inference.peaks.laplace import normal_reach
+from lifebayes.reports import canvas
 from lifebayes.reports.canvas import COLOURS, GREY, INK, label, panels, plain, symbol, time_label
+from lifebayes.results.mle import MLE
+from lifebayes.results.observed import thinned, time_range
 
 __all__ = ["against_data", "overview", "profiles", "shapes"]
 
@@ -45,34 +47,19 @@ def shapes(fitted: Fitted, *functions: str, until: float, top: float | None = No
     return figure
 
 
-def draw_steps(
-    ax: Axes, time: Iterable[float], height: Iterable[float], end: float, **style: Any
-) -> None:
-    """A step function, continued to `end`."""
-    x, y = list(time), list(height)
-    style = {"color": INK, "linewidth": 1.2, **style}
-    ax.step([*x, max(end, x[-1])], [*y, y[-1]], where="post", **style)
-
-
 def _curve(ax: Axes, data: Lifetimes, fitted: Fitted, function: str) -> None:
     end = time_range(data)[1]
     t = np.linspace(0, end * 1.04, 400)[1:]
     if function == "pdf":
         ax.hist(
-            data.times,
-            "auto",
-            range=(0, end),
-            density=True,
-            color="#d5dae0",
-            edgecolor="white",
-            label="Data",
+            data.times, "auto", range=(0, end), density=True, fc="#d5dae0", ec="w", label="Data"
         )
     else:
         method, steps = empirical(data)
         surviving = np.r_[1, thinned(steps)["reliability"]]
         height = surviving if function == "sf" else 1 - surviving
         name = "Empirical" if data.is_complete else method
-        draw_steps(ax, [0, *thinned(steps)["time"]], height, end, label=name)
+        canvas.draw_steps(ax, [0, *thinned(steps)["time"]], height, end, label=name)
     first = 0 if function == "pdf" else data.entry.min()
     for i, (name, distribution) in enumerate(fitted.items()):
         surviving = distribution.conditional_sf(np.maximum(t - first, 0), first)
@@ -135,7 +122,7 @@ def overview(data: Lifetimes) -> Figure:
 
 def profiles(mle: MLE) -> Figure:
     """The negative profile log-likelihood of each free parameter, with its 95% cut-off."""
-    names = mle._target.names
+    names = inner(mle).spec.target.names
     figure, axes = panels(1, len(names), sharey=True)
     for ax, name in zip(axes, names, strict=True):
         ax.plot(-mle.profile(name))

@@ -4,23 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lifebayes.inference import observed
-from lifebayes.inference.forecast import Forecast
-from lifebayes.inference.nonparametric import empirical
-from lifebayes.reports.canvas import (
-    COLOURS,
-    GREY,
-    INK,
-    label,
-    log_axis,
-    panels,
-    plain,
-    shade,
-    time_label,
-)
-from lifebayes.reports.figures import draw_steps
+from lifebayes.data.nonparametric import empirical
+from lifebayes.data.public import inner
+from lifebayes.reports import canvas
+from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
 from lifebayes.reports.life_plots import LifePlots
 from lifebayes.reports.posterior_plots import PosteriorPlots
+from lifebayes.results import observed
+from lifebayes.results.forecast import Forecast
+from lifebayes.results.quantity import band
 
 
 class FitPlots(LifePlots, PosteriorPlots):
@@ -33,8 +25,10 @@ class FitPlots(LifePlots, PosteriorPlots):
         t, steps = end * np.linspace(0, 1, 300) ** 1.5, observed.thinned(steps)
         low, middle, high = observed.predictive_band(self._model, t, replicates)
         ax.plot(t, middle, label="Median of the replicates")
-        shade(ax, t, low, high, "95% of the replicates")
-        draw_steps(ax, [0, *steps["time"]], [0, *(1 - steps["reliability"])], end, label="Data")
+        canvas.shade(ax, t, low, high, "95% of the replicates")
+        canvas.draw_steps(
+            ax, [0, *steps["time"]], [0, *(1 - steps["reliability"])], end, label="Data"
+        )
         ax.set(xlim=(0, end), ylim=(0, None))
         label(ax, time_label(self._unit), "Share failed", legend="lower right")
         return figure
@@ -43,13 +37,13 @@ class FitPlots(LifePlots, PosteriorPlots):
         """Complete data against their predictive order statistics: as a Q-Q plot, and by rank."""
         times = self._model.data.times
         ranks = np.unique(np.linspace(1, len(times), 200).round().astype(int))
-        (low, middle, high), seen = self._model.order_statistics(ranks)._band(), times[ranks - 1]
+        (low, middle, high), seen = band(self._model.order_statistics(ranks)), times[ranks - 1]
         figure, (left, right) = panels(1, 2)
         left.plot(middle, seen, "o", markersize=4, alpha=0.7)
         left.axline((0, 0), slope=1, color=GREY, linewidth=1, zorder=1)
         label(left, time_label(self._unit, "Predictive median"), time_label(self._unit, "Observed"))
         right.plot(ranks, middle, label="Predictive median")
-        shade(right, ranks, low, high, "95% interval")
+        canvas.shade(right, ranks, low, high, "95% interval")
         right.plot(ranks, seen, ".", color=INK, markersize=3, label="Observed")
         log_axis(right, "y")
         label(right, "Rank", time_label(self._unit), legend="lower right")
@@ -58,18 +52,22 @@ class FitPlots(LifePlots, PosteriorPlots):
     def forest(self) -> Figure:
         """Each group's life as a multiple of a typical group's, with 50% and 95% intervals."""
         effects = self._model.group_effects()
-        (low, middle, high), inner = effects._band(), effects._band(0.5)
+        (low, middle, high), half = band(effects), band(effects, 0.5)
         order = np.argsort(middle)
         y = np.argsort(order)
         figure, (ax,) = panels(height=min(1.2 + 0.22 * len(y), 14))
         ax.hlines(y, low, high, COLOURS[0], linewidth=1)
-        ax.hlines(y, inner[0], inner[2], COLOURS[0], linewidth=3)
+        ax.hlines(y, half[0], half[2], COLOURS[0], linewidth=3)
         ax.plot(middle, y, "o", color="white", markeredgecolor=COLOURS[0], markersize=5)
         ax.axvline(1, color=GREY, linewidth=1, zorder=1)
         named = np.arange(0, len(y), -(-len(y) // 60))
         ax.set_yticks(named, [plain(effects.labels[i]) for i in order[named]])
         log_axis(ax, "x")
-        label(ax, "Life as a multiple of a typical group's", plain(self._model._spec.groups.name))
+        label(
+            ax,
+            "Life as a multiple of a typical group's",
+            plain(inner(self._model).spec.groups.name),
+        )
         return figure
 
     def forecast(self, horizon: float | Forecast) -> Figure:
@@ -78,7 +76,7 @@ class FitPlots(LifePlots, PosteriorPlots):
         figure, (left, right) = panels(1, 2, width_ratios=[3, 2])
         table = found.summary()
         left.plot(table["mean"], label="Expected")
-        shade(left, table.index, table["lower"], table["upper"], "95% interval")
+        canvas.shade(left, table.index, table["lower"], table["upper"], "95% interval")
         left.set(xlim=(0, found.horizon), ylim=(0, None))
         label(
             left,

@@ -6,13 +6,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lifebayes.inference.findings import Findings
-from lifebayes.inference.fit import Posterior
+from lifebayes.data.public import inner
 from lifebayes.reports import sentences
 from lifebayes.reports.fit_plots import FitPlots
-from lifebayes.reports.life_plots import LifePlots
+from lifebayes.reports.life_plots import LifePlots, band_name
 from lifebayes.reports.page import Report, versions
 from lifebayes.reports.wording import HEADINGS
+from lifebayes.results.fit import Fit
+from lifebayes.results.key_figures import KeyFigures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,20 +21,20 @@ if TYPE_CHECKING:
 _MAX_PREDICTIVE_UNITS = 5000
 
 
-def write_report(findings: Findings, out: str | os.PathLike[str]) -> Path:
+def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     """Write the report and its files, and return the page's path."""
-    model, fit, data = findings.model, findings.fit, findings.model.data
+    model, fit, data = figures.model, figures.fit, figures.model.data
     name = data.source.split(". ")[0] if data.source else None
     report = Report(
         f"Life analysis: {name}" if name else "Life analysis",
         f"{data}. Model: {model.family.name}, {model.family.formula}.",
     )
     plots = FitPlots(fit) if fit else LifePlots(model)
-    _results(report, findings)
-    _curves(report, findings, plots)
+    _results(report, figures)
+    _curves(report, figures, plots)
     if isinstance(plots, FitPlots) and fit:
-        _fleet(report, findings, fit, plots)
-    _parameters(report, findings)
+        _fleet(report, figures, fit, plots)
+    _parameters(report, figures)
     if isinstance(plots, FitPlots) and fit:
         _priors(report, fit, plots)
         _diagnostics(report, fit, plots)
@@ -43,31 +44,31 @@ def write_report(findings: Findings, out: str | os.PathLike[str]) -> Path:
     facts |= {"Seed": str(fit.settings.seed) if fit else None, "Data SHA-256": data.digest}
     facts["Versions"] = ", ".join(f"{package} {version}" for package, version in used.items())
     report.facts({key: value for key, value in facts.items() if value})
-    return report.write(out, findings.document() | {"versions": used})
+    return report.write(out, figures.document() | {"versions": used})
 
 
-def _results(report: Report, findings: Findings) -> None:
-    unit, names = findings.model.data.time_unit, ("B10 life", "Median life", "Mean life")
+def _results(report: Report, figures: KeyFigures) -> None:
+    unit, names = figures.model.data.time_unit, ("B10 life", "Median life", "Mean life")
     report.section("Results")
     cards = [
-        (n, *sentences.life(x, unit)) for n, x in zip(names, findings.lives.values(), strict=True)
+        (n, *sentences.life(x, unit)) for n, x in zip(names, figures.lives.values(), strict=True)
     ]
-    cards += [(f"Reliability at {r['t']:,.10g}", *sentences.share(r)) for r in findings.reliability]
-    report._cards(cards)
-    report.bullets(sentences.headline(findings))
-    report.text(sentences.method(findings))
-    for warning in findings.warnings:
+    cards += [(f"Reliability at {r['t']:,.10g}", *sentences.share(r)) for r in figures.reliability]
+    inner(report).append({"kind": "cards", "lines": cards})
+    report.bullets(sentences.headline(figures))
+    report.text(sentences.method(figures))
+    for warning in figures.warnings:
         report.callout(warning)
-    if findings.fit and findings.fit.check.sentence not in findings.warnings:
-        checked = findings.fit.check.verdict != "not checked"
-        report.callout(findings.fit.check.sentence, "good" if checked else "note")
+    if figures.fit and figures.fit.check.sentence not in figures.warnings:
+        checked = figures.fit.check.verdict != "not checked"
+        report.callout(figures.fit.check.sentence, "good" if checked else "note")
 
 
-def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
-    spec, given = findings.model._spec, findings.covariates
+def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
+    spec, given = figures.spec, figures.covariates
     report.section("The model against the data")
-    band = f"The shading is a {plots._band_name}."
-    if plots._strata:
+    band = f"The shading is a {band_name(figures.model)}."
+    if inner(plots):
         report.figure(
             "probability",
             plots.probability(),
@@ -76,10 +77,10 @@ def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
         late = " It starts from the model's value at the first entry age." * bool(
             spec.data.entry.min()
         )
-        caption = f"Reliability, with the {plots._strata[0].method} estimate as steps.{late} {band}"
+        caption = f"Reliability, with the {inner(plots)[0].method} estimate as steps.{late} {band}"
         report.figure("reliability", plots.reliability(), caption)
     if spec.design or spec.groups:
-        stated = {name: value for name, value in given.items() if name not in findings.assumed}
+        stated = {name: value for name, value in given.items() if name not in figures.assumed}
         for i, stress in enumerate(spec.design.stresses() if spec.design else [], 1):
             caption = f"Life against {stress}. {band}"
             report.figure(f"life_stress_{i}", plots.life_stress(stress, stated), caption)
@@ -89,7 +90,7 @@ def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
         if spec.groups:
             caption += " Small groups absorb some scatter, which makes the points a little steeper."
         report.figure("residuals", plots.residuals(), caption)
-        where = sentences.conditions(findings)[0]
+        where = sentences.conditions(figures)[0]
         report.figure(
             "reliability_in_use", plots.reliability(given), f"Reliability. {where} {band}"
         )
@@ -97,47 +98,47 @@ def _curves(report: Report, findings: Findings, plots: LifePlots) -> None:
     report.figure("hazard", plots.hazard(given if spec.design or spec.groups else None), caption)
 
 
-def _fleet(report: Report, findings: Findings, fit: Posterior, plots: FitPlots) -> None:
+def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> None:
     if fit.data.failures and fit.data.units <= _MAX_PREDICTIVE_UNITS:
         caption = (
             "The data against 200 data sets simulated from the fit and censored in the same way. "
             "Long stretches outside the band speak against the model."
         )
         report.figure("predictive", plots.predictive(), caption)
-    if groups := fit._spec.groups:
+    if groups := inner(fit).spec.groups:
         report.section("Groups")
         caption = f"The life of each {groups.name}, with 50% and 95% intervals."
         report.figure("forest", plots.forest(), caption)
         effects = fit.group_effects().summary()[["median", "eti_lower", "eti_upper"]]
         report.table("groups", _headed(effects), "The same as a table.", digits=3, folded=True)
-    if findings.forecast:
+    if figures.forecast:
         report.section("Forecast")
-        report.text(f"{findings.forecast} Failed units are not replaced.")
+        report.text(f"{figures.forecast} Failed units are not replaced.")
         caption = "Further failures among the units that are still running, given their ages."
-        report.figure("forecast", plots.forecast(findings.forecast), caption)
+        report.figure("forecast", plots.forecast(figures.forecast), caption)
         report.table(
-            "forecast", findings.forecast.summary(), "The same as a table.", digits=4, folded=True
+            "forecast", figures.forecast.summary(), "The same as a table.", digits=4, folded=True
         )
 
 
-def _parameters(report: Report, findings: Findings) -> None:
+def _parameters(report: Report, figures: KeyFigures) -> None:
     report.section("Parameters")
-    notes = findings.model._spec.notes()
-    if fit := findings.fit:
+    notes = figures.spec.notes()
+    if fit := figures.fit:
         summary = fit.summary()
         report.table("posterior", _headed(summary.iloc[:, :7]), "The posterior.", digits=4)
         shown = {fit.check.sentence, *fit.warnings}
         notes = [note for note in summary.attrs["notes"][1:] if note not in shown]
-    if mle := findings.mle:
+    if mle := figures.mle:
         scores = f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
         caption = f"Maximum likelihood, with 95% intervals. {scores}"
         report.table("mle", _headed(mle.summary()), caption, digits=4)
     report.text(*notes)
 
 
-def _priors(report: Report, fit: Posterior, plots: FitPlots) -> None:
+def _priors(report: Report, fit: Fit, plots: FitPlots) -> None:
     report.section("Priors")
-    report.facts(fit._spec.prior_texts())
+    report.facts(inner(fit).spec.prior_texts())
     report.text(
         "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
         "logarithm has mean m and standard deviation s; a gamma has a shape and a rate."
@@ -146,10 +147,10 @@ def _priors(report: Report, fit: Posterior, plots: FitPlots) -> None:
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 
 
-def _diagnostics(report: Report, fit: Posterior, plots: FitPlots) -> None:
+def _diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
     report.section("Diagnostics")
     report.text(fit.check.sentence)
-    if fit.method == "quadrature":
+    if not inner(fit).found.has_chains:
         return
     caption = "R-hat should be at most 1.01, and each effective sample size (ESS) at least 400."
     report.table("diagnostics", _headed(fit.summary().iloc[:, 7:]), caption, digits=4)

@@ -1,7 +1,6 @@
 """Figures of the life that a model predicts, against the data."""
 
 import warnings
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,27 +11,22 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
-from lifebayes.inference import observed
-from lifebayes.inference.mle import MLE
-from lifebayes.inference.predictions import Covariates
-from lifebayes.reports.canvas import (
-    COLOURS,
-    GREY,
-    INK,
-    label,
-    log_axis,
-    panels,
-    plain,
-    shade,
-    time_label,
-)
-from lifebayes.reports.figures import draw_steps
+from lifebayes.data.public import Public, inner
+from lifebayes.models.specification import Covariates
+from lifebayes.reports import canvas
+from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
 from lifebayes.reports.wording import short
+from lifebayes.results import observed
+from lifebayes.results.mle import MLE
 
 _SHARES = np.array([*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.99, 0.9999])
 
 
-class LifePlots:
+def band_name(model: object) -> str:
+    return "95% confidence band" if isinstance(model, MLE) else "95% credible band"
+
+
+class LifePlots(Public[list[observed.Stratum]]):
     """For a Bayesian fit a curve is the posterior median, with a pointwise 95% credible band.
 
     With covariates, a figure shows each condition in the data, or the `covariates` given.
@@ -41,40 +35,29 @@ class LifePlots:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._unit = model.data.time_unit
-        self._band_name = "95% confidence band" if isinstance(model, MLE) else "95% credible band"
 
     @cached_property
-    def _strata(self) -> list[observed.Stratum]:
+    def _inner(self) -> list[observed.Stratum]:  # type: ignore[override]
         return observed.strata(self._model)
 
     def _band(
-        self,
-        ax: Axes,
-        x: Floats,
-        ask: Callable[[], Any],
-        colour: str,
-        name: str,
-        flip: bool = False,
+        self, ax: Axes, x: Floats, ask: Any, colour: str, name: str, flip: bool = False
     ) -> Floats:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)  # a curve may well leave the data
-            band = ask()._band()
+            band = observed.curve(ask())
         low, middle, high = 1 - band[::-1] if flip else band
-        ax.plot(
-            x,
-            middle,
-            color=colour,
-            label=plain(name or f"Fitted {self._model.family.name}".replace("_", " ")),
-        )
-        shade(ax, x, low, high, None if name else self._band_name, colour)
+        fitted = f"Fitted {self._model.family.name}".replace("_", " ")
+        ax.plot(x, middle, color=colour, label=plain(name or fitted))
+        canvas.shade(ax, x, low, high, None if name else band_name(self._model), colour)
         return np.array([low, middle, high])
 
     def _conditions(
         self, covariates: Covariates
     ) -> list[tuple[str, Covariates, observed.Stratum | None]]:
         """The label, the covariates and the data of each curve."""
-        if covariates is None and self._strata:
-            return [(stratum.label, stratum.covariates, stratum) for stratum in self._strata]
+        if covariates is None and self._inner:
+            return [(stratum.label, stratum.covariates, stratum) for stratum in self._inner]
         return [("", covariates, None)]
 
     def _times(self, covariates: Covariates, until: float | None) -> Floats:
@@ -82,19 +65,19 @@ class LifePlots:
         if until is None and covariates:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AnalysisWarning)
-                end = self._model.quantile(0.9, covariates)._band()[1]
+                end = observed.curve(self._model.quantile(0.9, covariates))[1, 0]
         return end * np.linspace(0, 1, 101) ** 1.5
 
     def probability(self) -> Figure:
         """The share failed against time, on Weibull paper, where a Weibull is a straight line."""
-        if not self._strata:
+        if not self._inner:
             raise InputError(
                 "These units have too many different covariates. Use plot.residuals()."
             )
         figure, (ax,) = panels(height=4.6)
         first, last = observed.time_range(self._model.data)
         t, shown = np.geomspace(first / 1.6, last * 1.6, 60), []
-        for colour, stratum in zip(COLOURS, self._strata, strict=False):
+        for colour, stratum in zip(COLOURS, self._inner, strict=False):
             ask = partial(self._model.reliability, t, stratum.covariates)
             band = self._band(ax, t, ask, colour, stratum.label, flip=True)
             points = stratum.steps[stratum.steps["position"] < 1]
@@ -119,7 +102,7 @@ class LifePlots:
                 (first, reached), steps = stratum.start, stratum.steps
                 style = {"color": colour, "linewidth": 0.9} if name else {"label": stratum.method}
                 end = observed.time_range(stratum.data)[1]
-                draw_steps(
+                canvas.draw_steps(
                     ax, [first, *steps["time"]], [reached, *steps["reliability"]], end, **style
                 )
         ax.set_xlim(0, t[-1])
@@ -152,17 +135,13 @@ class LifePlots:
         ax.plot(points["time"], points["position"], "o", color=INK, markersize=4, label="Failures")
         _weibull_paper(ax, [*points["position"], *-np.expm1(-ends)])
         log_axis(ax, "x")
-        label(
-            ax,
-            "Cox-Snell residual: the fitted cumulative hazard at failure",
-            "Share failed",
-            legend="upper left",
-        )
+        residual = "Cox-Snell residual: the fitted cumulative hazard at failure"
+        label(ax, residual, "Share failed", legend="upper left")
         return figure
 
     def life_stress(self, stress: str | None = None, covariates: Covariates = None) -> Figure:
         """The B10 and the median life against one covariate, reaching to its value in `covariates`."""
-        design, data = self._model._spec.design, self._model.data
+        design, data = inner(self._model).spec.design, self._model.data
         if design is None or not design.stresses():
             raise InputError("A life-stress plot needs a formula with a numerical covariate.")
         if (stress := stress or design.stresses()[0]) not in design.stresses():
@@ -184,25 +163,14 @@ class LifePlots:
         failed, running = some & ~data.running, some & data.running & (data.lower > 0)
         ax.plot(level[failed], data.upper[failed], "x", color=INK, markersize=5, label="Failed")
         if running.any():
-            ax.plot(
-                level[running],
-                data.lower[running],
-                "^",
-                color=INK,
-                fillstyle="none",
-                label="Still running",
-            )
+            ages = data.lower[running]
+            ax.plot(level[running], ages, "^", color=INK, fillstyle="none", label="Still running")
         if stress in (covariates or {}):
             ax.axvline(use, color=GREY, linestyle="--", linewidth=1, label="Condition of use")
         log_axis(ax, "y")
         others = ", ".join(f"{name}={value}" for name, value in given.items() if name != stress)
-        label(
-            ax,
-            plain(stress),
-            time_label(self._unit, "Life"),
-            plain(f"Curves at {others}") * bool(others),
-            "best",
-        )
+        title = plain(f"Curves at {others}") * bool(others)
+        label(ax, plain(stress), time_label(self._unit, "Life"), title, "best")
         return figure
 
 

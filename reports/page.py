@@ -17,6 +17,7 @@ import jinja2
 
 from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing_files
+from lifebayes.data.public import Public
 from lifebayes.reports.canvas import png
 from lifebayes.reports.documents import has_labels, to_csv, to_json
 from lifebayes.reports.wording import cell
@@ -36,35 +37,35 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
-class Report:
+class Report(Public[list[dict[str, Any]]]):
     """Add parts in the order in which they should appear, then `write`. All text stays text."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title, self.subtitle = title, subtitle
-        self._parts: list[dict[str, Any]] = []
+        self._inner = []
         self._files: dict[str, bytes] = {}
 
     def section(self, title: str) -> None:
         """Begin a section."""
-        self._parts.append({"kind": "section", "text": title})
+        self._inner.append({"kind": "section", "text": title})
 
     def text(self, *paragraphs: str) -> None:
         """Paragraphs."""
-        self._parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
+        self._inner += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
 
     def bullets(self, items: Iterable[str]) -> None:
         """A list."""
-        self._parts.append({"kind": "bullets", "lines": list(items)})
+        self._inner.append({"kind": "bullets", "lines": list(items)})
 
     def callout(self, text: str, tone: str = "caution") -> None:
         """A paragraph that stands out, as "good", "caution" or "note"."""
-        self._parts.append({"kind": "callout", "text": text, "tone": tone})
+        self._inner.append({"kind": "callout", "text": text, "tone": tone})
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, also saved as figures/<name>.png."""
         image = self._keep(f"figures/{name}.png", png(figure))
         source, width = base64.b64encode(image).decode(), round(figure.get_figwidth() * 100)
-        self._parts.append({"kind": "figure", "source": source, "width": width, "text": caption})
+        self._inner.append({"kind": "figure", "source": source, "width": width, "text": caption})
 
     def table(
         self, name: str, frame: pd.DataFrame, caption: str, *, digits: int = 5, folded: bool = False
@@ -84,21 +85,17 @@ class Report:
         ]
         names = [name or "" for name in frame.index.names][:labels]
         head = list(zip([*names, *heads], styles, strict=True))
-        self._parts.append(
+        self._inner.append(
             {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
         )
 
     def facts(self, facts: Mapping[str, Any]) -> None:
         """A list of names and values."""
-        self._parts.append({"kind": "facts", "lines": list(facts.items())})
-
-    def _cards(self, cards: Iterable[tuple[str, str, str]]) -> None:
-        """Headline figures, each as its name, its value and a line of detail."""
-        self._parts.append({"kind": "cards", "lines": list(cards)})
+        self._inner.append({"kind": "facts", "lines": list(facts.items())})
 
     def links(self, links: Iterable[tuple[str, str, str]]) -> None:
         """Links to files beside the page, each as its relative path, its title and a description."""
-        self._parts.append({"kind": "links", "lines": list(links)})
+        self._inner.append({"kind": "links", "lines": list(links)})
 
     def _keep(self, path: str, content: bytes) -> bytes:
         if not _OWN_FILE.fullmatch(path) or path in self._files:
@@ -114,7 +111,7 @@ class Report:
         return environment.from_string(source).render(
             title=self.title,
             subtitle=self.subtitle,
-            parts=self._parts,
+            parts=self._inner,
             version=version("lifebayes"),
         )
 

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.inference.fit import Posterior
-from lifebayes.inference.mle import MLE
-from lifebayes.inference.plausible import RULE, plausible_ranges
-from lifebayes.inference.quantity import Quantity
+from lifebayes.data.public import inner
 from lifebayes.reports.reproduction import Reproduction
 from lifebayes.reports.wording import HEADINGS
+from lifebayes.results.fit import Fit, chosen
+from lifebayes.results.mle import MLE
+from lifebayes.results.plausible import RULE, plausible_ranges
+from lifebayes.results.quantity import Quantity
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -81,12 +82,12 @@ class Paper(Reproduction):
         for (row, column), value in table.stack().items():
             self.record(label.format(row=row, column=column), value)
 
-    def sampling(self, fit: Posterior) -> None:
+    def sampling(self, fit: Fit) -> None:
         """Say how the chains were run and what the checks found."""
-        settings, priors = fit.settings, fit._spec.prior_texts()
+        settings, priors = fit.settings, inner(fit).spec.prior_texts()
         self.text(
             f"Priors: {'; '.join(f'{name}: {text}' for name, text in priors.items())}. "
-            f"{'NUTS' if fit.method == 'nuts' else 'Metropolis'} ran {settings.chains} chains of "
+            f"{inner(fit).found.title} ran {settings.chains} chains of "
             f"{settings.tune + settings.draws * settings.thin:,} steps, dropped the first "
             f"{settings.tune:,} of each, and kept {settings.draws:,}."
         )
@@ -102,10 +103,10 @@ class Paper(Reproduction):
 
     def posterior(
         self,
-        fit: Posterior,
-        exact: Posterior,
+        fit: Fit,
+        exact: Fit,
         worth: int,
-        of: Callable[[Posterior], Sequence[Quantity]] | None = None,
+        of: Callable[[Fit], Sequence[Quantity]] | None = None,
     ) -> pd.DataFrame:
         """Record the full summaries, and return them with a column per source and quantity.
 
@@ -120,9 +121,9 @@ class Paper(Reproduction):
             "exact": exact.summary(full=True, of=truth),
         }
         rng = np.random.default_rng(exact.settings.seed)
-        pools = [one for q in truth or map(exact.derived, exact.priors) for one in q._elements()]
+        pools = chosen(exact, truth)
         for name, pool in zip(parts["pooled"].index, pools, strict=True):
-            ranges = plausible_ranges(pool.draws, worth, rng)
+            ranges = plausible_ranges(pool.draws(), worth, rng)
             for source, statistic in itertools.product(list(parts)[:-1], parts["pooled"]):
                 chain = "" if source == "pooled" else f", {source}"
                 self.record(
@@ -137,7 +138,7 @@ class Paper(Reproduction):
     def conclude(
         self,
         out: str | os.PathLike[str],
-        fit: Posterior,
+        fit: Fit,
         findings: Iterable[str],
         results: Mapping[str, Any] | None = None,
     ) -> str:

@@ -1,27 +1,35 @@
 """Figures of a posterior's draws."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference import convergence
-from lifebayes.inference.fit import Of, Posterior
-from lifebayes.inference.quantity import Quantity
-from lifebayes.models.defaults import Relative
-from lifebayes.models.priors import Jeffreys
+from lifebayes.inference.mcmc import convergence
 from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, panels, symbol
+from lifebayes.results.fit import Fit, Of
+from lifebayes.results.fit import chosen as elements
+from lifebayes.results.quantity import Quantity
 
 
 class PosteriorPlots:
     """`of` chooses parameters by name, or derived quantities. By default, all parameters."""
 
-    _model: Posterior
+    _model: Fit
 
     def _chosen(self, of: Of) -> list[Quantity]:
-        return [one for quantity in self._model._chosen(of) for one in quantity._elements()]
+        return [Quantity([element]) for element in elements(self._model, of)]
+
+    def _grid(
+        self, of: Of, height: float = 2.9
+    ) -> tuple[Figure, list[tuple[Axes, Quantity, bool]]]:
+        """A panel for each quantity, and whether it is the first, which alone gets the legend."""
+        figure, axes = grid(len(chosen := self._chosen(of)), height)
+        return figure, [(ax, one, ax is axes[0]) for ax, one in zip(axes, chosen, strict=True)]
 
     def _steps(self) -> Array:
         settings = self._model.settings
@@ -57,77 +65,50 @@ class PosteriorPlots:
 
     def ergodic_mean(self, of: Of = None) -> Figure:
         """Each chain's mean so far, which should level out."""
-        chosen = self._chosen(of)
-        figure, axes = grid(len(chosen))
-        for ax, quantity in zip(axes, chosen, strict=True):
+        figure, cells = self._grid(of)
+        for ax, quantity, _ in cells:
             self._draw_ergodic(ax, quantity, last=True)
         return figure
 
     def acf(self, of: Of = None, *, lags: int = 30) -> Figure:
         """The autocorrelation of each chain's kept draws."""
-        chosen = self._chosen(of)
-        figure, axes = grid(len(chosen))
-        for ax, quantity in zip(axes, chosen, strict=True):
+        figure, cells = self._grid(of)
+        for ax, quantity, first in cells:
             found = convergence.autocorrelation(quantity.draws, lags)
             for chain, heights in enumerate(found):
                 x = np.arange(len(heights)) + 0.7 * chain / len(found)
-                ax.vlines(
-                    x,
-                    0,
-                    heights,
-                    COLOURS[chain % 8],
-                    linewidth=3 / len(found),
-                    label=f"Chain {chain + 1}",
-                )
+                style: dict[str, Any] = {"linewidth": 3 / len(found), "label": f"Chain {chain + 1}"}
+                ax.vlines(x, 0, heights, COLOURS[chain % 8], **style)
             ax.axhline(0, color=GREY, linewidth=0.8)
-            first = ax is axes[0]
-            label(
-                ax,
-                "Lag",
-                "Autocorrelation" * first,
-                symbol(quantity.labels[0]),
-                "upper right" * first,
-            )
+            name = symbol(quantity.labels[0])
+            label(ax, "Lag", "Autocorrelation" * first, name, "upper right" * first)
         return figure
 
     def bgr(self, of: Of = None) -> Figure:
         """Brooks-Gelman-Rubin: the ratio should reach 1, and both widths should level out."""
-        chosen, settings = self._chosen(of), self._model.settings
-        figure, axes = grid(len(chosen))
-        for ax, quantity in zip(axes, chosen, strict=True):
+        settings = self._model.settings
+        figure, cells = self._grid(of)
+        for ax, quantity, first in cells:
             lengths, *curves = convergence.brooks_gelman_rubin(quantity.draws)
             names = ("Pooled width", "Within-chain width", "Ratio")
+            steps = settings.tune + settings.thin * lengths
             for name, curve, colour in zip(names, curves, (2, 0, 4), strict=True):
-                ax.plot(
-                    settings.tune + settings.thin * lengths,
-                    curve,
-                    color=COLOURS[colour],
-                    label=name,
-                )
+                ax.plot(steps, curve, color=COLOURS[colour], label=name)
             ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
             ax.set_ylim(0, max(1.25, 1.05 * curves[2].max()))
-            label(ax, "Iteration", "", symbol(quantity.labels[0]), "lower right" * (ax is axes[0]))
+            label(ax, "Iteration", "", symbol(quantity.labels[0]), "lower right" * first)
         return figure
 
     def histogram(
         self, of: Of = None, *, marks: Mapping[str, Mapping[str, float]] | None = None
     ) -> Figure:
         """Histogram, density, rug and 95% HPD interval. `marks` is like {"MLE": mle.params}."""
-        chosen = self._chosen(of)
-        figure, axes = grid(len(chosen))
-        for ax, quantity in zip(axes, chosen, strict=True):
+        figure, cells = self._grid(of)
+        for ax, quantity, first in cells:
             draws, span, name = quantity.draws.ravel(), _span(quantity), quantity.labels[0]
             weights = np.full(len(draws), 45 / (len(draws) * np.ptp(span)))
-            ax.hist(
-                draws,
-                45,
-                range=span,
-                weights=weights,
-                color="#c9d8ea",
-                edgecolor="white",
-                linewidth=0.3,
-            )
-            ax.plot(*quantity._density(), color=COLOURS[0], label="Density")
+            ax.hist(draws, 45, range=span, weights=weights, color="#c9d8ea", ec="white", lw=0.3)
+            ax.plot(*_density(quantity), color=COLOURS[0], label="Density")
             floor, rug = ax.get_xaxis_transform(), draws[:: max(1, len(draws) // 400)]
             ax.vlines(rug, 0, 0.025, INK, linewidth=0.4, alpha=0.5, transform=floor)
             ax.plot(
@@ -135,24 +116,16 @@ class PosteriorPlots:
             )
             for i, (mark, values) in enumerate((marks or {}).items(), 1):
                 if name in values:
-                    ax.axvline(
-                        values[name],
-                        color=COLOURS[i],
-                        linestyle="--",
-                        linewidth=1.2,
-                        label=symbol(mark),
-                    )
+                    ax.axvline(values[name], color=COLOURS[i], ls="--", lw=1.2, label=symbol(mark))
             ax.set_xlim(*span)
-            first = ax is axes[0]
             label(ax, symbol(name), "Density" * first, legend="upper right" * first)
         return figure
 
     def box(self, of: Of = None) -> Figure:
         """A box (quartiles and mean, with arms over the central 95%) above a density strip."""
-        chosen = self._chosen(of)
-        figure, axes = grid(len(chosen), height=1.9)
-        for ax, quantity in zip(axes, chosen, strict=True):
-            x, density = quantity._density()
+        figure, cells = self._grid(of, height=1.9)
+        for ax, quantity, first in cells:
+            x, density = _density(quantity)
             ax.pcolormesh(
                 x, [0.15, 0.45], np.tile(density, (2, 1)), cmap="Blues", vmin=0, shading="gouraud"
             )
@@ -166,28 +139,29 @@ class PosteriorPlots:
                 medianprops={"color": INK, "linewidth": 2},
             )
             ax.set(xlim=_span(quantity), ylim=(-0.1, 1.15))
-            ax.set_yticks(
-                [0.03, 0.3, 0.85], ["95% HPD", "Density", "Box"] if ax is axes[0] else [""] * 3
-            )
+            ax.set_yticks([0.03, 0.3, 0.85], ["95% HPD", "Density", "Box"] if first else [""] * 3)
             ax.grid(False)
             label(ax, symbol(quantity.labels[0]))
         return figure
 
     def prior_posterior(self) -> Figure:
         """Each parameter's prior beside its posterior. If they are alike, the prior decided."""
-        chosen, priors = self._chosen(None), self._model.priors
-        figure, axes = grid(len(chosen))
-        for ax, quantity, prior in zip(axes, chosen, priors.values(), strict=True):
-            (x, density), span = quantity._density(), _span(quantity)
+        (figure, cells), slots = self._grid(None), inner(self._model).spec.target.slots
+        for (ax, quantity, first), slot in zip(cells, slots, strict=True):
+            (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
-            ax.plot(x, density, label="Posterior")
+            ax.plot(x, density, label="Fit")
             ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
-            if not isinstance(prior, Jeffreys | Relative):
+            if slot.density and slot.density.plain:
                 x = np.linspace(*span, 300)
-                ax.plot(x, prior._density(x), "--", label="Prior")
-            first = ax is axes[0]
+                ax.plot(x, slot.density.pdf(x), "--", label="Prior")
             label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)
         return figure
+
+
+def _density(quantity: Quantity) -> tuple[Array, Array]:
+    (x,), (density,) = inner(quantity)[0].marginal.density()
+    return x, density
 
 
 def _span(quantity: Quantity) -> tuple[float, float]:

@@ -124,10 +124,10 @@ class Reproduction(Report):
             f"({count['agrees'] / len(rows):.1%}) agree with ours within rounding and Monte Carlo "
             f"error. Errors in the paper: {count['erratum']:,}. Other differences: {count['differs']:,}."
         )
-        body, self._parts = self._parts, []
+        body, self._inner = self._inner, []
         self.section("Summary")
         self.bullets([*findings, tally])
-        self._parts += body
+        self._inner += body
 
         self.section("Published against computed")
         self.text(f"{tally} {rule}")

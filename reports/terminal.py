@@ -1,4 +1,4 @@
-"""A fit's findings and a comparison, as text for a terminal."""
+"""A fit's key figures and a comparison, as text for a terminal."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.family import Family
-from lifebayes.inference.findings import Findings
 from lifebayes.reports import sentences
 from lifebayes.reports.wording import HEADINGS, cell, printable
+from lifebayes.results.key_figures import KeyFigures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,16 +19,8 @@ if TYPE_CHECKING:
 
 def _wrapped(lines: Iterable[str], indent: str = "") -> str:
     width = max(60, min(shutil.get_terminal_size((110, 0)).columns, 110))
-    return "\n".join(
-        textwrap.fill(
-            line,
-            width,
-            initial_indent=indent,
-            subsequent_indent=f"{indent}  ",
-            break_on_hyphens=False,
-        )
-        for line in lines
-    )
+    wrapper = textwrap.TextWrapper(width, indent, f"{indent}  ", break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, lines))
 
 
 def _table(frame: pd.DataFrame) -> str:
@@ -51,18 +43,18 @@ def families_text(families: Iterable[Family]) -> str:
     return "\n".join([*lines, "", "f is the density, F the CDF, S = 1 - F and H = -log S."])
 
 
-def fit_text(findings: Findings) -> str:
-    """The findings first, then the parameters, the method and the warnings."""
-    model = findings.model
+def fit_text(figures: KeyFigures) -> str:
+    """The life figures first, then the parameters, the method and the warnings."""
+    model = figures.model
     summary = model.summary()
-    notes = [note for note in summary.attrs["notes"] if note not in findings.warnings]
+    notes = [note for note in summary.attrs["notes"] if note not in figures.warnings]
     hidden = ["hpd_lower", "hpd_upper", "mcse", "ess_tail"]
     parts = [
-        _wrapped(sentences.headline(findings), "  "),
+        _wrapped(sentences.headline(figures), "  "),
         f"Model: {model.family.name}, {model.family.formula}",
         _table(summary.drop(columns=hidden, errors="ignore")),
-        _wrapped([sentences.method(findings), *notes]),
-        _wrapped(f"Warning: {warning}" for warning in findings.warnings),
+        _wrapped([sentences.method(figures), *notes]),
+        _wrapped(f"Warning: {warning}" for warning in figures.warnings),
     ]
     return printable("\n\n".join(part for part in parts if part))
 

@@ -11,7 +11,8 @@ import pytest
 import lifebayes as lb
 from analyses import _burr_x_checks, burr_x_study, modi_weibull_study
 from analyses._command import PUBLISHED
-from lifebayes.inference.study.design import cells_of
+from lifebayes.studies.design import cells_of
+from lifebayes.studies.outcomes import apply
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
 REACH = 4.5  # standard errors
@@ -124,7 +125,7 @@ def test_quadrature_against_the_alternating_sums(n, float64_holds):
     for name, (a, b) in priors.items():
         bayes = lb.study.Posterior({"shape": burr_x_study.PRIORS[name]}, burr_x_study.LOSSES)
         exact = [exact_estimates(failures, n, a, b) for failures in samples]
-        np.testing.assert_allclose(bayes._apply(batch).estimate[:, 0], exact, rtol=1e-8)
+        np.testing.assert_allclose(apply(bayes, batch).estimate[:, 0], exact, rtol=1e-8)
     errors = [
         abs(_burr_x_checks.alternating_mean(x, n) / exact_estimates(x, n, 0, 0)[0] - 1)
         for x in samples

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,17 @@ import pytest
 import lifebayes as lb
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = ["data", "distributions", "models", "inference", "reports", "api", "analyses"]
+LAYERS = [
+    "data",
+    "distributions",
+    "models",
+    "inference",
+    "results",
+    "studies",
+    "reports",
+    "api",
+    "analyses",
+]
 
 
 def sources(layer):
@@ -37,6 +48,44 @@ def test_imports_point_down(layer):
                 assert LAYERS.index(used) <= LAYERS.index(layer), f"{file.name} imports {name}"
             if layer == "analyses" and top == "lifebayes":
                 assert name == "lifebayes", f"{file.name} goes past the public interface"
+
+
+def module_of(file):
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    home = {"api": ["lifebayes"], "analyses": ["analyses"]}.get(parts[0], ["lifebayes", parts[0]])
+    return ".".join([*home, *parts[1:]]).removesuffix(".__init__")
+
+
+def import_graph():
+    """For each module, those of ours that it imports anywhere, be it in a function or for types."""
+    files = {module_of(f): f for layer in LAYERS for f in sources(layer) if f.suffix == ".py"}
+    owners = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imports(file)}
+        for module, file in files.items()
+    }
+    return {module: used & set(files) - {module} for module, used in owners.items()}
+
+
+def test_imports_never_go_in_a_circle():
+    graph = import_graph()
+    graphlib.TopologicalSorter(graph).prepare()
+    graph["lifebayes.distributions.family"].add("lifebayes.distributions.catalogue")
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_inference_sees_a_model_only_as_a_target():
+    allowed = (
+        "inference.",
+        "data.",
+        "models.target",
+        "models.likelihood",
+        "distributions.namespace",
+    )
+    for module, used in import_graph().items():
+        if module.startswith("lifebayes.inference"):
+            names = [name.removeprefix("lifebayes.") for name in used]
+            assert [n for n in names if not n.startswith((*allowed, "distributions.tensor"))] == []
 
 
 def test_every_public_name_resolves():

@@ -5,6 +5,7 @@ from functools import cache
 import mpmath
 import numpy as np
 
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import family
 
 mp = mpmath.mp.clone()
@@ -220,7 +221,7 @@ def grid(name):
     rows = [
         (t, *params)
         for params in parameter_sets(name)
-        for t in family(name)(*params)._time(CUMULATIVE_HAZARDS)
+        for t in inner(family(name)(*params)).time(CUMULATIVE_HAZARDS)
         if 1e-300 < t < 1e300
     ]
     return tuple(np.array(rows, dtype=float).T.copy())

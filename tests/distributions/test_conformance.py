@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN, family
-from lifebayes.distributions.frozen import quietly
 from tests.distributions.formulas import (
     CUMULATIVE_HAZARDS,
     FORMULAS,
@@ -42,7 +43,7 @@ def exists(name, params, order):
 def nodes(d, after=0.0):
     """Gauss-Legendre nodes and log weights in log time, for integrals from `after` upwards."""
     cumhaz = d.cumulative_hazard(after) + np.r_[np.geomspace(1e-22, 1, 300), 1.02 ** np.r_[1:330]]
-    edges = np.unique(np.clip(d._log_time(np.log(cumhaz)), -700, 700))
+    edges = np.unique(np.clip(inner(d).log_time(np.log(cumhaz)), -700, 700))
     if after:
         edges = np.r_[np.log(after), edges[edges > np.log(after)]]
     x, w = np.polynomial.legendre.leggauss(24)
@@ -69,19 +70,19 @@ def test_matches_mpmath(name, method):
 def test_interval_probability_matches_mpmath(name):
     for params in parameter_sets(name):
         d, true = family(name)(*params), Exact(name, params)
-        y = d._log_time(np.log(CUMULATIVE_HAZARDS))
+        y = inner(d).log_time(np.log(CUMULATIVE_HAZARDS))
         y = y[np.abs(y) < 690]
-        close = d._log_time(np.log(d.cumulative_hazard(np.exp(y)) * 1.001))
+        close = inner(d).log_time(np.log(d.cumulative_hazard(np.exp(y)) * 1.001))
         lower, upper = np.r_[y[:-1], y[:-5], y[0], y], np.r_[y[1:], y[5:], y[-1], close]
         pairs = zip(lower, upper, strict=True)
         wanted = [float(true.log_between(mp.exp(a), mp.exp(b))) for a, b in pairs]
-        assert_allclose(d._law.log_between(lower, upper), wanted, rtol=1e-10, atol=1e-300)
+        assert_allclose(inner(d).law.log_between(lower, upper), wanted, rtol=1e-10, atol=1e-300)
 
 
 def test_quantiles_match_mpmath(name):
     for params in parameter_sets(name):
         true = Exact(name, params)
-        log_times = family(name)(*params)._log_time(np.log(CUMULATIVE_HAZARDS))
+        log_times = inner(family(name)(*params)).log_time(np.log(CUMULATIVE_HAZARDS))
         for y, wanted in zip(log_times, CUMULATIVE_HAZARDS, strict=True):
             if y < -700:
                 assert true.cumulative_hazard(mp.exp(-700)) > wanted
@@ -154,7 +155,7 @@ def test_mean_residual_life_is_the_integral_of_survival(name):
 
 def test_nothing_cancels_at_a_very_great_age(name):
     d, true = family(name)(*ordinary(name)), Exact(name, ordinary(name))
-    age = min(d._time(1e18), 1e100)
+    age = min(inner(d).time(1e18), 1e100)
     further = float(1 / true.hazard(age))
     assert d.hazard(age) * further == pytest.approx(1, rel=1e-10)
     wanted = mp.exp(true.logsf(mp.mpf(age) + further) - true.logsf(age))
@@ -167,7 +168,7 @@ def test_failure_rate_average_and_conditional_survival(name):
     for params in parameter_sets(name):
         d, true = family(name)(*params), Exact(name, params)
         for cumhaz in (1e-8, 0.5, 40, 900):
-            age, end = d._time(np.array([cumhaz, cumhaz + 1]))
+            age, end = inner(d).time(np.array([cumhaz, cumhaz + 1]))
             if age > 1e-300 and end < 1e300:
                 average = float(true.cumulative_hazard(age) / age)
                 assert_allclose(d.failure_rate_average(age), average, rtol=1e-10)
@@ -192,7 +193,7 @@ def test_ageing_class_follows_the_true_hazard(name):
     implied = {"IFR": ("IFRA", "NBU"), "DFR": ("DFRA", "NWU"), "constant": ()}
     for params in parameter_sets(name):
         d, true = family(name)(*params), Exact(name, params)
-        t = d._time(np.r_[np.geomspace(1e-12, 1e-3, 12), np.geomspace(2e-3, 600, 28)])
+        t = inner(d).time(np.r_[np.geomspace(1e-12, 1e-3, 12), np.geomspace(2e-3, 600, 28)])
         change = np.diff([float(mp.log(true.hazard(x))) for x in t[(t > 1e-300) & (t < 1e300)]])
         signs = np.sign(change[np.abs(change) > 1e-8])
         kind = kinds.get(tuple(signs[np.diff(signs, prepend=0) != 0]), "mixed")
@@ -243,7 +244,7 @@ def test_bad_parameters_are_refused_by_name(name):
     made = family(name)
     good = dict(zip(made.parameters, ordinary(name), strict=True))
     for p in made.parameters:
-        for bad in (np.nan, np.inf, "fast", *((0, -1, [1, -1]) * made._kinds[p].positive)):
+        for bad in (np.nan, np.inf, "fast", *((0, -1, [1, -1]) * inner(made).kinds[p].positive)):
             with pytest.raises(InputError, match=f"^{p} "):
                 made(**good | {p: bad})
     for ordered, named in [((), {}), ((1,), good), ((), good | {"other": 1}), ((1,) * 5, {})]:
@@ -271,14 +272,14 @@ def test_arrays_of_parameters_give_what_each_gives_alone(name):
 def test_a_change_of_unit_follows_the_declared_kinds(name):
     made, factor = family(name), 3600.0
     values = dict(zip(made.parameters, ordinary(name), strict=True))
-    d, shifted = made(**values), made._unchecked(values, np.log(factor))
+    d, shifted = made(**values), inner(made).at(values, np.log(factor))
     others = [shifted]
-    if any(kind.power for kind in made._kinds.values()):
+    if any(kind.power for kind in inner(made).kinds.values()):
         converted = {
             p: values[p] * factor ** kind.exponent(values)
             if kind.positive
             else values[p] + np.log(factor)
-            for p, kind in made._kinds.items()
+            for p, kind in inner(made).kinds.items()
         }
         others.append(made(**converted))
     t = d.ppf([0.01, 0.5, 0.99])

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import families, family
 from lifebayes.distributions.custom import define_family
 from lifebayes.distributions.family import REGISTER
@@ -108,7 +109,7 @@ def test_defining_again_replaces():
     second = define_family("MyOwn", KINDS, cumulative_hazard=lambda t, k, s: 2 * (t / s) ** k)
     assert family("my_own") is second
     assert "my_own" not in families()
-    assert first._fingerprint() != second._fingerprint()
+    assert inner(first).fingerprint() != inner(second).fingerprint()
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN, families, family
 from lifebayes.distributions.expectation import expected
 from tests.distributions.formulas import mp, ordinary
@@ -153,7 +154,7 @@ def test_numerical_quantiles_never_miss(name, log_shape, log_unit):
     }
     d, u = family(name)(*params[name]), np.linspace(-230, 9, 500)
     with np.errstate(all="ignore"):
-        assert_allclose(d._law.log_cumhaz(d._log_time(u)), u, rtol=1e-9, atol=1e-9)
+        assert_allclose(inner(d).law.log_cumhaz(inner(d).log_time(u)), u, rtol=1e-9, atol=1e-9)
 
 
 def test_an_expectation_that_does_not_settle_says_so():

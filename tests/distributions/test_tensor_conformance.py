@@ -13,6 +13,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 from lifebayes import distributions
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN, family
 from lifebayes.distributions.tensor_namespace import PYTENSOR
 from tests.distributions.formulas import (
@@ -51,19 +52,19 @@ def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
     assert_allclose(run(time, *values)[0], wanted, rtol=1e-10, atol=1e-12)
 
     for i, p in enumerate(made.parameters):
-        for bad in (0, -1, np.nan) * made._kinds[p].positive:
+        for bad in (0, -1, np.nan) * inner(made).kinds[p].positive:
             with pytest.raises(ParameterValueError, match=f"{p} > 0"):
                 run([1.0], *[[bad if j == i else v] for j, v in enumerate(ordinary(name))])
 
 
 def test_interval_probability_and_hazard_equal_numpy(name):
     made, (t, *params) = family(name), symbols(name)
-    law = made._law(PYTENSOR, **dict(zip(made.parameters, params, strict=True)))
+    law = inner(made).law(PYTENSOR, **dict(zip(made.parameters, params, strict=True)))
     y = pt.log(t)
     between = law.log_between(y, y + 0.01)
     outputs = [law.log_hazard(y), between, *pt.grad(between.sum(), params)]
     log_hazard, found, *gradient = pytensor.function([t, *params], outputs)(*grid(name))
-    y, plain = np.log(grid(name)[0]), made(*grid(name)[1:])._law
+    y, plain = np.log(grid(name)[0]), inner(made(*grid(name)[1:])).law
     assert_exact(np.exp(log_hazard), name, "hazard")
     assert_allclose(found, plain.log_between(y, y + 0.01), rtol=1e-10)
     assert np.isfinite(gradient).all()
@@ -108,7 +109,7 @@ def test_works_observed_and_latent(name):
 def test_censoring_in_the_far_tails(name):
     made, values = family(name), ordinary(name)
     d, rv = made(*values), made.pymc.dist(*values)
-    t = np.clip(d._time(np.array([1e-100, 0.7, 1e4])), 1e-300, 1e300)
+    t = np.clip(inner(d).time(np.array([1e-100, 0.7, 1e4])), 1e-300, 1e300)
     censored = pm.logp(pm.Censored.dist(rv, lower=t[0], upper=t[2]), t).eval()
     assert_allclose(censored, [d.logcdf(t[0]), d.logpdf(t[1]), d.logsf(t[2])], rtol=1e-10)
 

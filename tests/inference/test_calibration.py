@@ -26,8 +26,13 @@ def test_the_posteriors_of_all_five_families_are_calibrated():
 
 
 def test_a_posterior_under_the_wrong_prior_is_caught(monkeypatch, capsys):
-    gamma = lb.priors.Gamma
-    monkeypatch.setattr(lb.priors, "Gamma", lambda shape, rate: gamma(10 * shape, 10 * rate))
+    fit = lb.fit
+
+    def too_narrow(data, family, priors, *rest, **options):
+        narrow = {name: lb.priors.Gamma(10 * p.shape, 10 * p.rate) for name, p in priors.items()}
+        return fit(data, family, narrow, *rest, **options)
+
+    monkeypatch.setattr(lb, "fit", too_narrow)
     assert calibration.main(["--family", "burr_x", "--replications", "50", "--workers", "1"]) == 1
     assert "NOT calibrated" in capsys.readouterr().out
 

@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import lifebayes as lb
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN
 
 Gamma, Jeffreys = lb.priors.Gamma, lb.priors.Jeffreys
-WITH_SCALE = [n for n in BUILT_IN if any(kind.power for kind in lb.family(n)._kinds.values())]
+WITH_SCALE = [n for n in BUILT_IN if any(kind.power for kind in inner(lb.family(n)).kinds.values())]
 
 
 def fit(data, family, priors=None, fixed=None, **options):

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN
 
 ARRHENIUS = "arrhenius(temp)"
@@ -216,7 +217,7 @@ def test_many_rows_at_a_few_stress_levels():
 @pytest.mark.parametrize("prior", ["lognormal(-0.3, 0.5)", "uniform(0, 2)", "normal(1, 1)"])
 def test_any_prior_on_a_slope_has_invertible_coordinates(motors, prior):
     fit = lb.fit(motors, "exponential", {ARRHENIUS: prior}, formula=ARRHENIUS, method="quadrature")
-    assert fit._central()[ARRHENIUS] == pytest.approx(
+    assert inner(fit).found.central()[ARRHENIUS] == pytest.approx(
         float(fit.idata.posterior[ARRHENIUS].median())
     )
 

@@ -6,12 +6,15 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference import compiled, convergence
-from lifebayes.inference.checks import check_chains, sampler_warnings
-from lifebayes.inference.flow import Flow
-from lifebayes.inference.loo import psis_loo
-from lifebayes.inference.samplers import sample
+from lifebayes.inference.checks.agreement import check_chains
+from lifebayes.inference.checks.chains import sampler_warnings
+from lifebayes.inference.mcmc import compiled, convergence
+from lifebayes.inference.mcmc.flow import Flow
+from lifebayes.inference.mcmc.samplers import sample
+from lifebayes.inference.posterior import Posterior
+from lifebayes.results.loo import leave_one_out
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +25,7 @@ def nuts(fans):
 @pytest.fixture(scope="module")
 def exact_draws(fans):
     fit = lb.fit(fans, "weibull", method="quadrature", seed=2, draws=2000)
-    return fit._engine.draws, fit._engine.quadrature
+    return inner(fit).found.draws, inner(fit).found.quadrature
 
 
 @pytest.mark.parametrize("method", ["nuts", "metropolis"])
@@ -82,7 +85,8 @@ def test_the_summary_is_arvizs(nuts):
 
 def test_loo_covers_every_unit_by_three_routes(nuts, fans_fit):
     theirs = az.loo(nuts.idata)
-    sampled = psis_loo(nuts._spec.target, nuts._engine.values, nuts._spec.rows)
+    spec, found = inner(nuts)
+    sampled = leave_one_out(Posterior(spec.target, found.settings, found.draws), spec.rows)
     assert theirs.n_data_points == sampled.units == 70
     assert sampled.elpd == pytest.approx(theirs.elpd, abs=0.01)
     assert sampled.se == pytest.approx(theirs.se, rel=0.01)
@@ -123,7 +127,7 @@ def test_the_default_method_falls_back_if_the_chains_are_wrong(fans, fans_fit, m
         chains = sample(*arguments)
         return replace(chains, z=chains.z + 0.05)
 
-    monkeypatch.setattr("lifebayes.inference.fitting.sample", biased)
+    monkeypatch.setattr("lifebayes.inference.mcmc.posterior.sample", biased)
     with pytest.warns(lb.AnalysisWarning, match="NUTS failed its check"):
         assert lb.fit(fans, "weibull", seed=1).estimate("shape") == fans_fit.estimate("shape")
     with pytest.warns(lb.AnalysisWarning, match="chains disagree"):

@@ -5,6 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.distributions import laws
+from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.family import declare
 from lifebayes.models.condense import condense
 from lifebayes.models.specification import specify
 
@@ -151,3 +154,20 @@ def test_a_pymc_model_with_covariates_and_groups_predicts(motors):
         / np.exp(shift)
     )
     assert stats.kstest(hazards.ravel(), "expon").pvalue > 1e-4
+
+
+def test_a_parameter_in_a_range():
+    """Under a uniform prior, the chance p of surviving one unit of time has a beta posterior."""
+
+    @declare(Kind(domain=(0.0, 1.0)))
+    def geometric_decay(xp, p):
+        return laws.Weibull(xp, 1.0, -xp.log(-xp.log(p)))
+
+    data = lb.Lifetimes.from_intervals([0, 1], [1, None], [3, 9])
+    fit = lb.fit(data, "geometric_decay", method="quadrature")
+    assert fit.derived("p").eti == pytest.approx(stats.beta(10, 4).interval(0.95), rel=1e-4)
+    assert lb.mle(data, "geometric_decay").params["p"] == pytest.approx(0.75)
+    with pytest.raises(lb.InputError, match="above 0 and below 1"):
+        fit.family(1.5)
+    with pytest.raises(lb.InputError, match="between 0 and 1"):
+        lb.fit(data, "geometric_decay", {"p": "gamma(2, 1)"})

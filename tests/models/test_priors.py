@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.prior_input import as_prior
+from lifebayes.distributions.family import LOG_SCALE, SHAPE
+from lifebayes.models.densities import density
+from lifebayes.models.prior_input import applied, as_prior
 
 P = lb.priors
 PAIRS = [
@@ -19,16 +21,16 @@ X = np.array([0.2, 0.7, 2.0, 5.0])
 
 @pytest.mark.parametrize(("prior", "frozen"), PAIRS)
 def test_density_and_quantiles_are_scipys(prior, frozen):
-    np.testing.assert_allclose(prior._density(X), frozen.pdf(X), rtol=1e-12)
-    assert prior._quantile(0.3) == pytest.approx(frozen.ppf(0.3))
-    np.testing.assert_allclose(as_prior(frozen)._density(X), frozen.pdf(X), rtol=1e-12)
+    np.testing.assert_allclose(density(prior).pdf(X), frozen.pdf(X), rtol=1e-12)
+    assert density(prior).quantile(0.3) == pytest.approx(frozen.ppf(0.3))
+    np.testing.assert_allclose(density(as_prior(frozen)).pdf(X), frozen.pdf(X), rtol=1e-12)
     assert as_prior(str(prior)) == prior
 
 
 def test_a_normal_on_a_positive_parameter_is_cut_off_and_renormalised():
-    prior, frozen = P.Normal(1, 2)._for("shape", True), stats.truncnorm(-0.5, np.inf, 1, 2)
-    np.testing.assert_allclose(prior._density(X), frozen.pdf(X))
-    assert prior._quantile(0.3) == pytest.approx(frozen.ppf(0.3))
+    prior, frozen = applied(P.Normal(1, 2), "shape", SHAPE), stats.truncnorm(-0.5, np.inf, 1, 2)
+    np.testing.assert_allclose(density(prior).pdf(X), frozen.pdf(X))
+    assert density(prior).quantile(0.3) == pytest.approx(frozen.ppf(0.3))
 
 
 @pytest.mark.parametrize("positive", [True, False])
@@ -37,8 +39,8 @@ def test_a_normal_on_a_positive_parameter_is_cut_off_and_renormalised():
     [P.Between(1.5, 3, 0.8), "between 1.5 and 3, 80%", "Between(1.5, 3, 80%)", "1.5 to 3, 0.8"],
 )
 def test_a_range_holds_its_probability(given, positive):
-    prior = as_prior(given)._for("shape", positive)
-    assert [prior._quantile(p) for p in (0.1, 0.9)] == pytest.approx([1.5, 3])
+    prior = applied(given, "shape", SHAPE if positive else LOG_SCALE)
+    assert [density(prior).quantile(p) for p in (0.1, 0.9)] == pytest.approx([1.5, 3])
 
 
 def test_preliz_distributions():
@@ -48,7 +50,7 @@ def test_preliz_distributions():
         *(pz.Gamma(mu=2, sigma=1), pz.Uniform(0.1, 3), pz.ChiSquared(3)),
         *(pz.Exponential(scale=2), pz.LogNormal(0.3, 0.7), pz.Normal(1, 2)),
     ):
-        np.testing.assert_allclose(as_prior(theirs)._density(X), theirs.pdf(X), rtol=1e-9)
+        np.testing.assert_allclose(density(as_prior(theirs)).pdf(X), theirs.pdf(X), rtol=1e-9)
     with pytest.raises(lb.InputError, match="Beta"):
         as_prior(pz.Beta(2, 2))
 

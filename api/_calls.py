@@ -1,0 +1,127 @@
+"""`fit` and `load`. Here their `Fit` gains figures and a report, which `results/` cannot import."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from lifebayes.data.errors import AnalysisWarning
+from lifebayes.distributions.family import Family
+from lifebayes.inference.settings import Starts
+from lifebayes.models.specification import Covariates, specify
+from lifebayes.results import fit as results
+from lifebayes.results.steps import run
+
+if TYPE_CHECKING:
+    from lifebayes.reports.fit_plots import FitPlots
+
+
+class Fit(results.Fit):
+    """A Bayesian fit, as `fit` and `load` return it."""
+
+    @property
+    def plot(self) -> FitPlots:
+        """Figures, such as `fit.plot.trace()`. Each is a Matplotlib figure."""
+        from lifebayes.reports.fit_plots import FitPlots
+
+        return FitPlots(self)
+
+    def report(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        at: ArrayLike = (),
+        covariates: Covariates = None,
+        forecast: float | None = None,
+    ) -> Path:
+        """Write report.html, results.json, figures and tables into the folder `out`.
+
+        `at` are times at which to give the reliability, `covariates` are the conditions of use in
+        a regression, and `forecast` is a horizon. Returns the path of the report.
+        """
+        from lifebayes.reports.fit_report import write_report
+        from lifebayes.results.key_figures import KeyFigures
+
+        return write_report(KeyFigures(self, at, covariates, forecast), out)
+
+
+def fit(
+    data: Any,
+    family: str | Family,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    *,
+    method: str | None = None,
+    formula: str | None = None,
+    group: str | None = None,
+    seed: int | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    thin: int = 1,
+    initvals: Starts = None,
+    target_accept: float | None = None,
+    check: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the posterior of a lifetime model.
+
+    Each reason for doubt is raised as an `AnalysisWarning` and kept in `fit.warnings`.
+
+    Parameters
+    ----------
+    data
+        `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
+    family
+        A name from `families()`.
+    priors
+        A prior from `lb.priors` for any parameter. The others get weak defaults.
+    fixed
+        Parameters to hold at given values.
+    method
+        "nuts", "metropolis" or "quadrature" (up to three free parameters). By default NUTS, and
+        quadrature from 5,000 distinct rows or if NUTS fails its check.
+    formula
+        Covariates that stretch time, such as "voltage + arrhenius(temp)".
+    group
+        A column of batches or sites whose time scales are partially pooled.
+    seed
+        Makes the fit repeatable. By default one is drawn, and kept in `fit.settings`.
+    chains
+        By default 4, or one for each start in `initvals`.
+    draws
+        The draws kept per chain, after thinning: 2,000 for NUTS, 5,000 for Metropolis and 1,000
+        for quadrature, whose own results do not depend on them.
+    tune
+        The burn-in per chain: 600 for NUTS and 2,000 for Metropolis.
+    thin
+        Keep every `thin`-th step.
+    initvals
+        A dict of starting values, or a list with one for each chain.
+    target_accept
+        For NUTS. By default it is raised, and the chains run again, for as long as they diverge.
+    check
+        Whether to hold the chains against quadrature.
+    progress
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+    """
+    spec = specify(data, family, priors, fixed, formula, group)
+    asked = {"seed": seed, "chains": chains, "draws": draws, "tune": tune, "thin": thin}
+    found = Fit(
+        *run(spec, method, check, progress, initvals=initvals, target_accept=target_accept, **asked)
+    )
+    for message in found.warnings:
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    return found
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote."""
+    from lifebayes.results.storage.netcdf import restore
+
+    return Fit(*restore(path))

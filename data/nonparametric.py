@@ -1,0 +1,144 @@
+"""Estimates that assume no family: Kaplan-Meier, Turnbull and total time on test."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.errors import InputError
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.reading import as_lifetimes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _total_before(ages: Floats, count: Floats, at: Floats) -> Floats:
+    order = np.argsort(ages)
+    return np.r_[0, count[order].cumsum()][np.searchsorted(ages[order], at)]
+
+
+def has_intervals(data: Lifetimes) -> bool:
+    """Whether some failure is known only to an interval."""
+    return bool(np.any(~data.exact & ~data.running & (data.count > 0)))
+
+
+@quietly
+def kaplan_meier(data: Any) -> pd.DataFrame:
+    """The product-limit estimate, with a row per failure time and Greenwood's standard error.
+
+    With delayed entry it is conditional on survival to the first entry age.
+    """
+    import pandas as pd
+
+    data = as_lifetimes(data)
+    if has_intervals(data):
+        raise InputError(
+            f"Kaplan-Meier needs exact failure times, but the data are {data}. Use lb.turnbull."
+        )
+    failed = data.exact & (data.count > 0)
+    time, index = np.unique(data.lower[failed], return_inverse=True)
+    failures = np.bincount(index, data.count[failed], len(time))
+    at_risk = _total_before(data.entry, data.count, time) - _total_before(
+        data.lower, data.count, time
+    )
+    reliability = np.cumprod(1 - failures / at_risk)
+    variance = np.cumsum(failures / (at_risk * (at_risk - failures)))
+    return pd.DataFrame(
+        {"time": time, "at_risk": at_risk.astype(int), "failures": failures.astype(int)}
+        | {"reliability": reliability, "se": reliability * np.sqrt(variance)}
+    )
+
+
+def turnbull(data: Any) -> pd.DataFrame:
+    """The nonparametric maximum likelihood estimate for any censoring and delayed entry.
+
+    It has a row for each interval from `lower` to `time` in which the reliability falls, with the
+    `reliability` at its end. The data do not say where inside an interval the fall is.
+    """
+    return _turnbull(as_lifetimes(data), 1e-10)
+
+
+def _turnbull(data: Lifetimes, tolerance: float) -> pd.DataFrame:
+    import pandas as pd
+
+    used = data.count > 0
+    lower, upper, entry, count = (a[used] for a in (data.lower, data.upper, data.entry, data.count))
+    # Rank the ends so that each row is a closed range: an open lower end t comes just after t.
+    ages = np.unique(np.r_[lower, upper, entry])
+    first = 2 * np.searchsorted(ages, lower) + (lower < upper)
+    last, entered = 2 * np.searchsorted(ages, upper), 2 * np.searchsorted(ages, entry)
+    starts, ends = np.unique(first), np.unique(np.r_[last, entered[entry > 0]])
+    stop = ends[np.searchsorted(ends, starts)]
+    innermost = np.r_[stop[:-1] < starts[1:], True]
+    starts, stop = starts[innermost], stop[innermost]
+    low, high = np.searchsorted(starts, first), np.searchsorted(stop, last, side="right")
+    hazard = _self_consistent(
+        low, high, np.searchsorted(starts, entered, side="right"), count, tolerance
+    )
+    reliability = np.cumprod(1 - hazard)
+    shown = (-np.diff(reliability, prepend=1) > 1e-7 / count.sum()) & np.isfinite(ages[stop // 2])
+    columns = {"lower": ages[starts // 2], "time": ages[stop // 2], "reliability": reliability}
+    return pd.DataFrame(columns)[shown].reset_index(drop=True)
+
+
+@quietly
+def _self_consistent(low: Any, high: Any, entered: Any, count: Floats, tolerance: float) -> Floats:
+    """The hazard in each cell, by EM, for units that fail in cells `low` to `high` - 1."""
+    cells = high.max()
+    rows, index = np.unique(np.c_[low, high, entered], axis=0, return_inverse=True)
+    (low, high, entered), count = rows.T, np.bincount(index.ravel(), count)
+    # A unit whose interval is open to the end is simply withdrawn, which speeds convergence.
+    closed = (high < cells) | (low == cells - 1)
+    arrivals = np.bincount(entered, count, cells + 1) - np.bincount(low, count * ~closed, cells + 1)
+    low, high, count = low[closed], high[closed], count[closed]
+    hazard = 1 / np.arange(cells, 0, -1)
+    for _ in range(max(200, min(20_000, int(1e8 / (cells + len(count)))))):
+        surviving = np.r_[1, np.cumprod(1 - np.minimum(hazard, 1 - 1e-12))]
+        rate = count / np.maximum(surviving[low] - surviving[high], 1e-300)
+        certain = high - low == 1
+        rate[certain] = 0
+        reach = np.cumsum(np.bincount(low, rate, cells + 1) - np.bincount(high, rate, cells + 1))
+        deaths = -np.diff(surviving) * np.maximum(reach[:-1], 0)
+        deaths += np.bincount(low, count * certain, cells)
+        at_risk = np.cumsum(arrivals[:-1] - np.r_[0, deaths[:-1]])
+        hazard, before = np.clip(np.nan_to_num(deaths / at_risk), 0, 1), hazard
+        if np.abs(np.cumprod(1 - hazard) - np.cumprod(1 - before)).max() < tolerance:
+            break
+    return hazard
+
+
+def empirical(data: Lifetimes, tolerance: float = 1e-7) -> tuple[str, pd.DataFrame]:
+    """The name and the table of whichever estimate suits the data.
+
+    `position` is the share failed halfway up each step, which is where probability plots put it.
+    """
+    name, table = (
+        ("Turnbull", _turnbull(data, tolerance))
+        if has_intervals(data)
+        else ("Kaplan-Meier", kaplan_meier(data))
+    )
+    after = table["reliability"].to_numpy()
+    middle = (after + np.r_[1, after[:-1]]) / 2
+    exact = table["time"] == table.get("lower", table["time"])
+    return name, table.assign(position=1 - np.where(exact, middle, after))
+
+
+def scaled_ttt(data: Any) -> pd.DataFrame:
+    """The scaled total time on test against the share failed.
+
+    A concave curve points to a rising hazard and a convex one to a falling hazard. With censoring
+    it is taken from the Kaplan-Meier estimate, and both axes end at the last failure.
+    """
+    import pandas as pd
+
+    table = kaplan_meier(data)
+    if table.empty:
+        raise InputError("The total time on test needs at least one failure, but there is none.")
+    reliability = np.r_[1, table["reliability"]]
+    area = np.r_[0, np.cumsum(np.diff(table["time"], prepend=0) * reliability[:-1])]
+    return pd.DataFrame(
+        {"failed": (1 - reliability) / (1 - reliability[-1]), "ttt": area / area[-1]}
+    )

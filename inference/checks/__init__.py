@@ -1,0 +1,1 @@
+"""Reasons to trust a posterior or not, in plain words."""

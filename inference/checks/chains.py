@@ -1,0 +1,64 @@
+"""Whether Markov chains have converged."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.inference.marginal import arviz_arrays
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+def effective_size(series: Floats, method: str = "mean", **options: Any) -> float:
+    """ArviZ's effective sample size of (chain, draw)."""
+    return float(arviz_arrays().ess(series, method=method, **options))
+
+
+@quietly
+def diagnose(series: Floats) -> dict[str, float]:
+    """The convergence columns of a summary, from (chain, draw). One chain is split in two."""
+    halves = series if len(series) > 1 else series[0, : series.size // 2 * 2].reshape(2, -1)
+    return {
+        "ess_bulk": effective_size(series, "bulk"),
+        "ess_tail": effective_size(series, "tail", prob=(0.05, 0.95)),
+        "r_hat": float(arviz_arrays().rhat(halves)),
+    }
+
+
+@quietly
+def errors(draws: Floats, sd: float, full: bool) -> dict[str, float]:
+    """The columns of a summary on the Monte Carlo error of a mean."""
+    extremes = {"min": draws.min(), "max": draws.max(), "naive_se": sd / np.sqrt(draws.size)}
+    mcse = sd / np.sqrt(effective_size(draws)) if np.isfinite(sd) else sd
+    return (extremes if full else {}) | {"mcse": mcse}
+
+
+def sampler_warnings(
+    diagnostics: Mapping[str, Mapping[str, float]], divergences: int, steps: int
+) -> list[str]:
+    """Divergences, chains that differ, and too few effective draws, each with its remedy."""
+    found = []
+    if divergences:
+        found.append(
+            f"{divergences:,} of {steps:,} NUTS steps diverged, so a part of the posterior may have "
+            "been missed. State narrower priors, or with up to three parameters use "
+            "method='quadrature'."
+        )
+    r_hat = {name: np.nan_to_num(row["r_hat"], nan=np.inf) for name, row in diagnostics.items()}
+    if r_hat[name := max(r_hat, key=r_hat.__getitem__)] > MAX_R_HAT:
+        found.append(
+            f"The chains have not settled on one distribution: R-hat of {name} is {r_hat[name]:.3g}"
+            f", and should be at most {MAX_R_HAT}. Increase tune and draws."
+        )
+    ess = {
+        n: np.nan_to_num(min(row["ess_bulk"], row["ess_tail"])) for n, row in diagnostics.items()
+    }
+    if ess[name := min(ess, key=ess.__getitem__)] < MIN_ESS:
+        found.append(
+            f"The draws of {name} are worth only {ess[name]:.0f} independent ones (ESS), and a "
+            f"steady interval needs {MIN_ESS}. Increase draws."
+        )
+    return found

@@ -1,0 +1,31 @@
+"""`Check`: the verdict of a second method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from lifebayes.data.public import Public
+
+if TYPE_CHECKING:
+    from lifebayes.data.table import Table
+
+
+@dataclass(frozen=True)
+class Check(Public[list[dict[str, Any]]]):
+    """The outcome of holding a fit against a second method."""
+
+    verdict: str
+    """"agrees", "disagrees", "inconclusive", "not checked", or for quadrature "integrated"."""
+    sentence: str
+    _inner: list[dict[str, Any]] = field(default_factory=list, repr=False)
+
+    def table(self) -> Table:
+        """Each comparison, with its gap `z` in Monte Carlo standard errors."""
+        from lifebayes.data.table import Table
+
+        columns = ["quantity", "statistic", "mcmc", "quadrature", "z"]
+        return Table(self._inner, columns=columns).with_notes([self.sentence])
+
+    def __str__(self) -> str:
+        return self.sentence

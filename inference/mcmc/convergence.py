@@ -1,0 +1,43 @@
+"""Running statistics of Markov chains, for their plots. Draws are (chain, draw)."""
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError
+from lifebayes.inference.marginal import arviz_arrays
+
+
+def ergodic_mean(draws: Floats) -> Floats:
+    """The mean of each chain up to each draw."""
+    return draws.cumsum(axis=1) / np.arange(1, draws.shape[1] + 1)
+
+
+def autocorrelation(draws: Floats, lags: int) -> Floats:
+    """(chain, lag), from lag 0."""
+    return arviz_arrays().autocorr(draws, axis=-1)[:, : lags + 1]
+
+
+def brooks_gelman_rubin(draws: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Chain lengths, then at each the pooled and the mean within-chain width, and their ratio.
+
+    A width is that of the central 80% of the second half of the draws so far, as in OpenBUGS.
+    Both are scaled to a maximum of 1.
+    """
+    if len(draws) < 2:
+        raise InputError(
+            "The Brooks-Gelman-Rubin plot compares chains, but there is one. Run more."
+        )
+    lengths = np.unique(np.linspace(0, draws.shape[1], 41)[1:].astype(int).clip(8))
+    pooled, within = np.empty((2, len(lengths)))
+    for i, length in enumerate(lengths):
+        half = draws[:, length // 2 : length]
+        pooled[i] = np.ptp(np.quantile(half, [0.1, 0.9]))
+        within[i] = np.ptp(np.quantile(half, [0.1, 0.9], axis=1), axis=0).mean()
+    top = max(pooled.max(), within.max())
+    return lengths, pooled / top, within / top, pooled / within
+
+
+def box(draws: Floats) -> dict[str, float]:
+    """OpenBUGS's box: the quartiles, with the mean inside and arms over the central 95%."""
+    ends = np.quantile(draws, [0.025, 0.25, 0.75, 0.975])
+    return dict(zip(("whislo", "q1", "q3", "whishi"), ends, strict=True)) | {"med": draws.mean()}

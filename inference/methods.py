@@ -1,0 +1,9 @@
+"""The methods that find a posterior, by name."""
+
+from lifebayes.inference.mcmc.posterior import ByMetropolis, ByNuts
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.quadrature.posterior import ByQuadrature
+
+METHODS: dict[str, type[Posterior]] = {
+    kind.method: kind for kind in (ByNuts, ByMetropolis, ByQuadrature)
+}

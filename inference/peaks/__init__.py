@@ -1,0 +1,1 @@
+"""Finding the peaks of a target, and what can be read from their shape."""

@@ -1,0 +1,193 @@
+"""Newton's method on many small problems at once, with derivatives by finite differences.
+
+SciPy's optimisers take one problem at a time, and a study or a lattice poses thousands. The
+differences are taken along the axes of the last Hessian, each scaled to its own width, so their
+accuracy does not depend on how the coordinates are scaled or correlated.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import Array
+
+Objective = Callable[[Floats, Array], Floats]
+"""From points (problems, points, coordinates) and the problems' numbers to values."""
+
+_WIDEST = 20.0  # the largest width that the differences are scaled to
+_LONGEST_STEP = 3.0
+_FINEST = 1e-12  # the smallest difference that the coordinates can resolve
+_STRIDES = np.array([1 / 200, 1 / 16, 1 / 3, 1, 2.5, 8])
+_LEAPS = np.array([0.15, 1.0])  # whatever the step's length: Newton creeps down a steep wall
+_JUMPS = np.array([1.0, 4, 16, 64, 256])
+
+
+@dataclass
+class Peak:
+    """The maxima of a batch of problems."""
+
+    z: Floats
+    value: Floats
+    basis: Floats
+    """Columns that are one standard deviation long: covariance = basis @ basis.T."""
+    converged: Array
+
+    @property
+    def covariance(self) -> Floats:
+        return self.basis @ self.basis.swapaxes(-1, -2)
+
+    @property
+    def sd(self) -> Floats:
+        return np.linalg.norm(self.basis, axis=-1)
+
+    @property
+    def log_volume(self) -> Floats:
+        """Half the log determinant of the covariance."""
+        return np.linalg.slogdet(self.basis)[1]
+
+    def improve(self, index: Array, other: "Peak") -> None:
+        """At `index`, adopt what is higher in `other`; between equals, prefer what converged."""
+        better = other.score > self.score[index]
+        for field in ("z", "value", "basis", "converged"):
+            getattr(self, field)[index[better]] = getattr(other, field)[better]
+
+    @property
+    def score(self) -> Floats:
+        return self.value + 1e-7 * self.converged
+
+    def take(self, index: Array) -> "Peak":
+        return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
+
+
+def tempered(basis: Floats) -> Floats:
+    """Bases with no width above 2: no feature on the log scale is wider, however flat the peak."""
+    if basis.shape[-1] == 1:
+        return np.abs(basis) / np.hypot(1, basis / 2)
+    directions, widths, _ = np.linalg.svd(basis)
+    return directions * (widths / np.hypot(1, widths / 2))[:, None]
+
+
+def triangular(basis: Floats) -> Floats:
+    """Lower triangular bases with the same covariance."""
+    return np.linalg.qr(basis.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+
+
+@cache
+def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
+    """Points around 0, and the weights that turn their values into a gradient and a Hessian."""
+    axes, pairs = np.eye(size), list(combinations(range(size), 2))
+    half = np.array([*axes, *[axes[i] + axes[j] for i, j in pairs]])
+    gradient, hessian = np.zeros((len(half), size)), np.zeros((len(half), size, size))
+    for i in range(size):
+        gradient[i, i], hessian[i, i, i] = 0.5, 1
+    for row, (i, j) in enumerate(pairs, size):
+        for index, weight in ((row, 0.5), (i, -0.5), (j, -0.5)):
+            hessian[index, i, j] = hessian[index, j, i] = weight
+    return (
+        np.r_[np.zeros((1, size)), half, -half],
+        np.r_[gradient, -gradient],
+        np.r_[hessian, hessian],
+    )
+
+
+def _defined(values: Floats) -> Floats:
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def renumbered(objective: Objective, problems: Array) -> Objective:
+    """The objective for a new batch, whose i-th problem is `problems[i]` of the old one."""
+    return lambda z, which: objective(z, problems[which])
+
+
+def best_of(objective: Objective, points: Floats, which: Array) -> tuple[Floats, Floats]:
+    """Each problem's highest point and its value."""
+    values = _defined(objective(points, which))
+    best = np.arange(len(points)), values.argmax(axis=1)
+    return points[best], values[best]
+
+
+@quietly
+def maximise(
+    objective: Objective,
+    start: Floats,
+    basis: Floats | None = None,
+    *,
+    tolerance: float = 1e-11,
+    iterations: int = 150,
+    floor: Array = -np.inf,
+) -> Peak:
+    """Climb from `start` (problems, coordinates) until under `tolerance` is left to gain.
+
+    A problem that cannot reach its `floor` is abandoned.
+    """
+    problems, size = start.shape
+    offsets, to_gradient, to_hessian = _stencil(size)
+    basis = np.broadcast_to(0.1 * np.eye(size) if basis is None else basis, (problems, size, size))
+    peak = Peak(start.copy(), np.zeros(problems), basis.copy(), np.zeros(problems, dtype=bool))
+    floor, active = np.broadcast_to(floor, problems), np.arange(problems)
+    for iteration in range(iterations):
+        z, axes = peak.z[active], peak.basis[active]
+        h = np.sqrt(np.maximum(1e-6, 1e-9 * np.abs(peak.value[active])))[:, None]
+        length = np.linalg.norm(axes, axis=1)
+        axes = axes * (np.clip(length, _FINEST / h, _WIDEST) / length)[:, None]
+        values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), active)
+        here, rise = _defined(values[:, 0]), values[:, 1:] - values[:, :1]
+        usable = np.isfinite(rise).all(axis=1)
+        rise = np.where(usable[:, None], rise, 0.0)
+
+        hessian = np.einsum("pm,mij->pij", rise, to_hessian) / h[..., None] ** 2
+        curvature, turn = np.linalg.eigh(-hessian)
+        axes = axes @ turn
+        length = np.linalg.norm(axes, axis=1)
+        slope = np.einsum("pm,mi,pij->pj", rise, to_gradient, turn) / h
+        noise = 1e-15 * (1 + np.abs(np.where(usable, here, 0)))[:, None] / h**2
+        firm = np.maximum(np.abs(curvature), noise)
+        move = np.clip(slope / firm, -_LONGEST_STEP / length, _LONGEST_STEP / length)
+        gain, step = (move * slope).sum(axis=1), np.einsum("pij,pj->pi", axes, move)
+        # The differences can be trusted only if they were taken at about the right width.
+        fitting = ((firm < 1e3) & ((firm > 1e-3) | (length > _WIDEST / 4))).all(axis=1) & usable
+        concave = (curvature > 0).all(axis=1)
+        peak.basis[active] = axes / np.sqrt(np.where(usable[:, None], firm, 1e4))[:, None]
+        peak.value[active] = np.where(np.isfinite(here), here, 0)
+
+        level = fitting & (gain < tolerance + 1e-15 * np.abs(here))
+        # A short step on a concave slope needs no search. Boldness is for the first few.
+        bold = 4.0 if iteration < 3 else 0.3
+        near = fitting & concave & (gain < bold) & (np.abs(step).max(axis=1) < 0.5)
+        near &= level | (iteration < 12)
+        reachable = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)
+        done = level | (fitting & concave & reachable & (here + 4 * gain < floor[active]))
+        peak.z[active[near]] += step[near]
+        peak.value[active[near]] += gain[near] / 2
+        peak.converged[active[level & concave]] = True
+
+        if len(far := np.flatnonzero(usable & ~near & ~done)):
+            size_of_step = np.linalg.norm(step[far], axis=1, keepdims=True) + 1e-300
+            strides = np.c_[
+                np.broadcast_to(_STRIDES, (len(far), len(_STRIDES))), _LEAPS / size_of_step
+            ]
+            points = z[far, None] + strides[..., None] * step[far, None]
+            found, height = best_of(objective, points, active[far])
+            better = height > here[far]
+            peak.z[active[far[better]]] = found[better]
+            peak.value[active[far[better]]] = height[better]
+            # On a steep wall the curvature is as large as the value, and falls with it.
+            fall = np.nan_to_num(-here[far] / (1 + np.abs(height)), nan=0)
+            peak.basis[active[far]] *= np.sqrt(np.where(fall > 10, fall, 1))[:, None, None]
+            stuck = far[~better & fitting[far]]
+            done[stuck] = True
+            peak.converged[active[stuck]] = concave[stuck] & (gain[stuck] < 1e-5)
+        if len(lost := np.flatnonzero(here == -np.inf)):
+            jumps = np.kron(np.r_[_JUMPS, -_JUMPS][:, None], np.eye(size))
+            found, height = best_of(objective, z[lost, None] + jumps, active[lost])
+            done[lost] = height == -np.inf
+            peak.z[active[lost]] = np.where(done[lost, None], z[lost], found)
+            peak.value[active[lost]], peak.basis[active[lost]] = height, 0.01 * np.eye(size)
+        done |= (length.min(axis=1) * h[:, 0] < 2 * _FINEST) & (here > -1e6) & (iteration > 10)
+        if not len(active := active[~done]):
+            break
+    return peak

@@ -1,0 +1,183 @@
+"""`Posterior`: what any method finds, and all that a result may ask of it."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly, whole
+from lifebayes.data.errors import InputError
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arrays, log_total
+from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.settings import Settings
+from lifebayes.models.likelihood import Rows
+from lifebayes.models.target import Function, Target, Values
+
+_MAX_PARETO_K = 0.7
+
+
+class Posterior:
+    """It answers from its draws, or asks its `reference` what draws cannot tell.
+
+    A method is a subclass that states `run` and `check`, and overrides what it can do better.
+    """
+
+    method: ClassVar[str]
+    title: ClassVar[str]
+    usual: ClassVar[Mapping[str, int]]
+    """Its default `draws` and `tune`."""
+    least_tune: ClassVar[int] = 0
+    has_chains: ClassVar[bool] = False
+    draws: dict[str, Floats]
+    """(chain, draw) for each parameter, and (chain, draw, group) for the effects."""
+
+    def __init__(
+        self,
+        target: Target,
+        settings: Settings,
+        draws: Mapping[str, Floats] | None = None,
+        stats: Mapping[str, Array] | None = None,
+    ) -> None:
+        self.target, self.settings, self.stats = target, settings, dict(stats or {})
+        self.shape = settings.chains, settings.draws
+        if draws is not None:
+            self.draws = dict(draws)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached marginals, which hold functions that pickle cannot take."""
+        return {name: value for name, value in vars(self).items() if name != "parameters"}
+
+    @classmethod
+    def run(
+        cls, target: Target, peak: Peak, settings: Settings, check: bool, progress: bool | None
+    ) -> Self:
+        raise NotImplementedError
+
+    def check(self, wanted: bool) -> tuple[Check, list[str]]:
+        """The verdict of a second method, and the method's reasons for doubt."""
+        raise NotImplementedError
+
+    @property
+    def reference(self) -> "Posterior | None":
+        """The same posterior by a method that integrates, if there is one."""
+        return None
+
+    def rng(self, seed: int | None = None, stream: int = 0) -> np.random.Generator:
+        """A generator that follows from `seed`, or else from the fit's own seed."""
+        seed = self.settings.seed if seed is None else whole("seed", seed, 0)
+        return np.random.default_rng([seed, 1 + stream])
+
+    @cached_property
+    def values(self) -> Values:
+        """All parameters, with the chains laid end to end. The last group is a new one."""
+        values: Values = dict(self.target.fixed)
+        values |= {name: d.reshape(-1, *d.shape[2:]).T for name, d in self.draws.items()}
+        if self.target.groups:
+            new = values["group_sd"] * self.rng(stream=2).standard_normal(math.prod(self.shape))
+            values["group_effect"] = np.vstack([values["group_effect"], new])
+        return values
+
+    def central(self) -> Values:
+        """Medians of the coordinates, since those of β and λ in β·t^λ need not belong together."""
+        z = np.median(self.target.coordinates(self.values), axis=0)
+        central = self.target.values(np.r_[z, np.zeros(len(self.target.groups))])
+        if self.target.groups:
+            central["group_effect"] = np.median(self.values["group_effect"], axis=1)
+        return central
+
+    def at_draws(self, function: Function) -> Floats:
+        """(chain, draw)"""
+        return evaluated(function, self.values, math.prod(self.shape)).reshape(self.shape)
+
+    @cached_property
+    def series(self) -> dict[str, Floats]:
+        """(chain, draw) of each row of the summary and each group effect."""
+        series = {name: self.at_draws(function) for name, function in self.target.reported.items()}
+        for i, label in enumerate(self.target.groups):
+            series[f"group_effect[{label}]"] = self.draws["group_effect"][..., i]
+        return series
+
+    @cached_property
+    def parameters(self) -> dict[str, Marginal]:
+        """The rows of the summary. Our proper priors have every moment, and so then have these."""
+        guarded = bool(self.target.improper)
+        return {name: self.marginal(f, guarded) for name, f in self.target.reported.items()}
+
+    def marginal(self, function: Function, guarded: bool = True) -> Marginal:
+        """The posterior of a function. Unless `guarded`, its moments are taken to exist."""
+        return self._sampled(function, self.at_draws(function).reshape(1, -1), guarded)
+
+    def _sampled(self, function: Function, draws: Floats, guarded: bool) -> Marginal:
+        return Sampled(draws, (lambda log_f: self.exists(function, log_f)) if guarded else None)
+
+    def exists(self, function: Function, log_f: Transform) -> bool:
+        """Whether E exp(log_f(function)) is finite."""
+        if self.reference:
+            return self.reference.exists(function, log_f)
+        terms = log_f(self.at_draws(function).reshape(1, -1))[0]
+        terms = np.exp(terms - terms.max())
+        if len(np.unique(terms[np.isfinite(terms)])) < 100:
+            return True
+        # The upper tail of the terms is like a power, whose mean exists only if k < 1.
+        return not arviz_arrays().pareto_khat(terms[None], r_eff=1, tail="right") >= 1
+
+    def lowest(self, function: Function) -> float:
+        """The least value that a function takes with more than negligible probability."""
+        return self.reference.lowest(function) if self.reference else self.at_draws(function).min()
+
+    def share_up_to(self, function: Function, value: float) -> float:
+        """The probability that a function is at most `value`, however small that is."""
+        if self.reference:
+            return self.reference.share_up_to(function, value)
+        return float(np.mean(self.at_draws(function) <= value))
+
+    @property
+    def log_evidence(self) -> float:
+        return self.reference.log_evidence if self.reference else math.nan
+
+    @property
+    def quadrature_error(self) -> float:
+        return self.reference.quadrature_error if self.reference else math.nan
+
+    @quietly
+    def left_out(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Each row's log predictive density without one of its units, and whether that is doubtful.
+
+        From draws, it is by ArviZ's Pareto-smoothed importance sampling.
+        """
+        if self.reference:
+            return self.reference.left_out(rows)
+        terms, doubtful = np.zeros((2, len(rows.count)))
+        for part, some in rows.parts(math.prod(self.shape)):
+            loglik = self.target.pointwise(self.values, some)
+            terms[part] = loglik[:, 0]
+            if (varies := np.ptp(loglik, axis=1) > 1e-9).any():
+                log_weight, k = arviz_arrays().psislw(loglik[varies], axis=-1)
+                terms[part][varies] = log_total(log_weight + loglik[varies]) - log_total(log_weight)
+                doubtful[part][varies] = k > _MAX_PARETO_K
+        return terms, doubtful
+
+    def precision(
+        self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
+    ) -> dict[str, float]:
+        """The summary's columns on Monte Carlo error, for `draws` of what may be a `name`d row."""
+        return {}
+
+    def caveats(self, name: str, sd: float) -> list[str]:
+        """Notes on a row of the summary."""
+        return []
+
+
+@quietly
+def evaluated(function: Function, values: Values, size: int) -> Floats:
+    """A function at each of so many points, where it must be a number."""
+    if np.isnan(found := function(values) + np.zeros(size)).any():
+        raise InputError(
+            f"The quantity is not a number for {np.isnan(found).mean():.2%} of the posterior. "
+            "Define it for every value that the parameters can take."
+        )
+    return found

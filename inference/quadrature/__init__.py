@@ -1,0 +1,1 @@
+"""Deterministic integration of up to three parameters."""

@@ -1,0 +1,144 @@
+"""The mathematics of each kind of prior."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lifebayes.data.arguments import quietly
+from lifebayes.distributions.definition import POSITIVE, REAL
+from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array
+from lifebayes.models import priors
+
+normal_score = NormalDist().inv_cdf
+
+
+@dataclass(frozen=True)
+class Density:
+    """exp(constant + kernel(x, log x, *numbers)) on its support."""
+
+    constant: Array
+    numbers: tuple[Array, ...]
+    support: tuple[float, float] = POSITIVE
+    plain: ClassVar[bool] = True
+    """Whether it is a proper distribution of the parameter alone, and so has quantiles."""
+
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return 0.0
+
+    def quantile(self, p: float) -> float:
+        raise NotImplementedError
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        raise NotImplementedError
+
+    @quietly
+    def pdf(self, x: Array) -> Array:
+        inside = np.exp(self.constant + self.kernel(x, NUMPY.log(x), *self.numbers))
+        return np.where((x > self.support[0]) & (x < self.support[1]), inside, 0.0)
+
+
+class _Gamma(Density):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return (numbers[0] - 1) * log_x - numbers[1] * x
+
+    def quantile(self, p: float) -> float:
+        return float(NUMPY.gammaincinv(self.numbers[0], p) / self.numbers[1])
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Gamma(name, *map(np.float64, self.numbers))
+
+
+class _Uniform(Density):
+    def quantile(self, p: float) -> float:
+        return self.support[0] + p * (self.support[1] - self.support[0])
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Uniform(name, *map(np.float64, self.support))
+
+
+class _Flat(Density):
+    plain = False
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Flat(name)
+
+
+class _Reciprocal(_Flat):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return -log_x
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Deterministic(name, pm.math.exp(pm.Flat(f"log_{name}")))
+
+
+class _Normal(Density):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
+
+    def quantile(self, p: float) -> float:
+        kept = 1 - NormalDist(*self.numbers).cdf(self.support[0])
+        return self.numbers[0] - self.numbers[1] * normal_score((1 - p) * kept)
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        if self.support == REAL:
+            return pm.Normal(name, *map(np.float64, self.numbers))
+        return pm.TruncatedNormal(name, *map(np.float64, self.numbers), lower=0)
+
+
+class _LogNormal(Density):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return -(((log_x - numbers[0]) / numbers[1]) ** 2) / 2 - log_x
+
+    def quantile(self, p: float) -> float:
+        return math.exp(min(self.numbers[0] + self.numbers[1] * normal_score(p), 709))
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.LogNormal(name, *map(np.float64, self.numbers))
+
+
+class OnCoordinate(Density):
+    """Unlike the others, it is the density of the coordinate, which comes as `log_x`."""
+
+    plain = False
+
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return -((log_x / numbers[0]) ** 2) / 2
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Normal(f"{name}_relative", 0, np.float64(self.numbers[0]))
+
+
+def density(prior: priors.Prior) -> Density:
+    """The density of a prior that has been `applied` to a parameter."""
+    match prior:
+        case priors.Gamma(shape, rate):
+            return _Gamma(shape * math.log(rate) - math.lgamma(shape), (shape, rate))
+        case priors.ChiSquared(df):
+            return density(priors.Gamma(df / 2, 0.5))
+        case priors.Exponential(rate):
+            return density(priors.Gamma(1, rate))
+        case priors.Uniform(lower, upper):
+            return _Uniform(-math.log(upper - lower), (), (lower, upper))
+        case priors.Flat():
+            return _Flat(0.0, (), REAL)
+        case priors.Jeffreys():
+            return _Reciprocal(0.0, ())
+        case priors.PositiveNormal(mu, sigma):
+            kept = NormalDist().cdf(mu / sigma)
+            return _Normal(-math.log(sigma) - LOG_SQRT_2PI - math.log(kept), (mu, sigma))
+        case priors.Normal(mu, sigma):
+            return _Normal(-math.log(sigma) - LOG_SQRT_2PI, (mu, sigma), REAL)
+        case priors.LogNormal(mu, sigma):
+            return _LogNormal(-math.log(sigma) - LOG_SQRT_2PI, (mu, sigma))
+        case priors.Relative(sigma):
+            return OnCoordinate(-math.log(sigma) - LOG_SQRT_2PI, (sigma,))
+    raise TypeError(f"{prior!r} has no density.")

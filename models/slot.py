@@ -1,0 +1,44 @@
+"""`Slot`: a free parameter of a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.densities import Density, OnCoordinate, density
+from lifebayes.models.priors import Prior
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A free parameter, and its map from a coordinate that is free of bounds and of units."""
+
+    name: str
+    kind: Kind
+    prior: Prior | None
+    step: float = 1.0
+    """For a real parameter, its change per unit of the coordinate."""
+
+    @cached_property
+    def density(self) -> Density | None:
+        return density(self.prior) if self.prior else None
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        if self.density is None or isinstance(self.density, OnCoordinate):
+            return self.kind.domain
+        return self.density.support
+
+    @cached_property
+    def transform(self) -> str:
+        low, high = self.bounds
+        return "logit" if high < np.inf else "log" if low == 0 else "linear"
+
+    def origin(self, values: Mapping[str, Array], log_time: Array) -> Array:
+        """The log of the parameter (or the parameter, if real) where the coordinate is 0."""
+        if not self.kind.power or (self.transform == "log" and not self.kind.positive):
+            return 0.0
+        return self.kind.exponent(values) * log_time

@@ -1,0 +1,1 @@
+"""What a user holds: fits, and the answers that they give."""

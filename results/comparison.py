@@ -1,0 +1,185 @@
+"""Ranks models of the same data by how well they predict it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.data.arguments import by_parameter
+from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.public import inner
+from lifebayes.data.reading import as_lifetimes
+from lifebayes.distributions import catalogue
+from lifebayes.distributions.family import Family
+from lifebayes.inference.quadrature.integration import can_integrate
+from lifebayes.models.specification import Covariates, covariate_names, specify
+from lifebayes.results.fit import Fit
+from lifebayes.results.life import LifeFigures
+from lifebayes.results.loo import total_and_error
+from lifebayes.results.mle import MLE
+from lifebayes.results.quantity import numbered
+from lifebayes.results.steps import run
+
+if TYPE_CHECKING:
+    from lifebayes.data.table import Table
+
+DEFAULT_FAMILIES = (
+    *("weibull", "lognormal", "loglogistic", "gamma", "exponential"),
+    *("lomax", "burr_x", "inverse_weibull", "gompertz"),
+)
+_COLUMNS = [
+    *("elpd_loo", "se", "elpd_diff", "se_diff", "tied", "parameters", "loglik", "aic", "bic"),
+    *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper", "note"),
+]
+_SMALL_GAP = 2.0
+"""A gap in elpd that the luck of the sample can produce whatever its standard error says."""
+
+
+def compare(
+    data: Any,
+    families: str | Sequence[str | Family] | None = None,
+    *,
+    formula: str | None = None,
+    group: str | None = None,
+    covariates: Covariates = None,
+    seed: int = 0,
+) -> Table:
+    """Rank families, or fits that you have made, by leave-one-out cross-validation; best first.
+
+    Families get their default priors and are integrated, with nothing compiled, unless a formula
+    or groups take them past three parameters. A family that fails has its reason under `note`.
+    `tied` marks the models that the data cannot tell from the best: within two standard errors of
+    it, or within 2 of its elpd. The verdict is in `attrs["notes"]`, and is displayed.
+
+    Parameters
+    ----------
+    data
+        What `fit` takes; or a list or dict of fits of the same data.
+    families
+        Names, or "all". By default nine common ones.
+    formula, group
+        As for `fit`.
+    covariates
+        Where to give the B10 life of a regression.
+    seed
+        For models that must be sampled.
+    """
+    from lifebayes.data.table import Table
+
+    fits, failed = _given_fits(data), {}
+    if fits and (families is not None or formula or group):
+        raise InputError("Fits are compared as they are. Leave out families, formula and group.")
+    if not fits:
+        data = as_lifetimes(data, covariates=covariate_names(formula, group))
+        for family in _chosen(families):
+            spec = specify(data, family, formula=formula, group=group)
+            try:
+                method = "quadrature" if can_integrate(spec.target) else "nuts"
+                fits[family.name] = Fit(*run(spec, method, seed=seed, draws=1000))
+                if not math.isfinite(fits[family.name].loo().elpd):
+                    raise InputError(
+                        "It gives some unit no probability when that unit is left out."
+                    )
+            except (ValueError, ArithmeticError) as error:
+                fits.pop(family.name, None)
+                failed[family.name] = str(error)
+        if not fits:
+            raise InputError(f"No family could be fitted. {next(iter(failed.values()))}")
+    used = [name for fit in fits.values() for name in inner(fit).spec.covariates]
+    if covariates and not used:
+        raise InputError(
+            f"These models have no covariates, but got {covariates!r}. Leave them out."
+        )
+    by_parameter("covariates", covariates, list(dict.fromkeys(used)))
+    order = sorted(fits, key=lambda name: -fits[name].loo().elpd)
+    rows = {name: _row(fits[name], fits[order[0]], covariates) for name in order}
+    rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
+    table = Table(list(rows.values()), index=list(rows), columns=_COLUMNS)
+    table.index.name = "family"
+    return table.with_notes(_verdict(table))
+
+
+def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
+    if families is None:
+        families = DEFAULT_FAMILIES
+    elif isinstance(families, str | Family):
+        families = (
+            catalogue.families() if isinstance(families, str) and families == "all" else [families]
+        )
+    if not len(families):
+        raise InputError(
+            "families is empty. Name at least one, or leave it out for the default set."
+        )
+    return list(dict.fromkeys(map(catalogue.family, families)))
+
+
+def _given_fits(data: Any) -> dict[str, Fit]:
+    items = list(data.values()) if isinstance(data, Mapping) else data
+    if not isinstance(items, list | tuple) or not any(
+        isinstance(i, LifeFigures) for i in items[:100]
+    ):
+        return {}
+    if not all(isinstance(item, Fit) for item in items):
+        raise InputError("Some of these are not Bayesian fits. Compare only what lb.fit returns.")
+    for fit in items:
+        for column in ("lower", "upper", "entry", "count"):
+            if not np.array_equal(getattr(fit.data, column), getattr(items[0].data, column)):
+                raise InputError(
+                    f"These fits are of different data ({items[0].data}, and {fit.data}), so their "
+                    "scores cannot be compared. Fit each to the same rows, in the same order."
+                )
+    names = [str(key) for key in data] if isinstance(data, Mapping) else list(map(_name, items))
+    return dict(zip(numbered(names), items, strict=True))
+
+
+def _name(fit: Fit) -> str:
+    design, groups = inner(fit).spec.design, inner(fit).spec.groups
+    formula = f" ~ {design.formula}" if design else ""
+    return f"{fit.family.name}{formula}" + (f" by {groups.name}" if groups else "")
+
+
+def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
+    loo, spec, notes = fit.loo(), inner(fit).spec, list(fit.warnings)
+    gap, error = total_and_error(inner(loo) - inner(best.loo()), fit.data.count)
+    row: dict[str, Any] = {"elpd_loo": loo.elpd, "se": loo.se, "elpd_diff": gap, "se_diff": error}
+    row |= {"tied": -gap < max(2 * error, _SMALL_GAP), "parameters": spec.target.size}
+    row["log_marginal_likelihood"] = fit.log_marginal_likelihood
+    if loo.unreliable:
+        notes.append(f"The score is doubtful for {loo.unreliable:,} units that sway the fit.")
+    if not spec.groups:
+        try:
+            found = MLE(spec)
+            row |= {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
+            notes += found.warnings
+        except InputError as reason:
+            notes.append(str(reason))
+    given = {name: value for name, value in (covariates or {}).items() if name in spec.covariates}
+    if not spec.design or given:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)
+            b10 = fit.quantile(0.1, given)
+        row |= dict(zip(("b10", "b10_lower", "b10_upper"), (b10.median, *b10.eti), strict=True))
+        notes += ["Its B10 is an extrapolation."] * bool(b10.extrapolated)
+    if not any(kind.power for kind in spec.target.family.kinds.values()):
+        notes.append("It has no scale, so its rank depends on the unit of time.")
+    return row | {"note": " ".join(notes)}
+
+
+def _verdict(table: Table) -> list[str]:
+    tied, scored = table[table["tied"]], table["elpd_loo"].count()
+    names, b10 = list(tied.index), tied["b10"].dropna()
+    if scored == 1:
+        return [f"Only {names[0]} was fitted, so there is nothing to compare it with."]
+    if len(names) == 1:
+        return [f"{names[0]} predicts the data best, by more than two standard errors."]
+    notes = [f"{names[0]} ranks first, but the data cannot tell it from {', '.join(names[1:])}."]
+    if len(b10) > 1:
+        notes.append(
+            f"Among these, the B10 life runs from {b10.min():,.4g} ({b10.idxmin()}) to "
+            f"{b10.max():,.4g} ({b10.idxmax()}), a factor of {b10.max() / b10.min():.3g}."
+        )
+    return notes

@@ -1,0 +1,250 @@
+"""`Fit`: a Bayesian fit, whichever method made it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.data.arguments import floats, quietly, whole
+from lifebayes.data.errors import InputError
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.public import inner
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.marginal import Sampled
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.settings import Settings
+from lifebayes.models.priors import Prior
+from lifebayes.models.specification import Covariates
+from lifebayes.models.target import Target, Values
+from lifebayes.results.forecast import Forecast, forecast
+from lifebayes.results.functions import by_name
+from lifebayes.results.life import Fitted, LifeFigures, Request
+from lifebayes.results.loo import LOO, leave_one_out
+from lifebayes.results.quantity import Displayed, Element, Quantity
+from lifebayes.results.replicates import Scheme
+from lifebayes.results.storage.coda import write_coda
+from lifebayes.results.summaries import as_table, summarise
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from lifebayes.data.table import Table
+
+Of = str | Quantity | Sequence[str | Quantity] | None
+_MAX_REPLICATED = 20_000_000
+
+
+class Fit(LifeFigures[Posterior, Quantity], Displayed):
+    """A Bayesian fit."""
+
+    check: Check
+    """The verdict of a second method."""
+    warnings: list[str]
+    """Reasons for doubt, each with a remedy."""
+
+    def __init__(self, fitted: Fitted[Posterior], check: Check, warnings: list[str]) -> None:
+        self._inner, self.check, self.warnings = fitted, check, warnings
+        self._spec, self._posterior = fitted
+
+    @property
+    def method(self) -> str:
+        """ "nuts", "metropolis" or "quadrature"."""
+        return self._posterior.method
+
+    @property
+    def settings(self) -> Settings:
+        """The chains, draws, tune, thin and seed that were used."""
+        return self._posterior.settings
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each free parameter, defaults included."""
+        return self._spec.priors
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit as ArviZ takes it. Quadrature gives independent draws.
+
+        Up to 10 million values, it has the log-likelihood of every unit at every draw. Beyond
+        that, use `loo`.
+        """
+        from lifebayes.results.storage.datatree import to_datatree
+
+        return to_datatree(self._inner, with_likelihood=True)
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """By quadrature. NaN with an improper prior or more than three parameters."""
+        return math.nan if self._spec.target.improper else self._posterior.log_evidence
+
+    @property
+    def quadrature_error(self) -> float:
+        """The estimated relative error of the integration, or NaN if there is none."""
+        return self._posterior.quadrature_error
+
+    def summary(
+        self, level: float = 0.95, *, full: bool = False, by_chain: bool = False, of: Of = None
+    ) -> Table:
+        """A row per parameter: mean, sd, median, equal-tailed and HPD intervals, and diagnostics.
+
+        Parameters
+        ----------
+        level
+            The probability of the intervals.
+        full
+            Add the mode, quartiles, skewness and excess kurtosis; and for chains the minimum,
+            maximum and naive standard error (sd/√draws). `mcse` is the time-series standard error.
+        by_chain
+            Give a row for each chain and parameter.
+        of
+            Summarise these derived quantities, or parameters by name, instead.
+        """
+        elements, doubts = None if of is None else chosen(self, of), [self.check.sentence]
+        return as_table(
+            *summarise(self._inner, doubts + self.warnings, elements, level, full, by_chain)
+        )
+
+    def _answer(self, request: Request) -> Quantity:
+        posterior, index = self._posterior, partial(_tail_index, self._spec.target)
+        elements = [
+            Element(label, partial(posterior.marginal, f), partial(posterior.at_draws, f))
+            for label, f in zip(request.labels, request.functions, strict=True)
+        ]
+
+        def infinite() -> float:
+            heavy = request.is_mean and posterior.lowest(index) <= 1
+            return posterior.share_up_to(index, 1) if heavy else 0.0
+
+        return Quantity(
+            elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
+        )
+
+    def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
+        """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""
+        function, label = by_name(self._spec.target, quantity)
+        return self._answer(Request([label], [function]))
+
+    def estimate(self, quantity: str | Callable[..., Array] | Quantity, loss: Any = None) -> float:
+        """The Bayes estimate of a parameter or a derived quantity; by default its mean.
+
+        `loss` comes from `lb.losses`, or is your own function loss(estimate, value). Raises
+        `NoEstimateError` if the expectation that it needs does not exist.
+        """
+        return (quantity if isinstance(quantity, Quantity) else self.derived(quantity)).estimate(
+            loss
+        )
+
+    def group_effects(self) -> Quantity:
+        """For each group, its life as a multiple of a typical group's."""
+        if (groups := self._spec.groups) is None:
+            raise InputError("This model has no groups. Fit it with group='<column>'.")
+        functions = [lambda v, i=i: np.exp(v["group_effect"][i]) for i in range(len(groups.labels))]
+        return self._answer(Request(groups.labels, functions, (len(functions),)))
+
+    def loo(self) -> LOO:
+        """Leave-one-out cross-validation over all units, censored or not."""
+        return self._loo
+
+    @cached_property
+    def _loo(self) -> LOO:
+        return leave_one_out(self._posterior, self._spec.rows)
+
+    def forecast(self, horizon: float, *, seed: int | None = None) -> Forecast:
+        """The further failures among the running units, if each runs for `horizon` more."""
+        values, rng = self._posterior.values, self._posterior.rng(seed)
+        return forecast(self._spec.target, values, self._spec.rows, horizon, rng)
+
+    def replicates(self, n: int = 100, *, seed: int | None = None) -> list[Lifetimes]:
+        """Fit predictive data sets, censored in the same way as the data."""
+        if whole("n", n) * self.data.units > _MAX_REPLICATED:
+            raise InputError(
+                f"{n:,} replicates of {self.data.units:,} units are more than "
+                f"{_MAX_REPLICATED:,} lives. Ask for fewer."
+            )
+        scheme, rng = Scheme(self.data, self._spec.rows), self._posterior.rng(seed)
+        values, size = self._posterior.values, math.prod(self._posterior.shape)
+        found = []
+        for i in rng.choice(size, n, replace=n > size):
+            drawn = {name: v[..., i] if np.ndim(v) else v for name, v in values.items()}
+            found.append(scheme.replicate(self._spec.target.lives(drawn, scheme.rows.columns), rng))
+        return found
+
+    def order_statistics(
+        self,
+        ranks: ArrayLike,
+        n: int | None = None,
+        covariates: Covariates = None,
+        *,
+        seed: int | None = None,
+    ) -> Quantity:
+        """The times of these failures (1 is the first) among `n` new units; by default the data's n."""
+        n = self.data.units if n is None else whole("n", n)
+        ranks = floats("ranks", ranks)
+        if np.any(bad := ~((ranks >= 1) & (ranks <= n) & (ranks == np.round(ranks)))):
+            raise InputError(f"A rank is {ranks[bad][0]:g}, but it must be whole, from 1 to {n}.")
+        posterior, rng, given = (
+            self._posterior,
+            self._posterior.rng(seed),
+            self._spec.given(covariates),
+        )
+        if any(np.ndim(value) for value in given.values()):
+            raise InputError("order_statistics takes one value for each covariate.")
+        unit, outside = self._spec.units(given)
+        life = inner(self._spec.target.lives(posterior.values, unit))
+        lightest = posterior.lowest(partial(_tail_index, self._spec.target))
+
+        def element(rank: float) -> Element:
+            # The odds of the r-th of n uniform draws are a ratio of two gamma variables.
+            before, after = (
+                rng.gamma(k, size=math.prod(posterior.shape)) for k in (rank, n + 1 - rank)
+            )
+            draws = life.time(np.log1p(before / after)).ravel()
+            # All n + 1 - r later units must outlive it, so its tail is that much lighter.
+            index = lightest * (n + 1 - rank)
+            marginal = Sampled(draws[None], lambda log_f: _growth(log_f, np.median(draws)) < index)
+            return Element(f"X({rank:g})", lambda: marginal, lambda: draws.reshape(posterior.shape))
+
+        return Quantity(list(map(element, ranks.ravel())), ranks.shape, extrapolated=outside)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file that `load` restores and ArviZ opens."""
+        from lifebayes.results.storage.netcdf import save
+
+        save(self._inner, self.check, self.warnings, path)
+
+    def to_coda(self, folder: str | os.PathLike[str]) -> Path:
+        """Write CODAindex.txt and CODAchain1.txt, CODAchain2.txt, ... for R's coda package."""
+        return write_coda(self._posterior, folder)
+
+    @property
+    def _headline(self) -> str:  # type: ignore[override]
+        return f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
+
+
+def chosen(fit: Fit, of: Of) -> list[Element]:
+    """The elements of some quantities or named parameters; by default of all free parameters."""
+    items: Any = list(fit.priors) if of is None else of if isinstance(of, list | tuple) else [of]
+    if not items:
+        raise InputError("of is empty. Name a parameter or a quantity, or leave it out.")
+    return [e for q in items for e in inner(q if isinstance(q, Quantity) else fit.derived(q))]
+
+
+@quietly
+def _tail_index(target: Target, values: Values) -> Array:
+    """The lightest moment of the life that does not exist."""
+    index = inner(target.family.at(values)).law.tail_index()
+    return np.nan_to_num(index, nan=1e300, posinf=1e300) + 0 * values[target.names[0]]
+
+
+@quietly
+def _growth(log_f: Callable[[Array], Array], typical: float) -> float:
+    """The power of x that exp(log_f(x)) grows like."""
+    return np.diff(log_f(typical * np.exp([[20.0, 40.0]])))[0, 0] / 20

@@ -1,0 +1,43 @@
+"""Turns a parameter's name, or a user's function of parameters, into a function of values."""
+
+import inspect
+from collections.abc import Callable
+from operator import itemgetter
+
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.target import Function, Target, Values
+
+
+def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Function, str]:
+    """The function and its label. A user's function gets the parameters that it names."""
+    known = target.reported | {name: itemgetter(name) for name in target.fixed}
+    if isinstance(quantity, str):
+        if quantity not in known:
+            raise unknown("parameter", quantity, known)
+        return known[quantity], quantity
+    if not callable(quantity):
+        raise InputError(
+            f"The quantity is {quantity!r}, but it must be a parameter's name or a function such "
+            f"as `lambda {target.names[0]}: ...`."
+        )
+    names: list[str] = []
+    for name, parameter in inspect.signature(quantity).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            names = list(known)
+        elif name in known:
+            names.append(name)
+        elif parameter.default is parameter.empty:
+            raise unknown("parameter", name, known)
+    label = getattr(quantity, "__name__", "<lambda>").replace("<lambda>", "your function")
+
+    def evaluate(values: Values) -> Array:
+        try:
+            return quantity(**{name: known[name](values) for name in names})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"Cannot apply {label} to arrays of parameters ({error}). Write it with NumPy or "
+                "scipy.special, and with np.where in place of `if`."
+            ) from error
+
+    return evaluate, label

@@ -1,0 +1,157 @@
+"""`KeyFigures`: what an engineer asks of a fit, for the terminal, the JSON and the report."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.data.arguments import times
+from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.public import inner
+from lifebayes.models.specification import Covariates
+from lifebayes.results.fit import Fit
+from lifebayes.results.life import LifeFigures
+from lifebayes.results.mle import MLE, Estimate
+from lifebayes.results.observed import time_range
+from lifebayes.results.quantity import Quantity
+from lifebayes.results.summaries import summarise
+
+FORMAT = 1
+
+
+class KeyFigures:
+    """The B10, median and mean life, the reliability `at` some times, and perhaps a forecast.
+
+    Covariates that are not given are set to their median or their commonest category.
+    """
+
+    def __init__(
+        self,
+        model: Fit | MLE,
+        at: ArrayLike = (),
+        covariates: Covariates = None,
+        horizon: float | None = None,
+    ) -> None:
+        self.model, self.at = model, np.unique(times("at", at)).tolist()
+        self.fit = model if isinstance(model, Fit) else None
+        fitted: LifeFigures[Any, Any] = model
+        self.spec = inner(fitted).spec
+        given = self.spec.given(covariates)
+        if any(np.ndim(value) for value in given.values()):
+            raise InputError("A report is for one condition. Give one value for each covariate.")
+        design = self.spec.design
+        typical = design.typical() if design else {}
+        self.covariates = typical | {name: value[()] for name, value in given.items()}
+        self.assumed = [name for name in self.covariates if name not in given]
+        self.forecast = None
+        if horizon is not None:
+            if self.fit is None:
+                raise InputError("A forecast needs a posterior. Use a method other than mle.")
+            self.forecast = self.fit.forecast(horizon)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)  # said once, in `warnings`
+            lives = {
+                "b10": model.quantile(0.1, self.covariates),
+                "median": model.quantile(0.5, self.covariates),
+                "mean": model.mean_life(self.covariates),
+            }
+            surviving = [model.reliability(t, self.covariates) for t in self.at]
+        self.extrapolated = bool(lives["b10"].extrapolated)
+        self.lives = {name: _numbers(life) for name, life in lives.items()}
+        if isinstance(lives["mean"], Quantity):
+            self.lives["mean"]["prob_infinite"] = lives["mean"].prob_infinite
+        self.reliability = [{"t": t} | _numbers(r) for t, r in zip(self.at, surviving, strict=True)]
+        self.oldest = time_range(model.data)[1]
+
+    @cached_property
+    def _mle(self) -> tuple[MLE | None, list[str]]:
+        if isinstance(self.model, MLE):
+            return self.model, []
+        if self.spec.groups:
+            return None, []
+        try:
+            found = MLE(self.spec)
+        except InputError as reason:
+            return None, [str(reason)]
+        return found, found.warnings
+
+    @property
+    def mle(self) -> MLE | None:
+        """The maximum likelihood fit, where one exists."""
+        return self._mle[0]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason for doubt."""
+        outside = (
+            "These conditions lie outside those in the data, so the life figures are an "
+            "extrapolation: their intervals assume that the model still holds there."
+        )
+        return [*self.model.warnings, *self._mle[1], *[outside] * self.extrapolated]
+
+    def document(self) -> dict[str, Any]:
+        """What `lifebayes fit --json` prints."""
+        model, spec, data = self.model, self.spec, self.model.data
+        return {
+            "format": FORMAT,
+            "family": model.family.name,
+            "method": self.fit.method if self.fit else "mle",
+            "warnings": self.warnings,
+            "data": {
+                "units": data.units,
+                "failures": data.failures,
+                "time_unit": data.time_unit,
+                "source": data.source,
+                "notes": data.notes,
+                "sha256": data.digest,
+            },
+            "formula": spec.design and spec.design.formula,
+            "group": spec.groups and spec.groups.name,
+            "fixed": model.fixed,
+            "mle": self.mle and _mle_part(self.mle),
+            "posterior": self.fit and _posterior_part(self.fit),
+            "covariates": self.covariates,
+            "life": self.lives,
+            "reliability": self.reliability,
+            "forecast": self.forecast
+            and {
+                "horizon": self.forecast.horizon,
+                "running": self.forecast.running,
+                "mean": self.forecast.mean,
+                "median": self.forecast.median,
+                "interval": self.forecast.interval(),
+            },
+        }
+
+
+def _numbers(found: Quantity | Estimate) -> dict[str, Any]:
+    """`estimate` is the posterior median or the MLE, and `interval` holds 95%."""
+    if isinstance(found, Estimate):
+        return {"estimate": float(found.estimate), "interval": list(map(float, found.interval()))}
+    return {"estimate": found.median, "interval": list(found.eti)}
+
+
+def _mle_part(found: MLE) -> dict[str, Any]:
+    params = {name: {"estimate": x, "se": found.se[name]} for name, x in found.params.items()}
+    scores = {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
+    return scores | {"on_boundary": found.on_boundary, "params": params}
+
+
+def _posterior_part(fit: Fit) -> dict[str, Any]:
+    (rows, notes), params = summarise(inner(fit), [fit.check.sentence, *fit.warnings]), {}
+    for name, row in rows.items():
+        ends = {
+            kind: [row.pop(f"{kind}_lower"), row.pop(f"{kind}_upper")] for kind in ("eti", "hpd")
+        }
+        params[name] = row | ends
+    settings = {name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")}
+    return {
+        "params": params,
+        "priors": inner(fit).spec.prior_texts(),
+        "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
+        "log_marginal_likelihood": fit.log_marginal_likelihood,
+        "settings": settings if inner(fit).found.has_chains else None,
+        "notes": notes,
+    }

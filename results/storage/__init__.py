@@ -1,0 +1,1 @@
+"""A fit as netCDF, for ArviZ and for CODA."""

@@ -1,0 +1,156 @@
+"""Saved fits: netCDF that ArviZ opens, with everything else as JSON in an attribute. No pickle."""
+
+import json
+import os
+from dataclasses import asdict, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lifebayes.data.errors import InputError
+from lifebayes.data.files import replacing
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.public import inner
+from lifebayes.distributions import catalogue
+from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.methods import METHODS
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.settings import Settings
+from lifebayes.models import priors
+from lifebayes.models.specification import specify
+from lifebayes.results.life import Fitted
+from lifebayes.results.storage.datatree import to_datatree
+
+FORMAT = 1
+_AGES = ("lower", "upper", "count", "entry")
+_PRIORS: dict[str, Any] = {name: kind for name, kind in vars(priors).items() if is_dataclass(kind)}
+
+
+def save(
+    fitted: Fitted[Posterior], check: Check, warnings: list[str], path: str | os.PathLike[str]
+) -> None:
+    """Write a fit. An existing file is replaced only once the new one is whole."""
+    (spec, posterior), data = fitted, fitted.spec.data
+    tree = to_datatree(fitted, with_likelihood=False)
+    tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
+    columns, layout = _encode(data.covariates)
+    if columns:
+        tree["constant_data"] = xr.Dataset(columns)
+    description = {
+        "family": spec.family.name,
+        "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),
+        "priors": {name: [type(p).__name__, vars(p)] for name, p in spec.priors.items()},
+        "fixed": spec.target.fixed,
+        "stated": sorted(spec.stated),
+        "log_reference_time": float(spec.target.log_time),
+        "formula": spec.design and spec.design.formula,
+        "group": spec.groups and spec.groups.name,
+        "method": posterior.method,
+        "settings": asdict(posterior.settings),
+        "check": [check.verdict, check.sentence, inner(check)],
+        "warnings": warnings,
+        "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
+        "covariates": layout,
+    }
+    tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
+    with replacing(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def restore(path: str | os.PathLike[str]) -> tuple[Fitted[Posterior], Check, list[str]]:
+    """The parts of the fit that was saved at `path`."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {os.fspath(path)!r}. Check the name and the folder.")
+    try:
+        with xr.open_datatree(Path(path), engine="h5netcdf") as opened:
+            tree = opened.load()
+        if (found := int(tree.attrs["lifebayes_format"])) > FORMAT:
+            raise InputError(
+                f"{os.fspath(path)!r} has format {found}, but this lifebayes reads formats up to "
+                f"{FORMAT}. Upgrade lifebayes."
+            )
+        return _rebuild(tree, json.loads(tree.attrs["lifebayes"]))
+    except InputError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{os.fspath(path)!r} is not a fit written by fit.save, or it is damaged "
+            f"({type(error).__name__}: {error}). Save the fit again."
+        ) from None
+
+
+def _rebuild(
+    tree: xr.DataTree, saved: dict[str, Any]
+) -> tuple[Fitted[Posterior], Check, list[str]]:
+    if saved["fingerprint"] is not None:
+        name = saved["family"]
+        if name not in catalogue.families() or not np.allclose(
+            inner(catalogue.family(name)).fingerprint(),
+            saved["fingerprint"],
+            rtol=1e-7,
+            equal_nan=True,
+        ):
+            raise InputError(
+                f"This fit uses a family of your own, {name!r}. A saved fit holds no code, so first "
+                "call lb.define_family with the same name and formula as when it was fitted."
+            )
+    data = Lifetimes.from_intervals(
+        *(tree["observed_data"][name].to_numpy() for name in _AGES),
+        covariates=_decode(tree, saved["covariates"]),
+        time_unit=saved["data"]["time_unit"],
+    )
+    data.source, data.notes = saved["data"]["source"], tuple(saved["data"]["notes"])
+    # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
+    stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
+    spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"])
+    target = replace(spec.target, log_time=saved["log_reference_time"])
+    spec = replace(spec, target=target, stated=frozenset(saved["stated"]))
+    names = [*target.names, *(["group_effect"] if spec.groups else [])]
+    draws = {name: tree["posterior"][name].to_numpy() for name in names}
+    stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    arrays = {str(name): values.to_numpy() for name, values in stats.items()}
+    posterior = METHODS[saved["method"]](target, Settings(**saved["settings"]), draws, arrays)
+    return Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"]
+
+
+def _encode(frame: pd.DataFrame | None) -> tuple[dict[str, Any], list[dict[str, Any]] | None]:
+    """Numbers as they are, and anything else as codes with its levels in the layout."""
+    if frame is None:
+        return {}, None
+    columns, layout = {}, []
+    for i, (name, column) in enumerate(frame.items()):
+        entry: dict[str, Any] = {"name": name}
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            values = column.to_numpy()
+        elif pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            entry["categorical"] = isinstance(column.dtype, pd.CategoricalDtype)
+            values, levels = (
+                (column.cat.codes.to_numpy(), column.cat.categories)
+                if entry["categorical"]
+                else pd.factorize(column)
+            )
+            entry["levels"] = [
+                v if isinstance(v, str | int | float) else str(v) for v in levels.tolist()
+            ]
+        columns[f"covariate_{i}"] = ("row", values, {"long_name": str(name)})
+        layout.append(entry)
+    return columns, layout
+
+
+def _decode(tree: xr.DataTree, layout: list[dict[str, Any]] | None) -> pd.DataFrame | None:
+    if not layout:
+        return None
+    columns = []
+    for i, entry in enumerate(layout):
+        values: Any = tree["constant_data"][f"covariate_{i}"].to_numpy()
+        if entry.get("categorical"):
+            values = pd.Categorical.from_codes(values, entry["levels"])
+        elif "levels" in entry:
+            values = np.array([*entry["levels"], None], dtype=object)[values].tolist()
+        columns.append(pd.Series(values, name=entry["name"]))
+    return pd.concat(columns, axis=1)

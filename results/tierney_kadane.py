@@ -1,0 +1,66 @@
+"""Fit means by the Laplace approximation of Tierney and Kadane (1986)."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.errors import NoEstimateError
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.laplace import Laplace
+from lifebayes.inference.peaks.ridges import require_proper
+from lifebayes.inference.peaks.search import locate
+from lifebayes.models.specification import Specification, specify
+from lifebayes.models.target import Function
+from lifebayes.results.functions import by_name
+from lifebayes.results.life import Fitted, LifeFigures, Request
+
+
+class TierneyKadane(LifeFigures[Laplace, Any]):
+    """Approximate posterior means of positive quantities, with a relative error of order 1/n²."""
+
+    def __init__(self, spec: Specification) -> None:
+        spec.require_information()
+        target, peak = locate(spec.target)
+        require_proper(target, peak)
+        self._inner = Fitted(spec, Laplace(target, peak))
+
+    def _mean(self, function: Function | str, label: str) -> float:
+        if np.isnan(mean := self._inner.found.mean(function)[0]):
+            raise NoEstimateError(
+                f"Tierney-Kadane does not apply to {label}: it needs a quantity above 0 whose "
+                "product with the posterior has a peak inside the parameter space. Use "
+                "lb.fit(..., method='quadrature'), which has no such need."
+            )
+        return float(mean)
+
+    def _answer(self, request: Request) -> Any:
+        means = list(map(self._mean, request.functions, request.labels))
+        return np.reshape(means, request.shape) if request.shape else means[0]
+
+    @cached_property
+    def params(self) -> dict[str, float]:
+        """The posterior mean of each free parameter."""
+        return {name: self._mean(name, name) for name in self._inner.spec.target.names}
+
+    def estimate(self, quantity: str | Callable[..., Array]) -> float:
+        """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
+        return self._mean(*by_name(self._inner.spec.target, quantity))
+
+    def __repr__(self) -> str:
+        means = ", ".join(f"{name} {mean:.6g}" for name, mean in self.params.items())
+        return f"<Tierney-Kadane means for {self.family.name}: {means}>"
+
+
+def tierney_kadane(
+    data: Any,
+    family: str | Family,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    *,
+    formula: str | None = None,
+) -> TierneyKadane:
+    """Approximate posterior means with no sampling or integration. The arguments are `fit`'s."""
+    return TierneyKadane(specify(data, family, priors, fixed, formula))

@@ -1,0 +1,97 @@
+"""`Cell`: one truth, sample size and scheme, and the work of simulating it chunk by chunk."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.target import Function, Values
+from lifebayes.studies.batch import Batch
+from lifebayes.studies.estimators import Estimator
+from lifebayes.studies.outcomes import apply, labels
+from lifebayes.studies.samples import draw, rows_taken
+from lifebayes.studies.schemes import Scheme
+from lifebayes.studies.tally import Tally
+
+OfLife = Callable[[Distribution], Array]
+
+# A chunk shares one lattice and one random stream. So its size depends on the design alone, never
+# on the workers, and changing it needs a new checkpoint format.
+_CHUNK = {1: 500, 2: 125}  # by the number of free parameters
+_SMALLEST_CHUNK = 16
+_LONG = 2000
+"""With more rows than this, a data set is faster alone, where it is condensed."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Everything that the numbers of one cell depend on."""
+
+    family: Family
+    truth: Mapping[str, float]
+    known: tuple[str, ...]
+    n: int
+    scheme: Scheme
+    estimators: Mapping[str, Estimator]
+    derived: Mapping[str, OfLife]
+    level: float
+    replications: int
+    seed: int
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {name: self.truth[name] for name in self.known}
+
+    @property
+    def quantities(self) -> dict[str, Function]:
+        """The free parameters, then the derived quantities."""
+        own: dict[str, Function] = {p: itemgetter(p) for p in self.truth if p not in self.known}
+        return own | {name: partial(_of_life, self.family, f) for name, f in self.derived.items()}
+
+    @property
+    def true_values(self) -> Floats:
+        return np.array([function(dict(self.truth)) for function in self.quantities.values()])
+
+    @property
+    def methods(self) -> list[tuple[str, str]]:
+        """Each estimator with each of its losses."""
+        return [(name, loss) for name, e in self.estimators.items() for loss in labels(e)]
+
+    @property
+    def chunks(self) -> range:
+        """The first replication of each chunk."""
+        size = _CHUNK.get(len(self.truth) - len(self.known), _SMALLEST_CHUNK)
+        return range(0, self.replications, 1 if rows_taken(self.scheme, self.n) > _LONG else size)
+
+    def size_of(self, first: int) -> int:
+        return min(self.chunks.step, self.replications - first)
+
+    def batch(self, first: int) -> Batch:
+        """The data sets of a chunk. All truths with this seed and size share the random numbers."""
+        seed = (self.n, first, self.seed)
+        life, rng = self.family(**self.truth), np.random.default_rng((0, *seed))
+        samples = draw(self.scheme, life, self.n, self.size_of(first), rng)
+        if not np.all((samples.time > 0) & (samples.time < np.inf)):
+            raise InputError(
+                f"Lives drawn from {life} lie beyond the range of floating-point numbers. Choose a "
+                "less extreme truth."
+            )
+        return Batch(samples, self.family, self.fixed, self.quantities, self.level, (1, *seed))
+
+    def simulate(self, first: int) -> Tally:
+        """Apply every estimator to the data sets of a chunk."""
+        batch = self.batch(first)
+        return Tally.of([apply(e, batch) for e in self.estimators.values()], self.true_values)
+
+
+@quietly
+def _of_life(family: Family, function: OfLife, values: Values) -> Array:
+    return function(inner(family).at(values))

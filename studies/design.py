@@ -1,0 +1,153 @@
+"""Checks the arguments of a study, and spells them out as cells."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.arguments import number, share, whole
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.public import inner
+from lifebayes.distributions import catalogue
+from lifebayes.distributions.family import Family
+from lifebayes.models.specification import make_target
+from lifebayes.studies.cell import Cell
+from lifebayes.studies.estimators import Estimator
+from lifebayes.studies.outcomes import require_suited
+from lifebayes.studies.samples import rows_taken
+from lifebayes.studies.schemes import Complete, Scheme
+
+MAX_ROWS = 2_000_000
+"""The longest data set that keeps a worker under 1 GB."""
+
+
+def cells_of(
+    family: str | Family,
+    truth: Any,
+    sizes: Any,
+    estimators: Any,
+    scheme: Any,
+    known: Any,
+    quantities: Any,
+    level: float,
+    replications: int,
+    seed: int,
+) -> list[Cell]:
+    """A cell for each truth, scheme and size. See `run`."""
+    family = catalogue.family(family)
+    truths = _distinct("truth", [_truth(family, one) for one in _listed(truth)])
+    schemes = [
+        _instance("scheme", one, Scheme)
+        for one in _listed(Complete() if scheme is None else scheme)
+    ]
+    _distinct("scheme", list(map(str, schemes)))
+    units = _distinct("sizes", [whole("A sample size", n) for n in _listed(sizes)])
+    shared = (
+        _estimators(estimators),
+        _quantities(family, quantities),
+        share("level", level),
+        whole("replications", replications, 2),
+        whole("seed", seed, 0),
+    )
+    held = _known(family, known)
+    cells = [
+        Cell(family, values, held, n, plan, *shared)
+        for values, plan, n in itertools.product(truths, schemes, units)
+    ]
+    for cell in cells:
+        _check(cell)
+    return cells
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | range) or np.ndim(given) else [given]
+
+
+def _distinct(name: str, items: list[Any]) -> list[Any]:
+    if not items:
+        raise InputError(f"{name} is empty. Give at least one.")
+    for i, item in enumerate(items):
+        if item in items[:i]:
+            raise InputError(f"{name} holds {item!r} twice. Remove one.")
+    return items
+
+
+def _instance[Kind](name: str, given: Any, kind: type[Kind]) -> Kind:
+    if not isinstance(given, kind):
+        example = "TypeII(share=0.4)" if kind is Scheme else "MLE()"
+        raise InputError(f"The {name} is {given!r}, but it must be one such as lb.study.{example}.")
+    return given
+
+
+def _truth(family: Family, given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"The truth is {given!r}, but it must be a dict with a value for each of "
+            f"{', '.join(family.parameters)}, or a list of such dicts."
+        )
+    values = {p: number(f"The true {p}", v) for p, v in inner(family).bind((), given).items()}
+    family(**values)
+    return values
+
+
+def _known(family: Family, given: Any) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        raise InputError(
+            f"known is {given!r}, but it must list names alone. They are held at their true values."
+        )
+    names = _listed(given)
+    for name in names:
+        if name not in family.parameters:
+            raise unknown("parameter in known:", name, family.parameters)
+    if (pair := inner(family).confounded) and not set(pair) & set(names):
+        raise InputError(
+            f"In {family.name} the data determine only {pair[0]}^{pair[1]}, so the two cannot both "
+            f"be estimated. Add one to known, such as known=[{pair[1]!r}]."
+        )
+    return tuple(name for name in family.parameters if name in names)
+
+
+def _estimators(given: Any) -> dict[str, Estimator]:
+    if isinstance(given, Mapping):
+        pairs = [(str(name), one) for name, one in given.items()]
+    else:
+        pairs = [(type(one).__name__, one) for one in _listed(given)]
+    named = {name: _instance("estimator", one, Estimator) for name, one in pairs}
+    if not pairs or len(named) < len(pairs):
+        raise InputError(
+            f"The estimators are named {[name for name, _ in pairs]}, but there must be at least "
+            "one, and no name twice. Give a dict from names to estimators."
+        )
+    return named
+
+
+def _quantities(family: Family, given: Any) -> dict[str, Any]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(map(callable, given.values())):
+        raise InputError(
+            f"quantities is {given!r}, but it must be a dict of functions of a distribution, such "
+            "as {'B10': lambda life: life.ppf(0.1)}."
+        )
+    if taken := [name for name in given if name in family.parameters]:
+        raise InputError(f"A quantity is named {taken[0]!r}, as a parameter is. Rename it.")
+    return {str(name): function for name, function in given.items()}
+
+
+def _check(cell: Cell) -> None:
+    if (rows := rows_taken(cell.scheme, cell.n)) > MAX_ROWS:
+        raise InputError(
+            f"A sample of {cell.n:,} units takes {rows:,} rows, but the limit is {MAX_ROWS:,}. "
+            "Choose a smaller size."
+        )
+    for estimator in cell.estimators.values():
+        priors = getattr(estimator, "priors", None)
+        require_suited(estimator, make_target(inner(cell.family), (), priors, cell.fixed))
+    twice = {name: np.full((2, 1), value) for name, value in cell.truth.items()}
+    for name, function in cell.quantities.items():
+        number(f"At {dict(cell.truth)}, the true {name}", function(dict(cell.truth)))
+        if np.shape(function(twice)) != (2, 1):
+            raise InputError(
+                f"The quantity {name!r} must give one value for each element of the distribution's "
+                "parameters, which come as arrays. Write it with NumPy."
+            )

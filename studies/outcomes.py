@@ -1,0 +1,175 @@
+"""Applies an estimator to a whole batch of data sets at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, by_parameter, number, quietly, tails
+from lifebayes.data.errors import InputError
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.marginal import Marginal, Sampled
+from lifebayes.inference.mcmc.walk import walk
+from lifebayes.inference.peaks.laplace import Laplace, delta, standard_error, wald
+from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.quadrature.integrated import Integrated
+from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature
+from lifebayes.models.target import Target
+from lifebayes.results.estimates import bayes_estimate
+from lifebayes.studies.batch import Batch
+from lifebayes.studies.estimators import MAX_DRAWS, MLE, Bayesian, Estimator, Metropolis, Posterior
+from lifebayes.studies.screening import with_maximum, with_posterior
+
+CAUSES = (
+    "no maximum inside the parameter space",
+    "improper posterior, or no failures and no stated prior",
+    "posterior too wide or irregular to integrate",
+    "the estimate does not exist",
+    "a chain that never moved",
+)
+"""Why a replication can fail. Checkpoints count them in this order."""
+_NO_MAXIMUM, _NO_POSTERIOR, _UNRESOLVED, _NO_ESTIMATE, _STUCK = range(len(CAUSES))
+_SMALL_BATCH = 8
+
+
+@dataclass
+class Outcome:
+    """What one estimator gave. A NaN estimate is a failure."""
+
+    estimate: Floats
+    """(data sets, quantities, losses)"""
+    interval: Floats
+    """(data sets, quantities, 2)"""
+    cause: Array
+    """For each data set, the position in `CAUSES` of the reason for any failure."""
+
+    def fill(self, index: Array, part: "Outcome") -> None:
+        self.estimate[index], self.interval[index] = part.estimate, part.interval
+        self.cause[index] = part.cause
+
+
+def labels(estimator: Estimator) -> list[str]:
+    """A name for each estimate that it gives of one quantity."""
+    if isinstance(estimator, Posterior):
+        return list(estimator.losses)
+    return ["Squared" if isinstance(estimator, Bayesian) else ""]
+
+
+def require_suited(estimator: Estimator, target: Target) -> None:
+    """Raise if the estimator cannot serve this model."""
+    if isinstance(estimator, Metropolis):
+        _steps(estimator, target.names)
+    elif isinstance(estimator, Posterior) and target.size > MAX_PARAMETERS:
+        raise InputError(
+            f"Posterior integrates at most {MAX_PARAMETERS} free parameters, but this model has "
+            f"{target.size}. Make some of them known, or use Metropolis."
+        )
+
+
+@quietly
+def apply(estimator: Estimator, batch: Batch) -> Outcome:
+    if isinstance(estimator, MLE):
+        return _maximised(estimator, batch)
+    assert isinstance(estimator, Bayesian)
+    if (key := frozenset((estimator.priors or {}).items())) not in batch.posteriors:
+        target, peak = batch.located(estimator.priors)
+        batch.posteriors[key] = target, peak, with_posterior(batch, estimator.priors, target, peak)
+    target, peak, proper = batch.posteriors[key]
+    found = _failed(estimator, batch, _NO_POSTERIOR)
+    if len(index := np.flatnonzero(proper)):
+        part = batch.take(index), target.take(index), peak.take(index)
+        if isinstance(estimator, Metropolis):
+            found.fill(index, _walked(estimator, *part))
+        elif isinstance(estimator, Posterior):
+            found.fill(index, _integrated(estimator, *part))
+        else:
+            found.fill(index, _expanded(estimator, *part))
+    return found
+
+
+def _failed(estimator: Estimator, batch: Batch, cause: int) -> Outcome:
+    shape = len(batch), len(batch.quantities)
+    estimate, interval = (np.full((*shape, last), np.nan) for last in (len(labels(estimator)), 2))
+    return Outcome(estimate, interval, np.full(len(batch), cause))
+
+
+def _maximised(estimator: MLE, batch: Batch) -> Outcome:
+    target, peak = batch.located(None, likelihood=True)
+    found, exists = _failed(estimator, batch, _NO_MAXIMUM), with_maximum(batch, peak)
+    estimates, changes = delta(target, peak, list(batch.quantities.values()))
+    kinds = {slot.name: slot.kind.positive for slot in target.slots}
+    for q, name in enumerate(batch.quantities):
+        x, spread = estimates[exists, q], (standard_error(changes[exists, q]), batch.level)
+        positive = kinds.get(name, (x > 0) & (estimator.interval == "log"))
+        ends = (wald(x, *spread, estimator.interval, flag) for flag in (True, False))
+        found.estimate[exists, q, 0], found.interval[exists, q] = x, np.where(positive, *ends).T
+    found.cause[exists] = _NO_ESTIMATE
+    return found
+
+
+def _expanded(estimator: Bayesian, batch: Batch, target: Target, peak: Peak) -> Outcome:
+    found, laplace = _failed(estimator, batch, _NO_ESTIMATE), Laplace(target, peak)
+    for q, (name, function) in enumerate(batch.quantities.items()):
+        found.estimate[:, q, 0] = laplace.mean(name if name in target.names else function)
+    return found
+
+
+def _read(estimator: Posterior, batch: Batch, marginals: Sequence[Marginal]) -> Outcome:
+    found, level = _failed(estimator, batch, _NO_ESTIMATE), batch.level
+    for q, one in enumerate(marginals):
+        found.estimate[:, q].T[:] = [
+            bayes_estimate(one, loss) for loss in estimator.losses.values()
+        ]
+        if estimator.interval:
+            shortest = estimator.interval == "hpd"
+            found.interval[:, q] = one.hpd(level) if shortest else one.quantile(tails(level))
+    return found
+
+
+def _integrated(estimator: Posterior, batch: Batch, target: Target, peak: Peak) -> Outcome:
+    # An average over replications needs little accuracy. Alone, a data set is a single fit.
+    quadrature = Quadrature(target, peak, rough=len(batch) > 1)
+    found = _failed(estimator, batch, _UNRESOLVED)
+    if quadrature.usable.any():
+        found = _read(
+            estimator, batch, [Integrated(quadrature, f) for f in batch.quantities.values()]
+        )
+        found.estimate[~quadrature.usable], found.cause[~quadrature.usable] = np.nan, _UNRESOLVED
+    # A lattice that few data sets share can grow larger, so the failures get another try.
+    if len(batch) > 1:
+        again = np.flatnonzero(np.isnan(found.estimate).any(axis=(1, 2)))
+        size = _SMALL_BATCH if len(batch) > _SMALL_BATCH else 1
+        for index in (again[i : i + size] for i in range(0, len(again), size)):
+            part = batch.take(index), target.take(index), peak.take(index)
+            found.fill(index, _integrated(estimator, *part))
+    return found
+
+
+def _steps(estimator: Metropolis, names: list[str]) -> list[float]:
+    step = estimator.step
+    given = by_parameter(
+        "step", step if isinstance(step, Mapping) else dict.fromkeys(names, step), names
+    )
+    return [number(f"The step of {name}", given.get(name), positive=True) for name in names]
+
+
+def _walked(estimator: Metropolis, batch: Batch, target: Target, peak: Peak) -> Outcome:
+    found, rng = _failed(estimator, batch, _STUCK), np.random.default_rng(batch.seed)
+    kept = range(estimator.tune, estimator.tune + estimator.draws * estimator.thin, estimator.thin)
+    groups = math.ceil(len(batch) / (MAX_DRAWS // estimator.draws))
+    for index in np.array_split(np.arange(len(batch)), groups):
+        draws = walk(target.take(index), peak.z[index], _steps(estimator, target.names), kept, rng)
+        marginals = [Sampled(f(draws)) for f in batch.quantities.values()]
+        part = _read(estimator, batch.take(index), marginals)
+        stuck = np.any([np.ptp(draws[name], axis=1) == 0 for name in target.names], axis=0)
+        part.estimate[stuck], part.cause[stuck] = np.nan, _STUCK
+        found.fill(index, part)
+    if target.size <= MAX_PARAMETERS:
+        exact = _integrated(
+            Posterior(estimator.priors, estimator.losses, None), batch, target, peak
+        )
+        missing = np.isnan(exact.estimate)
+        found.estimate[missing] = np.nan
+        found.cause = np.where(missing.any(axis=(1, 2)), exact.cause, found.cause)
+    return found

@@ -1,0 +1,203 @@
+"""`Study`: the table of a study's results, and which methods did best."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lifebayes.data.arguments import quietly
+from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.table import Table
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.laplace import normal_reach
+from lifebayes.studies.cell import Cell
+from lifebayes.studies.outcomes import CAUSES
+from lifebayes.studies.tally import Tally
+
+_SHOWN = ("bias", "mse", "length", "coverage")
+_MOSTLY = 0.9
+_COLUMNS = {
+    *("scheme", "n", "quantity", "estimator", "loss", "truth", "used", "failed", "why"),
+    *("mean", "bias", "mse", "length", "coverage", "best", "difference", "clear"),
+}
+
+
+@dataclass(frozen=True)
+class _Tallied:
+    """What `best` needs of a cell. It holds none of the user's functions, so it can be pickled."""
+
+    place: dict[str, Any]
+    quantities: list[str]
+    methods: list[tuple[str, str]]
+    replications: int
+    tally: Tally
+
+
+class Study(Table):
+    """A row for each cell, quantity, estimator and loss.
+
+    `mean`, `bias`, `mse`, `length` and `coverage` each have their Monte Carlo standard error beside
+    them. They are taken over the `used` replications; the others `failed`, and `why` says why.
+    `heavy_tail` marks an MSE that rests so much on one replication that its error is doubtful.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_cells"]
+    _cells: list[_Tallied]
+
+    def __repr__(self) -> str:
+        """The main columns. pandas would leave out those in the middle, which matter most."""
+        keys = [*self._cells[0].place, "quantity", "estimator", "loss"]
+        if not {*keys, *_SHOWN, *(f"{name}_se" for name in _SHOWN), "failed"} <= set(self.columns):
+            return super().__repr__()
+        shared = [key for key in self._cells[0].place if self[key].nunique() == 1]
+        shown = self[[key for key in keys if key not in shared]].copy()
+        for name in _SHOWN:
+            pairs = zip(self[name], self[f"{name}_se"], strict=True)
+            shown[name] = ["–" if np.isnan(x) else f"{x:.4g} ± {se:.2g}" for x, se in pairs]
+        lines = [
+            ", ".join(f"{key}: {self[key].iloc[0]}" for key in shared),
+            shown.assign(failed=self["failed"]).to_string(index=False, max_rows=60),
+            *[textwrap.fill(note, 100) for note in self.attrs.get("notes", ())],
+        ]
+        return "\n".join(filter(None, lines))
+
+    def best(
+        self, among: str = "estimator", only: Sequence[str] | None = None, level: float = 0.95
+    ) -> Table:
+        """The lowest MSE and the runner-up, for each cell and quantity.
+
+        `difference` is the runner-up's MSE less the best one's. Its error comes from paired
+        differences, on the replications in which both succeeded. The choice is `clear` if the
+        difference is significant at `level`, and neither has failures that could explain it. A
+        method that fails in over a tenth of the replications ranks below those that fail less.
+
+        Parameters
+        ----------
+        among
+            "estimator" compares the estimators, each at its best loss. "loss" compares the losses
+            within each estimator.
+        only
+            The names of the estimators to consider. By default all.
+        """
+        if among not in ("estimator", "loss"):
+            raise unknown("choice for among:", among, ["estimator", "loss"])
+        names = list(dict(self._cells[0].methods))
+        chosen = names if only is None else [only] if isinstance(only, str) else list(only)
+        for name in chosen:
+            if name not in names:
+                raise unknown("estimator", name, names)
+        rows = [
+            row
+            for cell in self._cells
+            for row in _contests(cell, among, list(dict.fromkeys(chosen)), normal_reach(level))
+        ]
+        if not rows:
+            raise InputError(f"There is no second {among} to compare with. Add one to the study.")
+        return Table(rows)
+
+
+def _contests(
+    cell: _Tallied, among: str, names: list[str], reach: float
+) -> Iterator[dict[str, Any]]:
+    methods, tally = cell.methods, cell.tally
+    for q, quantity in enumerate(cell.quantities):
+        mse, used = tally.squared.mean[q], tally.squared.count[q]
+        order = np.lexsort((mse, np.where(used < _MOSTLY * cell.replications, -used, -np.inf)))
+        ranked = {name: [i for i in order if methods[i][0] == name] for name in names}
+        leaders = [i for i in order if methods[i][0] in ranked and i == ranked[methods[i][0]][0]]
+        for field in ranked.values() if among == "loss" else [leaders]:
+            if len(field) < 2:
+                continue
+            first, second = field[:2]
+            pair = q, second, first
+            difference, se = tally.paired.mean[pair], tally.paired.se[pair]
+            same_samples = (
+                tally.squared.count[q, [first, second]] == tally.paired.count[pair]
+            ).all()
+            winner, runner_up = (
+                (None, None) if np.isnan(mse[i]) else methods[i] for i in (first, second)
+            )
+            if among == "loss":
+                who = {"estimator": methods[first][0], "best": winner[1], "runner_up": runner_up[1]}
+            else:
+                who = {"best": winner[0], "loss": winner[1], "runner_up": runner_up[0]}
+            yield {
+                **cell.place,
+                "quantity": quantity,
+                **who,
+                "mse": mse[first],
+                "difference": difference,
+                "difference_se": se,
+                "clear": bool(same_samples and difference > reach * se),
+            }
+
+
+def _place(cell: Cell) -> dict[str, Any]:
+    truth = {f"true_{p}" if p in _COLUMNS else p: value for p, value in cell.truth.items()}
+    return truth | {"scheme": str(cell.scheme), "n": cell.n}
+
+
+@quietly
+def _heavy(tally: Tally) -> Array:
+    """Whether one replication makes up much of the variance of the MSE, and not by chance.
+
+    The largest of R squared normal errors is about 2·log R times their mean.
+    """
+    used, mse = tally.squared.count, tally.squared.mean
+    dominant = (tally.worst - mse) ** 2 >= tally.squared.squares / 3
+    return (used > 1) & ((dominant & (tally.worst > 8 * np.log(used) * mse)) | np.isinf(mse))
+
+
+def _rows(cell: Cell, tally: Tally) -> Iterator[dict[str, Any]]:
+    truth, used = cell.true_values, tally.error.count
+    columns = {"mean": truth[:, None] + tally.error.mean, "mean_se": tally.error.se}
+    for name, moments in (
+        ("bias", tally.error),
+        ("mse", tally.squared),
+        ("length", tally.length),
+        ("coverage", tally.covered),
+    ):
+        columns |= {name: moments.mean, f"{name}_se": moments.se}
+    heavy = _heavy(tally)
+    for q, quantity in enumerate(cell.quantities):
+        for m, (estimator, loss) in enumerate(cell.methods):
+            counts = zip(CAUSES, tally.failures[q, m], strict=True)
+            yield {
+                **_place(cell),
+                "quantity": quantity,
+                "estimator": estimator,
+                "loss": loss,
+                "truth": truth[q],
+                **{name: values[q, m] for name, values in columns.items()},
+                "heavy_tail": bool(heavy[q, m]),
+                "used": int(used[q, m]),
+                "failed": int(tally.failures[q, m].sum()),
+                "why": "; ".join(f"{cause} ({count:,.0f})" for cause, count in counts if count),
+            }
+
+
+def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
+    """The table, with a note on each reason for doubt."""
+    pairs = list(zip(cells, tallies, strict=True))
+    study = Study([row for cell, tally in pairs for row in _rows(cell, tally)])
+    study._cells = [  # noqa: SLF001  (pandas makes the object, so there is no constructor to ask)
+        _Tallied(_place(c), list(c.quantities), c.methods, c.replications, t) for c, t in pairs
+    ]
+    notes = []
+    if failing := (study["failed"] > 0).sum():
+        worst = study.loc[study["failed"].idxmax()]
+        notes.append(
+            f"Replications failed in {failing} of {len(study)} rows, most of all for "
+            f"{worst['estimator']} at n = {worst['n']}: {worst['failed']:,} of "
+            f"{cells[0].replications:,}; {worst['why']}. Those rows describe only the "
+            "replications that succeeded, which can flatter an estimator."
+        )
+    if heavy := study["heavy_tail"].sum():
+        notes.append(
+            f"In {heavy} of {len(study)} rows (see heavy_tail) a single replication decides much "
+            "of the MSE. Its standard error is then unreliable, and the true MSE may be infinite."
+        )
+    study.with_notes(notes)
+    return study

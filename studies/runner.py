@@ -1,0 +1,130 @@
+"""`run`: a simulation study from start to finish."""
+
+import os
+import secrets
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+
+from lifebayes.data.arguments import whole
+from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.distributions.family import Family
+from lifebayes.inference.progress import progress_bar
+from lifebayes.studies.cell import Cell, OfLife
+from lifebayes.studies.checkpoints import Checkpoint
+from lifebayes.studies.design import cells_of
+from lifebayes.studies.estimators import Estimator
+from lifebayes.studies.identity import Identity
+from lifebayes.studies.results import Study, summarise
+from lifebayes.studies.schemes import Scheme
+from lifebayes.studies.tally import Tally
+from lifebayes.studies.workers import Tallies, here, on_cluster, on_processes, pack
+
+
+def run(
+    family: str | Family,
+    truth: Mapping[str, float] | Sequence[Mapping[str, float]],
+    sizes: int | Sequence[int],
+    estimators: Estimator | Sequence[Estimator] | Mapping[str, Estimator],
+    *,
+    scheme: Scheme | Sequence[Scheme] | None = None,
+    known: str | Sequence[str] = (),
+    quantities: Mapping[str, OfLife] | None = None,
+    level: float = 0.95,
+    replications: int = 1000,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Simulate each combination of truth, scheme and size, and judge the estimators on it.
+
+    All estimators see the same samples. The numbers depend on the design and the seed, and not on
+    the workers. Failed replications are counted in the table and raised as an `AnalysisWarning`.
+
+    Parameters
+    ----------
+    family
+        A name from `families()`, or a family of your own.
+    truth
+        A dict of the true parameters, or a list of such dicts.
+    sizes
+        The numbers of units on test.
+    estimators
+        `MLE`, `TierneyKadane`, `Posterior` or `Metropolis`: one, a list, or a dict by name.
+    scheme
+        `Complete` (the default), `TypeI`, `TypeII`, `Progressive` or `Random`, or a list of them.
+    known
+        The parameters that are held at their true values.
+    quantities
+        What to estimate besides the free parameters, such as {"B10": lambda life: life.ppf(0.1)}.
+    level
+        Of the intervals.
+    replications
+        The samples in each cell.
+    seed
+        By default one is drawn, and kept in the table's `attrs`. Checkpoints need one.
+    workers
+        The number of local processes. By default one for each core.
+    scheduler
+        The address of a Dask scheduler, to run on its cluster instead.
+    checkpoints
+        A folder in which finished cells are saved, and from which a later run takes them.
+    progress
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+    """
+    if checkpoints is not None and seed is None:
+        raise InputError("Without a seed no later run could use the checkpoints. Give a seed.")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(
+            f"scheduler is {scheduler!r}, but it must be an address such as 'tcp://host:8786'."
+        )
+    if workers is not None:
+        whole("workers", workers)
+        if scheduler is not None:
+            raise InputError("A scheduler brings its own workers. Give only one of the two.")
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    cells = cells_of(
+        family, truth, sizes, estimators, scheme, known, quantities, level, replications, seed
+    )
+    files, tallies = [], dict[int, Tally]()
+    if checkpoints is not None:
+        files = [Checkpoint(checkpoints, Identity(cell).description) for cell in cells]
+        tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}
+    reused, missing = len(tallies), [i for i in range(len(cells)) if i not in tallies]
+    if missing:
+        if files:
+            files[0].require_writable()
+        done, total = reused * replications, len(cells) * replications
+        with (
+            closing(_simulate([cells[i] for i in missing], workers, scheduler)) as parts,
+            progress_bar(f"Simulating {cells[0].family.name}", total, progress) as show,
+        ):
+            for i in missing:
+                for first, part in zip(cells[i].chunks, parts, strict=False):
+                    tallies[i] = tallies[i] + part if first else part
+                    done += cells[i].size_of(first)
+                    if show:
+                        show(done)
+                if files:
+                    files[i].save(tallies[i])
+            next(parts, None)  # lets the workers finish in good order
+    study = summarise(cells, [tallies[i] for i in range(len(cells))])
+    study.attrs |= {"seed": cells[0].seed, "cells_reused": reused}
+    for note in study.attrs["notes"]:
+        warnings.warn(note, AnalysisWarning, stacklevel=2)
+    return study
+
+
+def _simulate(cells: list[Cell], workers: int | None, scheduler: str | None) -> Tallies:
+    from joblib import cpu_count
+
+    chunks = ((number, first) for number, cell in enumerate(cells) for first in cell.chunks)
+    workers = min(workers or cpu_count(), sum(len(cell.chunks) for cell in cells))
+    if scheduler is None and workers == 1:
+        return here(cells, chunks)
+    packed = [pack(cell, Identity(cell).modules) for cell in cells]
+    if scheduler is None:
+        return on_processes(packed, chunks, workers)
+    return on_cluster(packed, chunks, scheduler)

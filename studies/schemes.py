@@ -1,0 +1,121 @@
+"""Censoring schemes: how a simulated test of n units is observed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.data.arguments import number, share, whole
+from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
+from lifebayes.distributions.frozen import Distribution
+
+
+class Scheme:
+    """The base of all schemes."""
+
+
+@dataclass(frozen=True)
+class Complete(Scheme):
+    """Every unit runs until it fails."""
+
+    def __str__(self) -> str:
+        return "complete"
+
+
+@dataclass(frozen=True)
+class TypeI(Scheme):
+    """The test stops at `time`."""
+
+    time: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time", number("The time of TypeI", self.time, positive=True))
+
+    def __str__(self) -> str:
+        return f"type I at {self.time:g}"
+
+
+@dataclass(frozen=True)
+class TypeII(Scheme):
+    """The test stops after so many `failures`, or once this `share` of the units has failed.
+
+    A share is rounded to the nearest whole number of failures.
+    """
+
+    failures: int | None = None
+    share: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.failures is None) == (self.share is None):
+            raise InputError("TypeII needs either failures, such as 8, or share, such as 0.4.")
+        if self.share is not None:
+            object.__setattr__(self, "share", share("The share of TypeII", self.share))
+        elif isinstance(self.failures, float) and 0 < self.failures < 1:
+            raise InputError(f"failures must be a whole number. Write share={self.failures}.")
+        else:
+            object.__setattr__(self, "failures", whole("The failures of TypeII", self.failures))
+
+    def __str__(self) -> str:
+        return f"type II, r = {self.failures or f'{self.share:g}n'}"
+
+
+@dataclass(frozen=True)
+class Progressive(Scheme):
+    """At the i-th failure, `removed[i]` running units are withdrawn at random.
+
+    A plan fixes the sample size. For several sizes, give a dict from each size to its plan.
+    """
+
+    removed: Sequence[int] | Mapping[int, Sequence[int]]
+
+    def __post_init__(self) -> None:
+        given = self.removed
+        plans = {}
+        for n, plan in given.items() if isinstance(given, Mapping) else [(None, given)]:
+            if np.ndim(plan) != 1 or not len(plan):
+                raise InputError(
+                    f"A progressive plan is {plan!r}, but it must list the units withdrawn at each "
+                    "failure, such as [2, 0, 0, 4]."
+                )
+            counts = tuple(whole("A number of units removed", count, 0) for count in plan)
+            units = len(counts) + sum(counts)
+            if n not in (None, units):
+                raise InputError(
+                    f"The plan for {n} units accounts for {units}: {len(counts)} failures and "
+                    f"{sum(counts)} withdrawals. Make them add up."
+                )
+            plans[units] = counts
+        object.__setattr__(self, "removed", plans)
+
+    def __str__(self) -> str:
+        assert isinstance(self.removed, Mapping)
+        plans = "; ".join(" ".join(map(str, plan)) for plan in self.removed.values())
+        return f"progressive ({plans})"
+
+
+@dataclass(frozen=True)
+class Random(Scheme):
+    """Each unit is withdrawn at an age of its own, independent of its life.
+
+    Give the distribution of those `ages`, such as `lb.family("exponential")(rate=0.01)`, or the
+    `share` of units that are censored on average. A share makes the hazard of withdrawal
+    proportional to the hazard of failure.
+    """
+
+    share: float | None = None
+    ages: Distribution | None = None
+
+    def __post_init__(self) -> None:
+        if (self.share is None) == (self.ages is None):
+            raise InputError("Random needs either share, such as 0.3, or ages, a distribution.")
+        if self.share is not None:
+            object.__setattr__(self, "share", share("The share of Random", self.share))
+        elif not isinstance(self.ages, Distribution) or inner(self.ages).shape:
+            raise InputError(
+                f"ages is {self.ages!r}, but it must be one distribution, such as "
+                "lb.family('exponential')(rate=0.01)."
+            )
+
+    def __str__(self) -> str:
+        return f"random, {f'{100 * self.share:g}% censored' if self.share else self.ages}"

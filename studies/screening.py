@@ -1,0 +1,55 @@
+"""Finds the data sets of a batch that have an estimate.
+
+A screen over the whole batch passes the plain cases. Each of the others gets the verdict that a
+single fit would give.
+"""
+
+import itertools
+
+import numpy as np
+
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.ridges import require_proper, tail_is_heavy
+from lifebayes.inference.peaks.search import locate
+from lifebayes.models.specification import Specification
+from lifebayes.models.target import Target
+from lifebayes.results.existence import examine, require_two_sides
+from lifebayes.studies.batch import Batch, Priors
+
+_PLAIN_SD = 2.0
+
+
+def with_maximum(batch: Batch, peak: Peak) -> Array:
+    """Whether each likelihood has its maximum inside the parameter space."""
+
+    def check(spec: Specification) -> bool:
+        require_two_sides(spec)
+        return examine(spec, *locate(spec.target.without_priors())) is None
+
+    passed = _plain(batch, peak)
+    for i in np.flatnonzero(peak.converged & ~passed).tolist():
+        passed[i] = batch.passes(i, None, check)
+    return passed
+
+
+def with_posterior(batch: Batch, priors: Priors, target: Target, peak: Peak) -> Array:
+    """Whether each posterior is proper, and more than an echo of the default priors."""
+
+    def check(spec: Specification) -> bool:
+        spec.require_information()
+        if spec.target.improper:
+            require_proper(*locate(spec.target))
+        return True
+
+    passed = _plain(batch, peak)
+    for name, side in itertools.product(target.improper, (-1, 1)):
+        if len(plain := np.flatnonzero(passed)):
+            passed[plain] = ~tail_is_heavy(target.take(plain), peak.take(plain), name, side)
+    for i in np.flatnonzero(np.isfinite(peak.value) & ~passed).tolist():
+        passed[i] = batch.passes(i, priors, check)
+    return passed
+
+
+def _plain(batch: Batch, peak: Peak) -> Array:
+    return peak.converged & (peak.sd.max(axis=1) < _PLAIN_SD) & batch.samples.failed.any(axis=1)

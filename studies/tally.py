@@ -1,0 +1,109 @@
+"""`Tally`: all that a study keeps of a cell's replications. Its size does not grow with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.studies.outcomes import CAUSES, Outcome
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Counts, means and sums of squared deviations, which merge without loss of precision."""
+
+    count: Floats
+    centre: Floats
+    squares: Floats
+
+    @classmethod
+    @quietly
+    def of(cls, values: Floats) -> "Moments":
+        """Over the first axis, leaving out NaN."""
+        count = (~np.isnan(values)).sum(axis=0).astype(float)
+        centre = np.nansum(values, axis=0) / np.maximum(count, 1)
+        return cls(count, centre, np.nansum((values - centre) ** 2, axis=0))
+
+    @quietly
+    def __add__(self, other: "Moments") -> "Moments":
+        count, gap = self.count + other.count, other.centre - self.centre
+        share = other.count / np.maximum(count, 1)
+        squares = self.squares + other.squares + gap**2 * self.count * share
+        overflowed = np.isinf(self.centre) | np.isinf(other.centre)
+        centre = np.where(overflowed, self.centre + other.centre, self.centre + gap * share)
+        return Moments(count, centre, squares)
+
+    @property
+    def mean(self) -> Floats:
+        return np.where(self.count > 0, self.centre, np.nan)
+
+    @property
+    @quietly
+    def se(self) -> Floats:
+        """The Monte Carlo standard error of the mean."""
+        se = np.sqrt(self.squares / (self.count * (self.count - 1)))
+        return np.where(self.count > 1, np.where(np.isinf(self.centre), np.inf, se), np.nan)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Arrays run over quantities, then over methods: each estimator with each of its losses."""
+
+    error: Moments
+    squared: Moments
+    length: Moments
+    covered: Moments
+    paired: Moments
+    """(quantities, methods, methods): the first one's squared error less the second one's."""
+    worst: Floats
+    """The largest squared error."""
+    failures: Floats
+    """(quantities, methods, causes)"""
+
+    @classmethod
+    @quietly
+    def of(cls, outcomes: Sequence[Outcome], truth: Floats) -> "Tally":
+        """From each estimator's outcome for a batch, and each quantity's true value."""
+        widths = [outcome.estimate.shape[2] for outcome in outcomes]
+        error = np.concatenate([outcome.estimate for outcome in outcomes], axis=2) - truth[:, None]
+        ends = np.repeat(np.stack([outcome.interval for outcome in outcomes], axis=2), widths, 2)
+        cause = np.repeat(np.stack([outcome.cause for outcome in outcomes], axis=1), widths, 1)
+        failed = ~np.isfinite(error)
+        error[failed], ends[failed] = np.nan, np.nan
+        squared, length = error**2, ends[..., 1] - ends[..., 0]
+        covered = (ends[..., 0] <= truth[:, None]) & (truth[:, None] <= ends[..., 1])
+        # One method at a time, since the differences of all pairs would be a large array.
+        rows = [Moments.of(squared[..., [i]] - squared) for i in range(sum(widths))]
+        return cls(
+            Moments.of(error),
+            Moments.of(squared),
+            Moments.of(length),
+            Moments.of(np.where(np.isnan(length), np.nan, covered)),
+            Moments(*(np.stack([vars(row)[f] for row in rows], axis=1) for f in vars(rows[0]))),
+            np.where(failed, 0, squared).max(axis=0),
+            (failed[..., None] & (cause[:, None, :, None] == np.arange(len(CAUSES)))).sum(0) * 1.0,
+        )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        parts = {name: part + getattr(other, name) for name, part in vars(self).items()}
+        return Tally(**parts | {"worst": np.maximum(self.worst, other.worst)})
+
+    def to_lists(self) -> dict[str, Any]:
+        return {
+            name: {field: array.tolist() for field, array in vars(part).items()}
+            if isinstance(part, Moments)
+            else part.tolist()
+            for name, part in vars(self).items()
+        }
+
+    @classmethod
+    def from_lists(cls, lists: dict[str, Any]) -> "Tally":
+        parts: dict[str, Any] = {
+            name: Moments(**{field: np.array(values) for field, values in part.items()})
+            if isinstance(part, dict)
+            else np.array(part)
+            for name, part in lists.items()
+        }
+        return cls(**parts)
