@@ -36,7 +36,7 @@ class ByQuadrature(Posterior):
     ) -> Self:
         if not can_integrate(target):
             raise InputError(
-                f"Quadrature integrates at most three free parameters and no groups, but "
+                f"Quadrature integrates at most 3 free parameters and no groups, but "
                 f"this model has {target.size}. Use method='nuts', or fix some of them."
             )
         found = cls(target, settings)
