@@ -84,8 +84,8 @@ def fit(
     fixed
         Parameters to hold at given values.
     method
-        "nuts", "metropolis" or "quadrature" (up to three free parameters). By default NUTS, and
-        quadrature from 5,000 distinct rows or if NUTS fails its check.
+        "nuts", "metropolis", "quadrature" (up to three free parameters) or "importance". By default
+        NUTS, or quadrature from 5,000 distinct rows; and another if that one fails its check.
     formula
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
     group
@@ -95,8 +95,8 @@ def fit(
     chains
         By default 4, or one for each start in `initvals`.
     draws
-        The draws kept per chain, after thinning: 2,000 for NUTS, 5,000 for Metropolis and 1,000
-        for quadrature, whose own results do not depend on them.
+        The draws kept per chain, after thinning: 2,000 for NUTS and importance sampling, 5,000 for
+        Metropolis and 1,000 for quadrature, whose own results do not depend on them.
     tune
         The burn-in per chain: 600 for NUTS and 2,000 for Metropolis.
     thin
@@ -106,7 +106,7 @@ def fit(
     target_accept
         For NUTS. By default it is raised, and the chains run again, for as long as they diverge.
     check
-        Whether to hold the chains against quadrature.
+        Whether to hold the result against a second method.
     progress
         Whether to show a progress bar. By default, in a terminal or a notebook.
     """

@@ -44,13 +44,13 @@ def burr_x(xp: Namespace, shape: Array, rate: Array) -> Law:
     return Exponentiated(laws.Weibull(xp, 2.0, -xp.log(rate)), shape)
 
 
-@declare(SHAPE, SCALE)
+@declare(SHAPE, SCALE, log_concave=True)
 def weibull(xp: Namespace, shape: Array, scale: Array) -> Law:
     """S = exp(−(t/scale)^shape)"""
     return laws.Weibull(xp, shape, xp.log(scale))
 
 
-@declare(RATE, bugs="dexp")
+@declare(RATE, bugs="dexp", log_concave=True)
 def exponential(xp: Namespace, rate: Array) -> Law:
     """S = exp(−rate·t)"""
     return laws.Weibull(xp, 1.0, -xp.log(rate))
@@ -62,13 +62,13 @@ def gamma(xp: Namespace, shape: Array, rate: Array) -> Law:
     return laws.Gamma(xp, shape, xp.log(rate))
 
 
-@declare(LOG_SCALE, SHAPE)
+@declare(LOG_SCALE, SHAPE, log_concave=True)
 def lognormal(xp: Namespace, mu: Array, sigma: Array) -> Law:
     """F = Φ((log t − mu) / sigma)"""
     return laws.LogNormal(xp, mu, sigma)
 
 
-@declare(SHAPE, SCALE, bugs="dlog.logis")
+@declare(SHAPE, SCALE, bugs="dlog.logis", log_concave=True)
 def loglogistic(xp: Namespace, shape: Array, scale: Array) -> Law:
     """S = 1 / (1 + (t/scale)^shape)"""
     return laws.Burr(xp, 1.0, -shape * xp.log(scale), shape)
@@ -152,7 +152,7 @@ def inverse_gaussian(xp: Namespace, mu: Array, lam: Array) -> Law:
     return laws.InverseGaussian(xp, xp.log(mu), xp.log(lam))
 
 
-@declare(SHAPE, SCALE, bugs="dinv.weib")
+@declare(SHAPE, SCALE, bugs="dinv.weib", log_concave=True)
 def inverse_weibull(xp: Namespace, beta: Array, lam: Array) -> Law:
     """F = exp(−(lam/t)^beta)"""
     return laws.InverseWeibull(xp, beta, xp.log(lam))

@@ -47,6 +47,9 @@ class Definition:
     formula: str
     confounded: tuple[str, str] | None = None
     """Two parameters that the data cannot tell apart."""
+    log_concave: bool = False
+    """Whether log life has a location, a scale and a log-concave density. Then the likelihood has one
+    peak under any censoring and regression, though not with delayed entry."""
 
     @property
     def built_in(self) -> bool:

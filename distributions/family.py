@@ -55,13 +55,13 @@ def _declared(law: Callable[..., Law]) -> Family:
 
 
 def declare(
-    *kinds: Kind, bugs: str | None = None, confounded: tuple[str, str] | None = None
+    *kinds: Kind, bugs: str | None = None, **traits: Any
 ) -> Callable[[Callable[..., Law]], Callable[..., Law]]:
     """Register a function (xp, *parameters) -> Law as a family, with a kind for each parameter."""
 
     def register(law: Callable[..., Law]) -> Callable[..., Law]:
         named = dict(zip(list(inspect.signature(law).parameters)[1:], kinds, strict=True))
-        definition = Definition(law.__name__, named, law, inspect.getdoc(law) or "", confounded)
+        definition = Definition(law.__name__, named, law, inspect.getdoc(law) or "", **traits)
         REGISTER[law.__name__] = Family(definition, bugs)
         return law
 

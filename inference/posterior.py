@@ -11,8 +11,11 @@ from lifebayes.data.arguments import Floats, quietly, whole
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.groups import collapse
+from lifebayes.inference.importance.sampler import Weighted, importance_sample
 from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arrays, log_total
 from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.search import locate, search_again, that_matter
 from lifebayes.inference.settings import Settings
 from lifebayes.models.likelihood import Rows
 from lifebayes.models.target import Function, Target, Values
@@ -21,7 +24,7 @@ _MAX_PARETO_K = 0.7
 
 
 class Posterior:
-    """It answers from its draws, or asks its `reference` what draws cannot tell.
+    """It answers from its draws, or asks quadrature and importance sampling what draws cannot tell.
 
     A method is a subclass that states `run` and `check`, and overrides what it can do better.
     """
@@ -32,6 +35,8 @@ class Posterior:
     """Its default `draws` and `tune`."""
     least_tune: ClassVar[int] = 0
     has_chains: ClassVar[bool] = False
+    record: dict[str, Any]
+    """What a saved fit keeps of the method's work, besides the draws."""
     draws: dict[str, Floats]
     """(chain, draw) for each parameter, and (chain, draw, group) for the effects."""
 
@@ -43,6 +48,7 @@ class Posterior:
         stats: Mapping[str, Array] | None = None,
     ) -> None:
         self.target, self.settings, self.stats = target, settings, dict(stats or {})
+        self.record = {}
         self.shape = settings.chains, settings.draws
         if draws is not None:
             self.draws = dict(draws)
@@ -53,7 +59,7 @@ class Posterior:
 
     @classmethod
     def run(
-        cls, target: Target, peak: Peak, settings: Settings, check: bool, progress: bool | None
+        cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
         raise NotImplementedError
 
@@ -61,10 +67,33 @@ class Posterior:
         """The verdict of a second method, and the method's reasons for doubt."""
         raise NotImplementedError
 
+    @cached_property
+    def located(self) -> tuple[Target, Peak]:
+        """The target with any group effects integrated out, and its peaks."""
+        target, maxima = locate(collapse(self.target), np.array(self.record.get("peaks", [])))
+        return target, that_matter(target, maxima)
+
+    @cached_property
+    def seen(self) -> Peak:
+        """The peaks, with any more that the check has found. If there are none, the very same."""
+        return search_again(*self.located, self.rng(stream=3))
+
+    @cached_property
+    def weighted(self) -> Weighted:
+        """The posterior by importance sampling, from the check's own peaks."""
+        found = importance_sample(self.located[0], self.seen, self.rng(stream=4))
+        self.seen = found.peaks
+        return found
+
     @property
-    def reference(self) -> "Posterior | None":
-        """The same posterior by a method that integrates, if there is one."""
+    def exact(self) -> "Posterior | None":
+        """The same posterior by quadrature, if there is one."""
         return None
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Points (points, coordinates) that stand for the posterior, and their weights."""
+        z = self.target.coordinates(self.values)
+        return z, np.full(len(z), 1 / len(z))
 
     def rng(self, seed: int | None = None, stream: int = 0) -> np.random.Generator:
         """A generator that follows from `seed`, or else from the fit's own seed."""
@@ -103,9 +132,12 @@ class Posterior:
 
     @cached_property
     def parameters(self) -> dict[str, Marginal]:
-        """The rows of the summary. Our proper priors have every moment, and so then have these."""
-        guarded = bool(self.target.improper)
-        return {name: self.marginal(f, guarded) for name, f in self.target.reported.items()}
+        """The rows of the summary. A proper prior on a parameter alone gives it every moment."""
+        safe = [s.name for s in self.target.slots if s.density and s.density.plain]
+        guarded = {
+            name: bool(self.target.improper) or name not in safe for name in self.target.reported
+        }
+        return {name: self.marginal(f, guarded[name]) for name, f in self.target.reported.items()}
 
     def marginal(self, function: Function, guarded: bool = True) -> Marginal:
         """The posterior of a function. Unless `guarded`, its moments are taken to exist."""
@@ -116,8 +148,8 @@ class Posterior:
 
     def exists(self, function: Function, log_f: Transform) -> bool:
         """Whether E exp(log_f(function)) is finite."""
-        if self.reference:
-            return self.reference.exists(function, log_f)
+        if self.exact:
+            return self.exact.exists(function, log_f)
         terms = log_f(self.at_draws(function).reshape(1, -1))[0]
         terms = np.exp(terms - terms.max())
         if len(np.unique(terms[np.isfinite(terms)])) < 100:
@@ -127,21 +159,23 @@ class Posterior:
 
     def lowest(self, function: Function) -> float:
         """The least value that a function takes with more than negligible probability."""
-        return self.reference.lowest(function) if self.reference else self.at_draws(function).min()
+        return self.exact.lowest(function) if self.exact else self.at_draws(function).min()
 
     def share_up_to(self, function: Function, value: float) -> float:
         """The probability that a function is at most `value`, however small that is."""
-        if self.reference:
-            return self.reference.share_up_to(function, value)
+        if self.exact:
+            return self.exact.share_up_to(function, value)
         return float(np.mean(self.at_draws(function) <= value))
 
     @property
     def log_evidence(self) -> float:
-        return self.reference.log_evidence if self.reference else math.nan
+        if self.exact:
+            return self.exact.log_evidence
+        return self.weighted.log_evidence if self.weighted.reliable else math.nan
 
     @property
     def quadrature_error(self) -> float:
-        return self.reference.quadrature_error if self.reference else math.nan
+        return self.exact.quadrature_error if self.exact else math.nan
 
     @quietly
     def left_out(self, rows: Rows) -> tuple[Floats, Floats]:
@@ -149,8 +183,8 @@ class Posterior:
 
         From draws, it is by ArviZ's Pareto-smoothed importance sampling.
         """
-        if self.reference:
-            return self.reference.left_out(rows)
+        if self.exact:
+            return self.exact.left_out(rows)
         terms, doubtful = np.zeros((2, len(rows.count)))
         for part, some in rows.parts(math.prod(self.shape)):
             loglik = self.target.pointwise(self.values, some)

@@ -41,10 +41,10 @@ def settle(
             f"That is {steps:,} steps, but the limit is {_MAX_STEPS:,}. Ask for fewer draws."
         )
     accept = None if accept is None else share("target_accept", accept)
-    return Settings(chains, draws, tune, thin, seed, accept, _starts(target, starts, chains))
+    return Settings(chains, draws, tune, thin, seed, accept, check_starts(target, starts, chains))
 
 
-def _starts(target: Target, initvals: Starts, chains: int) -> list[dict[str, float]] | None:
+def check_starts(target: Target, initvals: Starts, chains: int) -> list[dict[str, float]] | None:
     """`initvals` as one dict for each chain."""
     if initvals is None:
         return None

@@ -13,7 +13,7 @@ from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Rows
-from lifebayes.models.priors import Relative
+from lifebayes.models.priors import JointNormal, Relative
 from lifebayes.models.specification import specify
 from lifebayes.models.target import Target, Values
 
@@ -50,8 +50,11 @@ def build_model(
     target, (rows, units) = spec.target, spec.rows.observed()
     with pm.Model(coords={"unit": units}) as model:
         values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
-        for _, slot in target.in_order():
+        for i, slot in target.in_order():
             assert slot.density is not None
+            if isinstance(slot.prior, JointNormal):
+                values[slot.name] = pm.Normal(slot.name, *_given_earlier(target, i, values))
+                continue
             variable = slot.density.pymc(pm, slot.name)
             if isinstance(slot.prior, Relative):
                 origin = slot.origin(values, np.float64(target.log_time))
@@ -59,7 +62,7 @@ def build_model(
             values[slot.name] = variable
         if spec.groups:
             model.add_coord("group", spec.groups.labels)
-            if target.centred:
+            if spec.groups.centred:
                 effect = pm.Normal("group_effect", 0, values["group_sd"], dims="group")
             else:
                 standard = pm.Normal("group_standard", dims="group")
@@ -69,6 +72,22 @@ def build_model(
             values["group_effect"] = effect
         _observe(target, rows, values)
     return model
+
+
+def _given_earlier(target: Target, i: int, values: Values) -> tuple[Array, float]:
+    """The mean and sd of a coefficient under the joint prior, given the coefficients before it."""
+    slot = target.slots[i]
+    assert target.mixing is not None
+    assert slot.density is not None
+    row = np.linalg.inv(target.mixing)[i] / [one.step for one in target.slots]
+    earlier = [
+        (x, one.name)
+        for x, one in zip(row[:i], target.slots, strict=False)
+        if isinstance(one.prior, JointNormal)
+    ]
+    return sum((-x / row[i] * values[name] for x, name in earlier), 0.0), slot.density.numbers[
+        0
+    ] / row[i]
 
 
 def _observe(target: Target, rows: Rows, values: Values) -> None:

@@ -1,37 +1,131 @@
-"""Default priors: proper, weak, and centred on the data's own time scale."""
+"""Default priors: proper, weak, and placed by a rough fit to the data. docs/priors.md has the reasons."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.distributions.definition import Kind
+from lifebayes.data.arguments import Floats
+from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import SHAPE
 from lifebayes.distributions.namespace import LOG_2, Array
+from lifebayes.models.densities import density, normal
 from lifebayes.models.likelihood import Block
-from lifebayes.models.priors import LogNormal, Normal, PositiveNormal, Prior, Relative, Uniform
+from lifebayes.models.priors import (
+    JointNormal,
+    LogNormal,
+    Normal,
+    PositiveNormal,
+    Prior,
+    Relative,
+    Uniform,
+)
+from lifebayes.models.slot import Slot
 
-SLOPE_SPREAD = 3.0
+REVISION = 2
+"""Raise it when a default changes, so that a study's checkpoints can tell."""
+GROUP_SD = Slot("group_sd", SHAPE, PositiveNormal(0, 1))
+_SLOPE_SPREAD = 3.0
 """The prior sd of a covariate's effect on log life, per sd of the covariate."""
-GROUP_SD = PositiveNormal(0, 1)
-_LOG_SHAPES = np.linspace(-4, 5, 37)
+_SHAPE_SPREAD = 3.0
+_LOG_SHAPES = np.linspace(-4, 9, 27)
 
 
-def default_prior(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
-    """The prior of a family's parameter when none is stated."""
+class Rough(NamedTuple):
+    """A rough Weibull fit to each data set of a batch."""
+
+    log_time: Array
+    """Of its characteristic life, which is the model's reference time."""
+    log_shape: Array
+    """NaN where the data show no scatter."""
+    error: Array
+    """About the standard error of `log_time`."""
+
+
+def default_slots(
+    family: Definition,
+    blocks: Sequence[Block],
+    short: Sequence[Block],
+    stated: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+) -> tuple[list[Slot], Array]:
+    """The family's parameters under their default priors, and the log of the reference time.
+
+    `short` are the same `blocks`, condensed.
+    """
+    if not family.log_concave:
+        log_time = _rough_fit(short, 0.0, SHAPE.spread).log_time
+        return [Slot(n, k, _plain(k, log_time, fixed)) for n, k in family.kinds.items()], log_time
+    scale, kind = next(item for item in family.kinds.items() if item[1].power)
+    shape = next((name for name in family.kinds if name != scale), None)
+    sign = 1 if kind.positive else -1  # the lognormal's sigma is the reciprocal of a shape
+    known = (
+        (0.0, 0.05)
+        if shape is None
+        else (sign * np.log(fixed[shape]), 0.05)
+        if shape in fixed
+        else None
+    )
+    rough = _rough_fit(short, *known or (0.0, _SHAPE_SPREAD))
+    if np.isnan(rough.log_shape).any():
+        wary = _rough_fit(short, *known or (0.0, SHAPE.spread))
+        rough = rough._replace(
+            log_time=np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)[()]
+        )
+    spread = np.clip(6 * np.nan_to_num(rough.error), kind.spread, 60)
+    slots = {scale: _normal(scale, kind, kind.power * rough.log_time + 0.0, spread)}
+    if shape is not None:
+        own_scale = (
+            scale not in fixed and stated.get(scale, slots[scale].prior) == slots[scale].prior
+        )
+        scatter = ~np.isnan(rough.log_shape)
+        lean = sign * scatter * 0.9 * _stopped_by_time(blocks) ** 2.5 * own_scale
+        centre = sign * np.nan_to_num(rough.log_shape) + lean * _SHAPE_SPREAD**2 + 0.0
+        slot = _normal(
+            shape, family.kinds[shape], centre, np.where(scatter, _SHAPE_SPREAD, SHAPE.spread)[()]
+        )
+        slots[shape] = replace(slot, lean=lean)
+    return [slots[name] for name in family.kinds], rough.log_time
+
+
+def _plain(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
     if kind.domain[1] < np.inf:
         return Uniform(*kind.domain)
     if np.ndim(log_time) or (kind.times and kind.times not in fixed):
         return Relative(kind.spread)
-    centre = kind.exponent(fixed) * log_time + 0.0
-    return (LogNormal if kind.positive else Normal)(centre, kind.spread)
+    return (LogNormal if kind.positive else Normal)(
+        kind.exponent(fixed) * log_time + 0.0, kind.spread
+    )
 
 
-def log_reference_time(blocks: Sequence[Block]) -> Array:
-    """The log of a rough Weibull characteristic life, for each data set of the batch.
+def _normal(name: str, kind: Kind, centre: Array, spread: Array) -> Slot:
+    if np.ndim(centre):
+        return Slot(
+            name, kind, Relative(kind.spread), special=normal(centre, spread, logged=kind.positive)
+        )
+    return Slot(name, kind, (LogNormal if kind.positive else Normal)(centre, spread))
+
+
+def _stopped_by_time(blocks: Sequence[Block]) -> Array:
+    """The share of the units that are still running; but 0 if all were withdrawn at failures."""
+    kinds = {block.kind: block for block in blocks if block.kind != "entry"}
+    if "right" not in kinds:
+        return 0.0
+    share = kinds["right"].weight.sum(axis=0) / sum(b.weight.sum(axis=0) for b in kinds.values())
+    if "exact" not in kinds:
+        return share
+    ages, failures = (np.atleast_2d(kinds[kind].y[0].T) for kind in ("right", "exact"))
+    by_failures = [a[0] in f and np.isin(a, f).all() for a, f in zip(ages, failures, strict=True)]
+    return share * ~np.reshape(by_failures, np.shape(share))
+
+
+def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
+    """With a normal penalty on the log shape, which makes the estimate exist for any data.
 
     With heavy censoring a typical life lies far beyond the typical time in the data, so a plain
-    average would put the default priors in the wrong place. A penalty on the shape makes the
-    estimate exist for any data. Intervals count as their midpoints, and entry ages are ignored.
+    average would put the default priors in the wrong place. Intervals count as their midpoints, and
+    entry ages are ignored.
     """
     parts = [
         (sum(b.y) / len(b.y) - LOG_2 * (b.kind == "left"), b.weight, b.weight * (b.kind != "right"))
@@ -39,21 +133,62 @@ def log_reference_time(blocks: Sequence[Block]) -> Array:
         if b.kind != "entry"
     ]
     if not parts:
-        return 0.0
+        return Rough(0.0, np.nan, np.nan)
     y, weight, failed = (np.concatenate(column) for column in zip(*parts, strict=True))
     top = y.max(axis=0)
     y, failures = y - top, failed.sum(axis=0)
 
     def log_exposure(log_shape: Array) -> Array:
-        return np.log((weight * np.exp(np.exp(log_shape) * y)).sum(axis=0))
+        return np.log((weight * np.exp(np.maximum(np.exp(log_shape) * y, -600))).sum(axis=0))
 
     grid = _LOG_SHAPES.reshape(-1, *[1] * (y.ndim - 1))
     exposure = np.array([log_exposure(value) for value in _LOG_SHAPES])
     height = failures * (grid - exposure) + np.exp(grid) * (failed * y).sum(axis=0)
-    height -= (grid / SHAPE.spread) ** 2 / 2
+    height -= ((grid - centre) / spread) ** 2 / 2
     best = np.clip(height.argmax(axis=0), 1, len(grid) - 2)
     below, at, above = (np.take_along_axis(height, best[None] + i, axis=0)[0] for i in (-1, 0, 1))
     offset = np.clip((above - below) / np.maximum(4 * at - 2 * below - 2 * above, 1e-12), -1, 1)
     log_shape = _LOG_SHAPES[best] + offset * (_LOG_SHAPES[1] - _LOG_SHAPES[0])
-    beyond = (log_exposure(log_shape) - np.log(np.maximum(failures, 1))) / np.exp(log_shape)
-    return top + np.where(failures > 0, np.minimum(beyond, 100), 0.0)[()]
+    some = np.maximum(failures, 1)
+    beyond = np.where(
+        failures > 0,
+        np.minimum((log_exposure(log_shape) - np.log(some)) / np.exp(log_shape), 100),
+        0,
+    )
+    log_shape = np.where(((failed * y).sum(axis=0) < 0) | (spread < 1), log_shape, np.nan)
+    error = np.hypot(np.maximum(beyond, 0), np.exp(-log_shape)) / np.sqrt(some)
+    return Rough(top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()])
+
+
+def slope_slots(
+    names: Sequence[str], covariance: Floats, taken: Mapping[str, object]
+) -> list[Slot]:
+    """The coefficients. Those that have not `taken` a prior or a value of their own share one prior."""
+    sds = np.sqrt(np.diag(covariance))
+    shared = [i for i, n in enumerate(names) if n not in taken or isinstance(taken[n], JointNormal)]
+    spreads = _SLOPE_SPREAD / sds
+    spreads[shared] *= np.linalg.norm(_root(covariance, shared), axis=1)
+    kinds = [JointNormal if i in shared and len(shared) > 1 else Normal for i in range(len(names))]
+    return [
+        Slot(n, Kind(domain=REAL), kinds[i](0, spreads[i]), 1 / sds[i]) for i, n in enumerate(names)
+    ]
+
+
+def tie(slots: list[Slot], names: Sequence[str], covariance: Floats) -> Floats | None:
+    """Give the `slots` with a joint prior their densities, and return the target's `mixing`."""
+    tied = [i for i, slot in enumerate(slots) if isinstance(slot.prior, JointNormal)]
+    if not tied:
+        return None
+    mixing = np.eye(len(slots))
+    mixing[np.ix_(tied, tied)] = _root(covariance, [names.index(slots[i].name) for i in tied])
+    for i in tied:
+        spread = vars(slots[i].prior)["sigma"] / slots[i].step / np.linalg.norm(mixing[i])
+        slots[i] = replace(slots[i], special=density(Relative(spread)))
+    return mixing
+
+
+def _root(covariance: Floats, chosen: list[int]) -> Floats:
+    """A lower triangular root of the inverse of some covariates' correlation matrix."""
+    part = covariance[np.ix_(chosen, chosen)]
+    sds = np.sqrt(np.diag(part))
+    return np.linalg.inv(np.linalg.cholesky((part / np.outer(sds, sds))[::-1, ::-1]).T[::-1, ::-1])

@@ -1,7 +1,7 @@
 """The mathematics of each kind of prior."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, ClassVar
 
@@ -35,6 +35,15 @@ class Density:
     def pymc(self, pm: Any, name: str) -> Array:
         raise NotImplementedError
 
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> "Density":
+        """So many times as wide. `lean` is the part of its slope in log θ that is meant to stay."""
+        return self
+
+    def take(self, index: Array) -> "Density":
+        """For some of the data sets of a batch."""
+        constant, *numbers = (x[index] if np.ndim(x) else x for x in (self.constant, *self.numbers))
+        return replace(self, constant=constant, numbers=tuple(numbers))
+
     @quietly
     def pdf(self, x: Array) -> Array:
         inside = np.exp(self.constant + self.kernel(x, NUMPY.log(x), *self.numbers))
@@ -52,6 +61,9 @@ class _Gamma(Density):
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.Gamma(name, *map(np.float64, self.numbers))
 
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        return density(priors.Gamma(*(x / factor**2 for x in self.numbers)))
+
 
 class _Uniform(Density):
     def quantile(self, p: float) -> float:
@@ -59,6 +71,12 @@ class _Uniform(Density):
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.Uniform(name, *map(np.float64, self.support))
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        low, high = self.support
+        centre = low if low == domain[0] else (low + high) / 2
+        ends = np.clip(centre + factor * (np.array(self.support) - centre), *domain)
+        return self if self.support == domain else density(priors.Uniform(*ends))
 
 
 class _Flat(Density):
@@ -83,13 +101,17 @@ class _Normal(Density):
         return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
 
     def quantile(self, p: float) -> float:
-        kept = 1 - NormalDist(*self.numbers).cdf(self.support[0])
+        kept = 1 if self.support == REAL else 1 - NormalDist(*self.numbers).cdf(0)
         return self.numbers[0] - self.numbers[1] * normal_score((1 - p) * kept)
 
     def pymc(self, pm: Any, name: str) -> Array:
         if self.support == REAL:
             return pm.Normal(name, *map(np.float64, self.numbers))
         return pm.TruncatedNormal(name, *map(np.float64, self.numbers), lower=0)
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        kind = priors.Normal if self.support == REAL else priors.PositiveNormal
+        return density(kind(self.numbers[0], factor * self.numbers[1]))
 
 
 class _LogNormal(Density):
@@ -98,10 +120,14 @@ class _LogNormal(Density):
         return -(((log_x - numbers[0]) / numbers[1]) ** 2) / 2 - log_x
 
     def quantile(self, p: float) -> float:
-        return math.exp(min(self.numbers[0] + self.numbers[1] * normal_score(p), 709))
+        return np.exp(np.minimum(self.numbers[0] + self.numbers[1] * normal_score(p), 709))
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.LogNormal(name, *map(np.float64, self.numbers))
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        mu, sigma = self.numbers
+        return normal(mu + lean * (factor**2 - 1) * sigma**2, factor * sigma, logged=True)
 
 
 class OnCoordinate(Density):
@@ -115,6 +141,15 @@ class OnCoordinate(Density):
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.Normal(f"{name}_relative", 0, np.float64(self.numbers[0]))
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        return density(priors.Relative(factor * self.numbers[0]))
+
+
+def normal(mu: Array, sigma: Array, *, logged: bool) -> Density:
+    """On the parameter or on its log. In a batch, each data set may have numbers of its own."""
+    constant = -np.log(sigma) - LOG_SQRT_2PI
+    return _LogNormal(constant, (mu, sigma)) if logged else _Normal(constant, (mu, sigma), REAL)
 
 
 def density(prior: priors.Prior) -> Density:
@@ -135,10 +170,8 @@ def density(prior: priors.Prior) -> Density:
         case priors.PositiveNormal(mu, sigma):
             kept = NormalDist().cdf(mu / sigma)
             return _Normal(-math.log(sigma) - LOG_SQRT_2PI - math.log(kept), (mu, sigma))
-        case priors.Normal(mu, sigma):
-            return _Normal(-math.log(sigma) - LOG_SQRT_2PI, (mu, sigma), REAL)
-        case priors.LogNormal(mu, sigma):
-            return _LogNormal(-math.log(sigma) - LOG_SQRT_2PI, (mu, sigma))
+        case priors.Normal(mu, sigma) | priors.LogNormal(mu, sigma):
+            return normal(mu, sigma, logged=isinstance(prior, priors.LogNormal))
         case priors.Relative(sigma):
             return OnCoordinate(-math.log(sigma) - LOG_SQRT_2PI, (sigma,))
     raise TypeError(f"{prior!r} has no density.")

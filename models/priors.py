@@ -106,6 +106,13 @@ class PositiveNormal(Normal):
     """What `Normal` becomes on a positive parameter."""
 
 
+class JointNormal(Normal):
+    """A coefficient's margin in a normal prior whose precision follows the covariates' covariance.
+
+    That puts the same prior on the fitted lives however the covariates are centred or coded.
+    """
+
+
 @dataclass(frozen=True)
 class Between(Prior):
     """The parameter lies between `lower` and `upper` with this probability.

@@ -1,7 +1,7 @@
 """`Slot`: a free parameter of a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,10 +21,24 @@ class Slot:
     prior: Prior | None
     step: float = 1.0
     """For a real parameter, its change per unit of the coordinate."""
+    lean: Array = 0.0
+    """The power of the parameter that its default prior has been multiplied by."""
+    special: Density | None = None
+    """Its density, where the prior's record cannot give that alone."""
 
     @cached_property
     def density(self) -> Density | None:
-        return density(self.prior) if self.prior else None
+        return (self.special or density(self.prior)) if self.prior else None
+
+    def take(self, index: Array) -> "Slot":
+        """For some of the data sets of a batch."""
+        return replace(self, special=self.special and self.special.take(index), lean=0.0)
+
+    def widened(self, factor: float) -> "Slot":
+        """With a prior so many times as wide."""
+        return replace(
+            self, special=self.density and self.density.widened(factor, self.lean, self.kind.domain)
+        )
 
     @cached_property
     def bounds(self) -> tuple[float, float]:

@@ -13,21 +13,20 @@ from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue
 from lifebayes.distributions.definition import REAL, Definition, Kind
-from lifebayes.distributions.family import SHAPE, Family
+from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
-from lifebayes.models.defaults import GROUP_SD, SLOPE_SPREAD, default_prior, log_reference_time
+from lifebayes.models.defaults import GROUP_SD, default_slots, slope_slots, tie
 from lifebayes.models.design import Design, Groups
 from lifebayes.models.formula import parse
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
 from lifebayes.models.prior_input import applied
-from lifebayes.models.priors import Normal, Prior, Relative
+from lifebayes.models.priors import JointNormal, Prior, Relative
 from lifebayes.models.slot import Slot
 from lifebayes.models.target import Target
 
 Covariates = Mapping[str, Any] | None
 NEW_GROUP = -1
 """The number of a group that is not in the data."""
-_SLOPE = Kind(domain=REAL)
 
 
 @dataclass(frozen=True)
@@ -140,21 +139,10 @@ def specify(
     data = as_lifetimes(data, covariates=covariate_names(formula, group))
     design = None if formula is None else Design(data, formula, family.parameters)
     groups = None if group is None else Groups(data, group)
-    columns, extra = dict[str, Array](), []
-    if design:
-        columns |= dict(zip(design.names, design.x.T, strict=True))
-        spreads = zip(design.names, design.spread, strict=True)
-        extra += [Slot(name, _SLOPE, Normal(0, SLOPE_SPREAD / sd), 1 / sd) for name, sd in spreads]
-    if groups:
-        columns[GROUP] = groups.codes
-        extra.append(Slot("group_sd", SHAPE, GROUP_SD))
+    columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}
+    columns |= {GROUP: groups.codes} if groups else {}
     rows = Rows(data.lower, data.upper, data.entry, data.count, columns)
-    target = replace(
-        make_target(inner(family), rows.blocks(), priors, fixed, tuple(extra)),
-        slopes=dict(zip(design.names, design.centre, strict=True)) if design else {},
-        groups=tuple(groups.labels) if groups else (),
-        centred=bool(groups and groups.centred),
-    )
+    target = make_target(inner(family), rows.blocks(), priors, fixed, design, groups, data.count)
     stated = frozenset([*(priors or {}), *(fixed or {})])
     return Specification(data, family, rows, target, design, groups, stated)
 
@@ -164,12 +152,14 @@ def make_target(
     blocks: tuple[Block, ...],
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float] | None,
-    extra: tuple[Slot, ...] = (),
+    design: Design | None = None,
+    groups: Groups | None = None,
+    count: Array = None,
 ) -> Target:
-    """The target of one data set or of a batch. `extra` are further slots, with default priors."""
+    """The target of one data set or of a batch. `count` goes with the `design`'s rows."""
     short = tuple(map(condensed, blocks))
-    log_time = log_reference_time(short)
-    kinds = family.kinds | {slot.name: slot.kind for slot in extra}
+    names, extra = list(design.names) if design else [], [GROUP_SD] if groups else []
+    kinds = family.kinds | dict.fromkeys(names, Kind(domain=REAL)) | {s.name: s.kind for s in extra}
     stated = {
         name: applied(prior, name, kinds[name])
         for name, prior in by_parameter("priors", priors, kinds).items()
@@ -197,12 +187,22 @@ def make_target(
                 )
             )
         held.setdefault(family.confounded[1], 1.0)
-    own = [Slot(name, k, default_prior(k, log_time, held)) for name, k in family.kinds.items()]
-    slots = tuple(
-        replace(slot, prior=stated.get(slot.name, slot.prior))
-        for slot in (*own, *extra)
+    own, log_time = default_slots(family, blocks, short, stated, held)
+    covariance = design.x.T @ (design.x * count[:, None]) / count.sum() if design else np.eye(0)
+    usual = [*own, *(slope_slots(names, covariance, stated | held) if design else []), *extra]
+    # A saved fit states the defaults that it had, and gets the very same slots if they still hold.
+    slots = [
+        slot
+        if stated.get(slot.name, slot.prior) == slot.prior
+        and not (slot.special and slot.name in stated)
+        else Slot(slot.name, slot.kind, stated[slot.name], slot.step)
+        for slot in usual
         if slot.name not in held
-    )
+    ]
+    all_default = all(any(slot is one for one in usual) for slot in slots)
+    if bad := [s.name for s in slots if isinstance(s.prior, JointNormal) and s.name not in names]:
+        raise InputError(f"{bad[0]} has a prior that is for coefficients. Give it a Normal.")
+    mixing = tie(slots, names, covariance)
     if not any(slot.name != "group_sd" for slot in slots):
         raise InputError(
             "Every parameter is fixed, so there is nothing to fit. Free one, or evaluate "
@@ -210,6 +210,15 @@ def make_target(
         )
     shortened = any(a is not b for a, b in zip(short, blocks, strict=True))
     ordered = {name: held[name] for name in kinds if name in held}
-    return Target(
-        family, slots, ordered, short, log_time, full_blocks=blocks if shortened else None
+    target = Target(
+        family,
+        tuple(slots),
+        ordered,
+        short,
+        log_time,
+        slopes=dict(zip(names, design.centre, strict=True)) if design else {},
+        groups=tuple(groups.labels) if groups else (),
+        mixing=mixing,
+        full_blocks=blocks if shortened else None,
     )
+    return replace(target, one_peak=all_default and target.likelihood_has_one_peak)

@@ -1,8 +1,8 @@
 """`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
@@ -34,7 +34,7 @@ def _same(value: Any) -> Any:
 class Target:
     """A model and one data set, or a batch of data sets.
 
-    The coordinates are those of `slots`, followed by one for each group.
+    The coordinates are those of `slots`, followed by the effect of each group.
     """
 
     family: Definition
@@ -46,9 +46,16 @@ class Target:
     slopes: Mapping[str, float] = field(default_factory=dict)
     """The coefficients, each with the mean of its covariate."""
     groups: tuple[str, ...] = ()
-    centred: bool = False
+    one_peak: bool = False
+    """Whether it is known to have no second peak."""
+    mixing: Floats | None = None
+    """A matrix from the coordinates to the slots' own, which unties correlated coefficients."""
     full_blocks: tuple[Block, ...] | None = None
     """The rows themselves, if `blocks` are condensed."""
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments that make this target, for a subclass to build on."""
+        return {one.name: getattr(self, one.name) for one in fields(Target)}
 
     @property
     def names(self) -> list[str]:
@@ -66,6 +73,11 @@ class Target:
     def rows(self) -> int:
         """The number of terms in the log density of one point."""
         return sum(len(block.weight) for block in self.blocks)
+
+    @property
+    def own(self) -> list[int]:
+        """The slots that are not coefficients."""
+        return [i for i, slot in enumerate(self.slots) if slot.name not in self.slopes]
 
     @property
     def order(self) -> Array:
@@ -98,53 +110,96 @@ class Target:
         """What two targets share if they differ only in the numbers that pass through a `Lift`."""
         slots = tuple((s.name, s.transform, s.density and s.density.kernel) for s in self.slots)
         rows = tuple(block.kind for block in self.blocks)
-        return self.family, slots, (*self.fixed, *self.slopes), rows, len(self.groups), self.centred
+        names = *self.fixed, *self.slopes
+        return self.family, slots, names, rows, len(self.groups), self.mixing is None
 
     def without_priors(self) -> "Target":
-        return replace(self, slots=tuple(replace(slot, prior=None) for slot in self.slots))
+        slots = tuple(replace(slot, prior=None) for slot in self.slots)
+        return replace(self, slots=slots, mixing=None, one_peak=self.likelihood_has_one_peak)
+
+    @property
+    def likelihood_has_one_peak(self) -> bool:
+        return self.family.log_concave and not any(b.kind.startswith("ent") for b in self.blocks)
+
+    def widened(self, factor: float) -> "Target":
+        """With every prior so many times as wide."""
+        slots = tuple(slot.widened(factor) for slot in self.slots)
+        return replace(self, slots=slots, one_peak=self.one_peak and factor > 1)
 
     def pooled(self) -> "Target":
         """The same model with no groups."""
-        slots = tuple(slot for slot in self.slots if slot.name != "group_sd")
-        return replace(self, slots=slots, groups=())
+        kept = [i for i, name in enumerate(self.names) if name != "group_sd"]
+        mixing = None if self.mixing is None else self.mixing[np.ix_(kept, kept)]
+        return replace(self, slots=tuple(self.slots[i] for i in kept), groups=(), mixing=mixing)
 
     def take(self, index: Array) -> "Target":
         """Some of the data sets of a batch, whose `index` is rising."""
         if len(index) == self.batch:
             return self
         blocks = tuple(block.map(lambda a: np.take(a, index, axis=1)) for block in self.blocks)
-        return replace(self, blocks=blocks, log_time=self.log_time[index])
+        slots = tuple(slot.take(index) for slot in self.slots)
+        return replace(self, slots=slots, blocks=blocks, log_time=self.log_time[index])
 
     @quietly
     def starts(self, scan: tuple[float, ...]) -> Floats:
-        """A coarse grid around the reference time, and the priors' medians, for each data set."""
-        own = [slot.name in self.family.kinds for slot in self.slots]
+        """A coarse grid around the reference time, for each data set."""
+        own = [slot.name not in self.slopes for slot in self.slots]
         levels = [scan[: 3 if sum(own) > 4 else None] if scanned else (0.0,) for scanned in own]
         grid = np.array(list(itertools.product(*levels)))
         for i, slot in enumerate(self.slots):
             if slot.transform == "logit" and slot.bounds[0] == 0 and slot.kind.positive:
                 origin = 0.0 if slot.kind.times else slot.origin({}, np.mean(self.log_time))
                 grid[:, i] += min(0.0, origin - np.log(slot.bounds[1]))
-        starts = np.broadcast_to(grid, (self.batch, *grid.shape))
+        return np.broadcast_to(grid, (self.batch, *grid.shape))
+
+    @quietly
+    def prior_extent(self) -> tuple[Floats, Floats]:
+        """Roughly, the prior's median and sd on each coordinate. For a vague one, 0 and 4."""
         plain = {s.name: s.density for s in self.slots if s.density and s.density.plain}
-        if len(plain) == len(own):
-            medians = self.coordinates({name: d.quantile(0.5) for name, d in plain.items()})
-            medians = np.broadcast_to(medians, (self.batch, len(own)))[:, None]
-            starts = np.concatenate([starts, np.clip(medians, -100, 100)], axis=1)
-        return starts
+        middle = self.values(np.zeros((self.batch, self.size))) | {
+            name: density.quantile(0.5) for name, density in plain.items()
+        }
+        centre, width = self.coordinates(middle), np.full((self.batch, len(self.slots)), 4.0)
+        for i, slot in enumerate(self.slots):
+            if slot.name in plain:
+                ends = [middle | {slot.name: plain[slot.name].quantile(p)} for p in (0.16, 0.84)]
+                width[:, i] = (self.coordinates(ends[1]) - self.coordinates(ends[0]))[..., i] / 2
+            elif isinstance(slot.density, OnCoordinate):
+                centre[..., i], width[:, i] = 0.0, slot.density.numbers[0]
+        vague = ~((np.abs(centre) < 100) & (width < 40))
+        shape = (-1, len(self.slots))[self.batch == 1 :]
+        return np.where(vague, 0.0, centre).reshape(shape), np.where(vague, 4.0, width).reshape(
+            shape
+        )
+
+    @quietly
+    def near_starts(self, given: Sequence[Mapping[str, float]]) -> Floats:
+        """The coordinates of a user's starts, with what each leaves out at the reference point."""
+        usual = self.values(np.zeros(self.size))
+        distinct = {tuple(self.coordinates(usual | dict(start))) for start in given if start}
+        return np.array(sorted(distinct)).reshape(-1, self.size)
+
+    def words(self, z: Floats) -> str:
+        """A point's parameters, for a message."""
+        values = self.values(z)
+        return ", ".join(f"{self.names[i]} = {values[self.names[i]]:.3g}" for i in self.own or [0])
 
     def uncondensed(self) -> "Target":
         return replace(self, blocks=self.full_blocks or self.blocks, full_blocks=None)
 
     def constrain(
-        self, xp: Namespace, z: Array, raw: Array, log_time: Array, lift: Lift = _same
+        self, xp: Namespace, z: Array, effects: Array = None, lift: Lift = _same
     ) -> tuple[Values, Array, Array]:
         """The parameters, their log prior density and the log Jacobian.
 
-        z[i] is the coordinate of slot i, and `raw` holds those of the groups.
+        z[i] is the coordinate of slot i, and `effects` are those of the groups.
         """
+        log_time, free, mixed = lift(self.log_time), z, self.mixing
         values = {name: lift(value) for name, value in self.fixed.items()}
         log_prior = log_jacobian = 0.0
+        if mixed is not None:
+            matrix, z = lift(mixed.ravel()).reshape(mixed.shape), z[: len(mixed)]
+            z = matrix @ z if xp.compiled else np.tensordot(matrix, z, 1)
         for i, slot in self.in_order():
             origin = slot.origin(values, log_time)
             if slot.transform == "log":
@@ -161,15 +216,12 @@ class Target:
             if density := slot.density:
                 constant, *numbers = map(lift, (density.constant, *density.numbers))
                 if isinstance(density, OnCoordinate):
-                    log_x, constant = z[i], constant - log_slope
+                    log_x, constant = free[i], constant - log_slope
                 log_prior = log_prior + constant + density.kernel(x, log_x, *numbers)
-        if self.groups:
-            sd = values["group_sd"]
-            standard = raw / sd if self.centred else raw
-            values["group_effect"] = raw if self.centred else raw * sd
-            log_prior = log_prior - (standard**2).sum(axis=0) / 2 - len(self.groups) * LOG_SQRT_2PI
-            if self.centred:
-                log_prior = log_prior - len(self.groups) * xp.log(sd)
+        if self.groups and effects is not None:
+            values["group_effect"], sd = effects, values["group_sd"]
+            log_prior = log_prior - ((effects / sd) ** 2).sum(axis=0) / 2
+            log_prior = log_prior - len(self.groups) * (xp.log(sd) + LOG_SQRT_2PI)
         return values, log_prior, log_jacobian
 
     def in_order(self) -> list[tuple[int, Slot]]:
@@ -187,15 +239,18 @@ class Target:
             else:
                 origin, logged = slot.origin(known, self.log_time), slot.transform == "log"
                 z.append(np.log(x) - origin if logged else (x - origin) / slot.step)
-        return np.stack(np.broadcast_arrays(*z), axis=-1)
+        stacked = np.stack(np.broadcast_arrays(*z), axis=-1)
+        return stacked if self.mixing is None else stacked @ np.linalg.inv(self.mixing).T
 
     def _unpack(self, z: Floats, which: Array) -> tuple[Values, Array, Array]:
-        log_time = self.log_time
-        if np.ndim(log_time):
-            log_time = log_time[slice(None) if which is None else which]
-            log_time = log_time.reshape(-1, *[1] * (z.ndim - 2))
-        z = z.transpose(-1, *range(z.ndim - 1))
-        return self.constrain(NUMPY, z, z[len(self.slots) :], log_time)
+        def of_each_set(value: Array) -> Array:
+            if not np.ndim(value):
+                return value
+            return value[slice(None) if which is None else which].reshape(-1, *[1] * (z.ndim - 2))
+
+        each = z.transpose(-1, *range(z.ndim - 1))
+        lift = of_each_set if np.ndim(self.log_time) else _same
+        return self.constrain(NUMPY, each, each[len(self.slots) :], lift)
 
     @quietly
     def values(self, z: Floats, which: Array = None) -> Values:
@@ -206,6 +261,19 @@ class Target:
     def log_jacobian(self, z: Floats, which: Array = None) -> Array:
         """log |d parameters / d coordinates|."""
         return self._unpack(z, which)[2]
+
+    @quietly
+    def log_prior(self, z: Floats) -> Floats:
+        """The log prior density of the coordinates. NaN marks what float64 cannot hold."""
+        values, log_prior, log_jacobian = self._unpack(z, None)
+        return self._held(values, log_prior + log_jacobian)
+
+    def _held(self, values: Values, total: Floats) -> Floats:
+        for slot in self.slots:
+            if slot.kind.positive:
+                x = values[slot.name]
+                total = np.where((x > 1e-304) & (x < 1e304), total, np.nan)
+        return total
 
     def for_units(self, values: Values, columns: Columns) -> tuple[Values, Array]:
         """The family's parameters for these units, and the log of the factor on their lives.
@@ -223,9 +291,9 @@ class Target:
         own, shift = self.for_units(values, block.columns)
         return block.terms(self.family.law(xp, **own), shift)
 
-    def log_density_graph(self, xp: Namespace, z: Array, raw: Array, lift: Lift) -> Array:
+    def log_density_graph(self, xp: Namespace, z: Array, effects: Array, lift: Lift) -> Array:
         """The log posterior density of one point `z`, in any namespace."""
-        values, log_prior, log_jacobian = self.constrain(xp, z, raw, lift(self.log_time), lift)
+        values, log_prior, log_jacobian = self.constrain(xp, z, effects, lift)
         blocks = [block.map(lift) for block in self.blocks]
         likelihood = sum((b.weight * self.terms(xp, values, b)).sum() for b in blocks)
         return likelihood + log_prior + log_jacobian
@@ -246,12 +314,7 @@ class Target:
             if self.slots[0].prior is not None:
                 total = total + log_prior + log_jacobian
             # inf - inf comes from a cumulative hazard that overflows, which leaves no density.
-            total = np.where(total < np.inf, total, -np.inf)
-            for slot in self.slots:
-                if slot.kind.positive:
-                    x = values[slot.name]
-                    total = np.where((x > 1e-304) & (x < 1e304), total, np.nan)
-            result[part] = total
+            result[part] = self._held(values, np.where(total < np.inf, total, -np.inf))
         return result
 
     def _log_likelihood(self, values: Values, sets: Array, *, turned: bool) -> Array:

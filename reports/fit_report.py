@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import pandas as pd
 
 from lifebayes.data.public import inner
 from lifebayes.reports import sentences
@@ -14,9 +16,7 @@ from lifebayes.reports.page import Report, versions
 from lifebayes.reports.wording import HEADINGS
 from lifebayes.results.fit import Fit
 from lifebayes.results.key_figures import KeyFigures
-
-if TYPE_CHECKING:
-    import pandas as pd
+from lifebayes.results.sensitivity import b10_under_other_priors
 
 _MAX_PREDICTIVE_UNITS = 5000
 
@@ -30,13 +30,15 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
         f"{data}. Model: {model.family.name}, {model.family.formula}.",
     )
     plots = FitPlots(fit) if fit else LifePlots(model)
+    document = figures.document()
     _results(report, figures)
     _curves(report, figures, plots)
     if isinstance(plots, FitPlots) and fit:
         _fleet(report, figures, fit, plots)
     _parameters(report, figures)
     if isinstance(plots, FitPlots) and fit:
-        _priors(report, fit, plots)
+        document["prior_sensitivity"] = b10_under_other_priors(fit, figures.covariates)
+        _priors(report, fit, plots, document["prior_sensitivity"])
         _diagnostics(report, fit, plots)
     report.section("Data and reproducibility")
     used = versions()
@@ -44,7 +46,7 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     facts |= {"Seed": str(fit.settings.seed) if fit else None, "Data SHA-256": data.digest}
     facts["Versions"] = ", ".join(f"{package} {version}" for package, version in used.items())
     report.facts({key: value for key, value in facts.items() if value})
-    return report.write(out, figures.document() | {"versions": used})
+    return report.write(out, document | {"versions": used})
 
 
 def _results(report: Report, figures: KeyFigures) -> None:
@@ -60,7 +62,7 @@ def _results(report: Report, figures: KeyFigures) -> None:
     for warning in figures.warnings:
         report.callout(warning)
     if figures.fit and figures.fit.check.sentence not in figures.warnings:
-        checked = figures.fit.check.verdict != "not checked"
+        checked = figures.fit.check.verdict == "agrees"
         report.callout(figures.fit.check.sentence, "good" if checked else "note")
 
 
@@ -136,13 +138,19 @@ def _parameters(report: Report, figures: KeyFigures) -> None:
     report.text(*notes)
 
 
-def _priors(report: Report, fit: Fit, plots: FitPlots) -> None:
+def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
     report.section("Priors")
     report.facts(inner(fit).spec.prior_texts())
     report.text(
         "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
-        "logarithm has mean m and standard deviation s; a gamma has a shape and a rate."
+        "logarithm has mean m and standard deviation s; a gamma has a shape and a rate. Where a test "
+        "was stopped by time, the default shape leans towards less scatter, which keeps the bounds on "
+        "a life true to their level. JointNormal coefficients are tied as their covariates are."
     )
+    rows = {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}
+    moved = pd.DataFrame.from_dict(rows, orient="index", columns=["B10 life", "2.5%", "97.5%"])
+    caption = "How far the B10 life moves under a weaker and a stronger prior. A 1/θ prior stays as it is."
+    report.table("prior_sensitivity", moved.rename_axis("Every prior"), caption, digits=3)
     caption = "Prior and posterior. Where they are alike, the data had little to say."
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 
@@ -150,17 +158,16 @@ def _priors(report: Report, fit: Fit, plots: FitPlots) -> None:
 def _diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
     report.section("Diagnostics")
     report.text(fit.check.sentence)
-    if not inner(fit).found.has_chains:
-        return
-    caption = "R-hat should be at most 1.01, and each effective sample size (ESS) at least 400."
-    report.table("diagnostics", _headed(fit.summary().iloc[:, 7:]), caption, digits=4)
-    caption = (
-        "The chains should overlap, with no trend. Lines mark the median and the 95% HPD interval."
-    )
-    report.figure("trace", plots.trace(), caption)
-    if len(check := fit.check.table()):
-        caption = "The check against quadrature. z is the gap in Monte Carlo standard errors."
-        report.table("check", check, caption, digits=4, folded=True)
+    if inner(fit).found.has_chains:
+        caption = "R-hat should be at most 1.01, and each effective sample size (ESS) at least 400."
+        report.table("diagnostics", _headed(fit.summary().iloc[:, 7:]), caption, digits=4)
+        caption = "The chains should overlap, with no trend. Lines mark the median and the 95% HPD interval."
+        report.figure("trace", plots.trace(), caption)
+    if len(check := fit.check.table().dropna(axis=1, how="all")):
+        caption = "The check by a second method. z is the gap in Monte Carlo standard errors."
+        report.table(
+            "check", check[[*check.columns.drop("z"), "z"]], caption, digits=4, folded=True
+        )
 
 
 def _headed(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc import convergence
+from lifebayes.models import densities
 from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, panels, symbol
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
@@ -152,9 +153,9 @@ class PosteriorPlots:
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
             ax.plot(x, density, label="Fit")
             ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
-            if slot.density and slot.density.plain:
+            if slot.prior and (prior := densities.density(slot.prior)).plain:
                 x = np.linspace(*span, 300)
-                ax.plot(x, slot.density.pdf(x), "--", label="Prior")
+                ax.plot(x, prior.pdf(x), "--", label="Prior")
             label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)
         return figure
 

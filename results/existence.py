@@ -1,6 +1,7 @@
-"""Decides whether a maximum of the likelihood is a real one, a limit, or does not exist."""
+"""Decides whether a maximum of the likelihood is a real one, a limit, a ridge, or does not exist."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import family
-from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.newton import Peak, maximise
+from lifebayes.inference.peaks.plateaus import Plateau, plateau
 from lifebayes.inference.peaks.ridges import follow
-from lifebayes.inference.peaks.search import find_peak
+from lifebayes.inference.peaks.rounding import LOST_DIGITS, is_maximum, lost_digits, noise
+from lifebayes.inference.peaks.search import find_peak, locate
 from lifebayes.models.specification import Specification, make_target
-from lifebayes.models.target import Target
+from lifebayes.models.target import Target, Values
 
 _SUSPECT_SD = 3.0
 _SUSPECT_Z = 8.0  # so far out, the bend of a level ridge can pass for curvature
@@ -20,60 +23,146 @@ _LIMITS = ("exponential", "weibull", "loglogistic", "lomax", "inverse_weibull")
 _REMEDY = "A Bayesian fit with proper priors still works, as does fixing the shape."
 
 
-@dataclass(frozen=True)
-class Boundary:
-    """The likelihood is highest in a limit."""
+_SIMILAR = 3.0
+"""Another maximum this close in log-likelihood is one that the data can hardly rule out."""
 
+
+class _SpikeError(NoEstimateError):
+    """One climb ended where there is no estimate, but another may have found a real maximum."""
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The highest point of a likelihood that can be verified."""
+
+    target: Target
     peak: Peak
-    before: Peak
-    """A point on the same ridge, less far along."""
-    directions: dict[str, int]
+    ridges: Plateau | None = None
+    directions: dict[str, int] = field(default_factory=dict)
     """For each parameter that runs away, 1 if it grows and -1 if it shrinks."""
-    message: str
+    warnings: tuple[str, ...] = ()
+
+    def central(self) -> Values:
+        return self.target.values(self.peak.z[0])
 
 
 @quietly
-def examine(spec: Specification, target: Target, peak: Peak) -> Boundary | None:
-    """None for an ordinary maximum. Raises if the likelihood has no useful maximum at all."""
+def best_maximum(
+    spec: Specification, starts: Sequence[Mapping[str, float]] = ()
+) -> tuple[Maximum, Peak]:
+    """The maximum to report, and others of similar height. Raises if there is no useful one."""
+    require_two_sides(spec)
+    target = spec.target.without_priors()
+    target, maxima = locate(target, target.near_starts(starts))
+    spikes: list[_SpikeError] = []
+    for i in range(len(maxima)):
+        peak = maxima.take(np.array([i]))
+        if spikes and not _is_plain(peak) and (i > 3 or target.family.built_in):
+            continue
+        try:
+            found = _examine(spec, target, peak)
+        except _SpikeError as spike:
+            spikes.append(spike)
+            continue
+        near = [
+            j
+            for j in range(i + 1, len(maxima))
+            if maxima.value[j] > found.peak.value[0] - _SIMILAR
+            and _is_verified(target, maxima.take(np.array([j])))
+        ]
+        said = [*found.warnings]
+        if spikes:
+            said.insert(0, f"{spikes[0]} This is the highest maximum away from there.")
+        if near:
+            places = "; ".join(
+                f"{maxima.value[j]:.4f} at {target.words(maxima.z[j])}" for j in near
+            )
+            said.append(
+                f"The likelihood has other maxima of similar height: {places}. The intervals describe "
+                f"only the highest, {found.peak.value[0]:.4f}. A Bayesian fit weighs them all."
+            )
+        return replace(found, warnings=tuple(said)), maxima.take(np.array(near, dtype=int))
+    raise NoEstimateError(str(spikes[0]))
+
+
+def _is_plain(peak: Peak) -> bool:
+    return bool(
+        peak.converged[0] and peak.sd.max() < _SUSPECT_SD and np.abs(peak.z).max() < _SUSPECT_Z
+    )
+
+
+def _is_verified(target: Target, peak: Peak) -> bool:
+    return _is_plain(peak) and not lost_digits(target, peak.z)[0] and is_maximum(target, peak)
+
+
+def _require_digits(target: Target, peak: Peak) -> None:
+    if lost_digits(target, peak.z)[0]:
+        raise _SpikeError(
+            f"No maximum likelihood estimate exists for {target.family.name} where its likelihood seems "
+            f"highest, near {target.words(peak.z[0])}: there the formula has lost its digits to "
+            f"rounding. {LOST_DIGITS}"
+        )
+
+
+def _examine(spec: Specification, target: Target, peak: Peak) -> Maximum:
     if not np.isfinite(peak.value[0]):
         raise NoEstimateError(
             f"No {target.family.name} was found under which these data are possible. Check the "
             "fixed values, or put the times in a unit in which they are near 1."
         )
     _require_scatter(spec, target, peak, 1e-3)
-    if peak.converged[0] and peak.sd.max() < _SUSPECT_SD and np.abs(peak.z).max() < _SUSPECT_Z:
-        return None
-    further = _along_ridge(target, peak)
-    if further is None and peak.converged[0]:
-        return None
+    _require_digits(target, peak)
+    if noise(target, peak.z)[0] > 1e-10 * max(1, abs(peak.value[0]) / 1000):
+        peak = maximise(target.log_density, peak.z, spacing=0.05, tolerance=1e-6)
+    if _is_plain(peak) and is_maximum(target, peak):
+        return Maximum(target, peak)
+    further, index = _along_ridge(target, peak)
+    if further is None and peak.converged[0] and is_maximum(target, peak):
+        return Maximum(target, peak)
     last = further or peak
     _require_scatter(spec, target, last, 0.3)
-    movement = (last.z - peak.z)[0]
-    if further is None or np.abs(movement).max() < 0.5:
-        movement = last.z[0] * (np.abs(last.z[0]) >= min(7, np.abs(last.z).max()))
-    directions = {
-        n: int(np.sign(m)) for n, m in zip(target.names, movement, strict=True) if abs(m) > 0.5
-    }
-    runs = " and ".join(f"{n} {'grows' if d > 0 else 'falls'}" for n, d in directions.items())
-    values = target.values(last.z[0])
-    if extreme := [n for n in target.names if abs(np.log(abs(values[n]))) > 650]:
-        ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
-    elif simpler := _limit(target, last.value[0]):
-        ending = f"without limit. The fit tends to the {simpler}, so use that family. "
-    elif set(directions) & set(target.slopes):
-        ending = (
-            "without limit. That happens when a category has no failures; a Bayesian fit works. "
+    if further is None and np.abs(peak.z).max() < 5:
+        raise _SpikeError(
+            f"No maximum likelihood estimate exists for {target.family.name} where the search ended, near "
+            f"{target.words(peak.z[0])}: that is a spike or a corner, and not a smooth maximum. {_REMEDY}"
         )
-    else:
-        ending = "without limit. "
-    return Boundary(
-        last,
-        peak,
-        directions,
-        f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
-        f"{last.value[0]:.4f}, as {runs or 'the parameters move'} {ending}"
-        "The MLE has no standard errors.",
-    )
+    ridges = plateau(target, last.z, [index if further else int(np.abs(last.z).argmax())])
+    return _on_ridges(target, ridges)
+
+
+def _on_ridges(target: Target, ridges: Plateau) -> Maximum:
+    last, directions, loose = ridges.peak, {}, []
+    values, said = target.values(last.z[0]), []
+    for other, rising in zip(ridges.others, ridges.rising, strict=True):
+        moved = {
+            n: int(np.sign(m))
+            for n, m in zip(target.names, last.z[0] - other, strict=True)
+            if abs(m) > 0.1
+        }
+        directions |= moved if rising else {}
+        loose += [] if rising else list(moved)
+    if directions:
+        runs = " and ".join(f"{n} {'grows' if d > 0 else 'falls'}" for n, d in directions.items())
+        if extreme := [n for n in target.names if abs(np.log(abs(values[n]))) > 650]:
+            ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
+        elif simpler := _limit(target, last.value[0]):
+            ending = f"without limit. The fit tends to the {simpler}, so use that family. "
+        elif set(directions) & set(target.slopes):
+            ending = "without limit. That happens when a category has no failures; a Bayesian fit works. "
+        else:
+            ending = "without limit. "
+        said.append(
+            f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
+            f"{last.value[0]:.4f}, as {runs} {ending}Only what stays put on the way has a standard "
+            "error, which is that of the limiting model."
+        )
+    if loose := [name for name in dict.fromkeys(loose) if name not in directions]:
+        said.append(
+            f"The {target.family.name} likelihood is flat along a ridge: the data do not identify "
+            f"{' and '.join(loose)}, whose values here are one choice of many. Fix one of them. Whatever "
+            "is the same all along the ridge has its estimate and interval."
+        )
+    return Maximum(target, last, ridges, directions, tuple(said))
 
 
 def _require_scatter(spec: Specification, target: Target, peak: Peak, least: float) -> None:
@@ -103,26 +192,29 @@ def require_two_sides(spec: Specification) -> None:
         )
 
 
-def _along_ridge(target: Target, peak: Peak) -> Peak | None:
-    """The best point far along a ridge that does not fall, if there is one."""
+def _along_ridge(target: Target, peak: Peak) -> tuple[Peak | None, int]:
+    """The best point far along a ridge that does not fall, if there is one, and its coordinate."""
     slack = 1e-7 + 1e-12 * abs(peak.value[0])
     for index in np.argsort(-np.nan_to_num(peak.sd[0], nan=np.inf))[:2]:
         outward = 1.0 if peak.z[0, index] > 0 else -1.0
         for side in (outward, -outward):
             best = None
             for found in follow(target, peak, index, side * np.array([1.0, 3, 7, 14])):
-                if not found.value[0] > (best or peak).value[0] - slack:
+                if (
+                    not found.value[0] > (best or peak).value[0] - slack
+                    or lost_digits(target, found.z)[0]
+                ):
                     break
                 rise, best = found.value[0] - (best or peak).value[0], found
                 if rise > 1 and abs(found.z[0, index] - peak.z[0, index]) > 10:
-                    raise NoEstimateError(
+                    raise _SpikeError(
                         f"No maximum likelihood estimate exists for {target.family.name}: the "
                         f"likelihood rises without bound as {target.names[index]} "
                         f"{'grows' if side > 0 else 'falls'}. {_REMEDY}"
                     )
             if best is not None and abs(best.z[0, index] - peak.z[0, index]) > 5:
-                return best
-    return None
+                return best, int(index)
+    return None, 0
 
 
 def _limit(target: Target, loglik: float) -> str | None:

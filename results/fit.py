@@ -17,13 +17,14 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.marginal import Sampled
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Target, Values
+from lifebayes.models.target import Function, Target, Values
 from lifebayes.results.forecast import Forecast, forecast
 from lifebayes.results.functions import by_name
 from lifebayes.results.life import Fitted, LifeFigures, Request
@@ -56,7 +57,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def method(self) -> str:
-        """ "nuts", "metropolis" or "quadrature"."""
+        """One of "nuts", "metropolis", "quadrature" and "importance"."""
         return self._posterior.method
 
     @property
@@ -82,7 +83,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def log_marginal_likelihood(self) -> float:
-        """By quadrature. NaN with an improper prior or more than three parameters."""
+        """By quadrature or importance sampling. NaN with an improper prior, or if neither can serve."""
         return math.nan if self._spec.target.improper else self._posterior.log_evidence
 
     @property
@@ -115,7 +116,12 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     def _answer(self, request: Request) -> Quantity:
         posterior, index = self._posterior, partial(_tail_index, self._spec.target)
         elements = [
-            Element(label, partial(posterior.marginal, f), partial(posterior.at_draws, f))
+            Element(
+                label,
+                partial(posterior.marginal, f),
+                partial(posterior.at_draws, f),
+                partial(self._swayed, f),
+            )
             for label, f in zip(request.labels, request.functions, strict=True)
         ]
 
@@ -126,6 +132,13 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return Quantity(
             elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
         )
+
+    @cached_property
+    def _sway(self) -> Sway:
+        return Sway(self._posterior)
+
+    def _swayed(self, function: Function) -> bool:
+        return self._sway.of(function) > SWAYED
 
     def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
         """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""

@@ -15,7 +15,7 @@ from lifebayes.results.fit import Fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.mle import MLE, Estimate
 from lifebayes.results.observed import time_range
-from lifebayes.results.quantity import Quantity
+from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
 
 FORMAT = 1
@@ -63,6 +63,10 @@ class KeyFigures:
         if isinstance(lives["mean"], Quantity):
             self.lives["mean"]["prob_infinite"] = lives["mean"].prob_infinite
         self.reliability = [{"t": t} | _numbers(r) for t, r in zip(self.at, surviving, strict=True)]
+        asked = [*lives.values(), *surviving]
+        self.swayed = [
+            q.labels[0] for q in asked if isinstance(q, Quantity) and inner(q)[0].swayed()
+        ]
         self.oldest = time_range(model.data)[1]
 
     @cached_property
@@ -89,7 +93,8 @@ class KeyFigures:
             "These conditions lie outside those in the data, so the life figures are an "
             "extrapolation: their intervals assume that the model still holds there."
         )
-        return [*self.model.warnings, *self._mle[1], *[outside] * self.extrapolated]
+        swayed = [decided_by_priors(self.swayed)] if self.swayed else []
+        return [*self.model.warnings, *swayed, *self._mle[1], *[outside] * self.extrapolated]
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes fit --json` prints."""
@@ -136,7 +141,11 @@ def _numbers(found: Quantity | Estimate) -> dict[str, Any]:
 def _mle_part(found: MLE) -> dict[str, Any]:
     params = {name: {"estimate": x, "se": found.se[name]} for name, x in found.params.items()}
     scores = {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
-    return scores | {"on_boundary": found.on_boundary, "params": params}
+    return scores | {
+        "on_boundary": found.on_boundary,
+        "other_maxima": found.other_maxima,
+        "params": params,
+    }
 
 
 def _posterior_part(fit: Fit) -> dict[str, Any]:

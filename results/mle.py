@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +17,11 @@ from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error, wald
-from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.profile import Profile
-from lifebayes.inference.peaks.search import locate
+from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Covariates, Specification, specify
-from lifebayes.models.target import Function, Target, Values
-from lifebayes.results.existence import examine, require_two_sides
+from lifebayes.models.target import Function
+from lifebayes.results.existence import Maximum, best_maximum
 from lifebayes.results.life import Fitted, LifeFigures, Request
 from lifebayes.results.quantity import Displayed
 
@@ -30,17 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from lifebayes.data.table import Table
-
-
-@dataclass(frozen=True)
-class Maximum:
-    """The highest point of a likelihood."""
-
-    target: Target
-    peak: Peak
-
-    def central(self) -> Values:
-        return self.target.values(self.peak.z[0])
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,49 +78,58 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
 
     params: dict[str, float]
     se: dict[str, float]
-    """From the observed information. NaN if the fit is on a boundary."""
+    """From the observed information. NaN for what runs away or is not identified."""
     loglik: float
     on_boundary: bool
     """Whether the likelihood is highest in a limit. The parameters are then 0 or ±inf."""
+    other_maxima: list[dict[str, float]]
+    """The parameters and `loglik` of each other maximum that is nearly as high."""
     warnings: list[str]
 
-    def __init__(self, spec: Specification) -> None:
-        require_two_sides(spec)
-        self._spec = spec
-        self._target, peak = locate(spec.target.without_priors())
-        boundary = examine(spec, self._target, peak)
-        self._peak, self._before = (boundary.peak, boundary.before) if boundary else (peak, peak)
-        self.on_boundary, self.warnings = bool(boundary), [boundary.message] if boundary else []
+    def __init__(self, spec: Specification, initvals: Starts = None) -> None:
+        several = len(initvals) if isinstance(initvals, list | tuple) else 1
+        found, others = best_maximum(spec, check_starts(spec.target, initvals, several) or [])
+        self._inner, self._spec = Fitted(spec, found), spec
+        self._target, self._peak, self._ridges = found.target, found.peak, found.ridges
+        self.on_boundary, self.warnings = bool(found.directions), list(found.warnings)
         self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
-        self._inner, functions = (
-            Fitted(spec, Maximum(self._target, self._peak)),
-            spec.target.reported,
-        )
-        estimates, self._factor = self._delta(list(functions.values()))
+        functions = spec.target.reported
+        self.other_maxima = [
+            {name: float(f(self._target.values(z))) for name, f in functions.items()}
+            | {"loglik": float(value)}
+            for z, value in zip(others.z, others.value, strict=True)
+        ]
+        estimates, self._factor, earlier = self._delta(list(functions.values()))
         self.params = dict(zip(functions, estimates.tolist(), strict=True))
         self.se = dict(zip(functions, standard_error(self._factor).tolist(), strict=True))
-        if boundary and "Intercept" in functions:
-            drift = self.params["Intercept"] - functions["Intercept"](
-                self._target.values(peak.z[0])
-            )
-            self.params["Intercept"] += math.copysign(math.inf, drift) if abs(drift) > 0.5 else 0
-        for slot in self._target.slots if boundary else ():
-            if side := boundary and boundary.directions.get(slot.name):
-                self.params[slot.name] = 0.0 if side < 0 and slot.kind.positive else side * math.inf
+        if "Intercept" in functions and abs(drift := estimates[-1] - earlier[-1]) > 0.1:
+            self.params["Intercept"] = math.copysign(math.inf, drift)
+        for slot in self._target.slots:
+            if side := found.directions.get(slot.name):
+                self.params[slot.name] = slot.kind.domain[side > 0]
 
-    def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats]:
-        """The functions at the estimate, and their change per standard deviation of each axis."""
-        found, changes = delta(self._target, self._peak, functions)
-        return found[0], changes[0] * (np.nan if self.on_boundary else 1)
+    @quietly
+    def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats, Floats]:
+        """The functions at the estimate; their change per sd of each axis, or NaN if they move along a
+        ridge; and their values less far along the rising ridge that moves them most."""
+        (found,), (changes,) = delta(self._target, self._peak, functions)
+        if self._ridges is None:
+            return found, changes, found
+        values, rising = self._target.values(self._ridges.others), np.array(self._ridges.rising)
+        others = np.array([f(values) + np.zeros(len(rising)) for f in functions])
+        gaps = np.abs(others - found[:, None])
+        steady = gaps.max(axis=1) <= 0.02 * standard_error(changes)
+        earlier = np.c_[found, others][
+            np.arange(len(found)), np.c_[0 * found, gaps * rising].argmax(axis=1)
+        ]
+        return found, np.where(steady[:, None], changes, np.nan), np.where(steady, found, earlier)
 
+    @quietly
     def _answer(self, request: Request) -> Estimate:
-        estimate, factor = self._delta(request.functions)
-        if self.on_boundary:  # what still moves along the ridge has no finite limit either
-            earlier = self._target.values(self._before.z)
-            with np.errstate(all="ignore"):
-                growth = estimate / np.ravel([f(earlier) + np.zeros(1) for f in request.functions])
-            top = 1.0 if request.is_probability else np.inf
-            estimate = np.where(growth > 2, top, np.where(growth < 0.5, 0.0, estimate))
+        estimate, factor, earlier = self._delta(request.functions)
+        # What still moves along a rising ridge has no finite limit either.
+        growth, top = estimate / earlier, 1.0 if request.is_probability else np.inf
+        estimate = np.where(growth > 1.15, top, np.where(growth < 1 / 1.15, 0.0, estimate))
         estimate, se = (a.reshape(request.shape)[()] for a in (estimate, standard_error(factor)))
         outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
         return Estimate(request.labels, estimate, se, outside, request.is_probability)
@@ -186,15 +183,17 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         reach, found = normal_reach(level), {}
         positive = {slot.name for slot in self._target.slots if slot.kind.positive}
         for name, x in self.params.items():
-            if self.on_boundary:
-                found[name] = (math.nan, math.nan)
-            elif kind == "profile":
+            if kind == "profile":
                 if name in self._target.names:
-                    found[name] = Profile(self._target, self._peak, name).interval(reach)
+                    found[name] = self._profile(name).interval(reach)
             else:
                 low, high = wald(x, self.se[name], level, kind, name in positive)
                 found[name] = float(low), float(high)
         return found
+
+    def _profile(self, name: str) -> Profile:
+        held = np.diag(~self._peak.basis[0].any(axis=0))  # a ridge's own coordinate has no width
+        return Profile(self._target, replace(self._peak, basis=self._peak.basis + held), name)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
         """The log-likelihood maximised over the other parameters, at each of the `values`."""
@@ -202,10 +201,12 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
 
         if name not in self._target.names:
             raise unknown("free parameter", name, self._target.names)
-        profile = Profile(self._target, self._peak, name)
+        profile = self._profile(name)
         if values is None:
-            if self.on_boundary:
-                raise InputError("This fit is on a boundary, so give the values to profile at.")
+            if math.isnan(self.se[name]):
+                raise InputError(
+                    f"{name} runs away or is not identified, so give the values to profile at."
+                )
             values = profile.grid()
         grid = np.atleast_1d(floats("values", values))
         if name in self.family.parameters:
@@ -243,10 +244,12 @@ def mle(
     fixed: Mapping[str, float] | None = None,
     *,
     formula: str | None = None,
+    initvals: Starts = None,
 ) -> MLE:
     """Fit a family by maximum likelihood.
 
-    Raises `NoEstimateError` if no estimate exists, and warns if it lies on a boundary.
+    Raises `NoEstimateError` if no estimate exists, and warns if it lies on a boundary or a
+    ridge, or if another maximum is nearly as high.
 
     Parameters
     ----------
@@ -258,8 +261,10 @@ def mle(
         Parameters to hold at given values.
     formula
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
+    initvals
+        A dict of starting values, or a list of them, to climb from besides our own starts.
     """
-    found = MLE(specify(data, family, None, fixed, formula))
+    found = MLE(specify(data, family, None, fixed, formula), initvals)
     for message in found.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     return found

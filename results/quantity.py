@@ -15,6 +15,7 @@ from lifebayes.data.arguments import Floats, number, probabilities, tails
 from lifebayes.data.errors import NoEstimateError, unknown
 from lifebayes.data.public import Public, inner
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.checks.priors import ADVICE
 from lifebayes.inference.marginal import Marginal
 from lifebayes.results.estimates import bayes_estimate
 from lifebayes.results.losses import OwnLoss, as_loss
@@ -45,6 +46,8 @@ class Element:
     label: str
     find: Callable[[], Marginal]
     draws: Callable[[], Floats]
+    swayed: Callable[[], bool] = bool
+    """Whether the priors decide it."""
 
     @cached_property
     def marginal(self) -> Marginal:
@@ -167,9 +170,16 @@ class Quantity(Public[list[Element]], Displayed):
         notes = missing_moments(self.labels, rows)
         if self.prob_infinite > 0:
             notes.insert(0, f"It is infinite with probability {self.prob_infinite:.2g}.")
+        if swayed := [element.label for element in self._inner if element.swayed()]:
+            notes.append(decided_by_priors(swayed))
         if np.any(self.extrapolated):
             notes.append("This is an extrapolation beyond the covariates in the data.")
         return notes
+
+
+def decided_by_priors(labels: list[str]) -> str:
+    shown = ", ".join(labels[:5]) + f" and {len(labels) - 5} more" * (len(labels) > 5)
+    return f"The prior decides the interval of {shown}: a narrower or a wider one would move it. {ADVICE}"
 
 
 def band(quantity: Quantity, level: float = 0.95) -> Floats:

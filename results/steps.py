@@ -1,23 +1,28 @@
-"""From a specification to a checked posterior: settle, find the peak, run a method, check it."""
+"""From a specification to a checked posterior: settle, find the peaks, run a method, check it."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lifebayes.data.errors import InputError, NoEstimateError, unknown
+from lifebayes.inference.checks.peaks import peak_warnings
 from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.groups import collapse
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import require_proper
-from lifebayes.inference.peaks.search import locate
+from lifebayes.inference.peaks.search import locate, that_matter
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.inference.settings import settle
+from lifebayes.inference.settings import Settings, settle
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.life import Fitted
 
+_SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
 _LARGE_DATA = 5000  # distinct rows
 
 
@@ -31,18 +36,20 @@ def run(
     """The parts of a fit. See `lifebayes.fit`."""
     chosen = _choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
-    target, peak = _find_peak(spec)
-    posterior = chosen.run(target, peak, settings, check, progress)
+    target, peaks = _find_peaks(spec, settings)
+    posterior = chosen.run(target, peaks, settings, check, progress)
     verdict, doubts = posterior.check(check)
-    if method is None and verdict.verdict == "disagrees":
-        fitted, verdict, doubts = run(spec, "quadrature", seed=settings.seed)
-        switch = "NUTS failed its check on this posterior, so quadrature gave these results."
-        return fitted, verdict, [switch, *doubts]
-    return (
-        Fitted(spec, posterior),
-        verdict,
-        doubts + prior_warnings(posterior, peak, spec.lacking()),
-    )
+    if check and posterior.seen is not posterior.located[1]:
+        posterior = chosen.run(target, posterior.seen, settings, check, progress)
+        verdict, doubts = posterior.check(check)
+        again = f"The check found a peak that the first search had missed, so the fit was repeated. {verdict}"
+        verdict = replace(verdict, sentence=again) if verdict.verdict == "agrees" else verdict
+    if method is None and verdict.verdict == "disagrees" and (better := _replacement(posterior)):
+        switch = f"{chosen.title} failed its check on this posterior, so {better[0].title} gave these results."
+        (posterior, verdict), doubts = better, [switch[0].upper() + switch[1:]]
+    posterior.record["peaks"] = posterior.located[1].z.tolist()
+    doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
+    return Fitted(spec, posterior), verdict, doubts
 
 
 def _choose(target: Target, method: str | None) -> type[Posterior]:
@@ -56,16 +63,35 @@ def _choose(target: Target, method: str | None) -> type[Posterior]:
     return METHODS[method]
 
 
-def _find_peak(spec: Specification) -> tuple[Target, Peak]:
-    """The target to work on, and its peak with any groups pooled. Raises if there is no posterior."""
+def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
+    """The target with any group effects integrated out, and its peaks. Raises if it has none."""
     spec.require_information()
     if "group_sd" in spec.target.improper:
         raise NoEstimateError("A 1/θ prior on group_sd makes the posterior improper. Use another.")
-    pooled, peak = locate(spec.target.pooled())
-    if not np.isfinite(peak.value[0]):
+    target = collapse(spec.target)
+    target, maxima = locate(target, target.near_starts(settings.initvals or []))
+    if not np.isfinite(maxima.value[0]):
         raise NoEstimateError(
             f"The data are impossible, to floating-point precision, under every {spec.family.name} "
             "that was tried within the priors. Check the priors, fixed values and unit of time."
         )
-    require_proper(pooled, peak)
-    return spec.target if pooled.full_blocks else spec.target.uncondensed(), peak
+    peaks = that_matter(target, maxima)
+    if spec.target.improper:
+        pooled, found = locate(spec.target.pooled()) if spec.groups else (target, peaks)
+        for k in range(len(found) if not spec.groups else 1):
+            require_proper(pooled, found.take(np.array([k])))
+    return target, peaks
+
+
+def _replacement(failed: Posterior) -> tuple[Posterior, Check] | None:
+    """Another method's posterior, if it passes its own check and has found no less probability."""
+    target, most = failed.located[0], failed.log_evidence
+    for method in (METHODS["quadrature"], METHODS["importance"]):
+        if method is not type(failed):
+            with suppress(InputError):
+                settings = settle({"seed": failed.settings.seed}, target, method.usual, 0)
+                found = method.run(target, failed.seen, settings, True, False)
+                verdict = found.check(True)[0]
+                if verdict.verdict == "agrees" and not found.log_evidence < most - _SAME_MASS:
+                    return found, verdict
+    return None

@@ -11,7 +11,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.laplace import Laplace
 from lifebayes.inference.peaks.ridges import require_proper
-from lifebayes.inference.peaks.search import locate
+from lifebayes.inference.peaks.search import locate, that_matter
 from lifebayes.models.specification import Specification, specify
 from lifebayes.models.target import Function
 from lifebayes.results.functions import by_name
@@ -23,8 +23,15 @@ class TierneyKadane(LifeFigures[Laplace, Any]):
 
     def __init__(self, spec: Specification) -> None:
         spec.require_information()
-        target, peak = locate(spec.target)
+        target, maxima = locate(spec.target)
+        peaks = that_matter(target, maxima)
+        peak = peaks.take(np.array([0]))
         require_proper(target, peak)
+        if len(peaks) > 1 and peaks.log_mass[1] > peaks.log_mass[0] - np.log(1000):
+            raise NoEstimateError(
+                f"Tierney-Kadane expands around one peak, but this posterior has another, near "
+                f"{target.words(peaks.z[1])}. Use lb.fit, which weighs them all."
+            )
         self._inner = Fitted(spec, Laplace(target, peak))
 
     def _mean(self, function: Function | str, label: str) -> float:

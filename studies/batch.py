@@ -36,6 +36,12 @@ class Batch:
     def __len__(self) -> int:
         return len(self.samples.time)
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether one climb will do. With three parameters, or a user's formula, each data set gets the
+        whole search of a single fit."""
+        return inner(self.family).built_in and len(self.family.parameters) - len(self.fixed) < 3
+
     def take(self, index: Array) -> "Batch":
         return replace(self, samples=self.samples.take(index))
 
@@ -49,7 +55,8 @@ class Batch:
         """The posterior, or the `likelihood` alone, with its peaks."""
         if len(self) == 1:  # this way long data are condensed
             target = self.specification(0, priors).target
-            return locate(target.without_priors() if likelihood else target)
+            target, maxima = locate(target.without_priors() if likelihood else target)
+            return target, maxima.take(np.array([0]))
         blocks = batch_blocks(self.samples.time, self.samples.failed, self.samples.count)
         target = make_target(inner(self.family), blocks, priors, self.fixed)
         target = target.without_priors() if likelihood else target

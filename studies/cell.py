@@ -15,7 +15,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Values
 from lifebayes.studies.batch import Batch
-from lifebayes.studies.estimators import Estimator
+from lifebayes.studies.estimators import Bayesian, Estimator
 from lifebayes.studies.outcomes import apply, labels
 from lifebayes.studies.samples import draw, rows_taken
 from lifebayes.studies.schemes import Scheme
@@ -59,6 +59,11 @@ class Cell:
     @property
     def true_values(self) -> Floats:
         return np.array([function(dict(self.truth)) for function in self.quantities.values()])
+
+    @property
+    def has_default_priors(self) -> bool:
+        stated = [e.priors or {} for e in self.estimators.values() if isinstance(e, Bayesian)]
+        return any(set(self.truth) - {*self.known, *priors} for priors in stated)
 
     @property
     def methods(self) -> list[tuple[str, str]]:

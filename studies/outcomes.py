@@ -13,8 +13,10 @@ from lifebayes.inference.marginal import Marginal, Sampled
 from lifebayes.inference.mcmc.walk import walk
 from lifebayes.inference.peaks.laplace import Laplace, delta, standard_error, wald
 from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.search import conflicted, locate, that_matter
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature
+from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
 from lifebayes.results.estimates import bayes_estimate
 from lifebayes.studies.batch import Batch
@@ -82,7 +84,7 @@ def apply(estimator: Estimator, batch: Batch) -> Outcome:
         if isinstance(estimator, Metropolis):
             found.fill(index, _walked(estimator, *part))
         elif isinstance(estimator, Posterior):
-            found.fill(index, _integrated(estimator, *part))
+            found.fill(index, _with_all_peaks(estimator, *part))
         else:
             found.fill(index, _expanded(estimator, *part))
     return found
@@ -143,6 +145,25 @@ def _integrated(estimator: Posterior, batch: Batch, target: Target, peak: Peak) 
         for index in (again[i : i + size] for i in range(0, len(again), size)):
             part = batch.take(index), target.take(index), peak.take(index)
             found.fill(index, _integrated(estimator, *part))
+    return found
+
+
+def _with_all_peaks(estimator: Posterior, batch: Batch, target: Target, peak: Peak) -> Outcome:
+    """A data set whose one climb has missed a peak is integrated by itself, as a single fit would be."""
+    found, suspect = _integrated(estimator, batch, target, peak), np.ones(len(batch), dtype=bool)
+    if batch.is_simple:
+        suspect = conflicted(target, peak)
+    for i in np.flatnonzero(suspect).tolist():
+        single, maxima = locate(batch.specification(i, estimator.priors).target)
+        peaks = that_matter(single, maxima)
+        if len(peaks) > 1 or peaks.value[0] > peak.value[i] + 0.01:
+            one, pieces = batch.take(np.array([i])), Pieces(single, peaks)
+            part = _failed(estimator, one, _UNRESOLVED)
+            if pieces.usable:
+                part = _read(
+                    estimator, one, [pieces.marginal(f) for f in batch.quantities.values()]
+                )
+            found.fill(np.array([i]), part)
     return found
 
 

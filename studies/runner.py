@@ -10,6 +10,7 @@ from lifebayes.data.arguments import whole
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.distributions.family import Family
 from lifebayes.inference.progress import progress_bar
+from lifebayes.models.defaults import REVISION
 from lifebayes.studies.cell import Cell, OfLife
 from lifebayes.studies.checkpoints import Checkpoint
 from lifebayes.studies.design import cells_of
@@ -88,10 +89,9 @@ def run(
     cells = cells_of(
         family, truth, sizes, estimators, scheme, known, quantities, level, replications, seed
     )
-    files, tallies = [], dict[int, Tally]()
+    files, tallies = list[Checkpoint](), dict[int, Tally]()
     if checkpoints is not None:
-        files = [Checkpoint(checkpoints, Identity(cell).description) for cell in cells]
-        tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}
+        files, tallies = _saved(cells, checkpoints)
     reused, missing = len(tallies), [i for i in range(len(cells)) if i not in tallies]
     if missing:
         if files:
@@ -115,6 +115,33 @@ def run(
     for note in study.attrs["notes"]:
         warnings.warn(note, AnalysisWarning, stacklevel=2)
     return study
+
+
+def _saved(
+    cells: list[Cell], folder: str | os.PathLike[str]
+) -> tuple[list[Checkpoint], dict[int, Tally]]:
+    """Each cell's checkpoint, and the tallies that can be used. Defaults of two releases never mix."""
+    designs = [Identity(cell).description for cell in cells]
+    marks = [{"default_priors": REVISION} if cell.has_default_priors else {} for cell in cells]
+    files = [Checkpoint(folder, design | mark) for design, mark in zip(designs, marks, strict=True)]
+    tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}
+    marked = [i for i, mark in enumerate(marks) if mark]
+    earlier = {
+        i: saved
+        for i in marked
+        if i not in tallies and (saved := Checkpoint(folder, designs[i]).load())
+    }
+    if earlier:
+        intact = len(earlier) == len(marked) and len(earlier) + len(tallies) == len(cells)
+        tallies |= earlier if intact else {}
+        outcome = (
+            "The study is shown as it was. For today's defaults, give another folder."
+            if intact
+            else "Since the study has other cells too, they are computed again; their files are kept."
+        )
+        message = f"{len(earlier)} of the saved cells were computed under an earlier release's default priors."
+        warnings.warn(f"{message} {outcome}", AnalysisWarning, stacklevel=3)
+    return files, tallies
 
 
 def _simulate(cells: list[Cell], workers: int | None, scheduler: str | None) -> Tallies:

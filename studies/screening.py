@@ -5,31 +5,34 @@ single fit would give.
 """
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 
+from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import require_proper, tail_is_heavy
 from lifebayes.inference.peaks.search import locate
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
-from lifebayes.results.existence import examine, require_two_sides
+from lifebayes.results.existence import best_maximum
 from lifebayes.studies.batch import Batch, Priors
 
 _PLAIN_SD = 2.0
 
 
 def with_maximum(batch: Batch, peak: Peak) -> Array:
-    """Whether each likelihood has its maximum inside the parameter space."""
+    """Whether each likelihood has its maximum inside the parameter space. It corrects `peak`."""
 
-    def check(spec: Specification) -> bool:
-        require_two_sides(spec)
-        return examine(spec, *locate(spec.target.without_priors())) is None
-
-    passed = _plain(batch, peak)
-    for i in np.flatnonzero(peak.converged & ~passed).tolist():
-        passed[i] = batch.passes(i, None, check)
+    passed = _plain(batch, peak) & batch.is_simple
+    for i in np.flatnonzero((peak.converged | (not batch.is_simple)) & ~passed).tolist():
+        with suppress(NoEstimateError):
+            found = best_maximum(batch.specification(i, None))[0]
+            if found.ridges is None:
+                passed[i] = True
+                # A single fit has the same coordinates, since it has the same reference time.
+                peak.z[i], peak.basis[i] = found.peak.z[0], found.peak.basis[0]
     return passed
 
 
@@ -39,7 +42,8 @@ def with_posterior(batch: Batch, priors: Priors, target: Target, peak: Peak) -> 
     def check(spec: Specification) -> bool:
         spec.require_information()
         if spec.target.improper:
-            require_proper(*locate(spec.target))
+            target, maxima = locate(spec.target)
+            require_proper(target, maxima.take(np.array([0])))
         return True
 
     passed = _plain(batch, peak)

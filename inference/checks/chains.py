@@ -49,8 +49,9 @@ def sampler_warnings(
         )
     r_hat = {name: np.nan_to_num(row["r_hat"], nan=np.inf) for name, row in diagnostics.items()}
     if r_hat[name := max(r_hat, key=r_hat.__getitem__)] > MAX_R_HAT:
+        digits = next((n for n in range(2, 16) if round(r_hat[name], n) > MAX_R_HAT), 16)
         found.append(
-            f"The chains have not settled on one distribution: R-hat of {name} is {r_hat[name]:.3g}"
+            f"The chains have not settled on one distribution: R-hat of {name} is {r_hat[name]:.{digits}f}"
             f", and should be at most {MAX_R_HAT}. Increase tune and draws."
         )
     ess = {
@@ -62,3 +63,20 @@ def sampler_warnings(
             f"steady interval needs {MIN_ESS}. Increase draws."
         )
     return found
+
+
+def frozen_warnings(z: Floats, starts: list[dict[str, float]] | None) -> list[str]:
+    """For chains (chain, draw, coordinate) that hardly ever moved, where they began."""
+    frozen = np.flatnonzero((np.diff(z, axis=1) != 0).any(axis=2).mean(axis=1) < 0.02)
+    if not len(frozen):
+        return []
+    chains = f"Chain{'s' * (len(frozen) > 1)} {', '.join(str(i + 1) for i in frozen)}"
+    given = (
+        [", ".join(f"{n} = {x:g}" for n, x in starts[i].items()) for i in frozen] if starts else []
+    )
+    if not any(given):
+        return [f"{chains} hardly moved from a start near the peak. Raise target_accept and tune."]
+    return [
+        f"{chains} hardly moved from the start {'; '.join(dict.fromkeys(given))}, where the posterior "
+        "is too steep to sample. Give initvals nearer the data, or leave them out."
+    ]

@@ -1,38 +1,91 @@
 """Whether the priors decide the answer."""
 
+from functools import cached_property
+
 import numpy as np
 
-from lifebayes.data.arguments import quietly
-from lifebayes.inference.peaks.newton import Peak, maximise
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import NUMPY
+from lifebayes.inference.peaks.newton import maximise
 from lifebayes.inference.posterior import Posterior
+from lifebayes.models.target import Function, Target, Values
 
-_SHARES = (0.005, 0.25, 0.75, 0.995)
+SWAYED = 0.15
+"""The priors decide a figure if an end of its 95% interval moves by this share of the width when
+they count twice. Where they bound one side alone it moves by 0.29, and where they supply half of
+the precision by 0.09."""
+ADVICE = "State priors from experience, and try others to see how far the answer moves."
+_SHARES = (0.005, 0.25, 0.5, 0.75, 0.995)
+_FAR = 3.3  # prior sds: 1 in 1,000
+
+
+class Sway:
+    """How far figures move when the priors count twice. Reweighting towards a narrower prior is safe."""
+
+    @quietly
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, target = posterior, posterior.target
+        self.z, self.weight = posterior.points()
+        values = target.values(self.z) if not target.groups else posterior.values
+        gain = _log_prior(target.widened(0.5**0.5), values) - _log_prior(target, values)
+        gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
+        self.values, self.stronger = values, self.weight * np.exp(gain - gain.max())
+
+    @quietly
+    def of(self, function: Function) -> float:
+        """On the log scale of a positive figure, and that of log reliability for a probability."""
+        x = np.ravel(function(self.values)) + 0 * self.weight
+        if not (x < 0).any():
+            x = np.log(-np.log(x) if (x <= 1).all() else x)
+        return self.moved(np.nan_to_num(x, nan=0, posinf=1e3, neginf=-1e3))
+
+    @quietly
+    def moved(self, x: Floats) -> float:
+        levels, index = np.unique(x, return_inverse=True)
+
+        def ends(weight: Floats) -> Floats:
+            mass = np.bincount(index, weight)
+            return np.interp([0.025, 0.975], (mass.cumsum() - mass / 2) / mass.sum(), levels)
+
+        before = ends(self.weight)
+        return float(
+            np.nan_to_num(np.abs(ends(self.stronger) - before).max() / np.ptp(before), posinf=0)
+        )
+
+    @cached_property
+    def decided(self) -> list[str]:
+        """The parameters that move, or else those of the combination that the data fix least."""
+        target = self.posterior.target
+        if found := [
+            name
+            for name, f in target.reported.items()
+            if name in target.names and self.of(f) > SWAYED
+        ]:
+            return found
+        width = target.prior_extent()[1]
+        spread = np.atleast_2d(np.cov((self.z / width).T, aweights=self.weight, bias=True))
+        loose = np.linalg.eigh(spread)[1][:, -1]
+        if self.moved(self.z / width @ loose) > SWAYED:
+            return [
+                f"a combination of {' and '.join(np.compress(np.abs(loose) > 0.2, target.names))}"
+            ]
+        return []
+
+
+def _log_prior(target: Target, values: Values) -> Floats:
+    return target.constrain(NUMPY, target.coordinates(values).T)[1]
 
 
 @quietly
-def prior_warnings(posterior: Posterior, peak: Peak, lacking: str | None) -> list[str]:
-    """Where a prior decides the answer. `lacking` is what the data lack, if anything.
-
-    A prior outweighs the data if it supplies over half of the posterior's precision, as measured
-    by interquartile ranges on both the plain and the log scale.
-    """
-    target, found, heavy = posterior.target, [], {}
+def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
+    """Where a prior decides the answer. `lacking` is what the data lack, if anything."""
     quantiles = {name: m.quantile(_SHARES)[0] for name, m in posterior.parameters.items()}
+    heavy, found = _outweighing(posterior.target, quantiles), []
     if lacking:
         found.append(
             f"With {lacking}, the data bound the life on one side only. The other end of every "
             "interval, and every central estimate, comes from the priors."
         )
-    for slot in target.slots:
-        if not (slot.density and slot.density.plain):
-            continue
-        before = np.array([slot.density.quantile(share) for share in _SHARES[1:3]])
-        after = quantiles[slot.name][1:3]
-        ratios = [np.ptp(after) / np.ptp(before)]
-        if slot.kind.positive:
-            ratios.append(np.ptp(np.log(after)) / np.ptp(np.log(before)))
-        if (share := np.min(ratios) ** 2) > 0.5:
-            heavy[slot.name] = min(share, 1)
     if heavy:
         shares = " and ".join(
             f"{share:.0%} of what is known about {n}" for n, share in heavy.items()
@@ -41,16 +94,65 @@ def prior_warnings(posterior: Posterior, peak: Peak, lacking: str | None) -> lis
             f"The prior outweighs the data: it supplies {shares}. Make sure that it reflects real "
             "knowledge, and try others to see how far the answer moves."
         )
-    if not target.groups and not lacking:
+    conflicts = [] if lacking else _conflicts(posterior, quantiles)
+    if not lacking and (decided := [name for name in Sway(posterior).decided if name not in heavy]):
+        found.append(
+            f"The prior decides the interval of {', '.join(decided)}: a narrower or a wider prior "
+            f"would move it. The data say little there, as with a level that has no failures. {ADVICE}"
+            if not conflicts
+            else f"The prior pulls {', '.join(decided)} away from the data. {ADVICE}"
+        )
+    return found + conflicts
+
+
+def _outweighing(target: Target, quantiles: dict[str, Floats]) -> dict[str, float]:
+    """Priors that supply over half of the precision, by interquartile ranges on two scales."""
+    heavy = {}
+    for slot in target.slots:
+        if slot.density and slot.density.plain:
+            before = np.array([slot.density.quantile(share) for share in (0.25, 0.75)])
+            after = quantiles[slot.name][[1, 3]]
+            ratios = [np.ptp(after) / np.ptp(before)]
+            if slot.kind.positive:
+                ratios.append(np.ptp(np.log(after)) / np.ptp(np.log(before)))
+            if (share := np.min(ratios) ** 2) > 0.5:
+                heavy[slot.name] = min(share, 1)
+    return heavy
+
+
+def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
+    """A posterior far outside its prior, and a likelihood that is highest far outside the posterior."""
+    (target, peaks), found = posterior.located, {}
+    for slot in target.slots:
+        if slot.density and slot.density.plain and slot.transform != "logit":
+            # A vague gamma has nearly all its probability near 0, so go by its height on the log scale.
+            x = np.array([quantiles[slot.name][2], *map(slot.density.quantile, (0.2, 0.5, 0.8))])
+            height = slot.density.kernel(x, np.log(x), *slot.density.numbers) + np.log(
+                x if slot.transform == "log" else 1
+            )
+            if (
+                np.nanmax(height[1:] + 0 * height[1:], initial=-np.inf) - height[0]
+                > (_FAR + np.abs(slot.lean) * 3) ** 2 / 2
+            ):
+                found[slot.name] = (
+                    f"The posterior of {slot.name} lies far outside its prior, {slot.prior}: its median is "
+                    f"{x[0]:.4g}. Check the prior and the unit of time."
+                )
+    if not posterior.target.groups and not (target.one_peak and target.size > 5):
         plain = target.without_priors()
-        start = plain.coordinates(target.values(peak.z))
-        best = maximise(plain.log_density, start, tolerance=1e-4, iterations=15)
-        estimates = plain.values(best.z[0]) if best.converged[0] and best.sd.max() < 30 else {}
-        found += [
-            f"The prior and the data disagree about {name}: the data alone point to "
-            f"{estimates[name]:.4g}, outside the posterior's 99% interval ({low:.4g} to {high:.4g})."
-            " Check the prior and the unit of time."
-            for name, (low, _, _, high) in quantiles.items()
-            if name in estimates and not low <= estimates[name] <= high
-        ]
-    return found
+        start = plain.coordinates(target.values(peaks.z[:1]))
+        best = maximise(plain.log_density, start, tolerance=1e-4, iterations=25)
+        settled = best.converged[0] and best.sd.max() < 30
+        # A climb that has not ended still shows a conflict, if it gained more than chance would give.
+        gain = best.value[0] - plain.log_density(start[None])[0, 0]
+        for name, x in (
+            plain.values(best.z[0]).items() if settled or gain > 3 + target.size / 2 else ()
+        ):
+            low, *_, high = quantiles.get(name, (x, x))
+            if not low <= x <= high:
+                where = f"{x:.4g}" + " or beyond" * (not settled)
+                found[name] = (
+                    f"The prior and the data disagree about {name}: the data alone point to {where}, outside "
+                    f"the posterior's 99% interval ({low:.4g} to {high:.4g}). Check the prior and the unit of time."
+                )
+    return list(found.values())

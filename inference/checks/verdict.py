@@ -16,15 +16,16 @@ class Check(Public[list[dict[str, Any]]]):
     """The outcome of holding a fit against a second method."""
 
     verdict: str
-    """"agrees", "disagrees", "inconclusive", "not checked", or for quadrature "integrated"."""
+    """"agrees", "disagrees", "inconclusive", or with the check off "not checked" ("integrated" for quadrature)."""
     sentence: str
     _inner: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     def table(self) -> Table:
-        """Each comparison, with its gap `z` in Monte Carlo standard errors."""
+        """Each comparison, with its gap `z` in Monte Carlo standard errors. An unused method is NaN."""
         from lifebayes.data.table import Table
 
-        columns = ["quantity", "statistic", "mcmc", "quadrature", "z"]
+        weighed = ["importance"] * any("importance" in row for row in self._inner)
+        columns = ["quantity", "statistic", "mcmc", "quadrature", "z", *weighed]
         return Table(self._inner, columns=columns).with_notes([self.sentence])
 
     def __str__(self) -> str:

@@ -13,7 +13,6 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
-from lifebayes.inference.quadrature.lattice import Lattice
 from lifebayes.models.target import Lift
 
 # The first hinge is so far out that it is a straight line, and its slope a constant.
@@ -55,15 +54,14 @@ class Flow:
         return cls(np.arange(k), centre, shift, 0 * shift, np.zeros(k), bend)
 
     @classmethod
-    def fitted(cls, lattice: Lattice) -> Self:
-        """The flow that suits the posterior on a lattice, by weighted least squares."""
-        k, kept = len(lattice.axes), lattice.weight > 1e-9
-        z, weight = lattice.z[kept], lattice.weight[kept]
+    def fitted(cls, z: Floats, weight: Floats, order: Array) -> Self:
+        """The flow that suits some weighted points, by least squares on coordinates in this order."""
+        k, weight = len(order), weight / weight.sum()
         flow = cls.linear(np.zeros(k), np.eye(k))
-        flow.order[:] = lattice.order
+        flow.order[:] = order
         u = np.zeros(z.shape)
-        for depth, i in enumerate(lattice.order):
-            before = (lattice.order[:depth, None] * _HINGES + np.arange(_HINGES)).ravel()
+        for depth, i in enumerate(order):
+            before = (order[:depth, None] * _HINGES + np.arange(_HINGES)).ravel()
             hinges, slopes = (f.reshape(len(z), -1)[:, before] for f in _features(NUMPY, u))
             (centre, *shift), fit = _regression(hinges, z[:, i], weight)
             rest = z[:, i] - fit

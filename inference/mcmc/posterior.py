@@ -7,67 +7,115 @@ from typing import Self
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.inference.checks.agreement import check_chains
+from lifebayes.distributions.namespace import NUMPY
+from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.chains import diagnose, errors, sampler_warnings
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.importance.sampler import importance_sample
+from lifebayes.inference.mcmc.compiled import Whitened
 from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.mcmc.samplers import curvature_flow, sample
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import locate
+from lifebayes.inference.mcmc.samplers import Chains, sample
+from lifebayes.inference.peaks.newton import Peak, tempered, triangular
+from lifebayes.inference.peaks.search import climb_from
+from lifebayes.inference.peaks.shares import Shares
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
 from lifebayes.models.target import Target
 
+_FITTED_FLOW = 5
+"""Up to so many parameters, NUTS's flow is fitted to the second method's points."""
+_WORTH_A_FLOW = 1e-4
+"""A peak with less of the posterior would hardly get a draw."""
+
 
 class ByChains(Posterior):
-    """Quadrature is its reference, wherever that applies."""
+    """It is checked by quadrature where that can serve, and otherwise by importance sampling."""
 
     has_chains = True
-    divergences = 0
+    chains: Chains
 
     @classmethod
     def run(
-        cls, target: Target, peak: Peak, settings: Settings, check: bool, progress: bool | None
+        cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
-        checked = check and can_integrate(target)
-        rough = ByQuadrature.rough(target, peak, settings) if checked else None
-        lattice = rough.quadrature.lattice if rough and cls.method == "nuts" else None
-        flow = Flow.fitted(lattice) if lattice else curvature_flow(target, peak)
-        chains = sample(target, flow, cls.method, settings, progress)
-        values = target.values(chains.z)
-        draws = {name: values[name] for name in target.names}
-        if target.groups:
-            draws["group_effect"] = np.moveaxis(values["group_effect"], 0, -1)
-        found = cls(target, chains.settings, draws, chains.stats)
-        found.divergences = chains.divergences
-        if checked:
-            found.reference = rough
+        found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
+        found.located = target, peaks
+        found.chains = sample(found.whitened(check), cls.method, settings, progress)
+        values, found.settings, found.stats = (
+            found.target.values(found.chains.z),
+            found.chains.settings,
+            found.chains.stats,
+        )
+        found.draws = {name: values[name] for name in target.names}
+        if found.target.groups:
+            found.draws["group_effect"] = np.moveaxis(values["group_effect"], 0, -1)
         return found
 
+    @quietly
+    def whitened(self, check: bool) -> Whitened:
+        """A flow for each peak. It changes how fast the chains mix, and never where they go."""
+        (target, peaks), points = self.located, None
+        if check and self.method == "nuts" and target.size <= _FITTED_FLOW:
+            if self.exact:
+                points = self.exact.points()
+            elif self.weighted.reliable:
+                points = self.weighted.z, self.weighted.weight
+        shares, flows, kept = Shares.of(peaks), [], []
+        for k, axes in enumerate(triangular(tempered(peaks.basis))):
+            flow, weight = Flow.linear(peaks.z[k], axes * np.sign(np.diag(axes))), None
+            if points:
+                weight = points[1] * np.exp(shares.log_share(NUMPY, points[0], k))
+                if weight.sum() ** 2 / (weight**2).sum() > (0 if self.exact else 60 * target.size):
+                    used = weight > 1e-9 * weight.sum()
+                    flow = Flow.fitted(points[0][used], weight[used], target.order)
+            if weight is None or weight.sum() > _WORTH_A_FLOW or len(peaks) == 1:
+                flows, kept = [*flows, flow], [*kept, k]
+        peaks = peaks.take(np.array(kept))
+        effects = [target.effects(z) for z in peaks.z] if isinstance(target, Collapsed) else []
+        return Whitened(self.target, flows, Shares.of(peaks), effects)
+
     @cached_property
-    def reference(self) -> ByQuadrature | None:
-        if not can_integrate(self.target):
-            return None
-        return ByQuadrature.rough(*locate(self.target), self.settings)
+    def exact(self) -> ByQuadrature | None:
+        return ByQuadrature.rough(*self.located, self.settings)
+
+    def side(self) -> Side:
+        target = self.located[0] if self.exact else self.weighted.target
+        return Side.of_chains(
+            target, self.target.coordinates(self.draws), self.draws.get("group_effect")
+        )
 
     def check(self, wanted: bool) -> tuple[Check, list[str]]:
-        check, steps = self._verdict(wanted), self.shape[0] * self.shape[1] * self.settings.thin
-        failed = wanted and can_integrate(self.target) and check.verdict != "agrees"
-        doubts = sampler_warnings(self._diagnostics, self.divergences, steps)
-        return check, [check.sentence] * failed + doubts
+        steps = self.shape[0] * self.shape[1] * self.settings.thin
+        doubts = self.chains.frozen + sampler_warnings(
+            self._diagnostics, self.chains.divergences, steps
+        )
+        if not wanted:
+            sentence = (
+                "The check was switched off, so the result rests on the sampler's diagnostics."
+            )
+            return Check("not checked", sentence), doubts
+        check = self._second_opinion()
+        return check, [check.sentence] * (check.verdict != "agrees") + doubts
 
-    def _verdict(self, wanted: bool) -> Check:
-        if not can_integrate(self.target):
-            why = f"Quadrature cannot check a model with {self.target.size} parameters"
-        elif not wanted:
-            why = "The check against quadrature was switched off"
-        elif self.reference is None:
-            why = "Quadrature could not check this posterior, which is too wide or too irregular"
-        else:
-            return check_chains(self.draws, self.reference.quadrature)
-        return Check("not checked", f"{why}, so the result rests on the sampler's diagnostics.")
+    def _second_opinion(self) -> Check:
+        target, peaks = self.located
+        if self.seen is not peaks:
+            self.exact = ByQuadrature.rough(target, self.seen, self.settings)
+        second = self.exact.side() if self.exact else Side.of_points(self.weighted)
+        check = compare(first := self.side(), second)
+        if check.verdict != "agrees" and first.trusted:
+            # The chains may have found what the other method lacks. Whichever finds more is nearer.
+            self.seen = climb_from(target, self.seen, first.z[:: len(first.z) // 4])
+            wider = importance_sample(target, self.seen, self.rng(stream=5), 6000, first.z)
+            if wider.reliable and not wider.log_evidence < second.log_evidence[0] - 4 * wider.error:
+                self.weighted, self.seen = wider, wider.peaks
+                if self.exact and compare(second, Side.of_points(wider)).verdict == "agrees":
+                    return check
+                self.exact = None
+                return compare(self.side(), Side.of_points(wider))
+        return check
 
     @cached_property
     def _diagnostics(self) -> dict[str, dict[str, float]]:
@@ -88,8 +136,8 @@ class ByChains(Posterior):
         note = (
             f"{name} has a long tail, so its sampled mean and sd are unsteady; prefer the median."
         )
-        if self.reference:
-            exact = self.reference.marginal(self.target.reported[name])
+        if self.exact:
+            exact = self.exact.marginal(self.target.reported[name])
             if np.isfinite(sd := exact.sd()[0]):
                 note += f" Quadrature gives mean {exact.moment(1)[0]:,.5g} and sd {sd:,.5g}."
         return [note]

@@ -10,12 +10,10 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.checks.chains import frozen_warnings
 from lifebayes.inference.mcmc.compiled import Whitened, metropolis_step, nuts_model
-from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.peaks.newton import Peak, tempered, triangular
 from lifebayes.inference.progress import progress_bar
 from lifebayes.inference.settings import Settings
-from lifebayes.models.target import Target
 
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
@@ -30,24 +28,15 @@ class Chains:
     z: Floats
     stats: dict[str, Array]
     settings: Settings
-    divergences: int = 0
+    divergences: int
     """Over all steps after tuning, thinned away or not."""
+    frozen: list[str]
+    """A warning, if some chains hardly moved."""
 
 
-def curvature_flow(target: Target, peak: Peak) -> Flow:
-    """The axes of the curvature at the mode. With groups, `peak` is that of the pooled model."""
-    centre, axes = peak.z[0], triangular(tempered(peak.basis))[0]
-    if "group_sd" in target.names:
-        centre, axes = np.r_[centre, -1.0], np.pad(axes, (0, 1))
-        axes[-1, -1] = 0.5
-    return Flow.linear(centre, axes * np.sign(np.diag(axes)))
-
-
-def sample(
-    target: Target, flow: Flow, method: str, settings: Settings, show: bool | None
-) -> Chains:
-    """Run the chains on the target, as seen through the flow."""
-    whitened = Whitened(target, flow)
+def sample(whitened: Whitened, method: str, settings: Settings, show: bool | None) -> Chains:
+    """Run the chains on a target, as seen through its flows."""
+    target = whitened.target
     rng = np.random.default_rng(settings.seed)
     starts = [_start(whitened, given, rng) for given in settings.initvals or [{}] * settings.chains]
     total = settings.chains * (settings.tune + settings.draws * settings.thin)
@@ -64,15 +53,16 @@ def sample(
     kept = np.s_[:, settings.thin - 1 :: settings.thin]
     thinned = {name: values[kept] for name, values in stats.items()}
     divergences = int(np.sum(stats.get("diverging", 0)))
-    return Chains(whitened.coordinates(u[kept]), thinned, settings, divergences)
+    z = whitened.coordinates(u[kept].reshape(-1, target.size), rng).reshape(u[kept].shape)
+    return Chains(z, thinned, settings, divergences, frozen_warnings(u, settings.initvals))
 
 
 def _start(whitened: Whitened, given: Mapping[str, float], rng: np.random.Generator) -> Floats:
     """A point up to two standard deviations from the mode, but for the values given."""
-    target, k = whitened.target, len(whitened.flow.centre)
-    u = rng.uniform(-2, 2, target.size) * np.where(np.arange(target.size) < k, 1, 0.1)
+    target, k = whitened.target, len(whitened.target.slots)
+    u = rng.uniform(-2, 2, target.size) * np.where(np.arange(target.size) < k, 1, 0.5)
     for shrink in (1, 0.3, 0.03, 0):
-        z = whitened.coordinates(u * shrink)
+        z = whitened.coordinates(u[None] * shrink, rng)[0]
         if given:
             values = target.values(z)
             z[:k] = target.coordinates({name: values[name] for name in target.names} | dict(given))
@@ -104,7 +94,7 @@ def _nuts(
             tune=settings.tune,
             seed=seeds[chain],
             target_accept=settings.target_accept,
-            adaptation="low_rank" if 3 < whitened.target.size <= 50 else "diag",
+            adaptation="low_rank" if 4 < len(whitened.target.slots) <= 50 else "diag",
             progress_bar=False,
             progress_callback=note if report else None,
             blocking=False,

@@ -22,7 +22,7 @@ def walk(
     def density(values: Values) -> Floats:
         """On the parameters' own scale. A value out of bounds has no finite coordinate."""
         z = target.coordinates(values).T
-        prior = target.constrain(NUMPY, z, None, target.log_time)[1]
+        prior = target.constrain(NUMPY, z)[1]
         total = np.where(np.isfinite(z).all(axis=0), prior, -np.inf)
         for block in blocks:
             total = total + np.einsum("ns,ns->s", target.terms(NUMPY, values, block), block.weight)

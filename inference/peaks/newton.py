@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,19 @@ class Peak:
     @property
     def score(self) -> Floats:
         return self.value + 1e-7 * self.converged
+
+    @property
+    def log_mass(self) -> Floats:
+        """Laplace's estimate of the log of the probability at each peak, up to a constant."""
+        return self.value + np.linalg.slogdet(tempered(self.basis))[1]
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __add__(self, other: "Peak") -> "Peak":
+        return Peak(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def take(self, index: Array) -> "Peak":
         return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
@@ -119,10 +133,12 @@ def maximise(
     tolerance: float = 1e-11,
     iterations: int = 150,
     floor: Array = -np.inf,
+    spacing: float = 1e-3,
 ) -> Peak:
     """Climb from `start` (problems, coordinates) until under `tolerance` is left to gain.
 
-    A problem that cannot reach its `floor` is abandoned.
+    A problem that cannot reach its `floor` is abandoned. `spacing` is that of the differences, in
+    standard deviations; an objective with rounding noise needs a wide one.
     """
     problems, size = start.shape
     offsets, to_gradient, to_hessian = _stencil(size)
@@ -131,7 +147,7 @@ def maximise(
     floor, active = np.broadcast_to(floor, problems), np.arange(problems)
     for iteration in range(iterations):
         z, axes = peak.z[active], peak.basis[active]
-        h = np.sqrt(np.maximum(1e-6, 1e-9 * np.abs(peak.value[active])))[:, None]
+        h = np.sqrt(np.maximum(spacing**2, 1e-9 * np.abs(peak.value[active])))[:, None]
         length = np.linalg.norm(axes, axis=1)
         axes = axes * (np.clip(length, _FINEST / h, _WIDEST) / length)[:, None]
         values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), active)
@@ -191,3 +207,22 @@ def maximise(
         if not len(active := active[~done]):
             break
     return peak
+
+
+def maximise_holding(objective: Objective, start: Floats, held: list[int], **options: Any) -> Peak:
+    """The same, with some coordinates held. In the basis, each of them gets a unit vector."""
+    problems, size = start.shape
+    free, basis = np.delete(np.arange(size), held), np.tile(np.eye(size), (problems, 1, 1))
+    if not len(free):
+        value = _defined(objective(start[:, None], np.arange(problems))[:, 0])
+        return Peak(start.copy(), value, basis, np.isfinite(value))
+
+    def whole(rest: Floats, which: Array) -> Floats:
+        z = np.repeat(start[which, None], rest.shape[1], axis=1)
+        z[..., free] = rest
+        return z
+
+    found = maximise(lambda z, which: objective(whole(z, which), which), start[:, free], **options)
+    basis[:, free[:, None], free] = found.basis
+    z = whole(found.z[:, None], np.arange(problems))[:, 0]
+    return Peak(z, found.value, basis, found.converged)

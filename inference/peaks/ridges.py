@@ -2,15 +2,13 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.peaks.newton import Peak, best_of, maximise
+from lifebayes.inference.peaks.newton import Peak, best_of, maximise_holding
 from lifebayes.models.target import Target
 
 _OUTWARD = 2.0 ** np.arange(8)
@@ -26,20 +24,11 @@ def follow(target: Target, peak: Peak, index: int, offsets: Iterable[float]) -> 
     direction = peak.covariance[:, index] / peak.covariance[:, index, index, None]
     direction = np.where(np.isfinite(direction), direction, 0.0)
 
-    def holding(at: Floats, rest: Floats, which: Array) -> Floats:
-        return target.log_density(np.insert(rest, index, at[which, None], axis=2), which)
-
     for offset in offsets:
         guesses = z[:, None] + np.c_[[1, 0.5, 0]] * direction[:, None] * (offset - before)
         guesses[..., index] = peak.z[:, None, index] + offset
-        start, value = best_of(target.log_density, guesses, sets)
-        found = Peak(start, value, np.ones((len(sets), 1, 1)), np.isfinite(value))
-        if target.size > 1:
-            at, rest = start[:, index], np.delete(start, index, axis=1)
-            found = maximise(partial(holding, at), rest, tolerance=1e-9, iterations=60)
-            basis = np.insert(np.insert(found.basis, index, 0, axis=1), index, 0, axis=2)
-            basis[:, index, index] = 1
-            found = replace(found, z=np.insert(found.z, index, at, axis=1), basis=basis)
+        start = best_of(target.log_density, guesses, sets)[0]
+        found = maximise_holding(target.log_density, start, [index], tolerance=1e-9, iterations=60)
         if offset != before:
             direction = (found.z - z) / (offset - before)
         z, before = found.z, offset

@@ -1,16 +1,36 @@
-"""Finds a target's highest point from its own starts."""
+"""Finds the peaks of a target.
+
+There are two searches, from different starts, so that a check need not inherit a fit's mistake.
+"""
 
 import numpy as np
 
-from lifebayes.inference.peaks.newton import Peak, best_of, maximise, renumbered
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.newton import (
+    Objective,
+    Peak,
+    best_of,
+    maximise,
+    maximise_holding,
+    renumbered,
+)
+from lifebayes.inference.peaks.rounding import lost_digits
+from lifebayes.inference.points import even_points
 from lifebayes.models.target import Target
 
 _SCAN = (0.0, -1.5, 1.5, -4.0, 4.0)
 _WIDE_SCAN = (*_SCAN, -12.0, 12.0, -25.0, 25.0)
 
+_MOST_PEAKS = 6
+_NEGLIGIBLE = 14.0
+"""A peak whose log mass is this far below the greatest holds under a millionth of the posterior."""
+_TERMS = 1_500_000
+"""The terms of the likelihood that one step of all a search's climbers may cost."""
+
 
 def find_peak(target: Target) -> Peak:
-    """The maximum of the log density for each data set of the batch."""
+    """One maximum for each data set of a batch, from the most promising starts."""
     sets = np.arange(target.batch)
     peak = maximise(
         target.log_density,
@@ -18,9 +38,8 @@ def find_peak(target: Target) -> Peak:
             0
         ],
     )
-    # Three parameters, or a first attempt that ended badly, can mean several peaks.
-    own = len(set(target.names) & set(target.family.kinds))
-    doubtful = ~peak.converged | (peak.sd.max(axis=1) > 3) | (own > 2)
+    own = len(target.own)
+    doubtful = ~peak.converged | (peak.sd.max(axis=1) > 3)
     if len(again := np.flatnonzero(doubtful)):
         starts = target.starts(_SCAN if own > 2 else _WIDE_SCAN)[again]
         height = np.nan_to_num(target.log_density(starts, again), nan=-np.inf)
@@ -33,14 +52,147 @@ def find_peak(target: Target) -> Peak:
     return peak
 
 
-def locate(target: Target) -> tuple[Target, Peak]:
-    """The peak of one data set. Condensed rows are kept only if they match the full rows there."""
-    peak = find_peak(target)
+def conflicted(target: Target, peak: Peak) -> Array:
+    """For each data set, whether its prior lies so far from the data that there may be two peaks."""
+    if target.one_peak:
+        return np.zeros(target.batch, dtype=bool)
+    centre, width = target.prior_extent()
+    return (np.maximum(np.abs(peak.z - centre), np.abs(centre) * (width < 1)) > 4 * width).any(
+        axis=1
+    )
+
+
+def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
+    """Where climbs end on one data set, highest first, from a grid around its own scale.
+
+    Besides the highest points of the grid, it starts from the highest at each level of each
+    parameter, since a narrow peak hides behind a broad one. `hints` are further starts.
+    """
+    found = find_peak(target)
+    if not target.one_peak:
+        starts = target.starts(_SCAN)[0]
+        height = _heights(target, starts := _beside(target, starts, found))
+        order = np.argsort(-height, kind="stable")
+        levels = [order[np.unique(starts[order, i], return_index=True)[1]] for i in target.own]
+        chosen = list(dict.fromkeys([*order[:4], *np.concatenate(levels), *order[4:12]]))
+        found += _explore(target, starts[chosen[: 6 * len(target.own)]])
+        found += _climb(target, target.prior_extent()[0][None])
+    if hints is not None and len(hints):
+        found += _climb(target, hints)
+    return distinct(target, found)
+
+
+def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
+    """The `peaks`, and any that climbs reach from random points of the prior and the data's range."""
+    if target.one_peak:
+        return peaks
+    (centre, width), count = target.prior_extent(), 4 * len(target.own)
+    spread = 2 * even_points(16 * count, target.size, rng) - 1
+    starts = np.r_[centre + 2.5 * width * spread[: 8 * count], 4 * spread[8 * count :]]
+    starts = _beside(target, starts, peaks).reshape(count, 16, -1)
+    height = _heights(target, starts.reshape(-1, target.size)).reshape(count, -1)
+    height[::2, 4:] = -np.inf  # the best of many lie in the broadest basin, so take some of few
+    chosen = starts[np.arange(count), height.argmax(axis=1)]
+    return with_more(target, peaks, _explore(target, rng.permutation(chosen)))
+
+
+def climb_from(target: Target, peaks: Peak, starts: Floats) -> Peak:
+    """The `peaks`, and any that climbs reach from these points."""
+    return with_more(target, peaks, _climb(target, starts))
+
+
+def with_more(target: Target, peaks: Peak, more: Peak) -> Peak:
+    """The very same `peaks`, unless `more` has one that matters and is new."""
+    found = that_matter(target, distinct(target, peaks + more))
+    known = [
+        any(_joined(target, found, i, peaks, j, 1.0) for j in range(len(peaks)))
+        for i in range(len(found))
+    ]
+    higher = found.value.max() > peaks.value.max() + 1
+    return peaks if all(known) and not higher else found
+
+
+def _heights(target: Target, z: Floats) -> Floats:
+    return np.nan_to_num(target.log_density(z[None])[0], nan=-np.inf, neginf=-np.inf)
+
+
+def _many(target: Target) -> list[int]:
+    """The coordinates that a wide search leaves alone: the coefficients of a large regression."""
+    return [i for i in range(target.size) if i not in target.own] * (target.size > 5)
+
+
+def _beside(target: Target, starts: Floats, peak: Peak) -> Floats:
+    starts = starts.copy()
+    starts[:, _many(target)] = peak.z[0, _many(target)]
+    return starts
+
+
+def _one_set(target: Target) -> Objective:
+    return lambda z, which: target.log_density(z, 0 * which)
+
+
+def _climb(target: Target, starts: Floats, basis: Floats | None = None) -> Peak:
+    return maximise(_one_set(target), starts, basis, iterations=100)
+
+
+def _explore(target: Target, starts: Floats) -> Peak:
+    """Rough climbs from as many starts as the data's size allows; then the best few, finished."""
+    held = _many(target)
+    free = target.size - len(held)
+    starts = starts[: max(4, _TERMS // (target.rows * (free**2 + free + 9)))]
+    rough = maximise_holding(_one_set(target), starts, held, tolerance=1e-3, iterations=30)
+    rough = distinct(target, rough)
+    rough = rough.take(np.flatnonzero(rough.value >= rough.value[0] - 50)[:_MOST_PEAKS])
+    return _climb(target, rough.z, None if held else rough.basis)
+
+
+def _joined(target: Target, one: Peak, i: int, other: Peak, j: int, dip: float) -> bool:
+    """Whether the straight way between two peaks stays within `dip` of the lower one."""
+    gap = one.z[i] - other.z[j]
+    if np.all(np.abs(gap) < 0.1 * np.minimum(np.minimum(one.sd[i], other.sd[j]), 1)):
+        return True
+    way = _heights(target, other.z[j] + np.linspace(0, 1, 13)[:, None] * gap)
+    return bool(way.min() >= min(way[0], way[-1]) - dip)
+
+
+def _apart(target: Target, peaks: Peak, order: Array, dip: float) -> Peak:
+    kept: list[int] = []
+    for i in order:
+        if not any(_joined(target, peaks, i, peaks, j, dip) for j in kept):
+            kept.append(i)
+    return peaks.take(np.array(kept))
+
+
+@quietly
+def distinct(target: Target, peaks: Peak) -> Peak:
+    """Each maximum once, highest first."""
+    order = np.argsort(-peaks.score, kind="stable")
+    usable = np.isfinite(peaks.value) & np.isfinite(peaks.basis).all(axis=(1, 2))
+    return _apart(target, peaks, order[usable[order]] if usable.any() else order[:1], 1e-4)
+
+
+@quietly
+def that_matter(target: Target, peaks: Peak) -> Peak:
+    """The peaks of a posterior, greatest first. Those that no real valley parts count as one."""
+    real = peaks.converged & ~lost_digits(target, peaks.z)
+    if len(peaks) == 1 or not real.any():
+        return peaks.take(np.array([0]))
+    real[0] |= peaks.value[0] > peaks.value[real].max() + 1 and not peaks.converged[0]
+    mass = np.where(real, peaks.log_mass, -np.inf)
+    order = np.argsort(-mass, kind="stable")[:_MOST_PEAKS]
+    return _apart(target, peaks, order[mass[order] >= mass.max() - _NEGLIGIBLE], 1.0)
+
+
+def locate(target: Target, hints: Floats | None = None) -> tuple[Target, Peak]:
+    """The maxima of one data set. Condensed rows are kept only if they match the full rows there."""
+    found = find_maxima(target, hints)
     if target.full_blocks is not None:
-        reach = 4 * peak.basis[0].T / np.maximum(peak.sd.max(), 1)
-        points = (peak.z + np.r_[np.zeros((1, target.size)), reach, -reach])[None]
-        full = target.uncondensed()
-        exact = full.log_density(points)
-        if not np.allclose(target.log_density(points), exact, rtol=1e-13, atol=1e-6):
-            return full, find_peak(full)
-    return target, peak
+        near = found.take(found.value >= found.value[0] - 50)
+        reach = 4 * near.basis.swapaxes(1, 2) / np.maximum(near.sd.max(axis=1), 1)[:, None, None]
+        points = near.z[:, None] + np.concatenate([0 * reach[:, :1], reach, -reach], axis=1)
+        full, points = target.uncondensed(), points.reshape(1, -1, target.size)
+        if not np.allclose(
+            target.log_density(points), full.log_density(points), rtol=1e-13, atol=1e-6
+        ):
+            return full, find_maxima(full, hints)
+    return target, found

@@ -1,4 +1,4 @@
-"""`Integrated`: a marginal posterior under quadrature."""
+"""`Integrated`: a marginal posterior under quadrature. `Mixed` joins those of several peaks."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.marginal import Marginal, Transform
+from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.quadrature.integration import Quadrature
 from lifebayes.inference.quadrature.quantiles import QuantileCurve
 from lifebayes.models.target import Function
@@ -49,7 +49,7 @@ class Integrated(Marginal):
         return self._curve.quantile(shares)
 
     def cdf(self, value: float) -> Floats:
-        x, shares = self._curve.table()
+        x, shares = self.table()
         return np.array([np.interp(value, row, shares, left=0, right=1) for row in x])
 
     def hpd(self, level: float) -> Floats:
@@ -61,8 +61,11 @@ class Integrated(Marginal):
     def mode(self) -> Floats:
         return self._curve.mode()
 
+    def table(self) -> tuple[Floats, Floats]:
+        return self._curve.table()
+
     def atoms(self) -> tuple[Floats, Floats]:
-        x, shares = self._curve.table()
+        x, shares = self.table()
         return x, np.gradient(shares) / np.gradient(shares).sum()
 
     @quietly
@@ -73,3 +76,62 @@ class Integrated(Marginal):
         for axis in range(1, weight.ndim):
             flat &= self.nodes == np.roll(self.nodes, 1, axis)
         return bool(weight[flat | ~np.isfinite(self.nodes)].sum() < 1e-5) and not self._curve.spiked
+
+
+class Mixed(Integrated):
+    """The marginals of the pieces of one posterior, each with its share of the probability."""
+
+    def __init__(self, parts: list[Integrated], shares: Floats) -> None:
+        Marginal.__init__(self)
+        self.parts, self.shares, self.positive = parts, shares, all(part.positive for part in parts)
+
+    def expect(self, f: Transform) -> Floats:
+        return self.shares @ [part.expect(f) for part in self.parts]
+
+    @quietly
+    def log_expect(self, log_f: Transform) -> Floats:
+        return log_total(
+            np.transpose([p.log_expect(log_f) for p in self.parts]) + np.log(self.shares)
+        )
+
+    def exists(self, log_f: Transform) -> Array:
+        return np.all([part.exists(log_f) for part in self.parts], axis=0)
+
+    @cached_property
+    def _cdf(self) -> tuple[Floats, Floats]:
+        tables = [part.table() for part in self.parts]
+        x = np.unique([values for (values,), _ in tables])
+        return x, self.shares @ [
+            np.interp(x, v[0], shares, left=0, right=1) for v, shares in tables
+        ]
+
+    def quantile(self, shares: Array) -> Floats:
+        return np.interp(np.atleast_1d(shares), *self._cdf[::-1])[None]
+
+    def table(self) -> tuple[Floats, Floats]:
+        shares = self.parts[0].table()[1]
+        return self.quantile(shares), shares
+
+    def hpd(self, level: float) -> Floats:
+        """The shortest single interval, which may span a valley."""
+        below = (1 - level) * np.linspace(0, 1, 801)
+        ends = np.stack([self.quantile(below)[0], self.quantile(below + level)[0]], axis=1)
+        return ends[[np.nan_to_num(np.diff(ends), nan=np.inf).argmin()]]
+
+    def density(self) -> tuple[Floats, Floats]:
+        curves, (low, high) = (
+            [part.density() for part in self.parts],
+            self.quantile([1e-3, 0.999])[0],
+        )
+        x = np.unique([values for (values,), _ in curves])
+        x = x[(x >= low) & (x <= high)]
+        return x[None], (
+            self.shares @ [np.interp(x, v[0], d[0], left=0, right=0) for v, d in curves]
+        )[None]
+
+    def mode(self) -> Floats:
+        x, density = self.density()
+        return x[:, density.argmax()]
+
+    def is_smooth(self) -> bool:
+        return self.shares @ [not part.is_smooth() for part in self.parts] < 1e-4

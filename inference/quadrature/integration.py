@@ -32,7 +32,7 @@ USABLE_ERROR = 2e-3
 
 def can_integrate(target: Target) -> bool:
     """Whether quadrature applies to the model."""
-    return not target.groups and target.size <= MAX_PARAMETERS
+    return "group_sd" not in target.names and not target.groups and target.size <= MAX_PARAMETERS
 
 
 class Quadrature:
@@ -85,7 +85,7 @@ class Quadrature:
         if not self.usable[0]:
             raise InputError(
                 f"Quadrature could not resolve this posterior: its error is about "
-                f"{self.error[0]:.0e}. Use method='nuts', or state narrower priors."
+                f"{self.error[0]:.0e}. Use method='nuts' or 'importance', or state narrower priors."
             )
 
     def expect(self, function: Function) -> Floats:

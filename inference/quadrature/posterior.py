@@ -8,14 +8,14 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
+from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import locate
 from lifebayes.inference.posterior import Posterior, evaluated
 from lifebayes.inference.quadrature.independent import independent_draws
-from lifebayes.inference.quadrature.integrated import Integrated
-from lifebayes.inference.quadrature.integration import NEGLIGIBLE, Quadrature, can_integrate
+from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
+from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.inference.settings import Settings
 from lifebayes.models.likelihood import Rows
 from lifebayes.models.target import Function, Target, Values
@@ -32,39 +32,54 @@ class ByQuadrature(Posterior):
 
     @classmethod
     def run(
-        cls, target: Target, peak: Peak, settings: Settings, check: bool, progress: bool | None
+        cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
         if not can_integrate(target):
             raise InputError(
-                f"Quadrature integrates at most 3 free parameters and no groups, but "
-                f"this model has {target.size}. Use method='nuts', or fix some of them."
+                f"Quadrature integrates at most {MAX_PARAMETERS} free parameters and no groups, but "
+                f"this model has {getattr(target, 'whole', target).size}. Use method='nuts' or 'importance', or fix some."
             )
-        found = cls(target, settings)
-        found.quadrature = Quadrature(target, peak)
-        found.quadrature.require_usable()
+        (found := cls(target, settings)).located = target, peaks
+        assert found.pieces
         return found
 
     @classmethod
-    def rough(cls, target: Target, peak: Peak, settings: Settings) -> Self | None:
-        """Good enough to check a chain, or None if quadrature cannot serve."""
+    def rough(cls, target: Target, peaks: Peak, settings: Settings) -> Self | None:
+        """Good enough to check another method, or None if quadrature cannot serve."""
+        if not (can_integrate(target) and (pieces := Pieces(target, peaks, rough=True)).usable):
+            return None
         found = cls(target, settings)
-        found.quadrature = Quadrature(target, peak, rough=True)
-        return found if found.quadrature.usable[0] else None
+        found.located, found.pieces = (target, peaks), pieces
+        return found
 
     @cached_property
-    def quadrature(self) -> Quadrature:
-        (found := Quadrature(*locate(self.target))).require_usable()
+    def pieces(self) -> Pieces:
+        for part in (found := Pieces(*self.located)).parts:
+            part.require_usable()
         return found
 
     def check(self, wanted: bool) -> tuple[Check, list[str]]:
+        if wanted:
+            check = compare(self.side(), Side.of_points(self.weighted))
+            return check, [check.sentence] * (check.verdict != "agrees")
+        nodes = sum(part.lattice.weight.size for part in self.pieces.parts)
         sentence = (
-            f"The posterior was integrated on {self.quadrature.lattice.weight.size:,} nodes, with no "
-            f"sampling; the estimated relative error is {max(self.quadrature_error, 1e-13):.0e}."
+            f"The posterior was integrated on {nodes:,} nodes, with an estimated relative error of "
+            f"{max(self.quadrature_error, 1e-13):.0e}. The check by a second method was switched off."
         )
         return Check("integrated", sentence), []
 
+    def side(self) -> Side:
+        return Side.of_pieces(self.pieces)
+
+    def points(self) -> tuple[Floats, Floats]:
+        return self.pieces.nodes(1e-9)
+
     def _independent(self, size: int) -> Values:
-        return self.target.values(independent_draws(self.quadrature, size, self.rng(stream=1)))
+        rng, parts = self.rng(stream=1), self.pieces.parts
+        counts = rng.multinomial(size, self.pieces.shares) if len(parts) > 1 else [size]
+        z = [independent_draws(part, n, rng) for part, n in zip(parts, counts, strict=True) if n]
+        return self.target.values(rng.permutation(np.concatenate(z)) if len(z) > 1 else z[0])
 
     @cached_property
     def draws(self) -> dict[str, Floats]:  # type: ignore[override]
@@ -76,51 +91,61 @@ class ByQuadrature(Posterior):
         return self._independent(_MANY_DRAWS)
 
     def marginal(self, function: Function, guarded: bool = True) -> Marginal:
-        if (exact := Integrated(self.quadrature, function)).is_smooth():
+        if (exact := self.pieces.marginal(function)).is_smooth():
             return exact
         draws = evaluated(function, self._many_values, _MANY_DRAWS)
         return self._sampled(function, draws[None], guarded)
 
     def exists(self, function: Function, log_f: Transform) -> bool:
-        return bool(Integrated(self.quadrature, function).exists(log_f)[0])
+        return bool(self.pieces.marginal(function).exists(log_f)[0])
+
+    @quietly
+    def _at_nodes(self, function: Function) -> tuple[Floats, Floats]:
+        z, weight = self.pieces.nodes()
+        return function(self.target.values(z)) + 0 * weight, weight
 
     def lowest(self, function: Function) -> float:
-        nodes = Integrated(self.quadrature, function).nodes
-        return float(nodes[self.quadrature.lattice.weight > NEGLIGIBLE].min())
+        return float(self._at_nodes(function)[0].min())
 
     def share_up_to(self, function: Function, value: float) -> float:
-        marginal = Integrated(self.quadrature, function)
-        summed = float(self.quadrature.lattice.weight[marginal.nodes <= value].sum())
+        (nodes, weight), marginal = self._at_nodes(function), self.pieces.marginal(function)
+        summed = float(weight[nodes <= value].sum())
         return float(marginal.cdf(value)[0]) if summed > 1e-5 and marginal.is_smooth() else summed
 
     @property
     def log_evidence(self) -> float:
-        return float(self.quadrature.lattice.log_evidence[0])
+        return self.pieces.log_evidence
 
     @property
     def quadrature_error(self) -> float:
-        return float(self.quadrature.error[0])
+        return self.pieces.error
 
     @quietly
     def left_out(self, rows: Rows) -> tuple[Floats, Floats]:
-        """A unit's predictive density is 1 / E(1 / its likelihood), which the lattice integrates."""
-        target, lattice = self.target, self.quadrature.lattice
-        kept = lattice.log_weight > -30
-        rim = np.ones(kept.shape, dtype=bool)
-        rim[0][(slice(1, -1),) * target.size] = False
-        rim = (rim | (lattice.log_weight < -25))[kept]
-        values, (terms, doubtful) = target.values(lattice.z[kept]), np.zeros((2, len(rows.count)))
-        for part, some in rows.parts(int(kept.sum())):
-            log_terms = lattice.log_weight[kept] - target.pointwise(values, some)
-            terms[part] = -log_total(log_terms)
-            at_rim = np.exp(log_terms[:, rim] + terms[part, None]).sum(axis=1)
-            doubtful[part] = ~(at_rim <= _MAX_EDGE_SHARE)
-        for i in np.flatnonzero(doubtful)[np.argsort(terms[doubtful > 0])][:20]:
-            # Without this unit the posterior moves off the lattice, so let the lattice grow.
-            def inverse(values: Values, row: Rows = rows.take([i])) -> Floats:  # noqa: B008
-                flat = {name: np.ravel(v) if np.ndim(v) else v for name, v in values.items()}
-                return -target.pointwise(flat, row).reshape(values[target.names[0]].shape)
+        """A unit's predictive density is 1 / E(1 / its likelihood), which the lattices integrate."""
+        terms, doubtful = np.stack([_left_out(part, rows) for part in self.pieces.parts], axis=-1)
+        total = log_total(weighed := np.log(self.pieces.shares) - terms)
+        return -total, (doubtful * np.exp(weighed - total[:, None])).sum(axis=1) > _MAX_EDGE_SHARE
 
-            if np.isfinite(widened := -self.quadrature.log_expect(inverse)[0]):
-                terms[i], doubtful[i] = widened, 0
-        return terms, doubtful
+
+def _left_out(quadrature: Quadrature, rows: Rows) -> tuple[Floats, Floats]:
+    target, lattice = quadrature.target, quadrature.lattice
+    kept = lattice.log_weight > -30
+    rim = np.ones(kept.shape, dtype=bool)
+    rim[0][(slice(1, -1),) * target.size] = False
+    rim = (rim | (lattice.log_weight < -25))[kept]
+    values, (terms, doubtful) = target.values(lattice.z[kept]), np.zeros((2, len(rows.count)))
+    for part, some in rows.parts(int(kept.sum())):
+        log_terms = lattice.log_weight[kept] - target.pointwise(values, some)
+        terms[part] = -log_total(log_terms)
+        at_rim = np.exp(log_terms[:, rim] + terms[part, None]).sum(axis=1)
+        doubtful[part] = ~(at_rim <= _MAX_EDGE_SHARE)
+    for i in np.flatnonzero(doubtful)[np.argsort(terms[doubtful > 0])][:20]:
+        # Without this unit the posterior moves off the lattice, so let the lattice grow.
+        def inverse(values: Values, row: Rows = rows.take([i])) -> Floats:  # noqa: B008
+            flat = {name: np.ravel(v) if np.ndim(v) else v for name, v in values.items()}
+            return -target.pointwise(flat, row).reshape(values[target.names[0]].shape)
+
+        if np.isfinite(widened := -quadrature.log_expect(inverse)[0]):
+            terms[i], doubtful[i] = widened, 0
+    return terms, doubtful

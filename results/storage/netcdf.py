@@ -24,7 +24,7 @@ from lifebayes.models.specification import specify
 from lifebayes.results.life import Fitted
 from lifebayes.results.storage.datatree import to_datatree
 
-FORMAT = 1
+FORMAT = 2
 _AGES = ("lower", "upper", "count", "entry")
 _PRIORS: dict[str, Any] = {name: kind for name, kind in vars(priors).items() if is_dataclass(kind)}
 
@@ -52,6 +52,7 @@ def save(
         "settings": asdict(posterior.settings),
         "check": [check.verdict, check.sentence, inner(check)],
         "warnings": warnings,
+        "record": posterior.record,
         "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
         "covariates": layout,
     }
@@ -113,6 +114,7 @@ def _rebuild(
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     arrays = {str(name): values.to_numpy() for name, values in stats.items()}
     posterior = METHODS[saved["method"]](target, Settings(**saved["settings"]), draws, arrays)
+    posterior.record = saved.get("record", {})  # format 1 has none
     return Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"]
 
 

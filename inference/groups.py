@@ -1,0 +1,172 @@
+"""Integrates the group effects out. Given the other parameters, each is a problem in one dimension."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import itemgetter
+from typing import Self
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
+from lifebayes.inference.peaks.newton import Peak, tempered
+from lifebayes.models.likelihood import GROUP, Block
+from lifebayes.models.target import Lift, Target, Values
+
+_DIFFERENCE = 1e-4
+_CELLS = 60_000
+_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))  # in standard deviations, for drawing an effect
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The normal distribution that each effect nearly has, given the other coordinates z.
+
+    It joins the prior to a parabola for the group's likelihood, so it suits groups whose data decide
+    their effects as well as groups that only borrow.
+    """
+
+    information: Floats
+    pull: Floats
+    """The slope of each parabola at an effect of 0, where z is 0."""
+    change: Floats
+    """(coordinates, groups): how that slope changes with z."""
+
+    def at(
+        self, xp: Namespace, z: Array, sd: Array, lift: Lift = np.asarray
+    ) -> tuple[Array, Array]:
+        """The means and sds (..., groups), for z (..., coordinates) and the groups' `sd`."""
+        variance = sd * sd / (1 + sd * sd * lift(self.information))
+        pull = lift(self.pull) + z @ lift(self.change.ravel()).reshape(self.change.shape)
+        return variance * pull, xp.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class Collapsed(Target):
+    """The posterior of all but the group effects, by Gauss-Hermite rules around their modes."""
+
+    whole: Target = field(kw_only=True)
+    nodes: int = 9
+    near: Effects | None = None
+    """Where to look for the modes. With it they are found less finely, too roughly for a climb."""
+
+    @classmethod
+    def of(cls, target: Target) -> Self:
+        return cls(**target.fields() | {"groups": (), "one_peak": False}, whole=target)
+
+    @property
+    def rows(self) -> int:
+        return self.whole.rows * (self.nodes + (6 if self.near else 15))
+
+    def uncondensed(self) -> Target:
+        return Collapsed.of(self.whole.uncondensed())
+
+    @cached_property
+    def _by_group(self) -> list[tuple[Block, Array, Array]]:
+        """Each block in order of group, with its groups and the rows at which they begin."""
+        found = []
+        for block in self.blocks:
+            block = block.map(itemgetter(np.argsort(block.columns[GROUP], kind="stable")))
+            groups, first = np.unique(block.columns[GROUP].astype(int), return_index=True)
+            found.append((block.map(lambda a: a[:, None, None]), groups, first))
+        return found
+
+    def _loglik(self, values: Values, effects: Floats) -> Floats:
+        """Of each group, at `effects` (groups, nodes, points)."""
+        total = np.zeros(effects.shape)
+        for block, groups, first in self._by_group:
+            terms = self.whole.terms(NUMPY, values | {"group_effect": effects}, block)
+            total[groups] += np.add.reduceat(terms * block.weight, first)
+        return np.where(total < np.inf, total, -np.inf)
+
+    def _modes(self, z: Floats, values: Values) -> tuple[Floats, Floats, Floats]:
+        """Each effect's mode, sd and information (groups, points), by Newton steps in a bracket."""
+        sd = values["group_sd"] + np.zeros(len(z))
+        mode = np.zeros((len(self.whole.groups), len(z)))
+        if self.near:
+            mode = self.near.at(NUMPY, z, sd[:, None])[0].T
+        low, high, last = mode - np.inf, mode + np.inf, 0 * mode
+        for _ in range(8 if self.near else 30):
+            around = mode[:, None] + _DIFFERENCE * np.c_[[-1, 0, 1]]
+            below, here, above = self._loglik(values, around).swapaxes(0, 1)
+            information = np.maximum(np.nan_to_num(2 * here - below - above), 0) / _DIFFERENCE**2
+            slope = (above - below) / (2 * _DIFFERENCE) - mode / sd**2
+            slope = np.where(np.isfinite(slope), slope, 1e300)  # longer lives overflow less
+            width = sd / np.sqrt(1 + sd * sd * information)
+            low, high = np.where(slope > 0, mode, low), np.where(slope > 0, high, mode)
+            step = np.clip(slope * width**2, -1 - 2 * np.abs(last), 1 + 2 * np.abs(last))
+            # Newton creeps down an exponential wall, so a step that does not shrink is doubled.
+            step = np.where(step * last > 0.4 * last**2, last * 2, step)
+            inside = (mode + step >= low) & (mode + step <= high)
+            last = np.where(inside, step, (low + high) / 2 - mode)
+            left = np.abs(slope * width)
+            last = np.where(left < 0.3, slope * width**2, last)
+            mode = mode + last
+            if not (left > (0.3 if self.near else 1e-4)).any():
+                break
+        return mode, width, information
+
+    def _parts(self, z: Floats, nodes: Floats) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
+        """For some points at a time: effects at the `nodes`, their log density, and their sd."""
+        size = max(1, _CELLS // (self.whole.rows * min(len(nodes), 9)))
+        for part in (slice(i, i + size) for i in range(0, len(z), size)):
+            values = self.values(z[part])
+            mode, width, _ = self._modes(z[part], values)
+            effects, sd = mode[:, None] + width[:, None] * nodes[:, None], values["group_sd"]
+            prior = -((effects / sd) ** 2) / 2 - np.log(sd) - LOG_SQRT_2PI
+            yield part, effects, self._loglik(values, effects) + prior, width
+
+    @quietly
+    def log_density(self, z: Floats, which: Array = None) -> Floats:
+        flat, (nodes, weights) = z.reshape(-1, self.size), hermegauss(self.nodes)
+        total = self.log_prior(flat)
+        for part, _, density, width in self._parts(flat, nodes):
+            terms = density + (np.log(weights) + nodes**2 / 2)[:, None]
+            top = terms.max(axis=1)
+            each = top + np.log(np.exp(terms - top[:, None]).sum(axis=1) * width)
+            total[part] += each.sum(axis=0)
+        return np.where(total < np.inf, total, -np.inf).reshape(z.shape[:2])
+
+    @quietly
+    def draw_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
+        """(points, groups), given each point, by a fine grid on which the log density is straight."""
+        drawn = np.empty((len(z), len(self.whole.groups)))
+        for part, effects, density, _ in self._parts(z, _GRID):
+            density = np.maximum(density - density.max(axis=1, keepdims=True), -300)
+            rise, gap = np.diff(density, axis=1) + 1e-12, np.diff(effects, axis=1)
+            mass = (np.exp(density[:, :-1]) * gap * np.expm1(rise) / rise).cumsum(axis=1)
+            first, second = rng.random((2, len(mass), 1, mass.shape[2]))
+            cell = (mass < first * mass[:, -1:]).sum(axis=1, keepdims=True)
+            start, rise, gap = (np.take_along_axis(a, cell, 1) for a in (effects, rise, gap))
+            drawn[part] = (start + gap * np.log1p(second * np.expm1(rise)) / rise)[:, 0].T
+        return drawn
+
+    @quietly
+    def effects(self, at: Floats) -> Effects:
+        """The effects' approximate distribution, at its best near the point `at`."""
+        z = at + np.r_[np.zeros((1, self.size)), 1e-3 * np.eye(self.size)]
+        values = self.values(z)
+        mode, _, information = replace(self, near=None)._modes(z, values)  # noqa: SLF001
+        pull = mode * (information[:, :1] + 1 / values["group_sd"] ** 2)
+        change = (pull[:, 1:] - pull[:, :1]).T / 1e-3
+        return Effects(information[:, 0], pull[:, 0] - at @ change, change)
+
+    def prepared(self, peaks: Peak) -> "Collapsed":
+        """Quicker near the first peak, and with as many nodes as the posterior's bulk needs."""
+        axes = 2 * tempered(peaks.basis)[0].T
+        probes = (peaks.z[0] + np.r_[0 * axes[:1], axes, -axes])[None]
+        found = replace(self, near=self.effects(peaks.z[0]))
+        exact = replace(self, nodes=96).log_density(probes)[0]
+        weight = np.exp((exact - exact[0]) / 2)
+        for nodes in (5, 9, 16, 28, 48, 96):
+            found = replace(found, nodes=nodes)
+            if not (weight * np.abs(found.log_density(probes)[0] - exact) > 0.004).any():
+                break
+        return found
+
+
+def collapse(target: Target) -> Target:
+    """The target with its group effects, if it has any, integrated out."""
+    return Collapsed.of(target) if target.groups else target

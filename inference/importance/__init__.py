@@ -1,0 +1,1 @@
+"""Importance sampling, for models of any size."""

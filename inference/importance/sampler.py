@@ -1,0 +1,150 @@
+"""Weighted points from pieces at the peaks and from the prior, adapted until the weights are even."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.importance.mixture import Mixture
+from lifebayes.inference.importance.tempering import normalised, resampled, tempered_particles
+from lifebayes.inference.marginal import arviz_arrays, log_total
+from lifebayes.inference.peaks.newton import Peak, tempered
+from lifebayes.inference.peaks.search import climb_from
+from lifebayes.models.target import Target
+
+LEAST_EFFECTIVE = 200
+_MAX_PARETO_K = 0.7
+_ROUNDS = 6
+_MOST_POINTS = 200_000
+_TERMS = 400_000_000
+"""The terms of the likelihood that the final points, or tempering, may cost."""
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Points with the target's log density there, and that of what they were drawn from."""
+
+    target: Target
+    peaks: Peak
+    z: Floats
+    log_density: Floats
+    log_proposal: Floats
+
+    @cached_property
+    def weight(self) -> Floats:
+        return normalised(np.maximum(self.log_density - self.log_proposal, -1e300))
+
+    @cached_property
+    def effective(self) -> float:
+        """The number of independent draws that the points are worth."""
+        return float(1 / (self.weight**2).sum()) if np.isfinite(self.log_evidence) else 0.0
+
+    @cached_property
+    @quietly
+    def log_evidence(self) -> float:
+        return float(
+            log_total((self.log_density - self.log_proposal)[None])[0] - math.log(len(self.z))
+        )
+
+    @property
+    def error(self) -> float:
+        """The standard error of the log evidence, were the points random and not quasi-random."""
+        return math.sqrt(max(1 / max(self.effective, 1) - 1 / len(self.z), 0.1 / len(self.z)))
+
+    @cached_property
+    def reliable(self) -> bool:
+        """Whether the weights are even, or else their tail is light by Pareto's k."""
+        if self.effective < LEAST_EFFECTIVE:
+            return False
+        if self.weight.max() < min(0.01, 5 / self.effective):
+            return True
+        k = arviz_arrays().pareto_khat(self.weight[None], r_eff=1, tail="right")
+        return bool(k < _MAX_PARETO_K and self.weight.max() < 0.03)
+
+
+@quietly
+def importance_sample(
+    target: Target,
+    peaks: Peak,
+    rng: np.random.Generator,
+    wanted: int = 1500,
+    hints: Floats | None = None,
+) -> Weighted:
+    """Points worth about `wanted` independent draws. `hints` are another method's, to be covered too."""
+    rough = target.prepared(peaks) if isinstance(target, Collapsed) else target
+    centre, width = target.prior_extent()
+    prior = Mixture(np.ones(1), centre[None], np.diag(width)[None])
+    count = int(np.clip(3e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
+
+    def weigh(body: Mixture, size: int) -> Weighted:
+        # The wider copies and the prior bound the weights of whatever the body misses.
+        proposal = (
+            body.scaled(0.85)
+            + body.scaled(0.1, 1 + 3 / math.sqrt(target.size))
+            + prior.scaled(0.05)
+        )
+        z = proposal.draw(size, rng)
+        density = np.nan_to_num(rough.log_density(z[None])[0], nan=-np.inf, neginf=-np.inf)
+        return Weighted(rough, peaks, z, density, proposal.log_density(z))
+
+    body = _at(peaks)
+    if hints is not None:
+        body = body.scaled(0.5) + _covering(body, hints, rng).scaled(0.5)
+    for attempt in range(2):
+        found = weigh(body, count)
+        for _ in range(_ROUNDS):
+            if (
+                found.effective > count * 0.5 / (1 + target.size / 15)
+                and found.weight.max() < 12 / count
+            ):
+                break
+            if (
+                found.weight.max() > 0.1
+            ):  # a point so heavy may lie on a peak that no search reached
+                more = climb_from(target, peaks, found.z[[found.weight.argmax()]])
+                body, peaks = (
+                    (body if more is peaks else body.scaled(0.5) + _at(more).scaled(0.5)),
+                    more,
+                )
+            found = weigh(body := _adapted(body, found, rng), count)
+        if found.effective < wanted or not found.reliable:
+            size = 1.2 * count * max(wanted / max(found.effective, 1), 1)
+            found = weigh(body, int(max(count, min(size, _MOST_POINTS, _TERMS / rough.rows))))
+        particles = min(2000, _TERMS // (rough.rows * 30 * (4 + target.size // 2)))
+        if found.reliable or attempt or particles < 20 * target.size:
+            break
+        if (walked := tempered_particles(rough, prior, particles, rng)) is None:
+            break
+        peaks = climb_from(target, peaks, walked[:3])
+        body = body.scaled(0.2) + _covering(_at(peaks), walked, rng).scaled(0.8)
+    return found
+
+
+def _at(peaks: Peak) -> Mixture:
+    weight = normalised(peaks.log_mass) + 0.1 / len(peaks)
+    return Mixture(weight / weight.sum(), peaks.z, tempered(peaks.basis))
+
+
+def _covering(body: Mixture, z: Floats, rng: np.random.Generator) -> Mixture:
+    """A mixture fitted to points of equal weight."""
+    z = rng.permutation(z)[:4000]
+    return body.seeded(z[: max(1, 24 // (2 + z.shape[1]))]).fitted(
+        z, np.full(len(z), 1 / len(z)), 12
+    )
+
+
+def _adapted(body: Mixture, found: Weighted, rng: np.random.Generator) -> Mixture:
+    """Fitted to the points, with new parts where their weights show it to be thin."""
+    size, kept = found.z.shape[1], found.weight > 1e-4 / len(found.z)
+    cap = np.sort(found.weight)[-max(8, 2 * size)]
+    weight = np.minimum(found.weight, max(cap, 1e-4 / len(found.z)))[kept]
+    room = int(np.clip(found.effective / (3 * size * (size + 1)) + 2 - len(body.weight), 0, 2))
+    thin = resampled(normalised(3 * np.log(found.weight + 1e-300)), room, rng) if room else []
+    fitted = body.seeded(found.z[np.unique(thin).astype(int)]).fitted(
+        found.z[kept], weight / weight.sum()
+    )
+    # A small part far out is worth more than its mass: it is what bounds the weights there.
+    return Mixture(fitted.weight**0.8, fitted.centre, 1.05 * fitted.root).scaled(1.0)

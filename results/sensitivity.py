@@ -1,0 +1,49 @@
+"""The B10 life under a weaker and a stronger prior."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.public import inner
+from lifebayes.inference.groups import collapse
+from lifebayes.inference.methods import METHODS
+from lifebayes.inference.peaks.search import locate, that_matter
+from lifebayes.inference.quadrature.posterior import ByQuadrature
+from lifebayes.inference.settings import settle
+from lifebayes.models.specification import Covariates
+from lifebayes.results.fit import Fit
+from lifebayes.results.life import Fitted
+
+_FACTORS = {"Twice as wide": 2.0, "As fitted": 1.0, "Half as wide": 0.5}
+
+
+def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[str, Any]]:
+    """Its median and 95% interval with every prior's width changed. NaN where no method can serve."""
+    rows = {}
+    for name, factor in _FACTORS.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)
+            try:
+                b10 = (fit if factor == 1 else _again(fit, factor)).quantile(0.1, covariates)
+                rows[name] = {"estimate": b10.median, "interval": list(b10.eti)}
+            except InputError:
+                rows[name] = {"estimate": np.nan, "interval": [np.nan] * 2}
+    return rows
+
+
+def _again(fit: Fit, factor: float) -> Fit:
+    spec, before = inner(fit)
+    spec = replace(spec, target=spec.target.widened(factor))
+    target, (old, peaks) = collapse(spec.target), before.located
+    with np.errstate(all="ignore"):
+        hints = target.coordinates(old.values(peaks.z))
+    target, maxima = locate(target, hints[np.isfinite(hints).all(axis=1)])
+    if not np.isfinite(maxima.value[0]):
+        raise InputError("The data are impossible under this prior.")
+    settings = settle({"seed": before.settings.seed}, target, {"draws": 1000, "tune": 0}, 0)
+    parts = target, that_matter(target, maxima), settings
+    posterior = ByQuadrature.rough(*parts) or METHODS["importance"].run(*parts, False, False)
+    return Fit(Fitted(spec, posterior), fit.check, [])
