@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lifebayes.data.arguments import Floats, floats, whole
+from lifebayes.data.columns import check_order, covariate_frame
 from lifebayes.data.errors import InputError, RowError
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ class Lifetimes:
     entry
         The age at which observation began, on the same clock as `time`. Default: 0.
     covariates
-        A DataFrame, or a dict of columns, with one row per time, for `formula` and `group`.
+        A data frame, or a dict of columns, with one row per time, for `formula` and `group`.
+        Like the other columns they are matched by position, never by a pandas index.
     time_unit
         A label for reports, such as "hours".
     """
@@ -63,13 +65,10 @@ class Lifetimes:
         covariates: Any = None,
         time_unit: str | None = None,
     ) -> None:
+        _check_order(covariates, time=time, event=event, count=count, entry=entry)
         age = _column("time", time)
         failed = _column("event", 1 if event is None else event, len(age))
-        _refuse(
-            ~(np.isfinite(age) & (age >= 0)),
-            lambda i: f"the time is {_shown(age[i])}",
-            "A time must be a finite number, 0 or more. Correct the row or remove it.",
-        )
+        check_times(age)
         _refuse(
             (failed != 0) & (failed != 1),
             lambda i: f"the event is {_shown(failed[i])}",
@@ -93,6 +92,7 @@ class Lifetimes:
         An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
         Equal ends give an exact failure.
         """
+        _check_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
         start = _column("lower", lower)
         end = _column("upper", upper, len(start))
         _refuse(
@@ -122,6 +122,7 @@ class Lifetimes:
     @classmethod
     def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> Self:
         """A test in which `removed[i]` running units were withdrawn at `failures[i]`."""
+        _check_order(None, failures=failures, removed=removed)
         ages = cls(failures).lower
         withdrawn = _column("removed", removed, len(ages))
         _refuse(
@@ -176,7 +177,7 @@ class Lifetimes:
         self.lower, self.upper, self.entry, self.count = lower, upper, start + 0.0, weight
         for column in (self.lower, self.upper, self.entry, self.count):
             column.flags.writeable = False
-        self.covariates = None if covariates is None else _frame(covariates, len(lower))
+        self.covariates = None if covariates is None else covariate_frame(covariates, len(lower))
         self.time_unit = time_unit
 
     @property
@@ -274,9 +275,23 @@ class Lifetimes:
         return f"<p><b>{self}.</b>{escape(unit + source)}</p>{table}"
 
 
+def check_times(age: Floats) -> None:
+    """Refuse ages that are missing, infinite or below 0."""
+    _refuse(
+        ~(np.isfinite(age) & (age >= 0)),
+        lambda i: f"the time is {_shown(age[i])}",
+        "A time must be a finite number, 0 or more. Correct the row or remove it.",
+    )
+
+
 def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """The distinct `rows` in rising order, their total counts, and where each given row went."""
-    order = np.argsort(rows[:, 0]) if rows.shape[1] == 1 else np.lexsort(rows.T[::-1])
+    order = np.argsort(rows[:, 0])
+    if rows.shape[1] > 1:  # only rows that tie in the first column need the slower sort
+        same = rows[order[1:], 0] == rows[order[:-1], 0]
+        tied = np.r_[same, False] | np.r_[False, same]
+        among = np.sort(order[tied])
+        order[tied] = among[np.lexsort(rows[among].T[::-1])]
     ordered = rows[order]
     first = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
     position = np.empty(len(rows), dtype=np.intp)
@@ -297,13 +312,9 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
     return column
 
 
-def _frame(covariates: Any, length: int) -> pd.DataFrame:
-    import pandas as pd
-
-    frame = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
-    if len(frame) != length:
-        raise InputError(f"covariates has {len(frame)} rows for {length} times. Give one for each.")
-    return frame
+def _check_order(covariates: Any, **columns: Any) -> None:
+    named = covariates if isinstance(covariates, Mapping) else {"covariates": covariates}
+    check_order(columns | {repr(name): column for name, column in named.items()})
 
 
 def _shown(value: float) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
+import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError, RowError, unknown
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.models.formula import FUNCTIONS, parse
+from lifebayes.models.formula import Expression, parse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,15 +26,20 @@ class Design:
     def __init__(self, data: Lifetimes, formula: str, parameters: Collection[str]) -> None:
         parsed, self.variables = parse(formula)
         self.formula, self.frame = formula, _columns(data, self.variables)
-        matrix = _evaluate(parsed, self.frame, formula)
-        self._spec = matrix.model_spec
-        labels = [str(label) for label in matrix.columns[1:]]
-        # netCDF, and so xarray, has no room for a slash in a name.
-        self.names = [
-            f"coef[{label}]" if label in {*parameters, *_TAKEN} else label.replace("/", "÷")
-            for label in labels
-        ]
-        columns, weight = _finite(matrix), data.count / data.count.sum()
+        self._terms = _Terms(parsed, self.frame)
+        assert data.covariates is not None
+        for name in self._terms.bare:
+            _refuse_stray_text(data.covariates[name])
+        labels = self._terms.labels
+
+        def named(label: str) -> str:
+            # netCDF, and so xarray, has no room for a slash in a name.
+            return f"coef[{label}]" if label in {*parameters, *_TAKEN} else label.replace("/", "÷")
+
+        self.names = list(map(named, labels))
+        self.aliases = {named(other): named(name) for other, name in self._terms.aliases.items()}
+        """Coefficients by another name, with numeric levels as floats: C(x)[T.2.0] is C(x)[T.2]."""
+        columns, weight = self._terms.columns(self.frame), data.count / data.count.sum()
         used = columns[weight > 0]
         self._range = used.min(axis=0), used.max(axis=0)
         constant = [n for n, low, high in zip(labels, *self._range, strict=True) if low == high]
@@ -77,7 +83,7 @@ class Design:
                 for v, column in zip(self.variables, given, strict=True)
             }
         )
-        columns = _finite(_evaluate(self._spec, frame, self.formula))
+        columns = self._terms.columns(frame)
         low, high = self._range
         slack = 1e-9 * self.spread
         outside = ((columns < low - slack) | (columns > high + slack)).any(axis=1)
@@ -114,10 +120,83 @@ class Design:
                 raise InputError(f"The covariate {name} is {bad!r}, but it must be a number.")
             return numbers
         levels = {label(level): level for level in column.unique()}
-        for value in values:
-            if label(value) not in levels:
-                raise unknown(f"value of {name}", value, levels)
-        return pd.Series([levels[label(value)] for value in values], dtype=column.dtype)
+        found = [levels[_level(f"value of {name}", value, levels)] for value in values]
+        return pd.Series(found, dtype=column.dtype)
+
+
+class _Terms:
+    """A formula's columns. Its factors are worked out here, and Formulaic only combines them.
+
+    Formulaic knows each factor by a number, so no column's name can clash with a name of its own.
+    """
+
+    def __init__(self, formula: Any, frame: pd.DataFrame) -> None:
+        from formulaic import Formula
+        from formulaic.parser.types import Factor, Term
+
+        self._factors: dict[str, Expression] = {}
+        keys: dict[str, Any] = {}
+        for factor in dict.fromkeys(factor for term in formula for factor in term.factors):
+            keys[factor.expr] = factor
+            if (method := factor.eval_method.value) != "literal":
+                read = Expression.column if method == "lookup" else Expression.parsed
+                key, expression = f"<{len(keys):04}>", read(factor.expr)
+                assert expression is not None
+                self._factors[key], keys[factor.expr] = (
+                    expression,
+                    Factor(key, eval_method="lookup"),
+                )
+        self.bare = [f.name for f in self._factors.values() if f.columns == [f.name]]
+        """The columns that stand in the formula by themselves."""
+        self._levels = {key: _levels(factor, frame) for key, factor in self._factors.items()}
+        terms = [Term([keys[factor.expr] for factor in term.factors]) for term in formula]
+        matrix = Formula(terms).get_model_matrix(self._coded(frame.iloc[:1]), na_action="ignore")
+        self._spec = matrix.model_spec
+        self.labels = [self._label(name, ()) for name in matrix.columns[1:]]
+        self.aliases: dict[str, str] = {}
+        """Other spellings of the labels, with levels that are numbers written as floats."""
+        numeric = [key for key, factor in self._factors.items() if _has_floats(factor, frame)]
+        marked = [key for key, factor in self._factors.items() if factor.is_category]
+        for floats in (numeric + marked, numeric):
+            others = [self._label(name, floats) for name in matrix.columns[1:]]
+            single = {other for other, n in Counter(others).items() if n == 1} - set(self.labels)
+            pairs = zip(others, self.labels, strict=True)
+            self.aliases |= {other: name for other, name in pairs if other in single}
+
+    def _label(self, name: str, floats: Collection[str]) -> str:
+        def spelt(match: re.Match[str]) -> str:
+            factor = self._factors[match[1]]
+            if match[3] is None:
+                return factor.name
+            level = self._levels[match[1]][int(match[3])]
+            if match[1] in floats and (number := _as_float(level)) is not None:
+                level = str(number)
+            return f"{factor.name}[{match[2]}{level}]"
+
+        return re.sub(r"(<\d+>)(?:\[((?:T\.)?)(\d+)\])?", spelt, name)
+
+    def _coded(self, frame: pd.DataFrame) -> pd.DataFrame:
+        import pandas as pd
+
+        coded = {}
+        for key, factor in self._factors.items():
+            values = _values(factor, frame)
+            if not (levels := self._levels[key]):
+                coded[key] = np.asarray(values, dtype=float)
+                continue
+            codes, found = pd.factorize(values, use_na_sentinel=False)
+            places = {level: place for place, level in enumerate(levels)}
+            known = [places[_level(f"value of {factor.name}", label(v), places)] for v in found]
+            coded[key] = pd.Categorical.from_codes(np.array(known, int)[codes], range(len(levels)))
+        return pd.DataFrame(coded)
+
+    def columns(self, frame: pd.DataFrame) -> Floats:
+        """The columns for these rows, without the intercept."""
+        with np.errstate(all="ignore"):
+            columns = self._spec.get_model_matrix(self._coded(frame)).to_numpy(dtype=float)[:, 1:]
+        for name, column in zip(self.labels, columns.T, strict=True):
+            _refuse_infinite(name, column)
+        return columns
 
 
 class Groups:
@@ -136,10 +215,10 @@ class Groups:
 
     def index(self, value: Any) -> int:
         """The number of a known group."""
-        if label(value) not in self.labels:
-            error = unknown(self.name, value, self.labels)
-            raise InputError(f"{error} For a new group, leave {self.name} out.")
-        return self.labels.index(label(value))
+        try:
+            return self.labels.index(_level(self.name, value, self.labels))
+        except InputError as error:
+            raise InputError(f"{error} For a new group, leave {self.name} out.") from None
 
 
 def _is_number(column: pd.Series) -> bool:
@@ -149,6 +228,30 @@ def _is_number(column: pd.Series) -> bool:
 def label(value: Any) -> str:
     """A category as text, with 3.0 the same as 3."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _as_float(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _level(kind: str, value: Any, labels: Collection[str]) -> str:
+    """The one of `labels` that `value` names. The number 101 will do for 0101, if it is the only one."""
+    text = label(value)
+    if text in labels and (isinstance(value, str) or "." not in text):
+        return text
+    number = _as_float(text) if len(text) < 16 else None
+    equal = [other for other in labels if number is not None and _as_float(other) == number]
+    if len(equal) > 1:
+        raise InputError(
+            f"The {kind} {value!r} could be {' or '.join(map(repr, equal))}. Give it in quotes, as "
+            "the data write it."
+        )
+    if not equal and text not in labels:
+        raise unknown(kind, value, labels)
+    return equal[0] if equal else text
 
 
 def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
@@ -168,51 +271,84 @@ def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
             raise RowError(missing.tolist(), lambda _, n=name: f"{n} is missing", rule)  # type: ignore[misc]
     chosen = frame[names].infer_objects()
     for name, column in chosen.items():
-        _refuse_stray_text(column, str(name))
         if column.dtype.kind == "b":
             chosen[name] = column.astype(bool)
-        elif not _is_number(
-            column
-        ):  # said outright, since text such as "101" could pass for numbers
+        elif not _is_number(column):  # said outright, since "101" could pass for a number
+            if column.dtype == object and len(set(map(type, column))) > 1:
+                column = column.map(label)
             chosen[name] = column.astype("category").cat.remove_unused_categories()
     return chosen
 
 
-def _refuse_stray_text(column: pd.Series, name: str) -> None:
+def _values(factor: Expression, frame: pd.DataFrame) -> Any:
+    if factor.is_column:
+        return frame[factor.columns[0]]
+    return factor.evaluate({name: _numbers(frame[name], factor.name) for name in factor.columns})
+
+
+def _has_floats(factor: Expression, frame: pd.DataFrame) -> bool:
+    """Whether a factor's levels are numbers that formulas take as floats."""
+    dtype = _values(factor, frame.iloc[:1]).dtype
+    return dtype.categories.dtype.kind == "f" if hasattr(dtype, "categories") else dtype.kind != "b"
+
+
+def _numbers(column: pd.Series, use: str) -> Floats:
+    """`column` as floats, for the arithmetic in `use`."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float)
+    _refuse_rows(
+        column, _is_text(column), f"{use} needs numbers. Correct the row, or change the formula."
+    )
+    return np.array(column.tolist(), dtype=float)
+
+
+def _is_text(column: pd.Series) -> Any:
+    """Which rows of a column of categories are not numbers."""
+    levels = np.array([_as_float(label(level)) is None for level in column.cat.categories])
+    return levels[column.cat.codes]
+
+
+def _levels(factor: Expression, frame: pd.DataFrame) -> list[str]:
+    """A factor's categories with the reference first, or none if it is a number."""
+    import pandas as pd
+
+    values = pd.Series(_values(factor, frame))
+    if not (factor.is_category or isinstance(values.dtype, pd.CategoricalDtype)):
+        return []
+    if values.dtype.kind == "f":
+        _refuse_infinite(factor.name, values.to_numpy(dtype=float))
+    levels = list(dict.fromkeys(map(label, pd.factorize(values, sort=True)[1])))
+    if factor.reference is not None:
+        first = _level(f"reference level of {factor.name}", factor.reference, levels)
+        levels.sort(key=lambda level: level != first)
+    return levels
+
+
+def _refuse_stray_text(column: pd.Series) -> None:
     """One typing slip must not turn a column of numbers into categories."""
     import pandas as pd
 
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         text = pd.to_numeric(column, errors="coerce").isna().to_numpy()
-        if 0 < text.mean() < 0.5:
-            raise RowError(
-                np.flatnonzero(text).tolist(),
-                lambda row: f"{name} is {column.iloc[row]!r}",
-                "This column mixes numbers with other things. Make it all numbers or, if they are "
-                "categories, give each a name that starts with a letter.",
-            )
+        name = str(column.name) if str(column.name).isidentifier() else f"`{column.name}`"
+        _refuse_rows(
+            column,
+            text & (text.mean() < 0.5),
+            "This column mixes numbers with other things. Make it all numbers or, if they are "
+            f"categories, write C({name}) in the formula.",
+        )
 
 
-def _evaluate(formula: Any, frame: pd.DataFrame, text: str) -> pd.DataFrame:
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    options = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
-    numbers = {name: float for name in frame if frame[name].dtype.kind in "iuf"}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            return formula.get_model_matrix(frame.astype(numbers), context=FUNCTIONS, **options)
-        except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
-            raise InputError(f"The formula {text!r} cannot be applied: {error}") from None
+def _refuse_rows(column: pd.Series, bad: Any, rule: str) -> None:
+    if bad.any():
+        rows = np.flatnonzero(bad).tolist()
+        raise RowError(rows, lambda row: f"{column.name} is {column.iloc[row]!r}", rule)
 
 
-def _finite(matrix: pd.DataFrame) -> Floats:
-    columns = matrix.to_numpy(dtype=float)[:, 1:]
-    for name, column in zip(matrix.columns[1:], columns.T, strict=True):
-        if len(bad := np.flatnonzero(~np.isfinite(column))):
-            rule = "A logarithm needs values above 0, and arrhenius a temperature above -273.15 °C."
-            raise RowError(bad.tolist(), lambda _, n=name: f"{n} is not finite", rule)  # type: ignore[misc]
-    return columns
+def _refuse_infinite(name: str, column: Floats) -> None:
+    if len(bad := np.flatnonzero(~np.isfinite(column))):
+        rule = "A logarithm needs values above 0, and arrhenius a temperature above -273.15 °C."
+        raise RowError(bad.tolist(), lambda _: f"{name} is not finite", rule)
 
 
 def _refuse_collinear(root: Floats, labels: list[str]) -> None:

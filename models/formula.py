@@ -1,7 +1,10 @@
-"""Reads a formula, and refuses any that could run code beyond arithmetic on columns."""
+"""Reads a formula, and works out its factors. Nothing but arithmetic on columns can run."""
 
 import ast
+import operator
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,9 +21,12 @@ def _arrhenius(celsius: Any) -> Any:
     return 1 / (_BOLTZMANN * np.where(kelvin > 0, kelvin, np.nan))
 
 
-FUNCTIONS = {"arrhenius": _arrhenius, "log": np.log, "log10": np.log10, "sqrt": np.sqrt}
-_CALLS = {*FUNCTIONS, "C", "I"}
-_ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
+_FUNCTIONS: dict[str, Any] = {"arrhenius": _arrhenius, "log": np.log, "log10": np.log10}
+_FUNCTIONS |= {"sqrt": np.sqrt, "I": np.asarray, "C": np.asarray}
+_OPERATORS: dict[type, Any] = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
+_OPERATORS |= {ast.Div: operator.truediv, ast.Pow: operator.pow}
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`""")
+_REFERENCE = re.compile(r"""\s*,\s*ref\s*=\s*('[^']*'|"[^"]*"|[-\w.+]+)\s*\)$""")
 
 
 def parse(text: str) -> tuple[Any, list[str]]:
@@ -31,12 +37,13 @@ def parse(text: str) -> tuple[Any, list[str]]:
         return InputError(
             f"The formula {str(text)[:200]!r} {problem}. Write the covariates alone, such as "
             "'voltage + arrhenius(temp)'. It may use columns (in `backticks` if they have spaces), "
-            "a:b, a*b, log, log10, sqrt, arrhenius, C(category) and arithmetic such as I(x**2)."
+            "a:b, a*b, log, log10, sqrt, arrhenius, C(category), C(category, ref='level') and "
+            "arithmetic such as I(x**2)."
         )
 
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
         raise refuse(f"must be text of at most {_MAX_LENGTH} characters")
-    bare = re.sub(r"`[^`]*`", "x", text)
+    bare = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*\"""", "x", text)
     if "~" in bare.lstrip(" ~") or "|" in bare:
         raise refuse("has a response or a second part")
     # These multiply the number of terms, and powers of powers can take for ever.
@@ -64,32 +71,90 @@ def parse(text: str) -> tuple[Any, list[str]]:
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
         elif factor.eval_method.value == "python":
-            if not (found := _names(factor.expr)):
+            if (found := Expression.parsed(factor.expr)) is None:
                 raise refuse(f"has {factor.expr!r}, which is not allowed")
-            names += found
+            names += found.columns
     return formula, list(dict.fromkeys(names))
 
 
-def _names(expression: str) -> list[str] | None:
-    """The columns in an expression, or None if it is more than arithmetic and known calls."""
-    quoted = re.findall(r"`([^`]*)`", expression)
-    if re.search(r"""["'#\\]|__quoted""", re.sub(r"`[^`]*`", "", expression)):
-        return None
-    if any(re.search(r"""["'\\]""", name) for name in quoted):
-        return None
-    try:
-        tree = ast.parse(re.sub(r"`[^`]*`", " __quoted ", expression).strip(), mode="eval")
-    except (SyntaxError, RecursionError):
-        return None
-    called, names = set(), []
-    for node in ast.walk(tree.body):  # a call comes before the name that it calls
-        match node:
-            case ast.Call(func=ast.Name(id=name), args=[_], keywords=[]) if name in _CALLS:
-                called.add(node.func)
-            case ast.Name(id=name):
-                names += [] if node in called or name == "__quoted" else [name]
-            case ast.Constant(value=int() | float()) | ast.Load():
-                pass
-            case _ if not isinstance(node, _ARITHMETIC):
-                return None
-    return [*quoted, *names]
+@dataclass(frozen=True)
+class Expression:
+    """One factor of a formula, such as `volts`, `log(volts)` or `C(vendor, ref='B')`."""
+
+    name: str
+    """What coefficients call it."""
+    tree: ast.expr
+    columns: list[str]
+    is_category: bool = False
+    reference: Any = None
+
+    @classmethod
+    def column(cls, name: str) -> "Expression":
+        return cls(name, ast.Name(name), [name])
+
+    @classmethod
+    def parsed(cls, text: str) -> "Expression | None":
+        """The expression in `text`, or None if it is more than arithmetic and known calls."""
+        quoted: dict[str, str] = {}
+
+        def hide(match: re.Match[str]) -> str:
+            if match[1] is None:
+                return match[0]
+            quoted[key := f"__quoted{len(quoted)}"] = match[1]
+            return f" {key} "
+
+        reference = _REFERENCE.search(text) if text.startswith("C(") else None
+        name = f"{text[: reference.start()]})" if reference else text
+        if re.search(r"#|__quoted", _QUOTED.sub("", name)):
+            return None
+        try:
+            tree = ast.parse(_QUOTED.sub(hide, name).strip(), mode="eval").body
+            level = ast.literal_eval(reference[1]) if reference else None
+            columns = _columns(tree, quoted)
+        except (SyntaxError, ValueError, RecursionError):
+            return None
+        match tree:
+            case ast.Call(func=ast.Name(id="C"), args=[inner]) if columns:
+                return cls(name, inner, columns, True, level)
+        return cls(name, tree, columns) if columns and not reference else None
+
+    @property
+    def is_column(self) -> bool:
+        """Whether it takes a column as it is, with no arithmetic."""
+        return isinstance(self.tree, ast.Name)
+
+    def evaluate(self, numbers: Mapping[str, Any]) -> Any:
+        """Its values, from arrays of floats."""
+        with np.errstate(all="ignore"):
+            return _evaluate(self.tree, numbers)
+
+
+def _columns(node: ast.expr, quoted: Mapping[str, str]) -> list[str]:
+    """The columns under `node`, whose names are put back. Raises ValueError for other code."""
+    match node:
+        case ast.Name():
+            node.id = quoted.get(node.id, node.id)
+            return [node.id]
+        case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
+            return []
+        case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
+            return _columns(inner, quoted)
+        case ast.UnaryOp(op=ast.USub(), operand=inner):
+            return _columns(inner, quoted)
+        case ast.BinOp() if type(node.op) in _OPERATORS:
+            return [*_columns(node.left, quoted), *_columns(node.right, quoted)]
+    raise ValueError(ast.dump(node))
+
+
+def _evaluate(node: Any, numbers: Mapping[str, Any]) -> Any:
+    match node:
+        case ast.Name():
+            return numbers[node.id]
+        case ast.Call(func=ast.Name(id=name)):
+            return _FUNCTIONS[name](_evaluate(node.args[0], numbers))
+        case ast.UnaryOp():
+            return -_evaluate(node.operand, numbers)
+        case ast.BinOp():
+            left, right = _evaluate(node.left, numbers), _evaluate(node.right, numbers)
+            return _OPERATORS[type(node.op)](left, right)
+    return np.float64(node.value)

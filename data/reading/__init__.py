@@ -1,8 +1,10 @@
 """Readers for files and data frames.
 
-A file becomes a `Table` of raw columns (`files`), each column is given a role (`roles`), and the
-cells of those columns become `Lifetimes` (`assemble`). Whatever could be read in two ways is
-refused, with the option that settles it.
+A file or a frame becomes a `Table` of raw columns (`files`, `frames`). `assemble` then drops its
+totals (`totals`), recognises its layout and gives columns their roles (`layouts`), builds the rows
+(`units`, `tallies`, `nevada`), and accounts for every other column (`unused`, `covariates`).
+A reading that is surely wrong is refused, and one that may be wrong leaves a doubt. Both name the
+option that settles the matter.
 """
 
 from __future__ import annotations
@@ -13,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.data.columns import is_frame, is_pandas
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.reading.assemble import assemble
 from lifebayes.data.reading.files import load
-from lifebayes.data.reading.frames import from_columns
+from lifebayes.data.reading.frames import counted, from_columns
 from lifebayes.data.reading.options import Options
 
 __all__ = ["as_lifetimes", "read"]
@@ -29,7 +32,7 @@ def read(
     time: str | None = None,
     event: str | None = None,
     censored: str | None = None,
-    failed: str | None = None,
+    failed: str | int | Sequence[str | int] | None = None,
     count: str | None = None,
     entry: str | None = None,
     lower: str | None = None,
@@ -41,9 +44,17 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    last_inspected: str | None = None,
+    failures: str | None = None,
+    suspensions: str | None = None,
+    at_risk: str | None = None,
+    shipped: str | None = None,
+    failures_at: str | None = None,
+    codes: str | Mapping[Any, str] | None = None,
+    layout: str | None = None,
     covariates: Sequence[str] = (),
 ) -> Lifetimes:
-    """Lifetimes from CSV, TSV, xlsx, a bare list of numbers or a BUGS data list.
+    """Lifetimes from a text table, a workbook, a data frame, a bare list of numbers or a BUGS data list.
 
     Ordinary files need no options. Name a column by its header, or by its position from 1.
     The result's `notes` say how the file was understood.
@@ -51,7 +62,7 @@ def read(
     Parameters
     ----------
     source
-        A path, "-" for standard input, an open file, or a DataFrame.
+        A path, "-" for standard input, an open file, or a pandas, polars or Arrow table.
     time
         The column of ages at failure or, for running units, ages reached.
     event
@@ -59,7 +70,7 @@ def read(
     censored
         The status column in which 1 means still running.
     failed
-        The status values that mean failed, such as "2" or "wear,crack". Others mean running.
+        The status values that mean failed, such as 2 or "wear,crack". Others mean running.
     count
         The column with the number of units in each row, or "none".
     entry
@@ -78,8 +89,23 @@ def read(
         The text encoding, such as "cp1251".
     sheet
         The name of a workbook's sheet, or its position from 1.
+    last_inspected
+        The column of ages at which each failed unit was last seen working.
+    failures, suspensions
+        A life table's columns of the numbers that failed and that were withdrawn. In a table with
+        no time column, the columns of their ages.
+    at_risk
+        A life table's column of the numbers still on test before each row's failures.
+    shipped
+        The column of the numbers of units in separate shipments or samples.
+    failures_at
+        Where a period's failures lie: anywhere in the "interval", or at its "end".
+    codes
+        Status codes for kinds of censoring: "r", "surpyval", or such as "0=right,1=exact,2=left".
+    layout
+        "side-by-side", "two-times", "nevada-calendar" or "nevada-age", if the table leaves it open.
     covariates
-        Columns that a formula or a group uses. They are never given another role.
+        Columns that only describe the units. They get no other role and raise no doubt.
     """
     given = dict(locals())
     del given["source"]
@@ -98,6 +124,8 @@ def as_lifetimes(data: Any, covariates: Sequence[str] = ()) -> Lifetimes:
         return data
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read(data, covariates=covariates)
+    if is_pandas(data) and data.ndim == 1 and (frame := counted(data)) is not None:
+        data = frame
     if _has_columns(data):
         try:
             return read(data, covariates=covariates)
@@ -124,4 +152,8 @@ def as_lifetimes(data: Any, covariates: Sequence[str] = ()) -> Lifetimes:
 
 
 def _has_columns(data: Any) -> bool:
-    return isinstance(data, Mapping) or hasattr(data, "columns")
+    return (
+        isinstance(data, Mapping)
+        or is_frame(data)
+        or (not is_pandas(data) and hasattr(data, "columns"))
+    )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from lifebayes.data.arguments import Floats
 from lifebayes.data.reading.options import DATE_ORDERS, IN_PYTHON
 from lifebayes.data.reading.table import Column
 
-_MONTHS = (
+MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
@@ -23,12 +24,26 @@ _DATE = re.compile(
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d|(19|20)\d{6}$)", re.A)
 _EPOCH = dt.datetime(1970, 1, 1)
 _DAY = dt.timedelta(days=1)
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.A)
+_SERIAL_EPOCH = dt.datetime(1899, 12, 30)
+
+
+@dataclass
+class Dates:
+    """Days since 1970 on the local clock, and that clock's lead on UTC. Unknown ones are NaN."""
+
+    days: Floats
+    zone: Floats
+
+    def since(self, start: "Dates") -> Floats:
+        """The days from `start`. A date with no time zone is in the zone of the other."""
+        return self.days - start.days - np.nan_to_num(self.zone - start.zone)
 
 
 def is_date(cell: Any) -> bool:
     """Whether `cell` is a date in some order of day, month and year."""
     if isinstance(cell, str):
-        return not cell.isdigit() and any(_moment(cell, order) for order in DATE_ORDERS)
+        return not cell.isdigit() and any(moment_of(cell, order) for order in DATE_ORDERS)
     return isinstance(cell, dt.date)
 
 
@@ -36,8 +51,13 @@ def holds_dates(column: Column) -> bool:
     return column.cells.dtype.kind == "M" or any(map(is_date, column.sample))
 
 
-def read_dates(columns: list[Column], order: str | None) -> list[Floats]:
-    """Each column in days, with NaN for missing cells. One order must fit them all."""
+def holds_serials(column: Column) -> bool:
+    """Whether the cells could be a spreadsheet's numbers for days, from 1927 to 2119."""
+    return bool(column.sample) and all(_SERIAL.fullmatch(str(cell)) for cell in column.sample)
+
+
+def read_dates(columns: list[Column], order: str | None) -> list[Dates]:
+    """The dates in each column. One order of day, month and year must fit them all."""
     first = [_days(column, order or DATE_ORDERS[0]) for column in columns]
     readings = [first]
     if order is None and any(map(_depends_on_order, columns)):
@@ -58,12 +78,25 @@ def read_dates(columns: list[Column], order: str | None) -> list[Floats]:
                 "Such a date can be read in more than one order. Give --date-order dmy, mdy or "
                 f"ymd. {IN_PYTHON}",
             )
-    return best
+    return [Dates(*_local(column, days)) for column, days in zip(columns, best, strict=True)]
+
+
+def _local(column: Column, days: Floats) -> tuple[Floats, Floats]:
+    if column.cells.dtype.kind == "M":  # a frame's column of one zone arrives in UTC
+        if getattr(column.original, "tz", None) is None:
+            return days, np.full(len(days), np.nan)
+        local = _days(Column("", np.asarray(column.original.tz_localize(None))), "")
+        return local, local - days
+    cells, codes = column.distinct
+    moments = (moment_of(cell, "ymd") for cell in cells)
+    leads = [moment.utcoffset() if moment else None for moment in moments]
+    return days, np.array([np.nan if lead is None else lead / _DAY for lead in leads])[codes]
 
 
 def _depends_on_order(column: Column) -> bool:
     return column.cells.dtype.kind != "M" and any(
-        isinstance(cell, str) and not _ISO.match(cell) for cell in column.distinct[0]
+        isinstance(cell, str) and not (_ISO.match(cell) or _SERIAL.fullmatch(cell))
+        for cell in column.distinct[0]
     )
 
 
@@ -74,14 +107,17 @@ def _days(column: Column, order: str) -> Floats:
     cells, codes = column.distinct
     days = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
-        if moment := _moment(cell, order):
-            days[i] = (moment - _EPOCH.replace(tzinfo=moment.tzinfo and dt.UTC)) / _DAY
+        if moment := moment_of(cell, order):
+            days[i] = (moment.replace(tzinfo=None) - _EPOCH) / _DAY
+        elif _SERIAL.fullmatch(str(cell)):
+            days[i] = float(str(cell).replace(",", ".")) + (_SERIAL_EPOCH - _EPOCH).days
         elif cell is not None:
             days[i] = np.inf
     return days[codes]
 
 
-def _moment(cell: Any, order: str) -> dt.datetime | None:
+def moment_of(cell: Any, order: str) -> dt.datetime | None:
+    """The date and time in `cell`, if it holds one."""
     if isinstance(cell, dt.date):
         return cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
     text = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
@@ -89,7 +125,7 @@ def _moment(cell: Any, order: str) -> dt.datetime | None:
         return None
     try:
         if _ISO.match(text) and not text.lower().endswith("m") and text[12:13] != ":":
-            return dt.datetime.fromisoformat(text.removesuffix(" UTC"))
+            return dt.datetime.fromisoformat(text.replace(" UTC", "Z"))
         match = _DATE.fullmatch(text.lower())
         return _from_parts(match, order) if match else None
     except ValueError:
@@ -106,7 +142,7 @@ def _from_parts(match: re.Match[str], order: str) -> dt.datetime | None:
         order = "ymd" if order == "ymd" and len(parts[2]) == 2 and "/" in match[0] else "dmy"
     day, month, year = (parts[order.index(letter)] for letter in "dmy")
     if month.isalpha():
-        month = next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
+        month = next((i for i, name in enumerate(MONTHS, 1) if name.startswith(month)), 0)
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000

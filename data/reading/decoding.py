@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_CODES = _CONTROL.findall(bytes(range(32)))  # far quicker to look for, one by one
 _SAMPLE = 65536
 
 
@@ -66,8 +67,8 @@ def _code_page(sample: bytes) -> str:
 
 
 def _refuse_binary(content: bytes) -> None:
-    if match := _CONTROL.search(content):
+    if any(code in content for code in _CONTROL_CODES) and (match := _CONTROL.search(content)):
         raise InputError(
-            f"The file is not text or an .xlsx workbook: byte {match.start() + 1:,} is "
+            f"The file is not text or a workbook: byte {match.start() + 1:,} is "
             f"{match[0][0]:#04x}. Save the table as CSV or .xlsx."
         )

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from lifebayes.data.errors import InputError
-from lifebayes.data.reading import layout, limits
+from lifebayes.data.reading import bulk, grid, limits
+from lifebayes.data.reading.grid import Row
 from lifebayes.data.reading.headers import parse_header
-from lifebayes.data.reading.layout import Row
-from lifebayes.data.reading.numbers import is_number
+from lifebayes.data.reading.numbers import is_number, range_ends
 from lifebayes.data.reading.options import Options, ask
 from lifebayes.data.reading.table import Column, Table, shown
 
@@ -34,9 +34,34 @@ def read_delimited(content: bytes, options: Options) -> Table:
         if table := _bare_list(content, options):
             return table
         separator = _headless_separator(content, options)
-    table = layout.build_table(_rows(content, separator), options, StringDType(), "line")
+    rows, head = _rows(content, separator), _head(content, separator)
+    if line := _header_over_row_names(content, head, separator, options):
+        rows = ((n, ["row names", *cells] if n == line else cells) for n, cells in rows)
+    table = None if line else bulk.read_regular(content, head, separator, options)
+    table = table or grid.build_table(rows, options, StringDType(), "line")
     table.separator = separator
     return table
+
+
+def _header_over_row_names(
+    content: bytes, head: list[Row], separator: str | None, options: Options
+) -> int | None:
+    """The line of a header that lacks a name for the first column, as R writes it."""
+    if (position := grid.find_header(head, options)) is None or not (below := head[position + 1 :]):
+        return None
+    line, names = head[position]
+    firsts = [cells[0] for _, cells in below]
+    if (
+        any(len(cells) != len(names) + 1 for _, cells in below)
+        or not all(cells[-1] for _, cells in below)
+        or len(set(firsts)) < len(firsts)
+    ):
+        return None
+    # Otherwise the extra field could be the front of a number such as 1,234.
+    quoted = all(f'"{name}"'.encode() in content[:1_000_000] for name in (*names, *firsts))
+    runs = [[str(i + first) for i in range(len(firsts))] for first in (0, 1)]
+    numbered = separator != "," and len(firsts) > 2 and firsts in runs
+    return line if quoted or numbered else None
 
 
 def _rows(content: bytes, separator: str | None) -> Iterator[Row]:
@@ -75,7 +100,7 @@ class _Malformed(InputError):
 def _head(content: bytes, separator: str | None) -> list[Row]:
     head = []
     try:
-        for row in islice(layout.without_comments(_rows(content, separator), []), layout.HEAD):
+        for row in islice(grid.without_comments(_rows(content, separator), []), grid.HEAD):
             head.append(row)
     except _Malformed:
         pass
@@ -89,11 +114,13 @@ def _separator(content: bytes, options: Options) -> str | None:
         if separator.encode() not in content[:1_000_000]:
             continue
         head = _head(content, separator)
-        if (position := layout.find_header(head, options)) is None:
+        if (position := grid.find_header(head, options)) is None:
             continue
         names, below = head[position][1], [cells for _, cells in head[position + 1 :]]
         fits = sum(len(cells) == len(names) for cells in below) / len(below) if below else 1
-        known = len(layout.known_names(names, options))
+        if _header_over_row_names(content, head, separator, options):
+            names, fits = ["", *names], 1
+        known = len(grid.known_names(names, options))
         if len(names) < 2 or (max(map(len, below), default=0) < 2 and known < 2):
             continue
         if separator == " " and (
@@ -109,13 +136,14 @@ def _headless_separator(content: bytes, options: Options) -> str | None:
     head = _head(content, None)
     texts = [cells[0] for _, cells in head]
     name = None
-    if (position := layout.find_header(_itemised(head), options)) is not None:
+    if (position := grid.find_header(_itemised(head), options)) is not None:
         name = texts[position]
         head, texts = head[position + 1 :], texts[position + 1 :]
     if not texts:
         return None
     by_position = any(column.isdigit() for column in options.columns) and len(options.columns) > 1
-    if sum(map(is_number, texts)) > len(texts) / 2 and not by_position:
+    single = sum(is_number(text) or range_ends(text) is not None for text in texts)
+    if single > len(texts) / 2 and not by_position:
         is_time = name is not None and parse_header(name).role in ("time", "time?")
         flags = all(re.fullmatch(r"\d+,[01]", text) for text in texts)
         pairs = all(re.fullmatch(r"\d+,\d+\+?", text) for text in texts) and not is_time
@@ -134,7 +162,7 @@ def _headless_separator(content: bytes, options: Options) -> str | None:
 def _bare_list(content: bytes, options: Options) -> Table | None:
     """Numbers that run along lines, as in a paper, if they cannot be a table with no header."""
     head = _head(content, None)
-    position = layout.find_header(_itemised(head), options)
+    position = grid.find_header(_itemised(head), options)
     first = 0 if position is None else position + 1
     rows = [_items(cells[0]) for _, cells in head[first:]]
     if options.columns or not rows or max(map(len, rows)) < 2:
@@ -146,7 +174,7 @@ def _bare_list(content: bytes, options: Options) -> Table | None:
             return None
         if len(items) <= 4 and {"0", "1"} & set(items[1:]) and not _rising(items):
             return None  # a time and its status
-    elif all(is_number(cells[0]) for _, cells in head[first:]):
+    elif all(is_number(cells[0]) or range_ends(cells[0]) for _, cells in head[first:]):
         return None
     else:
         width = len(rows[0])
@@ -160,7 +188,7 @@ def _bare_list(content: bytes, options: Options) -> Table | None:
     notes.append("The file is a list of times.")
     lines: list[int] = []
     cells: list[str] = []
-    for line, (text,) in islice(layout.without_comments(_rows(content, None), notes), first, None):
+    for line, (text,) in islice(grid.without_comments(_rows(content, None), notes), first, None):
         found = _items(text)
         limits.check_shape(len(cells) + len(found), 1)
         cells += found
@@ -176,8 +204,8 @@ def _itemised(lines: list[Row]) -> list[Row]:
     """`lines`, with those that are mostly values split up, so that none passes for a header."""
     rows = []
     for number, (text,) in lines:
-        items = layout.filled(_items(text[:10000]))[:20]
-        numeric = sum(map(layout.is_value, items))
+        items = grid.filled(_items(text[:10000]))[:20]
+        numeric = sum(map(grid.is_value, items))
         is_data = numeric > len(items) / 2 or (numeric and re.search(r"^\d+ \w$|\d[,;\t]", text))
         rows.append((number, items if is_data else [text]))
     return rows

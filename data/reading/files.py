@@ -12,10 +12,9 @@ from lifebayes.data.reading.decoding import to_utf8
 from lifebayes.data.reading.delimited import read_delimited
 from lifebayes.data.reading.options import Options, ask
 from lifebayes.data.reading.table import Table
-from lifebayes.data.reading.workbook import read_workbook
+from lifebayes.data.reading.workbook import is_workbook, read_workbook
 
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF",
 }
@@ -28,7 +27,7 @@ def load(source: Any, options: Options) -> tuple[Table, str | None]:
     encoding = options.encoding
     if isinstance(content, str):
         content, encoding = content.encode(errors="replace"), "utf-8"
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook(content):
         return read_workbook(content, options), name
     for signature, kind in _UNREADABLE.items():
         if content.startswith(signature):

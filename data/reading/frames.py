@@ -1,16 +1,24 @@
 """Tables from data frames and dicts of columns."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lifebayes.data.columns import check_order, is_frame, is_pandas, to_pandas
 from lifebayes.data.errors import InputError
+from lifebayes.data.reading.headers import parse_header
 from lifebayes.data.reading.table import Column, Table, listed
 
 
 def from_columns(data: Any) -> Table:
     """The columns of a DataFrame or a mapping. Rows are named by position, from 1."""
+    data = to_pandas(data) if is_frame(data) else data
+    if is_pandas(data):
+        data = _with_index_of_times(data)
+    elif isinstance(data, Mapping):
+        check_order({repr(name): values for name, values in data.items()})
     pairs = data.items() if hasattr(data, "items") else ((n, data[n]) for n in data.columns)
     columns = [_column(str(name).strip(), values) for name, values in pairs]
     lengths = {len(column.cells) for column in columns}
@@ -22,7 +30,45 @@ def from_columns(data: Any) -> Table:
     return Table(columns, lambda row: f"row {row + 1}", is_file=False)
 
 
+def counted(series: Any) -> Any:
+    """The frame behind a Series of counts whose index holds the times; None for any other."""
+    import pandas as pd
+
+    index, role = series.index, parse_header(str(series.name)).role
+    if role in ("time", "time?"):
+        return None
+    timed = any(parse_header(str(name)).role == "time" for name in index.names)
+    named = role == "count" or series.name == "proportion"
+    if not named and not (series.dtype.kind in "iu" and (timed or index.dtype.kind == "f")):
+        return None
+    plain = index.name is None and index.equals(pd.RangeIndex(len(index)))
+    if (
+        plain
+        or series.name == "proportion"
+        or not (role == "count" or series.name is None)
+        or not (named or timed)
+    ):
+        raise InputError(
+            "This Series may hold counts, with the times in its index. If so, pass "
+            "lb.Lifetimes(series.index, count=series), with whole numbers of units. If its values "
+            "are the times, pass lb.Lifetimes(series)."
+        )
+    if index.nlevels == 1:
+        return {index.name if timed else "time": index.to_series().array, "count": series.array}
+    return series.rename("count").reset_index()
+
+
+def _with_index_of_times(frame: Any) -> Any:
+    """`frame`, with its index as a column if that is where the times are."""
+    ages = {"time", "time?", "lower", "upper", "start", "end"}
+    indexed = any(parse_header(str(name)).role == "time" for name in frame.index.names)
+    if indexed and not any(parse_header(str(name)).role in ages for name in frame.columns):
+        return frame.reset_index(allow_duplicates=True)
+    return frame
+
+
 def _column(name: str, values: Any) -> Column:
+    values = values.to_pandas() if hasattr(values, "to_pandas") else values
     try:
         cells = _cells(values)
         if cells.ndim != 1:

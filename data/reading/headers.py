@@ -37,7 +37,8 @@ _NOT_ALONE = _phrases(
 _SCALES = _phrases("thousand, thousands, million, millions, k, 1000, 1000s")
 _FILLERS = _phrases("in, of, at, the, is, has, was, or")
 
-# "time?" and "count?" are names that often mean something else; "status" has no direction.
+# A role with "?" is a name that often means something else. One with "+" is taken if the cells fit
+# it. A "period" is the time if no other column is, and a "status" has no direction.
 _ROLES = {
     phrase: role
     for role, phrases in {
@@ -53,6 +54,11 @@ _ROLES = {
             "betriebsstunden, temps, duree, tiempo, tempo"
         ),
         "time?": "age, t, x, survival, distance, usage",
+        "period": (
+            "interval, period, bin, range, class, age group, readout, readout time, read point, "
+            "inspection, inspection time, time interval, age interval, mis, alter, edad, eta, "
+            "idade, intervall, intervalle, intervalo, intervallo, tijd, czas, tid, ore, время"
+        ),
         "event": (
             "event, events, failed, fail, fails, failure, failures, dead, death, died, observed, "
             "event observed, event occurred, uncensored, not censored, broken, ausfall, "
@@ -70,10 +76,23 @@ _ROLES = {
             "count, counts, qty, quantity, n, freq, number units, no units, num units, n units, "
             "unit count, number state, number items, anzahl"
         ),
+        "count+": (
+            "cnt, nobs, n obs, num obs, sample size, cantidad, quantite, quantita, quantidade, "
+            "effectif, aantal, antal, stuckzahl, haufigkeit, количество, 数量"
+        ),
         "count?": "frequency, number, num, units, weights, multiplicity, replicates, amount",
         "entry": (
             "entry, entry time, entry age, age entry, time entry, enter, truncation, "
             "truncation time, left truncation, left truncated, trunc, delayed entry, tstart"
+        ),
+        "entry+": (
+            "tl, t0, truntime, trun time, trunc time, ltrunc, left trunc, install, installation, "
+            "age install, age installation, time install, time installation, eintrittsalter"
+        ),
+        "last_inspected": (
+            "last inspected, last inspection, last inspection time, last inspected time, "
+            "previous inspection, prior inspection, last ok, last known good, last pass, "
+            "last passed, letzte inspektion, derniere inspection, ultima inspeccion"
         ),
         "lower": (
             "lower, left, lower bound, lower limit, lower time, time lower, left time, "
@@ -96,8 +115,61 @@ _BESIDE_UNIT = _phrases(
     ", operating, operation, run, running, service, total, elapsed, test, on test, to failure, "
     "failure, to fail, to event, survival, survived, used, flight, engine"
 )
+_AGES = _phrases("time, time?, period, entry, entry+, last_inspected, lower, upper, start, end")
+_NUMBER_WORDS = _phrases(
+    "n, no, nr, num, number, count, qty, quantity, units, total, anzahl, nombre, numero, de, di"
+)
+_TALLIES = {
+    phrase: tally
+    for tally, phrases in {
+        "failures": (
+            "failures, fails, events, deaths, returns, claims, rejects, ausfalle, ausfaelle, "
+            "defaillances, pannes, deces, fallas, fallos, muertes, falhas, guasti, retours, "
+            "devoluciones, rucklaufer, отказы"
+        ),
+        "failed": "failed, fail, failure, failing, event, dead, died, death, returned, ausgefallen",
+        "cumulative": "cumulative failures, cum failures, cumulative failed, cumulative returns",
+        "suspensions": (
+            "suspensions, suspension, suspended, susp, censored, right censored, censor, "
+            "censorings, withdrawn, withdrawals, lost to follow up, zensiert, zensierte, "
+            "suspendiert, censures, censurados, censuras, suspensiones, suspensoes, sospesi, "
+            "censurati, retirados"
+        ),
+        "removed": "removed, removals, lost, losses, retired",
+        "survivors": "survivors, survived, surviving, remaining, alive, running, still running",
+        "at_risk": (
+            "risk, entering, entered, start, exposed, unter risiko, risiko, a risque, en riesgo, "
+            "em risco, a rischio, bestand"
+        ),
+        "shipped": (
+            "shipped, shipments, ship, sold, sales, produced, production, delivered, built, "
+            "volume, ausgeliefert, verkauft, expedies, vendus, enviados, vendidos"
+        ),
+        "units": ", on test, test, tested, inspected, sample size, samples, devices, size",
+    }.items()
+    for phrase in _phrases(phrases)
+}
+_SIDES = {
+    "seen": re.compile(r"last (follow|seen|contact|obs)|follow ?up|current (age|hours)"),
+    "running": re.compile(r"\b(cens|susp|running|surviv(ed|or)|unfailed|run ?outs?\b|zensiert)"),
+    "failed": re.compile(r"\b(fail|death|ttf|ausf[aä]|defaill|fall[ao]s|to event)"),
+}
+_LABELS = re.compile(
+    r"\b(id|serial|sn|site|plant|location|region|country|city|market|customer|vendor|supplier|"
+    r"manufacturer|make|brand|model|line|machine|operator|shift|lot|batch|group|arm|sex|gender|"
+    r"treatment|trt|material|design|product|part|position|side|colou?r|version|fw|firmware|rev|"
+    r"revision|build|name|zip|equipment|asset|rack|station|standort|werk|charge|lote|sitio)\d*\b"
+)
+_MEASURES = re.compile(
+    r"\b(temp|temperatur\w*|celsius|kelvin|deg\w*|volt\w*|kv|v|current|amps?|stress|strain|load|"
+    r"pressure|humidity|rh|speed|rpm|torque|force|power|dose|length|width|height|thickness|"
+    r"diameter|mass|price|cost|score|rate|ratio|percent|year|month|week|day|spannung|druck)\d*\b"
+)
+_PHYSICAL = re.compile(r"[°%/$€£]|^([kmµμ]?([vawgmn]|pa|hz)|[cfk]|psi|ksi|bar|lbs?|rpm|cm|nm)$")
 _BESIDE_FLAG = _phrases("flag, indicator, ind, status, yn")
-_STATUS_STEMS = re.compile(r"cens|suspen|status|^(fail|event|dead|death|died|alive|surviv|running)")
+_STATUS_STEMS = re.compile(
+    r"cens|suspen|status|^(cen\d*$|fail|event|dead|death|died|alive|surviv|running)"
+)
 _DATE_STEMS = {
     "as_of": r"last (seen|obs|contact|insp|check|follow)|^as\b(?! built)|cut ?off|censor|suspen",
     "failure": r"fail|death|died|event|ausfall",
@@ -115,6 +187,12 @@ class Header:
     unit: str | None
     date_role: str | None
     """The role that the column has if it holds dates."""
+    tally: str | None
+    """What the column counts, if it is part of a life table."""
+    side: str | None
+    """Whose ages it holds, if failed and running units have a column each."""
+    is_label: bool
+    is_measure: bool
 
     @property
     def hints_at_status(self) -> bool:
@@ -123,7 +201,12 @@ class Header:
     @property
     def is_known(self) -> bool:
         dated = self.date_role is not None and len(self.words.split()) <= 3
-        return self.role is not None or dated
+        return self.role is not None or self.tally is not None or dated
+
+    @property
+    def is_covariate(self) -> bool:
+        """Whether it names a property of a unit, such as its serial number or temperature."""
+        return self.is_label or self.is_measure
 
 
 def fold(text: str) -> str:
@@ -154,7 +237,7 @@ def parse_header(name: str) -> Header:
         rest = " ".join(word for word in words if word != units[-1] and word not in scale)
         if rest in _BESIDE_UNIT:
             role = None if not rest and units[-1] in _NOT_ALONE else "time"
-        elif _ROLES.get(rest) in ("time", "time?", "entry", "lower", "upper", "start", "end"):
+        elif _ROLES.get(rest) in _AGES:
             role = _ROLES[rest]
         if role or units[-1] not in _NOT_ALONE:
             outer = " ".join([*scale, _UNITS[units[-1]]])
@@ -170,4 +253,20 @@ def parse_header(name: str) -> Header:
     if role == "time?" and phrase in ("t", "x") and asides and not unit:
         role = None  # T (°C)
     dated = next((key for key, stem in _DATE_STEMS.items() if re.search(stem, phrase)), None)
-    return Header(phrase, role, unit, dated)
+    side = next((key for key, stem in _SIDES.items() if stem.search(phrase)), None)
+    label = role == "id" or bool(_LABELS.search(phrase))
+    physical = "%" in text or any(_PHYSICAL.search(aside) for aside in asides)
+    measure = physical or bool(_MEASURES.search(phrase))
+    tally = None if physical or not words else _tally(words, text)
+    return Header(phrase, role, unit, dated, tally, side, label, measure)
+
+
+def _tally(words: list[str], text: str) -> str | None:
+    rest = [word for word in words if word not in _NUMBER_WORDS]
+    tally = _TALLIES.get(" ".join(rest))
+    numbered = len(rest) < len(words) or "#" in text
+    if tally == "failed" and numbered:
+        return None if words[0] == "no" and words[1] != "failed" and "." not in text else "failures"
+    if rest in (["risk"], ["risiko"], ["start"], ["entered"], ["exposed"], ["test"], ["size"]):
+        return tally if numbered or re.match("at.?risk", text) else None
+    return None if words in (["no"], ["nr"]) else tally

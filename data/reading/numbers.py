@@ -10,11 +10,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.reading.headers import unit_named
 from lifebayes.data.reading.options import IN_PYTHON
-from lifebayes.data.reading.table import MISSING, Column, Mask, Table
+from lifebayes.data.reading.table import MISSING, Column, Table
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -27,7 +28,12 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]+)\.?")
-_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.A)
+_BEFORE = re.compile(r"<=?|≤|(?:less than|under|up to|before) ", re.I)
+_AFTER = re.compile(r">=?|≥|(?:more than|over|after) ", re.I)
+_RANGE = re.compile(
+    r"[(\[\]] ?(.+?) ?(?:, |; ?|,) ?(.+?) ?[)\]\[]|>?(.+?) ?(?:[-–—]|\.\.+| to | bis | à | a ) ?<?(.+)"
+)
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _MAX_LENGTH = 100
 
@@ -37,8 +43,8 @@ class Numbers:
     """A column's values, with NaN for missing cells."""
 
     values: Floats
-    running: Mask
-    """Which cells were marked as in `120+`."""
+    marks: NDArray[np.int8]
+    """1 for a cell such as `120+`, -1 for one such as `<120`, and otherwise 0."""
     unit: str | None = None
     is_duration: bool = False
 
@@ -51,9 +57,18 @@ def is_number(cell: Any) -> bool:
     return any(pattern.fullmatch(text) for pattern in (*_NUMBER.values(), _CLOCK))
 
 
+def range_ends(cell: Any) -> tuple[str, str] | None:
+    """The two ends of a cell such as `100-200` or `(100, 200]`."""
+    text = str(cell)
+    if len(text) > _MAX_LENGTH or not (match := _RANGE.fullmatch(text)) or is_number(cell):
+        return None
+    low, high = (end for end in match.groups() if end is not None)
+    return (low, high) if is_number(low) and is_number(high) else None
+
+
 def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
     """The numbers in `column`. A cell that is neither a number nor missing is refused."""
-    unit, unmarked = column.header.unit, np.zeros(len(column.cells), dtype=bool)
+    unit, unmarked = column.header.unit, np.zeros(len(column.cells), dtype=np.int8)
     if column.cells.dtype.kind == "f":
         return Numbers(column.cells, unmarked, unit)
     if column.cells.dtype.kind == "m":
@@ -62,10 +77,10 @@ def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
         return Numbers(plain, unmarked, unit)
 
     cells, codes = column.distinct
-    parts = [_split(cell) if isinstance(cell, str) else (cell, False, None) for cell in cells]
+    parts = [_split(cell) if isinstance(cell, str) else (cell, 0, None) for cell in cells]
     mark = decimal or _decimal_mark(column, [p[0] for p in parts if isinstance(p[0], str)], table)
     values = np.array([_value(part[0], mark) for part in parts])
-    running = np.array([part[1] for part in parts])[codes]
+    marks = np.array([part[1] for part in parts], dtype=np.int8)[codes]
     filled = np.array([cell is not None for cell in cells])
     seconds = np.full(len(cells), np.nan)
     for i in np.flatnonzero(filled & np.isnan(values)):
@@ -88,42 +103,48 @@ def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
             "Other cells of this column are durations, such as 12:30:00, so the unit of a plain "
             "number is unknown. Write them all in one way.",
         )
-        return _durations(column, seconds[codes], running)
+        return _durations(column, seconds[codes], marks)
     unit = unit or next((part[2] for part in parts if part[2]), None)
     column.refuse(
         np.array([part[2] not in (None, unit) for part in parts])[codes],
         f"The column is in {unit}. Convert all its cells to one unit.",
     )
-    return Numbers(values[codes], running, unit)
+    return Numbers(values[codes], marks, unit)
 
 
-def _split(cell: str) -> tuple[str, bool, str | None]:
-    """The number in `cell`, whether it is marked as still running, and its unit."""
+def _split(cell: str) -> tuple[str, int, str | None]:
+    """The number in `cell`, its mark as in `Numbers.marks`, and its unit."""
     if len(cell) > _MAX_LENGTH:
-        return "", False, None
+        return "", 0, None
     if not cell.isascii():
         if any(unicodedata.category(c) == "No" for c in cell):  # 10³ is not 103
-            return "", False, None
+            return "", 0, None
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("∞", "inf")
-    if cell[-1:].isdigit() and cell[0] != ">":
-        return cell, False, None
-    text = cell.removesuffix("+").removeprefix(">")
-    running, text = text != cell, text.strip()
+    if cell[-1:].isdigit() and cell[0].isdigit():
+        return cell, 0, None
+    if before := _BEFORE.match(cell):
+        text, mark = cell[before.end() :], -1
+    else:
+        text = cell[after.end() if (after := _AFTER.match(cell)) else 0 :].removesuffix("+")
+        mark = int(text != cell)
+    text = text.strip()
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := unit_named(match[2])):
         # 120S and 120D are also written for "suspended" and "dead".
-        return (text, running, None) if match[2] in ("S", "D") else (match[1], running, unit)
-    return text, running, None
+        return (text, mark, None) if match[2] in ("S", "D") else (match[1], mark, unit)
+    return text, mark, None
 
 
 def _plain(column: Column, decimal: str | None) -> Floats | None:
     """The values of a column of texts with no separators, if they can be read in only one way."""
     cells = column.cells
+    if column.floats is not None:
+        return column.floats
     if cells.dtype.kind != "T":
         return None
     chunks = ("".join(cells[i : i + 10000].tolist()) for i in range(0, len(cells), 10000))
     signs = {sign for chunk in chunks for sign in ".,_" if sign in chunk}
     mark = decimal or ("," if "," in signs else ".")
-    if signs - {mark} or (signs and decimal is None and _evidence(cells) != mark):
+    if signs - {mark} or (signs and decimal is None and shown_mark(cells) != mark):
         return None
     if mark == ",":
         cells = np.strings.replace(cells, ",", ".")
@@ -137,7 +158,7 @@ def _plain(column: Column, decimal: str | None) -> Floats | None:
         return None
 
 
-def _evidence(texts: Iterable[str]) -> str | None:
+def shown_mark(texts: Iterable[str]) -> str | None:
     """The decimal mark of the first of `texts` that only one mark can read."""
     for text in texts:
         if "." in text or "," in text:
@@ -148,13 +169,13 @@ def _evidence(texts: Iterable[str]) -> str | None:
 
 
 def _decimal_mark(column: Column, texts: list[str], table: Table) -> str:
-    if mark := _evidence(texts):
+    if mark := shown_mark(texts):
         return mark
     unclear = [text for text in texts if _TWO_WAYS.fullmatch(text)]
     if not unclear:
         return "."
     elsewhere = {
-        _evidence(cell for cell in other.cells[:1000] if isinstance(cell, str))
+        shown_mark(cell for cell in other.cells[:1000] if isinstance(cell, str))
         for other in table.columns
         if other.cells.dtype.kind in "TO" and all(map(is_number, other.sample))
     } - {None}
@@ -201,9 +222,11 @@ def _seconds(cell: Any) -> float:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds()
     match = _CLOCK.fullmatch(str(cell)) if isinstance(cell, str | dt.time) else None
-    return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3]) if match else np.nan
+    return (
+        float(np.dot([86400, 3600, 60, 1], list(map(float, match.groups(0))))) if match else np.nan
+    )
 
 
-def _durations(column: Column, seconds: Floats, running: Mask) -> Numbers:
+def _durations(column: Column, seconds: Floats, marks: NDArray[np.int8]) -> Numbers:
     unit = column.header.unit if column.header.unit in _SECONDS else "hours"
-    return Numbers(seconds / _SECONDS[unit], running, unit, is_duration=True)
+    return Numbers(seconds / _SECONDS[unit], marks, unit, is_duration=True)

@@ -1,6 +1,6 @@
 """The options that settle what a file leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +8,16 @@ from lifebayes.data.errors import InputError, unknown
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_CHOICES = {
+    "date_order": DATE_ORDERS,
+    "failures_at": ("interval", "end"),
+    "layout": ("side-by-side", "two-times", "nevada-calendar", "nevada-age"),
+}
+COLUMN_OPTIONS = (
+    *("time", "lower", "upper", "start", "end", "count", "entry", "event", "censored"),
+    *("last_inspected", "failures", "suspensions", "at_risk", "shipped"),
+)
+"""The options that name a column. Each is also the name of its role."""
 
 
 @dataclass(frozen=True)
@@ -29,20 +39,32 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    last_inspected: str | None = None
+    failures: str | None = None
+    suspensions: str | None = None
+    at_risk: str | None = None
+    shipped: str | None = None
+    failures_at: str | None = None
+    codes: str | None = None
+    layout: str | None = None
     covariates: tuple[str, ...] = ()
 
     @classmethod
     def checked(cls, covariates: Sequence[str], **values: Any) -> Self:
         """Options from a caller's values."""
-        given = {name: str(value).strip() for name, value in values.items() if value is not None}
+        if isinstance(codes := values.get("codes"), Mapping):
+            values["codes"] = [f"{code}={kind}" for code, kind in codes.items()]
+        given = {name: _text(value) for name, value in values.items() if value is not None}
         if "decimal" in given:
             if given["decimal"] not in _DECIMALS:
                 raise unknown("decimal mark", given["decimal"], _DECIMALS)
             given["decimal"] = _DECIMALS[given["decimal"]]
-        if "date_order" in given:
-            given["date_order"] = given["date_order"].lower()
-            if given["date_order"] not in DATE_ORDERS:
-                raise unknown("date order", given["date_order"], DATE_ORDERS)
+        for name in _CHOICES.keys() & given.keys():
+            given[name] = given[name].lower().replace("_", "-")
+            if given[name] not in _CHOICES[name]:
+                raise unknown(name.replace("_", " "), given[name], _CHOICES[name])
+        if "codes" in given and "failed" in given:
+            raise ask("--codes already says which values mean failed. Leave out --failed.")
         if "event" in given and "censored" in given:
             raise ask("There is one status column. Give --event or --censored, not both.")
         names = [covariates] if isinstance(covariates, str) else covariates
@@ -51,8 +73,18 @@ class Options:
     @property
     def columns(self) -> list[str]:
         """The columns that were named outright."""
-        roles = (self.time, self.event, self.censored, self.count, self.entry)
-        return [name for name in (*roles, self.lower, self.upper, self.start, self.end) if name]
+        return [name for role in COLUMN_OPTIONS if (name := getattr(self, role))]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(str, value))
+    return str(value).strip()
+
+
+def flag(role: str) -> str:
+    """The flag that names the column of a role."""
+    return f"--{role.replace('_', '-')}"
 
 
 IN_PYTHON = "(In Python, each flag is the keyword of the same name.)"

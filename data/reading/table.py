@@ -1,7 +1,7 @@
 """Raw columns, whatever they were read from."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import RowError
 from lifebayes.data.reading.headers import Header, parse_header
 
@@ -27,6 +28,12 @@ class Column:
     unit_row: str = ""
     original: Any = None
     """A data frame's own column, which is kept as it is if it becomes a covariate."""
+    merged: Mask | None = None
+    """Which cells are copies, from the first cell of a merged range."""
+    floats: Floats | None = None
+    """The cells as plain numbers, if the source has already worked them out."""
+    coded: tuple[list[Any], NDArray[np.intp]] | None = None
+    """The distinct cells and each row's place among them, likewise."""
 
     def __str__(self) -> str:
         return shown(self.name)
@@ -38,13 +45,21 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[list[Any], NDArray[np.intp]]:
         """The distinct cells, with None for a missing one, and each row's place among them."""
+        cells, codes = self.written
+        return [_tidy(cell) for cell in cells], codes
+
+    @cached_property
+    def written(self) -> tuple[list[Any], NDArray[np.intp]]:
+        """Like `distinct`, with words such as NA as they stand."""
+        if self.coded is not None:
+            return self.coded
         if self.cells.dtype.kind in "fmM":
             array, codes = np.unique(self.cells, return_inverse=True)
-            return [_tidy(value) for value in array.tolist()], codes
+            return array.tolist(), codes
         cells = self.cells.tolist()
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
-        return [_tidy(value) for value in places], codes
+        return list(places), codes
 
     @cached_property
     def levels(self) -> list[Any]:
@@ -67,6 +82,20 @@ class Column:
         values, codes = self.distinct
         return np.array([test(value) for value in values], dtype=bool)[codes]
 
+    def rewritten(self, change: Callable[[Any], Any]) -> "Column":
+        """The column with `change` applied to each cell that is not missing."""
+        values, codes = self.distinct
+        cells = np.array([None if cell is None else change(cell) for cell in values], dtype=object)
+        return Column(self.name, cells[codes], self.unit_row)
+
+    def take(self, rows: NDArray[np.intp]) -> "Column":
+        """The column with only these rows."""
+        original = self.original
+        if original is not None:
+            original = (original if hasattr(original, "isna") else np.asarray(original))[rows]
+        merged = None if self.merged is None else self.merged[rows]
+        return Column(self.name, self.cells[rows], self.unit_row, original, merged)
+
     def refuse(self, bad: Mask, rule: str) -> None:
         """Raise for the `bad` rows, if any, quoting this column's cells."""
         if bad.any():
@@ -86,6 +115,18 @@ class Table:
     is_file: bool = True
     widths: NDArray[np.intp] | None = None
     """The number of fields on each line, where lines can be cut short."""
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """The table with only these rows, which keep their names in messages."""
+        return replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            label=lambda row: self.label(int(rows[row])),
+            widths=None if self.widths is None else self.widths[rows],
+        )
 
 
 def shown(cell: Any) -> str:

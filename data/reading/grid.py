@@ -1,23 +1,27 @@
 """Finding the table among a file's rows: its title, header, units and body."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import batched, chain, islice, zip_longest
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from lifebayes.data.errors import InputError
 from lifebayes.data.reading import limits
 from lifebayes.data.reading.dates import is_date
 from lifebayes.data.reading.headers import fold, parse_header, unit_named
-from lifebayes.data.reading.numbers import is_number
+from lifebayes.data.reading.numbers import is_number, range_ends
 from lifebayes.data.reading.options import Options, ask
+from lifebayes.data.reading.periods import is_period
 from lifebayes.data.reading.table import MISSING, Column, Table, listed, shown
 
 Row = tuple[int, list[Any]]
 """A line number, and cells that are trimmed and "" where empty."""
+Merge = tuple[int, int, int, int]
+"""The first and last line of merged cells, and their first and last column counted from 0."""
 
 HEAD = 100
 """The header is among this many rows that are not empty."""
@@ -25,12 +29,22 @@ _CHUNK = 256
 _COMMENT = re.compile(r"#(\s|#|$)|```")
 
 
+@dataclass
+class Heading:
+    """What stands above the data."""
+
+    names: list[str]
+    units: list[Any]
+    rows: int
+    """How many of the rows that are not empty it takes up."""
+
+
 def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != ""]
 
 
 def is_value(cell: Any) -> bool:
-    return is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell) or range_ends(cell) is not None
 
 
 def known_names(cells: list[Any], options: Options) -> list[int]:
@@ -52,6 +66,8 @@ def find_header(rows: list[Row], options: Options) -> int | None:
     for i, (_, cells) in enumerate(rows):
         names = filled(cells)[: limits.MAX_COLUMNS]
         known = known_names(cells, options)
+        if _heads_chart(cells, known, options):
+            return i
         if is_number(names[0]) and len(known) < 2:
             break
         numbered = any(map(is_value, names))
@@ -69,45 +85,82 @@ def find_header(rows: list[Row], options: Options) -> int | None:
     return best[2] if best else None
 
 
-def build_table(rows: Iterable[Row], options: Options, dtype: DTypeLike, noun: str) -> Table:
+def build_table(
+    rows: Iterable[Row], options: Options, dtype: DTypeLike, noun: str, merges: Sequence[Merge] = ()
+) -> Table:
     """The table in `rows`, none of them empty. `noun` is what messages call a row."""
     notes: list[str] = []
     body = without_comments(rows, notes)
     head = list(islice(body, HEAD))
-    if not head:
-        raise InputError("The file is empty. It must hold at least one time.")
-    position = find_header(head, options)
-    units: list[Any] = []
-    if position is None:
-        names = _positional_names(head, options, noun)
-    else:
-        names = [" ".join(str(cell).split()) for cell in head[position][1]]
-        _refuse_damaged_number(head[position], options, noun)
-        notes += _skipped(head[:position], len(filled(names)), noun)
-        head = head[position + 1 :]
-        if head and _is_unit_row(head[0][1]):
-            line, units = head.pop(0)
-            notes.append(f"{noun.capitalize()} {line} gives the units.")
-    if not head:
-        raise InputError(f"There are no data below {shown(listed(filled(names)))}. Add the times.")
-
+    heading = read_heading(head, options, noun, notes)
+    head, names = head[heading.rows :], heading.names
     is_text = np.dtype(dtype).kind == "T"
     if not is_text:  # a sheet's columns are aligned, so one with no header is harmless
         names += [""] * (max(len(cells) for _, cells in head) - len(names))
     lines, widths, arrays = _transpose(chain(head, body), len(names), dtype, noun)
-    columns = [
-        Column(name or f"column {i}", cells, str(unit or "").strip("()[]"))
-        for i, (name, cells, unit) in enumerate(
-            zip(names, arrays, chain(units, [""] * len(names)), strict=False), 1
-        )
-        if name or (cells != "").any()
-    ]
-    table = Table(columns, lambda row: f"{noun} {lines[row]}", notes)
+    columns = [Column("", cells) for cells in arrays]
+    if _fill_merged(columns, names, lines, merges):
+        notes.append("A merged cell gives its value to each row that it covers.")
+    table = headed(columns, heading, lambda row: f"{noun} {lines[row]}", notes)
     if is_text:
-        kept = [0] + [bool(name or (a != "").any()) for name, a in zip(names, arrays, strict=True)]
+        kept = [0] + [column in table.columns for column in columns]
         table.widths = np.cumsum(kept)[np.minimum(widths, len(names))]
+    return table
+
+
+def read_heading(head: list[Row], options: Options, noun: str, notes: list[str]) -> Heading:
+    """The names and units of the columns, from the first rows of a file."""
+    if not head:
+        raise InputError("The file is empty. It must hold at least one time.")
+    if (position := find_header(head, options)) is None:
+        return Heading(_positional_names(head, options, noun), [], 0)
+    names = [" ".join(str(cell).split()) for cell in head[position][1]]
+    heading = Heading(names, [], position + 1)
+    _refuse_damaged_number(head[position], options, noun)
+    notes += _skipped(head[:position], len(filled(names)), noun)
+    if len(head) > heading.rows and _is_unit_row(head[heading.rows][1]):
+        line, heading.units = head[heading.rows]
+        heading.rows += 1
+        notes.append(f"{noun.capitalize()} {line} gives the units.")
+    if len(head) == heading.rows:
+        raise InputError(f"There are no data below {shown(listed(filled(names)))}. Add the times.")
+    return heading
+
+
+def headed(
+    columns: list[Column], heading: Heading, label: Callable[[int], str], notes: list[str]
+) -> Table:
+    """The table of `columns` under `heading`, less those with no name and no cells."""
+    kept = []
+    units = chain(heading.units, [""] * len(columns))
+    for i, (column, name, unit) in enumerate(zip(columns, heading.names, units, strict=False), 1):
+        column.name, column.unit_row = name or f"column {i}", str(unit or "").strip("()[]")
+        if name or (column.cells != "").any():
+            kept.append(column)
+    table = Table(kept, label, notes)
     _refuse_second_header(table)
     return table
+
+
+def _fill_merged(
+    columns: list[Column], names: list[str], lines: NDArray[np.intp], merges: Sequence[Merge]
+) -> bool:
+    """Copy merged cells down, and numbers across too. Says whether there were any."""
+    covered = 0
+    for top, bottom, left, right in merges:
+        first, stop = np.searchsorted(lines, [top, bottom + 1])
+        if first >= stop or lines[first] != top or left >= len(columns):
+            continue
+        value = columns[left].cells[first]
+        for i in range(left, min(right + 1, len(columns)) if is_value(value) else left + 1):
+            column, start = columns[i], first + (i == left)
+            if value != "" and start < stop and (i == left or names[i]):
+                covered += stop - start
+                limits.check_shape(1 + covered // len(columns), len(columns))
+                if column.merged is None:
+                    column.merged = np.zeros(len(lines), dtype=bool)
+                column.cells[start:stop], column.merged[start:stop] = value, True
+    return covered > 0
 
 
 def without_comments(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
@@ -129,6 +182,16 @@ def without_comments(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
         notes.append(f"Comment lines are skipped: {listed(skipped)}.")
 
 
+def _heads_chart(cells: list[Any], known: list[int], options: Options) -> bool:
+    """Whether `cells` are the header of a Nevada chart: the units shipped, and then periods."""
+    named = fold(options.shipped or "")
+    return any(
+        (parse_header(cells[i]).tally in ("shipped", "units") or fold(cells[i]) == named)
+        and sum(map(is_period, cells[i + 1 : i + 5])) >= 2
+        for i in known
+    )
+
+
 def _is_unit_row(cells: list[Any]) -> bool:
     texts = filled(cells)
     if not all(isinstance(text, str) and not is_value(text) for text in texts):
@@ -137,7 +200,7 @@ def _is_unit_row(cells: list[Any]) -> bool:
     if not plain:
         return any(text[0] in "([" for text in texts)
     others = [text for text in plain if not unit_named(text)]
-    roles = {parse_header(text).role for text in others} - {"count", "count?", "id"}
+    roles = {parse_header(text).role for text in others} - {"count", "count?", "count+", "id"}
     return len(others) < len(plain) and roles <= {None} and all(len(t) <= 8 for t in others)
 
 

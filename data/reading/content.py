@@ -1,0 +1,86 @@
+"""What a column's numbers could be, whatever its header says."""
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.data.reading.status import token
+from lifebayes.data.reading.table import Column
+
+_SAMPLE = 5000
+
+
+def numbers_the_rows(column: Column) -> bool:
+    """Whether `column` counts 1, 2, 3, ... (or from 0) down the table."""
+    found = [token(cell) for cell in column.sample]
+    runs = [[str(i) for i in range(first, len(found) + first)] for first in (0, 1)]
+    return len(found) > 3 and found in runs and column.header.words not in ("count", "t", "x")
+
+
+def are_whole(values: Floats | None) -> bool:
+    """Whether all the values that are there could be numbers of units."""
+    if values is None:
+        return False
+    filled = values[~np.isnan(values)]
+    return bool(((filled >= 0) & (filled < 1e15) & (filled == np.floor(filled))).all())
+
+
+def are_serials(values: Floats) -> bool:
+    """Whether whole numbers are all different and close together, as serial numbers are."""
+    head = values[:_SAMPLE]
+    if len(head) < 3 or not are_whole(head) or len(np.unique(head)) < len(head):
+        return False
+    return bool(np.ptp(head) < len(values) or (head.min() >= 1000 and np.ptp(head) < head.min()))
+
+
+def are_settings(values: Floats) -> bool:
+    """Whether a few values recur as the conditions or groups of a test do."""
+    head = values[:_SAMPLE]
+    levels, sizes = np.unique(head, return_counts=True)
+    if len(levels) == 1:
+        return len(head) > 1
+    in_blocks = np.count_nonzero(np.diff(head)) == len(levels) - 1
+    even = sizes.max() <= 2 * sizes.min()
+    recur = sizes.mean() >= 2 and (sizes.min() >= 2 or in_blocks)
+    return bool(recur and (levels[0] > 3 or (sizes.min() >= 2 and even)))
+
+
+def could_be_counts(values: Floats | None, others: list[Floats]) -> bool:
+    """Whether `values` could be numbers of equal units, in rows that the `others` tell apart."""
+    if values is None or np.isnan(values).any() or not are_whole(values) or values.max() < 2:
+        return False
+    if are_serials(values) or are_settings(values) or np.mean(values == 0) > 0.25:
+        return False
+    if values.min() >= 10 and values.max() <= 3 * values.min():  # a measurement
+        return False
+    # Whoever counts equal units does not also repeat them.
+    rows = np.column_stack([column[:_SAMPLE] for column in (values, *others)])
+    return len(np.unique(rows, axis=0)) >= 0.8 * len(rows)
+
+
+def could_be_earlier(values: Floats | None, time: Floats) -> bool:
+    """Whether `values` could be ages on the clock of `time` that come before it."""
+    if values is None or (values < 0).any() or (values > time).any():
+        return False
+    used = ~np.isnan(values) & (time > 0)
+    share, filled = values[used] / time[used], values[used]
+    if not len(share) or np.isin(filled, (0, 1)).all() or np.median(share[share > 0]) < 0.05:
+        return False
+    if len(share) > 1 and np.ptp(share) <= 0.02 * share.max():  # the time again, in another unit
+        return False
+    inspections = np.isin(filled[:_SAMPLE], time).all()
+    return bool(
+        filled.min() == 0 or inspections or not (are_settings(filled) or are_serials(filled))
+    )
+
+
+def could_be_later(values: Floats | None, time: Floats) -> bool:
+    """Whether `values` could be the upper ends of intervals that begin at `time`."""
+    if values is None or (values < time).any():
+        return False
+    used = np.isfinite(values) & (time > 0)
+    ratio = values[used] / time[used]
+    if not len(ratio) or np.median(ratio) > 3 or ratio.max() == 1 or are_serials(values):
+        return False
+    proportional = len(ratio) > 1 and np.ptp(ratio) <= 0.02 * ratio.max()
+    inspections = np.isin(values[used][:_SAMPLE], time).mean() >= 0.5
+    return bool(inspections or not (proportional or are_settings(values[used])))

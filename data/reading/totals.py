@@ -1,0 +1,139 @@
+"""Rows that sum up the rows above them. They are checked, and left out."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError, RowError
+from lifebayes.data.reading.headers import fold
+from lifebayes.data.reading.numbers import is_number, read_numbers
+from lifebayes.data.reading.options import Options
+from lifebayes.data.reading.periods import is_period
+from lifebayes.data.reading.table import Column, Table, listed, shown
+
+_SUM = re.compile(r"(grand )?total[se]?|sum|summe|gesamt|insgesamt|suma|somme|totaal|итого|合计")
+_SUBTOTAL = re.compile(r"sub[- ]?total.*|zwischensumme.*")
+_AVERAGES: dict[str, Any] = {
+    "average": np.mean,
+    "avg": np.mean,
+    "mean": np.mean,
+    "median": np.median,
+}
+_TAIL, _MAX_SUBTOTALS = 3, 500
+_CHECKED = ("time", "count", "count?", "count+", "event", "censored")
+
+
+def without_totals(table: Table, options: Options) -> Table:
+    """`table` less its summary rows. One that disagrees with the rows above it is refused."""
+    labelled = _labelled(table)
+    if not labelled and len(table) > 2 and _lacks_a_key(table):
+        labelled = {len(table) - 1: None}
+    if not labelled:
+        return table
+    numbers = {
+        c: values for c in table.columns if (values := _numbers(c, table, options)) is not None
+    }
+    kept, start = np.ones(len(table), dtype=bool), 0
+    for row, label in sorted(labelled.items()):
+        word = _word(label.cells[row]) if label else "total"
+        above = np.flatnonzero(kept[:row])
+        blocks = [block for block in (above[above >= start], above) if len(block)]
+        stated = [c for c, values in numbers.items() if not np.isnan(values[row])]
+        wrong = [c for c in stated if not any(_agrees(c, numbers[c], row, b, word) for b in blocks)]
+        agrees = len(wrong) < len(stated) and not any(map(_is_checked, wrong))
+        if label is None:
+            agrees = agrees and not wrong and not _repeats(numbers, stated, row)
+        sure = label is not None and table.is_file and label.name not in options.covariates
+        if agrees or (sure and not stated):
+            kept[row], start = False, row + 1
+        elif sure and label is not None:
+            column = next(filter(_is_checked, wrong), wrong[0])
+            found = _AVERAGES.get(word, np.sum)(
+                _filled(numbers[column][above]) if len(above) else 0
+            )
+            message = (
+                f"{label} is {shown(label.cells[row])} and {column} is {shown(column.cells[row])}"
+            )
+            raise RowError(
+                [row],
+                lambda _, text=message: text,  # type: ignore[misc]
+                f"The rows above it give {found:.10g}. Look for a row that is missing or mistyped. "
+                "If it is not their summary, remove it or reword its label.",
+            )
+    if kept.all() or not kept.any():
+        return table
+    names = listed(table.label(int(row)) for row in np.flatnonzero(~kept))
+    table.notes.append(f"Left out as a summary, which agrees with the rows above it: {names}.")
+    return table.take(np.flatnonzero(kept))
+
+
+def _word(cell: Any) -> str:
+    return fold(cell).strip(":*= ") if isinstance(cell, str) else ""
+
+
+def _labelled(table: Table) -> dict[int, Column | None]:
+    found: dict[int, Column | None] = {}
+    for column in table.columns:
+        if column.cells.dtype.kind not in "TO" or column.floats is not None:
+            continue
+        for row in range(max(1, len(table) - _TAIL), len(table)):
+            word = _word(cell := column.cells[row])
+            # A word that also occurs higher up is a category, such as a total hip replacement.
+            if (_SUM.fullmatch(word) or word in _AVERAGES) and (column.cells == cell).sum() == 1:
+                found[row] = column
+        for level in column.levels:
+            if _SUBTOTAL.fullmatch(_word(level)):
+                rows = np.flatnonzero(column.cells == level)[:_MAX_SUBTOTALS]
+                found |= dict.fromkeys(rows.tolist(), column)
+    return found
+
+
+def _lacks_a_key(table: Table) -> bool:
+    """Whether the last row has no time or no label, where every other row has one."""
+    return any(
+        (column.header.role == "time" or (column is table.columns[0] and not column.header.side))
+        and column.header.role not in ("lower", "upper", "start", "end")
+        and column.take(np.array([-1])).distinct[0] == [None]
+        and column.where(lambda cell: cell is None).sum() == 1
+        for column in table.columns
+    )
+
+
+def _numbers(column: Column, table: Table, options: Options) -> Floats | None:
+    if not any(map(is_number, column.sample)):
+        return None
+    if column.cells.dtype.kind in "TO":
+        column = column.rewritten(lambda cell: cell if is_number(cell) else None)
+    try:
+        quiet = Table(table.columns, table.label, [], table.separator)
+        return read_numbers(column, quiet, options.decimal).values
+    except InputError:
+        return None
+
+
+def _filled(values: Floats) -> Floats:
+    return values[~np.isnan(values)] if not np.isnan(values).all() else np.zeros(1)
+
+
+def _agrees(column: Column, values: Floats, row: int, block: Any, word: str) -> bool:
+    above, stated = _filled(values[block]), values[row]
+    digits = next((d for d in range(7) if round(stated, d) == stated), 7)
+    rounded = word in _AVERAGES or (above != np.round(above)).any()
+    wanted = [_AVERAGES.get(word, np.sum)(above)]
+    if column.header.tally in ("units", "at_risk") and column.header.role != "count":
+        wanted.append(above.max())  # the units that went on test
+    return bool(np.isclose(stated, wanted, 1e-9, 0.5001 * 10.0**-digits * rounded).any())
+
+
+def _repeats(numbers: dict[Column, Floats], stated: list[Column], row: int) -> bool:
+    """Whether the row's numbers equal their sums only because a single cell stands above each."""
+    return all(np.count_nonzero(np.nan_to_num(numbers[column][:row])) < 2 for column in stated)
+
+
+def _is_checked(column: Column) -> bool:
+    """Whether a wrong total in `column` points to lost units. Rates and the like do not add up."""
+    header = column.header
+    counted = header.tally not in (None, "at_risk", "survivors", "cumulative")
+    return header.role in _CHECKED or counted or is_period(column.name)
