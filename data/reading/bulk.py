@@ -65,7 +65,9 @@ def _split(body: memoryview, separator: str, width: int) -> list[Any] | None:
         table = csv.read_csv(
             pa.BufferReader(body),
             csv.ReadOptions(column_names=names, use_threads=False),
-            csv.ParseOptions(separator, ignore_empty_lines=False, newlines_in_values=True),
+            csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=True
+            ),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:

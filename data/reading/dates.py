@@ -24,6 +24,7 @@ _DATE = re.compile(
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d|(19|20)\d{6}$)", re.A)
 _EPOCH = dt.datetime(1970, 1, 1)
 _DAY = dt.timedelta(days=1)
+_BIN = re.compile(r"\d+(-\d+[.,]|[.,]\d+-)\d+")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.A)
 _SERIAL_EPOCH = dt.datetime(1899, 12, 30)
 
@@ -43,7 +44,8 @@ class Dates:
 def is_date(cell: Any) -> bool:
     """Whether `cell` is a date in some order of day, month and year."""
     if isinstance(cell, str):
-        return not cell.isdigit() and any(moment_of(cell, order) for order in DATE_ORDERS)
+        plain = cell.isdigit() or _BIN.fullmatch(cell)
+        return not plain and any(moment_of(cell, order) for order in DATE_ORDERS)
     return isinstance(cell, dt.date)
 
 

@@ -54,7 +54,10 @@ def counted(series: Any) -> Any:
             "are the times, pass lb.Lifetimes(series)."
         )
     if index.nlevels == 1:
-        return {index.name if timed else "time": index.to_series().array, "count": series.array}
+        return {
+            index.names[0] if timed else "time": index.get_level_values(0).array,
+            "count": series.array,
+        }
     return series.rename("count").reset_index()
 
 

@@ -69,7 +69,8 @@ def _paired(roles: Roles) -> Layout | None:
     of, asked = roles.of, roles.options.layout
     if set(_AGES) & set(of) or _dated(roles, "start"):
         return None
-    ages = [c for c in roles.undated() if roles.peek(c) is not None and not status.is_flag(c)]
+    ages = [c for c in roles.undated() if roles.peek(c) is not None or not c.sample]
+    ages = [c for c in ages if _names_ages(c) or not status.is_flag(c)]
     sides = {
         "failures": [c for c in ages if c.header.side == "failed" or c.header.tally == "failures"],
         "suspensions": [
@@ -94,13 +95,15 @@ def _paired(roles: Roles) -> Layout | None:
         for c in others
     )
     if not asked:
-        counting = failed.header.unit is None and failed.header.role != "time"
+        counting = not _names_ages(failed)
         if any(c.header.role in _AGES or (counting and _is_period(c)) for c in others):
             return None
-        if not gaps[0].any() and (has_status or running.header.side == "seen"):
+        seen = running.header.side == "seen"
+        if not gaps[0].any() and failed.header.role == "time" and (has_status or seen):
             return None
         unknown = [c for c in others if not c.header.is_covariate and not numbers_the_rows(c)]
         unknown = [c for c in unknown if c in ages or any(map(range_ends, c.sample))]
+        unknown = [c for c in unknown if c.header.role not in ("count", "entry")]
         if counting and unknown and all(are_whole(roles.peek(c)) for c in (failed, running)):
             raise ask(
                 f"{failed} and {running} may hold numbers of units, or ages. For numbers of units, "
@@ -121,11 +124,16 @@ def _paired(roles: Roles) -> Layout | None:
     )
 
 
+def _names_ages(column: Column) -> bool:
+    return bool(column.header.unit or re.search(r"\b(times?|ages?)\b|zeit", column.header.words))
+
+
 def _tallied(roles: Roles) -> Layout | None:
     """A row for each age or period, with the numbers of units that failed and did not."""
-    if not tallies.take_tallies(roles):
-        return None
     of = roles.of
+    dated = "start" in of or (_dated(roles, "start") and not roles.free("time", "lower"))
+    if (dated and "time" not in of) or not tallies.take_tallies(roles):
+        return None
     if not set(_AGES) & set(of):
         for first, second in (("lower", "upper"), ("start", "end")):
             if roles.undated(first) and roles.undated(second):

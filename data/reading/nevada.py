@@ -125,8 +125,8 @@ def _by_calendar(
         if len(label.levels) and all(
             cell is not None and periods.is_period(cell) for cell in cells
         ):
-            across, down, _ = periods.calendar(names, cells, order)
-            since = np.ceil((across - down[codes, None]) / step)
+            across, down, _ = periods.calendar(names, [cells[code] for code in codes], order)
+            since = np.ceil((across - down[:, None]) / step)
             if not np.isnan(since).any() and (since >= 0).any():
                 age = since - _lag(label, since, returns) + 1
                 break

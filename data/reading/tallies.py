@@ -94,16 +94,18 @@ def _is_tally(roles: Roles, failures: Column) -> bool:
     ages = [_filled(roles, c) for c in (*roles.undated("time"), roles.of.get("time")) if c]
     for column in partners:
         tally, values = column.header.tally, _filled(roles, column)
-        # A second status, or the age at which a unit would have been censored.
-        recoded = values.max() <= 2 and len(set(zip(failed, values, strict=True))) <= 2
-        recoded = recoded and (values.max() > 1 or (values + failed == 1).all() or not plural)
-        limit = not plural and any((values >= age).all() for age in ages)
-        if (
-            tally == "at_risk"
-            or (tally == "suspensions" and (plural or values.max() > 1) and not (recoded or limit))
-            or (tally in ("removed", "shipped") and plural and not recoded)
-            or (values.max() > 2 and len(values) > 2 and follows_failures(roles, column, failures))
-        ):
+        if tally in ("units", "survivors"):
+            found = (
+                values.max() > 2 and len(values) > 2 and follows_failures(roles, column, failures)
+            )
+        elif plural:
+            found = tally in ("at_risk", "suspensions") or values.max() > 1
+        else:
+            # It may be a second status, or the age at which each unit would have been censored.
+            recoded = values.max() <= 2 and len(set(zip(failed, values, strict=True))) <= 2
+            other = values.max() <= 1 or recoded or any((values >= age).all() for age in ages)
+            found = tally == "at_risk" or (tally == "suspensions" and not other)
+        if found:
             return True
     return False
 
@@ -217,6 +219,13 @@ def life_table(roles: Roles) -> Rows:
         )
         lower = np.where(single, _previous(end, by), lower)
     note_timing(roles, timing)
+    unnamed = "at_risk" in of and of["at_risk"].header.tally is None
+    if unnamed and single.all() and not (inspected or roles.options.failures_at):
+        sentence = (
+            "Nothing says when the failures of a row happened. Give --failures-at interval if they "
+            "were found at an inspection, or confirm with --failures-at end that its age is exact."
+        )
+        roles.doubts.append(Doubt(sentence))
     if withdrawn.any():
         roles.notes.append(
             "The units that leave without failing are still running at the row's end."

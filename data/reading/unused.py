@@ -182,7 +182,11 @@ def _other_readings(
         return _as_status(roles, layout, column)
     if content.numbers_the_rows(column) or _RIGHT_TRUNCATION.search(header.words):
         return []
+    if header.words in ("weight", "wt") and values.min() > 5:
+        return []  # what the units weigh
     readings = _as_counts(roles, layout, rows, column, values)
+    if readings and (header.tally or _hints_at_count(column)):
+        return readings
     if header.role == "time" or (header.role == "time?" and "time" in roles.of):
         return readings  # another clock, or a patient's age
     headed = header.role in ("entry+", "last_inspected") and not (values > earliest).any()
@@ -226,8 +230,7 @@ def _as_counts(
     readings = []
     could_count = "count" in layout.roles and _could_count(roles, rows, column)
     once = len(np.unique(rows.lower[:_SAMPLE])) == len(rows.lower[:_SAMPLE])
-    weighed = column.header.words in ("weight", "wt") and values.min() > 5
-    hinted = "count" in layout.roles and _hints_at_count(column) and not weighed
+    hinted = "count" in layout.roles and _hints_at_count(column)
     if roles.is_open("count") and (could_count or hinted) and headed not in meanings:
         readings.append(f"--count {column} if it is the number of units in each row")
     if layout not in (TIMES, INTERVALS):
