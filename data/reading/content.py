@@ -17,11 +17,12 @@ def numbers_the_rows(column: Column) -> bool:
 
 
 def are_whole(values: Floats | None) -> bool:
-    """Whether all the values that are there could be numbers of units."""
+    """Whether the values could be numbers of units, but for a slip or two."""
     if values is None:
         return False
     filled = values[~np.isnan(values)]
-    return bool(((filled >= 0) & (filled < 1e15) & (filled == np.floor(filled))).all())
+    whole = (filled >= 0) & (filled < 1e15) & (filled == np.floor(filled))
+    return bool(np.sum(~whole) <= min(2, len(filled) // 3))
 
 
 def are_serials(values: Floats) -> bool:
@@ -46,7 +47,10 @@ def are_settings(values: Floats) -> bool:
 
 def could_be_counts(values: Floats | None, others: list[Floats]) -> bool:
     """Whether `values` could be numbers of equal units, in rows that the `others` tell apart."""
-    if values is None or np.isnan(values).any() or not are_whole(values) or values.max() < 2:
+    if values is None or np.isnan(values).mean() > 0.25 or not are_whole(values):
+        return False
+    values = np.nan_to_num(values, nan=np.nanmin(values))
+    if values.max() < 2:
         return False
     if are_serials(values) or are_settings(values) or np.mean(values == 0) > 0.25:
         return False

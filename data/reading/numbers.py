@@ -4,7 +4,8 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError
 from lifebayes.data.reading.headers import unit_named
 from lifebayes.data.reading.options import IN_PYTHON
 from lifebayes.data.reading.table import MISSING, Column, Table
@@ -110,6 +112,20 @@ def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
         f"The column is in {unit}. Convert all its cells to one unit.",
     )
     return Numbers(values[codes], marks, unit)
+
+
+def rough_numbers(column: Column, table: Table, decimal: str | None) -> Floats | None:
+    """The numbers in `column` with NaN for other cells, or None if it has few. No note is made."""
+    if sum(map(is_number, column.sample)) < max(1, len(column.sample) / 2):
+        return None
+    quiet = replace(table, notes=[])
+    with suppress(InputError):
+        return read_numbers(column, quiet, decimal).values
+    cleaned = column.rewritten(lambda cell: cell if is_number(cell) else None)
+    for mark in (decimal, "," if table.separator == ";" else "."):
+        with suppress(InputError):
+            return read_numbers(cleaned, quiet, mark).values
+    return None
 
 
 def _split(cell: str) -> tuple[str, int, str | None]:

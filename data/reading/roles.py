@@ -1,6 +1,6 @@
 """A table as it is being read: which column plays which part, and what its cells hold."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.notes import Doubt
 from lifebayes.data.reading.dates import holds_dates
 from lifebayes.data.reading.headers import fold
-from lifebayes.data.reading.numbers import Numbers, is_number, read_numbers
+from lifebayes.data.reading.numbers import Numbers, read_numbers, rough_numbers
 from lifebayes.data.reading.options import COLUMN_OPTIONS, Options, ask, flag
 from lifebayes.data.reading.table import Column, Table, listed
 
@@ -120,17 +120,12 @@ class Roles:
             self.of["as_of"] = column
 
     def peek(self, column: Column) -> Floats | None:
-        """The numbers in `column`, or None if it holds anything else. No note is made."""
+        """The numbers in `column`, for judging its role, or None if it mostly holds other things.
+
+        A stray cell is NaN here, so that one slip does not hide what the column is.
+        """
         if column not in self._values:
-            self._values[column] = None
-            if column.sample and all(map(is_number, column.sample)):
-                quiet = replace(self.table, notes=[])
-                for decimal in dict.fromkeys([self.options.decimal, self.options.decimal or "."]):
-                    try:
-                        self._values[column] = read_numbers(column, quiet, decimal).values
-                        break
-                    except InputError:
-                        continue
+            self._values[column] = rough_numbers(column, self.table, self.options.decimal)
         return self._values[column]
 
     def marked_ages(self, column: Column, cells: Column | None = None) -> Numbers:

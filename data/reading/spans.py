@@ -23,10 +23,20 @@ def is_open_end(cell: Any) -> bool:
     return cell is None or fold(str(cell)) in _OPEN
 
 
+def _is_numeric(roles: Roles, column: Column) -> bool:
+    """Whether every cell is a number or empty, which spares a look at each distinct one."""
+    if column.cells.dtype.kind not in "TO":
+        return True
+    values = roles.peek(column)
+    return values is not None and bool((column.cells[np.isnan(values)] == "").all())
+
+
 def read_spans(roles: Roles, column: Column) -> tuple[Floats, Floats]:
     """The ends of cells such as `120`, `120+`, `<120` and `100-200`."""
-    numeric = column.cells.dtype.kind in "fm" or roles.peek(column) is not None
-    if numeric or not column.where(lambda cell: range_ends(cell) is not None).any():
+    if (
+        _is_numeric(roles, column)
+        or not column.where(lambda cell: range_ends(cell) is not None).any()
+    ):
         low = high = roles.marked_ages(column)
     else:
         low, high = (
@@ -44,7 +54,7 @@ def read_spans(roles: Roles, column: Column) -> tuple[Floats, Floats]:
 def read_ends(roles: Roles, column: Column, upper: bool) -> Floats:
     """One end of each interval, with NaN where it is open."""
     cells = column
-    if roles.peek(column) is None and column.cells.dtype.kind in "TO":
+    if not _is_numeric(roles, column):
         cells = column.rewritten(lambda cell: None if is_open_end(cell) else cell)
     numbers = roles.marked_ages(column, cells)
     values = numbers.values

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError, RowError
+from lifebayes.data.errors import RowError
 from lifebayes.data.reading.headers import fold
-from lifebayes.data.reading.numbers import is_number, read_numbers
+from lifebayes.data.reading.numbers import rough_numbers
 from lifebayes.data.reading.options import Options
 from lifebayes.data.reading.periods import is_period
 from lifebayes.data.reading.table import Column, Table, listed, shown
@@ -33,7 +33,9 @@ def without_totals(table: Table, options: Options) -> Table:
     if not labelled:
         return table
     numbers = {
-        c: values for c in table.columns if (values := _numbers(c, table, options)) is not None
+        c: values
+        for c in table.columns
+        if (values := rough_numbers(c, table, options.decimal)) is not None
     }
     kept, start = np.ones(len(table), dtype=bool), 0
     for row, label in sorted(labelled.items()):
@@ -99,18 +101,6 @@ def _lacks_a_key(table: Table) -> bool:
         and column.where(lambda cell: cell is None).sum() == 1
         for column in table.columns
     )
-
-
-def _numbers(column: Column, table: Table, options: Options) -> Floats | None:
-    if not any(map(is_number, column.sample)):
-        return None
-    if column.cells.dtype.kind in "TO":
-        column = column.rewritten(lambda cell: cell if is_number(cell) else None)
-    try:
-        quiet = Table(table.columns, table.label, [], table.separator)
-        return read_numbers(column, quiet, options.decimal).values
-    except InputError:
-        return None
 
 
 def _filled(values: Floats) -> Floats:

@@ -102,7 +102,7 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
                 if header.role is None:
                     _doubt_role(roles, "count", "the number of units in each row")
                 return
-        digits = column.sample and all(str(status.token(c)).isdigit() for c in column.sample)
+        digits = content.are_whole(values)
         if header.role == "count" or (
             header.role == "count?" and digits and not content.numbers_the_rows(column)
         ):
@@ -247,6 +247,8 @@ def _as_counts(
         if failures or (role == "suspensions" and not roles.statuses):
             first = f"--failures {failures} " if failures else ""
             readings.append(f"{first}{flag(role)} {column} if {meanings[role]}")
+    if tallied == [headed] and not readings and roles.is_open("count"):
+        readings.append(f"--count {column} if it is the number of units in each row")
     return readings
 
 
