@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import operator
 from collections.abc import Callable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
@@ -54,6 +55,7 @@ class Lifetimes:
     """Where the data come from: a citation or a file name."""
     notes: tuple[str, ...] = ()
     """How a file was understood, in sentences."""
+    _hashed: tuple[tuple[Floats, ...], str] | None = None
 
     def __init__(
         self,
@@ -218,10 +220,14 @@ class Lifetimes:
     @property
     def digest(self) -> str:
         """SHA-256 of the rows, whatever their order and however equal rows are counted."""
-        used = self.count > 0
-        ages = np.column_stack([self.lower, self.upper, self.entry])[used]
-        rows, count, _ = collapse(ages, self.count[used])
-        return hashlib.sha256(np.column_stack([rows, count]).astype("<f8").tobytes()).hexdigest()
+        columns = (self.lower, self.upper, self.entry, self.count)
+        if self._hashed is None or any(map(operator.is_not, self._hashed[0], columns)):
+            used = self.count > 0
+            ages = np.column_stack([column[used] for column in columns[:3]])
+            rows, count, _ = collapse(ages, self.count[used])
+            table = np.ascontiguousarray(np.column_stack([rows, count]), "<f8")
+            self._hashed = columns, hashlib.sha256(table.data).hexdigest()
+        return self._hashed[1]
 
     def describe(self) -> pd.Series:
         """Descriptive statistics of complete data.
@@ -288,15 +294,20 @@ def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.in
     """The distinct `rows` in rising order, their total counts, and where each given row went."""
     order = np.argsort(rows[:, 0])
     if rows.shape[1] > 1:  # only rows that tie in the first column need the slower sort
-        same = rows[order[1:], 0] == rows[order[:-1], 0]
+        leading = rows[:, 0][order]
+        same = leading[1:] == leading[:-1]
         tied = np.r_[same, False] | np.r_[False, same]
         among = np.sort(order[tied])
         order[tied] = among[np.lexsort(rows[among].T[::-1])]
-    ordered = rows[order]
-    first = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    ordered = rows.take(order, axis=0)
+    first = np.r_[True, np.logical_or.reduce([column[1:] != column[:-1] for column in ordered.T])]
     position = np.empty(len(rows), dtype=np.intp)
     position[order] = np.cumsum(first) - 1
-    return ordered[first], np.add.reduceat(count[order], np.flatnonzero(first)), position
+    return (
+        ordered.compress(first, axis=0),
+        np.add.reduceat(count[order], np.flatnonzero(first)),
+        position,
+    )
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:

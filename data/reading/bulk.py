@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.dtypes import StringDType
 
+from lifebayes.data.arguments import Floats
 from lifebayes.data.reading import grid, limits
 from lifebayes.data.reading.numbers import shown_mark
 from lifebayes.data.reading.options import Options
@@ -40,7 +41,10 @@ def read_regular(
     if texts is None or len(texts[0]) != rows:
         return None
     columns = [_column(text, options.decimal) for text in texts]
-    if np.logical_and.reduce([column.cells == "" for column in columns]).any():
+    if (
+        all(column.floats is None for column in columns)
+        and np.logical_and.reduce([column.cells == "" for column in columns]).any()
+    ):
         return None
     return grid.headed(columns, heading, lambda row: f"line {first + row}", notes)
 
@@ -76,21 +80,30 @@ def _split(body: memoryview, separator: str, width: int) -> list[Any] | None:
 
 
 def _column(text: Any, decimal: str | None) -> Column:
-    import pyarrow as pa
-    from pyarrow import compute
-
     sample = text[:_SAMPLE].to_pylist()
+    mark = shown_mark(sample)
     if len(set(sample)) < _SAMPLE / 2:
         coded = text.dictionary_encode()
         values, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
-        column = Column("", np.array(values, StringDType())[codes], coded=(values, codes))
-    else:
-        column = Column("", text.to_numpy(zero_copy_only=False).astype(StringDType()))
-    pointed = (decimal or shown_mark(sample)) == "."
-    if pointed or not compute.any(compute.match_substring(text, ".")).as_py():
-        try:
-            floats = text.cast(pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            return column
-        column.floats = floats if np.isfinite(floats).all() else None
-    return column
+        cells = np.array(values, StringDType()).take(codes)
+        floats = _floats(coded.dictionary, decimal or mark)
+        floats = None if floats is None else floats[codes]
+        return Column("", cells, floats=floats, coded=(values, codes))
+    floats = _floats(text, decimal or mark)
+    if floats is not None and mark == ".":  # measurements, whose spelling is of no use
+        return Column("", floats, floats=floats)
+    return Column("", text.to_numpy(zero_copy_only=False).astype(StringDType()), floats=floats)
+
+
+def _floats(text: Any, mark: str | None) -> Floats | None:
+    """The values of `text`, if all are finite numbers that can be read in only one way."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    if mark != "." and compute.any(compute.match_substring(text, ".")).as_py():
+        return None
+    try:
+        floats: Floats = text.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return floats if np.isfinite(floats).all() else None

@@ -198,7 +198,8 @@ def _is_unit_row(cells: list[Any]) -> bool:
         return False
     plain = [text for text in texts if not (text[0] in "([" or text in MISSING)]
     if not plain:
-        return any(text[0] in "([" for text in texts)
+        dashes = len(cells) > 1 and set(texts) <= {"-", "–", "—"}
+        return dashes or any(text[0] in "([" for text in texts)
     others = [text for text in plain if not unit_named(text)]
     roles = {parse_header(text).role for text in others} - {"count", "count?", "count+", "id"}
     return len(others) < len(plain) and roles <= {None} and all(len(t) <= 8 for t in others)
@@ -266,6 +267,8 @@ def _transpose(
 
 
 def _refuse_second_header(table: Table) -> None:
+    if any(column.floats is not None for column in table.columns):
+        return
     repeated = np.logical_and.reduce([c.cells == c.name for c in table.columns])
     if repeated.any():
         raise InputError(

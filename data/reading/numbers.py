@@ -195,6 +195,8 @@ def _decimal_mark(column: Column, texts: list[str], table: Table) -> str:
         for other in table.columns
         if other.cells.dtype.kind in "TO" and all(map(is_number, other.sample))
     } - {None}
+    if table.is_file and any(other.cells.dtype.kind == "f" for other in table.columns):
+        elsewhere.add(".")  # only decimal points are converted before this
     signs = {text[-4] for text in unclear}
     has_whole = len(unclear) < sum(cell is not None for cell in column.distinct[0])
     zeros = [text.endswith("0") for text in unclear]

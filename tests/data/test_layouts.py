@@ -412,6 +412,7 @@ def test_shipments_match_a_binomial_likelihood():
             "id,time,event,n\na,5,1,1\nSubtotal,,,1\nb,7,0,3\nSubtotal,,,3\nMean,6,,",
             "3, line 5, line 6",
         ),
+        ("time,event,n\n-,-,-\n5,1,1\n7,0,3", "Line 2 gives the units"),
         ("time,status,n\n5,F,1\n7,,3", "empty means still running"),
         ("time,event,n\n5,1,1\n7,,3", "empty means still running"),
         (

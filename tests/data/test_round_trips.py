@@ -139,6 +139,7 @@ def outcome(text):
     ],
 )
 def test_large_files_are_read_as_small_ones_are(monkeypatch, separator, line, in_bulk):
+    monkeypatch.setattr(bulk, "_SAMPLE", 50)
     body = [f"{i + 0.5}|{i % 2}|{'AB'[i % 3 % 2]}" for i in range(120)]
     text = "\r\n".join(["Pumps", "", "time|event|lot", *body, line, "7|0|B", ""])
     text = text.replace("|", separator).replace(".", "," if separator == ";" else ".")
