@@ -6,7 +6,7 @@ from lifebayes.data.arguments import Floats
 from lifebayes.data.reading.status import token
 from lifebayes.data.reading.table import Column
 
-_SAMPLE = 5000
+_SAMPLE, _FEW_AGES = 5000, 60
 
 
 def numbers_the_rows(column: Column) -> bool:
@@ -45,8 +45,8 @@ def are_settings(values: Floats) -> bool:
     return bool(recur and (levels[0] > 3 or (sizes.min() >= 2 and even)))
 
 
-def could_be_counts(values: Floats | None, others: list[Floats]) -> bool:
-    """Whether `values` could be numbers of equal units, in rows that the `others` tell apart."""
+def could_be_counts(values: Floats | None, time: Floats, others: list[Floats]) -> bool:
+    """Whether `values` could count equal units, in rows that `time` and the `others` tell apart."""
     if values is None or np.isnan(values).mean() > 0.25 or not are_whole(values):
         return False
     values = np.nan_to_num(values, nan=np.nanmin(values))
@@ -56,8 +56,13 @@ def could_be_counts(values: Floats | None, others: list[Floats]) -> bool:
         return False
     if values.min() >= 10 and values.max() <= 3 * values.min():  # a measurement
         return False
+    # Units tie often only at a few ages, on a grid of ages, or while still running.
+    ages = np.unique(time[:_SAMPLE])
+    coarse = len(ages) <= _FEW_AGES or np.ptp(ages) <= 2 * len(ages) * np.diff(ages).min()
+    if not coarse and np.mean(values == 1) < 0.1:
+        return False
     # Whoever counts equal units does not also repeat them.
-    rows = np.column_stack([column[:_SAMPLE] for column in (values, *others)])
+    rows = np.column_stack([column[:_SAMPLE] for column in (values, time, *others)])
     return len(np.unique(rows, axis=0)) >= 0.8 * len(rows)
 
 

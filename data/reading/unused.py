@@ -76,11 +76,14 @@ def _refuse_right_truncation(roles: Roles) -> None:
 def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
     if not content.are_whole(roles.peek(column)) or content.numbers_the_rows(column):
         return False
+    named = any(re.match(r"id$|serial|patient|subject", c.header.words) for c in roles.unused)
+    if not _hints_at_count(column) and (named or column.header.role in ("time", "time?")):
+        return False  # each row is one unit with a name of its own, or this is another age
     labels = [
         c.distinct[1].astype(float) for c in roles.unused[:20] if c is not column and c.levels
     ]
-    ages = [np.nan_to_num(ends) for ends in (rows.lower, rows.upper)]
-    return content.could_be_counts(roles.peek(column), [*ages, *labels])
+    lower, upper = np.nan_to_num(rows.lower), np.nan_to_num(rows.upper)
+    return content.could_be_counts(roles.peek(column), lower, [upper, *labels])
 
 
 def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
