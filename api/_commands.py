@@ -1,12 +1,17 @@
 """What the commands do with their flags."""
 
 import inspect
+import json
+import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import lifebayes as lb
 from lifebayes.data.errors import InputError
+from lifebayes.data.files import replacing
+from lifebayes.data.notes import findings, reading_warnings
+from lifebayes.data.tidy import tidy_table
 from lifebayes.models.specification import covariate_names
 from lifebayes.reports import terminal
 from lifebayes.reports.documents import to_json
@@ -14,6 +19,8 @@ from lifebayes.reports.wording import printable
 from lifebayes.results.key_figures import FORMAT, KeyFigures
 
 Flags = Mapping[str, Any]
+
+_ROWS_SHOWN = 10
 
 
 def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
@@ -35,13 +42,47 @@ def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
         raise InputError(f"--fix needs a number, such as shape=2.5 ({error}).") from None
 
 
-def _read(flags: Flags) -> lb.Lifetimes:
+def _load(flags: Flags, used: Iterable[str] = ()) -> lb.Lifetimes:
     options = {name: flags[name] for name in inspect.signature(lb.read).parameters if name in flags}
-    names = covariate_names(flags["formula"], flags["group"])
-    data = lb.read(flags["file"], covariates=names, **options)
+    texts = flags["covariates"] or ()  # a header may itself hold a comma
+    names = [*used, *texts, *(name.strip() for text in texts for name in text.split(","))]
+    return lb.read(flags["file"], **options | {"covariates": names})
+
+
+def _read(flags: Flags) -> lb.Lifetimes:
+    data = _load(flags, covariate_names(flags["formula"], flags["group"]))
     if not flags["json"]:
         print(terminal.data_text(data), end="\n\n", flush=True)
     return data
+
+
+def read(flags: Flags) -> None:
+    """`lifebayes read`"""
+    data, out = _load(flags), flags["out"]
+    table, found = tidy_table(data), findings(data)
+    if out is not None:
+        if (
+            os.path.exists(out)
+            and os.path.exists(flags["file"])
+            and os.path.samefile(out, flags["file"])
+        ):
+            raise InputError(f"--out is {out!r}, the file that is being read. Give another name.")
+        with replacing(out) as path:
+            table.to_csv(path, index=False)
+    first = table.head(_ROWS_SHOWN)
+    if flags["json"]:
+        counts = {"units": data.units, "failures": data.failures, "rows": len(data)}
+        document = {
+            "format": FORMAT,
+            "data": counts | {"time_unit": data.time_unit, "notes": data.notes},
+            "layout": found.layout,
+            "columns": [{"name": name, "role": role} for name, role in found.roles],
+            "first_rows": json.loads(first.to_json(orient="records", double_precision=15)),
+            "warnings": reading_warnings(data),
+        }
+        print(to_json(document), end="")
+    else:
+        print(terminal.reading_text(data, first) + printable(f"\n\nTidy table: {out}") * bool(out))
 
 
 def fit(flags: Flags) -> None:

@@ -16,10 +16,18 @@ _READING = {
     "event": ("COLUMN", "a status in which 1 means failed; or none"),
     "censored": ("COLUMN", "a status in which 1 means still running"),
     "failed": ("VALUES", "the status values that mean failed, such as 2 or wear,crack"),
+    "codes": ("CODES", "kinds of censoring: r, surpyval, or such as 0=right,1=exact,2=left"),
     "count": ("COLUMN", "the number of units in each row; or none"),
     "entry": ("COLUMN", "the ages at which observation began; or none"),
     "lower": ("COLUMN", "the last age at which a unit was seen working"),
     "upper": ("COLUMN", "the first age at which it was seen failed"),
+    "last-inspected": ("COLUMN", "beside a time: the last age at which a unit was seen working"),
+    "failures": ("COLUMN", "a life table's numbers failed; with no time column, their ages"),
+    "suspensions": ("COLUMN", "a life table's numbers withdrawn; with no time column, their ages"),
+    "at-risk": ("COLUMN", "a life table's numbers still on test"),
+    "shipped": ("COLUMN", "the numbers of units in separate shipments or samples"),
+    "failures-at": ("WHERE", "anywhere in a period's interval, or at its end: interval or end"),
+    "layout": ("NAME", "side-by-side, two-times, nevada-calendar or nevada-age"),
     "start": ("COLUMN", "the dates of installation"),
     "end": ("COLUMN", "the dates of failure"),
     "as-of": ("DATE", "when the units with no end date were still running"),
@@ -36,19 +44,30 @@ def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     return command
 
 
-def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+def _file_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     command = _command(commands, name, purpose)
     command.usage = "%(prog)s FILE [options]"
-    formats = "CSV, TSV, xlsx, a list of numbers or a BUGS list; - for standard input"
+    formats = "CSV, TSV, xlsx, xls, ods, a list of numbers or a BUGS list; - for standard input"
     command.add_argument("file", metavar="FILE", help=formats)
+    return command
+
+
+def _add_reading(command: ArgumentParser) -> None:
+    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
+    for flag, (metavar, text) in _READING.items():
+        add(f"--{flag}", metavar=metavar, help=text)
+    text = "columns that only describe the units; with commas, or repeated"
+    add("--covariates", action="append", metavar="COLUMNS", help=text)
+
+
+def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    command = _file_command(commands, name, purpose)
     command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
     add = command.add_argument_group("covariates and groups").add_argument
     add("--formula", metavar="TEXT", help="such as 'voltage + arrhenius(temp)'")
     add("--group", metavar="COLUMN", help="batches or sites to pool partially")
     add("--use", action="append", metavar="NAME=VALUE", help="what to predict for; repeatable")
-    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
-    for flag, (metavar, text) in _READING.items():
-        add(f"--{flag}", metavar=metavar, help=text)
+    _add_reading(command)
     return command
 
 
@@ -76,6 +95,10 @@ def _parser() -> ArgumentParser:
 
     add = _data_command(commands, "compare", "Rank families by how well they predict.").add_argument
     add("--family", action="append", metavar="NAMES", help="with commas, or all; default: nine")
+
+    command = _file_command(commands, "read", "Show how a file is understood.")
+    command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")
+    _add_reading(command)
 
     _command(commands, "families", "List the families, with their OpenBUGS names.")
     return parser

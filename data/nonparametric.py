@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 def _total_before(ages: Floats, count: Floats, at: Floats) -> Floats:
+    if (count == 1).all():  # sorting is much quicker than finding the order
+        return np.searchsorted(np.sort(ages), at).astype(float)
     order = np.argsort(ages)
     return np.r_[0, count[order].cumsum()][np.searchsorted(ages[order], at)]
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.distributions.family import Family
 from lifebayes.reports import sentences
 from lifebayes.reports.wording import HEADINGS, cell, printable
@@ -32,6 +33,26 @@ def _table(frame: pd.DataFrame) -> str:
 def data_text(data: Lifetimes) -> str:
     """What was read, and how."""
     return printable(f"Read {data}.\n{_wrapped(data.notes, '  ')}".rstrip())
+
+
+def reading_text(data: Lifetimes, first_rows: pd.DataFrame) -> str:
+    """The totals, the layout, each column's role, the first rows, and what is in doubt."""
+    found = findings(data)
+    width = max(len(name) for name, _ in found.roles)
+    roles = (f"  {name:{width}}  {role}" for name, role in found.roles)
+    rows = first_rows.to_string(index=False, na_rep="", float_format="{:.10g}".format)
+    title = (
+        "Rows"
+        if len(first_rows) == len(data)
+        else f"The first {len(first_rows)} of {len(data):,} rows"
+    )
+    parts = [
+        data_text(data),
+        "\n".join([f"Layout: {found.layout}", *roles]),
+        f"{title}, with each life ending between lower and upper:\n{textwrap.indent(rows, '  ')}",
+        _wrapped(f"Warning: {warning}" for warning in reading_warnings(data)),
+    ]
+    return printable("\n\n".join(part for part in parts if part))
 
 
 def families_text(families: Iterable[Family]) -> str:

@@ -1,7 +1,9 @@
+import inspect
 import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,3 +155,62 @@ def test_a_closed_pipe_gives_no_traceback():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+FILES = Path(__file__).resolve().parents[1] / "data" / "files"
+
+
+def test_read_shows_what_was_understood(run):
+    code, out, _ = run("read", str(FILES / "life_table.csv"))
+    assert code == 0
+    assert out.startswith("Read 350 units: 3 failed, 347 still running.")
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert {"Layout: life table", "suspensions suspensions", "100 100 0 1", "500 0 200"} <= set(
+        lines
+    )
+
+
+def test_read_gives_its_doubts_until_a_flag_settles_them(run):
+    Path("a.csv").write_text("time,event,adet\n100,1,1\n200,1,2\n300,1,1\n400,0,50")
+    assert "Warning: The column 'adet'" in run("read", "a.csv")[1]
+    found = strict(run("read", "a.csv", "--json")[1])
+    assert (found["layout"], found["columns"][2]) == (
+        "times",
+        {"name": "adet", "role": "covariate"},
+    )
+    assert found["first_rows"][3] == {
+        "lower": 400,
+        "upper": None,
+        "entry": 0,
+        "count": 1,
+        "adet": 50,
+    }
+    assert len(found["warnings"]) == 1
+    for flag, units in (("--count", 54), ("--covariates", 4)):
+        found = strict(run("read", "a.csv", "--json", flag, "adet")[1])
+        assert (found["data"]["units"], found["warnings"]) == (units, [])
+
+
+@pytest.mark.parametrize("path", sorted(FILES.iterdir()), ids=lambda path: path.stem)
+def test_the_tidy_table_reads_back_equal(capsys, tmp_path, path):
+    options = {"codes": "r"} if path.stem == "r_interval_codes" else {}
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    assert main(["read", str(path), "--out", str(tmp_path / "tidy.csv"), *flags]) == 0
+    data, tidy = lb.read(path, **options), lb.read(tmp_path / "tidy.csv")
+    assert tidy.time_unit == data.time_unit
+    pd.testing.assert_frame_equal(tidy.to_frame(), data.to_frame())
+
+
+def test_the_tidy_table_harms_neither_its_source_nor_its_counts(run):
+    Path("a.csv").write_text(text := "time,count\n5,3\n7,9\n")
+    code, _, err = run("read", "a.csv", "--out", "./a.csv")
+    assert (code, "being read" in err, Path("a.csv").read_text()) == (2, True, text)
+    run("read", "a.csv", "--count", "none", "--out", "b.csv")
+    assert lb.read("b.csv").units == 2
+
+
+def test_every_option_of_the_reader_is_a_flag(run):
+    for command in ("read", "fit", "compare"):
+        flags = set(run(command, "--help")[1].split())
+        names = list(inspect.signature(lb.read).parameters)[1:]
+        assert {f"--{name.replace('_', '-')}" for name in names} <= flags
