@@ -70,7 +70,7 @@ def _paired(roles: Roles) -> Layout | None:
     if set(_AGES) & set(of) or _dated(roles, "start"):
         return None
     ages = [c for c in roles.undated() if roles.peek(c) is not None or not c.sample]
-    ages = [c for c in ages if _names_ages(c) or not status.is_flag(c)]
+    ages = [c for c in ages if _names_ages(c) or not _is_coded(c)]
     sides = {
         "failures": [c for c in ages if c.header.side == "failed" or c.header.tally == "failures"],
         "suspensions": [
@@ -90,7 +90,7 @@ def _paired(roles: Roles) -> Layout | None:
     (failed,), (running,) = sides.values()
     others = [c for c in roles.free() if c not in (failed, running)]
     gaps = [column.where(lambda cell: cell is None) for column in (failed, running)]
-    has_status = bool(roles.statuses) or any(
+    has_status = bool(roles.statuses or roles.options.failed or roles.options.codes) or any(
         status.holds_status_words(c) or c.header.role in ("event", "censored", "status")
         for c in others
     )
@@ -116,12 +116,19 @@ def _paired(roles: Roles) -> Layout | None:
         return TWO_TIMES
     packed = all((np.diff(gap.astype(int)) >= 0).all() for gap in gaps)
     listing = failed.header.tally == "failures" or failed.header.words.endswith("times")
-    if packed and not others and (listing or gaps[1].any()):
+    alike = _names_ages(failed) == _names_ages(running)
+    if packed and alike and not others and (listing or gaps[1].any()):
         return SIDE_BY_SIDE
     raise ask(
         f"Some rows have an age in both {failed} and {running}. Give --layout side-by-side if each "
         "cell is a unit, or --layout two-times if each row is one."
+        + f" If {running} counts units withdrawn, give --time {failed} --suspensions {running}."
+        * (not _names_ages(running))
     )
+
+
+def _is_coded(column: Column) -> bool:
+    return bool(found := status.tokens(column)) and found <= {"0", "1", "2"}
 
 
 def _names_ages(column: Column) -> bool:
@@ -263,8 +270,6 @@ def _take_status(roles: Roles) -> None:
     worded = [c for c in roles.free() if c not in headed and _is_worded(c, alone=not headed)]
     # Beside a real status, a column such as `state` that holds names of places is not one.
     found = [c for c in headed + worded if status.has_known_values(c)] or headed + worded
-    if len(found) > 1:  # nor is the number of units that shared it
-        found = [c for c in found if c.header.role or c.header.tally != "failures"] or found
     roles.statuses = [(column, status.header_direction(column)) for column in found]
     if found:
         return

@@ -87,9 +87,11 @@ def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
 
 
 def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
-    whole = [c for c in roles.free("count+") if content.are_whole(roles.peek(c))]
-    # A sample size that is the same in every row is the size of the whole sample.
-    roles.take("count", [c for c in whole if len(c.levels) != 1 or len(c.cells) == 1])
+    headed = [(column, roles.peek(column)) for column in roles.free("count+")]
+    # A sample size that recurs may be a specimen's size, or that of the whole sample.
+    roles.take(
+        "count", [c for c, values in headed if content.are_whole(values) and not _recurs(c, values)]
+    )
     running = ~np.isfinite(rows.upper)
     grouped = layout is INTERVALS or ((rows.lower < rows.upper) & ~running).any()
     for column in roles.free():
@@ -113,6 +115,12 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
                 f"{column} may be the number of units in each row. Give --count {column} if "
                 "it is, or --count none if each row is one unit."
             )
+
+
+def _recurs(column: Column, values: Floats | None) -> bool:
+    return (
+        column.header.words == "sample size" and values is not None and content.are_settings(values)
+    )
 
 
 def _doubt_role(roles: Roles, role: str, meaning: str) -> None:

@@ -271,6 +271,7 @@ def test_serials_sites_and_conditions_raise_no_alarm(status):
         "time,event,censor\n5,1,2\n7,0,1\n9,1,2",
         "time,dead,alive\n5,1,0\n7,0,1\n9,1,0",
         "time,event,at risk\n5,1,3\n7,0,2\n9,1,1",
+        "time,event,sample size\n5,1,3\n7,0,3\n9,1,3",
         "time,event,built\n5,1,2019\n7,0,2020\n9,1,2020",
         "time,event,n_children\n5,1,0\n7,0,2\n9,1,1",
         "failure time,censoring time,event\n5,20,1\n7,7,0\n9,30,1",
@@ -279,6 +280,10 @@ def test_serials_sites_and_conditions_raise_no_alarm(status):
 )
 def test_tables_that_only_resemble_another_layout(text):
     assert parse(text).digest == lb.Lifetimes([5, 7, 9], [1, 0, 1]).digest
+
+
+def test_a_flag_beside_failure_times_is_not_a_list_of_ages():
+    assert str(parse("failure times,censored\n5,1\n7,1")) == "2 units: 0 failed, 2 still running"
 
 
 def test_left_is_not_always_a_kind_of_censoring():
@@ -437,6 +442,7 @@ def test_what_is_read_with_a_note(text, note):
         ("year,shipped,returns\n2019,100,4\n2020,120,3", {}, "calendar periods are not ages"),
         ("age,shipped,returns\n3,10,4\n6,12,13", {}, "Line 3: 'shipped' is '12'"),
         ("failure time,censoring time\n5,9\n7,6", {}, "side-by-side.*two-times"),
+        ("failure times,suspensions\n5,3\n7,6", {}, "--time 'failure times' --suspensions"),
         ("m,sold,Jul,Aug,Oct\nJun,9,1,1,1", {}, "equal steps"),
         ("m,sold,Jul,Aug\nJun,9,1,1\nAug,9,1,1", {}, "Line 3: .* from before"),
         ("m,sold,Jul,Aug\nMar,9,1,1\nJun,9,1,1", {}, "Line 2: .* early returns"),
