@@ -85,7 +85,7 @@ def _parser() -> ArgumentParser:
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
     add("--at", action="append", type=float, metavar="T", help="give the reliability; repeatable")
     add("--forecast", type=float, metavar="HORIZON", help="count the failures to come")
-    methods = ["nuts", "metropolis", "quadrature", "mle"]
+    methods = ["nuts", "metropolis", "quadrature", "importance", "mle"]
     add(
         "--method", type=str.lower, choices=methods, help="default: nuts; for large data quadrature"
     )

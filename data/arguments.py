@@ -1,7 +1,7 @@
 """Arrays of floats, and checks for the numbers that users pass as arguments."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -83,12 +83,34 @@ def tails(level: float) -> list[float]:
     return [(1 - level) / 2, (1 + level) / 2]
 
 
-def by_parameter(what: str, given: Any, names: Mapping[str, Any] | list[str]) -> Mapping[str, Any]:
-    """`given`, once it is known to be a mapping whose keys are among `names`."""
+class Aliased[Value](dict[str, Value]):
+    """A dict whose keys can also be looked up by other spellings."""
+
+    def __init__(self, items: Any = (), aliases: Mapping[str, str] | None = None) -> None:
+        super().__init__(items)
+        self._aliases = aliases or {}
+
+    def __missing__(self, key: str) -> Value:
+        if key not in self._aliases:
+            raise KeyError(key)
+        return self[self._aliases[key]]
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._aliases.get(key, key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(self._aliases.get(key, key), default)
+
+
+def by_parameter(
+    what: str, given: Any, names: Collection[str], aliases: Mapping[str, str] | None = None
+) -> Mapping[str, Any]:
+    """`given`, once it is known to be a mapping whose keys are among `names`, as they spell them."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         raise InputError(f"{what} is {given!r}, but it must be a dict with parameters as its keys.")
+    given = {(aliases or {}).get(name, name): value for name, value in given.items()}
     for name in given:
         if name not in names:
             raise unknown(f"name in {what}:", name, names)

@@ -29,6 +29,16 @@ class Kind:
     domain: tuple[float, float] = POSITIVE
     spread: float = 3.0
 
+    def __post_init__(self) -> None:
+        if self.domain not in (POSITIVE, REAL) and not (self.is_bounded and not self.power):
+            raise ValueError(
+                f"A domain is positive, real, or a finite range with no unit, but got {self}."
+            )
+
+    @property
+    def is_bounded(self) -> bool:
+        return -math.inf < self.domain[0] < self.domain[1] < math.inf
+
     @property
     def positive(self) -> bool:
         return self.domain[0] >= 0

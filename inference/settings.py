@@ -33,7 +33,7 @@ def settle(
     starts, accept = asked.get("initvals"), asked.get("target_accept")
     chains = len(starts) if isinstance(starts, list | tuple) else 4
     given = {"chains": chains, "thin": 1, "seed": secrets.randbelow(2**31), **usual}
-    given |= {name: value for name, value in asked.items() if value is not None}
+    given |= {name: value for name, value in asked.items() if value is not None or name == "thin"}
     least = {"chains": 1, "draws": 8, "tune": least_tune, "thin": 1, "seed": 0}
     chains, draws, tune, thin, seed = (whole(name, given[name], least[name]) for name in least)
     if (steps := chains * (tune + draws * thin)) > _MAX_STEPS:
@@ -53,7 +53,7 @@ def check_starts(target: Target, initvals: Starts, chains: int) -> list[dict[str
         raise InputError(f"initvals has {len(starts)} starts for {chains} chains. Give one each.")
     checked = []
     for start in starts:
-        given = by_parameter("initvals", start, target.names)
+        given = by_parameter("initvals", start, target.names, target.aliases)
         checked.append({name: number(f"The start of {name}", x) for name, x in given.items()})
         for slot in target.slots:
             low, high = slot.bounds

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
@@ -47,6 +48,8 @@ def build_model(
             f"The data have {spec.data.units:,} units, but a PyMC model holds an entry for each, "
             f"up to {_MAX_UNITS:,}. Use lb.fit, which works on the counts."
         )
+    for doubt in spec.doubts:
+        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
     target, (rows, units) = spec.target, spec.rows.observed()
     with pm.Model(coords={"unit": units}) as model:
         values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
@@ -70,6 +73,9 @@ def build_model(
                     "group_effect", standard * values["group_sd"], dims="group"
                 )
             values["group_effect"] = effect
+        for other, name in target.aliases.items():
+            if name in target.names:
+                pm.Deterministic(other, values[name])
         _observe(target, rows, values)
     return model
 

@@ -82,15 +82,13 @@ def default_slots(
         scatter = ~np.isnan(rough.log_shape)
         lean = sign * scatter * 0.9 * _stopped_by_time(blocks) ** 2.5 * own_scale
         centre = sign * np.nan_to_num(rough.log_shape) + lean * _SHAPE_SPREAD**2 + 0.0
-        slot = _normal(
-            shape, family.kinds[shape], centre, np.where(scatter, _SHAPE_SPREAD, SHAPE.spread)[()]
-        )
+        slot = _normal(shape, family.kinds[shape], centre, spread)
         slots[shape] = replace(slot, lean=lean)
     return [slots[name] for name in family.kinds], rough.log_time
 
 
 def _plain(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
-    if kind.domain[1] < np.inf:
+    if kind.is_bounded:
         return Uniform(*kind.domain)
     if np.ndim(log_time) or (kind.times and kind.times not in fixed):
         return Relative(kind.spread)
@@ -117,7 +115,7 @@ def _stopped_by_time(blocks: Sequence[Block]) -> Array:
         return share
     ages, failures = (np.atleast_2d(kinds[kind].y[0].T) for kind in ("right", "exact"))
     by_failures = [a[0] in f and np.isin(a, f).all() for a, f in zip(ages, failures, strict=True)]
-    return share * ~np.reshape(by_failures, np.shape(share))
+    return share * ~np.array(by_failures).reshape(np.shape(share))
 
 
 def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:

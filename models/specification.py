@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import by_parameter, number
+from lifebayes.data.arguments import Aliased, by_parameter, number
 from lifebayes.data.errors import InputError, NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import reading_warnings
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue
@@ -44,13 +45,18 @@ class Specification:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return {slot.name: slot.prior for slot in self.target.slots if slot.prior is not None}
+        return Aliased({s.name: s.prior for s in self.target.slots if s.prior}, self.target.aliases)
 
     @property
     def covariates(self) -> list[str]:
         """The columns that the formula and the groups read."""
         names = [*(self.design.variables if self.design else ()), self.groups and self.groups.name]
         return [name for name in dict.fromkeys(names) if isinstance(name, str)]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Other readings of the table that would change the likelihood."""
+        return reading_warnings(self.data, self.covariates)
 
     def prior_texts(self) -> dict[str, str]:
         """Each parameter's prior or fixed value, in words."""
@@ -143,7 +149,7 @@ def specify(
     columns |= {GROUP: groups.codes} if groups else {}
     rows = Rows(data.lower, data.upper, data.entry, data.count, columns)
     target = make_target(inner(family), rows.blocks(), priors, fixed, design, groups, data.count)
-    stated = frozenset([*(priors or {}), *(fixed or {})])
+    stated = frozenset(target.aliases.get(name, name) for name in (*(priors or {}), *(fixed or {})))
     return Specification(data, family, rows, target, design, groups, stated)
 
 
@@ -159,14 +165,15 @@ def make_target(
     """The target of one data set or of a batch. `count` goes with the `design`'s rows."""
     short = tuple(map(condensed, blocks))
     names, extra = list(design.names) if design else [], [GROUP_SD] if groups else []
+    aliases = design.aliases if design else {}
     kinds = family.kinds | dict.fromkeys(names, Kind(domain=REAL)) | {s.name: s.kind for s in extra}
     stated = {
         name: applied(prior, name, kinds[name])
-        for name, prior in by_parameter("priors", priors, kinds).items()
+        for name, prior in by_parameter("priors", priors, kinds, aliases).items()
     }
     held = {
         name: number(f"The fixed {name}", value, positive=kinds[name].positive)
-        for name, value in by_parameter("fixed", fixed, kinds).items()
+        for name, value in by_parameter("fixed", fixed, kinds, aliases).items()
     }
     family.checked({name: value for name, value in held.items() if name in family.kinds})
     if both := [name for name in stated if name in held]:
@@ -189,7 +196,7 @@ def make_target(
         held.setdefault(family.confounded[1], 1.0)
     own, log_time = default_slots(family, blocks, short, stated, held)
     covariance = design.x.T @ (design.x * count[:, None]) / count.sum() if design else np.eye(0)
-    usual = [*own, *(slope_slots(names, covariance, stated | held) if design else []), *extra]
+    usual = [*own, *(slope_slots(names, covariance, {**stated, **held}) if design else []), *extra]
     # A saved fit states the defaults that it had, and gets the very same slots if they still hold.
     slots = [
         slot
@@ -218,6 +225,7 @@ def make_target(
         log_time,
         slopes=dict(zip(names, design.centre, strict=True)) if design else {},
         groups=tuple(groups.labels) if groups else (),
+        aliases=aliases,
         mixing=mixing,
         full_blocks=blocks if shortened else None,
     )

@@ -45,6 +45,8 @@ class Target:
     """The log of the reference time; one for each data set, if there is a batch."""
     slopes: Mapping[str, float] = field(default_factory=dict)
     """The coefficients, each with the mean of its covariate."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Other spellings of the coefficients' names, which earlier releases used."""
     groups: tuple[str, ...] = ()
     one_peak: bool = False
     """Whether it is known to have no second peak."""

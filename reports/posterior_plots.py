@@ -151,7 +151,7 @@ class PosteriorPlots:
         for (ax, quantity, first), slot in zip(cells, slots, strict=True):
             (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
-            ax.plot(x, density, label="Fit")
+            ax.plot(x, density, label="Posterior")
             ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
             if slot.prior and (prior := densities.density(slot.prior)).plain:
                 x = np.linspace(*span, 300)

@@ -100,7 +100,10 @@ def compare(
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
     table = Table(list(rows.values()), index=list(rows), columns=_COLUMNS)
     table.index.name = "family"
-    return table.with_notes(_verdict(table))
+    doubts = list(dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.doubts))
+    for doubt in doubts:
+        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+    return table.with_notes([*_verdict(table), *doubts])
 
 
 def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
@@ -166,7 +169,7 @@ def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
         notes += ["Its B10 is an extrapolation."] * bool(b10.extrapolated)
     if not any(kind.power for kind in spec.target.family.kinds.values()):
         notes.append("It has no scale, so its rank depends on the unit of time.")
-    return row | {"note": " ".join(notes)}
+    return row | {"note": " ".join(note for note in notes if note not in spec.doubts)}
 
 
 def _verdict(table: Table) -> list[str]:

@@ -131,7 +131,7 @@ def _examine(spec: Specification, target: Target, peak: Peak) -> Maximum:
 
 
 def _on_ridges(target: Target, ridges: Plateau) -> Maximum:
-    last, directions, loose = ridges.peak, {}, []
+    last, directions, loose = ridges.peak, dict[str, int](), []
     values, said = target.values(last.z[0]), []
     for other, rising in zip(ridges.others, ridges.rising, strict=True):
         moved = {
@@ -150,7 +150,8 @@ def _on_ridges(target: Target, ridges: Plateau) -> Maximum:
         elif set(directions) & set(target.slopes):
             ending = "without limit. That happens when a category has no failures; a Bayesian fit works. "
         else:
-            ending = "without limit. "
+            bounded = any(s.kind.is_bounded for s in target.slots if s.name in directions)
+            ending = "to the end of its range. " if bounded else "without limit. "
         said.append(
             f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
             f"{last.value[0]:.4f}, as {runs} {ending}Only what stays put on the way has a standard "

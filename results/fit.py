@@ -109,9 +109,10 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             Summarise these derived quantities, or parameters by name, instead.
         """
         elements, doubts = None if of is None else chosen(self, of), [self.check.sentence]
-        return as_table(
-            *summarise(self._inner, doubts + self.warnings, elements, level, full, by_chain)
+        rows, notes = summarise(
+            self._inner, doubts + self.warnings, elements, level, full, by_chain
         )
+        return as_table(rows, notes, self._spec.target.aliases)
 
     def _answer(self, request: Request) -> Quantity:
         posterior, index = self._posterior, partial(_tail_index, self._spec.target)
@@ -176,7 +177,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return forecast(self._spec.target, values, self._spec.rows, horizon, rng)
 
     def replicates(self, n: int = 100, *, seed: int | None = None) -> list[Lifetimes]:
-        """Fit predictive data sets, censored in the same way as the data."""
+        """Posterior predictive data sets, censored in the same way as the data."""
         if whole("n", n) * self.data.units > _MAX_REPLICATED:
             raise InputError(
                 f"{n:,} replicates of {self.data.units:,} units are more than "

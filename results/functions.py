@@ -13,7 +13,7 @@ def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Funct
     """The function and its label. A user's function gets the parameters that it names."""
     known = target.reported | {name: itemgetter(name) for name in target.fixed}
     if isinstance(quantity, str):
-        if quantity not in known:
+        if (quantity := target.aliases.get(quantity, quantity)) not in known:
             raise unknown("parameter", quantity, known)
         return known[quantity], quantity
     if not callable(quantity):

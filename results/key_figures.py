@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lifebayes.data.arguments import times
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.public import inner
-from lifebayes.models.specification import Covariates
+from lifebayes.models.specification import Covariates, Specification
 from lifebayes.results.fit import Fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.mle import MLE, Estimate
@@ -94,7 +94,8 @@ class KeyFigures:
             "extrapolation: their intervals assume that the model still holds there."
         )
         swayed = [decided_by_priors(self.swayed)] if self.swayed else []
-        return [*self.model.warnings, *swayed, *self._mle[1], *[outside] * self.extrapolated]
+        found = [*self.model.warnings, *swayed, *self._mle[1], *[outside] * self.extrapolated]
+        return list(dict.fromkeys(found))
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes fit --json` prints."""
@@ -138,13 +139,18 @@ def _numbers(found: Quantity | Estimate) -> dict[str, Any]:
     return {"estimate": found.median, "interval": list(found.eti)}
 
 
+def _also_by_alias(params: dict[str, Any], spec: Specification) -> dict[str, Any]:
+    """The keys that earlier releases had stay, after the others."""
+    return params | {other: params[n] for other, n in spec.target.aliases.items() if n in params}
+
+
 def _mle_part(found: MLE) -> dict[str, Any]:
     params = {name: {"estimate": x, "se": found.se[name]} for name, x in found.params.items()}
     scores = {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
     return scores | {
         "on_boundary": found.on_boundary,
         "other_maxima": found.other_maxima,
-        "params": params,
+        "params": _also_by_alias(params, inner(found).spec),
     }
 
 
@@ -157,7 +163,7 @@ def _posterior_part(fit: Fit) -> dict[str, Any]:
         params[name] = row | ends
     settings = {name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")}
     return {
-        "params": params,
+        "params": _also_by_alias(params, inner(fit).spec),
         "priors": inner(fit).spec.prior_texts(),
         "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
         "log_marginal_likelihood": fit.log_marginal_likelihood,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Floats, probabilities, quietly, times
+from lifebayes.data.arguments import Aliased, Floats, probabilities, quietly, times
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import Public, inner
@@ -64,7 +64,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     @property
     def fixed(self) -> dict[str, float]:
         """The parameters that were held fixed."""
-        return dict(self._inner.spec.target.fixed)
+        return Aliased(self._inner.spec.target.fixed, self._inner.spec.target.aliases)
 
     def reliability(
         self, t: ArrayLike, covariates: Covariates = None, *, age: ArrayLike = 0

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Floats, floats, quietly
+from lifebayes.data.arguments import Aliased, Floats, floats, quietly
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
@@ -91,17 +91,19 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         found, others = best_maximum(spec, check_starts(spec.target, initvals, several) or [])
         self._inner, self._spec = Fitted(spec, found), spec
         self._target, self._peak, self._ridges = found.target, found.peak, found.ridges
-        self.on_boundary, self.warnings = bool(found.directions), list(found.warnings)
+        self.on_boundary, self.warnings = bool(found.directions), [*spec.doubts, *found.warnings]
         self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
-        functions = spec.target.reported
+        functions, aliases = spec.target.reported, spec.target.aliases
         self.other_maxima = [
             {name: float(f(self._target.values(z))) for name, f in functions.items()}
             | {"loglik": float(value)}
             for z, value in zip(others.z, others.value, strict=True)
         ]
         estimates, self._factor, earlier = self._delta(list(functions.values()))
-        self.params = dict(zip(functions, estimates.tolist(), strict=True))
-        self.se = dict(zip(functions, standard_error(self._factor).tolist(), strict=True))
+        self.params = Aliased(zip(functions, estimates.tolist(), strict=True), aliases)
+        self.se = Aliased(
+            zip(functions, standard_error(self._factor).tolist(), strict=True), aliases
+        )
         if "Intercept" in functions and abs(drift := estimates[-1] - earlier[-1]) > 0.1:
             self.params["Intercept"] = math.copysign(math.inf, drift)
         for slot in self._target.slots:
@@ -137,10 +139,12 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
     @cached_property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information."""
-        import pandas as pd
+        from lifebayes.data.table import Table, spelt
 
         names = list(self.params)
-        return pd.DataFrame(self._factor @ self._factor.T, index=names, columns=names)
+        return spelt(
+            Table(self._factor @ self._factor.T, index=names, columns=names), self._target.aliases
+        )
 
     @property
     def aic(self) -> float:
@@ -180,12 +184,23 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         """
         if kind not in ("wald", "log", "profile"):
             raise unknown("kind of interval", kind, ["wald", "log", "profile"])
-        reach, found = normal_reach(level), {}
+        reach, found = normal_reach(level), Aliased[tuple[float, float]]((), self._target.aliases)
         positive = {slot.name for slot in self._target.slots if slot.kind.positive}
+        bounded = {s.name: s.kind.domain for s in self._target.slots if s.kind.is_bounded}
         for name, x in self.params.items():
             if kind == "profile":
                 if name in self._target.names:
                     found[name] = self._profile(name).interval(reach)
+            elif name in bounded:
+                first, last = bounded[name]
+                low, high = Estimate(
+                    [name],
+                    (x - first) / (last - first),
+                    self.se[name] / (last - first),
+                    False,
+                    True,
+                ).interval(level)
+                found[name] = first + (last - first) * low, first + (last - first) * high
             else:
                 low, high = wald(x, self.se[name], level, kind, name in positive)
                 found[name] = float(low), float(high)
@@ -199,7 +214,7 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         """The log-likelihood maximised over the other parameters, at each of the `values`."""
         import pandas as pd
 
-        if name not in self._target.names:
+        if (name := self._target.aliases.get(name, name)) not in self._target.names:
             raise unknown("free parameter", name, self._target.names)
         profile = self._profile(name)
         if values is None:
@@ -223,12 +238,12 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
 
     def summary(self, kind: str = "log", level: float = 0.95) -> Table:
         """A row per parameter: the estimate, its standard error, and an interval of this `kind`."""
-        from lifebayes.data.table import Table
+        from lifebayes.data.table import Table, spelt
 
         ends = self.intervals(kind, level)
         rows = [(x, self.se[n], *ends.get(n, (np.nan,) * 2)) for n, x in self.params.items()]
         table = Table(rows, index=list(self.params), columns=["estimate", "se", "lower", "upper"])
-        return table.with_notes([*self._spec.notes(), *self.warnings])
+        return spelt(table.with_notes([*self._spec.notes(), *self.warnings]), self._target.aliases)
 
     @property
     def _headline(self) -> str:  # type: ignore[override]

@@ -126,7 +126,7 @@ class Quantity(Public[list[Element]], Displayed):
         return self._shaped(np.array([element.draws() for element in self._inner]))
 
     def quantile(self, p: ArrayLike) -> Any:
-        """Fit quantiles."""
+        """Posterior quantiles."""
         shares = probabilities("p", p)
         return self._each(lambda b: b.quantile(shares.ravel()).reshape(1, *shares.shape))
 

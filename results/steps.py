@@ -49,7 +49,7 @@ def run(
         (posterior, verdict), doubts = better, [switch[0].upper() + switch[1:]]
     posterior.record["peaks"] = posterior.located[1].z.tolist()
     doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
-    return Fitted(spec, posterior), verdict, doubts
+    return Fitted(spec, posterior), verdict, spec.doubts + doubts
 
 
 def _choose(target: Target, method: str | None) -> type[Posterior]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -20,18 +21,18 @@ if TYPE_CHECKING:
 Rows = dict[Any, dict[str, float]]
 
 
-def as_table(rows: Rows, notes: list[str]) -> Table:
+def as_table(rows: Rows, notes: list[str], aliases: Mapping[str, str]) -> Table:
     """Rows whose keys are labels, or pairs of a chain and a label."""
     import pandas as pd
 
-    from lifebayes.data.table import Table
+    from lifebayes.data.table import Table, spelt
 
     index: Any = list(rows)
     if isinstance(index[0], tuple):
         index = pd.MultiIndex.from_tuples(
             sorted(index, key=lambda key: key[0]), names=["chain", "parameter"]
         )
-    return Table([rows[key] for key in index], index=index).with_notes(notes)
+    return spelt(Table([rows[key] for key in index], index=index).with_notes(notes), aliases)
 
 
 def summarise(

@@ -1,12 +1,14 @@
-"""Fit means by the Laplace approximation of Tierney and Kadane (1986)."""
+"""Posterior means by the Laplace approximation of Tierney and Kadane (1986)."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lifebayes.data.errors import NoEstimateError
+from lifebayes.data.arguments import Aliased
+from lifebayes.data.errors import AnalysisWarning, NoEstimateError
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.laplace import Laplace
@@ -50,7 +52,8 @@ class TierneyKadane(LifeFigures[Laplace, Any]):
     @cached_property
     def params(self) -> dict[str, float]:
         """The posterior mean of each free parameter."""
-        return {name: self._mean(name, name) for name in self._inner.spec.target.names}
+        target = self._inner.spec.target
+        return Aliased({name: self._mean(name, name) for name in target.names}, target.aliases)
 
     def estimate(self, quantity: str | Callable[..., Array]) -> float:
         """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
@@ -70,4 +73,7 @@ def tierney_kadane(
     formula: str | None = None,
 ) -> TierneyKadane:
     """Approximate posterior means with no sampling or integration. The arguments are `fit`'s."""
-    return TierneyKadane(specify(data, family, priors, fixed, formula))
+    spec = specify(data, family, priors, fixed, formula)
+    for doubt in spec.doubts:
+        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+    return TierneyKadane(spec)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner

@@ -22,6 +22,11 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
 
+_RELEASED_AS = {
+    "lifebayes.results.losses": "lifebayes.inference.losses",
+    "lifebayes.studies": "lifebayes.inference.study",
+}
+"""The names under which checkpoints know our public modules."""
 _PROBES = np.geomspace(1e-6, 1e6, 25)
 
 
@@ -79,7 +84,7 @@ class Identity:
             case CodeType():
                 return _digest([thing.co_code.hex(), of(thing.co_consts), thing.co_names])
             case ModuleType():
-                return thing.__name__
+                return _RELEASED_AS.get(thing.__name__, thing.__name__)
             case FunctionType() | type() if not self._is_users(thing.__module__):
                 enclosed = _enclosed(thing) if isinstance(thing, FunctionType) else []
                 return [thing.__qualname__, of(enclosed)] if enclosed else thing.__qualname__

@@ -119,10 +119,10 @@ class Side:
         return self.target.log_density(z[None])[0], weight
 
     def cuts(self, i: int) -> Floats:
-        """The quantiles of a coordinate at `_SHARES`."""
+        """The quantiles of a coordinate at `_SHARES`, or none if a spike defeats interpolation."""
         if self.pieces:
             curve = self.pieces.marginal(lambda values: self.target.coordinates(values)[..., i])
-            return curve.quantile(_SHARES)[0]
+            return curve.quantile(_SHARES)[0] if curve.is_smooth() else np.empty(0)
         order = np.argsort(self.z[:, i])
         return np.interp(
             _SHARES, self.weight[order].cumsum() - self.weight[order] / 2, self.z[order, i]
@@ -168,7 +168,7 @@ def compare(first: Side, second: Side) -> Check:
     sides = base, other
     for i, name in enumerate(base.target.names):
         means(name, "mean, unconstrained", sides, *[(side.z[:, i], side.weight) for side in sides])
-        for share, cut in zip(_SHARES, base.cuts(i), strict=True):
+        for share, cut in zip(_SHARES, base.cuts(i), strict=False):
             below, sd = (
                 [1.0 * (side.z[:, i] <= cut) for side in sides],
                 math.sqrt(share * (1 - share)),

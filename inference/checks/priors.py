@@ -41,11 +41,26 @@ class Sway:
 
     @quietly
     def moved(self, x: Floats) -> float:
-        levels, index = np.unique(x, return_inverse=True)
+        order = np.argsort(x)
+        low, q1, q3, high = np.interp(
+            [1e-3, 0.25, 0.75, 0.999], self.weight[order].cumsum(), x[order]
+        )
+        if not q3 > q1:
+            return 0.0
+        # A lattice's values come in steps, so the share below each level is counted softly.
+        levels = q1 + (q3 - q1) * np.sinh(
+            np.linspace(*np.arcsinh((np.array([low, high]) - q1) / (q3 - q1)), 400)
+        )
+        index, soft = (
+            np.searchsorted(levels[:-1], x),
+            0.15 * np.hypot(q3 - q1, (levels - (q1 + q3) / 2) / 3),
+        )
+        below = 1 / (1 + np.exp((levels - levels[:, None]) / soft[:, None]))
 
         def ends(weight: Floats) -> Floats:
-            mass = np.bincount(index, weight)
-            return np.interp([0.025, 0.975], (mass.cumsum() - mass / 2) / mass.sum(), levels)
+            return np.interp(
+                [0.025, 0.975], below @ np.bincount(index, weight, 400) / weight.sum(), levels
+            )
 
         before = ends(self.weight)
         return float(

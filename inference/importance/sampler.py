@@ -142,9 +142,7 @@ def _adapted(body: Mixture, found: Weighted, rng: np.random.Generator) -> Mixtur
     cap = np.sort(found.weight)[-max(8, 2 * size)]
     weight = np.minimum(found.weight, max(cap, 1e-4 / len(found.z)))[kept]
     room = int(np.clip(found.effective / (3 * size * (size + 1)) + 2 - len(body.weight), 0, 2))
-    thin = resampled(normalised(3 * np.log(found.weight + 1e-300)), room, rng) if room else []
-    fitted = body.seeded(found.z[np.unique(thin).astype(int)]).fitted(
-        found.z[kept], weight / weight.sum()
-    )
+    thin = resampled(normalised(3 * np.log(found.weight + 1e-300)), 2, rng)[:room]
+    fitted = body.seeded(found.z[np.unique(thin)]).fitted(found.z[kept], weight / weight.sum())
     # A small part far out is worth more than its mass: it is what bounds the weights there.
     return Mixture(fitted.weight**0.8, fitted.centre, 1.05 * fitted.root).scaled(1.0)

@@ -62,7 +62,7 @@ class ByChains(Posterior):
                 points = self.exact.points()
             elif self.weighted.reliable:
                 points = self.weighted.z, self.weighted.weight
-        shares, flows, kept = Shares.of(peaks), [], []
+        shares, flows, kept = Shares.of(peaks), list[Flow](), list[int]()
         for k, axes in enumerate(triangular(tempered(peaks.basis))):
             flow, weight = Flow.linear(peaks.z[k], axes * np.sign(np.diag(axes))), None
             if points:

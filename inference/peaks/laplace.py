@@ -74,10 +74,12 @@ class Laplace:
         """
         if callable(function):
             return np.exp(self._expand(function, self.peak)[1] - self._log_integral)
-        if self.target.slots[self.target.names.index(function)].kind.positive:
+        i = self.target.names.index(function)
+        if (slot := self.target.slots[i]).kind.positive:
             return self.mean(itemgetter(function))
-        mode, changes = delta(self.target, self.peak, [itemgetter(function)])
-        centre, s = np.median(mode), 0.05 / np.median(standard_error(changes))
+        centre = np.median(self.target.values(self.peak.z)[function])
+        row = np.eye(self.target.size)[i] if self.target.mixing is None else self.target.mixing[i]
+        s = 0.05 / (slot.step * np.median(standard_error(row @ self.peak.basis)))
 
         def log_mean(rate: Array) -> Floats:
             return np.log(self.mean(lambda values: np.exp(rate * (values[function] - centre))))

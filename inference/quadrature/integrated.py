@@ -134,4 +134,4 @@ class Mixed(Integrated):
         return x[:, density.argmax()]
 
     def is_smooth(self) -> bool:
-        return self.shares @ [not part.is_smooth() for part in self.parts] < 1e-4
+        return bool(self.shares @ [not part.is_smooth() for part in self.parts] < 1e-4)

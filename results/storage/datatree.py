@@ -23,6 +23,9 @@ def to_datatree(fitted: Fitted[Posterior], *, with_likelihood: bool) -> xr.DataT
         groups["posterior"]["group_effect"] = xr.DataArray(
             posterior.draws["group_effect"], {"group": spec.groups.labels}, (*dims, "group")
         )
+    # As coordinates they can be looked up, and ArviZ does not list them twice.
+    others = {other: draws[name] for other, name in spec.target.aliases.items() if name in draws}
+    groups["posterior"] = groups["posterior"].assign_coords(others if with_likelihood else {})
     if posterior.stats:
         groups["sample_stats"] = xr.Dataset(
             {k: (dims, v) for k, v in posterior.stats.items()}, coords

@@ -108,9 +108,12 @@ def _rebuild(
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
     spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"])
     target = replace(spec.target, log_time=saved["log_reference_time"])
-    spec = replace(spec, target=target, stated=frozenset(saved["stated"]))
+    spec = replace(
+        spec, target=target, stated=frozenset(target.aliases.get(n, n) for n in saved["stated"])
+    )
     names = [*target.names, *(["group_effect"] if spec.groups else [])]
-    draws = {name: tree["posterior"][name].to_numpy() for name in names}
+    stored = {target.aliases.get(str(n), n): v for n, v in tree["posterior"].data_vars.items()}
+    draws = {name: stored[name].to_numpy() for name in names}
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     arrays = {str(name): values.to_numpy() for name, values in stats.items()}
     posterior = METHODS[saved["method"]](target, Settings(**saved["settings"]), draws, arrays)

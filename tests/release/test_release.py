@@ -78,6 +78,23 @@ def test_saved_fits_say_what_they_said(release, tmp_path):
         assert fit.report(tmp_path / name).exists()
 
 
+def test_a_numeric_level_still_answers_to_its_earlier_name(release, tmp_path):
+    old, new, data = "C(line)[T.2.0]", "C(line)[T.2]", surface.batches()
+    fit = lb.fit(data, "weibull", {old: "normal(0, 1)"}, formula="C(line)", method="quadrature")
+    mle = lb.mle(data, "weibull", formula="C(line)")
+    assert new in fit.summary().index
+    assert old not in repr(fit) + repr(mle)
+    for found in (mle.params, mle.se, mle.intervals(), fit.priors):
+        assert found[old] == found.get(old) == found[new]
+    assert mle.summary().loc[old, "se"] ** 2 == pytest.approx(mle.cov.loc[old, old])
+    assert fit.summary().loc[old, "mean"] == fit.derived(old).mean == fit.estimate(new)
+    np.testing.assert_array_equal(fit.idata.posterior[old], fit.idata.posterior[new])
+    assert lb.mle(data, "weibull", {old: 0.5}, formula="C(line)").fixed == {new: 0.5}
+    assert old in lb.build_model(data, "weibull", formula="C(line)").named_vars
+    results = json.loads(fit.report(tmp_path).with_name("results.json").read_text("utf-8"))
+    assert results["mle"]["params"][old] == results["mle"]["params"][new]
+
+
 @pytest.mark.skipif(sys.version_info[:2] != (3, 12), reason="a cell names its functions' bytecode")
 def test_checkpoints_are_reused(release, tmp_path):
     shutil.copytree(release / "cells", tmp_path, dirs_exist_ok=True)
