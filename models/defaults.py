@@ -40,7 +40,7 @@ class Rough(NamedTuple):
     log_shape: Array
     """NaN where the data show no scatter."""
     error: Array
-    """About the standard error of `log_time`."""
+    """About the standard error of `log_time`, enlarged where extrapolation gives it a long tail."""
 
 
 def default_slots(
@@ -70,10 +70,9 @@ def default_slots(
     rough = _rough_fit(short, *known or (0.0, _SHAPE_SPREAD))
     if np.isnan(rough.log_shape).any():
         wary = _rough_fit(short, *known or (0.0, SHAPE.spread))
-        rough = rough._replace(
-            log_time=np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)[()]
-        )
-    spread = np.clip(6 * np.nan_to_num(rough.error), kind.spread, 60)
+        chosen: Array = np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)
+        rough = rough._replace(log_time=chosen[()])
+    spread = np.clip(6 * np.nan_to_num(rough.error), kind.spread, 100)
     slots = {scale: _normal(scale, kind, kind.power * rough.log_time + 0.0, spread)}
     if shape is not None:
         own_scale = (
@@ -82,6 +81,7 @@ def default_slots(
         scatter = ~np.isnan(rough.log_shape)
         lean = sign * scatter * 0.9 * _stopped_by_time(blocks) ** 2.5 * own_scale
         centre = sign * np.nan_to_num(rough.log_shape) + lean * _SHAPE_SPREAD**2 + 0.0
+        spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
         slot = _normal(shape, family.kinds[shape], centre, spread)
         slots[shape] = replace(slot, lean=lean)
     return [slots[name] for name in family.kinds], rough.log_time
@@ -154,7 +154,8 @@ def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
         0,
     )
     log_shape = np.where(((failed * y).sum(axis=0) < 0) | (spread < 1), log_shape, np.nan)
-    error = np.hypot(np.maximum(beyond, 0), np.exp(-log_shape)) / np.sqrt(some)
+    ahead, shape = np.maximum(beyond, 0), np.exp(log_shape)
+    error = np.hypot(ahead, 1 / shape) * (1 + ahead * shape / 2.5) / np.sqrt(some)
     return Rough(top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()])
 
 

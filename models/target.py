@@ -82,6 +82,11 @@ class Target:
         return [i for i, slot in enumerate(self.slots) if slot.name not in self.slopes]
 
     @property
+    def shapes(self) -> list[int]:
+        """Those of them that have no unit."""
+        return [i for i in self.own if not self.slots[i].kind.power]
+
+    @property
     def order(self) -> Array:
         """The slots, with the shapes first: they decide how well the others are known."""
         later = [bool(slot.kind.power) or not slot.kind.positive for slot in self.slots]

@@ -127,6 +127,8 @@ def _examine(spec: Specification, target: Target, peak: Peak) -> Maximum:
             f"{target.words(peak.z[0])}: that is a spike or a corner, and not a smooth maximum. {_REMEDY}"
         )
     ridges = plateau(target, last.z, [index if further else int(np.abs(last.z).argmax())])
+    if not any(ridges.rising):  # then there is no reason to go far out
+        ridges = plateau(target, peak.z, [index if further else int(np.abs(last.z).argmax())])
     return _on_ridges(target, ridges)
 
 

@@ -208,7 +208,7 @@ def numbered(labels: Sequence[str]) -> list[str]:
 
 
 def missing_moments(labels: Sequence[str], rows: Sequence[dict[str, float]]) -> list[str]:
-    """Sentences on the means and sds that do not exist."""
+    """Sentences on the means and sds that do not exist, or that mean little."""
     notes = []
     for label, row in zip(labels, rows, strict=True):
         if bad := [name for name in ("mean", "sd") if not np.isfinite(row[name])]:
@@ -216,5 +216,9 @@ def missing_moments(labels: Sequence[str], rows: Sequence[dict[str, float]]) -> 
             notes.append(
                 f"The posterior {bad[0]} of {label} {why}, because its tail is too heavy. "
                 "Use the median and the interval."
+            )
+        elif row["sd"] > 10 * (row["eti_upper"] - row["eti_lower"]) > 0:
+            notes.append(
+                f"A far tail decides the posterior mean and sd of {label}. Use the median and the interval."
             )
     return notes

@@ -42,10 +42,11 @@ def run(
     if check and posterior.seen is not posterior.located[1]:
         posterior = chosen.run(target, posterior.seen, settings, check, progress)
         verdict, doubts = posterior.check(check)
-        again = f"The check found a peak that the first search had missed, so the fit was repeated. {verdict}"
+        again = f"The fit was repeated with a peak that only the check had found. {verdict}"
         verdict = replace(verdict, sentence=again) if verdict.verdict == "agrees" else verdict
     if method is None and verdict.verdict == "disagrees" and (better := _replacement(posterior)):
-        switch = f"{chosen.title} failed its check on this posterior, so {better[0].title} gave these results."
+        switch = f"{chosen.title} failed its check on this posterior, so {better[0].title} gave"
+        switch += " these results."
         (posterior, verdict), doubts = better, [switch[0].upper() + switch[1:]]
     posterior.record["peaks"] = posterior.located[1].z.tolist()
     doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())

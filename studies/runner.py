@@ -139,7 +139,7 @@ def _saved(
             if intact
             else "Since the study has other cells too, they are computed again; their files are kept."
         )
-        message = f"{len(earlier)} of the saved cells were computed under an earlier release's default priors."
+        message = f"{len(earlier)} of the saved cells have an earlier release's default priors."
         warnings.warn(f"{message} {outcome}", AnalysisWarning, stacklevel=3)
     return files, tallies
 

@@ -206,7 +206,8 @@ def _verdict(first: Side, second: Side, rows: list[dict[str, Any]]) -> Check:
         remedy = f"use method={rival!r}" + ", or run longer chains" * bool(first.chains)
         if not second.chains and first.log_evidence[0] > second.log_evidence[0] + 0.1:
             remedy = "though it found more of the posterior, try method='nuts' too"
-        sentence = f"{one} disagree{s} with {two}: {worst['quantity']} is off by {gap}. Do not rely on this fit: {remedy}."
+        sentence = f"{one} disagree{s} with {two}: {worst['quantity']} is off by {gap}."
+        sentence += f" Do not rely on this fit: {remedy}."
         return Check("disagrees", sentence, rows)
     if not (first.trusted and second.trusted):
         sentence = (
@@ -214,5 +215,6 @@ def _verdict(first: Side, second: Side, rows: list[dict[str, Any]]) -> Check:
             f"{two if first.chains else _TITLES[first.name]}. Use more draws, or method={rival!r}."
         )
         return Check("inconclusive", sentence, rows)
-    sentence = f"{one} agree{s} with {two}: the largest of {len(rows)} gaps is {gap} (the limit is {limit:g})."
+    largest = f"the largest of {len(rows)} gaps is {gap} (the limit is {limit:g})"
+    sentence = f"{one} agree{s} with {two}: {largest}."
     return Check("agrees", sentence, rows)

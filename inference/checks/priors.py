@@ -48,9 +48,8 @@ class Sway:
         if not q3 > q1:
             return 0.0
         # A lattice's values come in steps, so the share below each level is counted softly.
-        levels = q1 + (q3 - q1) * np.sinh(
-            np.linspace(*np.arcsinh((np.array([low, high]) - q1) / (q3 - q1)), 400)
-        )
+        first, last = np.arcsinh((np.array([low, high]) - q1) / (q3 - q1))
+        levels = q1 + (q3 - q1) * np.sinh(np.linspace(first, last, 400))
         index, soft = (
             np.searchsorted(levels[:-1], x),
             0.15 * np.hypot(q3 - q1, (levels - (q1 + q3) / 2) / 3),
@@ -168,6 +167,7 @@ def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
                 where = f"{x:.4g}" + " or beyond" * (not settled)
                 found[name] = (
                     f"The prior and the data disagree about {name}: the data alone point to {where}, outside "
-                    f"the posterior's 99% interval ({low:.4g} to {high:.4g}). Check the prior and the unit of time."
+                    f"the posterior's 99% interval ({low:.4g} to {high:.4g}). Check the prior "
+                    "and the unit of time."
                 )
     return list(found.values())

@@ -16,7 +16,8 @@ class Check(Public[list[dict[str, Any]]]):
     """The outcome of holding a fit against a second method."""
 
     verdict: str
-    """"agrees", "disagrees", "inconclusive", or with the check off "not checked" ("integrated" for quadrature)."""
+    """One of "agrees", "disagrees" and "inconclusive". With the check off, it is "not checked", or for
+    quadrature "integrated"."""
     sentence: str
     _inner: list[dict[str, Any]] = field(default_factory=list, repr=False)
 

@@ -134,11 +134,13 @@ def maximise(
     iterations: int = 150,
     floor: Array = -np.inf,
     spacing: float = 1e-3,
+    longest: float = np.inf,
 ) -> Peak:
     """Climb from `start` (problems, coordinates) until under `tolerance` is left to gain.
 
     A problem that cannot reach its `floor` is abandoned. `spacing` is that of the differences, in
-    standard deviations; an objective with rounding noise needs a wide one.
+    standard deviations; an objective with rounding noise needs a wide one. A short `longest`
+    step keeps a climb on its own hill.
     """
     problems, size = start.shape
     offsets, to_gradient, to_hessian = _stencil(size)
@@ -186,6 +188,7 @@ def maximise(
             strides = np.c_[
                 np.broadcast_to(_STRIDES, (len(far), len(_STRIDES))), _LEAPS / size_of_step
             ]
+            strides = np.minimum(strides, longest / size_of_step)
             points = z[far, None] + strides[..., None] * step[far, None]
             found, height = best_of(objective, points, active[far])
             better = height > here[far]

@@ -20,8 +20,10 @@ from lifebayes.inference.points import even_points
 from lifebayes.models.target import Target
 
 _SCAN = (0.0, -1.5, 1.5, -4.0, 4.0)
+_FINE_SCAN = (*_SCAN, 2.7)
 _WIDE_SCAN = (*_SCAN, -12.0, 12.0, -25.0, 25.0)
 
+_SWEEP = 0.3 * np.sinh(np.linspace(-3.6, 3.6, 21))
 _MOST_PEAKS = 6
 _NEGLIGIBLE = 14.0
 """A peak whose log mass is this far below the greatest holds under a millionth of the posterior."""
@@ -70,12 +72,15 @@ def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
     """
     found = find_peak(target)
     if not target.one_peak:
-        starts = target.starts(_SCAN)[0]
+        starts = target.starts(_FINE_SCAN if len(target.own) < 4 else _SCAN)[0]
         height = _heights(target, starts := _beside(target, starts, found))
         order = np.argsort(-height, kind="stable")
-        levels = [order[np.unique(starts[order, i], return_index=True)[1]] for i in target.own]
-        chosen = list(dict.fromkeys([*order[:4], *np.concatenate(levels), *order[4:12]]))
-        found += _explore(target, starts[chosen[: 6 * len(target.own)]])
+        levels = [(i, order[np.unique(starts[order, i], return_index=True)[1]]) for i in target.own]
+        shapes = [_swept(target, starts[best], i) for i, best in levels if i in target.shapes]
+        others = dict.fromkeys(
+            [*order[:3], *(j for i, best in levels if i not in target.shapes for j in best[1:-1])]
+        )
+        found += _explore(target, np.concatenate([*shapes, starts[list(others)]]))
         found += _climb(target, target.prior_extent()[0][None])
     if hints is not None and len(hints):
         found += _climb(target, hints)
@@ -93,7 +98,10 @@ def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
     height = _heights(target, starts.reshape(-1, target.size)).reshape(count, -1)
     height[::2, 4:] = -np.inf  # the best of many lie in the broadest basin, so take some of few
     chosen = starts[np.arange(count), height.argmax(axis=1)]
-    return with_more(target, peaks, _explore(target, rng.permutation(chosen)))
+    for k, i in enumerate(target.shapes):
+        turn = slice(2 * k, None, 2 * len(target.shapes))
+        chosen[turn] = _swept(target, chosen[turn], i)
+    return with_more(target, peaks, _explore(target, chosen))
 
 
 def climb_from(target: Target, peaks: Peak, starts: Floats) -> Peak:
@@ -127,6 +135,19 @@ def _beside(target: Target, starts: Floats, peak: Peak) -> Floats:
     return starts
 
 
+def _swept(target: Target, starts: Floats, held: int) -> Floats:
+    """The starts with one shape held, and each other parameter in turn at its best of many levels.
+
+    A steep part of a formula has no slope to climb until its scale is nearly right.
+    """
+    levels = _SWEEP[:: 1 + len(starts) * len(_SWEEP) * target.rows // _TERMS]
+    for i in [i for i in target.order[::-1] if i in target.own and i != held] * 2:
+        points = np.repeat(starts[:, None], len(levels) + 1, axis=1)
+        points[:, 1:, i] = levels
+        starts = best_of(_one_set(target), points, np.arange(len(starts)))[0]
+    return starts
+
+
 def _one_set(target: Target) -> Objective:
     return lambda z, which: target.log_density(z, 0 * which)
 
@@ -140,7 +161,9 @@ def _explore(target: Target, starts: Floats) -> Peak:
     held = _many(target)
     free = target.size - len(held)
     starts = starts[: max(4, _TERMS // (target.rows * (free**2 + free + 9)))]
-    rough = maximise_holding(_one_set(target), starts, held, tolerance=1e-3, iterations=30)
+    rough = maximise_holding(
+        _one_set(target), starts, held, tolerance=1e-3, iterations=30, longest=1.5
+    )
     rough = distinct(target, rough)
     rough = rough.take(np.flatnonzero(rough.value >= rough.value[0] - 50)[:_MOST_PEAKS])
     return _climb(target, rough.z, None if held else rough.basis)

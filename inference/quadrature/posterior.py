@@ -37,7 +37,8 @@ class ByQuadrature(Posterior):
         if not can_integrate(target):
             raise InputError(
                 f"Quadrature integrates at most {MAX_PARAMETERS} free parameters and no groups, but "
-                f"this model has {getattr(target, 'whole', target).size}. Use method='nuts' or 'importance', or fix some."
+                f"this model has {getattr(target, 'whole', target).size}. Use method='nuts' or "
+                "'importance', or fix some of them."
             )
         (found := cls(target, settings)).located = target, peaks
         assert found.pieces
