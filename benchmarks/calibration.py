@@ -1,4 +1,4 @@
-"""Simulation-based calibration of `lb.fit` for the five papers' families, complete and censored.
+"""Simulation-based calibration of `lb.fit` for the five papers' families, a regression and groups.
 
 Parameters are drawn from a prior, data from the parameters, and the data are fitted under that
 prior. If the posterior is right, the posterior probability below the true value is uniform, and
@@ -32,14 +32,24 @@ class Model:
     priors: dict[str, tuple[float, float]]
     typical: float
     fixed: dict[str, float] = field(default_factory=dict)
+    terms: dict[str, str] = field(default_factory=dict)
+    """The formula or group of a Weibull model."""
 
 
+WEIBULL = {"shape": (8, 4), "scale": (6, 0.6)}
+COVARIATES = {
+    "x": np.linspace(-1, 1, UNITS),
+    "w": np.arange(UNITS) % 2 - 0.5,
+    "batch": np.arange(UNITS) // 5,
+}
 MODELS = {
     "lomax": Model({"alpha": (6, 2), "lam": (4, 40)}, 3),
     "extended_lomax": Model({"alpha": (4, 0.6), "lam": (8, 4)}, 2),
     "compound_rayleigh": Model({"alpha": (6, 3), "beta": (4, 130), "lam": (12, 8)}, 6),
     "modi_weibull": Model({"p": (8, 4), "sigma": (4, 2)}, 1, {"alpha": 0.5, "beta": 1}),
     "burr_x": Model({"shape": (3, 1.2)}, 1.1, {"rate": 1}),
+    "regression": Model(WEIBULL | {"x": (4, 8), "w": (3, 10)}, 9, terms={"formula": "x + w"}),
+    "groups": Model(WEIBULL | {"group_sd": (3, 8)}, 9, terms={"group": "batch"}),
 }
 
 
@@ -51,16 +61,21 @@ def simulate(family: str, censored: bool, rng: np.random.Generator) -> tuple[dic
     """
     model = MODELS[family]
     truth = {name: rng.gamma(shape) / rate for name, (shape, rate) in model.priors.items()}
-    lives = lb.family(family)(**truth, **model.fixed).rvs(UNITS, rng)
+    life = lb.family("weibull" if model.terms else family)
+    lives = life(**{p: (truth | model.fixed)[p] for p in life.parameters}).rvs(UNITS, rng)
+    lives *= np.exp(sum(truth.get(name, 0) * COVARIATES[name] for name in ("x", "w")))
+    if "group_sd" in truth:
+        lives *= np.exp(truth["group_sd"] * rng.standard_normal(UNITS // 5))[COVARIATES["batch"]]
+    covariates = COVARIATES if model.terms else None
     if not censored:
-        return truth, lb.Lifetimes(lives)
+        return truth, lb.Lifetimes(lives, covariates=covariates)
     end = model.typical * rng.uniform(0.5, 2.5, UNITS)
     inspected, early = np.arange(UNITS) % 3 == 0, lives <= end / 2
     lower = np.where(inspected, np.where(early, 0, end / 2), lives)
     upper = np.where(inspected, np.where(early, end / 2, end), lives)
     running = lives > end
     return truth, lb.Lifetimes.from_intervals(
-        np.where(running, end, lower), np.where(running, np.inf, upper)
+        np.where(running, end, lower), np.where(running, np.inf, upper), covariates=covariates
     )
 
 
@@ -71,20 +86,25 @@ def replicate(
     model, rng = MODELS[family], np.random.default_rng(seed)
     truth, data = simulate(family, censored, rng)
     priors = {name: lb.priors.Gamma(*numbers) for name, numbers in model.priors.items()}
-    length: dict[str, Any] = (
-        {"draws": 8} if method == "quadrature" else {"chains": 2, "check": False}
-    )
+    if method == "quadrature" and model.terms:
+        method = "importance"
+    # NUTS runs as users get it, since the check shapes its flow; and its verdicts are counted.
+    length: dict[str, Any] = {
+        "draws": 8 if method == "quadrature" else 1000,
+        "check": method == "nuts",
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lb.AnalysisWarning)
         fit = lb.fit(
             data,
-            family,
+            "weibull" if model.terms else family,
             priors,
             model.fixed,
             method=method,
             seed=int(rng.integers(2**31)),
             progress=False,
             **length,
+            **model.terms,
         )
     rows = []
     for name, value in truth.items():
@@ -92,6 +112,7 @@ def replicate(
         low, high = posterior.hpd
         below = posterior.probability_below(value)
         rows.append({"parameter": name, "below": below, "in_hpd": low <= value <= high})
+        rows[-1]["alarm"] = fit.check.verdict in ("disagrees", "inconclusive")
     return rows
 
 
@@ -106,7 +127,9 @@ def judge(fits: pd.DataFrame) -> pd.Series:
     uniform = stats.kstest(fits["below"], "uniform").pvalue
     corrected = min(1.0, min(*tests, uniform) * (len(tests) + 1))
     coverages = {name: hits.mean() for name, hits in inside.items()}
-    return pd.Series(coverages | {"KS p": uniform, "overall p": corrected})
+    return pd.Series(
+        coverages | {"KS p": uniform, "overall p": corrected, "alarms": fits["alarm"].sum()}
+    )
 
 
 def calibrate(
@@ -138,7 +161,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000, help="default: %(default)s")
     parser.add_argument(
-        "--method", choices=["quadrature", "nuts", "metropolis"], default="quadrature"
+        "--method",
+        choices=["quadrature", "nuts", "metropolis", "importance"],
+        default="quadrature",
+        help="default: quadrature, and importance sampling where that cannot serve",
     )
     parser.add_argument("--family", choices=list(MODELS), action="append", help="default: all")
     parser.add_argument("--seed", type=int, default=1, help="default: %(default)s")

@@ -40,7 +40,7 @@ class Rough(NamedTuple):
     log_shape: Array
     """NaN where the data show no scatter."""
     error: Array
-    """About the standard error of `log_time`, enlarged where extrapolation gives it a long tail."""
+    """A measure of the error of `log_time`, enlarged where few failures or extrapolation give it a long tail."""
 
 
 def default_slots(
@@ -72,15 +72,16 @@ def default_slots(
         wary = _rough_fit(short, *known or (0.0, SHAPE.spread))
         chosen: Array = np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)
         rough = rough._replace(log_time=chosen[()])
-    spread = np.clip(6 * np.nan_to_num(rough.error), kind.spread, 100)
+    spread = np.clip(11 * np.nan_to_num(rough.error), kind.spread, 100)
     slots = {scale: _normal(scale, kind, kind.power * rough.log_time + 0.0, spread)}
     if shape is not None:
         own_scale = (
             scale not in fixed and stated.get(scale, slots[scale].prior) == slots[scale].prior
         )
         scatter = ~np.isnan(rough.log_shape)
-        lean = sign * scatter * 0.9 * _stopped_by_time(blocks) ** 2.5 * own_scale
-        centre = sign * np.nan_to_num(rough.log_shape) + lean * _SHAPE_SPREAD**2 + 0.0
+        # The constants are set by benchmarks/bounds.py. Few failures overstate a shape, hence the 0.6.
+        lean = sign * scatter * 0.95 * _stopped_by_time(blocks) ** 2 * own_scale
+        centre = sign * np.nan_to_num(rough.log_shape - 0.6) + lean * _SHAPE_SPREAD**2 + 0.0
         spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
         slot = _normal(shape, family.kinds[shape], centre, spread)
         slots[shape] = replace(slot, lean=lean)
@@ -155,7 +156,7 @@ def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
     )
     log_shape = np.where(((failed * y).sum(axis=0) < 0) | (spread < 1), log_shape, np.nan)
     ahead, shape = np.maximum(beyond, 0), np.exp(log_shape)
-    error = np.hypot(ahead, 1 / shape) * (1 + ahead * shape / 2.5) / np.sqrt(some)
+    error = np.hypot(ahead, 1 / shape) * (1 + ahead * shape / 2.5) / some**0.75
     return Rough(top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()])
 
 

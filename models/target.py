@@ -51,7 +51,7 @@ class Target:
     one_peak: bool = False
     """Whether it is known to have no second peak."""
     mixing: Floats | None = None
-    """A matrix from the coordinates to the slots' own, which unties correlated coefficients."""
+    """A triangular matrix from the coordinates to the slots' own, which unties correlated coefficients."""
     full_blocks: tuple[Block, ...] | None = None
     """The rows themselves, if `blocks` are condensed."""
 
@@ -207,6 +207,8 @@ class Target:
         if mixed is not None:
             matrix, z = lift(mixed.ravel()).reshape(mixed.shape), z[: len(mixed)]
             z = matrix @ z if xp.compiled else np.tensordot(matrix, z, 1)
+            log_jacobian = lift(np.log(np.diag(mixed)).sum())
+            log_prior = -log_jacobian
         for i, slot in self.in_order():
             origin = slot.origin(values, log_time)
             if slot.transform == "log":

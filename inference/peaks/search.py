@@ -91,17 +91,18 @@ def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
     """The `peaks`, and any that climbs reach from random points of the prior and the data's range."""
     if target.one_peak:
         return peaks
-    (centre, width), count = target.prior_extent(), 4 * len(target.own)
+    (centre, width), count = target.prior_extent(), 2 * len(target.own)
     spread = 2 * even_points(16 * count, target.size, rng) - 1
     starts = np.r_[centre + 2.5 * width * spread[: 8 * count], 4 * spread[8 * count :]]
     starts = _beside(target, starts, peaks).reshape(count, 16, -1)
     height = _heights(target, starts.reshape(-1, target.size)).reshape(count, -1)
     height[::2, 4:] = -np.inf  # the best of many lie in the broadest basin, so take some of few
     chosen = starts[np.arange(count), height.argmax(axis=1)]
-    for k, i in enumerate(target.shapes):
-        turn = slice(2 * k, None, 2 * len(target.shapes))
-        chosen[turn] = _swept(target, chosen[turn], i)
-    return with_more(target, peaks, _explore(target, chosen))
+    for i in target.shapes:
+        ladder = rng.choice(chosen, rungs := 6 if len(target.shapes) < 3 else 4)
+        ladder[:, i] = 9 * ((np.arange(rungs) + rng.random()) / rungs - 0.5)
+        chosen = np.r_[_swept(target, ladder, i), chosen]
+    return with_more(target, peaks, _explore(target, rng.permutation(chosen)))
 
 
 def climb_from(target: Target, peaks: Peak, starts: Floats) -> Peak:

@@ -158,6 +158,11 @@ def test_a_category_with_no_failures_is_on_a_boundary(frame):
     expected = [rest.quantile(0.1, {"make": "a"}).estimate, np.inf]
     assert found.quantile(0.1, {"make": ["a", "c"]}).estimate == pytest.approx(expected, rel=1e-5)
     assert found.params["Intercept"] == pytest.approx(rest.params["Intercept"], rel=1e-5)
+    for name in ("shape", "make[T.b]", "Intercept"):
+        assert found.intervals()[name] == pytest.approx(rest.intervals()[name], rel=1e-3)
+    assert np.isnan(found.se["make[T.c]"])
+    b10 = [fit.quantile(0.1, {"make": "a"}).interval() for fit in (found, rest)]
+    assert b10[0] == pytest.approx(b10[1], rel=1e-4)
 
 
 def test_groups_sample_cleanly_and_recover_the_truth(batches):
@@ -165,7 +170,7 @@ def test_groups_sample_cleanly_and_recover_the_truth(batches):
     assert (frame.groupby("batch")["event"].sum() == 0).any()
     assert not fit.idata.sample_stats["diverging"].any()
     assert fit.warnings == []
-    assert "Quadrature cannot check a model with 23 parameters" in fit.check.sentence
+    assert "The chains agree with importance sampling" in fit.check.sentence
     for name, truth in {"shape": 2, "scale": 100, "group_sd": 0.6}.items():
         assert 0.001 < fit.derived(name).probability_below(truth) < 0.999
     low, high = fit.group_effects().interval(0.9)

@@ -8,7 +8,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference.checks.agreement import check_chains
+from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.chains import sampler_warnings
 from lifebayes.inference.mcmc import compiled, convergence
 from lifebayes.inference.mcmc.flow import Flow
@@ -25,7 +25,7 @@ def nuts(fans):
 @pytest.fixture(scope="module")
 def exact_draws(fans):
     fit = lb.fit(fans, "weibull", method="quadrature", seed=2, draws=2000)
-    return inner(fit).found.draws, inner(fit).found.quadrature
+    return inner(fit).found.draws, inner(fit).found
 
 
 @pytest.mark.parametrize("method", ["nuts", "metropolis"])
@@ -94,6 +94,10 @@ def test_loo_covers_every_unit_by_three_routes(nuts, fans_fit):
     assert abs(sampled.elpd - fans_fit.loo().elpd) < 4 * 2 * float(az.mcse(total))
 
 
+def check_chains(draws, exact):
+    return compare(Side.of_chains(exact.target, exact.target.coordinates(draws)), exact.side())
+
+
 def test_the_check_passes_exact_draws(exact_draws):
     assert check_chains(*exact_draws).verdict == "agrees"
 
@@ -120,6 +124,28 @@ def test_trouble_reaches_the_user_with_a_remedy(fans):
     said = " ".join(str(warning.message) for warning in caught)
     assert all(words in said for words in ("steps diverged", "R-hat", "Increase draws"))
     assert sampler_warnings({"a": {"r_hat": 1.0, "ess_bulk": 900, "ess_tail": 900}}, 0, 1000) == []
+
+
+def test_r_hat_is_shown_with_the_digits_that_put_it_over_the_limit():
+    (said,) = sampler_warnings({"a": {"r_hat": 1.0103, "ess_bulk": 900, "ess_tail": 900}}, 0, 1000)
+    assert "is 1.0103, and should be at most 1.01." in said
+
+
+def test_a_frozen_chain_is_named_with_its_start(fans):
+    starts = [{"shape": 1, "scale": 3e4}, {"shape": 10, "scale": 1}]
+    fit = lb.fit(fans, "weibull", method="nuts", initvals=starts, draws=300, seed=1)
+    assert any(
+        "Chain 2 hardly moved from the start shape = 10, scale = 1," in w for w in fit.warnings
+    )
+
+
+def test_a_sampled_sd_that_does_not_exist_is_not_a_number(fans):
+    """At such small times, beta multiplies t^lam, and its tail follows exp(lam)."""
+    tiny = lb.Lifetimes(fans.lower * 1e-9, fans.exact)
+    for method in ("quadrature", "nuts"):
+        summary = lb.fit(tiny, "compound_rayleigh", method=method, seed=1).summary()
+        assert summary.loc["beta", "sd"] == np.inf
+        assert any("of beta does not exist" in note for note in summary.attrs["notes"])
 
 
 def test_the_default_method_falls_back_if_the_chains_are_wrong(fans, fans_fit, monkeypatch):
@@ -151,7 +177,7 @@ def test_a_users_family_samples(repairs):
 
 def test_the_fitted_flow_is_a_bijection_with_the_jacobian_that_it_states(exact_draws):
     draws, quadrature = exact_draws
-    flow, u = Flow.fitted(quadrature.lattice), np.array([2.7, -1.3])
+    flow, u = Flow.fitted(*quadrature.points(), quadrature.target.order), np.array([2.7, -1.3])
     z, log_jacobian = flow.forward(NUMPY, u, np.asarray)
     up, down = (flow.forward(NUMPY, u + h * np.eye(2), np.asarray)[0] for h in (1e-3, -1e-3))
     assert log_jacobian == pytest.approx(np.log(np.linalg.det((up - down) / 2e-3)), abs=1e-5)

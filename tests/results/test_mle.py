@@ -132,14 +132,21 @@ def test_one_sided_data_have_no_estimate(family):
         lb.mle(lb.Lifetimes.from_intervals([0, 0], [3, 4]), family)
 
 
-def test_a_boundary_is_named_and_has_no_errors(reference):
+def test_a_boundary_is_named_and_only_what_stays_put_has_errors(reference):
     with pytest.warns(lb.AnalysisWarning, match="tends to the exponential"):
         found = lb.mle(lb.read(reference / "ball_bearings.csv"), "lomax")
     assert found.loglik == pytest.approx(-121.433768, abs=1e-5)
     assert found.params == {"alpha": np.inf, "lam": 0}
-    assert np.isnan(
-        [*found.se.values(), *found.quantile(0.1).interval(), *found.cov.values.flat]
-    ).all()
+    assert np.isnan([*found.se.values(), *found.cov.values.flat]).all()
+    # The limit is the exponential, whose log life has the standard error 1/√n.
+    times = found.data.times
+    reach = np.array([-1, 1]) * stats.norm.ppf(0.975) / np.sqrt(len(times))
+    assert found.quantile(0.1).interval() == pytest.approx(
+        -np.log(0.9) * times.mean() * np.exp(reach), rel=1e-4
+    )
+    low, high = found.intervals("profile")["alpha"]
+    held = lb.mle(found.data, "lomax", {"alpha": low}).loglik
+    assert (high, held) == pytest.approx((np.inf, found.loglik - stats.chi2.ppf(0.95, 1) / 2))
 
 
 def test_open_ends_can_be_written_either_way():

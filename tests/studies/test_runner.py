@@ -249,13 +249,20 @@ def test_a_damaged_cell_is_computed_again(tmp_path, damage):
     assert file.read_text() == whole
 
 
-def test_a_checkpoint_of_the_first_release_is_read_and_still_right(tmp_path):
-    """If the numbers move, raise `checkpoints.FORMAT`, so that old cells are computed again."""
+def test_a_study_under_earlier_default_priors_opens_whole_and_is_never_mixed(tmp_path):
     shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
-    assert json.loads(next(tmp_path.iterdir()).read_text())["format"] == 1
-    saved = small(checkpoints=tmp_path)
+    (old,) = tmp_path.iterdir()
+    assert json.loads(old.read_text())["format"] == 1
+    with pytest.warns(lb.AnalysisWarning, match="shown as it was"):
+        saved = small(checkpoints=tmp_path)
     assert saved.attrs["cells_reused"] == 1
-    pd.testing.assert_frame_equal(saved, small(), rtol=2e-3)
+    by_mle = saved["estimator"] == "MLE"
+    pd.testing.assert_frame_equal(saved[by_mle], small()[by_mle], rtol=2e-3)
+    with pytest.warns(lb.AnalysisWarning, match="computed again"):
+        wider = small(sizes=[10, 11], checkpoints=tmp_path)
+    assert (wider.attrs["cells_reused"], old.exists()) == (0, True)
+    assert_same(wider, small(sizes=[10, 11]))
+    assert small(sizes=[10, 11], checkpoints=tmp_path).attrs["cells_reused"] == 2
 
 
 def test_an_unwritable_folder_is_refused_before_any_work(tmp_path, monkeypatch):

@@ -1,0 +1,169 @@
+"""The default priors: true bounds, no dependence on units or origins, and a word when they decide."""
+
+import importlib.util
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+from lifebayes.models import defaults
+from lifebayes.models.specification import specify
+
+spec = importlib.util.spec_from_file_location(
+    "bounds", Path(__file__).parents[2] / "benchmarks" / "bounds.py"
+)
+bounds = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(bounds)
+EXACT = {"method": "quadrature", "seed": 1}
+
+
+def is_five_percent(share, count):
+    return stats.binomtest(round(share * count), count, 0.05).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("design", "lives"),
+    [
+        ("Stopped by time, 5 of 500", "Weibull 2"),
+        ("Stopped at the 5th failure of 500", "Weibull 0.5"),
+        ("Complete, 5 units", "Weibull 60"),
+    ],
+)
+def test_each_bound_on_b10_errs_once_in_twenty(design, lives):
+    (lower, upper), _ = bounds.errors(design, lives, 800, 0)
+    assert is_five_percent(lower, 800)
+    assert is_five_percent(upper, 800)
+
+
+def test_a_prior_that_ignores_the_censoring_is_caught(monkeypatch):
+    monkeypatch.setattr(defaults, "_stopped_by_time", lambda blocks: 0.0)
+    assert not is_five_percent(
+        bounds.errors("Stopped by time, 5 of 500", "Weibull 2", 800, 0)[0, 0], 800
+    )
+
+
+@pytest.mark.parametrize(
+    "design", ["Staggered, 10 of 40", "Inspected, 15 of 30", "Stopped at the 5th failure of 20"]
+)
+@pytest.mark.parametrize("lives", ["Weibull 60", "Lognormal"])
+def test_the_benchmarks_batches_give_what_single_fits_give(design, lives):
+    family, *parameters = bounds.LIVES[lives]
+    life, rng = lb.family(family)(*parameters), np.random.default_rng(1)
+    samples = [bounds.DESIGNS[design](life, rng) for _ in range(3)]
+    for data, (bayes, classical) in zip(samples, bounds.bounds(family, samples), strict=True):
+        single = lb.fit(data, family, **EXACT).quantile(0.1)
+        assert single.probability_below(bayes[0]) == pytest.approx(0.05, abs=2e-3)
+        assert single.probability_below(bayes[1]) == pytest.approx(0.95, abs=2e-3)
+        assert classical == pytest.approx(
+            lb.mle(data, family).quantile(0.1).interval(0.9), rel=1e-4
+        )
+
+
+def test_complete_lognormal_data_give_the_classical_bounds():
+    """Flat priors give the noncentral t bound exactly. Ours are nearly flat, however tight the data."""
+    for sigma in (0.002, 2.0):
+        y = 3 + sigma * np.random.default_rng(1).normal(size=6)
+        b10 = lb.fit(np.exp(y), "lognormal", **EXACT).quantile(0.1)
+        for share in (0.05, 0.95):
+            reach = stats.nct.ppf(share, 5, stats.norm.ppf(0.1) * np.sqrt(6)) / np.sqrt(6)
+            assert b10.probability_below(np.exp(y.mean() + reach * y.std(ddof=1))) == pytest.approx(
+                share, abs=0.01
+            )
+
+
+@pytest.mark.parametrize("formula", ["temp + I(temp**2)", "temp * C(line)"])
+def test_the_origin_of_a_covariate_changes_nothing(motors, formula):
+    """The same lives get the same density, so the posteriors are the same, and not just alike."""
+    heights = []
+    for offset in (-182.5, 0, 273.15):
+        covariates = {"temp": motors.covariates["temp"] + offset, "line": np.arange(40) % 2}
+        data = lb.Lifetimes(motors.lower, motors.exact, covariates=covariates)
+        model = specify(data, "weibull", formula=formula)
+        effects = np.random.default_rng(1).normal(size=(5, 4))[:, :, None] * 0.5
+        if not heights:
+            shifts = (
+                model.design.x @ (effects[:, : len(model.design.names), 0] / model.design.spread).T
+            )
+        slopes = np.linalg.lstsq(model.design.x, shifts)[0]
+        values = {"shape": 3.0, "scale": 2500.0} | dict(
+            zip(model.design.names, slopes, strict=True)
+        )
+        heights.append(model.target.log_density(model.target.coordinates(values)[None])[0])
+    np.testing.assert_allclose(heights[1:], [heights[0]] * 2, rtol=1e-7)
+
+
+def test_a_pymc_model_and_a_saved_fit_have_the_joint_prior(motors, tmp_path):
+    options = {"formula": "temp + I(temp**2)"}
+    fit = lb.fit(motors, "weibull", **options, method="importance", check=False, seed=1)
+    names = list(fit.priors)[2:]
+    x = np.c_[motors.covariates["temp"], motors.covariates["temp"] ** 2]
+    prior = stats.multivariate_normal(cov=9 * np.linalg.inv(np.cov(x.T, bias=True)))
+    assert [fit.priors[name].sigma for name in names] == pytest.approx(np.sqrt(np.diag(prior.cov)))
+    model, point = lb.build_model(motors, "weibull", **options), [-0.3, 0.0006]
+    logp = model.logp([model[name] for name in names])
+    assert logp.eval(dict(zip(names, point, strict=True)), mode="FAST_COMPILE") == pytest.approx(
+        prior.logpdf(point)
+    )
+    fit.save(tmp_path / "fit.nc")
+    assert lb.load(tmp_path / "fit.nc").priors == fit.priors
+
+
+def decided(fit):
+    return " ".join(said for said in fit.warnings if "prior" in said)
+
+
+def test_a_level_with_no_failures_is_left_to_the_prior(reference, tmp_path):
+    file = reference / "files" / "level_without_failures.csv"
+    fit = lb.fit(file, "weibull", formula="vendor", **EXACT)
+    assert "decides the interval of scale, vendor[T.C]" in decided(fit)
+    assert "prior decides" in repr(fit.quantile(0.1, {"vendor": "C"}))
+    assert "prior decides" not in repr(fit.quantile(0.1, {"vendor": "A"}))
+    page = fit.report(tmp_path, covariates={"vendor": "C"})
+    assert "How far the B10 life moves" in page.read_text("utf-8")
+    results = json.loads((tmp_path / "results.json").read_text("utf-8"))
+    assert any("B10 at vendor=C" in said for said in results["warnings"])
+    wider = {name: type(p)(p.mu, 2 * p.sigma) for name, p in fit.priors.items() if name != "shape"}
+    again = lb.fit(file, "weibull", wider, formula="vendor", **EXACT).quantile(0.1, {"vendor": "C"})
+    moved = [row["estimate"] for row in results["prior_sensitivity"].values()]
+    assert moved[0] > 2 * moved[1] > 4 * moved[2]
+    assert np.log(moved[0] / moved[1]) == pytest.approx(np.log(again.median / moved[1]), rel=0.15)
+
+
+def test_failures_at_one_stress_leave_the_slope_to_the_prior(reference):
+    fit = lb.fit(
+        reference / "files" / "failures_at_one_stress.csv",
+        "weibull",
+        formula="arrhenius(temp)",
+        **EXACT,
+    )
+    assert "arrhenius(temp)" in decided(fit)
+
+
+def test_a_direction_that_only_the_prior_fixes():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=60)
+    frame = pd.DataFrame(
+        {"time": rng.exponential(1, 60), "a": x, "b": x + 1e-3 * rng.normal(size=60)}
+    )
+    priors = {"a": "normal(0, 1)", "b": "normal(0, 5)"}
+    assert "prior" in decided(lb.fit(frame, "exponential", priors, formula="a + b", **EXACT))
+
+
+def test_a_conflict_is_named_even_if_the_likelihood_has_no_maximum():
+    fit = lb.fit([5, 5, 5], "weibull", {"shape": "between 1 and 3"}, **EXACT)
+    assert "disagree about shape" in decided(fit)
+    assert "or beyond" in decided(fit)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic"])
+def test_ordinary_fits_say_nothing(family, fans, repairs, motors, reference):
+    names = ("bearing_cage", "shock_absorber", "ball_bearings", "cracks", "aarset", "lfp1370")
+    for data in (fans, repairs, *(reference / f"{name}.csv" for name in names)):
+        fit = lb.fit(data, family, **EXACT)
+        assert fit.warnings == [], data
+        assert "prior" not in repr(fit.quantile(0.1))
+    assert lb.fit(motors, family, formula="arrhenius(temp)", **EXACT).warnings == []
