@@ -12,6 +12,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.inference.peaks.newton import Peak, tempered
+from lifebayes.inference.peaks.search import find_peak
 from lifebayes.models.likelihood import GROUP, Block
 from lifebayes.models.target import Lift, Target, Values
 
@@ -54,11 +55,20 @@ class Collapsed(Target):
 
     @classmethod
     def of(cls, target: Target) -> Self:
-        return cls(**target.fields() | {"groups": (), "one_peak": False}, whole=target)
+        return cls(**target.fields() | {"groups": ()}, whole=target)
 
     @property
     def rows(self) -> int:
         return self.whole.rows * (self.nodes + (6 if self.near else 15))
+
+    def starts(self, scan: tuple[float, ...]) -> Floats:
+        """Each point is costly, so where the pooled model has one peak, start only from that."""
+        if not self.one_peak:
+            return super().starts(scan)
+        pooled = find_peak(self.whole.pooled()).z.repeat(4, axis=0)
+        if "group_sd" not in self.names:
+            return pooled[None, :1]
+        return np.insert(pooled, self.names.index("group_sd"), [-4, -2.5, -1, 0.5], axis=1)[None]
 
     def uncondensed(self) -> Target:
         return Collapsed.of(self.whole.uncondensed())

@@ -40,7 +40,7 @@ class Rough(NamedTuple):
     log_shape: Array
     """NaN where the data show no scatter."""
     error: Array
-    """A measure of the error of `log_time`, enlarged where few failures or extrapolation give it a long tail."""
+    """The error of `log_time`, enlarged where few failures or extrapolation give it a long tail."""
 
 
 def default_slots(

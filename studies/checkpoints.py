@@ -12,7 +12,7 @@ from lifebayes.data.files import replacing, replacing_files
 from lifebayes.studies.tally import Tally
 
 FORMAT = 1
-"""Raise it when the layout changes, or when the same design would give other numbers."""
+"""Raise it when the layout changes. What makes a design give other numbers belongs in the design."""
 
 
 class Checkpoint:

@@ -69,7 +69,7 @@ class Side:
 
         def effects() -> Side:
             assert isinstance(target, Collapsed)
-            rng, count = np.random.default_rng(len(weight)), 500
+            rng, count = np.random.default_rng(len(weight)), 300
             drawn = target.draw_effects(points.z[resampled(weight, count, rng)], rng)
             noise = math.sqrt(1 / count + 1 / points.effective)
             return Side(
@@ -113,7 +113,7 @@ class Side:
             return np.where(self.weight > 0, self.density, 0), self.weight
         z, weight = self.z, self.weight
         if self.chains:
-            step = max(1, len(z) // int(np.clip(2e7 / self.target.rows, 400, 1000)))
+            step = max(1, len(z) // int(np.clip(4e6 / self.target.rows, 400, 1000)))
             z = z.reshape(self.chains, -1, z.shape[1])[:, ::step].reshape(-1, z.shape[1])
             weight = np.full(len(z), 1 / len(z))
         return self.target.log_density(z[None])[0], weight

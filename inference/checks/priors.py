@@ -110,11 +110,13 @@ def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
         )
     conflicts = [] if lacking else _conflicts(posterior, quantiles)
     if not lacking and (decided := [name for name in Sway(posterior).decided if name not in heavy]):
+        names, slopes = ", ".join(decided), set(decided) & set(posterior.target.slopes)
+        why = " That happens when a level has no failures, or when all are at one stress." * bool(
+            slopes
+        )
+        swayed = f"The prior decides the interval of {names}: a narrower or a wider one would move it.{why}"
         found.append(
-            f"The prior decides the interval of {', '.join(decided)}: a narrower or a wider prior "
-            f"would move it. The data say little there, as with a level that has no failures. {ADVICE}"
-            if not conflicts
-            else f"The prior pulls {', '.join(decided)} away from the data. {ADVICE}"
+            f"{f'The prior pulls {names} away from the data.' if conflicts else swayed} {ADVICE}"
         )
     return found + conflicts
 

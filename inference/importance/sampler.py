@@ -77,7 +77,7 @@ def importance_sample(
     rough = target.prepared(peaks) if isinstance(target, Collapsed) else target
     centre, width = target.prior_extent()
     prior = Mixture(np.ones(1), centre[None], np.diag(width)[None])
-    count = int(np.clip(3e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
+    count = int(np.clip(1e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
 
     def weigh(body: Mixture, size: int) -> Weighted:
         # The wider copies and the prior bound the weights of whatever the body misses.

@@ -24,11 +24,9 @@ def noise(target: Target, z: Floats) -> Floats:
     """
     if target.family.built_in:
         return np.zeros(len(z))
-    if "group_sd" in target.names:  # effects only stretch time, and integrating them out is rough
-        target, z = (
-            Target(**target.fields()).pooled(),
-            np.delete(z, target.names.index("group_sd"), 1),
-        )
+    if whole := getattr(target, "whole", None):  # integrating effects out is rough by itself
+        target = whole.pooled()
+        z = z[:, [whole.names.index(name) for name in target.names]]
     line = np.arange(-6, 7)[:, None] * np.cos(1.0 + np.arange(target.size))
     points = z[:, None, None] + _STEPS[:, None, None] * line
     heights = target.log_density(points.reshape(1, -1, target.size)).reshape(points.shape[:3])

@@ -59,9 +59,13 @@ def conflicted(target: Target, peak: Peak) -> Array:
     if target.one_peak:
         return np.zeros(target.batch, dtype=bool)
     centre, width = target.prior_extent()
-    return (np.maximum(np.abs(peak.z - centre), np.abs(centre) * (width < 1)) > 4 * width).any(
-        axis=1
-    )
+    return (np.maximum(np.abs(peak.z - centre), np.abs(centre)) > 4 * width).any(axis=1)
+
+
+def _may_have_more(target: Target, peaks: Peak) -> bool:
+    """A likelihood with one peak gets a second only from a prior that contradicts it."""
+    settled = target.likelihood_has_one_peak and len(peaks) == 1
+    return not (target.one_peak or (settled and not conflicted(target, peaks)[0]))
 
 
 def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
@@ -71,7 +75,7 @@ def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
     parameter, since a narrow peak hides behind a broad one. `hints` are further starts.
     """
     found = find_peak(target)
-    if not target.one_peak:
+    if _may_have_more(target, found):
         starts = target.starts(_FINE_SCAN if len(target.own) < 4 else _SCAN)[0]
         height = _heights(target, starts := _beside(target, starts, found))
         order = np.argsort(-height, kind="stable")
@@ -89,7 +93,7 @@ def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
 
 def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
     """The `peaks`, and any that climbs reach from random points of the prior and the data's range."""
-    if target.one_peak:
+    if not _may_have_more(target, peaks):
         return peaks
     (centre, width), count = target.prior_extent(), 2 * len(target.own)
     spread = 2 * even_points(16 * count, target.size, rng) - 1

@@ -32,7 +32,7 @@ USABLE_ERROR = 2e-3
 
 def can_integrate(target: Target) -> bool:
     """Whether quadrature applies to the model."""
-    return "group_sd" not in target.names and not target.groups and target.size <= MAX_PARAMETERS
+    return not getattr(target, "whole", target).groups and target.size <= MAX_PARAMETERS
 
 
 class Quadrature:

@@ -15,13 +15,13 @@ calibration = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(calibration)
 
 
-def test_the_posteriors_of_all_five_families_are_calibrated():
+def test_the_posteriors_of_all_five_families_a_regression_and_groups_are_calibrated():
     tables = [
         calibration.calibrate([family], 8 if len(model.priors) > 2 else 25, "quadrature", seed=0)
         for family, model in calibration.MODELS.items()
     ]
     table = pd.concat(tables)
-    assert len(table) == 20
+    assert len(table) == 34
     assert calibration.passes(table), table
 
 

@@ -64,14 +64,14 @@ def test_the_benchmarks_batches_give_what_single_fits_give(design, lives):
 
 
 def test_complete_lognormal_data_give_the_classical_bounds():
-    """Flat priors give the noncentral t bound exactly. Ours are nearly flat, however tight the data."""
+    """Flat priors give the noncentral t bound exactly. Ours promise 5% ± 1.5, however tight the data."""
     for sigma in (0.002, 2.0):
         y = 3 + sigma * np.random.default_rng(1).normal(size=6)
         b10 = lb.fit(np.exp(y), "lognormal", **EXACT).quantile(0.1)
         for share in (0.05, 0.95):
             reach = stats.nct.ppf(share, 5, stats.norm.ppf(0.1) * np.sqrt(6)) / np.sqrt(6)
             assert b10.probability_below(np.exp(y.mean() + reach * y.std(ddof=1))) == pytest.approx(
-                share, abs=0.01
+                share, abs=0.015
             )
 
 

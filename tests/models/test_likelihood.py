@@ -79,10 +79,11 @@ def test_the_pymc_model_has_the_engines_density(model):
         mode="FAST_COMPILE",
     )
     logp, *values = evaluate(point)
-    z = np.r_[
-        target.coordinates(dict(zip(names, values, strict=True))), point.get("group_standard", [])
-    ]
-    steps = sum(np.log(slot.step) for slot in target.slots)  # PyMC does not rescale a slope
+    named = dict(zip(names, values, strict=True))
+    sd, standard = named.get("group_sd", 1), point.get("group_standard", np.empty(0))
+    z = np.r_[target.coordinates(named), sd * standard]
+    # PyMC does not rescale a slope, and samples an effect in units of its sd.
+    steps = sum(np.log(slot.step) for slot in target.slots) - len(standard) * np.log(sd)
     assert target.log_density(z[None, None])[0, 0] - steps == pytest.approx(logp, rel=1e-10)
 
 
