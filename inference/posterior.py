@@ -1,7 +1,7 @@
 """`Posterior`: what any method finds, and all that a result may ask of it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -35,6 +35,8 @@ class Posterior:
     """Its default `draws` and `tune`."""
     least_tune: ClassVar[int] = 0
     has_chains: ClassVar[bool] = False
+    bad_starts: Sequence[str] = ()
+    """Warnings about a user's starts, which stand even if another method takes over."""
     record: dict[str, Any]
     """What a saved fit keeps of the method's work, besides the draws."""
     draws: dict[str, Floats]
@@ -169,6 +171,8 @@ class Posterior:
 
     @property
     def log_evidence(self) -> float:
+        if "log_evidence" in self.record:
+            return float(self.record["log_evidence"])
         if self.exact:
             return self.exact.log_evidence
         return self.weighted.log_evidence if self.weighted.reliable else math.nan

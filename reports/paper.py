@@ -95,7 +95,7 @@ class Paper(Reproduction):
         for warning in fit.warnings:
             if warning != fit.check.sentence:
                 self.callout(warning)
-        caption = "The check against quadrature. z is the gap in Monte Carlo standard errors."
+        caption = "The check by a second method. z is the gap in Monte Carlo standard errors."
         self.table("check", fit.check.table(), caption, digits=4, folded=True)
         self._results |= {"priors": priors, "warnings": fit.warnings}
         self._results["check"] = {"verdict": fit.check.verdict, "sentence": fit.check.sentence}

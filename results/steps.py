@@ -1,7 +1,9 @@
 """From a specification to a checked posterior: settle, find the peaks, run a method, check it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.life import Fitted
 
+_Checked = tuple[Posterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
 _LARGE_DATA = 5000  # distinct rows
 
@@ -37,18 +40,13 @@ def run(
     chosen = _choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)
-    posterior = chosen.run(target, peaks, settings, check, progress)
-    verdict, doubts = posterior.check(check)
-    if check and posterior.seen is not posterior.located[1]:
-        posterior = chosen.run(target, posterior.seen, settings, check, progress)
-        verdict, doubts = posterior.check(check)
-        again = f"The fit was repeated with a peak that only the check had found. {verdict}"
-        verdict = replace(verdict, sentence=again) if verdict.verdict == "agrees" else verdict
-    if method is None and verdict.verdict == "disagrees" and (better := _replacement(posterior)):
-        switch = f"{chosen.title} failed its check on this posterior, so {better[0].title} gave"
-        switch += " these results."
-        (posterior, verdict), doubts = better, [switch[0].upper() + switch[1:]]
+    attempt = partial(chosen.run, target, settings=settings, check=check, progress=progress)
+    posterior, verdict, doubts = _checked(attempt, peaks, check)
+    if method is None and verdict.verdict == "disagrees":
+        posterior, verdict, doubts = _replacement(posterior) or (posterior, verdict, doubts)
     posterior.record["peaks"] = posterior.located[1].z.tolist()
+    if check:
+        posterior.record["log_evidence"] = posterior.log_evidence
     doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
     return Fitted(spec, posterior), verdict, spec.doubts + doubts
 
@@ -84,7 +82,20 @@ def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
     return target, peaks
 
 
-def _replacement(failed: Posterior) -> tuple[Posterior, Check] | None:
+def _checked(attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool) -> _Checked:
+    """Run a method and check it; and once more, if the check finds another peak."""
+    posterior = attempt(peaks)
+    verdict, doubts = posterior.check(check)
+    if check and posterior.seen is not posterior.located[1]:
+        posterior = attempt(posterior.seen)
+        verdict, doubts = posterior.check(check)
+        if verdict.verdict == "agrees":
+            again = "The fit was repeated with a peak that only the check had found."
+            verdict = replace(verdict, sentence=f"{again} {verdict}")
+    return posterior, verdict, doubts
+
+
+def _replacement(failed: Posterior) -> _Checked | None:
     """Another method's posterior, if it passes its own check and has found no less probability."""
     target, most = failed.located[0], failed.log_evidence
     for method in (METHODS["quadrature"], METHODS["importance"]):
@@ -94,5 +105,7 @@ def _replacement(failed: Posterior) -> tuple[Posterior, Check] | None:
                 found = method.run(target, failed.seen, settings, True, False)
                 verdict = found.check(True)[0]
                 if verdict.verdict == "agrees" and not found.log_evidence < most - _SAME_MASS:
-                    return found, verdict
+                    switch = f"{failed.title} failed its check on this posterior, so {found.title}"
+                    switch = f"{switch[0].upper()}{switch[1:]} gave these results."
+                    return found, verdict, [switch, *failed.bad_starts]
     return None

@@ -1,5 +1,6 @@
 """Whether the priors decide the answer."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,8 +28,16 @@ class Sway:
         self.posterior, target = posterior, posterior.target
         self.z, self.weight = posterior.points()
         values = target.values(self.z) if not target.groups else posterior.values
-        gain = _log_prior(target.widened(0.5**0.5), values) - _log_prior(target, values)
+        narrow = [
+            slot if slot.transform == "logit" else slot.widened(0.5**0.5) for slot in target.slots
+        ]
+        gain = _log_prior(replace(target, slots=tuple(narrow)), values) - _log_prior(target, values)
         gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
+        # A uniform prior acts only through its ends, so each moves in by one posterior sd.
+        for slot in target.slots:
+            for end in set(slot.bounds) - {*slot.kind.domain, 0, np.inf}:
+                x = values[slot.name]
+                gain[(x - end) ** 2 < self.weight @ (x - self.weight @ x) ** 2] = -np.inf
         self.values, self.stronger = values, self.weight * np.exp(gain - gain.max())
 
     @quietly

@@ -70,10 +70,6 @@ class ByImportance(Posterior):
         check = compare(Side.of_points(self.weighted), second)
         return check, [check.sentence] * (check.verdict != "agrees")
 
-    @property
-    def log_evidence(self) -> float:
-        return float(self.record["log_evidence"])
-
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
     ) -> dict[str, float]:

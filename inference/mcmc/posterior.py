@@ -15,7 +15,7 @@ from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
 from lifebayes.inference.mcmc.compiled import Whitened
 from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.mcmc.samplers import Chains, sample
+from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.peaks.newton import Peak, tempered, triangular
 from lifebayes.inference.peaks.search import climb_from
 from lifebayes.inference.peaks.shares import Shares
@@ -34,7 +34,7 @@ class ByChains(Posterior):
     """It is checked by quadrature where that can serve, and otherwise by importance sampling."""
 
     has_chains = True
-    chains: Chains
+    divergences = 0
 
     @classmethod
     def run(
@@ -42,12 +42,10 @@ class ByChains(Posterior):
     ) -> Self:
         found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
         found.located = target, peaks
-        found.chains = sample(found.whitened(check), cls.method, settings, progress)
-        values, found.settings, found.stats = (
-            found.target.values(found.chains.z),
-            found.chains.settings,
-            found.chains.stats,
-        )
+        chains = sample(found.whitened(check), cls.method, settings, progress)
+        found.settings, found.stats = chains.settings, chains.stats
+        found.divergences, found.bad_starts = chains.divergences, chains.frozen
+        values = found.target.values(chains.z)
         found.draws = {name: values[name] for name in target.names}
         if found.target.groups:
             found.draws["group_effect"] = np.moveaxis(values["group_effect"], 0, -1)
@@ -88,8 +86,8 @@ class ByChains(Posterior):
 
     def check(self, wanted: bool) -> tuple[Check, list[str]]:
         steps = self.shape[0] * self.shape[1] * self.settings.thin
-        doubts = self.chains.frozen + sampler_warnings(
-            self._diagnostics, self.chains.divergences, steps
+        doubts = list(self.bad_starts) + sampler_warnings(
+            self._diagnostics, self.divergences, steps
         )
         if not wanted:
             sentence = (

@@ -22,7 +22,6 @@ from lifebayes.models.target import Target
 _SCAN = (0.0, -1.5, 1.5, -4.0, 4.0)
 _FINE_SCAN = (*_SCAN, 2.7)
 _WIDE_SCAN = (*_SCAN, -12.0, 12.0, -25.0, 25.0)
-
 _SWEEP = 0.3 * np.sinh(np.linspace(-3.6, 3.6, 21))
 _MOST_PEAKS = 6
 _NEGLIGIBLE = 14.0
@@ -33,13 +32,9 @@ _TERMS = 1_500_000
 
 def find_peak(target: Target) -> Peak:
     """One maximum for each data set of a batch, from the most promising starts."""
-    sets = np.arange(target.batch)
-    peak = maximise(
-        target.log_density,
-        best_of(target.log_density, target.starts(_SCAN[: 3 if target.batch > 1 else None]), sets)[
-            0
-        ],
-    )
+    scan = target.starts(_SCAN[: 3 if target.batch > 1 else None])
+    start = best_of(target.log_density, scan, np.arange(target.batch))[0]
+    peak = maximise(target.log_density, start)
     own = len(target.own)
     doubtful = ~peak.converged | (peak.sd.max(axis=1) > 3)
     if len(again := np.flatnonzero(doubtful)):

@@ -153,6 +153,12 @@ def test_a_direction_that_only_the_prior_fixes():
     assert "prior" in decided(lb.fit(frame, "exponential", priors, formula="a + b", **EXACT))
 
 
+@pytest.mark.parametrize(("upper", "said"), [(1.0, True), (2.2, False)])
+def test_a_uniform_prior_decides_only_where_the_posterior_presses_on_its_end(fans, upper, said):
+    fit = lb.fit(fans, "weibull", {"shape": lb.priors.Uniform(0, upper)}, **EXACT)
+    assert ("shape" in decided(fit)) == said
+
+
 def test_a_conflict_is_named_even_if_the_likelihood_has_no_maximum():
     fit = lb.fit([5, 5, 5], "weibull", {"shape": "between 1 and 3"}, **EXACT)
     assert "disagree about shape" in decided(fit)
