@@ -10,10 +10,12 @@ from lifebayes.data.arguments import Floats
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import SHAPE
 from lifebayes.distributions.namespace import LOG_2, Array
-from lifebayes.models.densities import density, normal
+from lifebayes.models.densities import broad, density, normal
 from lifebayes.models.likelihood import Block
 from lifebayes.models.priors import (
+    Broad,
     JointNormal,
+    LogBroad,
     LogNormal,
     Normal,
     PositiveNormal,
@@ -72,8 +74,9 @@ def default_slots(
         wary = _rough_fit(short, *known or (0.0, SHAPE.spread))
         chosen: Array = np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)
         rough = rough._replace(log_time=chosen[()])
-    spread = np.clip(11 * np.nan_to_num(rough.error), kind.spread, 100)
-    slots = {scale: _normal(scale, kind, kind.power * rough.log_time + 0.0, spread)}
+    spread = np.clip(4.2 * np.nan_to_num(rough.error), 3.5, 40)
+    centre = kind.power * rough.log_time + 0.0
+    slots = {scale: _centred(scale, kind, centre, kind.spread if known else spread, flat=not known)}
     if shape is not None:
         own_scale = (
             scale not in fixed and stated.get(scale, slots[scale].prior) == slots[scale].prior
@@ -83,7 +86,7 @@ def default_slots(
         lean = sign * scatter * 0.95 * _stopped_by_time(blocks) ** 2 * own_scale
         centre = sign * np.nan_to_num(rough.log_shape - 0.6) + lean * _SHAPE_SPREAD**2 + 0.0
         spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
-        slot = _normal(shape, family.kinds[shape], centre, spread)
+        slot = _centred(shape, family.kinds[shape], centre, spread)
         slots[shape] = replace(slot, lean=lean)
     return [slots[name] for name in family.kinds], rough.log_time
 
@@ -98,12 +101,12 @@ def _plain(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
     )
 
 
-def _normal(name: str, kind: Kind, centre: Array, spread: Array) -> Slot:
+def _centred(name: str, kind: Kind, centre: Array, spread: Array, *, flat: bool = False) -> Slot:
     if np.ndim(centre):
-        return Slot(
-            name, kind, Relative(kind.spread), special=normal(centre, spread, logged=kind.positive)
-        )
-    return Slot(name, kind, (LogNormal if kind.positive else Normal)(centre, spread))
+        special = (broad if flat else normal)(centre, spread, logged=kind.positive)
+        return Slot(name, kind, Relative(kind.spread), special=special)
+    real, logged = (Broad, LogBroad) if flat else (Normal, LogNormal)
+    return Slot(name, kind, (logged if kind.positive else real)(centre, spread))
 
 
 def _stopped_by_time(blocks: Sequence[Block]) -> Array:

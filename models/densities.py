@@ -13,6 +13,7 @@ from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array
 from lifebayes.models import priors
 
 normal_score = NormalDist().inv_cdf
+_BROAD_SD = math.sqrt(math.gamma(0.75) / math.gamma(0.25))
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,48 @@ class _LogNormal(Density):
         return normal(mu + lean * (factor**2 - 1) * sigma**2, factor * sigma, logged=True)
 
 
+class _Broad(Density):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        square = ((x - numbers[0]) / numbers[1]) ** 2
+        return -square * square
+
+    def quantile(self, p: float) -> float:
+        reach = (
+            NUMPY.gammaincinv(0.25, abs(2 * p - 1)) ** 0.25
+        )  # its fourth power is a gamma variable
+        return self.numbers[0] + math.copysign(reach, p - 0.5) * self.numbers[1]
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        logged, (centre, reach) = self.support == POSITIVE, self.numbers
+
+        def random(rng: np.random.Generator, size: Any) -> Array:
+            x = centre + reach * rng.choice([-1, 1], size) * rng.gamma(0.25, size=size) ** 0.25
+            return np.exp(x) if logged else x
+
+        return pm.CustomDist(
+            name,
+            logp=lambda x: self.constant + self.kernel(x, pm.math.log(x), *self.numbers),
+            random=random,
+            support_point=lambda rv, size: pm.math.full_like(rv, np.float64(self.quantile(0.5))),
+            **{"default_transform": pm.distributions.transforms.log} if logged else {},
+        )
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        return broad(
+            self.numbers[0], factor * self.numbers[1] * _BROAD_SD, logged=self.support == POSITIVE
+        )
+
+
+class _LogBroad(_Broad):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        return _Broad.kernel(log_x, None, *numbers) - log_x
+
+    def quantile(self, p: float) -> float:
+        return np.exp(np.minimum(super().quantile(p), 709))
+
+
 class OnCoordinate(Density):
     """Unlike the others, it is the density of the coordinate, which comes as `log_x`."""
 
@@ -152,6 +195,12 @@ def normal(mu: Array, sigma: Array, *, logged: bool) -> Density:
     return _LogNormal(constant, (mu, sigma)) if logged else _Normal(constant, (mu, sigma), REAL)
 
 
+def broad(mu: Array, sigma: Array, *, logged: bool) -> Density:
+    """Like `normal`."""
+    constant, numbers = -np.log(2 * math.gamma(1.25) * sigma / _BROAD_SD), (mu, sigma / _BROAD_SD)
+    return _LogBroad(constant, numbers) if logged else _Broad(constant, numbers, REAL)
+
+
 def density(prior: priors.Prior) -> Density:
     """The density of a prior that has been `applied` to a parameter."""
     match prior:
@@ -172,6 +221,8 @@ def density(prior: priors.Prior) -> Density:
             return _Normal(-math.log(sigma) - LOG_SQRT_2PI - math.log(kept), (mu, sigma))
         case priors.Normal(mu, sigma) | priors.LogNormal(mu, sigma):
             return normal(mu, sigma, logged=isinstance(prior, priors.LogNormal))
+        case priors.Broad(mu, sigma):
+            return broad(mu, sigma, logged=isinstance(prior, priors.LogBroad))
         case priors.Relative(sigma):
             return OnCoordinate(-math.log(sigma) - LOG_SQRT_2PI, (sigma,))
     raise TypeError(f"{prior!r} has no density.")

@@ -114,6 +114,22 @@ class JointNormal(Normal):
 
 
 @dataclass(frozen=True)
+class Broad(Prior):
+    """A real θ has mean `mu` and sd `sigma`, and a density ∝ exp(−c·(θ − mu)⁴).
+
+    It is flatter than a normal where the data are, and ends more sharply, which keeps a far tail
+    from deciding a posterior mean.
+    """
+
+    mu: float
+    sigma: float
+
+
+class LogBroad(Broad):
+    """The same for log θ."""
+
+
+@dataclass(frozen=True)
 class Between(Prior):
     """The parameter lies between `lower` and `upper` with this probability.
 

@@ -11,7 +11,7 @@ from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc import convergence
 from lifebayes.models import densities
-from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, panels, symbol
+from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, log_axis, panels, symbol
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
 from lifebayes.results.quantity import Quantity
@@ -47,6 +47,8 @@ class PosteriorPlots:
             for end in quantity.hpd:
                 ax.axhline(end, color=INK, linewidth=0.6)
             ax.margins(x=0)
+            if quantity.draws.min() > 0 and quantity.draws.max() > 50 * quantity.median:
+                log_axis(ax, "y")  # or one far draw would flatten all the others
             label(ax, "Iteration" * (quantity is chosen[-1]), symbol(quantity.labels[0]))
         for ax, quantity in zip(axes[1::2] if ergodic_mean else [], chosen, strict=False):
             self._draw_ergodic(ax, quantity, last=quantity is chosen[-1])

@@ -17,17 +17,20 @@ from lifebayes.models.specification import Covariates
 from lifebayes.results.fit import Fit
 from lifebayes.results.life import Fitted
 
-_FACTORS = {"Twice as wide": 2.0, "As fitted": 1.0, "Half as wide": 0.5}
+_FACTORS = {"Twice as wide": 2.0, "As it is": 1.0, "Half as wide": 0.5}
 
 
 def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[str, Any]]:
-    """Its median and 95% interval with every prior's width changed. NaN where no method can serve."""
+    """Its median and 95% interval with every prior's width changed. NaN where no method can serve.
+
+    All three are integrated in the same way, so that a chain's noise does not pass for a change.
+    """
     rows = {}
     for name, factor in _FACTORS.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)
             try:
-                b10 = (fit if factor == 1 else _again(fit, factor)).quantile(0.1, covariates)
+                b10 = _again(fit, factor).quantile(0.1, covariates)
                 rows[name] = {"estimate": b10.median, "interval": list(b10.eti)}
             except InputError:
                 rows[name] = {"estimate": np.nan, "interval": [np.nan] * 2}

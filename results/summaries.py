@@ -53,9 +53,8 @@ def summarise(
     ]
     for label, element in zip(numbered([e.label for e in elements]), elements, strict=True):
         row = describe(element.marginal, level, full)
-        notes += missing_moments([label], [row]) + (
-            [] if of else posterior.caveats(label, row["sd"])
-        )
+        caveats = [] if of else posterior.caveats(label, row["sd"])
+        notes += caveats or missing_moments([label], [row])
         if by_chain:
             absent = {name: value for name, value in row.items() if not np.isfinite(value)}
             for chain, draws in enumerate(element.draws()[:, None]):

@@ -112,6 +112,11 @@ def test_a_pymc_model_and_a_saved_fit_have_the_joint_prior(motors, tmp_path):
     assert lb.load(tmp_path / "fit.nc").priors == fit.priors
 
 
+def test_a_far_tail_does_not_decide_the_mean_of_b10(reference):
+    b10 = lb.fit(reference / "bearing_cage.csv", "weibull", **EXACT).quantile(0.1)
+    assert b10.median < b10.mean < b10.quantile(0.9)
+
+
 def decided(fit):
     return " ".join(said for said in fit.warnings if "prior" in said)
 

@@ -27,6 +27,23 @@ def test_density_and_quantiles_are_scipys(prior, frozen):
     assert as_prior(str(prior)) == prior
 
 
+@pytest.mark.parametrize("logged", [False, True])
+def test_the_broad_default_is_scipys_generalised_normal_in_numpy_and_pymc(logged):
+    import pymc as pm
+
+    ours = density((P.LogBroad if logged else P.Broad)(0.3, 0.7))
+    theirs = stats.gennorm(4, 0.3, 0.7 / stats.gennorm(4).std())
+    there = np.log if logged else np.positive
+    np.testing.assert_allclose(ours.pdf(X) * X**logged, theirs.pdf(there(X)), rtol=1e-10)
+    assert there(ours.quantile(0.3)) == pytest.approx(theirs.ppf(0.3))
+    with pm.Model() as model:
+        variable = ours.pymc(pm, "x")
+    assert np.exp(pm.logp(variable, 2.0).eval(mode="FAST_COMPILE")) == pytest.approx(ours.pdf(2.0))
+    assert model.initial_point() == pytest.approx({"x_log__" if logged else "x": 0.3})
+    draws = pm.draw(variable, 500, random_seed=1, mode="FAST_COMPILE")
+    assert stats.kstest(there(draws), theirs.cdf).pvalue > 1e-3
+
+
 def test_a_normal_on_a_positive_parameter_is_cut_off_and_renormalised():
     prior, frozen = applied(P.Normal(1, 2), "shape", SHAPE), stats.truncnorm(-0.5, np.inf, 1, 2)
     np.testing.assert_allclose(density(prior).pdf(X), frozen.pdf(X))
