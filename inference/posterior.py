@@ -141,12 +141,20 @@ class Posterior:
         }
         return {name: self.marginal(f, guarded[name]) for name, f in self.target.reported.items()}
 
-    def marginal(self, function: Function, guarded: bool = True) -> Marginal:
-        """The posterior of a function. Unless `guarded`, its moments are taken to exist."""
-        return self._sampled(function, self.at_draws(function).reshape(1, -1), guarded)
+    def marginal(self, function: Function, guarded: bool = True, share: bool = False) -> Marginal:
+        """The posterior of a function. Unless `guarded`, its moments are taken to exist.
 
-    def _sampled(self, function: Function, draws: Floats, guarded: bool) -> Marginal:
-        return Sampled(draws, (lambda log_f: self.exists(function, log_f)) if guarded else None)
+        A `share` lies between 0 and 1, which may settle that an expectation exists.
+        """
+        return self._sampled(function, self.at_draws(function).reshape(1, -1), guarded, share)
+
+    def _sampled(self, function: Function, draws: Floats, guarded: bool, share: bool) -> Marginal:
+        @quietly
+        def guard(log_f: Transform) -> bool:
+            bounded = share and (log_f(np.linspace(0, 1, 65)[None]) < np.inf).all()
+            return bool(bounded) or self.exists(function, log_f)
+
+        return Sampled(draws, guard if guarded else None)
 
     def exists(self, function: Function, log_f: Transform) -> bool:
         """Whether E exp(log_f(function)) is finite."""

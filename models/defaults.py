@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import SHAPE
-from lifebayes.distributions.namespace import LOG_2, Array
+from lifebayes.distributions.namespace import Array
 from lifebayes.models.densities import broad, density, normal
 from lifebayes.models.likelihood import Block
 from lifebayes.models.priors import (
@@ -23,7 +23,7 @@ from lifebayes.models.priors import (
     Relative,
     Uniform,
 )
-from lifebayes.models.slot import Slot
+from lifebayes.models.slot import Slot, Stretch
 
 REVISION = 2
 """Raise it when a default changes, so that a study's checkpoints can tell."""
@@ -43,6 +43,8 @@ class Rough(NamedTuple):
     """NaN where the data show no scatter."""
     error: Array
     """The error of `log_time`, enlarged where few failures or extrapolation give it a long tail."""
+    ahead: Array
+    """How far `log_time` lies beyond the oldest age."""
 
 
 def default_slots(
@@ -88,6 +90,9 @@ def default_slots(
         spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
         slot = _centred(shape, family.kinds[shape], centre, spread)
         slots[shape] = replace(slot, lean=lean)
+        if not known:
+            stretch = Stretch(shape, sign, np.nan_to_num(rough.log_shape), rough.ahead)
+            slots[scale] = replace(slots[scale], stretch=stretch)
     return [slots[name] for name in family.kinds], rough.log_time
 
 
@@ -126,26 +131,35 @@ def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
     """With a normal penalty on the log shape, which makes the estimate exist for any data.
 
     With heavy censoring a typical life lies far beyond the typical time in the data, so a plain
-    average would put the default priors in the wrong place. Intervals count as their midpoints, and
-    entry ages are ignored.
+    average would put the default priors in the wrong place. A unit that failed in an interval counts as
+    exposed for half of it, and entry ages are ignored.
     """
-    parts = [
-        (sum(b.y) / len(b.y) - LOG_2 * (b.kind == "left"), b.weight, b.weight * (b.kind != "right"))
-        for b in blocks
-        if b.kind != "entry"
-    ]
-    if not parts:
-        return Rough(0.0, np.nan, np.nan)
-    y, weight, failed = (np.concatenate(column) for column in zip(*parts, strict=True))
-    top = y.max(axis=0)
-    y, failures = y - top, failed.sum(axis=0)
+    used = [block for block in blocks if block.kind != "entry"]
+    if not used:
+        return Rough(0.0, np.nan, np.nan, 0.0)
+    top = np.max([block.y[-1].max(axis=0) for block in used], axis=0)
+    ends = [(y, b.weight / (1 if b.kind in ("exact", "right") else 2)) for b in used for y in b.y]
+    y, weight = (np.concatenate(column) for column in zip(*ends, strict=True))
+    y, failed = y - top, [block for block in used if block.kind != "right"]
+    failures, last, first = (
+        sum((b.weight * part(b)).sum(axis=0) for b in failed) + 0 * top
+        for part in (lambda b: 1, lambda b: b.y[-1] - top, lambda b: b.y[0] - top)
+    )
 
     def log_exposure(log_shape: Array) -> Array:
         return np.log((weight * np.exp(np.maximum(np.exp(log_shape) * y, -600))).sum(axis=0))
 
+    def log_width(block: Block, log_shape: float) -> Array:
+        """Of the failures' densities or probabilities, beside the cumulative hazard at their ends."""
+        if len(block.y) == 1:
+            return block.weight.sum(axis=0) * log_shape * (block.kind == "exact")
+        gap = np.exp(log_shape) * (block.y[0] - block.y[1])
+        return (block.weight * np.log(1e-300 - np.expm1(gap))).sum(axis=0)
+
     grid = _LOG_SHAPES.reshape(-1, *[1] * (y.ndim - 1))
-    exposure = np.array([log_exposure(value) for value in _LOG_SHAPES])
-    height = failures * (grid - exposure) + np.exp(grid) * (failed * y).sum(axis=0)
+    height = np.exp(grid) * last + np.array(
+        [sum(log_width(b, x) for b in failed) - failures * log_exposure(x) for x in _LOG_SHAPES]
+    )
     height -= ((grid - centre) / spread) ** 2 / 2
     best = np.clip(height.argmax(axis=0), 1, len(grid) - 2)
     below, at, above = (np.take_along_axis(height, best[None] + i, axis=0)[0] for i in (-1, 0, 1))
@@ -157,10 +171,12 @@ def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
         np.minimum((log_exposure(log_shape) - np.log(some)) / np.exp(log_shape), 100),
         0,
     )
-    log_shape = np.where(((failed * y).sum(axis=0) < 0) | (spread < 1), log_shape, np.nan)
+    log_shape = np.where((first < 0) | (spread < 1), log_shape, np.nan)
     ahead, shape = np.maximum(beyond, 0), np.exp(log_shape)
     error = np.hypot(ahead, 1 / shape) * (1 + ahead * shape / 2.5) / some**0.75
-    return Rough(top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()])
+    return Rough(
+        top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()], ahead[()]
+    )
 
 
 def slope_slots(

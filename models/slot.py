@@ -1,15 +1,37 @@
 """`Slot`: a free parameter of a model."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes.distributions.definition import Kind
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.models.densities import Density, OnCoordinate, density
 from lifebayes.models.priors import Prior
+
+
+class Stretch(NamedTuple):
+    """Measures a log scale from the oldest age, in units of 1 / shape.
+
+    With few failures the posterior is a long, bent ridge in the log scale itself, and nearly round in
+    this coordinate. The units stop growing at a tenth of the rough shape, where the prior ends the ridge.
+    """
+
+    shape: str
+    sign: int
+    """-1 if the parameter is the reciprocal of a shape."""
+    log_shape: Array
+    ahead: Array
+
+    def log_factor(
+        self, xp: Namespace, values: Mapping[str, Array], lift: Callable[..., Array]
+    ) -> Array:
+        relative = self.sign * xp.log(values[self.shape]) - lift(self.log_shape)
+        return -xp.logaddexp(2 * relative, math.log(0.01)) / 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +47,7 @@ class Slot:
     """The power of the parameter that its default prior has been multiplied by."""
     special: Density | None = None
     """Its density, where the prior's record cannot give that alone."""
+    stretch: Stretch | None = None
 
     @cached_property
     def density(self) -> Density | None:
@@ -32,7 +55,10 @@ class Slot:
 
     def take(self, index: Array) -> "Slot":
         """For some of the data sets of a batch."""
-        return replace(self, special=self.special and self.special.take(index), lean=0.0)
+        parts: list[Array] = [x[index] if np.ndim(x) else x for x in self.stretch or ()]
+        stretch = Stretch(*parts) if parts else None
+        special = self.special and self.special.take(index)
+        return replace(self, special=special, lean=0.0, stretch=stretch)
 
     def widened(self, factor: float) -> "Slot":
         """With a prior so many times as wide."""

@@ -73,6 +73,12 @@ class Specification:
         """What a reader needs to know to interpret the parameters."""
         held = ", ".join(f"{name} = {value:g}" for name, value in self.target.fixed.items())
         notes = [f"Held fixed: {held}."] if held else []
+        notes += [
+            f"The default prior of {slot.name} is nearly flat. Its centre is off the data on purpose: with "
+            "units still running, that keeps the bounds on a life true to their level."
+            for slot in self.target.slots
+            if abs(slot.lean) > 0.1
+        ]
         if self.design:
             notes.append(
                 f"The {self.family.name} parameters hold at the mean covariates. A "

@@ -115,13 +115,15 @@ class Target:
     @property
     def structure(self) -> Hashable:
         """What two targets share if they differ only in the numbers that pass through a `Lift`."""
-        slots = tuple((s.name, s.transform, s.density and s.density.kernel) for s in self.slots)
+        slots = tuple(
+            (s.name, s.transform, s.density and s.density.kernel, not s.stretch) for s in self.slots
+        )
         rows = tuple(block.kind for block in self.blocks)
         names = *self.fixed, *self.slopes
         return self.family, slots, names, rows, len(self.groups), self.mixing is None
 
     def without_priors(self) -> "Target":
-        slots = tuple(replace(slot, prior=None) for slot in self.slots)
+        slots = tuple(replace(slot, prior=None, stretch=None) for slot in self.slots)
         return replace(self, slots=slots, mixing=None, one_peak=self.likelihood_has_one_peak)
 
     @property
@@ -168,7 +170,9 @@ class Target:
         }
         centre, width = self.coordinates(middle), np.full((self.batch, len(self.slots)), 4.0)
         for i, slot in enumerate(self.slots):
-            if slot.name in plain:
+            if slot.stretch:
+                centre[..., i] = 0.0
+            elif slot.name in plain:
                 ends = [middle | {slot.name: plain[slot.name].quantile(p)} for p in (0.16, 0.84)]
                 width[:, i] = (self.coordinates(ends[1]) - self.coordinates(ends[0]))[..., i] / 2
             elif isinstance(slot.density, OnCoordinate):
@@ -211,15 +215,22 @@ class Target:
             log_prior = -log_jacobian
         for i, slot in self.in_order():
             origin = slot.origin(values, log_time)
+            own = z[i]
+            if stretch := slot.stretch:
+                log_factor, ahead = stretch.log_factor(xp, values, lift), lift(stretch.ahead)
+                own, log_jacobian = (
+                    (own + ahead) * xp.exp(log_factor) - ahead,
+                    log_jacobian + log_factor,
+                )
             if slot.transform == "log":
-                log_x = log_slope = z[i] + origin
+                log_x = log_slope = own + origin
                 x = xp.exp(log_x)
             elif slot.transform == "logit":
                 low, log_width = lift(slot.bounds[0]), lift(np.log(np.ptp(slot.bounds)))
                 log_above = log_width - xp.softplus(-z[i])
                 x, log_x, log_slope = low + xp.exp(log_above), None, log_above - xp.softplus(z[i])
             else:
-                x, log_x = lift(slot.step) * z[i] + origin, None
+                x, log_x = lift(slot.step) * own + origin, None
                 log_slope = lift(np.log(slot.step))
             values[slot.name], log_jacobian = x, log_jacobian + log_slope
             if density := slot.density:
@@ -235,7 +246,9 @@ class Target:
 
     def in_order(self) -> list[tuple[int, Slot]]:
         """A parameter whose unit depends on another comes after it."""
-        return sorted(enumerate(self.slots), key=lambda item: item[1].kind.times is not None)
+        return sorted(
+            enumerate(self.slots), key=lambda item: bool(item[1].kind.times or item[1].stretch)
+        )
 
     @quietly
     def coordinates(self, values: Mapping[str, Array]) -> Floats:
@@ -248,6 +261,10 @@ class Target:
             else:
                 origin, logged = slot.origin(known, self.log_time), slot.transform == "log"
                 z.append(np.log(x) - origin if logged else (x - origin) / slot.step)
+            if stretch := slot.stretch:
+                z[-1] = (z[-1] + stretch.ahead) / np.exp(
+                    stretch.log_factor(NUMPY, known, _same)
+                ) - stretch.ahead
         stacked = np.stack(np.broadcast_arrays(*z), axis=-1)
         return stacked if self.mixing is None else stacked @ np.linalg.inv(self.mixing).T
 

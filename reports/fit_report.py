@@ -142,12 +142,10 @@ def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> N
     report.section("Priors")
     report.facts(inner(fit).spec.prior_texts())
     target = inner(fit).spec.target
-    leans = " With units still running, the default leans towards less scatter, to keep the bounds true."
     report.text(
         "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
         "logarithm has mean m and standard deviation s, as does LogBroad, which has a flatter top and "
         "shorter tails. A gamma has a shape and a rate."
-        + leans * any(abs(slot.lean) > 0.1 for slot in target.slots)
         + " JointNormal coefficients are tied as their covariates are."
         * (target.mixing is not None)
     )

@@ -33,7 +33,7 @@ def percent(share: float) -> str:
         return "–"
     if 0.99 < share < 1:
         return f"{100 * share:.{min(12, 1 - math.floor(math.log10(100 * (1 - share))))}f}%"
-    return f"{short(100 * share)}%"
+    return "under 0.00001%" if 0 < share < 1e-7 else f"{short(100 * share)}%"
 
 
 def printable(text: str) -> str:

@@ -67,19 +67,31 @@ def best_maximum(
         near = [
             j
             for j in range(i + 1, len(maxima))
-            if maxima.value[j] > found.peak.value[0] - _SIMILAR
+            if (
+                maxima.value[j] > found.peak.value[0] - _SIMILAR
+                or maxima.log_mass[j] > maxima.log_mass[i] - 1
+            )
             and _is_verified(target, maxima.take(np.array([j])))
         ]
         said = [*found.warnings]
         if spikes:
-            said.insert(0, f"{spikes[0]} This is the highest maximum away from there.")
+            said.insert(
+                0,
+                f"{str(spikes[0]).removesuffix(' ' + _REMEDY)} This is the highest maximum away from there.",
+            )
         if near:
+            narrow = (
+                maxima.log_mass[near].max() - maxima.value[near].max()
+                > maxima.log_mass[i] - maxima.value[i] + 3
+            )
             places = "; ".join(
                 f"{maxima.value[j]:.4f} at {target.words(maxima.z[j])}" for j in near
             )
             said.append(
                 f"The likelihood has other maxima of similar height: {places}. The intervals describe "
                 f"only the highest, {found.peak.value[0]:.4f}. A Bayesian fit weighs them all."
+                + " The highest is a narrow spike that rests on a few units, so prefer another."
+                * bool(narrow)
             )
         return replace(found, warnings=tuple(said)), maxima.take(np.array(near, dtype=int))
     raise NoEstimateError(str(spikes[0]))
@@ -96,12 +108,18 @@ def _is_verified(target: Target, peak: Peak) -> bool:
 
 
 def _require_digits(target: Target, peak: Peak) -> None:
-    if lost_digits(target, peak.z)[0]:
+    if not lost_digits(target, peak.z)[0]:
+        return
+    if peak.sd.min() < 1e-7:
         raise _SpikeError(
-            f"No maximum likelihood estimate exists for {target.family.name} where its likelihood seems "
-            f"highest, near {target.words(peak.z[0])}: there the formula has lost its digits to "
-            f"rounding. {LOST_DIGITS}"
+            f"No maximum likelihood estimate exists for {target.family.name}: the likelihood rises without "
+            f"bound on a spike at one failure, near {target.words(peak.z[0])}. {_REMEDY}"
         )
+    raise _SpikeError(
+        f"No maximum likelihood estimate exists for {target.family.name} where its likelihood seems "
+        f"highest, near {target.words(peak.z[0])}: there the formula has lost its digits to "
+        f"rounding. {LOST_DIGITS}"
+    )
 
 
 def _examine(spec: Specification, target: Target, peak: Peak) -> Maximum:

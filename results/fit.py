@@ -119,7 +119,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         elements = [
             Element(
                 label,
-                partial(posterior.marginal, f),
+                partial(posterior.marginal, f, share=request.is_probability),
                 partial(posterior.at_draws, f),
                 partial(self._swayed, f),
             )

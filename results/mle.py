@@ -190,7 +190,8 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         for name, x in self.params.items():
             if kind == "profile":
                 if name in self._target.names:
-                    found[name] = self._profile(name).interval(reach)
+                    low, high = self._profile(name).interval(reach)
+                    found[name] = min(low, x), max(high, x)  # one that runs away is an end itself
             elif name in bounded:
                 first, last = bounded[name]
                 low, high = Estimate(

@@ -89,9 +89,8 @@ class Sway:
         spread = np.atleast_2d(np.cov((self.z / width).T, aweights=self.weight, bias=True))
         loose = np.linalg.eigh(spread)[1][:, -1]
         if self.moved(self.z / width @ loose) > SWAYED:
-            return [
-                f"a combination of {' and '.join(np.compress(np.abs(loose) > 0.2, target.names))}"
-            ]
+            names = np.compress(np.abs(loose) > 0.2, target.names)
+            return ["a combination of " * (len(names) > 1) + " and ".join(names)]
         return []
 
 
@@ -103,7 +102,9 @@ def _log_prior(target: Target, values: Values) -> Floats:
 def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
     """Where a prior decides the answer. `lacking` is what the data lack, if anything."""
     quantiles = {name: m.quantile(_SHARES)[0] for name, m in posterior.parameters.items()}
-    heavy, found = _outweighing(posterior.target, quantiles), []
+    # Quartiles that lie on different peaks say nothing of the prior.
+    one_peak = len(posterior.located[1]) == 1
+    heavy, found = _outweighing(posterior.target, quantiles) if one_peak else {}, []
     if lacking:
         found.append(
             f"With {lacking}, the data bound the life on one side only. The other end of every "
@@ -171,7 +172,9 @@ def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
         # A climb that has not ended still shows a conflict, if it gained more than chance would give.
         gain = best.value[0] - plain.log_density(start[None])[0, 0]
         for name, x in (
-            plain.values(best.z[0]).items() if settled or gain > 3 + target.size / 2 else ()
+            plain.values(best.z[0]).items()
+            if gain > (0.5 if settled else 3 + target.size / 2)
+            else ()
         ):
             low, *_, high = quantiles.get(name, (x, x))
             if not low <= x <= high:

@@ -59,8 +59,11 @@ def conflicted(target: Target, peak: Peak) -> Array:
 
 def _may_have_more(target: Target, peaks: Peak) -> bool:
     """A likelihood with one peak gets a second only from a prior that contradicts it."""
-    settled = target.likelihood_has_one_peak and len(peaks) == 1
-    return not (target.one_peak or (settled and not conflicted(target, peaks)[0]))
+    if target.one_peak or not target.likelihood_has_one_peak or len(peaks) > 1:
+        return not target.one_peak
+    # No coordinate says where the data would put a coefficient, so any narrow prior may contradict them.
+    narrow = np.delete(target.prior_extent()[1], target.own) < 1.5
+    return bool(narrow.any() or conflicted(target, peaks)[0])
 
 
 def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
@@ -81,6 +84,7 @@ def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
         )
         found += _explore(target, np.concatenate([*shapes, starts[list(others)]]))
         found += _climb(target, target.prior_extent()[0][None])
+        found = _with_other_slopes(target, found, np.array([3.0, -3.0, 1.5, -1.5]))
     if hints is not None and len(hints):
         found += _climb(target, hints)
     return distinct(target, found)
@@ -101,7 +105,9 @@ def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
         ladder = rng.choice(chosen, rungs := 6 if len(target.shapes) < 3 else 4)
         ladder[:, i] = 9 * ((np.arange(rungs) + rng.random()) / rungs - 0.5)
         chosen = np.r_[_swept(target, ladder, i), chosen]
-    return with_more(target, peaks, _explore(target, rng.permutation(chosen)))
+    more = peaks + _explore(target, rng.permutation(chosen))
+    offsets = np.array([1, -1, 1, -1]) * (np.array([2, 2, 0.5, 0.5]) + 2 * rng.random(4))
+    return with_more(target, peaks, _with_other_slopes(target, more, offsets))
 
 
 def climb_from(target: Target, peaks: Peak, starts: Floats) -> Peak:
@@ -133,6 +139,24 @@ def _beside(target: Target, starts: Floats, peak: Peak) -> Floats:
     starts = starts.copy()
     starts[:, _many(target)] = peak.z[0, _many(target)]
     return starts
+
+
+def _with_other_slopes(target: Target, found: Peak, offsets: Floats) -> Peak:
+    """More climbs, with the coefficients free and a shape first held away from the best peak.
+
+    With little scatter the data decide the coefficients, and with much of it the priors do.
+    """
+    if not target.slopes:
+        return found
+    best, count = (
+        found.z[found.score.argmax()],
+        max(2, 10 * _TERMS // (target.rows * target.size**2)),
+    )
+    for i in target.shapes[:2]:
+        starts = best + offsets[:count, None] * np.eye(target.size)[i]
+        held = maximise_holding(_one_set(target), starts, [i], tolerance=0.1, iterations=25)
+        found += _climb(target, held.z)
+    return found
 
 
 def _swept(target: Target, starts: Floats, held: int) -> Floats:

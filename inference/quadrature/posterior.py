@@ -10,6 +10,8 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.importance.sampler import importance_sample
+from lifebayes.inference.importance.tempering import normalised, resampled
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.posterior import Posterior, evaluated
@@ -61,7 +63,14 @@ class ByQuadrature(Posterior):
 
     def check(self, wanted: bool) -> tuple[Check, list[str]]:
         if wanted:
-            check = compare(self.side(), Side.of_points(self.weighted))
+            check = compare(side := self.side(), Side.of_points(self.weighted))
+            if check.verdict != "agrees":
+                # It may be the points that lack a tail. Covering the nodes too leaves them unbiased.
+                rng = self.rng(stream=5)
+                nodes = side.z[resampled(normalised(np.log(side.weight) / 2), 4000, rng)]
+                wider = importance_sample(self.located[0], self.seen, rng, 6000, nodes)
+                self.weighted, self.seen = wider, wider.peaks
+                check = compare(side, Side.of_points(wider))
             return check, [check.sentence] * (check.verdict != "agrees")
         nodes = sum(part.lattice.weight.size for part in self.pieces.parts)
         sentence = (
@@ -91,11 +100,11 @@ class ByQuadrature(Posterior):
     def _many_values(self) -> Values:
         return self._independent(_MANY_DRAWS)
 
-    def marginal(self, function: Function, guarded: bool = True) -> Marginal:
+    def marginal(self, function: Function, guarded: bool = True, share: bool = False) -> Marginal:
         if (exact := self.pieces.marginal(function)).is_smooth():
             return exact
         draws = evaluated(function, self._many_values, _MANY_DRAWS)
-        return self._sampled(function, draws[None], guarded)
+        return self._sampled(function, draws[None], guarded, share)
 
     def exists(self, function: Function, log_f: Transform) -> bool:
         return bool(self.pieces.marginal(function).exists(log_f)[0])
