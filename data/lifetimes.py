@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lifebayes.data.arguments import Floats, floats, whole
-from lifebayes.data.columns import check_order, covariate_frame
+from lifebayes.data.columns import check_order, covariate_frame, matched
 from lifebayes.data.errors import InputError, RowError
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Lifetimes:
         The age at which observation began, on the same clock as `time`. Default: 0.
     covariates
         A data frame, or a dict of columns, with one row per time, for `formula` and `group`.
-        Like the other columns they are matched by position, never by a pandas index.
+        Columns are matched by position, with a warning if their pandas indexes disagree.
     time_unit
         A label for reports, such as "hours".
     """
@@ -67,6 +67,7 @@ class Lifetimes:
         covariates: Any = None,
         time_unit: str | None = None,
     ) -> None:
+        covariates = matched(covariates, time)
         _check_order(covariates, time=time, event=event, count=count, entry=entry)
         age = _column("time", time)
         failed = _column("event", 1 if event is None else event, len(age))
@@ -94,6 +95,7 @@ class Lifetimes:
         An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
         Equal ends give an exact failure.
         """
+        covariates = matched(covariates, lower)
         _check_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
         start = _column("lower", lower)
         end = _column("upper", upper, len(start))
