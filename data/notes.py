@@ -1,6 +1,7 @@
 """How a table was understood, and what is still in doubt."""
 
 from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass
 
 from lifebayes.data.lifetimes import Lifetimes
@@ -22,11 +23,32 @@ class Notes(tuple[str, ...]):
     roles: tuple[tuple[str, str], ...] = ()
     """Each column's header and role, in the table's order."""
     doubts: tuple[Doubt, ...] = ()
+    otherwise: tuple[tuple[str, Lifetimes], ...] = ()
+    """Each column whose role was inferred, and the data if it is a covariate after all."""
 
 
 def findings(data: Lifetimes) -> Notes:
     """What the reader found. Data that were built by hand have no layout and no doubts."""
     return data.notes if isinstance(data.notes, Notes) else Notes(data.notes)
+
+
+def numerals_note(name: str) -> str:
+    """The note on a column of numbers that is kept as text. It stays with a saved fit's data."""
+    return f"{name!r} is kept as written. In a formula it is a number, except under C()."
+
+
+def with_covariates(data: Lifetimes, used: Collection[str]) -> Lifetimes:
+    """`data`, with any inferred role taken back from the columns that a model has `used`."""
+    for name, other in findings(data).otherwise:
+        if name in used and other.covariates is not None:
+            if data.covariates is not None and name in data.covariates:
+                continue
+            found = copy(other)
+            found.source, found.time_unit = data.source, data.time_unit
+            own = {} if data.covariates is None else dict(data.covariates.items())
+            found.covariates = other.covariates.assign(**own)
+            return with_covariates(found, used)
+    return data
 
 
 def reading_warnings(data: Lifetimes, used: Collection[str] = ()) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError, RowError, unknown
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import numerals_note
 from lifebayes.models.formula import Expression, parse
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ class Design:
     def __init__(self, data: Lifetimes, formula: str, parameters: Collection[str]) -> None:
         parsed, self.variables = parse(formula)
         self.formula, self.frame = formula, _columns(data, self.variables)
+        for name in _as_numbers(parsed):
+            if numerals_note(name) in data.notes and not _is_number(self.frame[name]):
+                self.frame[name] = _numbers(self.frame[name], name)
         self._terms = _Terms(parsed, self.frame)
         assert data.covariates is not None
         for name in self._terms.bare:
@@ -138,10 +142,8 @@ class _Terms:
         keys: dict[str, Any] = {}
         for factor in dict.fromkeys(factor for term in formula for factor in term.factors):
             keys[factor.expr] = factor
-            if (method := factor.eval_method.value) != "literal":
-                read = Expression.column if method == "lookup" else Expression.parsed
-                key, expression = f"<{len(keys):04}>", read(factor.expr)
-                assert expression is not None
+            if expression := _expression(factor):
+                key = f"<{len(keys):04}>"
                 self._factors[key], keys[factor.expr] = (
                     expression,
                     Factor(key, eval_method="lookup"),
@@ -221,6 +223,19 @@ class Groups:
             raise InputError(f"{error} For a new group, leave {self.name} out.") from None
 
 
+def _expression(factor: Any) -> Expression | None:
+    """What one of Formulaic's factors stands for, unless it is a constant."""
+    if (method := factor.eval_method.value) == "literal":
+        return None
+    return (Expression.column if method == "lookup" else Expression.parsed)(factor.expr)
+
+
+def _as_numbers(formula: Any) -> set[str]:
+    """The columns that a formula uses other than as C(column)."""
+    found = filter(None, (_expression(factor) for term in formula for factor in term.factors))
+    return {name for f in found if not (f.is_category and f.is_column) for name in f.columns}
+
+
 def _is_number(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
@@ -277,6 +292,9 @@ def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
             if column.dtype == object and len(set(map(type, column))) > 1:
                 column = column.map(label)
             chosen[name] = column.astype("category").cat.remove_unused_categories()
+            levels = chosen[name].cat.categories
+            if numerals_note(name) in data.notes and not _is_text(chosen[name]).any():
+                chosen[name] = chosen[name].cat.reorder_categories(sorted(levels, key=float))
     return chosen
 
 

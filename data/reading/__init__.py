@@ -18,6 +18,7 @@ import numpy as np
 from lifebayes.data.columns import is_frame, is_pandas
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import with_covariates
 from lifebayes.data.reading.assemble import assemble
 from lifebayes.data.reading.files import load
 from lifebayes.data.reading.frames import counted, from_columns
@@ -121,7 +122,7 @@ def read(
 def as_lifetimes(data: Any, covariates: Sequence[str] = ()) -> Lifetimes:
     """`data` as `Lifetimes`: from a sequence of times, a DataFrame, a dict of columns or a path."""
     if isinstance(data, Lifetimes):
-        return data
+        return with_covariates(data, covariates)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read(data, covariates=covariates)
     if is_pandas(data) and data.ndim == 1 and (frame := counted(data)) is not None:

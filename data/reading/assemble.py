@@ -1,5 +1,9 @@
 """From a table of raw columns to `Lifetimes`."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from lifebayes.data.errors import InputError, RowError
@@ -36,12 +40,13 @@ def assemble(table: Table, options: Options) -> Lifetimes:
     try:
         with np.errstate(all="ignore"):  # cells such as 1e999 are refused by name, further on
             table = without_totals(table, options)
-            return _lifetimes(Roles(table, options))
+            return _lifetimes(table, options)
     except RowError as error:
         raise error.relabelled(table.label) from None
 
 
-def _lifetimes(roles: Roles) -> Lifetimes:
+def _lifetimes(table: Table, options: Options) -> Lifetimes:
+    roles = Roles(replace(table, notes=list(table.notes)), options)
     place, layout = len(roles.notes), recognise(roles)
     _refuse_short_lines(roles, layout)
     rows = layout.build(roles)
@@ -61,8 +66,19 @@ def _lifetimes(roles: Roles) -> Lifetimes:
         if source is None:
             raise
         raise InputError(str(error.relabelled(lambda i: roles.table.label(source[i])))) from None
-    data.notes = _notes(roles, layout, place)
+    data.notes = notes = _notes(roles, layout, place)
+    notes.otherwise = tuple(_otherwise(table, roles))
     return data
+
+
+def _otherwise(table: Table, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
+    """The readings in which a column with an inferred role is a covariate, for a later formula."""
+    for role in ("count", "entry", "last_inspected"):
+        column, options = roles.of.get(role), roles.options
+        if column and not getattr(options, role) and column.header.role not in ("count", "entry"):
+            with suppress(InputError):
+                named = replace(options, covariates=(*options.covariates, column.name))
+                yield column.name, _lifetimes(table, named)
 
 
 def _notes(roles: Roles, layout: Layout, place: int) -> Notes:

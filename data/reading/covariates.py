@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import RowError
+from lifebayes.data.notes import numerals_note
 from lifebayes.data.reading.numbers import is_number, read_numbers
 from lifebayes.data.reading.roles import Roles
 from lifebayes.data.reading.table import Column, listed, shown
 
 _PADDED = re.compile(r"0\d+")
+_PLAIN = re.compile(r"[+-]?\d*\.?\d+")
 _LONG = re.compile(r"\d{16,}")
 _TRAILING_ZERO = re.compile(r"\d+\.\d*[1-9]0+")
 _ABBREVIATION = re.compile(r"[A-Z]{2,6}")
@@ -29,20 +31,24 @@ def read_covariates(roles: Roles, source: NDArray[np.intp] | None) -> dict[str, 
         if column.original is not None:
             kept[name] = (column if source is None else column.take(source)).original
         else:
-            kept[name] = _values(roles, column)[slice(None) if source is None else source]
+            kept[name] = _values(roles, column, name)[slice(None) if source is None else source]
     if kept:
         roles.notes.append(f"Other columns, kept as covariates: {listed(map(repr, kept))}.")
     return kept or None
 
 
-def _values(roles: Roles, column: Column) -> NDArray[Any]:
+def _values(roles: Roles, column: Column, name: str) -> NDArray[Any]:
     if sum(map(is_number, column.sample)) >= len(column.sample) / 2:
         try:
             numbers = read_numbers(column, roles.table, roles.options.decimal)
             if not numbers.marks.any():
                 if (label := _lost_label(column, numbers.values)) is None:
                     return numbers.values
-                roles.notes.append(f"{column} is kept as text, so that {label} stays as written.")
+                roles.notes.append(
+                    f"{column} is kept as text, so that {label} stays as written."
+                    if _merges(column, numbers.values)
+                    else numerals_note(name)
+                )
         except RowError as error:
             row = error.rows[0]
             if column.name in roles.options.covariates and is_number(column.cells[row]):
@@ -60,6 +66,13 @@ def _values(roles: Roles, column: Column) -> NDArray[Any]:
         texts[written.index("NA")] = "NA"
         roles.notes.append(f"In {column}, NA is a label. Leave a cell empty if it is missing.")
     return np.array(texts, dtype=object)[codes]
+
+
+def _merges(column: Column, values: Floats) -> bool:
+    """Whether the cells are no plain numbers, or two that differ would be the same number."""
+    cells = [cell for cell in column.distinct[0] if cell is not None]
+    plain = all(_PLAIN.fullmatch(str(cell)) for cell in cells)
+    return not plain or len(np.unique(values[~np.isnan(values)])) < len(set(map(str, cells)))
 
 
 def _lost_label(column: Column, values: Floats) -> str | None:

@@ -97,10 +97,34 @@ def test_the_same_rows_in_two_orders():
     frame = pd.DataFrame({"time": [9, 5, 7], "event": [1, 0, 1]})
     ordered = frame.sort_values("time")
     for build in (lb.Lifetimes, lambda time, event: lb.read({"time": time, "event": event})):
-        with pytest.raises(lb.InputError, match="different orders"):
-            build(ordered.time, frame.event[::-1])
-        with pytest.warns(lb.AnalysisWarning, match="different orders"):
-            build(ordered.time, frame.event)
+        for event in (frame.event[::-1], frame.event):
+            with pytest.warns(lb.AnalysisWarning, match="different orders"):
+                assert build(ordered.time, event).exact.tolist() == (event == 1).tolist()
+
+
+def test_a_sorted_covariate_joins_the_rows_of_its_frame():
+    frame = pd.DataFrame({"time": [9, 5, 7], "a": [1, 2, 3], "b": [30, 10, 20]})
+    columns = {"a": frame.a, "b": frame.b.sort_values()}
+    assert lb.Lifetimes(frame.time, covariates=columns).covariates.equals(frame[["a", "b"]])
+    with pytest.warns(lb.AnalysisWarning, match="another order"):
+        assert lb.Lifetimes([9, 5, 7], covariates=columns).covariates.equals(frame[["a", "b"]])
+
+
+@pytest.mark.parametrize("formula", ["step", "log(step)", "C(step)"])
+def test_padded_numbers_are_numbers_in_a_formula(formula):
+    steps, times = ["02", "02", "9", "9", "010", "010"], [50, 70, 31, 45, 20, 38]
+    text = "time,step\n" + "\n".join(map("{},{}".format, times, steps))
+    data = lb.read(io.StringIO(text))
+    assert data.covariates["step"].tolist() == steps
+    plain = {"time": times, "step": list(map(int, steps))}
+    found, wanted = (lb.mle(source, "weibull", formula=formula) for source in (data, plain))
+    assert list(found.params.values()) == pytest.approx(list(wanted.params.values()))
+    use = {"step": 9 if formula == "C(step)" else 5}
+    assert found.quantile(0.1, use).estimate == pytest.approx(wanted.quantile(0.1, use).estimate)
+
+
+def test_labels_that_are_one_number_stay_categories():
+    assert len(Design(lb.read(FILES / "versions.csv"), "fw", ()).names) == 2
 
 
 def test_counts_with_the_times_in_their_index():
