@@ -4,7 +4,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.reading.status import token
-from lifebayes.data.reading.table import Column
+from lifebayes.data.reading.table import Column, Mask
 
 _SAMPLE, _FEW_AGES = 5000, 60
 
@@ -30,7 +30,29 @@ def are_serials(values: Floats) -> bool:
     head = values[:_SAMPLE]
     if len(head) < 3 or not are_whole(head) or len(np.unique(head)) < len(head):
         return False
-    return bool(np.ptp(head) < len(values) or (head.min() >= 1000 and np.ptp(head) < head.min()))
+    # A few small counts are often neighbours by chance.
+    run = np.ptp(head) < len(values) and (len(head) > 5 or head.min() > 20)
+    return bool(run or (head.min() >= 1000 and np.ptp(head) < head.min()))
+
+
+def are_years(values: Floats | None) -> bool:
+    """Whether the values are years of the calendar, and not round numbers of that size."""
+    if values is None:
+        return False
+    filled = values[~np.isnan(values)]
+    return bool(np.isin(filled[:_SAMPLE], np.arange(1940, 2061)).all() and (filled % 50).any())
+
+
+def are_alike(values: Floats) -> bool:
+    """Whether the values are all of one size, as those of a measurement are."""
+    return bool(np.nanmax(values) <= 3 * np.nanmin(values))
+
+
+def pools_survivors(values: Floats, running: Mask) -> bool:
+    """Whether some running row has far more than any failed one, as counts of units do."""
+    if running.all() or not running.any():
+        return False
+    return bool(values[running].max() >= 4 * max(1, values[~running].max()))
 
 
 def are_settings(values: Floats) -> bool:
@@ -77,6 +99,8 @@ def could_be_earlier(values: Floats | None, time: Floats) -> bool:
     if len(share) > 1 and np.ptp(share) <= 0.02 * share.max():  # the time again, in another unit
         return False
     inspections = np.isin(filled[:_SAMPLE], time).all()
+    if not inspections and (are_years(filled) or (are_alike(filled) and np.median(share) < 0.25)):
+        return False
     return bool(
         filled.min() == 0 or inspections or not (are_settings(filled) or are_serials(filled))
     )

@@ -124,6 +124,7 @@ _TALLIES = {
     for tally, phrases in {
         "failures": (
             "failures, fails, events, deaths, returns, claims, rejects, ausfalle, ausfaelle, "
+            "warranty claims, warranty returns, field returns, field failures, new failures, "
             "defaillances, pannes, deces, fallas, fallos, muertes, falhas, guasti, retours, "
             "devoluciones, rucklaufer, отказы"
         ),
@@ -143,12 +144,16 @@ _TALLIES = {
         ),
         "shipped": (
             "shipped, shipments, ship, sold, sales, produced, production, delivered, built, "
-            "volume, ausgeliefert, verkauft, expedies, vendus, enviados, vendidos"
+            "volume, ausgeliefert, verkauft, expedies, vendus, enviados, vendidos, venduti, "
+            "spediti, population, fleet size, installed base, fielded, installed, service"
         ),
         "units": ", on test, test, tested, inspected, sample size, samples, devices, size",
     }.items()
     for phrase in _phrases(phrases)
 }
+_ONLY_IF_NUMBERED = _phrases(
+    "risk, risiko, start, entered, exposed, test, size, installed, service"
+)
 _SIDES = {
     "seen": re.compile(r"last (follow|seen|contact|obs)|follow ?up|current (age|hours)"),
     "running": re.compile(r"\b(cens|susp|running|surviv(ed|or)|unfailed|run ?outs?\b|zensiert)"),
@@ -158,10 +163,13 @@ _LABELS = re.compile(
     r"\b(id|serial|sn|site|plant|location|region|country|city|market|customer|vendor|supplier|"
     r"manufacturer|make|brand|model|line|machine|operator|shift|lot|batch|group|arm|sex|gender|"
     r"treatment|trt|material|design|product|part|position|side|colou?r|version|fw|firmware|rev|"
-    r"revision|build|name|zip|equipment|asset|rack|station|standort|werk|charge|lote|sitio)\d*\b"
+    r"revision|build|name|zip|equipment|asset|rack|station|standort|werk|charge|lote|sitio|"
+    r"serie\w*|seriale|matricola|usine|planta|bay|slot|channel|chamber|vin|tag no)\d*\b|"
+    r"\w (no|nr|code)$|\wnummer\b"
 )
 _MEASURES = re.compile(
-    r"\b(temp|temperatur\w*|celsius|kelvin|deg\w*|volt\w*|kv|v|current|amps?|stress|strain|load|"
+    r"\b(temp[cfk]?|\w*temperatu\w*|hardness|humid\w*|feucht\w*|tension|presion|pression|"
+    r"celsius|kelvin|deg\w*|volt\w*|kv|v|current|amps?|stress|strain|load|"
     r"pressure|humidity|rh|speed|rpm|torque|force|power|dose|length|width|height|thickness|"
     r"diameter|mass|price|cost|score|rate|ratio|percent|year|month|week|day|spannung|druck)\d*\b"
 )
@@ -267,6 +275,6 @@ def _tally(words: list[str], text: str) -> str | None:
     numbered = len(rest) < len(words) or "#" in text
     if tally == "failed" and numbered:
         return None if words[0] == "no" and words[1] != "failed" and "." not in text else "failures"
-    if rest in (["risk"], ["risiko"], ["start"], ["entered"], ["exposed"], ["test"], ["size"]):
+    if " ".join(rest) in _ONLY_IF_NUMBERED:
         return tally if numbered or re.match("at.?risk", text) else None
     return None if words in (["no"], ["nr"]) else tally

@@ -12,17 +12,22 @@ from lifebayes.data.reading.roles import Roles, Rows
 from lifebayes.data.reading.table import Column, Mask, listed
 from lifebayes.data.reading.tallies import note_timing, stacked
 
-_MANY_PAIRS = 10
+_MANY_PAIRS = 6
 
 
 def take_chart(roles: Roles) -> bool:
     """Whether the table is a Nevada chart. If so, its columns get their roles."""
     asked = (roles.options.layout or "").startswith("nevada")
     columns = [c for c in roles.free() if periods.is_period(c.name)]
-    sizes = [c for c in roles.free() if c not in columns and are_whole(roles.peek(c))]
-    sizes = [c for c in sizes if c.header.tally == "shipped"] or [
-        c for c in sizes if c.header.tally == "units" and c.header.words != "total"
+    others = roles.free() if len(columns) > 1 else []
+    whole = [c for c in others if c not in columns and are_whole(roles.peek(c))]
+    sizes = [c for c in whole if c.header.tally == "shipped"] or [
+        c for c in whole if c.header.tally == "units" and c.header.words != "total"
     ]
+    # Under months of the calendar, the one other column of numbers can only be the units.
+    unknown = len(whole) == 1 and not (whole[0].header.is_known or whole[0].header.is_covariate)
+    if unknown and not whole[0].header.unit and not any(periods.numbered(c.name) for c in columns):
+        sizes = whole
     timed = set(roles.of) - {"shipped"} or roles.free("time", "lower", "upper")
     if len(columns) < 2 or not (sizes or "shipped" in roles.of) or (timed and not asked):
         if asked:
@@ -52,12 +57,13 @@ def chart(roles: Roles) -> Rows:
     if layout is None:
         starts_late = (filled.any(axis=1) & ~filled[:, 0]).any() and filled[:, -1].sum() > 1
         ends_early = (filled.any(axis=1) & ~filled[:, -1]).any()
-        if all(numbers) and starts_late and ends_early:
+        heads = np.array([number[0] if number else np.nan for number in numbers])
+        years = ((heads > 1900) & (heads < 2200)).all() or periods.are_serial_dates(heads)
+        if all(numbers) and starts_late and not years and (ends_early or not _is_stairs(filled)):
             raise ask(
-                "Rows of the chart have empty cells at both ends. Give --layout nevada-age if its "
-                "columns are ages, or --layout nevada-calendar if they are periods of the calendar."
+                "The chart's empty cells do not show what its columns are. Give --layout nevada-age "
+                "if they are ages, or --layout nevada-calendar if they are periods of the calendar."
             )
-        years = all(number and 1900 < number[0] < 2200 for number in numbers)
         layout = "nevada-age" if all(numbers) and not (starts_late or years) else "nevada-calendar"
     read = _by_age if layout == "nevada-age" else _by_calendar
     lower, upper, reached, unit = read(roles, columns, returns)
@@ -67,6 +73,22 @@ def chart(roles: Roles) -> Rows:
     starts = upper if timing == "end" else lower
     parts = list(zip(starts.T, upper.T, np.nan_to_num(returns).T, strict=True))
     return stacked([*parts, (reached, np.inf, shipped - total)])
+
+
+def _is_stairs(filled: Mask) -> bool:
+    """Whether the rows begin in successive columns, in any order, with as many in each."""
+    sizes = np.bincount(filled[filled.any(axis=1)].argmax(axis=1), minlength=1)
+    return bool(np.ptp(sizes) == 0)
+
+
+def _doubt_empty_cells(roles: Roles, returns: Floats, layout: str, reading: str) -> None:
+    """Where no returns are an empty cell, the filled cells do not show the time in service."""
+    if not (returns == 0).any() and not roles.options.layout:
+        sentence = (
+            f"{reading}, but the chart has no 0, so an empty cell may be a period with no returns. "
+            f"Write 0 in each such cell, or confirm with --layout {layout}."
+        )
+        roles.doubts.append(Doubt(sentence))
 
 
 def _check_row_totals(roles: Roles, total: Floats) -> None:
@@ -104,6 +126,11 @@ def _by_age(
             "give --layout nevada-calendar if the columns are periods of the calendar."
         )
         roles.doubts.append(Doubt(sentence))
+    lengths = np.where(filled, np.arange(1, len(ends) + 1), 0).max(axis=1)
+    young = np.bincount(lengths, minlength=len(ends) + 1)[lengths.min() : -1]
+    if (lengths > filled.sum(axis=1)).any() or (young.size and np.ptp(young)):
+        reading = "Each shipment's age is read from its last filled cell"
+        _doubt_empty_cells(roles, returns, "nevada-age", reading)
     lower, upper = (np.broadcast_to(ages, returns.shape) for ages in (np.r_[0, ends[:-1]], ends))
     return lower, upper, np.where(filled, upper, 0).max(axis=1), unit
 
@@ -132,6 +159,9 @@ def _by_calendar(
                 break
     else:
         age = _ages_from_staircase(roles, across / step, filled)
+        if not _is_stairs(filled[:, np.argsort(across)]):
+            reading = "Each shipment's start is read from its first filled cell"
+            _doubt_empty_cells(roles, returns, "nevada-calendar", reading)
     roles.notes.append(
         f"This is a Nevada chart by calendar, from {columns[0]} to {columns[-1]}. The first "
         f"shipment's first period in service is {columns[int(np.abs(age[0] - 1).argmin())]}."

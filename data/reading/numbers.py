@@ -31,8 +31,9 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", 
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]+)\.?")
 _CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.A)
-_BEFORE = re.compile(r"<=?|≤|(?:less than|under|up to|before) ", re.I)
-_AFTER = re.compile(r">=?|≥|(?:more than|over|after) ", re.I)
+_BEFORE = re.compile(r"<=?|≤|(?:less than|under|up to|before|unter|bis|moins de|menos de) ", re.I)
+_AFTER = re.compile(r">=?|≥|(?:more than|over|after|über|plus de|más de) ", re.I)
+_OR_MORE = re.compile(r"(?:\+| (?:or|and) (?:more|over|above|up))$", re.I)
 _RANGE = re.compile(
     r"[(\[\]] ?(.+?) ?(?:, |; ?|,) ?(.+?) ?[)\]\[]|>?(.+?) ?(?:[-–—]|\.\.+| to | bis | à | a ) ?<?(.+)"
 )
@@ -141,7 +142,7 @@ def _split(cell: str) -> tuple[str, int, str | None]:
     if before := _BEFORE.match(cell):
         text, mark = cell[before.end() :], -1
     else:
-        text = cell[after.end() if (after := _AFTER.match(cell)) else 0 :].removesuffix("+")
+        text = _OR_MORE.sub("", cell[after.end() if (after := _AFTER.match(cell)) else 0 :])
         mark = int(text != cell)
     text = text.strip()
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := unit_named(match[2])):

@@ -15,6 +15,8 @@ _FOREIGN = (
     "januar februar marz april mai juni juli august september oktober november dezember",
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
 )
 _NAMES = (MONTHS, *map(str.split, _FOREIGN))
 _NAMED = re.compile(r"(?:(\d{4})[-/. ]*)?([a-z]{3,10})\.?(?:[-/' ]*(\d\d|\d{4}))?", re.A)
@@ -32,7 +34,7 @@ def numbered(cell: Any) -> tuple[int, str | None] | None:
     """The number in a cell such as `3` or `Month 3`, and its unit."""
     if match := _NUMBERED.fullmatch(fold(str(cell)[:40])):
         word = match[1] + match[3]
-        unit = unit_named(word) if len(word) > 1 else None
+        unit = unit_named(word) if len(word) > 1 or match[3] in ("h", "d") else None
         if unit or word in _PERIOD_WORDS:
             return int(match[2]), unit
     return None
@@ -45,6 +47,10 @@ def calendar(columns: list[Any], rows: list[Any], order: str | None) -> tuple[Fl
         return _dated(labels, n, order)
     if not all(map(_month, columns)):
         numbers = np.array([(numbered(label) or [np.nan])[0] for label in labels], dtype=float)
+        if are_serial_dates(numbers[:n]):
+            first = dt.datetime(1899, 12, 30)
+            days = zip(labels, numbers, strict=True)
+            return _dated([first + dt.timedelta(d) if d > 0 else x for x, d in days], n, order)
         return numbers[:n], numbers[n:], (numbered(columns[0]) or (0, None))[1] or "periods"
     months = [_month(label) or _month_of(moment_of(label, order or "dmy")) for label in labels]
     year, month = np.array([m or (np.nan, np.nan) for m in months], dtype=float).T
@@ -56,6 +62,12 @@ def calendar(columns: list[Any], rows: list[Any], order: str | None) -> tuple[Fl
     ):  # with no years, the newest shipment is taken to be the nearest to the last return
         down += 12 * np.floor((across.max() + 1 - down.max()) / 12)
     return across, down, "months"
+
+
+def are_serial_dates(numbers: Floats) -> bool:
+    """Whether a chart's headers are a spreadsheet's day numbers, a week to a year apart."""
+    recent = (numbers > 30_000) & (numbers < 60_000)
+    return bool(recent.all() and (numbers % 10).any() and np.diff(np.sort(numbers)).max() <= 366)
 
 
 def _dated(labels: list[Any], n: int, order: str | None) -> tuple[Floats, Floats, str]:

@@ -102,6 +102,7 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Kind]:
         return {}
     if about_censoring or {"l", "r", "i"} <= found or len(found & {"lc", "rc", "ic"}) > 1:
         kinds |= {t: _INITIALS[t[0]] for t in found if re.fullmatch("[lri]c?|e", t)}
+    kinds |= {t: _INITIALS[stem] for t, stem in stems.items() if stem != t and stem in _INITIALS}
     if not about_censoring and header.role == "event":
         kinds.pop("none", None)  # no event
     sides = set(kinds.values()) - {Kind.EXACT}
@@ -203,6 +204,22 @@ def _may_count(column: Column) -> bool:
     return column.header.tally in ("failures", "failed") and column.header.words != "event"
 
 
+def _as_numbers(column: Column, filled: list[str]) -> str:
+    """What to do about a status that holds whole numbers beyond 0 and 1."""
+    if column.header.is_measure:
+        return "numbers of units in place of shares, headed failures and suspensions"
+    if column.header.tally in ("suspensions", "removed", "survivors"):
+        return (
+            f"--suspensions {column} if they are numbers of units, with --failures for the numbers "
+            "failed. If they are ages, head the two lists 'failure times' and 'suspension times'"
+        )
+    counts = f"--failures {column} if they are numbers of units"
+    if _may_count(column):
+        return counts
+    modes = "--failed with the codes of failure modes, if that is what they are"
+    return f"{counts}; or {modes}" if max(map(len, filled)) > 1 or max(filled) > "3" else modes
+
+
 def _legend(column: Column) -> dict[str, bool]:
     pairs = _LEGEND.findall(fold(f"{column.name} {column.unit_row}"))
     pairs += [(code, word) for word, code in re.findall(r"([a-z]+) ?= ?(\d)", fold(column.name))]
@@ -263,11 +280,7 @@ def _from_cells(column: Column, filled: list[str], one_failed: bool | None) -> d
             for name, codes in _CODES.items()
             if set(filled) <= set(_from_codes(name))
         ]
-        readings.append(
-            f"--failures {column} if they are numbers of units"
-            if _may_count(column)
-            else "--failed with the codes of failure modes, if that is what they are"
-        )
+        readings.append(_as_numbers(column, filled))
         column.refuse(
             column.where(lambda cell: token(cell) not in ("0", "1", None)),
             f"A status is 1 or 0. Correct the row, or give {'; or '.join(readings)}. {IN_PYTHON}",

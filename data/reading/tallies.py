@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from lifebayes.data.arguments import Floats
 from lifebayes.data.notes import Doubt
 from lifebayes.data.reading import status
-from lifebayes.data.reading.content import are_whole, numbers_the_rows
+from lifebayes.data.reading.content import are_whole, are_years, numbers_the_rows
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.roles import Roles, Rows
-from lifebayes.data.reading.spans import read_ends, read_spans
+from lifebayes.data.reading.spans import read_ends, read_spans, without_gaps
 from lifebayes.data.reading.table import Column, Mask
 
 Order = tuple[NDArray[np.intp], Mask]
@@ -39,7 +39,12 @@ def take_tallies(roles: Roles) -> bool:
     if "shipped" in of:
         return True
     roles.take("at_risk", _counting(roles, "at_risk"))
-    for column in _counting(roles, "suspensions", "removed"):
+    for column in _counting(roles, "suspensions") + _counting(roles, "removed"):
+        if {"failures", "suspensions"} <= set(of) and np.array_equal(
+            _filled(roles, column), _filled(roles, of["failures"]) + _stated(roles)
+        ):
+            roles.more.append((column, "total"))  # all who left, for whatever reason
+            continue
         if "suspensions" in of:
             roles.more.append((column, "suspensions"))
         of.setdefault("suspensions", column)
@@ -66,7 +71,18 @@ def take_tallies(roles: Roles) -> bool:
 def _counting(roles: Roles, *tallies: str) -> list[Column]:
     """The free columns of whole numbers that are headed as one of `tallies`."""
     found = [c for c in roles.undated() if c.header.tally in tallies and are_whole(roles.peek(c))]
+    found = [c for c in found if c.header.tally != "shipped" or not _is_dated(roles, c)]
     return [c for c in found if c.header.tally != "units" or not numbers_the_rows(c)]
+
+
+def _is_dated(roles: Roles, column: Column) -> bool:
+    return column.header.words in ("built", "produced") and are_years(roles.peek(column))
+
+
+def _stated(roles: Roles) -> Floats:
+    """The numbers withdrawn, over all the columns that count them."""
+    columns = [column for column, role in roles.assigned.items() if role == "suspensions"]
+    return sum((_filled(roles, column) for column in columns), np.zeros(len(roles.table)))
 
 
 def _filled(roles: Roles, column: Column) -> Floats:
@@ -111,16 +127,20 @@ def _is_tally(roles: Roles, failures: Column) -> bool:
 
 
 def follows_failures(roles: Roles, column: Column, failures: Column) -> bool:
-    """Whether `column` falls by just the failures from row to row, within each sample."""
+    """Whether `column` falls by just the units that fail or leave, within each sample."""
     units, failed = _filled(roles, column), _filled(roles, failures)
     if failures.header.tally == "cumulative":
         return bool(np.ptp(units) == 0 and column.header.tally == "units")
-    if column.header.tally == "survivors":
-        units = units + failed
-    for order, first in _orders(roles, -(2 * units + (failed == 0)), without=column):
-        if not first.all() and not _left_over(units, failed, (order, first))[1].any():
-            return True
-    return False
+    gone = failed + _stated(roles)
+    starts = [units + failed, units + gone] if column.header.tally == "survivors" else [units]
+    return any(_falls_by(roles, column, start, gone) for start in starts)
+
+
+def _falls_by(roles: Roles, column: Column, units: Floats, gone: Floats) -> bool:
+    return any(
+        not first.all() and not _left_over(units, gone, (order, first))[1].any()
+        for order, first in _orders(roles, -(2 * units + (gone == 0)), without=column)
+    )
 
 
 def _orders(roles: Roles, age: Floats, without: Column | None = None) -> Iterator[Order]:
@@ -162,7 +182,8 @@ def _spans(roles: Roles) -> tuple[Floats, Floats]:
         return read_spans(roles, of["time"])
     lower, upper = read_ends(roles, of["lower"], False), read_ends(roles, of["upper"], True)
     of["lower"].refuse(np.isnan(lower) & np.isnan(upper), "An interval needs at least one end.")
-    return np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
+    lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
+    return without_gaps(roles, lower, upper)
 
 
 def life_table(roles: Roles) -> Rows:
@@ -182,7 +203,10 @@ def life_table(roles: Roles) -> Rows:
     cumulative = "failures" in of and of["failures"].header.tally == "cumulative"
     if at_risk is not None:
         of["at_risk"].refuse(np.isnan(at_risk), "Each row needs its number of units. Fill it in.")
-        at_risk = at_risk + failed * (of["at_risk"].header.tally == "survivors")
+        if of["at_risk"].header.tally == "survivors":  # counted after the withdrawals, or before
+            gone = failed + withdrawn
+            after = _falls_by(roles, of["at_risk"], at_risk + gone, gone)
+            at_risk = at_risk + (gone if after else failed)
 
     def faults(by: Order) -> tuple[bool, bool]:
         rises = at_risk is not None and (_previous(at_risk, by) < at_risk)[by[0]][~by[1]].any()
@@ -207,7 +231,8 @@ def life_table(roles: Roles) -> Rows:
 
     single = lower == upper
     inspected = any(re.search("read|insp", c.header.words) for c in of.values())
-    inspected = inspected or ("at_risk" in of and of["at_risk"].header.tally == "units")
+    on_test = "at_risk" in of and of["at_risk"].header.tally == "units"
+    inspected = inspected or (on_test and "suspensions" not in of)
     usual = "interval" if inspected or not single.all() else "end"
     if (timing := roles.options.failures_at or usual) == "end":
         lower = end
@@ -273,11 +298,16 @@ def shipped(roles: Roles) -> Rows:
         "Each row is a sample of its own. Its returns failed at some time up to its age, and its "
         "other units are still running."
     )
-    if not roles.options.shipped and len(units) > 1 and np.ptp(units) == 0:
+    followed = (
+        not first.all() and (np.diff(age[order]) > 0)[~first[1:]].all()
+        for order, first in _orders(roles, age)
+        if not np.diff(units[order])[~first[1:]].any()
+    )
+    if not roles.options.shipped and any(followed):
         sentence = (
-            f"{of['shipped']} is the same in every row, but each row is read as a sample of its "
-            f"own. Give --at-risk {of['shipped']} if one sample is followed from row to row, or "
-            f"confirm with --shipped {of['shipped']}."
+            f"{of['shipped']} stays the same from age to age, but each row is read as a sample of "
+            f"its own. Give --at-risk {of['shipped']} --failures-at interval if a sample is followed "
+            f"from row to row, or confirm with --shipped {of['shipped']}."
         )
         roles.doubts.append(Doubt(sentence))
     return stacked([(0 * age, age, returned), (age, np.inf, units - returned)])

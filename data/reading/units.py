@@ -6,6 +6,7 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import check_times
 from lifebayes.data.notes import Doubt
 from lifebayes.data.reading import status
+from lifebayes.data.reading.content import are_years
 from lifebayes.data.reading.dates import Dates, holds_serials, read_dates
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.roles import Roles, Rows
@@ -60,6 +61,14 @@ def times(roles: Roles) -> Rows:
         known = ~running & ~np.isnan(last)
         within, lower = within & ~known, np.where(known, last, lower)
         roles.notes.append("Each failure lies between its last inspection and its time.")
+        # Tables of intervals give a running unit no inspection before its time.
+        if (running & (last > 0) & (last < lower)).any() and not roles.options.last_inspected:
+            sentence = (
+                f"Each failure is read as lying between {of['last_inspected']} and its time. Confirm "
+                f"with --last-inspected {of['last_inspected']}, or give --covariates "
+                f"{of['last_inspected']} if the times are exact."
+            )
+            roles.doubts.append(Doubt(sentence))
     column.refuse(
         within,
         "The status says that the unit failed in an interval, which needs a second age. Name the "
@@ -70,7 +79,7 @@ def times(roles: Roles) -> Rows:
 
 def _comes_before(roles: Roles, column: Column, upper: np.ndarray) -> bool:
     values = roles.peek(column)
-    if values is None or status.is_flag(column):
+    if values is None or status.is_flag(column) or are_years(values):
         return False
     return bool(np.sum(values > upper) < _MAX_COLUMN_SHARE * np.isfinite(upper).sum())
 

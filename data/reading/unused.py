@@ -9,9 +9,10 @@ import re
 import numpy as np
 
 from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError
 from lifebayes.data.notes import Doubt
 from lifebayes.data.reading import content, status
-from lifebayes.data.reading.dates import holds_dates
+from lifebayes.data.reading.dates import holds_dates, read_dates
 from lifebayes.data.reading.layouts import INTERVALS, LIFE_TABLE, TIMES, Layout
 from lifebayes.data.reading.numbers import is_number
 from lifebayes.data.reading.options import ask, flag
@@ -20,8 +21,18 @@ from lifebayes.data.reading.table import Column, listed
 from lifebayes.data.reading.tallies import follows_failures
 
 _WEAK_COUNT = re.compile(r"(case |freq )?(weight|wt|wts|wgt|w)|(n|num|nb|no) \w+")
+_SIZE = re.compile(r"\w+ (count|qty|quantity)|(lot|batch|group|fleet|cohort) size")
+_EARLIER = re.compile(r"\b(burn|burnin|initial|prior|previous|purchase)\b")
+_OUTCOME = re.compile(r"\b(condition|result|state|disposition|finding)\b")
+_UNFAILED = re.compile(
+    r"\b(end of|still|stopped|terminated|withdrawn|removed|intact|no (fault|defect)|pass(ed)?)\b"
+)
 _RIGHT_TRUNCATION = re.compile(r"right trunc|^rtrunc|^trunc\w* right")
 _CODE = re.compile(r".*\d.*|[a-e]|[ivx]+|north|south|east|west")
+_SAMPLES = {
+    "at_risk": "it counts the failures of one sample that is followed from row to row",
+    "shipped": "it counts the failures of a separate sample in each row",
+}
 _MAX_STATUS_LEVELS = 4
 _SAMPLE = 5000
 
@@ -35,6 +46,7 @@ def account(roles: Roles, layout: Layout, rows: Rows) -> None:
         _doubt_readout(roles)
     if "entry" in layout.roles:
         _take_entry(roles, earliest)
+    _doubt_dates(roles, rows)
     for column in roles.undated():
         if readings := _other_readings(roles, layout, rows, column, earliest):
             values = listed((_written(cell) for cell in dict.fromkeys(column.sample)), 4)
@@ -77,13 +89,44 @@ def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
     if not content.are_whole(roles.peek(column)) or content.numbers_the_rows(column):
         return False
     named = any(re.match(r"id$|serial|patient|subject", c.header.words) for c in roles.unused)
+    named = named and not _pools(roles, rows, column)
     if not _hints_at_count(column) and (named or column.header.role in ("time", "time?")):
         return False  # each row is one unit with a name of its own, or this is another age
     labels = [
         c.distinct[1].astype(float) for c in roles.unused[:20] if c is not column and c.levels
     ]
     lower, upper = np.nan_to_num(rows.lower), np.nan_to_num(rows.upper)
+    if 2 < len(lower) <= _SAMPLE and _are_bins(rows):
+        values = roles.peek(column)  # bins that meet, one row for each, are nothing without counts
+        return values is not None and bool(np.nanmax(values) > 1)
     return content.could_be_counts(roles.peek(column), lower, [upper, *labels])
+
+
+def _are_bins(rows: Rows) -> bool:
+    lower, upper = np.sort(np.nan_to_num(rows.lower)), np.sort(rows.upper)
+    return bool(np.array_equal(lower[1:], upper[:-1]) and (np.diff(lower) > 0).all())
+
+
+def _pools(roles: Roles, rows: Rows, column: Column) -> bool:
+    values = roles.peek(column)
+    return values is not None and content.pools_survivors(values, ~np.isfinite(rows.upper))
+
+
+def _surely_counts(roles: Roles, rows: Rows, column: Column, values: Floats) -> bool:
+    """Whether failures come mostly one at a time while survivors are pooled.
+
+    Nothing less will do under a header such as `weight`, which often describes the units.
+    """
+    running = ~np.isfinite(rows.upper)
+    if _SIZE.fullmatch(column.header.words) or not (_pools(roles, rows, column) and values.all()):
+        return False
+    failed, survivors = values[~running], values[running]
+    if column.header.role == "count?":
+        return bool(values.min() <= 5)
+    singly = np.mean(failed == 1) >= 0.5 and survivors.max() >= 10 * failed.max()
+    labelled = any(c.header.role == "id" and not content.numbers_the_rows(c) for c in roles.unused)
+    pooled = len(np.unique(rows.lower[running])) == len(survivors)
+    return bool(singly and pooled and not labelled)
 
 
 def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
@@ -98,15 +141,17 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
         header, values = column.header, roles.peek(column) if _hints_at_count(column) else None
         if not roles.is_open("count"):
             return
-        if values is not None and _could_count(roles, rows, column):
-            # Survivors are pooled while failures come one or two at a time.
-            pooled = running.any() and not running.all() and values.min() <= 5
-            pooled = pooled and values[running].max() >= 4 * values[~running].max()
-            if pooled or (grouped and header.role == "count?"):
-                roles.of["count"] = column
-                if header.role is None:
-                    _doubt_role(roles, "count", "the number of units in each row")
-                return
+        if (
+            values is not None
+            and _could_count(roles, rows, column)
+            and (
+                _surely_counts(roles, rows, column, values) or (grouped and header.role == "count?")
+            )
+        ):
+            roles.of["count"] = column
+            if header.role is None:
+                _doubt_role(roles, "count", "the number of units in each row")
+            return
         digits = content.are_whole(values)
         if header.role == "count" or (
             header.role == "count?" and digits and not content.numbers_the_rows(column)
@@ -118,9 +163,9 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
 
 
 def _recurs(column: Column, values: Floats | None) -> bool:
-    return (
-        column.header.words == "sample size" and values is not None and content.are_settings(values)
-    )
+    if column.header.words != "sample size" or values is None:
+        return False
+    return content.are_settings(values) or (content.are_alike(values) and values.min() > 3)
 
 
 def _doubt_role(roles: Roles, role: str, meaning: str) -> None:
@@ -156,6 +201,7 @@ def _failure_flag(roles: Roles) -> Column | None:
 def _hints_at_count(column: Column) -> bool:
     header = column.header
     weak = _WEAK_COUNT.fullmatch(header.words) and not header.is_covariate
+    weak = weak or _SIZE.fullmatch(header.words)
     return header.role in ("count?", "count+") or bool(weak and header.role is None)
 
 
@@ -164,12 +210,13 @@ def _take_entry(roles: Roles, earliest: Floats) -> None:
         values = roles.peek(column)
         return values is not None and bool(((values >= 0) & (values <= earliest)).all())
 
+    def spread(values: Floats | None) -> bool:  # T0 is also a temperature, and TL a length
+        earlier = values is not None and content.could_be_earlier(values, earliest)
+        return values is not None and earlier and not content.are_alike(values)
+
     found = [c for c in roles.undated("entry+") if fits(c) and not c.header.is_measure]
     vague = [c for c in found if c.header.words in ("t0", "tl", "install", "installation")]
-    likely = [
-        c for c in found if c not in vague or content.could_be_earlier(roles.peek(c), earliest)
-    ]
-    roles.take("entry", likely)
+    roles.take("entry", [c for c in found if c not in vague or spread(roles.peek(c))])
     if roles.of.get("entry") in vague:
         _doubt_role(roles, "entry", "the age at which observation began")
     for column in roles.undated() if roles.is_open("entry") else ():
@@ -182,25 +229,49 @@ def _take_entry(roles: Roles, earliest: Floats) -> None:
             )
 
 
+def _doubt_dates(roles: Roles, rows: Rows) -> None:
+    """A date within each unit's life may be an inspection, or the start of the records."""
+    for column in filter(holds_dates, roles.free() if "start" in roles.of else ()):
+        try:
+            start, other = read_dates([roles.of["start"], column], roles.options.date_order)
+        except InputError:
+            continue
+        age = other.since(start)
+        if not (age > rows.lower).any() and ((age > 0) & (age < rows.lower)).mean() >= 0.25:
+            sentence = (
+                f"The column {column} is not used, but its dates fall within the units' lives. If "
+                "they are last inspections, or the start of the records, work out the ages and save "
+                f"them as lower, upper and entry. Give --covariates {column} if it only describes "
+                "the units."
+            )
+            roles.doubts.append(Doubt(sentence, column.name))
+
+
 def _other_readings(
     roles: Roles, layout: Layout, rows: Rows, column: Column, earliest: Floats
 ) -> list[str]:
     """The options under which `column` would change the likelihood, each with its condition."""
     header, values = column.header, roles.peek(column)
-    if not column.sample or (header.is_covariate and header.role in (None, "id")):
+    telling = _SIZE.fullmatch(header.words) or (values is None and _OUTCOME.search(header.words))
+    if not column.sample or (header.is_covariate and header.role in (None, "id") and not telling):
         return []
     if values is None:
         return _as_status(roles, layout, column)
     if content.numbers_the_rows(column) or _RIGHT_TRUNCATION.search(header.words):
         return []
     if header.words in ("weight", "wt") and values.min() > 5:
-        return []  # what the units weigh
+        grouped = layout is INTERVALS or _pools(roles, rows, column)
+        if not (grouped and _could_count(roles, rows, column)):
+            return []  # what the units weigh
     readings = _as_counts(roles, layout, rows, column, values)
     if readings and (header.tally or _hints_at_count(column)):
         return readings
-    if header.role == "time" or (header.role == "time?" and "time" in roles.of):
+    if header.role == "time" or (header.role == "time?" and "time" in roles.of and values.all()):
         return readings  # another clock, or a patient's age
-    headed = header.role in ("entry+", "last_inspected") and not (values > earliest).any()
+    if np.isin(values, (-1, 0, 1, 2, 3)).all() and values.min() < 1:
+        readings += _as_status(roles, layout, column)
+    headed = header.role in ("entry+", "last_inspected") or bool(_EARLIER.search(header.words))
+    headed = headed and not (values > earliest).any() and not content.are_years(values)
     if "entry" in layout.roles and (headed or content.could_be_earlier(values, earliest)):
         if roles.is_open("entry") and (values < earliest)[np.isfinite(earliest)].any():
             readings.append(f"--entry {column} if it is the age at which observation began")
@@ -226,7 +297,7 @@ def _as_counts(
     roles: Roles, layout: Layout, rows: Rows, column: Column, values: Floats
 ) -> list[str]:
     tally = column.header.tally
-    if not content.are_whole(values) or np.nanmax(values) < 2:
+    if not content.are_whole(values) or not np.nanmax(values) > 0 or content.are_years(values):
         return []
     meanings = {
         "suspensions": "it counts the units withdrawn in each row",
@@ -234,10 +305,20 @@ def _as_counts(
         "shipped": "each row is a sample of that many units",
     }
     headed = {"removed": "suspensions", "survivors": "suspensions"}.get(tally or "", tally or "")
-    if layout is LIFE_TABLE and not {"suspensions", "at_risk"} & set(roles.of):
-        if content.are_serials(values) or (content.are_settings(values) and np.ptp(values) > 0):
-            return []
-        return [f"{flag(role)} {column} if {meaning}" for role, meaning in meanings.items()]
+    level = content.are_settings(values) and np.nanmin(values) > 0
+    plain = not tally and (content.are_serials(values) or (level and np.ptp(values) > 0))
+    if layout is LIFE_TABLE:
+        return [] if plain else _as_tallies(roles, column, values, meanings)
+    count = roles.of.get("count")
+    units = roles.peek(count) if count and layout is TIMES and not roles.statuses else None
+    if units is not None and not (plain or level or column.header.role in ("time", "time?")):
+        among = [] if (values > units).any() else list(_SAMPLES.items())
+        readings = [f"--failures {column} {flag(role)} {count} if {how}" for role, how in among]
+        if among or tally or _could_count(roles, rows, column):
+            role = headed if headed in meanings else "suspensions"
+            return [*readings, f"--failures {count} {flag(role)} {column} if {meanings[role]}"]
+    if np.nanmax(values) < 2:
+        return []
     readings = []
     could_count = "count" in layout.roles and _could_count(roles, rows, column)
     once = len(np.unique(rows.lower[:_SAMPLE])) == len(rows.lower[:_SAMPLE])
@@ -263,6 +344,26 @@ def _as_counts(
     return readings
 
 
+def _as_tallies(
+    roles: Roles, column: Column, values: Floats, meanings: dict[str, str]
+) -> list[str]:
+    """The parts that a further column of whole numbers could play in a life table."""
+    of = roles.of
+    if "failures" not in of:
+        return [f"--failures {column} if it counts the failures in each row"]
+    if not {"suspensions", "at_risk"} & set(of):
+        return [f"{flag(role)} {column} if {meaning}" for role, meaning in meanings.items()]
+    if "at_risk" in of:  # which accounts for every unit that left
+        more = column.header.side == "failed" and column.header.tally != "cumulative"
+        return [f"its sum with {of['failures']} as one column if it counts more failures"] * more
+    if np.ptp(values) > 0 and (values >= np.nan_to_num(roles.counts(of["failures"]))).all():
+        on_test = [f"--at-risk {column} if {meanings['at_risk']}"]
+    else:
+        on_test = []
+    either = f"{of['failures']} or {of['suspensions']}"
+    return [*on_test, f"its sum with {either} as one column if it counts more such units"]
+
+
 def _as_status(roles: Roles, layout: Layout, column: Column) -> list[str]:
     found = status.tokens(column)
     if "status" not in layout.roles or "trun" in column.header.words or holds_dates(column):
@@ -276,7 +377,9 @@ def _as_status(roles: Roles, layout: Layout, column: Column) -> list[str]:
         return []
     few = 2 <= len(found) + (None in column.levels) <= _MAX_STATUS_LEVELS
     modes = re.search(r"\b(mode|cause)", column.header.words)
-    if not few or modes or len(found) == len(column.cells) or all(map(_CODE.fullmatch, found)):
+    coded = all(map(_CODE.fullmatch, found)) and roles.peek(column) is None
+    labels = few and not (modes or coded) and len(found) < len(column.cells)
+    if not (labels or any(map(_UNFAILED.search, found))):
         return []
     return [
         f"--event {column}, with --failed and the values that mean a failure, if it is a status"
