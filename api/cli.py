@@ -1,10 +1,13 @@
 """The command line's flags. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from lifebayes.data.errors import AnalysisWarning, InputError
@@ -104,6 +107,20 @@ def _parser() -> ArgumentParser:
     return parser
 
 
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Spare the time spent looking for garbage among the libraries' objects, which all stay."""
+    before = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_rarely()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):

@@ -202,7 +202,7 @@ class Lifetimes:
     @property
     def failures(self) -> int:
         """The number of failed units, whether their times are exact or not."""
-        return int(self.count[~self.running].sum())
+        return int((self.count * ~self.running).sum())
 
     @property
     def is_complete(self) -> bool:
@@ -224,10 +224,14 @@ class Lifetimes:
         """SHA-256 of the rows, whatever their order and however equal rows are counted."""
         columns = (self.lower, self.upper, self.entry, self.count)
         if self._hashed is None or any(map(operator.is_not, self._hashed[0], columns)):
-            used = self.count > 0
-            ages = np.column_stack([column[used] for column in columns[:3]])
-            rows, count, _ = collapse(ages, self.count[used])
-            table = np.ascontiguousarray(np.column_stack([rows, count]), "<f8")
+            rows = np.column_stack(columns)
+            rows = rows if self.count.all() else rows[self.count > 0]
+            table, _, first = _sorted(rows, 3)
+            if not first.all():
+                count = np.add.reduceat(table[:, 3], np.flatnonzero(first))
+                table = table.compress(first, axis=0)
+                table[:, 3] = count
+            table = np.ascontiguousarray(table, "<f8")
             self._hashed = columns, hashlib.sha256(table.data).hexdigest()
         return self._hashed[1]
 
@@ -264,8 +268,8 @@ class Lifetimes:
 
     def __str__(self) -> str:
         units, failures = self.units, self.failures
-        vague = failures - int(self.count[self.exact].sum())
-        late = int(self.count[self.entry > 0].sum())
+        vague = failures - int((self.count * self.exact).sum())
+        late = int((self.count * (self.entry > 0)).sum())
         return (
             f"{units:,} unit{'s' * (units != 1)}: {failures:,} failed"
             + (f" ({vague:,} known only to an interval)" if vague else "")
@@ -294,22 +298,32 @@ def check_times(age: Floats) -> None:
 
 def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """The distinct `rows` in rising order, their total counts, and where each given row went."""
-    order = np.argsort(rows[:, 0])
-    if rows.shape[1] > 1:  # only rows that tie in the first column need the slower sort
-        leading = rows[:, 0][order]
-        same = leading[1:] == leading[:-1]
-        tied = np.r_[same, False] | np.r_[False, same]
-        among = np.sort(order[tied])
-        order[tied] = among[np.lexsort(rows[among].T[::-1])]
-    ordered = rows.take(order, axis=0)
-    first = np.r_[True, np.logical_or.reduce([column[1:] != column[:-1] for column in ordered.T])]
+    ordered, order, first = _sorted(rows, rows.shape[1])
     position = np.empty(len(rows), dtype=np.intp)
+    if first.all():
+        position[order] = np.arange(len(rows))
+        return ordered, count[order], position
     position[order] = np.cumsum(first) - 1
     return (
         ordered.compress(first, axis=0),
         np.add.reduceat(count[order], np.flatnonzero(first)),
         position,
     )
+
+
+def _sorted(rows: Floats, keys: int) -> tuple[Floats, NDArray[np.intp], NDArray[np.bool_]]:
+    """`rows` sorted by their first `keys` columns, their order, and which differ from the last."""
+    order = np.argsort(rows[:, 0])
+    ordered = rows.take(order, axis=0)
+    same = ordered[1:, 0] == ordered[:-1, 0]
+    if keys > 1 and same.any():  # only rows that tie in the first column need the slower sort
+        tied = np.r_[same, False] | np.r_[False, same]
+        among = np.sort(order[tied])
+        order[tied] = among[np.lexsort(rows[among, :keys].T[::-1])]
+        ordered[tied] = rows.take(order[tied], axis=0)
+        for column in ordered.T[1:keys]:
+            same &= column[1:] == column[:-1]
+    return ordered, order, np.r_[True, ~same]
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:

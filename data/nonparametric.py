@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 def _total_before(ages: Floats, count: Floats, at: Floats) -> Floats:
+    if not ages.any():
+        return count.sum() * (at > 0)
     if (count == 1).all():  # sorting is much quicker than finding the order
         return np.searchsorted(np.sort(ages), at).astype(float)
     order = np.argsort(ages)
@@ -41,8 +43,11 @@ def kaplan_meier(data: Any) -> pd.DataFrame:
             f"Kaplan-Meier needs exact failure times, but the data are {data}. Use lb.turnbull."
         )
     failed = data.exact & (data.count > 0)
-    time, index = np.unique(data.lower[failed], return_inverse=True)
-    failures = np.bincount(index, data.count[failed], len(time))
+    if (data.count == 1).all():
+        time, failures = np.unique(data.lower.compress(failed), return_counts=True)
+    else:
+        time, index = np.unique(data.lower[failed], return_inverse=True)
+        failures = np.bincount(index, data.count[failed], len(time))
     at_risk = _total_before(data.entry, data.count, time) - _total_before(
         data.lower, data.count, time
     )

@@ -4,6 +4,7 @@ from io import BytesIO
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -22,8 +23,14 @@ class _Figure(Figure):
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
     """The figure as a PNG file's bytes."""
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    # savefig would draw it twice: once for the layout, and once for the picture.
+    buffer, before = BytesIO(), (figure.dpi, figure.canvas)
+    try:
+        figure.set_dpi(dpi)
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
+    finally:
+        figure.set_dpi(before[0])
+        figure.set_canvas(before[1])
     return buffer.getvalue()
 
 

@@ -87,10 +87,12 @@ def _stratum(model: LifeFigures[Any, Any], covariates: dict[str, Any], data: Lif
 
 def time_range(data: Lifetimes) -> tuple[float, float]:
     """The earliest failure or, with none, the earliest age; and the latest age."""
-    used = data.count > 0
-    seen = np.where(data.running, data.lower, data.upper)
-    early = seen[used & (~data.running if data.failures else seen > 0)]
-    return (float(early.min()), float(seen[used].max())) if len(early) else (1.0, 1.0)
+    used = slice(None) if data.count.all() else data.count > 0
+    lower, upper = data.lower[used], data.upper[used]
+    if (first := upper.min()) < np.inf:
+        last = max(lower.max(), upper[(lower < upper) & (upper < np.inf)].max(initial=0))
+        return float(first), float(last)
+    return (float(lower[lower > 0].min()), float(lower.max())) if lower.any() else (1.0, 1.0)
 
 
 @quietly

@@ -85,7 +85,9 @@ def _column(text: Any, decimal: str | None) -> Column:
     if len(set(sample)) < _SAMPLE / 2:
         coded = text.dictionary_encode()
         values, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
-        cells = np.array(values, StringDType()).take(codes)
+        short = all(value.isascii() and len(value) <= 16 for value in values)  # quicker as bytes
+        cells = np.array(values, "S" if short else StringDType()).take(codes)
+        cells = cells.astype(StringDType()) if short else cells
         floats = _floats(coded.dictionary, decimal or mark)
         floats = None if floats is None else floats[codes]
         return Column("", cells, floats=floats, coded=(values, codes))

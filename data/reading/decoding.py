@@ -24,7 +24,8 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding is None:
         _refuse_binary(content)
         try:
-            content.decode()
+            if not content.isascii():
+                content.decode()
         except UnicodeDecodeError as error:
             encoding = _code_page(content[max(0, error.start - 1000) :][:_SAMPLE])
             notes.append(
@@ -40,7 +41,9 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
                 "--encoding, such as cp1252, or save it as UTF-8."
             ) from None
         _refuse_binary(content)
-    return content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a"), notes
+    if not content.isascii():
+        content = content.replace(codecs.BOM_UTF8, b"")
+    return content.rstrip(b"\x1a"), notes
 
 
 def _marked(content: bytes) -> str | None:
