@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from threading import Thread
 from typing import Any
 
 import lifebayes as lb
@@ -21,6 +22,7 @@ from lifebayes.results.key_figures import FORMAT, KeyFigures
 Flags = Mapping[str, Any]
 
 _ROWS_SHOWN = 10
+_MANY_ROWS = 100_000
 
 
 def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
@@ -96,6 +98,8 @@ def fit(flags: Flags) -> None:
     ):
         raise InputError(f"--{idle[0]} needs a posterior, but --method is mle. Drop one of them.")
     data = _read(flags)
+    if len(data) > _MANY_ROWS and (flags["json"] or flags["out"] is not None):
+        Thread(target=lambda: data.digest).start()  # sorting and hashing leave Python free
     if method == "mle":
         model: Any = lb.mle(data, family, fixed, formula=flags["formula"])
     else:

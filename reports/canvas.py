@@ -23,8 +23,11 @@ class _Figure(Figure):
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
     """The figure as a PNG file's bytes."""
-    # savefig would draw it twice: once for the layout, and once for the picture.
     buffer, before = BytesIO(), (figure.dpi, figure.canvas)
+    if not isinstance(figure, _Figure):  # a user's own, which their settings for saving apply to
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        return buffer.getvalue()
+    # savefig would draw it twice: once for the layout, and once for the picture.
     try:
         figure.set_dpi(dpi)
         FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
