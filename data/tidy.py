@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.reading.headers import parse_header
+from lifebayes.data.reading.headers import STATUSES, TIDY, parse_header
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_TAKEN = ("lower", "upper", "entry", "count")
 
 
 def tidy_table(data: Lifetimes) -> pd.DataFrame:
@@ -21,8 +19,8 @@ def tidy_table(data: Lifetimes) -> pd.DataFrame:
     unit = f" ({data.time_unit})" if data.time_unit else ""
     names = [f"lower{unit}", f"upper{unit}", f"entry{unit}", "count"]
     for name in frame.columns[len(names) :]:
-        # A covariate must not pass for one of those four.
-        while name in names or parse_header(name).role in _TAKEN:
+        # A covariate must not pass for one of those four, or for a status.
+        while name in names or parse_header(name).role in (*TIDY, *STATUSES):
             name = f"covariate {name}"
         names.append(name)
     frame.columns = names

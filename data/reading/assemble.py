@@ -10,9 +10,11 @@ from lifebayes.data.errors import InputError, RowError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Notes
 from lifebayes.data.reading.covariates import read_covariates
+from lifebayes.data.reading.headers import STATUSES, TIDY
 from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TWO_TIMES, Layout, recognise
 from lifebayes.data.reading.options import Options
 from lifebayes.data.reading.roles import Roles
+from lifebayes.data.reading.status import holds_status_words
 from lifebayes.data.reading.table import Table, listed
 from lifebayes.data.reading.totals import without_totals
 from lifebayes.data.reading.unused import account
@@ -39,10 +41,20 @@ def assemble(table: Table, options: Options) -> Lifetimes:
     """The lifetimes in `table`. Errors name rows as the table does."""
     try:
         with np.errstate(all="ignore"):  # cells such as 1e999 are refused by name, further on
+            options = _for_tidy_table(table, options)
             table = without_totals(table, options)
             return _lifetimes(table, options)
     except RowError as error:
         raise error.relabelled(table.label) from None
+
+
+def _for_tidy_table(table: Table, options: Options) -> Options:
+    """The first four columns of a tidy table say everything, so the others are covariates."""
+    if tuple(column.header.words for column in table.columns[:4]) != TIDY:
+        return options
+    others = [c for c in table.columns[4:] if c.header.role not in STATUSES]
+    names = [c.name for c in others if c.name.startswith("covariate ") or not holds_status_words(c)]
+    return replace(options, covariates=(*options.covariates, *names))
 
 
 def _lifetimes(table: Table, options: Options) -> Lifetimes:

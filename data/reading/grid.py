@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import batched, chain, islice, zip_longest
+from itertools import batched, chain, islice, pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,10 @@ def find_header(rows: list[Row], options: Options) -> int | None:
             return i
         if is_number(names[0]) and len(known) < 2:
             break
+        if any(
+            _heads_chart(row, known_names(row, options), options) for _, row in rows[i + 1 :][:1]
+        ):
+            continue  # a banner over a chart's periods
         numbered = any(map(is_value, names))
         if (numbered and (len(known) < 2 or best)) or names[0] in MISSING:
             continue
@@ -92,6 +96,7 @@ def build_table(
     notes: list[str] = []
     body = without_comments(rows, notes)
     head = list(islice(body, HEAD))
+    _lower_merged_names(head, merges, options)
     heading = read_heading(head, options, noun, notes)
     head, names = head[heading.rows :], heading.names
     is_text = np.dtype(dtype).kind == "T"
@@ -140,6 +145,19 @@ def headed(
     table = Table(kept, label, notes)
     _refuse_second_header(table)
     return table
+
+
+def _lower_merged_names(head: list[Row], merges: Sequence[Merge], options: Options) -> None:
+    """Where a header takes two rows, copy the names that span both into the lower one."""
+    for (line, above), (after, below) in pairwise(head if merges else ()):
+        if any(map(is_value, above[: limits.MAX_COLUMNS])):
+            return
+        tall = {left for top, bottom, left, _ in merges if (top, bottom) == (line, after)}
+        if tall & set(known_names(above, options)) and not _is_unit_row(below):
+            for i in sorted(tall & set(range(len(above)))):
+                below.extend([""] * (i + 1 - len(below)))
+                below[i] = above[i]
+            return
 
 
 def _fill_merged(

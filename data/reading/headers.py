@@ -111,6 +111,9 @@ _ROLES = {
     }.items()
     for phrase in _phrases(phrases)
 }
+TIDY = ("lower", "upper", "entry", "count")
+"""The first columns of a tidy table."""
+STATUSES = ("event", "censored", "status")
 _BESIDE_UNIT = _phrases(
     ", operating, operation, run, running, service, total, elapsed, test, on test, to failure, "
     "failure, to fail, to event, survival, survived, used, flight, engine"
@@ -253,7 +256,7 @@ def parse_header(name: str) -> Header:
             unit = unit or " ".join([*multipliers, outer])
     if role is None:
         role = _ROLES.get(" ".join(word for word in words if word not in _BESIDE_FLAG))
-        role = role if role in ("event", "censored", "status") else None
+        role = role if role in STATUSES else None
     if role is None and _COUNT_HINT.search(text):
         role = "count?"
     if role in ("count", "count?") and any(re.search("hz|rpm|/", aside) for aside in asides):

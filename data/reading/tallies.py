@@ -102,6 +102,8 @@ def _is_tally(roles: Roles, failures: Column) -> bool:
         if c is not failures and c not in partners
     ):
         return False
+    if not partners and failures.header.tally == "failed":
+        return False
     failed, plural = _filled(roles, failures), failures.header.tally != "failed"
     if failed.max() > (1 if plural and partners else 2) and failures.header.words != "event":
         return bool(partners) or (plural and not numbers_the_rows(failures))

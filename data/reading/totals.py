@@ -100,7 +100,7 @@ def _labelled(table: Table) -> dict[int, Column | None]:
         several = sum(word in _SUMMARIES for word in tail.values()) > 1  # Max is also a name
         for row, word in [*tail.items(), (0, _word(column.cells[0]))]:
             summary = row > 0 and word in _SUMMARIES and (several or word not in _EXTREMES)
-            summary = summary or _SUM.fullmatch(word) or _LIKELY_SUM.fullmatch(word)
+            summary = summary or bool(_SUM.fullmatch(word) or _LIKELY_SUM.fullmatch(word))
             # A word that also occurs elsewhere is a category, such as a total hip replacement.
             if summary and (column.cells == column.cells[row]).sum() == 1:
                 found[row] = column

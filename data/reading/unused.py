@@ -165,7 +165,7 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
 def _recurs(column: Column, values: Floats | None) -> bool:
     if column.header.words != "sample size" or values is None:
         return False
-    return content.are_settings(values) or (content.are_alike(values) and values.min() > 3)
+    return content.are_settings(values) or bool(content.are_alike(values) and values.min() > 3)
 
 
 def _doubt_role(roles: Roles, role: str, meaning: str) -> None:
@@ -201,7 +201,7 @@ def _failure_flag(roles: Roles) -> Column | None:
 def _hints_at_count(column: Column) -> bool:
     header = column.header
     weak = _WEAK_COUNT.fullmatch(header.words) and not header.is_covariate
-    weak = weak or _SIZE.fullmatch(header.words)
+    weak = weak or bool(_SIZE.fullmatch(header.words))
     return header.role in ("count?", "count+") or bool(weak and header.role is None)
 
 
@@ -319,6 +319,9 @@ def _as_counts(
             return [*readings, f"--failures {count} {flag(role)} {column} if {meanings[role]}"]
     if np.nanmax(values) < 2:
         return []
+    flags = [c for c, _ in roles.statuses if c.header.tally == "suspensions"]
+    if tally in ("failed", "failures") and flags and not count:
+        return [f"--failures {column} --suspensions {flags[0]} if both are numbers of units"]
     readings = []
     could_count = "count" in layout.roles and _could_count(roles, rows, column)
     once = len(np.unique(rows.lower[:_SAMPLE])) == len(rows.lower[:_SAMPLE])

@@ -4,10 +4,12 @@ import io
 import pickle
 
 import numpy as np
+import openpyxl
 import pytest
 
 import lifebayes as lb
 from lifebayes.data.notes import reading_warnings
+from lifebayes.data.tidy import tidy_table
 
 INF = np.inf
 LIFE_TABLE = [
@@ -109,6 +111,7 @@ def test_a_formula_takes_back_a_column_after_it_was_read(name, cells):
             "100,Jun-10,3,3,5;140,Jul-10,,2,4;150,Aug-10,,,4",
             CHART,
         ),
+        (",,Returns;m,sold,1,2,3;A,100,3,3,5;B,140,2,4,;C,150,4,,", CHART),
         ("unit,time;a,100;b,200;c,250;Total hours,550", THREE),
         ("unit,time;Total,550;a,100;b,200;c,250", THREE),
         ("unit,time;a,100;b,200;c,250;Min,100;Max,250;Mittelwert,183.3", THREE),
@@ -134,6 +137,7 @@ def test_what_is_read_with_no_doubt(text, rows):
         ("time,failures,withdrawn,scrapped;100,3,2,1;200,5,4,0;300,4,20,7", {}, "its sum with"),
         ("lower,upper,qwzx;0,100,12;100,200,20;200,300,15;300,,30", {}, "--count 'qwzx'"),
         ("id,time,event,k;1,100,1,1;2,200,1,2;3,300,1,1;4,400,0,50", {}, "--count 'k'"),
+        ("time,failed,censored;100,1,0;200,0,1;300,2,0", {}, "--failures 'failed' --suspensions"),
         ("time,k;100,1;200,-1;300,1;400,-1", {}, "--event 'k'"),
         ("time,machine condition;1,worn;2,fine;3,worn", {}, "--event 'machine condition'"),
         ("time,reason;1,crack;2,end of test;3,leak;4,wear;5,short", {}, "--event 'reason'"),
@@ -171,3 +175,34 @@ def test_numbers_of_units_are_not_offered_as_failure_modes(text, advice):
     with pytest.raises(lb.InputError, match=advice) as caught:
         parse(text)
     assert "--failed " not in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["treated", "failed", "claims", "suspensions", "hours", "n"])
+@pytest.mark.parametrize("cells", [[0, 1, 1, 0, 1], [3, 0, 5, 40, 1]])
+def test_a_tidy_table_reads_back_whatever_its_covariates(name, cells):
+    data = lb.Lifetimes([120, 250, 310, 400, 500], [1, 1, 0, 0, 1], covariates={name: cells})
+    again = parse(tidy_table(data).to_csv(index=False))
+    assert (again.digest, reading_warnings(again)) == (data.digest, [])
+    assert again.covariates.iloc[:, 0].tolist() == cells
+
+
+@pytest.mark.parametrize(
+    ("text", "merges", "rows"),
+    [
+        ("Time,Units;,Failed,Suspended;100,3,2;200,5,4;300,4,20", "A1:A2 B1:C1", LIFE_TABLE),
+        (
+            "Month,Shipped,Returns;,,Feb,Mar,Apr;Jan,100,3,3,5;Feb,140,,2,4;Mar,150,,,4",
+            "A1:A2 B1:B2 C1:E1",
+            CHART,
+        ),
+        ("Time,Status;(h);100,F;200,F;250,F", "B1:B2", THREE),
+    ],
+)
+def test_a_header_in_two_rows(text, merges, rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for line in text.split(";"):
+        book.active.append([int(c) if c.isdigit() else c or None for c in line.split(",")])
+    for cells in merges.split():
+        book.active.merge_cells(cells)
+    book.save(file)
+    assert lb.read(io.BytesIO(file.getvalue())).digest == digest(rows)
