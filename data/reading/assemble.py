@@ -85,9 +85,9 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
 
 def _otherwise(table: Table, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
     """The readings in which a column with an inferred role is a covariate, for a later formula."""
-    for role in ("count", "entry", "last_inspected"):
+    for role in ("count", "entry", "last_inspected", "failures"):
         column, options = roles.of.get(role), roles.options
-        if column and not getattr(options, role) and column.header.role not in ("count", "entry"):
+        if column and not getattr(options, role) and column.header.role not in (*TIDY, *STATUSES):
             with suppress(InputError):
                 named = replace(options, covariates=(*options.covariates, column.name))
                 yield column.name, _lifetimes(table, named)

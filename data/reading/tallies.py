@@ -102,8 +102,9 @@ def _is_tally(roles: Roles, failures: Column) -> bool:
         if c is not failures and c not in partners
     ):
         return False
-    if not partners and failures.header.tally == "failed":
-        return False
+    named = any(c.header.role == "id" and not numbers_the_rows(c) for c in roles.unused)
+    if not partners and (named or failures.header.tally == "failed"):
+        return False  # with a serial number, a row is one unit and these are its own events
     failed, plural = _filled(roles, failures), failures.header.tally != "failed"
     if failed.max() > (1 if plural and partners else 2) and failures.header.words != "event":
         return bool(partners) or (plural and not numbers_the_rows(failures))

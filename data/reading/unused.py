@@ -131,9 +131,10 @@ def _surely_counts(roles: Roles, rows: Rows, column: Column, values: Floats) -> 
 
 def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
     headed = [(column, roles.peek(column)) for column in roles.free("count+")]
-    # A sample size that recurs may be a specimen's size, or that of the whole sample.
+    # A sample size that hardly varies may be a specimen's size, or that of the whole sample.
     roles.take(
-        "count", [c for c, values in headed if content.are_whole(values) and not _recurs(c, values)]
+        "count",
+        [c for c, values in headed if content.are_whole(values) and not _describes(c, values)],
     )
     running = ~np.isfinite(rows.upper)
     grouped = layout is INTERVALS or ((rows.lower < rows.upper) & ~running).any()
@@ -162,9 +163,9 @@ def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
             )
 
 
-def _recurs(column: Column, values: Floats | None) -> bool:
+def _describes(column: Column, values: Floats | None) -> bool:
     if column.header.words != "sample size" or values is None:
-        return False
+        return content.are_years(values)
     return content.are_settings(values) or bool(content.are_alike(values) and values.min() > 3)
 
 
@@ -333,7 +334,8 @@ def _as_counts(
     tallied = [headed] if headed in meanings else []
     if headed == "suspensions" and (values >= rows.lower).all():
         tallied = []  # the ages at which units would have been censored
-    if not (tallied or hinted or column.header.role) and once and roles.is_open("count"):
+    unknown = not (tallied or hinted or column.header.role or tally == "failures")
+    if unknown and once and roles.is_open("count"):
         falls = len(values) > 2 and (np.diff(values[np.argsort(rows.lower)]) < 0).all()
         sparse = np.mean(~(values > 0)) > 0.25 and np.nanmax(values) > 4
         tallied = ["at_risk"] if falls else ["suspensions"] * bool(could_count or sparse)

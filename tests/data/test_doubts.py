@@ -60,7 +60,7 @@ def test_a_property_of_the_units_stays_a_covariate(name, cells, doubted):
     assert bool(reading_warnings(data)) == doubted
 
 
-@pytest.mark.parametrize("name", ["install", "last inspection", "built"])
+@pytest.mark.parametrize("name", ["install", "last inspection", "built", "cnt"])
 def test_years_are_not_ages_or_counts(name):
     data = parse(f"time,event,{name};3000,1,2019;4500,1,2018;5100,0,2015;6000,0,2011")
     assert data.digest == lb.Lifetimes([3000, 4500, 5100, 6000], [1, 1, 0, 0]).digest
@@ -71,6 +71,7 @@ def test_years_are_not_ages_or_counts(name):
     ("name", "cells"),
     [
         ("weight", [1, 2, 3, 50, 1]),
+        ("cnt", [3, 2, 3, 7, 1]),
         ("t0", [0, 100, 200, 32, 0]),
         ("last inspected", [100, 200, 310, 400, 450]),
     ],
@@ -115,6 +116,7 @@ def test_a_formula_takes_back_a_column_after_it_was_read(name, cells):
         ("unit,time;a,100;b,200;c,250;Total hours,550", THREE),
         ("unit,time;Total,550;a,100;b,200;c,250", THREE),
         ("unit,time;a,100;b,200;c,250;Min,100;Max,250;Mittelwert,183.3", THREE),
+        ("serial,time,claims;a,100,3;b,200,5;c,250,0", THREE),
         ("dog,time;Rex,250;Bo,100;Al,200;Max,250", [*THREE, (250, 250, 1)]),
         ("oil,time;Total,100;Shell,200;Total Quartz,250", THREE),
         (
