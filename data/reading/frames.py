@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifebayes.data.columns import check_order, is_frame, is_pandas, to_pandas
+from lifebayes.data.columns import is_frame, is_pandas, to_pandas
 from lifebayes.data.errors import InputError
+from lifebayes.data.lifetimes import check_order
 from lifebayes.data.reading.headers import parse_header
 from lifebayes.data.reading.table import Column, Table, listed
 
