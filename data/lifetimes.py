@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import operator
+import warnings
 from collections.abc import Callable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
@@ -12,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lifebayes.data.arguments import Floats, floats, whole
-from lifebayes.data.columns import check_order, covariate_frame
-from lifebayes.data.errors import InputError, RowError
+from lifebayes.data.columns import covariate_frame, is_pandas
+from lifebayes.data.errors import AnalysisWarning, InputError, RowError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ class Lifetimes:
         The age at which observation began, on the same clock as `time`. Default: 0.
     covariates
         A data frame, or a dict of columns, with one row per time, for `formula` and `group`.
-        Like the other columns they are matched by position, never by a pandas index.
+        Columns are matched by position, with a warning if their pandas indexes disagree.
     time_unit
         A label for reports, such as "hours".
     """
@@ -67,6 +68,7 @@ class Lifetimes:
         covariates: Any = None,
         time_unit: str | None = None,
     ) -> None:
+        covariates = _matched(covariates, time)
         _check_order(covariates, time=time, event=event, count=count, entry=entry)
         age = _column("time", time)
         failed = _column("event", 1 if event is None else event, len(age))
@@ -94,6 +96,7 @@ class Lifetimes:
         An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
         Equal ends give an exact failure.
         """
+        covariates = _matched(covariates, lower)
         _check_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
         start = _column("lower", lower)
         end = _column("upper", upper, len(start))
@@ -200,7 +203,7 @@ class Lifetimes:
     @property
     def failures(self) -> int:
         """The number of failed units, whether their times are exact or not."""
-        return int(self.count[~self.running].sum())
+        return int((self.count * ~self.running).sum())
 
     @property
     def is_complete(self) -> bool:
@@ -222,10 +225,14 @@ class Lifetimes:
         """SHA-256 of the rows, whatever their order and however equal rows are counted."""
         columns = (self.lower, self.upper, self.entry, self.count)
         if self._hashed is None or any(map(operator.is_not, self._hashed[0], columns)):
-            used = self.count > 0
-            ages = np.column_stack([column[used] for column in columns[:3]])
-            rows, count, _ = collapse(ages, self.count[used])
-            table = np.ascontiguousarray(np.column_stack([rows, count]), "<f8")
+            rows = np.column_stack(columns)
+            rows = rows if self.count.all() else rows[self.count > 0]
+            table, _, first = _sorted(rows, 3)
+            if not first.all():
+                count = np.add.reduceat(table[:, 3], np.flatnonzero(first))
+                table = table.compress(first, axis=0)
+                table[:, 3] = count
+            table = np.ascontiguousarray(table, "<f8")
             self._hashed = columns, hashlib.sha256(table.data).hexdigest()
         return self._hashed[1]
 
@@ -262,8 +269,8 @@ class Lifetimes:
 
     def __str__(self) -> str:
         units, failures = self.units, self.failures
-        vague = failures - int(self.count[self.exact].sum())
-        late = int(self.count[self.entry > 0].sum())
+        vague = failures - int((self.count * self.exact).sum())
+        late = int((self.count * (self.entry > 0)).sum())
         return (
             f"{units:,} unit{'s' * (units != 1)}: {failures:,} failed"
             + (f" ({vague:,} known only to an interval)" if vague else "")
@@ -292,22 +299,32 @@ def check_times(age: Floats) -> None:
 
 def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """The distinct `rows` in rising order, their total counts, and where each given row went."""
-    order = np.argsort(rows[:, 0])
-    if rows.shape[1] > 1:  # only rows that tie in the first column need the slower sort
-        leading = rows[:, 0][order]
-        same = leading[1:] == leading[:-1]
-        tied = np.r_[same, False] | np.r_[False, same]
-        among = np.sort(order[tied])
-        order[tied] = among[np.lexsort(rows[among].T[::-1])]
-    ordered = rows.take(order, axis=0)
-    first = np.r_[True, np.logical_or.reduce([column[1:] != column[:-1] for column in ordered.T])]
+    ordered, order, first = _sorted(rows, rows.shape[1])
     position = np.empty(len(rows), dtype=np.intp)
+    if first.all():
+        position[order] = np.arange(len(rows))
+        return ordered, count[order], position
     position[order] = np.cumsum(first) - 1
     return (
         ordered.compress(first, axis=0),
         np.add.reduceat(count[order], np.flatnonzero(first)),
         position,
     )
+
+
+def _sorted(rows: Floats, keys: int) -> tuple[Floats, NDArray[np.intp], NDArray[np.bool_]]:
+    """`rows` sorted by their first `keys` columns, their order, and which differ from the last."""
+    order = np.argsort(rows[:, 0])
+    ordered = rows.take(order, axis=0)
+    same = ordered[1:, 0] == ordered[:-1, 0]
+    if keys > 1 and same.any():  # only rows that tie in the first column need the slower sort
+        tied = np.r_[same, False] | np.r_[False, same]
+        among = np.sort(order[tied])
+        order[tied] = among[np.lexsort(rows[among, :keys].T[::-1])]
+        ordered[tied] = rows.take(order[tied], axis=0)
+        for column in ordered.T[1:keys]:
+            same &= column[1:] == column[:-1]
+    return ordered, order, np.r_[True, ~same]
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
@@ -321,6 +338,61 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
     if len(column) == 0:
         raise InputError(f"{name} is empty. Give at least one time.")
     return column
+
+
+def check_order(columns: Mapping[str, Any]) -> None:
+    """Warn of pandas columns whose indexes hold the same rows in different orders."""
+    indexed = [(name, c) for name, c in columns.items() if is_pandas(c) and c.index.is_unique]
+    moved = [(name, c.index) for name, c in indexed if not _is_plain(c.index)]
+    for name, column in indexed if moved else ():
+        first, index = moved[0]
+        other = column.index
+        if len(other) != len(index) or other.equals(index) or not other.isin(index).all():
+            continue
+        problem = (
+            f"The indexes of {first} and {name} hold the same rows in different orders, and "
+            "columns are matched by position. Take them from one frame, or put them in one order "
+            "and pass their .to_numpy()."
+        )
+        if not _is_new(column):
+            warnings.warn(problem, AnalysisWarning, stacklevel=4)
+            return
+
+
+def _matched(covariates: Any, ages: Any) -> Any:
+    """`covariates`, with a dict's Series put in the order of the `ages` where their indexes show it.
+
+    That is when the ages and at least one of the Series have the same sorted index.
+    """
+    if not isinstance(covariates, Mapping):
+        return covariates
+    series = {name: c for name, c in covariates.items() if is_pandas(c) and c.ndim == 1}
+    if not series or any(_is_new(c) or not c.index.is_unique for c in series.values()):
+        return covariates
+    index = (ages if is_pandas(ages) else next(iter(series.values()))).index
+    moved = {name: c for name, c in series.items() if not c.index.equals(index)}
+    same = all(len(c) == len(index) and c.index.isin(index).all() for c in moved.values())
+    if not (moved and same and index.is_monotonic_increasing and len(moved) < len(series)):
+        return covariates
+    if not is_pandas(ages):
+        problem = (
+            f"The covariate {next(iter(moved))!r} has its rows in another order than the first "
+            "covariate, and is put in that order by its index. To match them by position, pass "
+            "their .to_numpy()."
+        )
+        warnings.warn(problem, AnalysisWarning, stacklevel=3)
+    return {**covariates, **{name: column.reindex(index) for name, column in moved.items()}}
+
+
+def _is_new(column: Any) -> bool:
+    """Whether `column` is a Series made from bare values, whose index means nothing."""
+    return getattr(column, "name", "") is None and _is_plain(column.index)
+
+
+def _is_plain(index: pd.Index) -> bool:
+    import pandas as pd
+
+    return bool(index.equals(pd.RangeIndex(len(index))))
 
 
 def _check_order(covariates: Any, **columns: Any) -> None:

@@ -1,14 +1,20 @@
 """From a table of raw columns to `Lifetimes`."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from lifebayes.data.errors import InputError, RowError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Notes
 from lifebayes.data.reading.covariates import read_covariates
+from lifebayes.data.reading.headers import STATUSES, TIDY
 from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TWO_TIMES, Layout, recognise
 from lifebayes.data.reading.options import Options
 from lifebayes.data.reading.roles import Roles
+from lifebayes.data.reading.status import holds_status_words
 from lifebayes.data.reading.table import Table, listed
 from lifebayes.data.reading.totals import without_totals
 from lifebayes.data.reading.unused import account
@@ -35,13 +41,24 @@ def assemble(table: Table, options: Options) -> Lifetimes:
     """The lifetimes in `table`. Errors name rows as the table does."""
     try:
         with np.errstate(all="ignore"):  # cells such as 1e999 are refused by name, further on
+            options = _for_tidy_table(table, options)
             table = without_totals(table, options)
-            return _lifetimes(Roles(table, options))
+            return _lifetimes(table, options)
     except RowError as error:
         raise error.relabelled(table.label) from None
 
 
-def _lifetimes(roles: Roles) -> Lifetimes:
+def _for_tidy_table(table: Table, options: Options) -> Options:
+    """The first four columns of a tidy table say everything, so the others are covariates."""
+    if tuple(column.header.words for column in table.columns[:4]) != TIDY:
+        return options
+    others = [c for c in table.columns[4:] if c.header.role not in STATUSES]
+    names = [c.name for c in others if c.name.startswith("covariate ") or not holds_status_words(c)]
+    return replace(options, covariates=(*options.covariates, *names))
+
+
+def _lifetimes(table: Table, options: Options) -> Lifetimes:
+    roles = Roles(replace(table, notes=list(table.notes)), options)
     place, layout = len(roles.notes), recognise(roles)
     _refuse_short_lines(roles, layout)
     rows = layout.build(roles)
@@ -61,8 +78,19 @@ def _lifetimes(roles: Roles) -> Lifetimes:
         if source is None:
             raise
         raise InputError(str(error.relabelled(lambda i: roles.table.label(source[i])))) from None
-    data.notes = _notes(roles, layout, place)
+    data.notes = notes = _notes(roles, layout, place)
+    notes.otherwise = tuple(_otherwise(table, roles))
     return data
+
+
+def _otherwise(table: Table, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
+    """The readings in which a column with an inferred role is a covariate, for a later formula."""
+    for role in ("count", "entry", "last_inspected", "failures"):
+        column, options = roles.of.get(role), roles.options
+        if column and not getattr(options, role) and column.header.role not in (*TIDY, *STATUSES):
+            with suppress(InputError):
+                named = replace(options, covariates=(*options.covariates, column.name))
+                yield column.name, _lifetimes(table, named)
 
 
 def _notes(roles: Roles, layout: Layout, place: int) -> Notes:
