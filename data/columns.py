@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,33 +32,6 @@ def to_pandas(frame: Any) -> Any:
     if isinstance(known, narwhals.DataFrame):
         return known.to_pandas()
     return frame.to_pandas() if hasattr(frame, "to_pandas") else frame
-
-
-def check_order(columns: Mapping[str, Any]) -> None:
-    """Object to pandas columns whose indexes hold the same rows in different orders."""
-    indexed = [(name, c) for name, c in columns.items() if is_pandas(c) and c.index.is_unique]
-    moved = [(name, c.index) for name, c in indexed if not _is_plain(c.index)]
-    for name, column in indexed if moved else ():
-        first, index = moved[0]
-        other = column.index
-        if len(other) != len(index) or other.equals(index) or not other.isin(index).all():
-            continue
-        problem = (
-            f"The indexes of {first} and {name} hold the same rows in different orders, and "
-            "columns are matched by position. Take them from one frame, or put them in one order "
-            "and pass their .to_numpy()."
-        )
-        if not _is_plain(other):
-            raise InputError(problem)
-        # A new Series has no name and its index means nothing. A frame's column may be unsorted.
-        if getattr(column, "name", "") is not None:
-            warnings.warn(problem, AnalysisWarning, stacklevel=4)
-
-
-def _is_plain(index: pd.Index) -> bool:
-    import pandas as pd
-
-    return bool(index.equals(pd.RangeIndex(len(index))))
 
 
 def covariate_frame(covariates: Any, length: int) -> pd.DataFrame:

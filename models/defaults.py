@@ -84,8 +84,8 @@ def default_slots(
             scale not in fixed and stated.get(scale, slots[scale].prior) == slots[scale].prior
         )
         scatter = ~np.isnan(rough.log_shape)
-        # The constants are set by benchmarks/bounds.py. Few failures overstate a shape, hence the 0.6.
-        lean = sign * scatter * 0.95 * _stopped_by_time(blocks) ** 2 * own_scale
+        lean = sign * scatter * _lean(blocks) * own_scale
+        # Few failures overstate a shape, hence the 0.6.
         centre = sign * np.nan_to_num(rough.log_shape - 0.6) + lean * _SHAPE_SPREAD**2 + 0.0
         spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
         slot = _centred(shape, family.kinds[shape], centre, spread)
@@ -114,17 +114,20 @@ def _centred(name: str, kind: Kind, centre: Array, spread: Array, *, flat: bool 
     return Slot(name, kind, (logged if kind.positive else real)(centre, spread))
 
 
-def _stopped_by_time(blocks: Sequence[Block]) -> Array:
-    """The share of the units that are still running; but 0 if all were withdrawn at failures."""
+def _lean(blocks: Sequence[Block]) -> Array:
+    """The power of the shape in its prior: 0 if every unit that left did so at a failure.
+
+    It grows with the share of units still running. The constants are set by benchmarks/bounds.py.
+    """
     kinds = {block.kind: block for block in blocks if block.kind != "entry"}
     if "right" not in kinds:
         return 0.0
     share = kinds["right"].weight.sum(axis=0) / sum(b.weight.sum(axis=0) for b in kinds.values())
     if "exact" not in kinds:
-        return share
+        return 1.2 * share**3
     ages, failures = (np.atleast_2d(kinds[kind].y[0].T) for kind in ("right", "exact"))
     by_failures = [a[0] in f and np.isin(a, f).all() for a, f in zip(ages, failures, strict=True)]
-    return share * ~np.array(by_failures).reshape(np.shape(share))
+    return 0.95 * share**2 * ~np.array(by_failures).reshape(np.shape(share))
 
 
 def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:

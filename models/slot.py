@@ -55,7 +55,8 @@ class Slot:
 
     def take(self, index: Array) -> "Slot":
         """For some of the data sets of a batch."""
-        parts: list[Array] = [x[index] if np.ndim(x) else x for x in self.stretch or ()]
+        parts: list[Array] = [*(self.stretch or ())]
+        parts = [x[index] if np.ndim(x) else x for x in parts]
         stretch = Stretch(*parts) if parts else None
         special = self.special and self.special.take(index)
         return replace(self, special=special, lean=0.0, stretch=stretch)

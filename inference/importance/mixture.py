@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from lifebayes.data.arguments import Floats
-from lifebayes.distributions.namespace import NUMPY
 from lifebayes.inference.marginal import log_total
-from lifebayes.inference.points import even_points
+from lifebayes.inference.points import even_normals
 
 _FREEDOM = 6.0
 
@@ -50,7 +49,7 @@ class Mixture:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Quasi-random points, with each part's together and as many as its weight asks."""
         part = np.searchsorted(self.weight.cumsum()[:-1], (rng.random() + np.arange(count)) / count)
-        normal = NUMPY.ndtri_exp(np.log(even_points(count, self.centre.shape[1], rng)))
+        normal = even_normals(count, self.centre.shape[1], rng)
         standard = normal / np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
         parts = enumerate(zip(self.centre, self.root, strict=True))
         return np.concatenate(

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, is_dataclass, replace
+from dataclasses import asdict, astuple, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import xarray as xr
 from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import Doubt, Notes, findings
 from lifebayes.data.public import inner
 from lifebayes.distributions import catalogue
 from lifebayes.inference.checks.verdict import Check
@@ -54,6 +55,7 @@ def save(
         "warnings": warnings,
         "record": posterior.record,
         "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
+        "doubts": [astuple(doubt) for doubt in findings(data).doubts],
         "covariates": layout,
     }
     tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
@@ -103,7 +105,9 @@ def _rebuild(
         covariates=_decode(tree, saved["covariates"]),
         time_unit=saved["data"]["time_unit"],
     )
-    data.source, data.notes = saved["data"]["source"], tuple(saved["data"]["notes"])
+    notes = Notes(saved["data"]["notes"])
+    notes.doubts = tuple(Doubt(*doubt) for doubt in saved.get("doubts", ()))
+    data.source, data.notes = saved["data"]["source"], notes
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
     spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"])
