@@ -40,7 +40,7 @@ def test_each_bound_on_b10_errs_once_in_twenty(design, lives):
 
 
 def test_a_prior_that_ignores_the_censoring_is_caught(monkeypatch):
-    monkeypatch.setattr(defaults, "_stopped_by_time", lambda blocks: 0.0)
+    monkeypatch.setattr(defaults, "_lean", lambda blocks: 0.0)
     assert not is_five_percent(
         bounds.errors("Stopped by time, 5 of 500", "Weibull 2", 800, 0)[0, 0], 800
     )
