@@ -79,22 +79,33 @@ def best_maximum(
                 0,
                 f"{str(spikes[0]).removesuffix(' ' + _REMEDY)} This is the highest maximum away from there.",
             )
-        if near:
-            narrow = (
-                maxima.log_mass[near].max() - maxima.value[near].max()
-                > maxima.log_mass[i] - maxima.value[i] + 3
+        if _is_spike(spec, found):
+            said.append(
+                f"This maximum is a narrow spike that rests on one or two units, at "
+                f"{target.words(found.peak.z[0])}. Its intervals mean little. A Bayesian fit gives "
+                "it the small weight that it deserves."
             )
+        if near:
             places = "; ".join(
                 f"{maxima.value[j]:.4f} at {target.words(maxima.z[j])}" for j in near
             )
             said.append(
                 f"The likelihood has other maxima of similar height: {places}. The intervals describe "
                 f"only the highest, {found.peak.value[0]:.4f}. A Bayesian fit weighs them all."
-                + " The highest is a narrow spike that rests on a few units, so prefer another."
-                * bool(narrow)
             )
         return replace(found, warnings=tuple(said)), maxima.take(np.array(near, dtype=int))
     raise NoEstimateError(str(spikes[0]))
+
+
+def _is_spike(spec: Specification, found: Maximum) -> bool:
+    """Whether very few units supply all the information along a very narrow axis."""
+    target, peak = found.target, found.peak
+    axes, widths, _ = np.linalg.svd(np.nan_to_num(peak.basis[0]))
+    if target.likelihood_has_one_peak or widths[-1] > 0.01 or not 5 < len(spec.data) < 100_000:
+        return False
+    z = peak.z + np.outer([-0.3, 0, 0.3], axes[:, -1] * widths[-1])
+    information = np.abs(np.diff(target.pointwise(target.values(z), spec.rows), 2))[:, 0]
+    return bool((spec.data.count @ information) ** 2 < 2.5 * spec.data.count @ information**2)
 
 
 def _is_plain(peak: Peak) -> bool:
