@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifebayes import distributions, reports
     from lifebayes import studies as study
-    from lifebayes._calls import Fit, fit, load
+    from lifebayes._calls import Fit, fit, from_draws, load, sample
     from lifebayes.data import datasets
     from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lifebayes.distributions.custom import define_family
     from lifebayes.models import papers, priors
     from lifebayes.models.builder import build_model
+    from lifebayes.models.observe import observe
     from lifebayes.results import losses
     from lifebayes.results.comparison import compare
     from lifebayes.results.mle import mle
@@ -38,14 +39,17 @@ __all__ = [
     "families",
     "family",
     "fit",
+    "from_draws",
     "kaplan_meier",
     "load",
     "losses",
     "mle",
+    "observe",
     "papers",
     "priors",
     "read",
     "reports",
+    "sample",
     "scaled_ttt",
     "study",
     "tierney_kadane",
@@ -62,7 +66,7 @@ _MODULES = {
     "study": "studies",
 }
 _NAMES = {
-    "_calls": ("Fit", "fit", "load"),
+    "_calls": ("Fit", "fit", "from_draws", "load", "sample"),
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
@@ -72,6 +76,7 @@ _NAMES = {
     "results.mle": ("mle",),
     "data.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
     "results.tierney_kadane": ("tierney_kadane",),
+    "models.observe": ("observe",),
     "models.builder": ("build_model",),
 }
 

@@ -1,4 +1,4 @@
-"""`fit` and `load`. Here their `Fit` gains figures and a report, which `results/` cannot import."""
+"""The calls that give a `Fit`. Here it gains figures and a report, which `results/` cannot import."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Fit(results.Fit):
-    """A Bayesian fit, as `fit` and `load` return it."""
+    """A Bayesian fit, as `fit`, `sample`, `from_draws` and `load` return it."""
 
     @property
     def plot(self) -> FitPlots:
@@ -42,12 +42,12 @@ class Fit(results.Fit):
         """Write report.html, results.json, figures and tables into the folder `out`.
 
         `at` are times at which to give the reliability, `covariates` are the conditions of use in
-        a regression, and `forecast` is a horizon. Returns the path of the report.
+        a regression, and `forecast` is a horizon. Returns the path of the report. That of your
+        own model has life figures only if it has lifetimes, and you say which unit where they differ.
         """
-        from lifebayes.reports.fit_report import write_report
-        from lifebayes.results.key_figures import KeyFigures
+        from lifebayes.reports.fit_report import report_on
 
-        return write_report(KeyFigures(self, at, covariates, forecast), out)
+        return report_on(self, out, at, covariates, forecast)
 
 
 def fit(
@@ -111,17 +111,69 @@ def fit(
         Whether to show a progress bar. By default, in a terminal or a notebook.
     """
     spec = specify(data, family, priors, fixed, formula, group)
-    asked = {"seed": seed, "chains": chains, "draws": draws, "tune": tune, "thin": thin}
-    found = Fit(
-        *run(spec, method, check, progress, initvals=initvals, target_accept=target_accept, **asked)
-    )
+    asked: dict[str, Any] = {
+        "seed": seed,
+        "chains": chains,
+        "draws": draws,
+        "tune": tune,
+        "thin": thin,
+    }
+    asked |= {"initvals": initvals, "target_accept": target_accept}
+    return _announced(Fit(*run(spec, method, check, progress, **asked)))
+
+
+def sample(
+    model: Any,
+    *,
+    method: str | None = None,
+    lifetimes: str | None = None,
+    seed: int | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    thin: int = 1,
+    initvals: Any = None,
+    target_accept: float | None = None,
+    check: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the posterior of any PyMC model, as it is now, and check it.
+
+    The arguments are those of `fit`, and a start may be an array. Life figures describe the variable
+    that `observe` made; if there are several, `lifetimes` names one.
+    """
+    from lifebayes.results.model_steps import sample_model
+
+    asked: dict[str, Any] = {"seed": seed, "chains": chains, "draws": draws, "tune": tune}
+    asked |= {"thin": thin, "initvals": initvals, "target_accept": target_accept}
+    return _announced(Fit(*sample_model(model, lifetimes, method, check, progress, **asked)))
+
+
+def from_draws(
+    model: Any,
+    idata: Any,
+    *,
+    lifetimes: str | None = None,
+    seed: int | None = None,
+    check: bool = True,
+) -> Fit:
+    """The fit of a PyMC model from the draws of any sampler, checked against that model.
+
+    `idata` has each free variable in its posterior. `seed` is for the check and for predictions.
+    """
+    from lifebayes.results.model_steps import adopt_draws
+
+    return _announced(Fit(*adopt_draws(model, idata, lifetimes, seed, check)))
+
+
+def _announced(found: Fit) -> Fit:
     for message in found.warnings:
-        warnings.warn(message, AnalysisWarning, stacklevel=2)
+        warnings.warn(message, AnalysisWarning, stacklevel=3)
     return found
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `Fit.save` wrote."""
+def load(path: str | os.PathLike[str], model: Any = None) -> Fit:
+    """The fit that `Fit.save` wrote. One of your own PyMC model needs that `model`."""
     from lifebayes.results.storage.netcdf import restore
 
-    return Fit(*restore(path))
+    return Fit(*restore(path, model))

@@ -121,7 +121,7 @@ def versus(work: str, ours: dict[str, Any], name: str, peer: dict[str, Any], tar
 
 def nuts() -> Iterator[Row]:
     work, ours = "Compound Rayleigh by NUTS, later fits", job("chains", "again", "ours", "nuts", 9)
-    yield versus(work, ours, "PyMC with nutpie", job("chains", "again", "pymc", "nuts", 3), 10)
+    yield versus(work, ours, "PyMC with nutpie", job("chains", "again", "pymc", "nuts", 3), 20)
     if has_r("rjags"):
         np.savetxt(times := OUT / "bladder.txt", lb.datasets.load("bladder_remission").times)
         seconds = float(output("Rscript", HERE / "jags.R", times, OUT / "jags.txt"))

@@ -69,15 +69,13 @@ def make_class(public: Public[Definition]) -> Any:
         logpdf, zero = law(params).logpdf, pt.eq(value, 0)
         density = on_support(logpdf, pt.switch(zero, np.exp(ORIGIN), value), -np.inf, -np.inf)
         density = pt.switch(zero, limit_at_origin(PYTENSOR, logpdf, density), density)
-        return check_parameters(density, *valid(params), msg=rule)
+        return checked(density, params)
 
     def logcdf(value: Array, *params: Array) -> Array:
-        result = on_support(law(params).logcdf, value, -np.inf, 0.0)
-        return check_parameters(result, *valid(params), msg=rule)
+        return checked(on_support(law(params).logcdf, value, -np.inf, 0.0), params)
 
     def logccdf(value: Array, *params: Array) -> Array:
-        result = on_support(law(params).logsf, value, 0.0, -np.inf)
-        return check_parameters(result, *valid(params), msg=rule)
+        return checked(on_support(law(params).logsf, value, 0.0, -np.inf), params)
 
     def icdf(value: Array, *params: Array) -> Array:
         value = as_float(value)
@@ -87,10 +85,14 @@ def make_class(public: Public[Definition]) -> Any:
         return check_icdf_parameters(check_icdf_value(time, value), *valid(params), msg=rule)
 
     def support_point(rv: Array, size: Array, *params: Array) -> Array:
-        median = time_at(np.log(LOG_2), params)
+        median = time_at(np.log(LOG_2), params[: len(names)])
         return median if rv_size_is_none(size) else pt.full(size, median)
 
+    def checked(result: Array, params: tuple[Array, ...]) -> Array:
+        return check_parameters(result, *valid(params), msg=rule)
+
     def rv_op(cls: Any, *params: Array, rng: Any = None, size: Any = None) -> Array:
+        """For observed data, lives may have `survived` to entry, and a log factor may follow."""
         params = tuple(map(as_float, params))
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
@@ -98,10 +100,14 @@ def make_class(public: Public[Definition]) -> Any:
         # Fresh inputs, since one variable may be passed for two parameters.
         blank = tuple(param.type() for param in params)
         next_rng, hazard = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
+        own, log_factor = blank[: len(names)], sum(blank[len(names) :])
         hazard = CheckAndRaise(ValueError, f"{name} needs {rule}")(
-            hazard, *[pt.all(condition) for condition in valid(blank)], True
+            hazard, *[pt.all(condition) for condition in valid(own)], True
         )
-        draws = time_at(pt.log(hazard), blank)
+        if cls.survived is not None:
+            used = -law(own).logsf(np.log(np.where(cls.survived > 0, cls.survived, 1)) - log_factor)
+            hazard += pt.switch(cls.survived > 0, used, 0)
+        draws = time_at(pt.log(hazard), own) * pt.exp(as_float(log_factor))
         return cls(inputs=[rng, size, *blank], outputs=[next_rng, draws])(rng, size, *params)
 
     def take(ordered: tuple[Array, ...], keywords: dict[str, Any]) -> list[Array]:
@@ -134,6 +140,9 @@ def make_class(public: Public[Definition]) -> Any:
             "name": family.name,
             "extended_signature": f"[rng],[size]{',()' * len(names)}->[rng],()",
             "_print_name": (name, f"\\operatorname{{{name}}}"),
+            "family": public,
+            "survived": None,
+            "checked": staticmethod(checked),
             "rv_op": classmethod(rv_op),
             "__reduce__": lambda op: (_blank_op, (public,), op.__getstate__()),
         },

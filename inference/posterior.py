@@ -72,6 +72,12 @@ class Posterior:
     @cached_property
     def located(self) -> tuple[Target, Peak]:
         """The target with any group effects integrated out, and its peaks."""
+        if not self.target.smooth:  # then the draws' own centre and spread must stand for a peak
+            z = self.points()[0]
+            spread = np.atleast_2d(np.cov(z.T)) + 1e-10 * np.eye(z.shape[1])
+            centre, basis = np.median(z, axis=0)[None], np.linalg.cholesky(spread)[None]
+            height = self.target.log_density(centre[None])[0]
+            return self.target, Peak(centre, height, basis, np.ones(1, dtype=bool))
         target, maxima = locate(collapse(self.target), np.array(self.record.get("peaks", [])))
         return target, that_matter(target, maxima)
 
@@ -125,9 +131,20 @@ class Posterior:
         return evaluated(function, self.values, math.prod(self.shape)).reshape(self.shape)
 
     @cached_property
+    @quietly
+    def reported(self) -> dict[str, Function]:
+        """The target's, but for any that it derives and that is not a number at some draw."""
+        target = self.target
+        return {
+            name: function
+            for name, function in target.reported.items()
+            if not target.arrays or name in self.draws or not np.isnan(function(self.values)).any()
+        }
+
+    @cached_property
     def series(self) -> dict[str, Floats]:
         """(chain, draw) of each row of the summary and each group effect."""
-        series = {name: self.at_draws(function) for name, function in self.target.reported.items()}
+        series = {name: self.at_draws(function) for name, function in self.reported.items()}
         for i, label in enumerate(self.target.groups):
             series[f"group_effect[{label}]"] = self.draws["group_effect"][..., i]
         return series
@@ -135,11 +152,12 @@ class Posterior:
     @cached_property
     def parameters(self) -> dict[str, Marginal]:
         """The rows of the summary. A proper prior on a parameter alone gives it every moment."""
-        safe = [s.name for s in self.target.slots if s.density and s.density.plain]
-        guarded = {
-            name: bool(self.target.improper) or name not in safe for name in self.target.reported
+        densities = {slot.name: slot.density for slot in self.target.slots if slot.density}
+        safe = [name for name, density in densities.items() if density.plain and density.light]
+        return {
+            name: self.marginal(function, bool(self.target.improper) or name not in safe)
+            for name, function in self.reported.items()
         }
-        return {name: self.marginal(f, guarded[name]) for name, f in self.target.reported.items()}
 
     def marginal(self, function: Function, guarded: bool = True, share: bool = False) -> Marginal:
         """The posterior of a function. Unless `guarded`, its moments are taken to exist.
@@ -181,6 +199,8 @@ class Posterior:
     def log_evidence(self) -> float:
         if "log_evidence" in self.record:
             return float(self.record["log_evidence"])
+        if self.target.unchecked:
+            return math.nan
         if self.exact:
             return self.exact.log_evidence
         return self.weighted.log_evidence if self.weighted.reliable else math.nan

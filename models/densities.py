@@ -25,6 +25,8 @@ class Density:
     support: tuple[float, float] = POSITIVE
     plain: ClassVar[bool] = True
     """Whether it is a proper distribution of the parameter alone, and so has quantiles."""
+    light: ClassVar[bool] = True
+    """Whether a plain one is known to have every moment."""
 
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:

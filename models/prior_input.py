@@ -13,6 +13,7 @@ from lifebayes.models.densities import density, normal_score
 from lifebayes.models.priors import Prior
 
 _BY_NAME = {name.lower(): getattr(priors, name) for name in priors.__all__ if name != "Prior"}
+_ANY_PRIOR = "For any other prior, write a pm.Model with lb.observe, and fit it with lb.sample."
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RANGE = re.compile(
     rf"(?:between\s+)?({_NUMBER})\s*(?:and|to)\s*({_NUMBER})(?:[,\s]\s*({_NUMBER}\s*%?))?"
@@ -30,6 +31,11 @@ def as_prior(value: Any) -> Prior:
         return _from_scipy(value)
     if origin.startswith("preliz") and getattr(value, "is_frozen", False):
         return _from_preliz(value)
+    if origin.startswith(("pytensor", "pymc")) or getattr(value, "rv_op", None):
+        raise InputError(
+            f"{value!r} is a PyMC distribution, but lb.fit takes priors such as lb.priors.Gamma(2, 1). "
+            f"{_ANY_PRIOR}"
+        )
     raise InputError(
         f"{value!r} is not a prior. Give one such as lb.priors.Gamma(2, 1), its text, or a frozen "
         "SciPy or PreliZ distribution. To hold a parameter at a number, use `fixed`."
@@ -77,7 +83,7 @@ def _from_text(text: str) -> Prior:
             f"Cannot read the prior {text!r}. Write it like gamma(2,1) or between 1.5 and 3, 90%."
         )
     if (kind := _BY_NAME.get(spelling(found[1]))) is None:
-        raise unknown("prior", found[1], _BY_NAME)
+        raise InputError(f"{unknown('prior', found[1], _BY_NAME)} {_ANY_PRIOR}")
     words = [word.rpartition("=") for word in (found[2] or "").split(",") if word.strip()]
     try:
         return kind(
@@ -111,7 +117,8 @@ def _from_scipy(frozen: Any) -> Prior:
         "lognorm": lambda: priors.LogNormal(math.log(scale), given["s"]),
     }
     if name not in makers:
-        raise unknown("kind of SciPy prior", name, ["norm", "uniform", *makers])
+        known = ["norm", "uniform", *makers]
+        raise InputError(f"{unknown('kind of SciPy prior', name, known)} {_ANY_PRIOR}")
     if loc != 0 or not scale > 0:
         raise InputError(
             f"SciPy's {name} has loc={loc} and scale={scale}, but a prior needs loc 0 and a scale "
@@ -130,5 +137,5 @@ def _from_preliz(frozen: Any) -> Prior:
         "Normal": ("mu", "sigma"),
     }
     if (name := type(frozen).__name__) not in attributes:
-        raise unknown("kind of PreliZ prior", name, attributes)
+        raise InputError(f"{unknown('kind of PreliZ prior', name, attributes)} {_ANY_PRIOR}")
     return getattr(priors, name)(*[getattr(frozen, field) for field in attributes[name]])

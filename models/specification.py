@@ -43,6 +43,29 @@ class Specification:
     stated: frozenset[str]
     """The parameters whose prior or fixed value the user gave."""
 
+    def with_target(self, target: Target) -> "Specification":
+        return replace(self, target=target)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a user's PyMC model, of which no other fit can be made from these parts."""
+        return False
+
+    @property
+    def missing(self) -> str:
+        """Why there are no lifetimes to describe, if there are none."""
+        return ""
+
+    @property
+    def varies(self) -> bool:
+        """Whether units differ in their lives' distribution."""
+        return bool(self.design or self.groups)
+
+    def conditions(self) -> dict[str, Array]:
+        """The covariates that tell rows apart."""
+        frame: Any = self.data.covariates
+        return {name: frame[name] for name in self.covariates}
+
     @property
     def priors(self) -> dict[str, Prior]:
         return Aliased({s.name: s.prior for s in self.target.slots if s.prior}, self.target.aliases)

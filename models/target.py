@@ -54,10 +54,40 @@ class Target:
     """A triangular matrix from the coordinates to the slots' own, which unties correlated coefficients."""
     full_blocks: tuple[Block, ...] | None = None
     """The rows themselves, if `blocks` are condensed."""
+    smooth: bool = True
+    """Whether a climb can end at a peak, and not at an edge or on a spike with no bound."""
 
     def fields(self) -> dict[str, Any]:
         """The arguments that make this target, for a subclass to build on."""
         return {one.name: getattr(self, one.name) for one in fields(Target)}
+
+    @property
+    def name(self) -> str:
+        return self.family.name
+
+    @property
+    def unchecked(self) -> str:
+        """Why no second method can serve, if none can."""
+        return ""
+
+    @property
+    def exact_formula(self) -> bool:
+        """Whether there is no need to look for rounding in its density."""
+        return self.family.built_in
+
+    @property
+    def has_evidence(self) -> bool:
+        return not self.improper
+
+    @property
+    def shown(self) -> list[str]:
+        """The parameters that figures show by default."""
+        return self.names
+
+    @property
+    def arrays(self) -> Mapping[str, tuple[tuple[int, ...], dict[str, Function]]]:
+        """Variables beyond those `reported`, each with its shape and its elements."""
+        return {}
 
     @property
     def names(self) -> list[str]:
@@ -134,6 +164,20 @@ class Target:
         """With every prior so many times as wide."""
         slots = tuple(slot.widened(factor) for slot in self.slots)
         return replace(self, slots=slots, one_peak=self.one_peak and factor > 1)
+
+    @property
+    def has_plain_likelihood(self) -> bool:
+        """Whether `without_priors` leaves the likelihood alone."""
+        return not self.groups
+
+    def narrowing(self, values: Values) -> Array:
+        """What the log density gains when the priors count twice. One with a range is left alone."""
+        narrow = [s if s.transform == "logit" else s.widened(0.5**0.5) for s in self.slots]
+        after, before = (
+            target.constrain(NUMPY, target.coordinates(values).T)[1]
+            for target in (replace(self, slots=tuple(narrow)), self)
+        )
+        return after - before
 
     def pooled(self) -> "Target":
         """The same model with no groups."""
@@ -378,13 +422,13 @@ class Target:
     @quietly
     def pointwise(self, values: Values, rows: Rows) -> Floats:
         """The log-likelihood of one unit of each row: (rows, points), for flat `values`."""
-        result = np.zeros((len(rows.count), len(values[self.slots[0].name])))
+        result = np.zeros((len(rows.count), len(values[self.names[0]])))
         for index, block in rows.split():
             result[index] += self.terms(NUMPY, values, block.map(lambda a: a[:, None]))
         return result
 
     def lives(self, values: Values, columns: Columns) -> Distribution:
         """The lives of some units. These make the first axis, and those of `values` follow."""
-        room = (..., *[None] * np.ndim(values[self.slots[0].name]))
+        room = (..., *[None] * np.ndim(values[self.names[0]]))
         own, shift = self.for_units(values, {name: c[room] for name, c in columns.items()})
         return self.family.at(own, 0.0 if shift is None else shift)

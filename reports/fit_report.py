@@ -6,19 +6,51 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lifebayes.data.public import inner
+from lifebayes.models.specification import Covariates
 from lifebayes.reports import sentences
 from lifebayes.reports.fit_plots import FitPlots
 from lifebayes.reports.life_plots import LifePlots, band_name
 from lifebayes.reports.page import Report, versions
 from lifebayes.reports.wording import HEADINGS
 from lifebayes.results.fit import Fit
-from lifebayes.results.key_figures import KeyFigures
+from lifebayes.results.key_figures import FORMAT, KeyFigures, posterior_part
 from lifebayes.results.sensitivity import b10_under_other_priors
 
 _MAX_PREDICTIVE_UNITS = 5000
+_LONG = 40  # rows of a table
+
+
+def report_on(
+    fit: Fit,
+    out: str | os.PathLike[str],
+    at: ArrayLike,
+    covariates: Covariates,
+    horizon: float | None,
+) -> Path:
+    """The whole report, or that of the parameters alone if it is not known whose life is meant."""
+    spec, asked = inner(fit).spec, np.size(at) or covariates is not None or horizon is not None
+    if asked or not (spec.missing or (spec.is_own and spec.varies)):
+        return write_report(KeyFigures(fit, at, covariates, horizon), out)
+    report, plots = Report("Posterior of a PyMC model", sentences.sampling(fit)), FitPlots(fit)
+    report.section("Results")
+    _doubts(report, fit, fit.warnings)
+    _posterior(report, fit)
+    report.text(
+        spec.missing
+        or "Lives differ by unit. For life figures, give the report covariates: a value for "
+        f"{' or '.join(spec.covariates)}."
+    )
+    report.figure("posterior", plots.histogram(), "Histograms, densities and 95% HPD intervals.")
+    _priors(report, fit, plots, {})
+    _diagnostics(report, fit, plots)
+    used = _provenance(report, {"Seed": str(fit.settings.seed)})
+    document = {"format": FORMAT, "method": fit.method, "warnings": fit.warnings}
+    return report.write(out, document | {"posterior": posterior_part(fit), "versions": used})
 
 
 def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
@@ -27,7 +59,8 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     name = data.source.split(". ")[0] if data.source else None
     report = Report(
         f"Life analysis: {name}" if name else "Life analysis",
-        f"{data}. Model: {model.family.name}, {model.family.formula}.",
+        f"{data}. Model: {model.family.name}{' in a PyMC model' * figures.spec.is_own}, "
+        f"{model.family.formula}.",
     )
     plots = FitPlots(fit) if fit else LifePlots(model)
     document = figures.document()
@@ -40,13 +73,17 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
         document["prior_sensitivity"] = b10_under_other_priors(fit, figures.covariates)
         _priors(report, fit, plots, document["prior_sensitivity"])
         _diagnostics(report, fit, plots)
-    report.section("Data and reproducibility")
-    used = versions()
     facts = {"Data": str(data), "Source": data.source, "Read as": " ".join(data.notes)}
     facts |= {"Seed": str(fit.settings.seed) if fit else None, "Data SHA-256": data.digest}
+    return report.write(out, document | {"versions": _provenance(report, facts)})
+
+
+def _provenance(report: Report, facts: dict[str, Any]) -> dict[str, str]:
+    report.section("Data and reproducibility")
+    used = versions()
     facts["Versions"] = ", ".join(f"{package} {version}" for package, version in used.items())
     report.facts({key: value for key, value in facts.items() if value})
-    return report.write(out, document | {"versions": used})
+    return used
 
 
 def _results(report: Report, figures: KeyFigures) -> None:
@@ -59,11 +96,14 @@ def _results(report: Report, figures: KeyFigures) -> None:
     inner(report).append({"kind": "cards", "lines": cards})
     report.bullets(sentences.headline(figures))
     report.text(sentences.method(figures))
-    for warning in figures.warnings:
+    _doubts(report, figures.fit, figures.warnings)
+
+
+def _doubts(report: Report, fit: Fit | None, warnings: list[str]) -> None:
+    for warning in warnings:
         report.callout(warning)
-    if figures.fit and figures.fit.check.sentence not in figures.warnings:
-        checked = figures.fit.check.verdict == "agrees"
-        report.callout(figures.fit.check.sentence, "good" if checked else "note")
+    if fit and fit.check.sentence not in warnings:
+        report.callout(fit.check.sentence, "good" if fit.check.verdict == "agrees" else "note")
 
 
 def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
@@ -81,7 +121,7 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         )
         caption = f"Reliability, with the {inner(plots)[0].method} estimate as steps.{late} {band}"
         report.figure("reliability", plots.reliability(), caption)
-    if spec.design or spec.groups:
+    if spec.varies:
         stated = {name: value for name, value in given.items() if name not in figures.assumed}
         for i, stress in enumerate(spec.design.stresses() if spec.design else [], 1):
             caption = f"Life against {stress}. {band}"
@@ -97,7 +137,7 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
             "reliability_in_use", plots.reliability(given), f"Reliability. {where} {band}"
         )
     caption = f"The failure rate: a rising one means wear-out, a falling one early failures. {band}"
-    report.figure("hazard", plots.hazard(given if spec.design or spec.groups else None), caption)
+    report.figure("hazard", plots.hazard(given if spec.varies else None), caption)
 
 
 def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> None:
@@ -125,34 +165,44 @@ def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> No
 
 def _parameters(report: Report, figures: KeyFigures) -> None:
     report.section("Parameters")
-    notes = figures.spec.notes()
-    if fit := figures.fit:
-        summary = fit.summary()
-        report.table("posterior", _headed(summary.iloc[:, :7]), "The posterior.", digits=4)
-        shown = {fit.check.sentence, *fit.warnings}
-        notes = [note for note in summary.attrs["notes"][1:] if note not in shown]
+    if figures.fit:
+        _posterior(report, figures.fit)
     if mle := figures.mle:
         scores = f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
         caption = f"Maximum likelihood, with 95% intervals. {scores}"
         report.table("mle", _headed(mle.summary()), caption, digits=4)
-    report.text(*notes)
+    if not figures.fit:
+        report.text(*figures.spec.notes())
+
+
+def _posterior(report: Report, fit: Fit) -> None:
+    summary, shown = fit.summary(), {fit.check.sentence, *fit.warnings}
+    table = _headed(summary.iloc[:, :7])
+    report.table("posterior", table, "The posterior.", digits=4, folded=len(table) > _LONG)
+    report.text(*[note for note in summary.attrs["notes"][1:] if note not in shown])
 
 
 def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
     report.section("Priors")
     report.facts(inner(fit).spec.prior_texts())
-    target = inner(fit).spec.target
-    report.text(
+    spec = inner(fit).spec
+    defaults = (
         "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
         "logarithm has mean m and standard deviation s, as does LogBroad, which has a flatter top and "
-        "shorter tails. A gamma has a shape and a rate."
-        + " JointNormal coefficients are tied as their covariates are."
-        * (target.mixing is not None)
+        "shorter tails. "
     )
-    rows = {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}
-    moved = pd.DataFrame.from_dict(rows, orient="index", columns=["B10 life", "2.5%", "97.5%"])
-    caption = "How far the B10 life moves under a weaker and a stronger prior. A 1/θ prior stays as it is."
-    report.table("prior_sensitivity", moved.rename_axis("Every prior"), caption, digits=3)
+    report.text(
+        defaults * (not spec.is_own)
+        + "A gamma has a shape and a rate."
+        + " JointNormal coefficients are tied as their covariates are."
+        * (spec.target.mixing is not None)
+    )
+    if rows := {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}:
+        moved = pd.DataFrame.from_dict(rows, orient="index", columns=["B10 life", "2.5%", "97.5%"])
+        kept = "A flat, bounded, joint or nested" if spec.is_own else "A 1/θ"
+        caption = "How far the B10 life moves under a weaker and a stronger prior."
+        caption += f" {kept} prior stays as it is."
+        report.table("prior_sensitivity", moved.rename_axis("Every prior"), caption, digits=3)
     caption = "Prior and posterior. Where they are alike, the data had little to say."
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 
@@ -162,7 +212,8 @@ def _diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
     report.text(fit.check.sentence)
     if inner(fit).found.has_chains:
         caption = "R-hat should be at most 1.01, and each effective sample size (ESS) at least 400."
-        report.table("diagnostics", _headed(fit.summary().iloc[:, 7:]), caption, digits=4)
+        table = _headed(fit.summary().iloc[:, 7:])
+        report.table("diagnostics", table, caption, digits=4, folded=len(table) > _LONG)
         caption = "The chains should overlap, with no trend. Lines mark the median and the 95% HPD interval."
         report.figure("trace", plots.trace(), caption)
     if len(check := fit.check.table().dropna(axis=1, how="all")):

@@ -34,7 +34,10 @@ class LifePlots(Public[list[observed.Stratum]]):
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        self._unit = model.data.time_unit
+
+    @property
+    def _unit(self) -> str | None:
+        return self._model.data.time_unit
 
     @cached_property
     def _inner(self) -> list[observed.Stratum]:  # type: ignore[override]

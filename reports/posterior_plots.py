@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc import convergence
-from lifebayes.models import densities
 from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, log_axis, panels, symbol
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
@@ -149,13 +148,14 @@ class PosteriorPlots:
 
     def prior_posterior(self) -> Figure:
         """Each parameter's prior beside its posterior. If they are alike, the prior decided."""
-        (figure, cells), slots = self._grid(None), inner(self._model).spec.target.slots
-        for (ax, quantity, first), slot in zip(cells, slots, strict=True):
+        figure, cells = self._grid(None)
+        priors = {slot.name: slot.density for slot in inner(self._model).spec.target.slots}
+        for ax, quantity, first in cells:
             (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
             ax.plot(x, density, label="Posterior")
             ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
-            if slot.prior and (prior := densities.density(slot.prior)).plain:
+            if (prior := priors.get(quantity.labels[0])) and prior.plain:
                 x = np.linspace(*span, 300)
                 ax.plot(x, prior.pdf(x), "--", label="Prior")
             label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)

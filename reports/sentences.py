@@ -5,6 +5,7 @@ from typing import Any
 
 from lifebayes.data.public import inner
 from lifebayes.reports.wording import distinct, percent, short
+from lifebayes.results.fit import Fit
 from lifebayes.results.key_figures import KeyFigures
 
 
@@ -67,9 +68,13 @@ def method(figures: KeyFigures) -> str:
     """Which method ran, and what its figures mean."""
     if (fit := figures.fit) is None:
         return "Fitted by maximum likelihood. Intervals are approximate confidence intervals."
+    return (
+        f"{sampling(fit)} Life figures are posterior medians with equal-tailed credible intervals."
+    )
+
+
+def sampling(fit: Fit) -> str:
     how, settings = inner(fit).found.title, fit.settings
     if inner(fit).found.has_chains:
         how += f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
-    return (
-        f"Fitted by {how}. Life figures are posterior medians with equal-tailed credible intervals."
-    )
+    return f"Fitted by {how}."

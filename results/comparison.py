@@ -127,7 +127,9 @@ def _given_fits(data: Any) -> dict[str, Fit]:
     ):
         return {}
     if not all(isinstance(item, Fit) for item in items):
-        raise InputError("Some of these are not Bayesian fits. Compare only what lb.fit returns.")
+        raise InputError(
+            "Some of these are not Bayesian fits. Compare only what lb.fit or lb.sample returns."
+        )
     for fit in items:
         for column in ("lower", "upper", "entry", "count"):
             if not np.array_equal(getattr(fit.data, column), getattr(items[0].data, column)):
@@ -153,7 +155,7 @@ def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
     row["log_marginal_likelihood"] = fit.log_marginal_likelihood
     if loo.unreliable:
         notes.append(f"The score is doubtful for {loo.unreliable:,} units that sway the fit.")
-    if not spec.groups:
+    if not (spec.groups or spec.is_own):
         try:
             found = MLE(spec)
             row |= {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
@@ -161,7 +163,7 @@ def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
         except InputError as reason:
             notes.append(str(reason))
     given = {name: value for name, value in (covariates or {}).items() if name in spec.covariates}
-    if not spec.design or given:
+    if given or not (spec.design or (spec.is_own and spec.varies)):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)
             b10 = fit.quantile(0.1, given)

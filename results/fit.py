@@ -24,10 +24,10 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Function
 from lifebayes.results.forecast import Forecast, forecast
 from lifebayes.results.functions import by_name
-from lifebayes.results.life import Fitted, LifeFigures, Request
+from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
 from lifebayes.results.loo import LOO, leave_one_out
 from lifebayes.results.quantity import Displayed, Element, Quantity
 from lifebayes.results.replicates import Scheme
@@ -57,7 +57,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def method(self) -> str:
-        """One of "nuts", "metropolis", "quadrature" and "importance"."""
+        """One of "nuts", "metropolis", "quadrature" and "importance"; or "draws", from `from_draws`."""
         return self._posterior.method
 
     @property
@@ -83,8 +83,8 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def log_marginal_likelihood(self) -> float:
-        """By quadrature or importance sampling. NaN with an improper prior, or if neither can serve."""
-        return math.nan if self._spec.target.improper else self._posterior.log_evidence
+        """By quadrature or importance sampling. NaN if neither can serve, or the prior lacks its constant."""
+        return self._posterior.log_evidence if self._spec.target.has_evidence else math.nan
 
     @property
     def quadrature_error(self) -> float:
@@ -115,7 +115,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return as_table(rows, notes, self._spec.target.aliases)
 
     def _answer(self, request: Request) -> Quantity:
-        posterior, index = self._posterior, partial(_tail_index, self._spec.target)
+        posterior = self._posterior
         elements = [
             Element(
                 label,
@@ -127,8 +127,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         ]
 
         def infinite() -> float:
-            heavy = request.is_mean and posterior.lowest(index) <= 1
-            return posterior.share_up_to(index, 1) if heavy else 0.0
+            tails = request.tails[: None if self._spec.is_own else 1]
+            heavy = [index for index in tails if posterior.lowest(index) <= 1]
+            return max((posterior.share_up_to(index, 1) for index in heavy), default=0.0)
 
         return Quantity(
             elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
@@ -139,10 +140,13 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return Sway(self._posterior)
 
     def _swayed(self, function: Function) -> bool:
-        return self._sway.of(function) > SWAYED
+        return not self._spec.target.unchecked and self._sway.of(function) > SWAYED
 
     def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
         """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""
+        if isinstance(quantity, str) and quantity in self._spec.target.arrays:
+            shape, elements = self._spec.target.arrays[quantity]
+            return self._answer(Request(list(elements), list(elements.values()), shape))
         function, label = by_name(self._spec.target, quantity)
         return self._answer(Request([label], [function]))
 
@@ -158,6 +162,8 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     def group_effects(self) -> Quantity:
         """For each group, its life as a multiple of a typical group's."""
+        if self._spec.is_own:
+            raise InputError("In your own model, ask for the effects by name: fit.derived(name).")
         if (groups := self._spec.groups) is None:
             raise InputError("This model has no groups. Fit it with group='<column>'.")
         functions = [lambda v, i=i: np.exp(v["group_effect"][i]) for i in range(len(groups.labels))]
@@ -213,7 +219,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             raise InputError("order_statistics takes one value for each covariate.")
         unit, outside = self._spec.units(given)
         life = inner(self._spec.target.lives(posterior.values, unit))
-        lightest = posterior.lowest(partial(_tail_index, self._spec.target))
+        lightest = posterior.lowest(partial(tail_index, self._spec.target, unit))
 
         def element(rank: float) -> Element:
             # The odds of the r-th of n uniform draws are a ratio of two gamma variables.
@@ -240,22 +246,18 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def _headline(self) -> str:  # type: ignore[override]
+        if self._spec.missing:
+            return f"Bayesian fit of a PyMC model by {self._posterior.title}."
         return f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
 
 
 def chosen(fit: Fit, of: Of) -> list[Element]:
     """The elements of some quantities or named parameters; by default of all free parameters."""
-    items: Any = list(fit.priors) if of is None else of if isinstance(of, list | tuple) else [of]
+    items: Any = of if isinstance(of, list | tuple) else [of]
+    items = inner(fit).spec.target.shown if of is None else items
     if not items:
         raise InputError("of is empty. Name a parameter or a quantity, or leave it out.")
     return [e for q in items for e in inner(q if isinstance(q, Quantity) else fit.derived(q))]
-
-
-@quietly
-def _tail_index(target: Target, values: Values) -> Array:
-    """The lightest moment of the life that does not exist."""
-    index = inner(target.family.at(values)).law.tail_index()
-    return np.nan_to_num(index, nan=1e300, posinf=1e300) + 0 * values[target.names[0]]
 
 
 @quietly

@@ -2,7 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
+
+import numpy as np
 
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.namespace import Array
@@ -10,12 +13,18 @@ from lifebayes.models.target import Function, Target, Values
 
 
 def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Function, str]:
-    """The function and its label. A user's function gets the parameters that it names."""
+    """The function and its label. A user's function gets the parameters that it names.
+
+    A variable that is an array comes with its own axes first, so that `beta[0]` means what it says.
+    """
     known = target.reported | {name: itemgetter(name) for name in target.fixed}
     if isinstance(quantity, str):
-        if (quantity := target.aliases.get(quantity, quantity)) not in known:
+        quantity = target.aliases.get(quantity, quantity)
+        known |= target.arrays.get(quantity.partition("[")[0], ((), {}))[1]
+        if quantity not in known:
             raise unknown("parameter", quantity, known)
         return known[quantity], quantity
+    known |= {name: partial(_whole, *array) for name, array in target.arrays.items()}
     if not callable(quantity):
         raise InputError(
             f"The quantity is {quantity!r}, but it must be a parameter's name or a function such "
@@ -41,3 +50,8 @@ def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Funct
             ) from error
 
     return evaluate, label
+
+
+def _whole(shape: tuple[int, ...], elements: dict[str, Function], values: Values) -> Array:
+    found = np.array([element(values) for element in elements.values()])
+    return found.reshape((*shape, *found.shape[1:]))

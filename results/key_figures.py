@@ -73,7 +73,7 @@ class KeyFigures:
     def _mle(self) -> tuple[MLE | None, list[str]]:
         if isinstance(self.model, MLE):
             return self.model, []
-        if self.spec.groups:
+        if self.spec.groups or self.spec.is_own:
             return None, []
         try:
             found = MLE(self.spec)
@@ -117,7 +117,7 @@ class KeyFigures:
             "group": spec.groups and spec.groups.name,
             "fixed": model.fixed,
             "mle": self.mle and _mle_part(self.mle),
-            "posterior": self.fit and _posterior_part(self.fit),
+            "posterior": self.fit and posterior_part(self.fit),
             "covariates": self.covariates,
             "life": self.lives,
             "reliability": self.reliability,
@@ -154,7 +154,7 @@ def _mle_part(found: MLE) -> dict[str, Any]:
     }
 
 
-def _posterior_part(fit: Fit) -> dict[str, Any]:
+def posterior_part(fit: Fit) -> dict[str, Any]:
     (rows, notes), params = summarise(inner(fit), [fit.check.sentence, *fit.warnings]), {}
     for name, row in rows.items():
         ends = {

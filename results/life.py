@@ -18,7 +18,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns
 from lifebayes.models.specification import Covariates, Specification
-from lifebayes.models.target import Function, Values
+from lifebayes.models.target import Function, Target, Values
 
 
 class Fitted[Found](NamedTuple):
@@ -37,8 +37,8 @@ class Request:
     shape: tuple[int, ...] = ()
     extrapolated: Array = False
     is_probability: bool = False
-    is_mean: bool = False
-    """Whether it is infinite when the life has no mean."""
+    tails: Sequence[Function] = ()
+    """If it is infinite when the life has no mean, the lightest moment that each life lacks."""
 
 
 class LifeFigures[Found, Result](Public[Fitted[Found]]):
@@ -111,7 +111,8 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         of_life: Callable[..., Array],
         arguments: list[Floats],
         covariates: Covariates,
-        **traits: bool,
+        is_probability: bool = False,
+        is_mean: bool = False,
     ) -> Result:
         spec = self._inner.spec
         given = spec.given(covariates)
@@ -129,7 +130,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         def evaluate(unit: Columns, point: list[Array], values: Values) -> Array:
             return of_life(spec.target.lives(values, unit), *point)
 
-        labels, functions = [], []
+        labels, functions, tails = [], [], []
         for index in np.ndindex(shape):
             point = [column[index] for column in columns[: len(arguments)]]
             row = {
@@ -141,6 +142,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
             labels.append(label(*point) + f" at {', '.join(words)}" * bool(words))
             unit = {name: np.broadcast_to(column, shape)[index] for name, column in units.items()}
             functions.append(partial(evaluate, unit, point))
+            tails += [partial(tail_index, spec.target, unit)] * is_mean
         if np.any(outside):
             warnings.warn(
                 f"{labels[np.argmax(outside)]} is an extrapolation: the data have no units at such "
@@ -148,4 +150,11 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
                 AnalysisWarning,
                 stacklevel=3,
             )
-        return self._answer(Request(labels, functions, shape, outside, **traits))
+        return self._answer(Request(labels, functions, shape, outside, is_probability, tails))
+
+
+@quietly
+def tail_index(target: Target, unit: Columns, values: Values) -> Array:
+    """The lightest moment of a unit's life that does not exist."""
+    index = inner(target.lives(values, unit)).law.tail_index()
+    return np.nan_to_num(index, nan=1e300, posinf=1e300) + 0 * values[target.names[0]]

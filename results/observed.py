@@ -57,11 +57,12 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
 
 def strata(model: LifeFigures[Any, Any]) -> list[Stratum]:
     """All the units; or with covariates, each of a few conditions; or none, if there are many."""
-    data, names = model.data, inner(model).spec.covariates
-    if not names:
+    import pandas as pd
+
+    data, spec = model.data, inner(model).spec
+    if not spec.varies:
         return [_stratum(model, {}, data)]
-    assert data.covariates is not None
-    frame = data.covariates[names]
+    frame = pd.DataFrame(spec.conditions())
     if len(frame.drop_duplicates()) > MAX_STRATA:
         return []
     found = []

@@ -1,7 +1,6 @@
 """The B10 life under a weaker and a stronger prior."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,9 @@ def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[s
 
     All three are integrated in the same way, so that a chain's noise does not pass for a change.
     """
-    rows = {}
+    target, rows = inner(fit).spec.target, dict[str, dict[str, Any]]()
+    if target.unchecked or not target.smooth:
+        return rows
     for name, factor in _FACTORS.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)
@@ -39,7 +40,7 @@ def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[s
 
 def _again(fit: Fit, factor: float) -> Fit:
     spec, before = inner(fit)
-    spec = replace(spec, target=spec.target.widened(factor))
+    spec = spec.with_target(spec.target.widened(factor))
     target, (old, peaks) = collapse(spec.target), before.located
     with np.errstate(all="ignore"):
         hints = target.coordinates(old.values(peaks.z))

@@ -24,6 +24,7 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.life import Fitted
 
+Parts = tuple[Fitted[Posterior], Check, list[str]]
 _Checked = tuple[Posterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
 _LARGE_DATA = 5000  # distinct rows
@@ -35,23 +36,45 @@ def run(
     check: bool = True,
     progress: bool | None = None,
     **asked: Any,
-) -> tuple[Fitted[Posterior], Check, list[str]]:
+) -> Parts:
     """The parts of a fit. See `lifebayes.fit`."""
-    chosen = _choose(spec.target, method)
+    chosen = choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)
+    return solve(spec, chosen, target, peaks, settings, check, progress, method is None)
+
+
+def solve(
+    spec: Specification,
+    chosen: type[Posterior],
+    target: Target,
+    peaks: Peak,
+    settings: Settings,
+    check: bool,
+    progress: bool | None,
+    may_switch: bool,
+) -> Parts:
+    """Run a method from the peaks, and check it."""
     attempt = partial(chosen.run, target, settings=settings, check=check, progress=progress)
-    posterior, verdict, doubts = _checked(attempt, peaks, check)
-    if method is None and verdict.verdict == "disagrees":
-        posterior, verdict, doubts = _replacement(posterior) or (posterior, verdict, doubts)
-    posterior.record["peaks"] = posterior.located[1].z.tolist()
-    if check:
-        posterior.record["log_evidence"] = posterior.log_evidence
-    doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
+    found = _checked(attempt, peaks, check)
+    if may_switch and found[1].verdict == "disagrees":
+        found = _replacement(found[0]) or found
+    return conclude(spec, *found, check)
+
+
+def conclude(
+    spec: Specification, posterior: Posterior, verdict: Check, doubts: list[str], checked: bool
+) -> Parts:
+    """Keep what a saved fit will need, and add the warnings that every method shares."""
+    if not spec.target.unchecked:
+        posterior.record["peaks"] = posterior.located[1].z.tolist()
+        if checked:
+            posterior.record["log_evidence"] = posterior.log_evidence
+        doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
     return Fitted(spec, posterior), verdict, spec.doubts + doubts
 
 
-def _choose(target: Target, method: str | None) -> type[Posterior]:
+def choose(target: Target, method: str | None) -> type[Posterior]:
     """By default NUTS, or for large data quadrature."""
     if method is None:
         large = target.uncondensed().rows >= _LARGE_DATA and can_integrate(target)
@@ -75,11 +98,15 @@ def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
             "that was tried within the priors. Check the priors, fixed values and unit of time."
         )
     peaks = that_matter(target, maxima)
+    require_propriety(spec, target, peaks)
+    return target, peaks
+
+
+def require_propriety(spec: Specification, target: Target, peaks: Peak) -> None:
     if spec.target.improper:
         pooled, found = locate(spec.target.pooled()) if spec.groups else (target, peaks)
         for k in range(len(found) if not spec.groups else 1):
             require_proper(pooled, found.take(np.array([k])))
-    return target, peaks
 
 
 def _checked(attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool) -> _Checked:

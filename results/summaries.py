@@ -49,8 +49,10 @@ def summarise(
     notes = [f"Priors: {priors}.", *spec.notes(), *doubts]
     elements = of or [
         Element(name, partial(posterior.parameters.get, name), partial(posterior.at_draws, f))  # type: ignore[arg-type]
-        for name, f in spec.target.reported.items()
+        for name, f in posterior.reported.items()
     ]
+    if undefined := [name for name in spec.target.reported if name not in posterior.reported]:
+        notes.append(f"Left out, as not a number at some draws: {', '.join(undefined)}.")
     for label, element in zip(numbered([e.label for e in elements]), elements, strict=True):
         row = describe(element.marginal, level, full)
         caveats = [] if of else posterior.caveats(label, row["sd"])

@@ -166,7 +166,7 @@ def compare(first: Side, second: Side) -> Check:
         )
 
     sides = base, other
-    for i, name in enumerate(base.target.names):
+    for i, name in enumerate(slot.name for slot in base.target.slots):
         means(name, "mean, unconstrained", sides, *[(side.z[:, i], side.weight) for side in sides])
         for share, cut in zip(_SHARES, base.cuts(i), strict=False):
             below, sd = (

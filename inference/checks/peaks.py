@@ -12,7 +12,7 @@ from lifebayes.inference.posterior import Posterior
 def peak_warnings(posterior: Posterior) -> list[str]:
     """Several peaks, which a median hides, and a formula that has lost its digits."""
     (target, peaks), found = posterior.located, []
-    if len(peaks) > 1 or not target.family.built_in:
+    if len(peaks) > 1 or not target.exact_formula:
         z, weight = posterior.points()
         shares = Shares.of(peaks)
         mass = np.array([weight @ np.exp(shares.log_share(NUMPY, z, k)) for k in range(len(peaks))])
@@ -29,7 +29,7 @@ def peak_warnings(posterior: Posterior) -> list[str]:
         some = z[resampled(weight, 100, posterior.rng(stream=6))]
         if (share := lost_digits(target, some).mean()) > 0.01:
             found.append(
-                f"The formula of {target.family.name} loses its digits to rounding in {share:.0%} of the "
+                f"The formula of {target.name} loses its digits to rounding in {share:.0%} of the "
                 f"posterior, so these results may be wrong. {LOST_DIGITS}"
             )
     return found

@@ -1,15 +1,13 @@
 """Whether the priors decide the answer."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import NUMPY
 from lifebayes.inference.peaks.newton import maximise
 from lifebayes.inference.posterior import Posterior
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Function, Target
 
 SWAYED = 0.15
 """The priors decide a figure if an end of its 95% interval moves by this share of the width when
@@ -28,13 +26,10 @@ class Sway:
         self.posterior, target = posterior, posterior.target
         self.z, self.weight = posterior.points()
         values = target.values(self.z) if not target.groups else posterior.values
-        narrow = [
-            slot if slot.transform == "logit" else slot.widened(0.5**0.5) for slot in target.slots
-        ]
-        gain = _log_prior(replace(target, slots=tuple(narrow)), values) - _log_prior(target, values)
+        gain = target.narrowing(values)
         gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
         # A uniform prior acts only through its ends, so each moves in by one posterior sd.
-        for slot in target.slots:
+        for slot in (slot for slot in target.slots if slot.prior):
             for end in set(slot.bounds) - {*slot.kind.domain, 0, np.inf}:
                 x = values[slot.name]
                 gain[(x - end) ** 2 < self.weight @ (x - self.weight @ x) ** 2] = -np.inf
@@ -79,12 +74,11 @@ class Sway:
     def decided(self) -> list[str]:
         """The parameters that move, or else those of the combination that the data fix least."""
         target = self.posterior.target
-        if found := [
-            name
-            for name, f in target.reported.items()
-            if name in target.names and self.of(f) > SWAYED
-        ]:
+        judged = [slot.name for slot in target.slots if slot.prior]
+        if found := [name for name in judged if self.of(target.reported[name]) > SWAYED]:
             return found
+        if len(judged) < target.size - len(target.groups):
+            return []
         width = target.prior_extent()[1]
         spread = np.atleast_2d(np.cov((self.z / width).T, aweights=self.weight, bias=True))
         loose = np.linalg.eigh(spread)[1][:, -1]
@@ -94,14 +88,11 @@ class Sway:
         return []
 
 
-def _log_prior(target: Target, values: Values) -> Floats:
-    return target.constrain(NUMPY, target.coordinates(values).T)[1]
-
-
 @quietly
 def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
     """Where a prior decides the answer. `lacking` is what the data lack, if anything."""
-    quantiles = {name: m.quantile(_SHARES)[0] for name, m in posterior.parameters.items()}
+    judged = [slot.name for slot in posterior.target.slots if slot.prior]
+    quantiles = {name: posterior.parameters[name].quantile(_SHARES)[0] for name in judged}
     # Quartiles that lie on different peaks say nothing of the prior.
     one_peak = len(posterior.located[1]) == 1
     heavy, found = _outweighing(posterior.target, quantiles) if one_peak else {}, []
@@ -164,7 +155,7 @@ def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
                     f"The posterior of {slot.name} lies far outside its prior, {slot.prior}: its median is "
                     f"{x[0]:.4g}. Check the prior and the unit of time."
                 )
-    if not posterior.target.groups and not (target.one_peak and target.size > 5):
+    if posterior.target.has_plain_likelihood and not (target.one_peak and target.size > 5):
         plain = target.without_priors()
         start = plain.coordinates(target.values(peaks.z[:1]))
         best = maximise(plain.log_density, start, tolerance=1e-4, iterations=25)

@@ -76,7 +76,7 @@ class ByChains(Posterior):
 
     @cached_property
     def exact(self) -> ByQuadrature | None:
-        return ByQuadrature.rough(*self.located, self.settings)
+        return None if self.target.unchecked else ByQuadrature.rough(*self.located, self.settings)
 
     def side(self) -> Side:
         target = self.located[0] if self.exact else self.weighted.target
@@ -98,6 +98,12 @@ class ByChains(Posterior):
         return check, [check.sentence] * (check.verdict != "agrees") + doubts
 
     def _second_opinion(self) -> Check:
+        if self.target.unchecked:
+            sentence = (
+                f"No second method can check this model, since {self.target.unchecked}. The result "
+                "rests on the chains' diagnostics, so run them from starts that lie far apart."
+            )
+            return Check("inconclusive", sentence)
         target, peaks = self.located
         if self.seen is not peaks:
             self.exact = ByQuadrature.rough(target, self.seen, self.settings)
@@ -117,7 +123,10 @@ class ByChains(Posterior):
 
     @cached_property
     def _diagnostics(self) -> dict[str, dict[str, float]]:
-        return {name: diagnose(draws) for name, draws in self.series.items()}
+        """A derived or a discrete quantity may rightly never change."""
+        series = self.series
+        moving = {name: draws for name, draws in series.items() if draws.min() < draws.max()}
+        return {name: diagnose(draws) for name, draws in (moving or series).items()}
 
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
@@ -147,3 +156,9 @@ class ByNuts(ByChains):
 
 class ByMetropolis(ByChains):
     method, title, usual = "metropolis", "Metropolis", {"draws": 5000, "tune": 2000}
+
+
+class ByGivenDraws(ByChains):
+    """Draws that a user made with any sampler."""
+
+    method, title = "draws", "the given draws"

@@ -41,7 +41,7 @@ def sample(whitened: Whitened, method: str, settings: Settings, show: bool | Non
     starts = [_start(whitened, given, rng) for given in settings.initvals or [{}] * settings.chains]
     total = settings.chains * (settings.tune + settings.draws * settings.thin)
     seeds = rng.integers(2**63, size=settings.chains).tolist()
-    with progress_bar(f"Sampling {target.family.name}", total, show) as report:
+    with progress_bar(f"Sampling {target.name}", total, show) as report:
         if method == "metropolis":
             u, stats = _metropolis(whitened, starts, seeds, settings, report)
         else:

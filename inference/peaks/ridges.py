@@ -43,7 +43,8 @@ def tail_is_heavy(target: Target, peak: Peak, name: str, side: int) -> Array:
     followed out to exp(±128).
     """
     heights, alive = [], np.ones(target.batch, dtype=bool)
-    for found in follow(target, peak, target.names.index(name), side * _OUTWARD):
+    index = [slot.name for slot in target.slots].index(name)
+    for found in follow(target, peak, index, side * _OUTWARD):
         heights.append(found.value + np.minimum(found.log_volume, 5.0 * target.size))
         if not (alive := alive & (found.value > peak.value - _GONE)).any():
             return alive
@@ -63,6 +64,6 @@ def require_proper(target: Target, peak: Peak) -> None:
 def _improper(name: str, how: str) -> NoEstimateError:
     return NoEstimateError(
         f"The posterior is improper: as {name} {how}, the likelihood does not fall fast enough to "
-        "make up for its 1/θ prior, so the total probability is infinite. This happens with no "
+        "make up for its 1/θ or flat prior, so the total probability is infinite. This happens with no "
         "failures, very few, or a family that tends to a simpler one. Give it a proper prior."
     )

@@ -22,7 +22,7 @@ def noise(target: Target, z: Floats) -> Floats:
     Sixth differences of a smooth function shrink a millionfold with a tenth of the step, and those
     of rounding do not. The catalogue is held to 60-digit arithmetic, so only other formulas are tried.
     """
-    if target.family.built_in:
+    if target.exact_formula:
         return np.zeros(len(z))
     if whole := getattr(target, "whole", None):  # integrating effects out is rough by itself
         target = whole.pooled()

@@ -112,7 +112,7 @@ def search_again(target: Target, peaks: Peak, rng: np.random.Generator) -> Peak:
 
 def climb_from(target: Target, peaks: Peak, starts: Floats) -> Peak:
     """The `peaks`, and any that climbs reach from these points."""
-    return with_more(target, peaks, _climb(target, starts))
+    return with_more(target, peaks, _climb(target, starts)) if target.smooth else peaks
 
 
 def with_more(target: Target, peaks: Peak, more: Peak) -> Peak:

@@ -1,8 +1,8 @@
 """Divides a posterior with several peaks into smooth pieces of one peak each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -43,14 +43,21 @@ class Shares:
         return claims[k] - total
 
 
-@dataclass(frozen=True)
-class _Piece(Target):
-    shares: Shares = field(kw_only=True)
-    number: int = field(kw_only=True)
+class _Piece:
+    """A target of any kind, with its density cut down to one peak's share."""
+
+    def __init__(self, target: Target, shares: Shares, number: int) -> None:
+        self.parts = target, shares, number
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "parts":  # while it is being unpickled
+            raise AttributeError(name)
+        return getattr(self.parts[0], name)
 
     @quietly
     def log_density(self, z: Floats, which: Array = None) -> Floats:
-        return super().log_density(z, which) + self.shares.log_share(NUMPY, z, self.number)
+        target, shares, number = self.parts
+        return target.log_density(z, which) + shares.log_share(NUMPY, z, number)
 
 
 def pieces(target: Target, peaks: Peak) -> list[tuple[Target, Peak]]:
@@ -59,6 +66,6 @@ def pieces(target: Target, peaks: Peak) -> list[tuple[Target, Peak]]:
         return [(target, peaks)]
     shares = Shares.of(peaks)
     return [
-        (_Piece(**target.fields(), shares=shares, number=k), peaks.take(np.array([k])))
+        (cast(Target, _Piece(target, shares, k)), peaks.take(np.array([k])))
         for k in range(len(peaks))
     ]

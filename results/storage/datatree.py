@@ -17,6 +17,14 @@ def to_datatree(fitted: Fitted[Posterior], *, with_likelihood: bool) -> xr.DataT
     dims, shape = ("chain", "draw"), posterior.shape
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     attrs = {"inference_library": "lifebayes", "inference_library_version": version("lifebayes")}
+    if spec.is_own:
+        from lifebayes.results.storage.model_tree import model_groups
+
+        groups = model_groups(posterior, with_likelihood)
+        groups["posterior"].attrs = attrs | {"sample_dims": list(dims)}
+        if stats := {name: (dims, values) for name, values in posterior.stats.items()}:
+            groups["sample_stats"] = xr.Dataset(stats, coords)
+        return xr.DataTree.from_dict(groups)
     draws = {name: (dims, posterior.at_draws(f)) for name, f in spec.target.reported.items()}
     groups = {"posterior": xr.Dataset(draws, coords, attrs | {"sample_dims": list(dims)})}
     if spec.groups:

@@ -17,11 +17,12 @@ from lifebayes.data.notes import Doubt, Notes, findings
 from lifebayes.data.public import inner
 from lifebayes.distributions import catalogue
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.mcmc.posterior import ByGivenDraws
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models import priors
-from lifebayes.models.specification import specify
+from lifebayes.models.specification import Specification, specify
 from lifebayes.results.life import Fitted
 from lifebayes.results.storage.datatree import to_datatree
 
@@ -34,13 +35,34 @@ def save(
     fitted: Fitted[Posterior], check: Check, warnings: list[str], path: str | os.PathLike[str]
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
-    (spec, posterior), data = fitted, fitted.spec.data
+    spec, posterior = fitted
     tree = to_datatree(fitted, with_likelihood=False)
+    description = {
+        "method": posterior.method,
+        "settings": asdict(posterior.settings),
+        "check": [check.verdict, check.sentence, inner(check)],
+        "warnings": warnings,
+        "record": posterior.record,
+    }
+    if spec.is_own:
+        from lifebayes.results.storage.own_models import describe
+
+        description["model"] = describe(posterior)
+    else:
+        description |= _with_inputs(tree, spec)
+    tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
+    with replacing(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
+    """Put the data into the tree, and describe the model."""
+    data = spec.data
     tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
     columns, layout = _encode(data.covariates)
     if columns:
         tree["constant_data"] = xr.Dataset(columns)
-    description = {
+    return {
         "family": spec.family.name,
         "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),
         "priors": {name: [type(p).__name__, vars(p)] for name, p in spec.priors.items()},
@@ -49,21 +71,13 @@ def save(
         "log_reference_time": float(spec.target.log_time),
         "formula": spec.design and spec.design.formula,
         "group": spec.groups and spec.groups.name,
-        "method": posterior.method,
-        "settings": asdict(posterior.settings),
-        "check": [check.verdict, check.sentence, inner(check)],
-        "warnings": warnings,
-        "record": posterior.record,
         "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
         "doubts": [astuple(doubt) for doubt in findings(data).doubts],
         "covariates": layout,
     }
-    tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
-    with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def restore(path: str | os.PathLike[str]) -> tuple[Fitted[Posterior], Check, list[str]]:
+def restore(path: str | os.PathLike[str], model: Any) -> tuple[Fitted[Posterior], Check, list[str]]:
     """The parts of the fit that was saved at `path`."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {os.fspath(path)!r}. Check the name and the folder.")
@@ -75,7 +89,7 @@ def restore(path: str | os.PathLike[str]) -> tuple[Fitted[Posterior], Check, lis
                 f"{os.fspath(path)!r} has format {found}, but this lifebayes reads formats up to "
                 f"{FORMAT}. Upgrade lifebayes."
             )
-        return _rebuild(tree, json.loads(tree.attrs["lifebayes"]))
+        return _rebuild(tree, json.loads(tree.attrs["lifebayes"]), model)
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
@@ -86,8 +100,26 @@ def restore(path: str | os.PathLike[str]) -> tuple[Fitted[Posterior], Check, lis
 
 
 def _rebuild(
-    tree: xr.DataTree, saved: dict[str, Any]
+    tree: xr.DataTree, saved: dict[str, Any], model: Any
 ) -> tuple[Fitted[Posterior], Check, list[str]]:
+    spec: Specification
+    if "model" in saved:
+        from lifebayes.results.storage.own_models import reunite
+
+        spec, draws = reunite(tree, saved["model"], model)
+    elif model is not None:
+        raise InputError("This fit is from lb.fit, and holds its own model. Leave model out.")
+    else:
+        spec, draws = _from_inputs(tree, saved)
+    stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    arrays = {str(name): values.to_numpy() for name, values in stats.items()}
+    kind = (METHODS | {ByGivenDraws.method: ByGivenDraws})[saved["method"]]
+    posterior = kind(spec.target, Settings(**saved["settings"]), draws, arrays)
+    posterior.record = saved.get("record", {})  # format 1 has none
+    return Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"]
+
+
+def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
     if saved["fingerprint"] is not None:
         name = saved["family"]
         if name not in catalogue.families() or not np.allclose(
@@ -117,12 +149,7 @@ def _rebuild(
     )
     names = [*target.names, *(["group_effect"] if spec.groups else [])]
     stored = {target.aliases.get(str(n), n): v for n, v in tree["posterior"].data_vars.items()}
-    draws = {name: stored[name].to_numpy() for name in names}
-    stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
-    arrays = {str(name): values.to_numpy() for name, values in stats.items()}
-    posterior = METHODS[saved["method"]](target, Settings(**saved["settings"]), draws, arrays)
-    posterior.record = saved.get("record", {})  # format 1 has none
-    return Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"]
+    return spec, {name: stored[name].to_numpy() for name in names}
 
 
 def _encode(frame: pd.DataFrame | None) -> tuple[dict[str, Any], list[dict[str, Any]] | None]:

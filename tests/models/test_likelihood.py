@@ -8,6 +8,7 @@ import lifebayes as lb
 from lifebayes.distributions import laws
 from lifebayes.distributions.definition import Kind
 from lifebayes.distributions.family import declare
+from lifebayes.distributions.namespace import NUMPY
 from lifebayes.models.condense import condense
 from lifebayes.models.specification import specify
 
@@ -84,6 +85,7 @@ def test_the_pymc_model_has_the_engines_density(model):
     z = np.r_[target.coordinates(named), sd * standard]
     # PyMC does not rescale a slope, and samples an effect in units of its sd.
     steps = sum(np.log(slot.step) for slot in target.slots) - len(standard) * np.log(sd)
+    steps += sum(s.stretch.log_factor(NUMPY, named, np.asarray) for s in target.slots if s.stretch)
     assert target.log_density(z[None, None])[0, 0] - steps == pytest.approx(logp, rel=1e-10)
 
 

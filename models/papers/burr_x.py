@@ -1,0 +1,22 @@
+"""The paper on Bayes estimators of the Burr X shape under type-II censoring."""
+
+from typing import Any
+
+import pymc as pm
+
+from lifebayes.distributions import BurrX
+from lifebayes.distributions.family import SHAPE
+from lifebayes.models.densities import density
+from lifebayes.models.observe import observe
+from lifebayes.models.prior_input import applied
+
+
+def burr_x_model(data: Any, prior: Any = None) -> pm.Model:
+    """The one-parameter Burr X, by default under the prior 1/λ. The paper has no real data."""
+    with pm.Model() as model:
+        if prior is None:  # 1/λ is flat in log λ
+            shape = pm.Deterministic("shape", pm.math.exp(pm.Flat("log_shape")))
+        else:  # the paper's others: a chi-squared, an exponential or a gamma
+            shape = density(applied(prior, "shape", SHAPE)).pymc(pm, "shape")
+        observe("lifetimes", BurrX.dist(shape, rate=1), data)
+    return model
