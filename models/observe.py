@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -68,15 +68,21 @@ class Observation:
         first, back = np.unique(self.row_of, return_index=True, return_inverse=True)[1:]
         if not as_given:
             first = back = np.arange(len(units.count))
-        definition, total = inner(self.family), pt.zeros(len(first), dtype="float64")
+        definition, terms = inner(self.family), [pt.zeros(1, dtype="float64")]
+        place, used = np.zeros((2, len(first)), dtype=int), 1  # of a row's own term and its entry's
         for index, block in units.take(first).split():
             if not as_given and block.kind != "entry":
                 block = replace(block, y=(pt.log(time[index]), *block.y[1:]))
             whole = len(index) == len(units.count)
             own = [p if whole or all(p.broadcastable) else p[first[index]] for p in params]
             law = definition.law(PYTENSOR, **dict(zip(definition.kinds, own, strict=False)))
-            total = total[index].inc(block.terms(law, own[-1] if self.stretched else None))
-        total = total if len(first) == len(back) else total[back]
+            terms.append(block.terms(law, own[-1] if self.stretched else None))
+            place[int(block.kind == "entry"), index] = used + np.arange(len(index))
+            used += len(index)
+        if len(terms) == 2 and len(first) == len(back):
+            total = terms[1]
+        else:
+            total = reduce(pt.add, [pt.concatenate(terms)[at[back]] for at in place if at.any()])
         return self.family.pymc.rv_type.checked(total, params)
 
 

@@ -1,7 +1,6 @@
 """`Graph`: a frozen copy of a PyMC model, evaluated at many points."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,23 +9,16 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pymc.model.transform.optimization import freeze_dims_and_data
-from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph import FunctionGraph, ancestors, graph_replace, vectorize_graph
-from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph import FunctionGraph, ancestors, graph_replace, rewrite_graph
 from pytensor.tensor.random.type import RandomType
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
-
-BY_NUMPY = Mode("py", "fast_compile")
-"""It compiles nothing, and on many points at once it is nearly as quick."""
-_CELLS = 1_000_000
+from lifebayes.models.own.evaluation import constant, evaluator, unchecked
 
 
 @dataclass(frozen=True)
@@ -127,22 +119,21 @@ class Graph:
         return True
 
     @cached_property
-    def _compiled(self) -> Callable[[Floats], Any]:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*(Cannot cache|BLAS|contiguous arrays)")
-            compiled = pytensor.function([self.u], self.logp, mode="NUMBA").vm.jit_fn
-            compiled(self.start.copy())
-        return compiled
+    def _density(self) -> Callable[..., list[Array]]:
+        graph = FunctionGraph([self.u], [self.logp], copy_inputs=False)
+        found = evaluator(self.u, rewrite_graph(graph, ["canonicalize", "stabilize"]).outputs)
+        found(self.start[None])
+        return found
 
     def log_density(self, u: Floats) -> Floats:
         """At (points, size)."""
-        compiled, found = self._compiled, np.empty(len(u))
-        for i, point in enumerate(np.ascontiguousarray(u)):
-            try:
-                found[i] = compiled(point)[0]
-            except (ArithmeticError, ValueError, AssertionError):  # such as a failed factorisation
-                found[i] = -np.inf
-        return found
+        density = self._density
+        try:
+            return density(u, width=self.terms)[0]
+        except (ArithmeticError, ValueError, AssertionError):  # such as a failed factorisation
+            if len(u) == 1:
+                return np.full(1, -np.inf)
+            return np.concatenate([self.log_density(half) for half in np.array_split(u, 2)])
 
     def log_terms(self, variables: Sequence[Array], x: Floats) -> list[Floats]:
         """Each variable's own log density, term by term: (points, ...)."""
@@ -155,7 +146,7 @@ class Graph:
         """The data of each observed variable."""
         values = self.of_x(self.model.observed_RVs)
         return {
-            rv.name: np.asarray(value.eval(mode=BY_NUMPY))
+            rv.name: constant(value)
             for rv, value in zip(self.model.observed_RVs, values, strict=True)
         }
 
@@ -163,32 +154,6 @@ class Graph:
     def terms(self) -> int:
         """Roughly, the work of one log density."""
         return 100 + len(self.start) + sum(data.size for data in self.observed.values())
-
-
-def unchecked(logp: Array) -> Array:
-    """A log density that is -inf where PyMC's would raise an error."""
-    graph = FunctionGraph(outputs=[logp], copy_inputs=False)
-    in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
-    return graph.outputs[0]
-
-
-def evaluator(point: Array, outputs: Sequence[Array], *more: Array) -> Callable[..., list[Array]]:
-    """A function from (points, size), and any `more` inputs, to each output as (points, ...)."""
-    many = pt.dmatrix("points", shape=(None, *point.type.shape))
-    batched = vectorize_graph(list(outputs), {point: many})
-    function = pytensor.function([many, *more], batched, mode=BY_NUMPY, on_unused_input="ignore")
-
-    @quietly
-    def evaluate(points: Floats, *others: Array, width: int = 1) -> list[Array]:
-        step, parts = max(1, _CELLS // max(width, points.shape[1])), []
-        for chunk in np.split(points, range(step, len(points), step)):
-            found = zip(function(chunk, *others), outputs, strict=True)
-            parts.append(
-                [np.broadcast_to(a, (len(chunk), *a.shape[a.ndim - o.ndim :])) for a, o in found]
-            )
-        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
-
-    return evaluate
 
 
 def _pieces(flat: Array, variables: Sequence[Array], shapes: Sequence[Any]) -> dict[Array, Array]:
@@ -216,15 +181,18 @@ def _frozen(model: Any) -> Any:
         raise InputError(
             "The model has no free variables, so there is nothing to fit. Add a prior."
         )
-    starts = dict(model.rvs_to_initial_values)
-    try:  # PyMC cannot copy a start that is an expression
+    starts, dims = dict(model.rvs_to_initial_values), dict(model.named_vars_to_dims)
+    try:  # PyMC cannot copy a start that is an expression, or dims of which some are None
         model.rvs_to_initial_values.update(
             {rv: None for rv, start in starts.items() if isinstance(start, pt.TensorVariable)}
         )
+        model.named_vars_to_dims.update({name: () for name in dims if None in dims[name]})
         with pm.Model(model=None):
             frozen = freeze_dims_and_data(model)
     finally:
         model.rvs_to_initial_values.update(starts)
+        model.named_vars_to_dims.update(dims)
+    frozen.named_vars_to_dims.update(dims)
     order = {name: i for i, name in enumerate(model.named_vars)}
     for variables in (frozen.free_RVs, frozen.observed_RVs, frozen.deterministics):
         variables.sort(key=lambda variable: order[variable.name])

@@ -20,7 +20,8 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.definition import POSITIVE, REAL, Kind
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.densities import Density
-from lifebayes.models.own.graph import BY_NUMPY, Graph, Variable, evaluator, unchecked
+from lifebayes.models.own.evaluation import BY_NUMPY, constant, evaluator, unchecked
+from lifebayes.models.own.graph import Graph, Variable
 from lifebayes.models.priors import Prior
 from lifebayes.models.slot import Slot
 
@@ -77,11 +78,10 @@ def text(rv: Array) -> str:
     return f"{name}({', '.join(shown[name == 'HalfNormal' :])})"
 
 
-@quietly
 def _constant(value: Array) -> Array:
     if any(not isinstance(v, pt.TensorConstant) and not v.owner for v in ancestors([value])):
         return None
-    return np.asarray(value.eval(mode=BY_NUMPY))
+    return constant(value)
 
 
 def _parents(model: Any, outputs: list[Array]) -> set[Array]:
@@ -147,7 +147,7 @@ def _with_densities(
     ends = [pt.full(variable.shape, end, dtype="float64") for end in REAL]
     if transform is not None:
         ends = [transform.backward(end, *rv.owner.inputs) for end in ends]
-    low, high = (np.ravel(end.eval(mode=BY_NUMPY)) for end in ends)
+    low, high = (np.ravel(constant(end)) for end in ends)
 
     def element(i: int, x: Floats) -> Floats:
         return logp(x[:, None])[0][:, i]

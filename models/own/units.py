@@ -21,7 +21,8 @@ from lifebayes.distributions.namespace import Array
 from lifebayes.models.design import label
 from lifebayes.models.likelihood import Columns
 from lifebayes.models.observe import Observation, Observed, family_of
-from lifebayes.models.own.graph import BY_NUMPY, Graph, evaluator
+from lifebayes.models.own.evaluation import constant, evaluator
+from lifebayes.models.own.graph import Graph
 
 UNIT = "unit"
 
@@ -45,7 +46,7 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
         dist, *limits = rv.owner.inputs if isinstance(op, CensoredRV) else (rv, -np.inf, np.inf)
         bounds = graph.of_x(list(map(pt.as_tensor, limits)))
         if (family := family_of(dist)) and time.ndim == 1 and graph.x not in ancestors(bounds):
-            low, high = (limit.eval(mode=BY_NUMPY) for limit in bounds)
+            low, high = map(constant, bounds)
             ends = np.where(time <= low, 0, time), np.where(time >= high, np.inf, time)
             data = Lifetimes.from_intervals(*ends)
             found[rv.name] = Observation(family, data), list(dist.owner.op.dist_params(dist.owner))
