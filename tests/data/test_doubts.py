@@ -208,3 +208,9 @@ def test_a_header_in_two_rows(text, merges, rows):
         book.active.merge_cells(cells)
     book.save(file)
     assert lb.read(io.BytesIO(file.getvalue())).digest == digest(rows)
+
+
+def test_a_doubt_is_saved_with_its_fit(tmp_path):
+    fit = lb.fit(lb.read(five("weight", [3, 4, 22, 19, 5])), "weibull", method="quadrature")
+    fit.save(tmp_path / "fit.nc")
+    assert reading_warnings(lb.load(tmp_path / "fit.nc").data) == reading_warnings(fit.data) != []

@@ -12,6 +12,7 @@ from lifebayes.data.public import inner
 from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.importance import sampler
 from lifebayes.inference.mcmc.samplers import sample
+from lifebayes.inference.points import even_normals, even_points
 from lifebayes.inference.quadrature import integration
 from lifebayes.inference.quadrature.lattice import Axis
 
@@ -221,3 +222,8 @@ def test_small_censored_groups_against_a_plain_grid():
         )
     assert (frame.groupby("batch")["event"].sum() == 0).any()
     assert abs(fit.log_marginal_likelihood - special.logsumexp(height)) < 4 / np.sqrt(8000)
+
+
+def test_even_normals_are_scipys_scores_of_the_even_points():
+    points, normals = (f(5000, 3, np.random.default_rng(0)) for f in (even_points, even_normals))
+    np.testing.assert_allclose(normals, stats.norm.ppf(points), atol=1e-6)

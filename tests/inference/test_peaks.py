@@ -222,3 +222,40 @@ def test_a_formula_that_has_lost_its_digits_gives_no_estimate(reference):
     sound = lb.mle(reference / "food.csv", family, {"a": 1, "b": 1})
     assert sound.loglik == pytest.approx(lb.mle(reference / "food.csv", "weibull").loglik)
     assert sound.warnings == []
+
+
+def test_a_maximum_that_is_a_spike_on_the_last_failure_says_so(wear):
+    """With no wear-out at all, the steep part can only fit the oldest unit."""
+    times = -300 * np.log(1 - (np.arange(30) + 0.5) / 100)
+    data = lb.Lifetimes(np.r_[times, times[-1] + 0.01], np.arange(31) < 30, np.r_[[1] * 30, 70])
+    found = lb.mle(data, wear, initvals={"k": 5000, "s": times[-1] + 0.1})
+    assert found.params["k"] > 1000
+    assert any("narrow spike" in said for said in found.warnings)
+    assert not any("spike" in said for said in lb.mle(sample(0), wear).warnings)
+
+
+def test_the_peak_that_the_data_make_is_found_in_a_larger_regression():
+    """Narrow priors far from tight data, against the normal linear model integrated over sigma."""
+    rng, size, sd, wrong = np.random.default_rng(0), 5, 0.1, 0.45
+    x = rng.normal(size=(20, size))
+    x, names = x - x.mean(axis=0), [f"x{i}" for i in range(size)]
+    y = rng.normal(0, 0.02, 20)
+    priors = {name: lb.priors.Normal(wrong, sd) for name in names}
+    priors |= {"mu": lb.priors.Normal(0, 1), "sigma": lb.priors.LogNormal(0, 1.5)}
+    data = lb.Lifetimes(np.exp(y), covariates=dict(zip(names, x.T, strict=True)))
+    fit = lb.fit(
+        data, "lognormal", priors, formula="+".join(names), method="importance", seed=1, check=False
+    )
+    grid, shared = np.linspace(-6, 3, 600), 1 + sd**2 * x @ x.T
+    height = stats.norm.logpdf(grid, 0, 1.5) + [
+        stats.multivariate_normal(
+            wrong * x.sum(axis=1), shared + np.exp(2 * g) * np.eye(20)
+        ).logpdf(y)
+        for g in grid
+    ]
+    share, error = (
+        special.softmax(height)[grid < -2].sum(),
+        fit.summary().loc["sigma", "ess_bulk"] ** -0.5,
+    )
+    assert share > 0.01
+    assert fit.derived("sigma").probability_below(np.exp(-2)) == pytest.approx(share, abs=2 * error)

@@ -178,3 +178,12 @@ def test_ordinary_fits_say_nothing(family, fans, repairs, motors, reference):
         assert fit.warnings == [], data
         assert "prior" not in repr(fit.quantile(0.1))
     assert lb.fit(motors, family, formula="arrhenius(temp)", **EXACT).warnings == []
+
+
+def test_few_failures_are_sampled_with_no_alarm_and_a_reliability_has_a_mean():
+    data = lb.Lifetimes([310, 640, 880, 1000], [1, 1, 1, 0], [1, 1, 1, 497])
+    fit, exact = lb.fit(data, "weibull", seed=1), lb.fit(data, "weibull", **EXACT)
+    assert fit.check.verdict == "agrees"
+    assert not [said for said in fit.warnings if "diverged" in said or "R-hat" in said]
+    row = fit.summary(of=fit.reliability(5000)).iloc[0]
+    assert row["mean"] == pytest.approx(exact.reliability(5000).mean, abs=4 * row["mcse"])
