@@ -81,7 +81,7 @@ def best_maximum(
             )
         if _is_spike(spec, found):
             said.append(
-                f"This maximum is a narrow spike that rests on one or two units, at "
+                f"This maximum is a narrow spike that rests on one or two failures, at "
                 f"{target.words(found.peak.z[0])}. Its intervals mean little. A Bayesian fit gives "
                 "it the small weight that it deserves."
             )
@@ -98,14 +98,15 @@ def best_maximum(
 
 
 def _is_spike(spec: Specification, found: Maximum) -> bool:
-    """Whether very few units supply all the information along a very narrow axis."""
+    """Whether very few failures supply all the information along a very narrow axis."""
     target, peak = found.target, found.peak
     axes, widths, _ = np.linalg.svd(np.nan_to_num(peak.basis[0]))
     if target.likelihood_has_one_peak or widths[-1] > 0.01 or not 5 < len(spec.data) < 100_000:
         return False
     z = peak.z + np.outer([-0.3, 0, 0.3], axes[:, -1] * widths[-1])
     information = np.abs(np.diff(target.pointwise(target.values(z), spec.rows), 2))[:, 0]
-    return bool((spec.data.count @ information) ** 2 < 2.5 * spec.data.count @ information**2)
+    failures = spec.data.count * ~spec.data.running
+    return bool((failures @ information) ** 2 < 2.5 * failures @ information**2)
 
 
 def _is_plain(peak: Peak) -> bool:
