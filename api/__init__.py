@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from lifebayes.data.lifetimes import Lifetimes
     from lifebayes.data.nonparametric import kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
-    from lifebayes.distributions.catalogue import families, family
+    from lifebayes.distributions.catalogue import families
+    from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
     from lifebayes.distributions.custom import define_family
     from lifebayes.models import papers, priors
     from lifebayes.models.builder import build_model
@@ -33,6 +34,11 @@ __all__ = [
     "NoEstimateError",
     "build_model",
     "compare",
+    "competing",
+    "cure",
+    "doa",
+    "mixture",
+    "threshold",
     "datasets",
     "define_family",
     "distributions",
@@ -70,7 +76,8 @@ _NAMES = {
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
-    "distributions.catalogue": ("families", "family"),
+    "distributions.catalogue": ("families",),
+    "distributions.expressions": ("competing", "cure", "doa", "family", "mixture", "threshold"),
     "distributions.custom": ("define_family",),
     "results.comparison": ("compare",),
     "results.mle": ("mle",),

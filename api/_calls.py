@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from lifebayes.data.public import inner
+from lifebayes.results.advice import advice
 import os
 import warnings
 from collections.abc import Mapping
@@ -59,6 +61,7 @@ def fit(
     method: str | None = None,
     formula: str | None = None,
     group: str | None = None,
+    vary: Mapping[str, str] | None = None,
     seed: int | None = None,
     chains: int | None = None,
     draws: int | None = None,
@@ -78,7 +81,7 @@ def fit(
     data
         `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
     family
-        A name from `families()`.
+        A name from `families()`, or an expression such as "cure(weibull)".
     priors
         A prior from `lb.priors` for any parameter. The others get weak defaults.
     fixed
@@ -90,6 +93,8 @@ def fit(
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
     group
         A column of batches or sites whose time scales are partially pooled.
+    vary
+        A formula for any other parameter to follow, such as {"shape": "vendor"}.
     seed
         Makes the fit repeatable. By default one is drawn, and kept in `fit.settings`.
     chains
@@ -110,7 +115,7 @@ def fit(
     progress
         Whether to show a progress bar. By default, in a terminal or a notebook.
     """
-    spec = specify(data, family, priors, fixed, formula, group)
+    spec = specify(data, family, priors, fixed, formula, group, vary)
     asked: dict[str, Any] = {
         "seed": seed,
         "chains": chains,
@@ -119,7 +124,10 @@ def fit(
         "thin": thin,
     }
     asked |= {"initvals": initvals, "target_accept": target_accept}
-    return _announced(Fit(*run(spec, method, check, progress, **asked)))
+    found = Fit(*run(spec, method, check, progress, **asked))
+    posterior = inner(found).found
+    found.warnings += advice(spec, posterior.target.values(posterior.located[1].z[0]))
+    return _announced(found)
 
 
 def sample(

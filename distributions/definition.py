@@ -1,8 +1,9 @@
 """`Definition`: a family's named parameters, and the law that they give."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from lifebayes.data.arguments import Floats, floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import NUMPY, Array
+from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
 
@@ -48,6 +49,36 @@ class Kind:
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """A family inside an expression, with the name that each of its parameters has there."""
+
+    definition: "Definition"
+    names: dict[str, str]
+    mode: str | None = None
+    """The failure mode that it describes, if it has one of the data's."""
+
+    def law(self, xp: Namespace, values: Mapping[str, Array]) -> Law:
+        return self.definition.law(xp, **{own: values[name] for own, name in self.names.items()})
+
+    @property
+    def own(self) -> str | None:
+        """The parameter that its operator adds, such as a mixture's weight."""
+        adds = self.definition.operator not in ("", "competing")
+        return next(iter(self.names.values())) if adds else None
+
+    def parts(self) -> list["Part"]:
+        return [
+            Part(p.definition, {own: self.names[n] for own, n in p.names.items()}, p.mode or self.mode)
+            for p in self.definition.parts
+        ]
+
+    def walk(self) -> Iterator["Part"]:
+        yield self
+        for part in self.parts():
+            yield from part.walk()
+
+
+@dataclass(frozen=True, eq=False)
 class Definition:
     """`law` takes a namespace, and the parameters by name."""
 
@@ -60,9 +91,36 @@ class Definition:
     log_concave: bool = False
     """Whether log life has a location, a scale and a log-concave density. Then the likelihood has one
     peak under any censoring and regression, though not with delayed entry."""
+    operator: str = ""
+    """What made it from its `parts`, if it is an expression."""
+    parts: tuple[Part, ...] = ()
+
+    def walk(self) -> Iterator[Part]:
+        """Itself, and then every family inside it."""
+        return Part(self, {name: name for name in self.kinds}).walk()
+
+    def has(self, operator: str) -> bool:
+        return any(part.definition.operator == operator for part in self.walk())
+
+    @cached_property
+    def modes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(part.mode for part in self.walk() if part.mode))
+
+    @property
+    def awaits_modes(self) -> bool:
+        """Whether it is to get a part for each mode of the data."""
+        inside = (part.definition for part in self.walk())
+        return any(one.operator == "competing" and len(one.parts) == 1 for one in inside)
+
+    @property
+    def confounded_pairs(self) -> list[tuple[str, str]]:
+        pairs = ((part.names, part.definition.confounded) for part in self.walk())
+        return [(names[pair[0]], names[pair[1]]) for names, pair in pairs if pair]
 
     @property
     def built_in(self) -> bool:
+        if self.parts:
+            return all(part.definition.built_in for part in self.parts)
         return self.law.__module__ == "lifebayes.distributions.catalogue"
 
     def at(self, values: Mapping[str, Array], shift: Array = 0.0) -> Distribution:
@@ -103,5 +161,6 @@ class Definition:
     def fingerprint(self) -> list[float]:
         """Values that tell a user's family from another of the same name."""
         values = {name: 0.7 + 0.3 * i for i, name in enumerate(self.kinds)}
+        values |= {n: sum(kind.domain) / 2.3 for n, kind in self.kinds.items() if kind.is_bounded and self.parts}
         found = self.law(NUMPY, **values).log_cumhaz(np.array([-3.0, -1.0, 0.2, 1.1]))
         return [float(f"{value:.9g}") for value in found]

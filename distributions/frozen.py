@@ -40,7 +40,8 @@ class Member:
     def log_time(self, log_cumhaz: Array) -> Array:
         finite = np.isfinite(log_cumhaz)
         y = self.law.log_time(np.where(finite, log_cumhaz, 0.0)) + self.shift
-        return np.where(finite, y + np.zeros(self.shape), log_cumhaz)
+        end = np.where(log_cumhaz == -np.inf, self.law.log_onset() + self.shift, log_cumhaz)
+        return np.where(finite, y + np.zeros(self.shape), end)
 
     @quietly
     def time(self, cumhaz: Array) -> Array:
@@ -79,6 +80,15 @@ class Distribution(Public[Member]):
         return np.where(inside, value + np.zeros(self._shape), outside)[()]
 
     @quietly
+    def _share(self, of_time: Callable[[Array], Array], of_cumhaz: Callable[[Array], Array], t: ArrayLike) -> Array:
+        """A function that the log cumulative hazard gives too, as it must at t = 0 and t = inf."""
+        value = self._at(of_time, t, of_cumhaz(-np.inf), of_cumhaz(np.inf))
+        for end, u in ((0, self._law.at_zero()), (np.inf, self._law.at_end())):
+            if u is not None:
+                value = np.where(floats("t", t) == end, of_cumhaz(u), value)[()]
+        return value
+
+    @quietly
     def _rate(self, function: Callable[[Array], Array], t: ArrayLike, after: float) -> Array:
         """A log density or log hazard, with its limit at t = 0."""
         value = self._at(function, t, -np.inf, after)
@@ -97,7 +107,7 @@ class Distribution(Public[Member]):
 
     def logcdf(self, t: ArrayLike) -> Array:
         """The log probability of failure by `t`."""
-        return self._at(self._law.logcdf, t, -np.inf, 0.0)
+        return self._share(self._law.logcdf, lambda u: np.where(u < np.inf, NUMPY.log_failed(u), 0), t)
 
     @quietly
     def cdf(self, t: ArrayLike) -> Array:
@@ -106,7 +116,7 @@ class Distribution(Public[Member]):
 
     def logsf(self, t: ArrayLike) -> Array:
         """The log reliability."""
-        return self._at(self._law.logsf, t, 0.0, -np.inf)
+        return self._share(self._law.logsf, lambda u: 0.0 - np.exp(u), t)
 
     @quietly
     def sf(self, t: ArrayLike) -> Array:
@@ -130,7 +140,7 @@ class Distribution(Public[Member]):
         return np.where(t > 0, average, self.hazard(0))[()]
 
     def _log_cumhaz(self, t: Floats) -> Array:
-        return self._at(self._law.log_cumhaz, t, -np.inf, np.inf)
+        return self._share(self._law.log_cumhaz, np.asarray, t)
 
     def _log_hazard(self, y: Array) -> Array:
         return self._law.log_hazard(y - self._shift) - self._shift
@@ -173,9 +183,11 @@ class Distribution(Public[Member]):
         tail = (1 - probabilities("confidence", confidence)) / 2
         return self.ppf(tail), self.isf(tail)
 
+    @quietly
     def support(self) -> tuple[float, float]:
         """The range of times."""
-        return 0.0, np.inf
+        onset = self._law.log_onset()
+        return (0.0 if np.all(onset == -np.inf) else np.exp(onset + self._shift)), np.inf
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
         """Random lifetimes. `random_state` is a seed or a NumPy Generator."""
@@ -205,7 +217,7 @@ class Distribution(Public[Member]):
         coarse = np.arange(7.0).reshape(-1, *[1] * len(self._shape))
         peak = np.max(order * self._inner.log_time(coarse) - np.exp(coarse), axis=0)
         scaled = self._expected(lambda log_x: order * self._inner.log_time(log_x) - peak, order)
-        return np.log(scaled) + peak
+        return np.where(np.isinf(scaled), np.inf, np.log(scaled) + peak)
 
     @quietly
     def _relative_moments(self, highest: int) -> tuple[Array, list[Array]]:
@@ -246,7 +258,7 @@ class Distribution(Public[Member]):
     def std(self) -> Array:
         """The standard deviation, or inf."""
         log_mean, (second,) = self._relative_moments(2)
-        return np.exp(log_mean + np.log(second) / 2)[()]
+        return np.where(np.isinf(second), np.inf, np.exp(log_mean + np.log(second) / 2))[()]
 
     @quietly
     def stats(self, moments: str = "mv") -> tuple[Array, ...]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from lifebayes.distributions.namespace import TINY, Array, Namespace, State
 
+DAWN = -700.0
+"""A log time that stands for time 0, just after any unit that was dead on arrival has failed."""
 _LOG_TIME_RANGE = (-745.0, 710.0)  # the positive float64 numbers
 
 
@@ -60,6 +62,32 @@ class Law:
         """The limit of t·h(t), below which all moments exist. NaN stands for a light tail."""
         far = 1e4
         return self.xp.exp(self.log_hazard(far) + far)
+
+    def at_zero(self) -> Array:
+        """The log cumulative hazard at time 0, or None if no unit is dead on arrival."""
+        return None
+
+    def at_end(self) -> Array:
+        """The limit of the log cumulative hazard, or None if every unit fails in the end."""
+        return None
+
+    def log_onset(self) -> Array:
+        """The log of the time before which nothing fails."""
+        return -np.inf
+
+    def midway(self, share: float = 0.5) -> Array:
+        """The log cumulative hazard at which this share of the lives between 0 and infinity have ended."""
+        xp, ends = self.xp, (self.at_zero(), self.at_end())
+        first, last = (otherwise if u is None else xp.exp(xp.log_failed(u)) for u, otherwise in zip(ends, (0.0, 1.0), strict=True))
+        return xp.log(-xp.log1p(-(first + share * (last - first))))
+
+    def log_shares(self, y: Array) -> list[Array]:
+        """For a law with failure modes, the log probability of each, given a failure at this time."""
+        raise NotImplementedError
+
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
+        """Like `log_failing`, for one of the modes."""
+        raise NotImplementedError
 
     def _guess(self, u: Array) -> Array:
         """Where the search for `log_time` starts. It needs no gradient, and may be NaN."""

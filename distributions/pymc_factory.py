@@ -1,6 +1,7 @@
 """Builds a family's PyMC class from the same law that NumPy evaluates."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -19,14 +20,14 @@ from lifebayes.data.public import Public, inner
 from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.frozen import ORIGIN, limit_at_origin
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import LOG_2, Array
+from lifebayes.distributions.namespace import Array
 from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
 
 
 def class_name(name: str) -> str:
     """The family's name as a class name, such as BurrXII."""
     words = name.replace("loglogistic", "log_logistic").replace("lognormal", "log_normal")
-    return "".join(w.upper() if w == "xii" else w.capitalize() for w in words.split("_"))
+    return "".join(w.upper() if w == "xii" else w.capitalize() for w in re.split(r"[\W_]", words))
 
 
 def make_class(public: Public[Definition]) -> Any:
@@ -69,30 +70,42 @@ def make_class(public: Public[Definition]) -> Any:
         logpdf, zero = law(params).logpdf, pt.eq(value, 0)
         density = on_support(logpdf, pt.switch(zero, np.exp(ORIGIN), value), -np.inf, -np.inf)
         density = pt.switch(zero, limit_at_origin(PYTENSOR, logpdf, density), density)
+        if (dead := law(params).at_zero()) is not None:
+            density = pt.switch(zero, PYTENSOR.log_failed(dead), density)
+        if (reached := law(params).at_end()) is not None:
+            density = pt.switch(pt.eq(value, np.inf), -pt.exp(reached), density)
         return checked(density, params)
 
+    def with_ends(result: Array, of_cumhaz: Callable[[Array], Array], value: Array, params: tuple[Array, ...]) -> Array:
+        """With what is dead at time 0, and what never fails."""
+        for end, u in ((0, law(params).at_zero()), (np.inf, law(params).at_end())):
+            result = result if u is None else pt.switch(pt.eq(value, end), of_cumhaz(u), result)
+        return checked(result, params)
+
     def logcdf(value: Array, *params: Array) -> Array:
-        return checked(on_support(law(params).logcdf, value, -np.inf, 0.0), params)
+        result = on_support(law(params).logcdf, value, -np.inf, 0.0)
+        return with_ends(result, PYTENSOR.log_failed, value, params)
 
     def logccdf(value: Array, *params: Array) -> Array:
-        return checked(on_support(law(params).logsf, value, 0.0, -np.inf), params)
+        result = on_support(law(params).logsf, value, 0.0, -np.inf)
+        return with_ends(result, lambda u: -pt.exp(u), value, params)
 
     def icdf(value: Array, *params: Array) -> Array:
         value = as_float(value)
         inside = (value > 0) & (value < 1)
         u = pt.log(-pt.log1p(-pt.switch(inside, value, 0.5)))
-        time = pt.switch(inside, time_at(u, params), pt.switch(value > 0, np.inf, 0))
+        time = pt.switch(inside, time_at(u, params), pt.switch(value > 0, np.inf, PYTENSOR.exp(law(params).log_onset())))
         return check_icdf_parameters(check_icdf_value(time, value), *valid(params), msg=rule)
 
     def support_point(rv: Array, size: Array, *params: Array) -> Array:
-        median = time_at(np.log(LOG_2), params[: len(names)])
+        median = time_at(law(own := params[: len(names)]).midway(), own)
         return median if rv_size_is_none(size) else pt.full(size, median)
 
     def checked(result: Array, params: tuple[Array, ...]) -> Array:
         return check_parameters(result, *valid(params), msg=rule)
 
     def rv_op(cls: Any, *params: Array, rng: Any = None, size: Any = None) -> Array:
-        """For observed data, lives may have `survived` to entry, and a log factor may follow."""
+        """For observed data, lives may have `survived` to entry and end by a `limit`, and a log factor may follow."""
         params = tuple(map(as_float, params))
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
@@ -104,9 +117,15 @@ def make_class(public: Public[Definition]) -> Any:
         hazard = CheckAndRaise(ValueError, f"{name} needs {rule}")(
             hazard, *[pt.all(condition) for condition in valid(own)], True
         )
-        if cls.survived is not None:
-            used = -law(own).logsf(np.log(np.where(cls.survived > 0, cls.survived, 1)) - log_factor)
-            hazard += pt.switch(cls.survived > 0, used, 0)
+
+        def cumhaz(age: Array, otherwise: float) -> Array:
+            inside = (age > 0) & (age < np.inf)
+            return pt.switch(inside, -law(own).logsf(np.log(np.where(inside, age, 1)) - log_factor), otherwise)
+
+        used = 0.0 if cls.survived is None else cumhaz(cls.survived, 0.0)
+        if cls.limit is not None:
+            hazard = -pt.log1p(-pt.expm1(-hazard) * pt.expm1(used - cumhaz(cls.limit, np.inf)))
+        hazard += used
         draws = time_at(pt.log(hazard), own) * pt.exp(as_float(log_factor))
         return cls(inputs=[rng, size, *blank], outputs=[next_rng, draws])(rng, size, *params)
 
@@ -142,6 +161,7 @@ def make_class(public: Public[Definition]) -> Any:
             "_print_name": (name, f"\\operatorname{{{name}}}"),
             "family": public,
             "survived": None,
+            "limit": None,
             "checked": staticmethod(checked),
             "rv_op": classmethod(rv_op),
             "__reduce__": lambda op: (_blank_op, (public,), op.__getstate__()),

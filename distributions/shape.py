@@ -20,7 +20,9 @@ def mode(law: Law, size: tuple[int, ...]) -> Floats:
     """The log time of highest density, or -inf. It can miss a weak pole at the origin."""
     column = (-1, *[1] * len(size))
     u = np.r_[-200, -100, -50, np.linspace(-30, 3, 100)].reshape(column)
-    y = np.maximum(law.log_time(u) + np.zeros(size), -700)
+    if law.at_zero() is not None or law.at_end() is not None:
+        u = np.array([law.midway(share) + np.zeros(size) for share in -np.expm1(-np.exp(u.ravel()))])
+    y = np.clip(law.log_time(u) + np.zeros(size), -700, 700)
     height = np.nan_to_num(law.logpdf(y), nan=-np.inf)
     at_origin = height[0] >= height.max(axis=0) - 1e-12
     best = np.clip(height.argmax(axis=0)[None], 1, len(y) - 2)
@@ -30,7 +32,7 @@ def mode(law: Law, size: tuple[int, ...]) -> Floats:
         middle = (low + high) / 2
         rising = law.logpdf(middle + step) > law.logpdf(middle - step)
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    return np.where(at_origin, -np.inf, low)
+    return np.where(at_origin, law.log_onset(), low)
 
 
 def ageing_class(law: Law) -> tuple[str, ...]:

@@ -25,13 +25,14 @@ def build_model(
     *,
     formula: str | None = None,
     group: str | None = None,
+    vary: Mapping[str, str] | None = None,
 ) -> pm.Model:
     """The model that `fit` would fit, to extend or to sample yourself.
 
     Each parameter is a variable of its own name, and `lifetimes` is as `observe` makes it. Each
     coefficient's centred covariate is a `pm.Data` named `<coefficient>_centred`.
     """
-    spec = specify(data, family, priors, fixed, formula, group)
+    spec = specify(data, family, priors, fixed, formula, group, vary)
     spec.require_information()
     for doubt in spec.doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)

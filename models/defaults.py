@@ -11,7 +11,7 @@ from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import SHAPE
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.densities import broad, density, normal
-from lifebayes.models.likelihood import Block
+from lifebayes.models.likelihood import TERMS, Block
 from lifebayes.models.priors import (
     Broad,
     JointNormal,
@@ -59,8 +59,8 @@ def default_slots(
     `short` are the same `blocks`, condensed.
     """
     if not family.log_concave:
-        log_time = _rough_fit(short, 0.0, SHAPE.spread).log_time
-        return [Slot(n, k, _plain(k, log_time, fixed)) for n, k in family.kinds.items()], log_time
+        log_time = rough_fit(short, 0.0, SHAPE.spread).log_time
+        return [Slot(n, k, plain_prior(k, log_time, fixed)) for n, k in family.kinds.items()], log_time
     scale, kind = next(item for item in family.kinds.items() if item[1].power)
     shape = next((name for name in family.kinds if name != scale), None)
     sign = 1 if kind.positive else -1  # the lognormal's sigma is the reciprocal of a shape
@@ -71,9 +71,9 @@ def default_slots(
         if shape in fixed
         else None
     )
-    rough = _rough_fit(short, *known or (0.0, _SHAPE_SPREAD))
+    rough = rough_fit(short, *known or (0.0, _SHAPE_SPREAD))
     if np.isnan(rough.log_shape).any():
-        wary = _rough_fit(short, *known or (0.0, SHAPE.spread))
+        wary = rough_fit(short, *known or (0.0, SHAPE.spread))
         chosen: Array = np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)
         rough = rough._replace(log_time=chosen[()])
     spread = np.clip(4.2 * np.nan_to_num(rough.error), 3.5, 40)
@@ -96,7 +96,7 @@ def default_slots(
     return [slots[name] for name in family.kinds], rough.log_time
 
 
-def _plain(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
+def plain_prior(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
     if kind.is_bounded:
         return Uniform(*kind.domain)
     if np.ndim(log_time) or (kind.times and kind.times not in fixed):
@@ -119,7 +119,7 @@ def _lean(blocks: Sequence[Block]) -> Array:
 
     It grows with the share of units still running. The constants are set by benchmarks/bounds.py.
     """
-    kinds = {block.kind: block for block in blocks if block.kind != "entry"}
+    kinds = {block.kind: block for block in blocks if TERMS[block.kind].is_own}
     if "right" not in kinds:
         return 0.0
     share = kinds["right"].weight.sum(axis=0) / sum(b.weight.sum(axis=0) for b in kinds.values())
@@ -130,14 +130,14 @@ def _lean(blocks: Sequence[Block]) -> Array:
     return 0.95 * share**2 * ~np.array(by_failures).reshape(np.shape(share))
 
 
-def _rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
+def rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
     """With a normal penalty on the log shape, which makes the estimate exist for any data.
 
     With heavy censoring a typical life lies far beyond the typical time in the data, so a plain
     average would put the default priors in the wrong place. A unit that failed in an interval counts as
     exposed for half of it, and entry ages are ignored.
     """
-    used = [block for block in blocks if block.kind != "entry"]
+    used = [block for block in blocks if TERMS[block.kind].is_own]
     if not used:
         return Rough(0.0, np.nan, np.nan, 0.0)
     top = np.max([block.y[-1].max(axis=0) for block in used], axis=0)

@@ -13,7 +13,7 @@ from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array
 from lifebayes.models import priors
 
 normal_score = NormalDist().inv_cdf
-_BROAD_SD = math.sqrt(math.gamma(0.75) / math.gamma(0.25))
+BROAD_SD = math.sqrt(math.gamma(0.75) / math.gamma(0.25))
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class _Broad(Density):
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
         return broad(
-            self.numbers[0], factor * self.numbers[1] * _BROAD_SD, logged=self.support == POSITIVE
+            self.numbers[0], factor * self.numbers[1] * BROAD_SD, logged=self.support == POSITIVE
         )
 
 
@@ -199,7 +199,7 @@ def normal(mu: Array, sigma: Array, *, logged: bool) -> Density:
 
 def broad(mu: Array, sigma: Array, *, logged: bool) -> Density:
     """Like `normal`."""
-    constant, numbers = -np.log(2 * math.gamma(1.25) * sigma / _BROAD_SD), (mu, sigma / _BROAD_SD)
+    constant, numbers = -np.log(2 * math.gamma(1.25) * sigma / BROAD_SD), (mu, sigma / BROAD_SD)
     return _LogBroad(constant, numbers) if logged else _Broad(constant, numbers, REAL)
 
 

@@ -1,22 +1,25 @@
 """The one likelihood: every censoring scheme as a weighted sum of a few kinds of term."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple, Self
 
+from lifebayes.distributions.composed import log_sum
+from lifebayes.data.errors import InputError, unknown
 import numpy as np
 
 from lifebayes.data.arguments import Floats
-from lifebayes.data.lifetimes import collapse
-from lifebayes.distributions.law import Law
+from lifebayes.data.lifetimes import Lifetimes, collapse
+from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.condense import condense
 
 Columns = Mapping[str, Array]
 """What a model reads of each row besides its ages: centred covariates by name, and its `GROUP`."""
 GROUP = "group"
+_CAUSE = "\0cause "  # no covariate has such a name
 _CONDENSE_ABOVE = 1000
 _CELLS = 200_000
 
@@ -61,6 +64,17 @@ class Rows:
     entry: Floats
     count: Floats
     columns: Columns = field(default_factory=dict)
+    limit: Floats | None = None
+    """The age by which a unit had to fail in order to be in the data."""
+    causes: Array = None
+    """(rows, modes): whether each of a family's modes may have caused the failure."""
+
+    @classmethod
+    def of(cls, data: Lifetimes, modes: Sequence[str], columns: Columns) -> Self:
+        """The rows of the data, for a family with these `modes`."""
+        limit = data.right_truncation if np.isfinite(data.right_truncation).any() else None
+        upper = data.upper if limit is None else np.minimum(data.upper, limit)
+        return cls(data.lower, upper, data.entry, data.count, columns, limit, _causes(data, modes))
 
     @cached_property
     def running(self) -> Array:
@@ -72,13 +86,26 @@ class Rows:
         return self.lower > self.entry
 
     @property
+    def telling(self) -> Array:
+        """Whether a row failed after time 0, by a cause that is not wholly unknown."""
+        if self.causes is None:
+            return np.zeros(len(self.count), dtype=bool)
+        return ~self.running & (self.upper > 0) & ~self.causes.all(axis=1)
+
+    @property
+    def cut(self) -> Array:
+        return np.zeros(len(self.count), dtype=bool) if self.limit is None else self.limit < np.inf
+
+    @property
     def seen(self) -> Floats:
         """The time that stands for each row in PyMC and ArviZ: its lower end, if it has one."""
         return np.where((self.lower == 0) & ~self.running, self.upper, self.lower)
 
     def take(self, index: Array) -> Self:
         ages = (self.lower[index], self.upper[index], self.entry[index], self.count[index])
-        return type(self)(*ages, {name: column[index] for name, column in self.columns.items()})
+        columns = {name: column[index] for name, column in self.columns.items()}
+        limit, causes = (None if a is None else a[index] for a in (self.limit, self.causes))
+        return type(self)(*ages, columns, limit, causes)
 
     def parts(self, points: int) -> Iterator[tuple[slice, Self]]:
         """The rows in parts that are small enough to evaluate at this many points."""
@@ -88,7 +115,8 @@ class Rows:
 
     def distinct(self) -> tuple[Self, Array]:
         """The rows with equal ones merged into counts, and where each given row went."""
-        columns = np.column_stack([self.lower, self.upper, self.entry, *self.columns.values()])
+        more = [*self.columns.values(), *(a for a in (self.limit, self.causes) if a is not None)]
+        columns = np.column_stack([self.lower, self.upper, self.entry, *more])
         _, count, position = collapse(columns, self.count)
         first = np.empty(len(count), dtype=int)
         first[position] = np.arange(len(position))
@@ -110,15 +138,39 @@ class Rows:
 
     def split(self) -> Iterator[tuple[Array, Block]]:
         """A block for each kind of term, with the positions of its rows."""
+        used = self.count > 0
         for kind, term in TERMS.items():
-            if len(index := np.flatnonzero(term.rows(self) & (self.count > 0))):
-                y = tuple(np.log(getattr(self, end)[index]) for end in term.ends.split())
+            if len(index := np.flatnonzero(term.rows(self) & used)):
+                y = tuple(_log(getattr(self, end)[index]) for end in term.ends.split())
                 columns = {name: column[index] for name, column in self.columns.items()}
+                if kind.startswith("cause"):
+                    columns |= {f"{_CAUSE}{i}": 1.0 * c for i, c in enumerate(self.causes[index].T)}
                 yield index, Block(kind, y, self.count[index], columns)
 
     def blocks(self) -> tuple[Block, ...]:
         """The likelihood's blocks, each sorted and with equal rows merged."""
         return tuple(_merged(block) for _, block in self.split())
+
+
+def _log(age: Floats) -> Floats:
+    return np.log(age) if age.all() else np.where(age > 0, np.log(age + (age == 0)), DAWN)
+
+
+def _causes(data: Lifetimes, modes: Sequence[str]) -> Array:
+    if not modes:
+        return None
+    if data.mode is None or not data.modes:
+        raise InputError(
+            f"The family has the modes {', '.join(modes)}, but the data give no failure's mode. Add a "
+            "column of modes, or leave the parts without names."
+        )
+    if lacking := [mode for mode in data.modes if mode not in modes]:
+        raise InputError(
+            f"{unknown('failure mode in the data:', lacking[0], modes)} Give the family a part for "
+            "it, or write competing(weibull) for a part per mode."
+        )
+    texts, place = np.unique(data.mode.astype(str), return_inverse=True)
+    return np.array([[not t or mode in t.split("|") for mode in modes] for t in texts])[place]
 
 
 class Term(NamedTuple):
@@ -128,14 +180,24 @@ class Term(NamedTuple):
     rows: Callable[[Rows], Array]
     log: Callable[[Law, Array, Columns], Array]
     is_density: bool = False
+    is_own: bool = True
+    """Whether it is a row's one main term, and not an addition to that."""
+
+
+def _among(law: Law, of_modes: Callable[[int], Array], columns: Columns) -> Array:
+    """The log of the share that a row's candidates have in a sum over all modes."""
+    marks = [column for name, column in columns.items() if name.startswith(_CAUSE)]
+    terms = [of_modes(i) for i in range(len(marks))]
+    possible = [law.xp.where(mark > 0, term, -1e300) for mark, term in zip(marks, terms, strict=True)]
+    return log_sum(law.xp, possible) - log_sum(law.xp, terms)
 
 
 # Where a row begins at its entry age, survival to that age cancels. It must be left out on both
 # sides, for the two terms can be so large that rounding would swallow all the others.
 TERMS = {
-    "exact": Term("lower", lambda r: r.lower == r.upper, lambda law, y, _: law.logpdf(*y), True),
+    "exact": Term("lower", lambda r: (r.lower == r.upper) & (r.upper > 0), lambda law, y, _: law.logpdf(*y), True),
     "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
-    "left": Term("upper", lambda r: ~r.running & (r.lower == 0), lambda law, y, _: law.logcdf(*y)),
+    "left": Term("upper", lambda r: ~r.running & (r.lower == 0) & (r.upper > 0), lambda law, y, _: law.logcdf(*y)),
     "entered": Term(
         "lower upper",
         lambda r: ~r.running & ~r.aged & (r.entry > 0),
@@ -146,7 +208,22 @@ TERMS = {
         lambda r: ~r.running & r.aged & (r.lower < r.upper),
         lambda law, y, _: law.log_between(*y),
     ),
-    "entry": Term("entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y)),
+    "entry": Term("entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_own=False),
+    "zero": Term("upper", lambda r: r.upper == 0, lambda law, y, _: law.xp.log_failed(law.at_zero()) + 0 * y[0]),
+    "cut": Term("limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_own=False),
+    "cut after entry": Term("entry limit", lambda r: r.cut & (r.entry > 0), lambda law, y, _: -law.log_failing(*y), is_own=False),
+    "cause": Term(
+        "lower",
+        lambda r: r.telling & (r.lower == r.upper),
+        lambda law, y, columns: _among(law, law.log_shares(*y).__getitem__, columns),
+        is_own=False,
+    ),
+    "cause between": Term(
+        "lower upper",
+        lambda r: r.telling & (r.lower < r.upper),
+        lambda law, y, columns: _among(law, lambda i: law.log_failing_by(i, *y), columns),
+        is_own=False,
+    ),
 }
 
 

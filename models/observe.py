@@ -22,8 +22,9 @@ from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.distributions.tensor_namespace import PYTENSOR, as_float
-from lifebayes.models.design import Design
-from lifebayes.models.likelihood import Rows
+from lifebayes.models.designs import Designs
+from lifebayes.models.likelihood import TERMS, Rows
+from lifebayes.models.specification import rows_for
 
 _MAX_UNITS = 10_000_000
 _SHAPES = Mode("py", RewriteDatabaseQuery(["fast_compile", "ShapeOpt"]))  # so that nothing is drawn
@@ -37,14 +38,13 @@ class Observation:
     data: Lifetimes
     stretched: bool = False
     """Whether a last parameter follows the family's: the log of a factor on each life."""
-    design: Design | None = None
+    design: Designs | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
     """For each column of the `design`, the `pm.Data` that holds it."""
 
     @cached_property
     def rows(self) -> Rows:
-        data = self.data
-        return Rows(data.lower, data.upper, data.entry, data.count)
+        return rows_for(inner(self.family), self.data, {})
 
     @cached_property
     def units(self) -> tuple[Rows, Array]:
@@ -69,20 +69,22 @@ class Observation:
         if not as_given:
             first = back = np.arange(len(units.count))
         definition, terms = inner(self.family), [pt.zeros(1, dtype="float64")]
-        place, used = np.zeros((2, len(first)), dtype=int), 1  # of a row's own term and its entry's
+        place, used = dict[str, Array](), 1  # of each row's own term, and of each addition to it
         for index, block in units.take(first).split():
-            if not as_given and block.kind != "entry":
+            main = TERMS[block.kind].is_own
+            if not as_given and main:
                 block = replace(block, y=(pt.log(time[index]), *block.y[1:]))
             whole = len(index) == len(units.count)
             own = [p if whole or all(p.broadcastable) else p[first[index]] for p in params]
             law = definition.law(PYTENSOR, **dict(zip(definition.kinds, own, strict=False)))
             terms.append(block.terms(law, own[-1] if self.stretched else None))
-            place[int(block.kind == "entry"), index] = used + np.arange(len(index))
+            at = place.setdefault("" if main else block.kind, np.zeros(len(first), dtype=int))
+            at[index] = used + np.arange(len(index))
             used += len(index)
         if len(terms) == 2 and len(first) == len(back):
             total = terms[1]
         else:
-            total = reduce(pt.add, [pt.concatenate(terms)[at[back]] for at in place if at.any()])
+            total = reduce(pt.add, [pt.concatenate(terms)[at[back]] for at in place.values()])
         return self.family.pymc.rv_type.checked(total, params)
 
 
@@ -107,6 +109,7 @@ def _rv_type(observation: Observation) -> Any:
     body = {
         "observation": observation,
         "survived": entry if entry.any() else None,
+        "limit": observation.units[0].limit,
         "extended_signature": f"[rng],[size]{',()' * count}->[rng],()",
         "_print_name": (name, f"\\operatorname{{{name}}}"),
     }
@@ -183,6 +186,8 @@ def _written_out(data: Lifetimes, row_of: Array) -> Lifetimes:
         data.lower[row_of],
         data.upper[row_of],
         entry=data.entry[row_of],
+        mode=None if data.mode is None else data.mode[row_of],
+        right_truncation=data.right_truncation[row_of],
         covariates=None if data.covariates is None else data.covariates.iloc[row_of],
         time_unit=data.time_unit,
     )

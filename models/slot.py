@@ -48,6 +48,8 @@ class Slot:
     special: Density | None = None
     """Its density, where the prior's record cannot give that alone."""
     stretch: Stretch | None = None
+    limit: float = math.inf
+    """The data are impossible beyond it, as they are with a threshold beyond the first failure."""
 
     @cached_property
     def density(self) -> Density | None:
@@ -69,9 +71,9 @@ class Slot:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        if self.density is None or isinstance(self.density, OnCoordinate):
-            return self.kind.domain
-        return self.density.support
+        free = isinstance(self.density, OnCoordinate)
+        low, high = self.kind.domain if free or not self.density else self.density.support
+        return low, min(high, self.limit)
 
     @cached_property
     def transform(self) -> str:

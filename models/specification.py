@@ -8,16 +8,20 @@ import numpy as np
 
 from lifebayes.data.arguments import Aliased, by_parameter, number
 from lifebayes.data.errors import InputError, NoEstimateError
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
 from lifebayes.data.notes import reading_warnings
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
-from lifebayes.distributions import catalogue
+from lifebayes.distributions import expressions
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.defaults import GROUP_SD, default_slots, slope_slots, tie
-from lifebayes.models.design import Design, Groups
+from lifebayes.models.design import Groups
+from lifebayes.models.designs import Designs
+from lifebayes.models.labels import alike
+from lifebayes.models.part_defaults import limited, part_slots
+from lifebayes.models.thresholds import require_proper_threshold
 from lifebayes.models.formula import parse
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
 from lifebayes.models.prior_input import applied
@@ -38,7 +42,7 @@ class Specification:
     family: Family
     rows: Rows
     target: Target
-    design: Design | None
+    design: Designs | None
     groups: Groups | None
     stated: frozenset[str]
     """The parameters whose prior or fixed value the user gave."""
@@ -89,6 +93,8 @@ class Specification:
             if isinstance(slot.prior, Relative):
                 centre = f"{slot.kind.power * self.target.log_time:.6g}·{slot.kind.times}"
                 texts[slot.name] = f"LogNormal({centre}, {slot.prior.sigma:g})"
+            if slot.density and slot.density.support[1] > slot.limit:
+                texts[slot.name] += f", cut off at the first failure, {slot.limit:g}"
         order = dict.fromkeys([*self.family.parameters, *texts])
         return {name: texts[name] + " (default)" * (name not in self.stated) for name in order}
 
@@ -102,7 +108,13 @@ class Specification:
             for slot in self.target.slots
             if abs(slot.lean) > 0.1
         ]
-        if self.design:
+        if self.design and self.design.vary:
+            notes.append(
+                f"The parameters hold at the mean covariates. A coefficient such as {next(iter(self.design.varying))} "
+                "is the change per unit in that parameter's log; or in its logit if it is a share, and "
+                "in itself if it is real."
+            )
+        if self.design and self.design.formula is not None:
             notes.append(
                 f"The {self.family.name} parameters hold at the mean covariates. A "
                 "coefficient is the change in log life per unit of its covariate"
@@ -135,7 +147,15 @@ class Specification:
         return columns, outside
 
     def require_information(self) -> None:
-        """Refuse a posterior that would only echo the default priors."""
+        """Refuse a posterior that would only echo the default priors, or that ties make improper."""
+        require_proper_threshold(self.target, self.rows)
+        for mode in self.unseen_modes():
+            part = next(part for part in self.target.family.walk() if part.mode == mode)
+            if not self.stated & set(part.names.values()):
+                raise NoEstimateError(
+                    f"No failure has the mode {mode!r}, so its part would come from the default priors "
+                    f"alone. Leave it out, or state priors for {', '.join(part.names.values())}."
+                )
         if self.stated & set(self.family.parameters):
             return
         if lacking := self.lacking():
@@ -144,6 +164,10 @@ class Specification:
                 "priors, which know nothing of your units. State priors from experience, or fix "
                 "the shape (priors= and fixed=, or --prior and --fix)."
             )
+
+    def unseen_modes(self) -> list[str]:
+        """The family's modes that no failure is known or suspected to have."""
+        return [mode for mode in self.target.family.modes if mode not in self.data.modes]
 
     def lacking(self) -> str | None:
         """What the data lack, if they bound the life on one side only."""
@@ -154,11 +178,21 @@ class Specification:
         return None
 
 
-def covariate_names(formula: str | None, group: str | None) -> list[str]:
+def covariate_names(formula: str | None, group: str | None, vary: Any = None) -> list[str]:
     """The columns that a model reads."""
     if group is not None and not isinstance(group, str):
         raise InputError(f"group is {group!r}, but it must be the name of one column.")
-    return [*(parse(formula)[1] if formula is not None else []), *([group] if group else [])]
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError(f"vary is {vary!r}, but it must be a dict such as {{'shape': 'log(kv)'}}.")
+    formulas = [*([] if formula is None else [formula]), *(vary or {}).values()]
+    return [*(name for text in formulas for name in parse(text)[1]), *([group] if group else [])]
+
+
+def rows_for(family: Definition, data: Lifetimes, columns: Columns) -> Rows:
+    """The rows of the data, if the family can describe them."""
+    if not family.has("doa"):
+        refuse_zero_failures(data)
+    return Rows.of(data, family.modes, columns)
 
 
 def specify(
@@ -168,16 +202,18 @@ def specify(
     fixed: Mapping[str, float] | None = None,
     formula: str | None = None,
     group: str | None = None,
+    vary: Mapping[str, str] | None = None,
 ) -> Specification:
     """Check the arguments of a fit, and fill in the defaults."""
-    family = catalogue.family(family)
-    data = as_lifetimes(data, covariates=covariate_names(formula, group))
-    design = None if formula is None else Design(data, formula, family.parameters)
+    family = expressions.family(family)
+    data = as_lifetimes(data, covariates=covariate_names(formula, group, vary))
+    family = expressions.with_modes(family, data.modes)
+    design = Designs(data, inner(family), formula, vary or {}) if vary or formula is not None else None
     groups = None if group is None else Groups(data, group)
     columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}
     columns |= {GROUP: groups.codes} if groups else {}
-    rows = Rows(data.lower, data.upper, data.entry, data.count, columns)
-    target = make_target(inner(family), rows.blocks(), priors, fixed, design, groups, data.count)
+    rows = rows_for(inner(family), data, columns)
+    target = make_target(inner(family), rows.blocks(), priors, fixed, design, groups, rows)
     stated = frozenset(target.aliases.get(name, name) for name in (*(priors or {}), *(fixed or {})))
     return Specification(data, family, rows, target, design, groups, stated)
 
@@ -187,11 +223,11 @@ def make_target(
     blocks: tuple[Block, ...],
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float] | None,
-    design: Design | None = None,
+    design: Designs | None = None,
     groups: Groups | None = None,
-    count: Array = None,
+    rows: Rows | None = None,
 ) -> Target:
-    """The target of one data set or of a batch. `count` goes with the `design`'s rows."""
+    """The target of one data set or of a batch. The `rows` are those of the one."""
     short = tuple(map(condensed, blocks))
     names, extra = list(design.names) if design else [], [GROUP_SD] if groups else []
     aliases = design.aliases if design else {}
@@ -207,31 +243,21 @@ def make_target(
     family.checked({name: value for name, value in held.items() if name in family.kinds})
     if both := [name for name in stated if name in held]:
         raise InputError(f"{both[0]} has both a prior and a fixed value. Give only one of them.")
-    if family.confounded and not set(family.confounded) & set(held):
-        first, second = family.confounded
-        if second in stated:
-            raise InputError(
-                f"In {family.name} the data determine only {first}^{second}, so the two cannot "
-                f"both be free. Fix one of them, such as fixed={{{second!r}: 1}}."
-            )
-        held[second] = 1.0
-    if family.confounded and held.get(family.confounded[0]) == 1:
-        if family.confounded[1] in stated:
-            raise InputError(
-                "With {0} fixed at 1, {0}^{1} is 1 whatever {1} is. Drop its prior.".format(
-                    *family.confounded
-                )
-            )
-        held.setdefault(family.confounded[1], 1.0)
-    own, log_time = default_slots(family, blocks, short, stated, held)
-    covariance = design.x.T @ (design.x * count[:, None]) / count.sum() if design else np.eye(0)
+    for first, second in family.confounded_pairs:
+        _hold_one(family, first, second, stated, held)
+    varying, spread = design.varying if design else {}, 1.0
+    if family.parts:
+        own, log_time, spread = part_slots(family, short, rows, held, list(varying.values()))
+    else:
+        own, log_time = default_slots(family, blocks, short, stated, held)
+    covariance = design.covariance if design else np.eye(0)
     usual = [*own, *(slope_slots(names, covariance, {**stated, **held}) if design else []), *extra]
     # A saved fit states the defaults that it had, and gets the very same slots if they still hold.
     slots = [
         slot
         if stated.get(slot.name, slot.prior) == slot.prior
         and not (slot.special and slot.name in stated)
-        else Slot(slot.name, slot.kind, stated[slot.name], slot.step)
+        else limited(slot, stated[slot.name])
         for slot in usual
         if slot.name not in held
     ]
@@ -257,5 +283,27 @@ def make_target(
         aliases=aliases,
         mixing=mixing,
         full_blocks=blocks if shortened else None,
+        varying=varying,
+        alike=alike(family, slots, held, varying.values()) if family.parts else (),
+        spread=spread,
     )
     return replace(target, one_peak=all_default and target.likelihood_has_one_peak)
+
+
+def _hold_one(
+    family: Definition, first: str, second: str, stated: Mapping[str, Prior], held: dict[str, float]
+) -> None:
+    """The data determine only first^second."""
+    if not {first, second} & set(held):
+        if second in stated:
+            raise InputError(
+                f"In {family.name} the data determine only {first}^{second}, so the two cannot "
+                f"both be free. Fix one of them, such as fixed={{{second!r}: 1}}."
+            )
+        held[second] = 1.0
+    if held.get(first) == 1:
+        if second in stated:
+            raise InputError(
+                f"With {first} fixed at 1, {first}^{second} is 1 whatever {second} is. Drop its prior."
+            )
+        held.setdefault(second, 1.0)

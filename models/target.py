@@ -1,5 +1,6 @@
 """`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
+from lifebayes.models.labels import Alike
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.definition import Definition
+from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.models.densities import OnCoordinate
@@ -28,6 +29,14 @@ _CHUNK = 24_000  # terms evaluated at once, to stay in the processor's cache
 
 def _same(value: Any) -> Any:
     return value
+
+
+def _moved(value: Array, change: Array, kind: Kind) -> Array:
+    """A parameter changed on its link's scale: the logit in a range, else the log if it is positive."""
+    if kind.is_bounded:
+        low, high = kind.domain
+        return low + (high - low) / (1 + (high - value) / (value - low) * np.exp(-change))
+    return value * np.exp(change) if kind.positive else value + change
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,12 @@ class Target:
     """A triangular matrix from the coordinates to the slots' own, which unties correlated coefficients."""
     full_blocks: tuple[Block, ...] | None = None
     """The rows themselves, if `blocks` are condensed."""
+    varying: Mapping[str, str] = field(default_factory=dict)
+    """The coefficients that do not stretch time, each with the parameter that it moves."""
+    alike: tuple[Alike, ...] = ()
+    """Parts whose labels could switch. `values` gives them in order."""
+    spread: float = 1.0
+    """Of the data's log times."""
     smooth: bool = True
     """Whether a climb can end at a peak, and not at an edge or on a spike with no bound."""
 
@@ -126,7 +141,8 @@ class Target:
     def reported(self) -> dict[str, Function]:
         """The rows of a summary: the free parameters, and a regression's intercept."""
         functions: dict[str, Function] = {name: itemgetter(name) for name in self.names}
-        if self.slopes and sum(bool(kind.power) for kind in self.family.kinds.values()) == 1:
+        scales = [name for name, kind in self.family.kinds.items() if kind.power]
+        if len(self.slopes) > len(self.varying) and len(scales) == 1 and scales[0] not in self.varying.values():
             functions["Intercept"] = self._intercept
         return functions
 
@@ -134,7 +150,7 @@ class Target:
         """The log of the time scale where every covariate is 0."""
         name, kind = next(item for item in self.family.kinds.items() if item[1].power)
         log_scale = np.log(values[name]) if kind.positive else values[name]
-        shift = sum(values[slope] * mean for slope, mean in self.slopes.items())
+        shift = sum(values[slope] * mean for slope, mean in self.slopes.items() if slope not in self.varying)
         return log_scale / kind.exponent(values) - shift
 
     @property
@@ -150,7 +166,8 @@ class Target:
         )
         rows = tuple(block.kind for block in self.blocks)
         names = *self.fixed, *self.slopes
-        return self.family, slots, names, rows, len(self.groups), self.mixing is None
+        alike = tuple(tuple(name for p in one.parts for name in p.names.values()) for one in self.alike)
+        return self.family, slots, names, rows, len(self.groups), self.mixing is None, alike
 
     def without_priors(self) -> "Target":
         slots = tuple(replace(slot, prior=None, stretch=None) for slot in self.slots)
@@ -158,7 +175,8 @@ class Target:
 
     @property
     def likelihood_has_one_peak(self) -> bool:
-        return self.family.log_concave and not any(b.kind.startswith("ent") for b in self.blocks)
+        truncated = any(block.kind.startswith(("ent", "cut")) for block in self.blocks)
+        return self.family.log_concave and not (truncated or self.varying)
 
     def widened(self, factor: float) -> "Target":
         """With every prior so many times as wide."""
@@ -198,8 +216,14 @@ class Target:
         """A coarse grid around the reference time, for each data set."""
         own = [slot.name not in self.slopes for slot in self.slots]
         levels = [scan[: 3 if sum(own) > 4 else None] if scanned else (0.0,) for scanned in own]
-        grid = np.array(list(itertools.product(*levels)))
+        if sum(own) > 6:  # a whole grid would be too large
+            grid = np.random.default_rng(0).choice(scan[:3], (700, len(own))) * own
+            grid[0] = 0
+        else:
+            grid = np.array(list(itertools.product(*levels)))
         for i, slot in enumerate(self.slots):
+            if slot.limit < np.inf:
+                continue
             if slot.transform == "logit" and slot.bounds[0] == 0 and slot.kind.positive:
                 origin = 0.0 if slot.kind.times else slot.origin({}, np.mean(self.log_time))
                 grid[:, i] += min(0.0, origin - np.log(slot.bounds[1]))
@@ -282,6 +306,9 @@ class Target:
                 if isinstance(density, OnCoordinate):
                     log_x, constant = free[i], constant - log_slope
                 log_prior = log_prior + constant + density.kernel(x, log_x, *numbers)
+        if self.alike and self.slots[0].prior is not None:
+            spread = lift(self.spread)
+            log_prior = log_prior + sum(one.log_weight(xp, values, spread) for one in self.alike)
         if self.groups and effects is not None:
             values["group_effect"], sd = effects, values["group_sd"]
             log_prior = log_prior - ((effects / sd) ** 2).sum(axis=0) / 2
@@ -325,7 +352,19 @@ class Target:
     @quietly
     def values(self, z: Floats, which: Array = None) -> Values:
         """The parameters, fixed ones included, at points whose last axis is the coordinates."""
-        return self._unpack(z, which)[0]
+        return self.in_sorted_order(self._unpack(z, which)[0])
+
+    def in_sorted_order(self, values: Values) -> Values:
+        for parts in self.alike:
+            values = parts.sorted(values)
+        return values
+
+    def folded(self, z: Floats) -> Floats:
+        """The points with like parts in order."""
+        if not self.alike:
+            return z
+        found = self.coordinates(self.values(z))
+        return np.where(np.isfinite(found).all(axis=-1, keepdims=True), found, z)
 
     @quietly
     def log_jacobian(self, z: Floats, which: Array = None) -> Array:
@@ -350,11 +389,21 @@ class Target:
 
         The likelihood and every prediction learn here how units differ.
         """
-        parts = [columns[name] * values[name] for name in self.slopes]
+        own = {name: values[name] for name in self.family.kinds}
+        parts = [columns[name] * values[name] for name in self.slopes if name not in self.varying]
         if self.groups:
             parts.append(values["group_effect"][columns[GROUP].ravel().astype("int64")])
-        own = {name: values[name] for name in self.family.kinds}
-        return own, sum(parts[1:], parts[0]) if parts else None
+        shift = sum(parts[1:], parts[0]) if parts else None
+        for moved in dict.fromkeys(self.varying.values()):
+            change = sum(columns[n] * values[n] for n, p in self.varying.items() if p == moved)
+            own[moved] = _moved(own[moved], change, self.family.kinds[moved])
+        if shift is not None:  # a threshold is the same age for all units, and what follows stretches
+            own |= {name: own[name] * np.exp(-shift) for name in self._thresholds}
+        return own, shift
+
+    @cached_property
+    def _thresholds(self) -> list[str]:
+        return [p.own for p in self.family.walk() if p.own and p.definition.operator == "threshold"]
 
     def terms(self, xp: Namespace, values: Values, block: Block) -> Array:
         """The log-likelihood of one unit of each of the block's rows."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from lifebayes.distributions import expressions
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -117,7 +118,7 @@ def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
         raise InputError(
             "families is empty. Name at least one, or leave it out for the default set."
         )
-    return list(dict.fromkeys(map(catalogue.family, families)))
+    return list(dict.fromkeys(map(expressions.family, families)))
 
 
 def _given_fits(data: Any) -> dict[str, Fit]:

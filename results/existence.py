@@ -9,11 +9,11 @@ from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import family
-from lifebayes.inference.peaks.newton import Peak, maximise
+from lifebayes.inference.peaks.newton import Peak, maximise, maximise_holding
 from lifebayes.inference.peaks.plateaus import Plateau, plateau
 from lifebayes.inference.peaks.ridges import follow
 from lifebayes.inference.peaks.rounding import LOST_DIGITS, is_maximum, lost_digits, noise
-from lifebayes.inference.peaks.search import find_peak, locate
+from lifebayes.inference.peaks.search import find_maxima, find_peak, locate
 from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target, Values
 
@@ -52,8 +52,14 @@ def best_maximum(
 ) -> tuple[Maximum, Peak]:
     """The maximum to report, and others of similar height. Raises if there is no useful one."""
     require_two_sides(spec)
+    if unseen := spec.unseen_modes():
+        raise NoEstimateError(
+            f"No maximum likelihood estimate exists: no failure has the mode {unseen[0]!r}, so a longer "
+            "life under it always fits better. Leave it out, or state its priors in a Bayesian fit."
+        )
     target = spec.target.without_priors()
     target, maxima = locate(target, target.near_starts(starts))
+    maxima = _away_from_first_failure(spec, target, maxima)
     spikes: list[_SpikeError] = []
     for i in range(len(maxima)):
         peak = maxima.take(np.array([i]))
@@ -95,6 +101,29 @@ def best_maximum(
             )
         return replace(found, warnings=tuple(said)), maxima.take(np.array(near, dtype=int))
     raise NoEstimateError(str(spikes[0]))
+
+
+def _away_from_first_failure(spec: Specification, target: Target, maxima: Peak) -> Peak:
+    """The climbs that did not run a threshold up to where the likelihood has no bound."""
+    for i, slot in enumerate(target.slots):
+        if slot.limit == np.inf:
+            continue
+        if not (maxima.z[:, i] < _SUSPECT_Z).any():  # a shallow maximum is easily overrun
+            starts = np.outer([-3, -1, 1, 2.5, 4], np.eye(target.size)[i])
+            held = maximise_holding(lambda z, k: target.log_density(z, 0 * k), starts, [i])
+            maxima = find_maxima(target, held.z)
+        near = maxima.z[:, None].repeat(2, axis=1)
+        near[..., i] = [16, 24]
+        rise = np.diff(target.log_density(near, np.zeros(len(near), dtype=int)))[:, 0]
+        runs = (maxima.z[:, i] > _SUSPECT_Z) & ((np.abs(rise) > 1e-4) | ~np.isfinite(rise))
+        if runs.all():
+            raise NoEstimateError(
+                f"No maximum likelihood estimate exists for {target.family.name}: the likelihood rises "
+                f"without bound as {slot.name} nears the first failure, at {slot.limit:g}, and has no "
+                "maximum on the way. A Bayesian fit works, as does fixing the threshold."
+            )
+        maxima = maxima.take(~runs)
+    return maxima
 
 
 def _is_spike(spec: Specification, found: Maximum) -> bool:
@@ -177,12 +206,17 @@ def _on_ridges(target: Target, ridges: Plateau) -> Maximum:
         runs = " and ".join(f"{n} {'grows' if d > 0 else 'falls'}" for n, d in directions.items())
         if extreme := [n for n in target.names if abs(np.log(abs(values[n]))) > 650]:
             ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
+        elif any(block.kind.startswith("cut") for block in target.blocks):
+            ending = (
+                "without limit. The truncated data show only the early tail of the life, so its "
+                "scale cannot be estimated. "
+            )
         elif simpler := _limit(target, last.value[0]):
             ending = f"without limit. The fit tends to the {simpler}, so use that family. "
         elif set(directions) & set(target.slopes):
             ending = "without limit. That happens when a category has no failures; a Bayesian fit works. "
         else:
-            bounded = any(s.kind.is_bounded for s in target.slots if s.name in directions)
+            bounded = any(s.transform == "logit" for s in target.slots if s.name in directions)
             ending = "to the end of its range. " if bounded else "without limit. "
         said.append(
             f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
@@ -205,7 +239,8 @@ def _require_scatter(spec: Specification, target: Target, peak: Peak, least: flo
     if not (one_time_fits or target.slopes):
         return
     life = inner(target.family.at(target.values(peak.z[0])))
-    if not np.diff(life.log_time(np.log([0.3, 1.4])))[0] > (least if one_time_fits else 1e-7):
+    quartiles = np.array([life.law.midway(0.26), life.law.midway(0.75)])
+    if not np.diff(life.log_time(quartiles))[0] > (least if one_time_fits else 1e-7):
         raise NoEstimateError(
             f"No maximum likelihood estimate exists for {target.family.name}: the data are "
             "consistent with no scatter at all (such as equal failure times, or one failure later "
@@ -251,7 +286,7 @@ def _along_ridge(target: Target, peak: Peak) -> tuple[Peak | None, int]:
 
 
 def _limit(target: Target, loglik: float) -> str | None:
-    if target.slopes:
+    if target.slopes or target.family.modes or target.family.has("doa"):
         return None
     for name in _LIMITS:
         if len(family(name).parameters) <= target.size and name != target.family.name:

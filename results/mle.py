@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from lifebayes.data.public import inner
+from lifebayes.results.advice import advice
+from lifebayes.results.parts import part_warnings
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -92,6 +95,7 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         self._inner, self._spec = Fitted(spec, found), spec
         self._target, self._peak, self._ridges = found.target, found.peak, found.ridges
         self.on_boundary, self.warnings = bool(found.directions), [*spec.doubts, *found.warnings]
+        self.warnings += part_warnings(spec, found.target.values(found.peak.z))
         self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
         functions, aliases = spec.target.reported, spec.target.aliases
         self.other_maxima = [
@@ -108,7 +112,7 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
             self.params["Intercept"] = math.copysign(math.inf, drift)
         for slot in self._target.slots:
             if side := found.directions.get(slot.name):
-                self.params[slot.name] = slot.kind.domain[side > 0]
+                self.params[slot.name] = slot.bounds[side > 0]
 
     @quietly
     def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats, Floats]:
@@ -186,7 +190,7 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
             raise unknown("kind of interval", kind, ["wald", "log", "profile"])
         reach, found = normal_reach(level), Aliased[tuple[float, float]]((), self._target.aliases)
         positive = {slot.name for slot in self._target.slots if slot.kind.positive}
-        bounded = {s.name: s.kind.domain for s in self._target.slots if s.kind.is_bounded}
+        bounded = {s.name: s.bounds for s in self._target.slots if s.transform == "logit"}
         for name, x in self.params.items():
             if kind == "profile":
                 if name in self._target.names:
@@ -260,6 +264,7 @@ def mle(
     fixed: Mapping[str, float] | None = None,
     *,
     formula: str | None = None,
+    vary: Mapping[str, str] | None = None,
     initvals: Starts = None,
 ) -> MLE:
     """Fit a family by maximum likelihood.
@@ -272,15 +277,18 @@ def mle(
     data
         `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
     family
-        A name from `families()`.
+        A name from `families()`, or an expression such as "cure(weibull)".
     fixed
         Parameters to hold at given values.
     formula
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
+    vary
+        A formula for any other parameter to follow, such as {"shape": "log(kv)"}.
     initvals
         A dict of starting values, or a list of them, to climb from besides our own starts.
     """
-    found = MLE(specify(data, family, None, fixed, formula), initvals)
+    found = MLE(specify(data, family, None, fixed, formula, vary=vary), initvals)
+    found.warnings += advice(inner(found).spec, inner(found).found.central())
     for message in found.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     return found

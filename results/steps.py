@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from lifebayes.results.parts import part_warnings, tie_warnings
 import numpy as np
 
 from lifebayes.data.errors import InputError, NoEstimateError, unknown
@@ -71,6 +72,8 @@ def conclude(
         if checked:
             posterior.record["log_evidence"] = posterior.log_evidence
         doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
+    if not spec.is_own and spec.target.family.parts:
+        doubts += part_warnings(spec, posterior.values) + tie_warnings(spec)
     return Fitted(spec, posterior), verdict, spec.doubts + doubts
 
 

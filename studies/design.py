@@ -1,5 +1,6 @@
 """Checks the arguments of a study, and spells them out as cells."""
 
+from lifebayes.distributions import expressions
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -35,7 +36,7 @@ def cells_of(
     seed: int,
 ) -> list[Cell]:
     """A cell for each truth, scheme and size. See `run`."""
-    family = catalogue.family(family)
+    family = expressions.family(family)
     truths = _distinct("truth", [_truth(family, one) for one in _listed(truth)])
     schemes = [
         _instance("scheme", one, Scheme)

@@ -76,10 +76,11 @@ class Side:
                 "importance", target, drawn, np.full(count, 1 / count), lambda x, sd: sd * noise
             )
 
-        side = cls(
-            "importance", target, points.z, weight, error, (points.log_evidence, points.error)
-        )
-        side.trusted, side.density = points.reliable, points.log_density
+        z, density = target.folded(points.z), points.log_density.copy()
+        if (moved := (np.abs(z - points.z) > 1e-6).any(axis=1) & (weight > 0)).any():
+            density[moved] = np.nan_to_num(target.log_density(z[None, moved])[0], neginf=0)
+        side = cls("importance", target, z, weight, error, (points.log_evidence, points.error))
+        side.trusted, side.density = points.reliable, density
         side.effects = effects if isinstance(target, Collapsed) else None
         return side
 

@@ -42,4 +42,4 @@ def walk(
             )
         if iteration in kept:
             draws[..., kept.index(iteration)] = [values[name] for name in target.names]
-    return values | dict(zip(target.names, draws, strict=True))
+    return target.in_sorted_order(values | dict(zip(target.names, draws, strict=True)))

@@ -73,6 +73,7 @@ def find_maxima(target: Target, hints: Floats | None = None) -> Peak:
     parameter, since a narrow peak hides behind a broad one. `hints` are further starts.
     """
     found = find_peak(target)
+    found = _climb(target, found.z) if target.alike else found
     if _may_have_more(target, found):
         starts = target.starts(_FINE_SCAN if len(target.own) < 4 else _SCAN)[0]
         height = _heights(target, starts := _beside(target, starts, found))
@@ -177,7 +178,10 @@ def _one_set(target: Target) -> Objective:
 
 
 def _climb(target: Target, starts: Floats, basis: Floats | None = None) -> Peak:
-    return maximise(_one_set(target), starts, basis, iterations=100)
+    found = maximise(_one_set(target), starts, basis, iterations=100)
+    if np.abs((z := target.folded(found.z)) - found.z).max() > 1e-6:
+        return maximise(_one_set(target), z, iterations=100)  # its mirror image is at least as high
+    return found
 
 
 def _explore(target: Target, starts: Floats) -> Peak:
@@ -188,9 +192,10 @@ def _explore(target: Target, starts: Floats) -> Peak:
     rough = maximise_holding(
         _one_set(target), starts, held, tolerance=1e-3, iterations=30, longest=1.5
     )
+    rough.z = target.folded(rough.z)
     rough = distinct(target, rough)
     rough = rough.take(np.flatnonzero(rough.value >= rough.value[0] - 50)[:_MOST_PEAKS])
-    return _climb(target, rough.z, None if held else rough.basis)
+    return _climb(target, rough.z, None if held or target.alike else rough.basis)
 
 
 def _joined(target: Target, one: Peak, i: int, other: Peak, j: int, dip: float) -> bool:

@@ -32,7 +32,8 @@ USABLE_ERROR = 2e-3
 
 def can_integrate(target: Target) -> bool:
     """Whether quadrature applies to the model."""
-    return not getattr(target, "whole", target).groups and target.size <= MAX_PARAMETERS
+    plain = not (getattr(target, "whole", target).groups or target.alike)  # sorting makes a jump
+    return plain and target.size <= MAX_PARAMETERS
 
 
 class Quadrature:

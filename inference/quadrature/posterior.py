@@ -36,6 +36,10 @@ class ByQuadrature(Posterior):
     def run(
         cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
+        if target.alike:
+            raise InputError(
+                "Quadrature cannot keep like parts in order. Use method='nuts' or 'importance'."
+            )
         if not can_integrate(target):
             raise InputError(
                 f"Quadrature integrates at most {MAX_PARAMETERS} free parameters and no groups, but "

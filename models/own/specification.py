@@ -1,6 +1,7 @@
 """`ModelSpecification`: what results need to know of a user's PyMC model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,7 @@ class ModelSpecification(Specification):
 
     @property
     def rows(self) -> Rows:
-        data = self.data
-        return Rows(data.lower, data.upper, data.entry, data.count, self._units.columns)
+        return replace(self._units.observation.rows, columns=self._units.columns)
 
     @property
     def is_own(self) -> bool:

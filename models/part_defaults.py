@@ -1,0 +1,134 @@
+"""Default priors of a family expression, part by part. docs/field-data.md has the reasons."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.distributions.definition import Definition, Part
+from lifebayes.distributions.family import SHAPE
+from lifebayes.models.defaults import plain_prior, rough_fit
+from lifebayes.models.densities import BROAD_SD
+from lifebayes.models.likelihood import TERMS, Block, Rows, condensed
+from lifebayes.models.priors import LogBroad, Prior, Uniform
+from lifebayes.models.slot import Slot
+
+
+class FirstFailure(NamedTuple):
+    """The age that a threshold must stay below, and the units that failed exactly then."""
+
+    age: float
+    ties: int
+    gap: float
+    """To the next age at failure."""
+
+
+def _failures(rows: Rows | None, mode: int | None = None) -> tuple[Floats, Floats]:
+    """The distinct ages at failure, and the number of exact failures at each."""
+    if rows is None:
+        return np.empty(0), np.empty(0)
+    failed = ~rows.running & (rows.upper > 0) & (rows.count > 0)
+    if mode is not None and rows.causes is not None:
+        own = failed & rows.causes[:, mode]
+        surely = own & (rows.causes.sum(axis=1) == 1)
+        failed = surely if surely.any() else own
+    ages, place = np.unique(rows.upper[failed], return_inverse=True)
+    return ages, np.bincount(place, (rows.count * (rows.lower == rows.upper))[failed], len(ages))
+
+
+def first_failure(family: Definition, node: Part, rows: Rows | None) -> FirstFailure:
+    ages, ties = _failures(rows, family.modes.index(node.mode) if node.mode else None)
+    if not len(ages):
+        return FirstFailure(np.inf, 0, 0.0)
+    return FirstFailure(ages[0], int(ties[0]), min(ages[0], *np.diff(ages[:2]), ages[0]))
+
+
+def part_slots(
+    family: Definition,
+    blocks: Sequence[Block],
+    rows: Rows | None,
+    fixed: Mapping[str, float],
+    varied: Sequence[str],
+) -> tuple[list[Slot], float, float]:
+    """The slots, the log of the reference time, and the spread of the failures' log times."""
+    own = [block for block in blocks if TERMS[block.kind].is_own and block.kind != "zero"]
+    failed = [block for block in own if block.kind != "right"]
+    near, far = (rough_fit(some, 0.0, SHAPE.spread) for some in (failed or own, own))
+    log_shape, slots = float(np.nan_to_num(near.log_shape)), {}
+    between = (near.log_time + min(far.log_time, near.log_time + 6)) / 2
+
+    def visit(node: Part, centre: float, shared: bool) -> None:
+        """A `shared` part could shrink onto a few failures, and leave the others to another."""
+        definition = node.definition
+        if not definition.operator:
+            for name in node.names.values():
+                kind = family.kinds[name]
+                slots[name] = Slot(name, kind, plain_prior(kind, centre, fixed))
+                if shared and definition.log_concave and not kind.power:
+                    sign = 1 if all(k.positive for k in definition.kinds.values()) else -1
+                    slots[name] = Slot(name, kind, _short_tailed(rows, log_shape, sign))
+            return
+        if name := node.own:
+            kind = family.kinds[name]
+            slots[name] = Slot(name, kind, Uniform(0, 1))
+            if definition.operator == "threshold":
+                slots[name] = _threshold(family, node, rows, np.exp(centre), name in varied)
+        several = len(definition.parts) > 1 and not definition.modes
+        for i, part in enumerate(node.parts()):
+            if definition.operator == "cure":
+                centre = near.log_time if node.mode is None else min(centre, near.log_time)
+            elif definition.modes and rows is not None:
+                centre = _of_mode(rows, i, node is not None and _cured(family))
+            elif definition.operator == "mixture":
+                centre = min(centre, between)
+            visit(part, float(centre), shared or several)
+
+    visit(next(family.walk()), float(far.log_time), False)
+    reference = near.log_time if _cured(family) else between
+    return [slots[name] for name in family.kinds], float(reference), float(np.exp(-log_shape))
+
+
+def _cured(family: Definition) -> bool:
+    return any(node.definition.operator == "cure" and node.mode is None for node in family.walk())
+
+
+def _of_mode(rows: Rows, mode: int, failures_only: bool) -> float:
+    """A rough log life under one mode alone, for which the others' failures are withdrawals."""
+    assert rows.causes is not None
+    share = np.where(rows.running, 0, rows.causes[:, mode] / rows.causes.sum(axis=1).clip(1))
+    used = rows.count * (rows.upper > 0) * ~(rows.running & failures_only)
+    both = Rows(
+        np.r_[rows.lower, rows.seen],
+        np.r_[rows.upper, np.full(len(share), np.inf)],
+        np.zeros(2 * len(share)),
+        np.r_[used * share, used * (1 - share)],
+    )
+    return rough_fit(list(map(condensed, both.blocks())), 0.0, SHAPE.spread).log_time
+
+
+def _threshold(family: Definition, node: Part, rows: Rows | None, typical: float, varies: bool) -> Slot:
+    name, first = node.own or "", first_failure(family, node, rows)
+    if varies or np.isinf(first.age):
+        ages = _failures(rows)[0]
+        return Slot(name, family.kinds[name], Uniform(0, ages[-1] if len(ages) else typical))
+    # With ties, a threshold that could reach the first failure would make the posterior improper.
+    end = first.age - first.gap / 2 * (first.ties > 1)
+    return Slot(name, family.kinds[name], Uniform(0, end), limit=float(first.age))
+
+
+def _short_tailed(rows: Rows | None, log_shape: float, sign: int) -> Prior:
+    """Nearly flat in the log shape, up to where a part would fit between tied ages and the next."""
+    (ages, ties), high = _failures(rows), log_shape + 3.5
+    if len(ages) > 1 and ties.max() > 1:
+        gaps = np.diff(np.log(ages))
+        room = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])[ties.argmax()]
+        high = np.clip(-np.log(room) - np.log(ties.max()) / 3, log_shape + 1.5, high)
+    low = min(log_shape, 0.0) - 1.5
+    return LogBroad(sign * (low + high) / 2, BROAD_SD * (high - low) / 2)
+
+
+def limited(slot: Slot, prior: Prior) -> Slot:
+    """The slot under a stated prior."""
+    return replace(Slot(slot.name, slot.kind, prior, slot.step), limit=slot.limit)
