@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,13 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lifebayes.data.arguments import Floats, floats, whole
-from lifebayes.data.columns import covariate_frame, is_pandas
+from lifebayes.data.columns import covariate_frame
 from lifebayes.data.errors import AnalysisWarning, InputError, RowError
+from lifebayes.data.indexes import check_columns, matched
+from lifebayes.data.modes import Labels, labels, names_in, shared
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_COUNT = 1e15  # sums of larger counts are no longer exact in float64
+_MODES_SHOWN = 6
 
 
 class Lifetimes:
@@ -44,12 +47,21 @@ class Lifetimes:
         Columns are matched by position, with a warning if their pandas indexes disagree.
     time_unit
         A label for reports, such as "hours".
+    mode
+        The cause of each failure: a label, candidates such as "surge|wear", or None if it is
+        unknown. A running unit has none.
+    right_truncation
+        The age by which a unit had to fail to be in the data at all. Default: no limit.
     """
 
     lower: Floats
     upper: Floats
     entry: Floats
     count: Floats
+    right_truncation: Floats
+    """The age by which each row's units had to fail to be seen; inf where there is no limit."""
+    mode: Labels | None = None
+    """Each row's failure mode or candidates, with "" for a running unit or an unknown cause."""
     covariates: pd.DataFrame | None
     time_unit: str | None
     source: str | None = None
@@ -67,9 +79,12 @@ class Lifetimes:
         *,
         covariates: Any = None,
         time_unit: str | None = None,
+        mode: Any = None,
+        right_truncation: ArrayLike | None = None,
     ) -> None:
-        covariates = _matched(covariates, time)
-        _check_order(covariates, time=time, event=event, count=count, entry=entry)
+        covariates = matched(covariates, time)
+        more = {"mode": mode, "right_truncation": right_truncation}
+        check_columns(covariates, time=time, event=event, count=count, entry=entry, **more)
         age = _column("time", time)
         failed = _column("event", 1 if event is None else event, len(age))
         check_times(age)
@@ -78,7 +93,9 @@ class Lifetimes:
             lambda i: f"the event is {_shown(failed[i])}",
             "Write 1 for a failure and 0 for a unit that is still running.",
         )
-        self._store(age, np.where(failed == 1, age, np.inf), count, entry, covariates, time_unit)
+        self._store(
+            age, np.where(failed == 1, age, np.inf), count, entry, covariates, time_unit, **more
+        )
 
     @classmethod
     def from_intervals(
@@ -90,14 +107,17 @@ class Lifetimes:
         *,
         covariates: Any = None,
         time_unit: str | None = None,
+        mode: Any = None,
+        right_truncation: ArrayLike | None = None,
     ) -> Self:
         """Lives known to end after `lower` and no later than `upper`.
 
         An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
         Equal ends give an exact failure.
         """
-        covariates = _matched(covariates, lower)
-        _check_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
+        covariates = matched(covariates, lower)
+        more = {"mode": mode, "right_truncation": right_truncation}
+        check_columns(covariates, lower=lower, upper=upper, count=count, entry=entry, **more)
         start = _column("lower", lower)
         end = _column("upper", upper, len(start))
         _refuse(
@@ -113,7 +133,7 @@ class Lifetimes:
             "Leave an open end empty.",
         )
         data = cls.__new__(cls)
-        data._store(start, end, count, entry, covariates, time_unit)
+        data._store(start, end, count, entry, covariates, time_unit, **more)
         return data
 
     @classmethod
@@ -127,7 +147,7 @@ class Lifetimes:
     @classmethod
     def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> Self:
         """A test in which `removed[i]` running units were withdrawn at `failures[i]`."""
-        _check_order(None, failures=failures, removed=removed)
+        check_columns(None, failures=failures, removed=removed)
         ages = cls(failures).lower
         withdrawn = _column("removed", removed, len(ages))
         _refuse(
@@ -150,16 +170,11 @@ class Lifetimes:
         entry: ArrayLike | None,
         covariates: Any,
         time_unit: str | None,
+        mode: Any,
+        right_truncation: ArrayLike | None,
     ) -> None:
         weight = _column("count", 1 if count is None else count, len(lower))
         start = _column("entry", 0 if entry is None else entry, len(lower))
-        _refuse(
-            upper == 0,
-            lambda i: "a failure at time 0",
-            "A lifetime must be above 0, and replacing 0 by a small number would decide the fit. "
-            "If the unit failed before its first inspection, left-censor it: give an empty lower "
-            "end and that inspection as the upper end. If it was dead on arrival, remove it.",
-        )
         _refuse(
             ~((weight >= 0) & (weight <= _MAX_COUNT) & (weight == np.round(weight))),
             lambda i: f"the count is {_shown(weight[i])}",
@@ -172,7 +187,7 @@ class Lifetimes:
         )
         lower = np.where((lower == 0) & np.isfinite(upper), start, lower) + 0.0
         _refuse(
-            (lower < start) | (upper <= start),
+            (lower < start) | ((upper <= start) & (start > 0)),
             lambda i: f"entry at {start[i]:.10g} but exit at {min(lower[i], upper[i]):.10g}",
             "A unit must enter before it fails or is last seen, with both ages on the same clock. "
             "Correct the row or remove it.",
@@ -184,6 +199,37 @@ class Lifetimes:
             column.flags.writeable = False
         self.covariates = None if covariates is None else covariate_frame(covariates, len(lower))
         self.time_unit = time_unit
+        self._store_limits(right_truncation)
+        self._store_modes(mode)
+
+    def _store_limits(self, given: ArrayLike | None) -> None:
+        limit = _column("right_truncation", np.inf if given is None else given, len(self))
+        if given is not None:
+            limit[np.isnan(limit)] = np.inf
+            _check_limits(self, limit)
+        limit.flags.writeable = False
+        self.right_truncation = limit
+
+    def _store_modes(self, given: Any) -> None:
+        if given is None:
+            return
+        cells, running = labels(given, len(self)), self.running
+        by_row = np.iterable(given) and not isinstance(given, str)
+        if by_row and (both := shared(cells, running)):
+            problem = (
+                f"Running units have the mode {both[0]!r}, as failures do. A mode is the cause "
+                "of a failure, so theirs is ignored. If the column is a kind of unit, pass it "
+                "in covariates; if it is a mode, leave it empty for running units."
+            )
+            warnings.warn(problem, AnalysisWarning, stacklevel=4)
+        cells[running] = ""
+        cells.flags.writeable = False
+        self.mode = cells
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The failure modes that some failure has, or may have, in alphabetical order."""
+        return () if self.mode is None else names_in(self.mode[self.count > 0].tolist())
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -207,8 +253,9 @@ class Lifetimes:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every unit was seen from new to an exact failure."""
-        return bool((self.exact & (self.entry == 0))[self.count > 0].all())
+        """Whether every unit was seen from new to an exact failure, with no truncation."""
+        seen = bool((self.exact & (self.entry == 0))[self.count > 0].all())
+        return seen and not is_truncated(self)
 
     @property
     def times(self) -> Floats:
@@ -222,16 +269,20 @@ class Lifetimes:
 
     @property
     def digest(self) -> str:
-        """SHA-256 of the rows, whatever their order and however equal rows are counted."""
-        columns = (self.lower, self.upper, self.entry, self.count)
+        """SHA-256 of the rows, whatever their order and however equal rows are counted.
+
+        It covers the ages, and neither the modes nor the covariates.
+        """
+        limits = (self.right_truncation,) if is_truncated(self) else ()
+        columns = (self.lower, self.upper, self.entry, *limits, self.count)
         if self._hashed is None or any(map(operator.is_not, self._hashed[0], columns)):
             rows = np.column_stack(columns)
             rows = rows if self.count.all() else rows[self.count > 0]
-            table, _, first = _sorted(rows, 3)
+            table, _, first = _sorted(rows, len(columns) - 1)
             if not first.all():
-                count = np.add.reduceat(table[:, 3], np.flatnonzero(first))
+                count = np.add.reduceat(table[:, -1], np.flatnonzero(first))
                 table = table.compress(first, axis=0)
-                table[:, 3] = count
+                table[:, -1] = count
             table = np.ascontiguousarray(table, "<f8")
             self._hashed = columns, hashlib.sha256(table.data).hexdigest()
         return self._hashed[1]
@@ -255,13 +306,20 @@ class Lifetimes:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as the columns lower, upper, entry and count, followed by the covariates."""
+        """The rows as the columns lower, upper, entry and count, followed by the covariates.
+
+        Data that have them get right_truncation and mode after the count. A covariate named mode
+        that holds the modes is not repeated.
+        """
         import pandas as pd
 
         ages = {"lower": self.lower, "upper": self.upper, "entry": self.entry}
-        return pd.concat(
-            [pd.DataFrame(ages | {"count": self.count.astype(int)}), self.covariates], axis=1
-        )
+        columns: dict[str, Any] = ages | {"count": self.count.astype(int)}
+        if np.isfinite(self.right_truncation).any():
+            columns["right_truncation"] = self.right_truncation
+        if self.mode is not None and not holds_modes(self, "mode"):
+            columns["mode"] = self.mode
+        return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
 
     def __len__(self) -> int:
         """The number of rows. `units` is the number of units."""
@@ -271,11 +329,19 @@ class Lifetimes:
         units, failures = self.units, self.failures
         vague = failures - int((self.count * self.exact).sum())
         late = int((self.count * (self.entry > 0)).sum())
+        dead = int(self.count[self.upper == 0].sum())
+        limited = int(self.count[np.isfinite(self.right_truncation)].sum())
+        kinds = [f"{dead:,} at time 0"] * bool(dead)
+        kinds += [f"{vague:,} known only to an interval"] * bool(vague)
+        names = self.modes
+        named = ", ".join(names[:_MODES_SHOWN]) + ", ..." * (len(names) > _MODES_SHOWN)
         return (
             f"{units:,} unit{'s' * (units != 1)}: {failures:,} failed"
-            + (f" ({vague:,} known only to an interval)" if vague else "")
+            + (f" ({', '.join(kinds)})" if kinds else "")
             + f", {units - failures:,} still running"
             + (f"; {late:,} entered late" if late else "")
+            + (f"; {limited:,} right-truncated" if limited else "")
+            + (f"; failure mode{'s' * (len(names) > 1)} {named}" if names else "")
         )
 
     def __repr__(self) -> str:
@@ -286,6 +352,63 @@ class Lifetimes:
         source = f" Source: {self.source}" if self.source else ""
         table = self.to_frame().to_html(max_rows=10, index=False, border=0)
         return f"<p><b>{self}.</b>{escape(unit + source)}</p>{table}"
+
+
+def is_truncated(data: Lifetimes) -> bool:
+    """Whether some unit is in the data only because it failed by a certain age."""
+    return bool(data.count[np.isfinite(data.right_truncation)].any())
+
+
+def holds_modes(data: Lifetimes, name: str) -> bool:
+    """Whether the covariate `name` says just what `data.mode` says."""
+    if data.mode is None or data.covariates is None or list(data.covariates).count(name) != 1:
+        return False
+    cells, running = labels(data.covariates[name], len(data)), data.running
+    return bool((cells == data.mode)[~running].all()) and not shared(cells, running)
+
+
+def refuse_zero_failures(data: Lifetimes) -> None:
+    """Refuse failures at time 0, by their lines if they were read from a file."""
+    if (zero := data.upper == 0).any():
+        by_line = getattr(data.notes, "zero_failures", "")
+        raise InputError(by_line) if by_line else zero_failures(zero)
+
+
+def zero_failures(zero: NDArray[np.bool_]) -> RowError:
+    """The error for a model that cannot take the rows that fail at time 0."""
+    return RowError(
+        np.flatnonzero(zero).tolist(),
+        lambda i: "a failure at time 0",
+        "A lifetime must be above 0, and replacing 0 by a small number would decide the fit. "
+        "If the unit failed before its first inspection, left-censor it: give an empty lower "
+        "end and that inspection as the upper end. If it was dead on arrival, fit a family such "
+        'as "doa(weibull)", or remove it.',
+    )
+
+
+def _check_limits(data: Lifetimes, limit: Floats) -> None:
+    _refuse(
+        limit <= 0,
+        lambda i: f"the right truncation is {limit[i]:.10g}",
+        "It is the age by which a unit had to fail to be seen, so it must be above 0. Leave it "
+        "empty for a unit with no limit.",
+    )
+    _refuse(
+        data.entry >= limit,
+        lambda i: f"entry at {data.entry[i]:.10g} but right truncation at {limit[i]:.10g}",
+        "A unit must enter before its limit, with both ages on the same clock. Correct the row.",
+    )
+    exact = data.exact
+    _refuse(
+        np.where(exact, data.lower > limit, data.lower >= limit),
+        lambda i: (
+            f"{'a failure' if exact[i] else 'still running'} at {data.lower[i]:.10g} but right "
+            f"truncation at {limit[i]:.10g}"
+        ),
+        "A right-truncated unit is in the data only because it failed by its limit, on the same "
+        "clock as its time. Correct the row. If the limit is just the end of observation, and "
+        "survivors are in the data too, that is censoring: leave the limit out.",
+    )
 
 
 def check_times(age: Floats) -> None:
@@ -338,66 +461,6 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
     if len(column) == 0:
         raise InputError(f"{name} is empty. Give at least one time.")
     return column
-
-
-def check_order(columns: Mapping[str, Any]) -> None:
-    """Warn of pandas columns whose indexes hold the same rows in different orders."""
-    indexed = [(name, c) for name, c in columns.items() if is_pandas(c) and c.index.is_unique]
-    moved = [(name, c.index) for name, c in indexed if not _is_plain(c.index)]
-    for name, column in indexed if moved else ():
-        first, index = moved[0]
-        other = column.index
-        if len(other) != len(index) or other.equals(index) or not other.isin(index).all():
-            continue
-        problem = (
-            f"The indexes of {first} and {name} hold the same rows in different orders, and "
-            "columns are matched by position. Take them from one frame, or put them in one order "
-            "and pass their .to_numpy()."
-        )
-        if not _is_new(column):
-            warnings.warn(problem, AnalysisWarning, stacklevel=4)
-            return
-
-
-def _matched(covariates: Any, ages: Any) -> Any:
-    """`covariates`, with a dict's Series put in the order of the `ages` where their indexes show it.
-
-    That is when the ages and at least one of the Series have the same sorted index.
-    """
-    if not isinstance(covariates, Mapping):
-        return covariates
-    series = {name: c for name, c in covariates.items() if is_pandas(c) and c.ndim == 1}
-    if not series or any(_is_new(c) or not c.index.is_unique for c in series.values()):
-        return covariates
-    index = (ages if is_pandas(ages) else next(iter(series.values()))).index
-    moved = {name: c for name, c in series.items() if not c.index.equals(index)}
-    same = all(len(c) == len(index) and c.index.isin(index).all() for c in moved.values())
-    if not (moved and same and index.is_monotonic_increasing and len(moved) < len(series)):
-        return covariates
-    if not is_pandas(ages):
-        problem = (
-            f"The covariate {next(iter(moved))!r} has its rows in another order than the first "
-            "covariate, and is put in that order by its index. To match them by position, pass "
-            "their .to_numpy()."
-        )
-        warnings.warn(problem, AnalysisWarning, stacklevel=3)
-    return {**covariates, **{name: column.reindex(index) for name, column in moved.items()}}
-
-
-def _is_new(column: Any) -> bool:
-    """Whether `column` is a Series made from bare values, whose index means nothing."""
-    return getattr(column, "name", "") is None and _is_plain(column.index)
-
-
-def _is_plain(index: pd.Index) -> bool:
-    import pandas as pd
-
-    return bool(index.equals(pd.RangeIndex(len(index))))
-
-
-def _check_order(covariates: Any, **columns: Any) -> None:
-    named = covariates if isinstance(covariates, Mapping) else {"covariates": covariates}
-    check_order(columns | {repr(name): column for name, column in named.items()})
 
 
 def _shown(value: float) -> str:

@@ -25,6 +25,8 @@ class Notes(tuple[str, ...]):
     doubts: tuple[Doubt, ...] = ()
     otherwise: tuple[tuple[str, Lifetimes], ...] = ()
     """Each column whose role was inferred, and the data if it is a covariate after all."""
+    zero_failures: str = ""
+    """The refusal of failures at time 0, with their lines, for a model that cannot take them."""
 
 
 def findings(data: Lifetimes) -> Notes:

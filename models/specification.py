@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Aliased, by_parameter, number
 from lifebayes.data.errors import InputError, NoEstimateError
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
 from lifebayes.data.notes import reading_warnings
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
@@ -172,6 +172,7 @@ def specify(
     """Check the arguments of a fit, and fill in the defaults."""
     family = catalogue.family(family)
     data = as_lifetimes(data, covariates=covariate_names(formula, group))
+    refuse_zero_failures(data)
     design = None if formula is None else Design(data, formula, family.parameters)
     groups = None if group is None else Groups(data, group)
     columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lifebayes.data.errors import InputError, RowError
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, zero_failures
 from lifebayes.data.notes import Notes
 from lifebayes.data.reading.covariates import read_covariates
 from lifebayes.data.reading.headers import STATUSES, TIDY
@@ -79,6 +79,10 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
             raise
         raise InputError(str(error.relabelled(lambda i: roles.table.label(source[i])))) from None
     data.notes = notes = _notes(roles, layout, place)
+    if (zero := data.upper == 0).any():
+        lines = np.arange(len(data)) if source is None else source
+        error = zero_failures(zero).relabelled(lambda i: roles.table.label(lines[i]))
+        notes.zero_failures = str(error)
     notes.otherwise = tuple(_otherwise(table, roles))
     return data
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lifebayes.data.columns import is_frame, is_pandas, to_pandas
 from lifebayes.data.errors import InputError
-from lifebayes.data.lifetimes import check_order
+from lifebayes.data.indexes import check_order
 from lifebayes.data.reading.headers import parse_header
 from lifebayes.data.reading.table import Column, Table, listed
 

@@ -16,7 +16,7 @@ from pytensor.tensor.shape import SpecifyShape
 
 from lifebayes.data.arguments import Floats, number
 from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.design import label
 from lifebayes.models.likelihood import Columns
@@ -49,6 +49,7 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
             low, high = map(constant, bounds)
             ends = np.where(time <= low, 0, time), np.where(time >= high, np.inf, time)
             data = Lifetimes.from_intervals(*ends)
+            refuse_zero_failures(data)
             found[rv.name] = Observation(family, data), list(dist.owner.op.dist_params(dist.owner))
     return found
 

@@ -436,7 +436,6 @@ def test_what_is_read_with_a_note(text, note):
     ("text", "options", "message"),
     [
         ("time,failures,suspensions\n100,3,2\n200,5,4\nTotal,8,7", {}, "Line 4: .*'7'.* give 6"),
-        ("time,failures,suspensions\n100,3,2\n0,5,4", {}, "Line 3: a failure at time 0"),
         ("time,failures,at risk\n100,3,20\n200,5,19", {}, "Line 2: 'at risk' is '20'"),
         ("time,n,failed\n100,20,1\n200,25,5\n300,20,9", {}, "--at-risk 'n'.*--shipped 'n'"),
         ("year,shipped,returns\n2019,100,4\n2020,120,3", {}, "calendar periods are not ages"),

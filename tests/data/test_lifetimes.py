@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from lifebayes.data.errors import InputError, RowError
-from lifebayes.data.lifetimes import Lifetimes, collapse
+from lifebayes.data.lifetimes import Lifetimes, collapse, refuse_zero_failures
 
 ages = st.sampled_from([1e-9, 0.5, 1.0, 2.0, 7.5, 1e9])
 rows = st.lists(st.tuples(ages, st.booleans(), st.integers(1, 4)), min_size=1, max_size=12)
@@ -78,7 +78,7 @@ def test_censoring_schemes_are_plain_rows():
         (lambda: Lifetimes([1, np.inf]), "the time is inf"),
         (lambda: Lifetimes(pd.Series([1, None], dtype="Int64")), "the time is missing"),
         (lambda: Lifetimes(np.ma.masked_equal([1, 9], 9)), "the time is missing"),
-        (lambda: Lifetimes([1, 0]), "failure at time 0.*left-censor"),
+        (lambda: refuse_zero_failures(Lifetimes([1, 0])), r"failure at time 0.*left-censor.*doa\("),
         (lambda: Lifetimes([1, 2], [1, 2]), "the event is 2"),
         (lambda: Lifetimes([1, 2], count=[1, 0.5]), "the count is 0.5"),
         (lambda: Lifetimes([1, 2], count=[1, -1]), "the count is -1"),

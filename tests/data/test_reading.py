@@ -139,7 +139,6 @@ def test_doubt_names_the_flag_that_settles_it(content, flag, options, expected):
     [
         ("Title\n\ntime,event\n5,1\n\n-7,1", "Line 6: the time is -7"),
         ('time,note\n5,"two\nlines"\nabc,x', "Line 4: 'time' is 'abc'"),
-        ("time,event\n5,1\n0,1", "Line 3: a failure at time 0"),
         ("time,event\n5,1\n7,", "Line 3: 'event' is empty"),
         ("time,event\n5,1\n7,0\n8,3", "Line 4: 'event' is '3'"),
         ("time,event\n5+,1", "Line 2: .* still running"),
