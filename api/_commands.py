@@ -1,5 +1,6 @@
 """What the commands do with their flags."""
 
+from lifebayes.distributions.parsing import listed
 import inspect
 import json
 import os
@@ -51,8 +52,8 @@ def _load(flags: Flags, used: Iterable[str] = ()) -> lb.Lifetimes:
     return lb.read(flags["file"], **options | {"covariates": names})
 
 
-def _read(flags: Flags) -> lb.Lifetimes:
-    data = _load(flags, covariate_names(flags["formula"], flags["group"]))
+def _read(flags: Flags, vary: Mapping[str, str] | None = None) -> lb.Lifetimes:
+    data = _load(flags, covariate_names(flags["formula"], flags["group"], vary))
     if not flags["json"]:
         print(terminal.data_text(data), end="\n\n", flush=True)
     return data
@@ -97,14 +98,15 @@ def fit(flags: Flags) -> None:
         idle := [name for name in ("prior", "group", "forecast") if flags[name]]
     ):
         raise InputError(f"--{idle[0]} needs a posterior, but --method is mle. Drop one of them.")
-    data = _read(flags)
+    vary = _pairs("--vary", flags["vary"], "shape=log(kv)")
+    data = _read(flags, vary)
     if len(data) > _MANY_ROWS and (flags["json"] or flags["out"] is not None):
         Thread(target=lambda: data.digest).start()  # sorting and hashing leave Python free
     if method == "mle":
-        model: Any = lb.mle(data, family, fixed, formula=flags["formula"])
+        model: Any = lb.mle(data, family, fixed, formula=flags["formula"], vary=vary)
     else:
         options = {name: flags[name] for name in ("formula", "group", "seed", "draws", "tune")}
-        model = lb.fit(data, family, priors, fixed, method=method, **options)
+        model = lb.fit(data, family, priors, fixed, method=method, vary=vary, **options)
     figures = KeyFigures(model, flags["at"] or (), use, flags["forecast"])
     text = to_json(figures.document()) if flags["json"] else f"{terminal.fit_text(figures)}\n"
     if flags["out"] is not None:
@@ -117,8 +119,8 @@ def fit(flags: Flags) -> None:
 
 def compare(flags: Flags) -> None:
     """`lifebayes compare`"""
-    names = [name.strip() for text in flags["family"] or () for name in text.split(",")]
-    families = "all" if "all" in names else [lb.family(name) for name in names] or None
+    names = [name for text in flags["family"] or () for name in listed(text)]
+    families = [name if name in ("all", "field") else lb.family(name) for name in names] or None
     use = _pairs("--use", flags["use"], "temp=130")
     data = _read(flags)
     options = {name: flags[name] for name in ("formula", "group", "seed")}
@@ -127,7 +129,7 @@ def compare(flags: Flags) -> None:
         counts = {"units": data.units, "failures": data.failures, "notes": data.notes}
         ranking = table.reset_index().to_dict("records")
         document = {"format": FORMAT, "data": counts, "verdict": table.attrs["notes"]}
-        print(to_json(document | {"ranking": ranking}), end="")
+        print(to_json(document | {"ranking": ranking, "averaged": table.attrs["averaged"]}), end="")
     else:
         print(terminal.comparison_text(table))
 

@@ -13,7 +13,7 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.public import Public
 from lifebayes.distributions import shape
 from lifebayes.distributions.expectation import expected
-from lifebayes.distributions.law import Law
+from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import NUMPY, Array
 
 ORIGIN = -600.0
@@ -47,6 +47,19 @@ class Member:
     def time(self, cumhaz: Array) -> Array:
         """The time at which the cumulative hazard reaches `cumhaz`."""
         return np.exp(self.log_time(np.log(cumhaz)))[()]
+
+    @quietly
+    def failing_by(self, mode: int, start: Array, end: Array) -> Array:
+        """The probability that a unit of age `start` fails by this mode before the age `end`."""
+        first, last = (np.clip(np.log(t) - self.shift, DAWN, -DAWN) for t in (start, end))
+        found = np.exp(self.law.log_failing_by(mode, first + np.zeros(self.shape), last))
+        return np.where(last > first, found, 0.0)
+
+    @quietly
+    def modes_at(self, t: Array, rng: np.random.Generator) -> Array:
+        """For failures at these times, the number of a mode drawn for each."""
+        shares = np.array(self.law.log_shares(np.log(t) - self.shift))
+        return (np.nan_to_num(shares, nan=0) + rng.gumbel(size=shares.shape)).argmax(axis=0)
 
 
 class Distribution(Public[Member]):

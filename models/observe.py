@@ -155,7 +155,6 @@ def observe(name: str, dist: Any, data: Any) -> Any:
             f"dist is the model's own variable {dist.name!r}. Make it with .dist(...), and no name."
         )
     data, params = as_lifetimes(data), list(map(as_float, dist.owner.op.dist_params(dist.owner)))
-    refuse_zero_failures(data)
     for doubt in reading_warnings(data, [variable.name for variable in model.data_vars]):
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
     shapes = [_shape(p) if p.ndim else () for p in params]

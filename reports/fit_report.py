@@ -66,6 +66,7 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     document = figures.document()
     _results(report, figures)
     _curves(report, figures, plots)
+    _parts(report, figures, plots)
     if isinstance(plots, FitPlots) and fit:
         _fleet(report, figures, fit, plots)
     _parameters(report, figures)
@@ -138,6 +139,27 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         )
     caption = f"The failure rate: a rising one means wear-out, a falling one early failures. {band}"
     report.figure("hazard", plots.hazard(given if spec.varies else None), caption)
+
+
+def _parts(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
+    model, family = figures.model, figures.spec.target.family
+    if family.modes:
+        report.section("Failure modes")
+        caption = (
+            "The share failed by each mode, while the others act too. Any steps are the Aalen-Johansen "
+            f"estimate, in which masked failures stand apart. The shading is a {band_name(model)}."
+        )
+        report.figure("incidence", plots.incidence(figures.covariates or None), caption)
+        report.text("A life without a mode assumes that the modes are independent, which data cannot test.")
+    if family.has("mixture") and len(model.data) <= _MAX_PREDICTIVE_UNITS:
+        report.section("Populations")
+        table = pd.concat([model.data.to_frame()[["lower", "upper", "count"]], model.membership()], axis=1)
+        caption = "For each row of the data, the probability that it belongs to each part."
+        report.table("membership", table, caption, digits=3, folded=True)
+    if figures.returns is not None:
+        report.section("Returns by period")
+        caption = f"{figures.returns.attrs['notes'][0]} The intervals hold 95%."
+        report.table("returns", figures.returns, caption, digits=3)
 
 
 def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> None:

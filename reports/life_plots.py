@@ -1,5 +1,8 @@
 """Figures of the life that a model predicts, against the data."""
 
+from itertools import cycle
+from lifebayes.data.lifetimes import is_truncated
+from lifebayes.data.nonparametric import aalen_johansen
 import warnings
 from functools import cached_property, partial
 from typing import Any
@@ -69,6 +72,7 @@ class LifePlots(Public[list[observed.Stratum]]):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AnalysisWarning)
                 end = observed.curve(self._model.quantile(0.9, covariates))[1, 0]
+            end = end if end < np.inf else observed.time_range(self._model.data)[1] * 1.05
         return end * np.linspace(0, 1, 101) ** 1.5
 
     def probability(self) -> Figure:
@@ -83,10 +87,10 @@ class LifePlots(Public[list[observed.Stratum]]):
         for colour, stratum in zip(COLOURS, self._inner, strict=False):
             ask = partial(self._model.reliability, t, stratum.covariates)
             band = self._band(ax, t, ask, colour, stratum.label, flip=True)
-            points = stratum.steps[stratum.steps["position"] < 1]
+            points = stratum.steps[(stratum.steps["position"] < 1) & (stratum.steps["time"] > 0)]
             dots, name = (colour, None) if stratum.label else (INK, stratum.method)
             ax.plot(points["time"], points["position"], "o", markersize=4, color=dots, label=name)
-            shown += [*points["position"], *([] if stratum.label else band[1, [0, -1]])]
+            shown += [*points["position"], *([] if stratum.label else band[1, [0, -1]].clip(min(points["position"], default=1e-3) / 30))]
         _weibull_paper(ax, shown or [0.01, 0.9])
         ax.set_xlim(t[0], t[-1])
         log_axis(ax, "x")
@@ -111,6 +115,22 @@ class LifePlots(Public[list[observed.Stratum]]):
         ax.set_xlim(0, t[-1])
         ax.set_ylim(max(ax.get_ylim()[0], 0), None)
         label(ax, time_label(self._unit), "Reliability", legend="best")
+        return figure
+
+    def incidence(self, covariates: Covariates = None, *, until: float | None = None) -> Figure:
+        """The share failed by each mode, against the Aalen-Johansen estimate."""
+        figure, (ax,) = panels()
+        t, data = self._times(covariates, until)[::4], self._model.data
+        modes = inner(self._model.family).modes or self._model.incidence(0)
+        steps = None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)
+        for colour, mode in zip(cycle(COLOURS), modes, strict=False):
+            self._band(ax, t, partial(self._model.incidence, t, covariates, mode=mode), colour, mode)
+        for colour, name in [*zip(cycle(COLOURS), modes, strict=False), (GREY, "unknown")]:
+            if steps is not None and name in steps:
+                style = {"color": colour, "linewidth": 0.9, "label": "Masked or unknown" * (colour == GREY)}
+                canvas.draw_steps(ax, [0, *steps["time"]], [0, *steps[name]], observed.time_range(data)[1], **style)
+        ax.set(xlim=(0, t[-1]), ylim=(0, None))
+        label(ax, time_label(self._unit), "Share failed by the mode", legend="upper left")
         return figure
 
     def hazard(self, covariates: Covariates = None, *, until: float | None = None) -> Figure:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.results.averaging import average, average_words
 from lifebayes.distributions import expressions
 import math
 import warnings
@@ -17,7 +20,7 @@ from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue
 from lifebayes.distributions.family import Family
 from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.models.specification import Covariates, covariate_names, specify
+from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
 from lifebayes.results.fit import Fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.loo import total_and_error
@@ -32,9 +35,13 @@ DEFAULT_FAMILIES = (
     *("weibull", "lognormal", "loglogistic", "gamma", "exponential"),
     *("lomax", "burr_x", "inverse_weibull", "gompertz"),
 )
+FIELD_FAMILIES = (
+    *("generalized_gamma", "competing(weibull, weibull)", "mixture(weibull, weibull)"),
+    *("cure(weibull)", "cure(lognormal)", "threshold(weibull)", "threshold(lognormal)"),
+)
 _COLUMNS = [
     *("elpd_loo", "se", "elpd_diff", "se_diff", "tied", "parameters", "loglik", "aic", "bic"),
-    *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper", "note"),
+    *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper", "note", "weight"),
 ]
 _SMALL_GAP = 2.0
 """A gap in elpd that the luck of the sample can produce whatever its standard error says."""
@@ -55,13 +62,15 @@ def compare(
     or groups take them past three parameters. A family that fails has its reason under `note`.
     `tied` marks the models that the data cannot tell from the best: within two standard errors of
     it, or within 2 of its elpd. The verdict is in `attrs["notes"]`, and is displayed.
+    `attrs["averaged"]` has the B10 and median life averaged over the tied models, each by its `weight`.
 
     Parameters
     ----------
     data
         What `fit` takes; or a list or dict of fits of the same data.
     families
-        Names, or "all". By default nine common ones.
+        Names or expressions; "all"; or "field", for the default nine with models of several modes,
+        two populations, a cure and a threshold.
     formula, group
         As for `fit`.
     covariates
@@ -76,11 +85,10 @@ def compare(
         raise InputError("Fits are compared as they are. Leave out families, formula and group.")
     if not fits:
         data = as_lifetimes(data, covariates=covariate_names(formula, group))
-        for family in _chosen(families):
+        for family in _chosen(families, data):
             spec = specify(data, family, formula=formula, group=group)
             try:
-                method = "quadrature" if can_integrate(spec.target) else "nuts"
-                fits[family.name] = Fit(*run(spec, method, seed=seed, draws=1000))
+                fits[family.name] = _quick_fit(spec, seed)
                 if not math.isfinite(fits[family.name].loo().elpd):
                     raise InputError(
                         "It gives some unit no probability when that unit is left out."
@@ -90,6 +98,11 @@ def compare(
                 failed[family.name] = str(error)
         if not fits:
             raise InputError(f"No family could be fitted. {next(iter(failed.values()))}")
+    if len({inner(fit.family).modes != () for fit in fits.values()}) > 1:
+        raise InputError(
+            "Some of these models predict each failure's mode and some only its time, so their scores "
+            "cannot be compared. Compare those with named modes apart."
+        )
     used = [name for fit in fits.values() for name in inner(fit).spec.covariates]
     if covariates and not used:
         raise InputError(
@@ -98,22 +111,41 @@ def compare(
     by_parameter("covariates", covariates, list(dict.fromkeys(used)))
     order = sorted(fits, key=lambda name: -fits[name].loo().elpd)
     rows = {name: _row(fits[name], fits[order[0]], covariates) for name in order}
+    averaged = average(fits, rows, covariates)
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
     table = Table(list(rows.values()), index=list(rows), columns=_COLUMNS)
     table.index.name = "family"
     doubts = list(dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.doubts))
     for doubt in doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
-    return table.with_notes([*_verdict(table), *doubts])
+    table = table.with_notes([*_verdict(table), *average_words(averaged), *doubts])
+    table.attrs["averaged"] = averaged
+    return table
 
 
-def _chosen(families: str | Sequence[str | Family] | None) -> list[Family]:
+def _quick_fit(spec: Specification, seed: int) -> Fit:
+    """An expression would take long to compile, so importance sampling has the first try."""
+    if can_integrate(spec.target):
+        with suppress(*[InputError] * bool(spec.target.family.parts)):
+            return Fit(*run(spec, "quadrature", seed=seed, draws=1000))
+    if spec.target.family.parts:
+        with suppress(InputError):
+            found = Fit(*run(spec, "importance", False, seed=seed, draws=1000))
+            found.warnings.append("No second method has checked it, as lb.fit would.")
+            return found
+    return Fit(*run(spec, "nuts", seed=seed, draws=1000))
+
+
+def _chosen(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:
     if families is None:
         families = DEFAULT_FAMILIES
     elif isinstance(families, str | Family):
-        families = (
-            catalogue.families() if isinstance(families, str) and families == "all" else [families]
-        )
+        families = [families]
+    field = [*DEFAULT_FAMILIES, *FIELD_FAMILIES]
+    if (data.upper == 0).any():
+        field = [f"doa({name})" for name in field]
+    sets: dict[object, Sequence[str]] = {"all": catalogue.families(), "field": field}
+    families = [one for name in families for one in sets.get(name, [name])]
     if not len(families):
         raise InputError(
             "families is empty. Name at least one, or leave it out for the default set."
@@ -132,7 +164,7 @@ def _given_fits(data: Any) -> dict[str, Fit]:
             "Some of these are not Bayesian fits. Compare only what lb.fit or lb.sample returns."
         )
     for fit in items:
-        for column in ("lower", "upper", "entry", "count"):
+        for column in ("lower", "upper", "entry", "count", "right_truncation"):
             if not np.array_equal(getattr(fit.data, column), getattr(items[0].data, column)):
                 raise InputError(
                     f"These fits are of different data ({items[0].data}, and {fit.data}), so their "
@@ -144,7 +176,7 @@ def _given_fits(data: Any) -> dict[str, Fit]:
 
 def _name(fit: Fit) -> str:
     design, groups = inner(fit).spec.design, inner(fit).spec.groups
-    formula = f" ~ {design.formula}" if design else ""
+    formula = f" ~ {design}" if design else ""
     return f"{fit.family.name}{formula}" + (f" by {groups.name}" if groups else "")
 
 
@@ -183,7 +215,7 @@ def _verdict(table: Table) -> list[str]:
     if len(names) == 1:
         return [f"{names[0]} predicts the data best, by more than two standard errors."]
     notes = [f"{names[0]} ranks first, but the data cannot tell it from {', '.join(names[1:])}."]
-    if len(b10) > 1:
+    if len(b10) > 1 and 0 < b10.min() <= b10.max() < np.inf:
         notes.append(
             f"Among these, the B10 life runs from {b10.min():,.4g} ({b10.idxmin()}) to "
             f"{b10.max():,.4g} ({b10.idxmax()}), a factor of {b10.max() / b10.min():.3g}."

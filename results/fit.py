@@ -24,8 +24,8 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Function
-from lifebayes.results.forecast import Forecast, forecast
+from lifebayes.models.target import Values, Function
+from lifebayes.results.forecast import Forecast, by_step, forecast
 from lifebayes.results.functions import by_name
 from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
 from lifebayes.results.loo import LOO, leave_one_out
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 Of = str | Quantity | Sequence[str | Quantity] | None
 _MAX_REPLICATED = 20_000_000
+_MAX_PERIODS = 240
 
 
 class Fit(LifeFigures[Posterior, Quantity], Displayed):
@@ -126,14 +127,19 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             for label, f in zip(request.labels, request.functions, strict=True)
         ]
 
-        def infinite() -> float:
-            tails = request.tails[: None if self._spec.is_own else 1]
-            heavy = [index for index in tails if posterior.lowest(index) <= 1]
-            return max((posterior.share_up_to(index, 1) for index in heavy), default=0.0)
+        def infinite() -> list[float]:
+            chances = [
+                posterior.share_up_to(tail, 1) if posterior.lowest(tail) <= 1 else 0.0
+                for tail in request.tails
+            ]
+            return chances or [0.0]
 
         return Quantity(
             elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
         )
+
+    def _points(self) -> Values:
+        return self._posterior.values
 
     @cached_property
     def _sway(self) -> Sway:
@@ -177,10 +183,24 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     def _loo(self) -> LOO:
         return leave_one_out(self._posterior, self._spec.rows)
 
-    def forecast(self, horizon: float, *, seed: int | None = None) -> Forecast:
-        """The further failures among the running units, if each runs for `horizon` more."""
+    def forecast(self, horizon: float, *, mode: str | None = None, seed: int | None = None) -> Forecast:
+        """The further failures among the running units, if each runs for `horizon` more.
+
+        With a `mode`, only the failures by that mode are counted.
+        """
         values, rng = self._posterior.values, self._posterior.rng(seed)
-        return forecast(self._spec.target, values, self._spec.rows, horizon, rng)
+        by = None if mode is None else (str(mode), int(self._modes(str(mode))[1]))
+        return forecast(self._spec.target, values, self._spec.rows, horizon, rng, by)
+
+    def returns(self, periods: int = 6, level: float = 0.95, *, seed: int | None = None) -> Table:
+        """For a Nevada chart, the returns in each of the next calendar periods from the units shipped so far."""
+        if (calendar := self.data.periods) is None:
+            raise InputError("These data are not from a Nevada chart. Use forecast(horizon).")
+        if whole("periods", periods) > _MAX_PERIODS:
+            raise InputError(f"periods is {periods}, but the limit is {_MAX_PERIODS}. Ask for fewer.")
+        values, rng, horizon = self._posterior.values, self._posterior.rng(seed), periods * calendar.length
+        found = forecast(self._spec.target, values, self._spec.rows, horizon, rng, steps=periods)
+        return by_step(found, calendar.following(periods), level)
 
     def replicates(self, n: int = 100, *, seed: int | None = None) -> list[Lifetimes]:
         """Posterior predictive data sets, censored in the same way as the data."""
@@ -189,7 +209,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
                 f"{n:,} replicates of {self.data.units:,} units are more than "
                 f"{_MAX_REPLICATED:,} lives. Ask for fewer."
             )
-        scheme, rng = Scheme(self.data, self._spec.rows), self._posterior.rng(seed)
+        scheme, rng = Scheme(self.data, self._spec.rows, self._spec.target.family.modes), self._posterior.rng(seed)
         values, size = self._posterior.values, math.prod(self._posterior.shape)
         found = []
         for i in rng.choice(size, n, replace=n > size):
@@ -219,7 +239,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             raise InputError("order_statistics takes one value for each covariate.")
         unit, outside = self._spec.units(given)
         life = inner(self._spec.target.lives(posterior.values, unit))
-        lightest = posterior.lowest(partial(tail_index, self._spec.target, unit))
+        lightest = posterior.lowest(
+            lambda values: tail_index(self._spec.target.lives(values, unit)) + 0 * values[self._spec.target.names[0]]
+        )
 
         def element(rank: float) -> Element:
             # The odds of the r-th of n uniform draws are a ratio of two gamma variables.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from lifebayes.data.public import inner
 import numpy as np
 
 from lifebayes.data.arguments import Floats, number, quietly, tails
@@ -35,6 +36,8 @@ class Forecast:
     _paths: Floats = field(repr=False)
     """Simulated running totals: (times, simulations)."""
     _expected: Floats = field(repr=False)
+    mode: str | None = None
+    """The failure mode that is counted, if not all are."""
 
     @property
     def mean(self) -> float:
@@ -74,8 +77,8 @@ class Forecast:
     def __str__(self) -> str:
         low, high = self.interval()
         return (
-            f"Of the {self.running:,} units still running, expect {self.mean:,.1f} to fail if each "
-            f"runs a further {self.horizon:,.10g} (95% interval {low:,} to {high:,})."
+            f"Of the {self.running:,} units still running, expect {self.mean:,.1f} to fail"
+            f"{f' by {self.mode}' if self.mode else ''} if each runs a further {self.horizon:,.10g} (95% interval {low:,} to {high:,})."
         )
 
     __repr__ = __str__
@@ -83,7 +86,13 @@ class Forecast:
 
 @quietly
 def forecast(
-    target: Target, values: Values, rows: Rows, horizon: float, rng: np.random.Generator
+    target: Target,
+    values: Values,
+    rows: Rows,
+    horizon: float,
+    rng: np.random.Generator,
+    mode: tuple[str, int] | None = None,
+    steps: int = _STEPS,
 ) -> Forecast:
     """Simulate every running unit from its own age, under each posterior draw in `values`."""
     horizon = number("horizon", horizon, positive=True)
@@ -91,7 +100,10 @@ def forecast(
     if not len(rows.count):
         raise InputError("No unit is still running, so there is nothing to forecast.")
     rows = _pooled_ages(replace(rows, entry=0 * rows.entry).distinct()[0])
-    times, draws = np.linspace(0, horizon, _STEPS + 1), len(values[target.names[0]])
+    if mode:  # a mode's chance takes an integral, so fewer draws must do
+        step = max(1, len(values[target.names[0]]) // int(np.clip(3e4 / len(rows.count), 250, 2000)))
+        values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
+    times, draws = np.linspace(0, horizon, steps + 1), len(values[target.names[0]])
     repeats = int(np.clip(1e6 / (draws * len(rows.count)), 1, max(1, 20_000 // draws)))
     paths, expected = np.zeros((len(times), repeats * draws), dtype=int), np.zeros(len(times))
     for _, block in rows.parts(repeats * draws):
@@ -100,11 +112,30 @@ def forecast(
         start = before = lives.logsf(age)
         for step, time in enumerate(times[1:], 1):
             now = lives.logsf(age + time)
-            alive -= rng.binomial(alive, np.tile(_failing(now - before), repeats))
-            paths[step] += int(block.count.sum()) - alive.sum(axis=0)
-            expected[step] += block.count @ _failing(now - start).mean(axis=1)
+            chance = counted = _failing(now - before)
+            failed = rng.binomial(alive, np.tile(chance, repeats))
+            alive -= failed
+            if mode:
+                counted = inner(lives).failing_by(mode[1], age + times[step - 1], age + time)
+                share = np.clip(np.nan_to_num(counted / chance), 0, 1)
+                failed = rng.binomial(failed, np.tile(share, repeats))
+            paths[step] += failed.sum(axis=0)
+            expected[step] += block.count @ (counted * (1 - _failing(before - start))).mean(axis=1)
             before = now
-    return Forecast(horizon, int(rows.count.sum()), times, paths, expected)
+    totals = paths.cumsum(axis=0), expected.cumsum()
+    return Forecast(horizon, int(rows.count.sum()), times, *totals, mode[0] if mode else None)
+
+
+def by_step(found: Forecast, labels: list[str], level: float) -> Table:
+    """The failures within each step, and their running total."""
+    from lifebayes.data.table import Table
+
+    paths, total = vars(found)["_paths"], found.summary(level).iloc[1:]
+    low, high = np.quantile(np.diff(paths, axis=0), tails(level), axis=1, method="inverted_cdf")
+    columns = {"mean": np.diff(total["mean"], prepend=0), "lower": low, "upper": high}
+    columns |= {f"total {name}": total[name].to_numpy() for name in ("mean", "lower", "upper")}
+    note = f"Returns among the {found.running:,} units still in service, with no further shipments."
+    return Table(Table(columns, index=labels).rename_axis("period")).with_notes([note])
 
 
 def _failing(log_surviving: Floats) -> Floats:

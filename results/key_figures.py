@@ -58,16 +58,37 @@ class KeyFigures:
                 "mean": model.mean_life(self.covariates),
             }
             surviving = [model.reliability(t, self.covariates) for t in self.at]
+            self.modes = self._by_mode()
+        self.returns = None
+        if self.fit and (periods := model.data.periods) and self.spec.rows.running.any():
+            count = 6 if horizon is None else int(np.clip(np.ceil(horizon / periods.length), 1, 240))
+            self.returns = self.fit.returns(count)
         self.extrapolated = bool(lives["b10"].extrapolated)
         self.lives = {name: _numbers(life) for name, life in lives.items()}
-        if isinstance(lives["mean"], Quantity):
-            self.lives["mean"]["prob_infinite"] = lives["mean"].prob_infinite
+        for name, life in lives.items():
+            if isinstance(life, Quantity):
+                self.lives[name]["prob_infinite"] = life.prob_infinite
         self.reliability = [{"t": t} | _numbers(r) for t, r in zip(self.at, surviving, strict=True)]
         asked = [*lives.values(), *surviving]
         self.swayed = [
             q.labels[0] for q in asked if isinstance(q, Quantity) and inner(q)[0].swayed()
         ]
         self.oldest = time_range(model.data)[1]
+
+    def _by_mode(self) -> dict[str, dict[str, Any]]:
+        """Each mode's eventual share, its incidence, the B10 without it, and its forecast."""
+        model, given, found = self.model, self.covariates, dict[str, dict[str, Any]]()
+        if not (modes := self.spec.target.family.modes):
+            return found
+        shares = _numbers(model.mode_shares(given))
+        for i, mode in enumerate(modes):
+            share = {"estimate": float(shares["estimate"][i]), "interval": [float(end[i]) for end in shares["interval"]]}
+            found[mode] = {"share": share, "b10_without": _numbers(model.without(mode).quantile(0.1, given))}
+            found[mode]["incidence"] = [{"t": t} | _numbers(model.incidence(t, given, mode=mode)) for t in self.at]
+            if self.fit and self.forecast:
+                own = self.fit.forecast(self.forecast.horizon, mode=mode)
+                found[mode]["forecast"] = {"estimate": own.mean, "interval": own.interval()}
+        return found
 
     @cached_property
     def _mle(self) -> tuple[MLE | None, list[str]]:
@@ -114,6 +135,7 @@ class KeyFigures:
                 "sha256": data.digest,
             },
             "formula": spec.design and spec.design.formula,
+            "vary": spec.design.vary if spec.design else {},
             "group": spec.groups and spec.groups.name,
             "fixed": model.fixed,
             "mle": self.mle and _mle_part(self.mle),
@@ -121,6 +143,8 @@ class KeyFigures:
             "covariates": self.covariates,
             "life": self.lives,
             "reliability": self.reliability,
+            "modes": self.modes,
+            "returns": None if self.returns is None else self.returns.reset_index().to_dict("records"),
             "forecast": self.forecast
             and {
                 "horizon": self.forecast.horizon,
@@ -135,7 +159,8 @@ class KeyFigures:
 def _numbers(found: Quantity | Estimate) -> dict[str, Any]:
     """`estimate` is the posterior median or the MLE, and `interval` holds 95%."""
     if isinstance(found, Estimate):
-        return {"estimate": float(found.estimate), "interval": list(map(float, found.interval()))}
+        estimate, *interval = np.array([found.estimate, *found.interval()]).tolist()
+        return {"estimate": estimate, "interval": interval}
     return {"estimate": found.median, "interval": list(found.eti)}
 
 

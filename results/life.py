@@ -1,16 +1,17 @@
 """What a fitted model says about a unit's life, for any kind of fit."""
 
+from lifebayes.distributions.expressions import without
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lifebayes.data.arguments import Aliased, Floats, probabilities, quietly, times
-from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import Public, inner
 from lifebayes.distributions.family import Family
@@ -19,6 +20,9 @@ from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.target import Function, Target, Values
+
+if TYPE_CHECKING:
+    from lifebayes.data.table import Table
 
 
 class Fitted[Found](NamedTuple):
@@ -38,7 +42,7 @@ class Request:
     extrapolated: Array = False
     is_probability: bool = False
     tails: Sequence[Function] = ()
-    """If it is infinite when the life has no mean, the lightest moment that each life lacks."""
+    """For one that can be infinite, functions that are at most 1 just where it is."""
 
 
 class LifeFigures[Found, Result](Public[Fitted[Found]]):
@@ -49,6 +53,10 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     """
 
     def _answer(self, request: Request) -> Result:
+        raise NotImplementedError
+
+    def _points(self) -> Values:
+        """The parameters at each draw, or at the one estimate."""
         raise NotImplementedError
 
     @property
@@ -83,13 +91,16 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         return self._predict("h({:.10g})".format, Distribution.hazard, [times("t", t)], covariates)
 
     def quantile(self, p: ArrayLike, covariates: Covariates = None) -> Result:
-        """The age by which the share `p` has failed: 0.1 gives the B10 life."""
-        shares = [probabilities("p", p)]
-        return self._predict(lambda p: f"B{100 * p:.10g}", Distribution.ppf, shares, covariates)
+        """The age by which the share `p` has failed: 0.1 gives the B10 life. Under `cure` it may be inf."""
+        shares, label = [probabilities("p", p)], "B{:.10g}".format
+        return self._predict(lambda p: label(100 * p), Distribution.ppf, shares, covariates, tail=self._reach(_reached))
+
+    def _reach(self, reached: Callable[..., Array]) -> Callable[..., Array] | None:
+        return reached if self._inner.spec.target.family.has("cure") else None
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""
-        return self._predict(lambda: "mean life", Distribution.mean, [], covariates, is_mean=True)
+        return self._predict(lambda: "mean life", Distribution.mean, [], covariates, tail=tail_index)
 
     def remaining_life(
         self, age: ArrayLike, covariates: Covariates = None, *, p: ArrayLike | None = None
@@ -97,13 +108,69 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         """The further life of a unit of this `age`: its mean, or its quantile `p`."""
         if p is None:
             label, mean = "mean remaining life at {:.10g}".format, Distribution.mean_residual_life
-            return self._predict(label, mean, [times("age", age)], covariates, is_mean=True)
+            return self._predict(label, mean, [times("age", age)], covariates, tail=tail_index)
         return self._predict(
             lambda age, p: f"B{100 * p:.10g} of remaining life at {age:.10g}",
             lambda life, age, p: inner(life).time(life.cumulative_hazard(age) - np.log1p(-p)) - age,
             [times("age", age), probabilities("p", p)],
             covariates,
+            tail=self._reach(lambda life, age, p: _reached(life, 1 - life.sf(age) * (1 - p))),
         )
+
+    def _modes(self, chosen: str | Sequence[str] | None) -> tuple[tuple[str, ...], Array]:
+        """The family's modes, and the numbers of those chosen."""
+        spec = self._inner.spec
+        if not (modes := inner(spec.family).modes):
+            raise InputError(
+                f"{spec.family.name} has no named failure modes. Fit data that have a column of "
+                "modes with a family such as 'competing(weibull)'."
+            )
+        names = np.asarray(modes if chosen is None else chosen, dtype=object)
+        if lacking := [name for name in names.flat if str(name) not in modes]:
+            raise unknown("failure mode", lacking[0], modes)
+        return modes, np.reshape([modes.index(str(name)) for name in names.flat], names.shape)
+
+    def incidence(self, t: ArrayLike, covariates: Covariates = None, *, mode: str | None = None) -> Result:
+        """The probability of failing by each mode by `t`, while the others act too.
+
+        Unless one `mode` is named, the modes make the first axis.
+        """
+        (modes, numbers), t = self._modes(mode), times("t", t)
+        return self._predict(
+            lambda i, t: f"failed by {modes[i]} by {t:.10g}",
+            lambda life, i, t: life.sf(0) * inner(life).failing_by(i, 0, t),
+            [t],
+            covariates,
+            is_probability=True,
+            first=numbers,
+        )
+
+    def mode_shares(self, covariates: Covariates = None) -> Result:
+        """Each mode's share of all the failures after time 0 that there will ever be."""
+        modes, numbers = self._modes(None)
+
+        def share(life: Distribution, i: int) -> Array:
+            each = [inner(life).failing_by(k, 0, np.inf) for k in numbers]
+            return each[i] / sum(each)
+
+        label = "share of {}".format
+        return self._predict(lambda i: label(modes[i]), share, [], covariates, is_probability=True, first=numbers)
+
+    def without(self, *modes: str) -> "LifeFigures[Found, Result]":
+        """The life figures with these modes designed out, and the others unchanged."""
+        known, numbers = self._modes(list(modes))
+        if not 0 < len(set(numbers.tolist())) < len(known):
+            raise InputError(f"Name some of the modes {', '.join(known)}, and leave at least one.")
+        return _Redesigned(self, [known[i] for i in numbers])
+
+    def membership(self) -> "Table":
+        """For each row of the data, the probability that its units belong to each part of a mixture.
+
+        Under `cure` alone, the parts are the units that can fail and those that cannot.
+        """
+        from lifebayes.results.membership import membership
+
+        return membership(self._inner.spec, self._points())
 
     def _predict(
         self,
@@ -112,8 +179,10 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         arguments: list[Floats],
         covariates: Covariates,
         is_probability: bool = False,
-        is_mean: bool = False,
+        tail: Callable[..., Array] | None = None,
+        first: Array = None,
     ) -> Result:
+        """`first` is an argument whose axes come before all the others."""
         spec = self._inner.spec
         given = spec.given(covariates)
         try:
@@ -121,14 +190,18 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         except ValueError:
             raise InputError("The arguments have different lengths. Make them equal.") from None
         shape = columns[0].shape if columns else ()
+        if first is not None:
+            arguments = [first.reshape((*first.shape, *[1] * len(shape))), *arguments]
+            columns = np.broadcast_arrays(arguments[0], *columns)
+            shape = columns[0].shape
         if 0 in shape:
             raise InputError("An argument is empty. Give at least one value.")
         given = dict(zip(given, columns[len(arguments) :], strict=True))
         units, outside = spec.units(given)
 
         @quietly
-        def evaluate(unit: Columns, point: list[Array], values: Values) -> Array:
-            return of_life(spec.target.lives(values, unit), *point)
+        def evaluate(of: Callable[..., Array], unit: Columns, point: list[Array], values: Values) -> Array:
+            return of(spec.target.lives(values, unit), *point) + 0 * values[spec.target.names[0]]
 
         labels, functions, tails = [], [], []
         for index in np.ndindex(shape):
@@ -141,8 +214,8 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
                 words.append(f"a new {spec.groups.name}")
             labels.append(label(*point) + f" at {', '.join(words)}" * bool(words))
             unit = {name: np.broadcast_to(column, shape)[index] for name, column in units.items()}
-            functions.append(partial(evaluate, unit, point))
-            tails += [partial(tail_index, spec.target, unit)] * is_mean
+            functions.append(partial(evaluate, of_life, unit, point))
+            tails += [partial(evaluate, tail, unit, point)] if tail else []
         if np.any(outside):
             warnings.warn(
                 f"{labels[np.argmax(outside)]} is an extrapolation: the data have no units at such "
@@ -153,8 +226,28 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         return self._answer(Request(labels, functions, shape, outside, is_probability, tails))
 
 
+class _Redesigned[Found, Result](LifeFigures[Found, Result]):
+    def __init__(self, whole: LifeFigures[Found, Result], dropped: list[str]) -> None:
+        (spec, found), self._whole, self._words = inner(whole), whole, " and ".join(dropped)
+        family = replace(spec.target.family, law=without(spec.family, dropped))
+        self._inner = Fitted(spec.with_target(replace(spec.target, family=family)), found)
+
+    def _answer(self, request: Request) -> Result:
+        labels = [f"{label} without {self._words}" for label in request.labels]
+        return self._whole._answer(replace(request, labels=labels))  # noqa: SLF001
+
+    def _modes(self, chosen: object) -> NoReturn:
+        raise InputError("Ask the fit itself about modes, and name all to drop in one `without`.")
+
+    def _points(self) -> NoReturn:
+        self._modes(None)
+
+
+def _reached(life: Distribution, p: Array) -> Array:
+    return life.cdf(np.inf) / p
+
+
 @quietly
-def tail_index(target: Target, unit: Columns, values: Values) -> Array:
-    """The lightest moment of a unit's life that does not exist."""
-    index = inner(target.lives(values, unit)).law.tail_index()
-    return np.nan_to_num(index, nan=1e300, posinf=1e300) + 0 * values[target.names[0]]
+def tail_index(life: Distribution, *_: Array) -> Array:
+    """The lightest moment of the life that does not exist."""
+    return np.nan_to_num(inner(life).law.tail_index(), nan=1e300, posinf=1e300)

@@ -23,7 +23,7 @@ from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_erro
 from lifebayes.inference.peaks.profile import Profile
 from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Covariates, Specification, specify
-from lifebayes.models.target import Function
+from lifebayes.models.target import Function, Values
 from lifebayes.results.existence import Maximum, best_maximum
 from lifebayes.results.life import Fitted, LifeFigures, Request
 from lifebayes.results.quantity import Displayed
@@ -139,6 +139,9 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         estimate, se = (a.reshape(request.shape)[()] for a in (estimate, standard_error(factor)))
         outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
         return Estimate(request.labels, estimate, se, outside, request.is_probability)
+
+    def _points(self) -> Values:
+        return self._target.values(self._peak.z)
 
     @cached_property
     def cov(self) -> pd.DataFrame:

@@ -68,9 +68,8 @@ def strata(model: LifeFigures[Any, Any]) -> list[Stratum]:
     found = []
     for key, part in frame[data.count > 0].groupby(list(frame), observed=True):
         ages = (column[part.index] for column in (data.lower, data.upper, data.count, data.entry))
-        found.append(
-            _stratum(model, dict(zip(frame, key, strict=True)), Lifetimes.from_intervals(*ages))
-        )
+        part_of_data = Lifetimes.from_intervals(*ages, right_truncation=data.right_truncation[part.index])
+        found.append(_stratum(model, dict(zip(frame, key, strict=True)), part_of_data))
     return found
 
 
@@ -78,9 +77,13 @@ def _stratum(model: LifeFigures[Any, Any], covariates: dict[str, Any], data: Lif
     method, steps = empirical(data)
     # The data say nothing of the time before the first entry, so the model fills that in.
     first = float(data.entry[data.count > 0].min())
-    reached = float(curve(model.reliability(first, covariates))[1, 0])
+    reached = float(curve(model.reliability(first, covariates))[1, 0]) if first else 1.0
+    # Nor of the time after the last limit of truncation.
+    last = float(data.right_truncation[data.count > 0].max())
+    left = float(curve(model.reliability(last, covariates))[1, 0]) if last < np.inf else 0.0
     steps = steps.assign(
-        reliability=reached * steps["reliability"], position=1 - reached * (1 - steps["position"])
+        reliability=left + (reached - left) * steps["reliability"],
+        position=1 - reached + (reached - left) * steps["position"],
     )
     name = ", ".join(f"{key}={label(value)}" for key, value in covariates.items())
     return Stratum(name, covariates, data, method, thinned(steps), (first, reached))
@@ -90,7 +93,7 @@ def time_range(data: Lifetimes) -> tuple[float, float]:
     """The earliest failure or, with none, the earliest age; and the latest age."""
     used = slice(None) if data.count.all() else data.count > 0
     lower, upper = data.lower[used], data.upper[used]
-    if (first := upper.min()) < np.inf:
+    if (first := upper.min() or upper[upper > 0].min(initial=np.inf)) < np.inf:
         last = max(lower.max(), upper[(lower < upper) & (upper < np.inf)].max(initial=0))
         return float(first), float(last)
     return (float(lower[lower > 0].min()), float(lower.max())) if lower.any() else (1.0, 1.0)
@@ -107,9 +110,15 @@ def residuals(model: LifeFigures[Any, Any]) -> pd.DataFrame:
     lives = spec.target.lives(found.central(), rows.columns)
     lower, upper, entry = (lives.cumulative_hazard(t) for t in (rows.lower, rows.upper, rows.entry))
     # Given survival to entry, what is left of the residual is again standard exponential.
+    entry = np.where(rows.entry > 0, entry, 0)
+    lower = np.where(rows.lower > 0, lower, 0)
     lower, upper = (np.clip(h - entry, 0, 1e300) for h in (lower, upper))
+    if rows.limit is not None:  # and so it is, given failure by the limit, on this scale
+        seen = np.where(rows.cut, -np.expm1(entry - lives.cumulative_hazard(rows.limit)), 1)
+        lower, upper = (np.minimum(-np.log1p(np.expm1(-h) / seen), 40) for h in (lower, upper))
+        lower, upper = np.nan_to_num(lower, nan=40), np.nan_to_num(upper, nan=40)
     upper = np.where(np.isinf(rows.upper), np.inf, np.maximum(upper, 1e-300))
-    lower = np.where(rows.lower == rows.upper, upper, lower)
+    lower = np.where((rows.lower == rows.upper) & (rows.upper > 0), upper, lower)
     steps = empirical(Lifetimes.from_intervals(lower, upper, rows.count))[1]
     return thinned(steps.assign(expected=-np.log1p(-steps["position"])))
 

@@ -66,7 +66,7 @@ class Quantity(Public[list[Element]], Displayed):
         elements: list[Element],
         shape: tuple[int, ...] = (),
         *,
-        infinite: Callable[[], float] = lambda: 0.0,
+        infinite: Callable[[], Array] = lambda: 0.0,
         extrapolated: Array = False,
     ) -> None:
         self.labels = [element.label for element in elements]
@@ -116,9 +116,13 @@ class Quantity(Public[list[Element]], Displayed):
         return self.interval(kind="hpd")
 
     @cached_property
-    def prob_infinite(self) -> float:
-        """The posterior probability that the quantity is infinite, as a mean life can be."""
-        return self._infinite()
+    def prob_infinite(self) -> Any:
+        """The posterior probability of being infinite, as a mean life can be, or a quantile under `cure`.
+
+        It is one number if it is the same for every element.
+        """
+        found = np.ravel(self._infinite())
+        return found.reshape(self._shape) if np.ptp(found) else float(found[0])
 
     @cached_property
     def draws(self) -> Floats:
@@ -168,7 +172,10 @@ class Quantity(Public[list[Element]], Displayed):
 
     def _notes(self, rows: list[dict[str, float]]) -> list[str]:
         notes = missing_moments(self.labels, rows)
-        if self.prob_infinite > 0:
+        if np.ndim(self.prob_infinite):
+            chances = zip(self.labels, self.prob_infinite.flat, strict=True)
+            notes[:0] = [f"{n} is infinite with probability {p:.2g}." for n, p in chances if p]
+        elif self.prob_infinite > 0:
             notes.insert(0, f"It is infinite with probability {self.prob_infinite:.2g}.")
         if swayed := [element.label for element in self._inner if element.swayed()]:
             notes.append(decided_by_priors(swayed))

@@ -1,5 +1,7 @@
 """Data sets that the fitted model might have produced, censored as the real one was."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lifebayes.data.arguments import Floats
@@ -31,8 +33,8 @@ class Scheme:
     inspections is seen again at the ages at which any unit was inspected.
     """
 
-    def __init__(self, data: Lifetimes, rows: Rows) -> None:
-        self.data, self.rows = data, rows.per_unit()
+    def __init__(self, data: Lifetimes, rows: Rows, modes: Sequence[str] = ()) -> None:
+        self.data, self.rows, self.modes = data, rows.per_unit(), np.array(modes, dtype=object)
         self._unit_rows = np.repeat(np.arange(len(data)), data.count.astype(int))
         lower, upper = self.rows.lower, self.rows.upper
         running, exact = np.isinf(upper), lower == upper
@@ -40,7 +42,7 @@ class Scheme:
         ends = np.r_[lower[self.inspected], upper[self.inspected]]
         self.inspections = np.unique(np.r_[0, ends, np.inf])
         self.removed = None
-        plain = not (rows.columns or self.rows.entry.any() or self.inspected.any())
+        plain = not (rows.columns or rows.limit is not None or modes or self.rows.entry.any() or self.inspected.any())
         if plain and running.any() and np.isin(lower[running], lower[exact]).all():
             place = np.searchsorted(np.sort(lower[exact]), lower[running], side="right") - 1
             self.removed = np.bincount(place, minlength=exact.sum()).astype(float)
@@ -69,25 +71,34 @@ class Scheme:
         """One data set, from the distribution of each unit's life."""
         if self.removed is not None:
             failures = inner(lives).time(progressive_hazards(self.removed, 1, rng)[0])
-            return Lifetimes.progressive(_possible(failures), self.removed)
-        entry = self.rows.entry
-        life = inner(lives).time(
-            lives.cumulative_hazard(entry) + rng.standard_exponential(len(entry))
-        )
-        life = np.maximum(_possible(life), np.nextafter(entry, np.inf))
-        limit = self._limits(rng)
+            if np.isfinite(lives.cumulative_hazard(np.inf)):  # then the test might never end
+                self.removed = None
+                return self.replicate(lives, rng)
+            return Lifetimes.progressive(_possible(failures, lives), self.removed)
+        entry, cut = self.rows.entry, self.rows.limit
+        used, added = np.where(entry > 0, lives.cumulative_hazard(entry), 0), rng.standard_exponential(len(entry))
+        if cut is not None:
+            room = np.where(cut < np.inf, lives.cumulative_hazard(cut), np.inf) - used
+            added = -np.log1p(-np.expm1(-added) * np.expm1(-room))
+        life, limit = inner(lives).time(used + added), self._limits(rng)
+        if np.isfinite(lives.cumulative_hazard(np.inf)).any():  # a cured unit is seen to the very end
+            limit = np.where(np.isinf(life), np.minimum(limit, self._seen.max()), limit)
+        life = np.where(entry > 0, np.maximum(_possible(life, lives), np.nextafter(entry, np.inf)), _possible(life, lives))
+        life = life if cut is None else np.minimum(life, cut)
         after = np.searchsorted(self.inspections, life)
-        lower = np.where(self.inspected, np.maximum(self.inspections[after - 1], entry), life)
+        lower = np.where(self.inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life)
         upper = np.where(self.inspected, self.inspections[after], life)
         covariates = self.data.covariates
         return Lifetimes.from_intervals(
             np.where(life > limit, limit, lower),
             np.where(life > limit, np.inf, upper),
             entry=entry,
+            mode=np.where((life > limit) | (life == 0), "", self.modes[inner(lives).modes_at(life, rng)]) if len(self.modes) else None,
+            right_truncation=cut,
             covariates=None if covariates is None else covariates.iloc[self._unit_rows],
             time_unit=self.data.time_unit,
         )
 
 
-def _possible(times: Floats) -> Floats:
-    return np.clip(times, 1e-300, 1e300)
+def _possible(times: Floats, lives: Distribution) -> Floats:
+    return np.clip(times, 1e-300 * (inner(lives).law.at_zero() is None), 1e300)

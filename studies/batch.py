@@ -42,7 +42,8 @@ class Batch:
     def is_simple(self) -> bool:
         """Whether one climb will do. With three parameters, or a user's formula, each data set gets the
         whole search of a single fit."""
-        return inner(self.family).built_in and len(self.family.parameters) - len(self.fixed) < 3
+        family = inner(self.family)
+        return family.built_in and not family.parts and len(family.kinds) - len(self.fixed) < 3
 
     def take(self, index: Array) -> "Batch":
         return replace(self, samples=self.samples.take(index))
@@ -50,8 +51,8 @@ class Batch:
     def specification(self, i: int, priors: Priors) -> Specification:
         """Data set `i`, as a single fit sees it."""
         rows = self.samples.count[i] > 0
-        time, failed, count = (a[i, rows] for a in vars(self.samples).values())
-        return specify(Lifetimes(time, failed, count), self.family, priors, self.fixed)
+        time, failed, count, mode = (a if a is None else a[i, rows] for a in vars(self.samples).values())
+        return specify(Lifetimes(time, failed, count, mode=mode), self.family, priors, self.fixed)
 
     def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:
         """The posterior, or the `likelihood` alone, with its peaks."""

@@ -1,10 +1,11 @@
 """`Cell`: one truth, sample size and scheme, and the work of simulating it chunk by chunk."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 
+from lifebayes.studies.schemes import TypeI
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
@@ -74,7 +75,8 @@ class Cell:
     def chunks(self) -> range:
         """The first replication of each chunk."""
         size = _CHUNK.get(len(self.truth) - len(self.known), _SMALLEST_CHUNK)
-        return range(0, self.replications, 1 if rows_taken(self.scheme, self.n) > _LONG else size)
+        alone = inner(self.family).parts or rows_taken(self.scheme, self.n) > _LONG
+        return range(0, self.replications, 1 if alone else size)
 
     def size_of(self, first: int) -> int:
         return min(self.chunks.step, self.replications - first)
@@ -84,7 +86,16 @@ class Cell:
         seed = (self.n, first, self.seed)
         life, rng = self.family(**self.truth), np.random.default_rng((0, *seed))
         samples = draw(self.scheme, life, self.n, self.size_of(first), rng)
-        if not np.all((samples.time > 0) & (samples.time < np.inf)):
+        family = inner(self.family)
+        if family.has("cure") and not isinstance(self.scheme, TypeI) and np.isinf(samples.time).any():
+            raise InputError(
+                f"Under {life} some units never fail, so this test would never end. Stop it at a time, "
+                "with lb.study.TypeI."
+            )
+        if family.modes:
+            modes = np.array(family.modes, dtype=object)[inner(life).modes_at(samples.time, rng)]
+            samples = replace(samples, mode=np.where(samples.failed & (samples.time > 0), modes, ""))
+        if not np.all(((samples.time > 0) | family.has("doa")) & (samples.time < np.inf)):
             raise InputError(
                 f"Lives drawn from {life} lie beyond the range of floating-point numbers. Choose a "
                 "less extreme truth."

@@ -101,11 +101,12 @@ def _known(family: Family, given: Any) -> tuple[str, ...]:
     for name in names:
         if name not in family.parameters:
             raise unknown("parameter in known:", name, family.parameters)
-    if (pair := inner(family).confounded) and not set(pair) & set(names):
-        raise InputError(
-            f"In {family.name} the data determine only {pair[0]}^{pair[1]}, so the two cannot both "
-            f"be estimated. Add one to known, such as known=[{pair[1]!r}]."
-        )
+    for pair in inner(family).confounded_pairs:
+        if not set(pair) & set(names):
+            raise InputError(
+                f"In {family.name} the data determine only {pair[0]}^{pair[1]}, so the two cannot both "
+                f"be estimated. Add one to known, such as known=[{pair[1]!r}]."
+            )
     return tuple(name for name in family.parameters if name in names)
 
 
@@ -143,7 +144,10 @@ def _check(cell: Cell) -> None:
         )
     for estimator in cell.estimators.values():
         priors = getattr(estimator, "priors", None)
-        require_suited(estimator, make_target(inner(cell.family), (), priors, cell.fixed))
+        require_suited(estimator, target := make_target(inner(cell.family), (), priors, cell.fixed))
+        ordered = {name: float(x) for name, x in target.in_sorted_order(dict(cell.truth)).items()}
+        if ordered != cell.truth:
+            raise InputError(f"A fit puts like parts in order, so write this truth as {ordered}.")
     twice = {name: np.full((2, 1), value) for name, value in cell.truth.items()}
     for name, function in cell.quantities.items():
         number(f"At {dict(cell.truth)}, the true {name}", function(dict(cell.truth)))

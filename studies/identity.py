@@ -1,5 +1,6 @@
 """Describes a cell in plain values, so that two cells are alike only if their numbers would be."""
 
+from lifebayes.distributions.expressions import parts_of
 import hashlib
 import sys
 import sysconfig
@@ -61,7 +62,8 @@ class Identity:
         match thing:
             case Family():
                 family = inner(thing)
-                own = None if family.built_in else of([family.kinds, family.law])
+                parts = parts_of(thing) or [family.kinds, family.law]
+                own = None if family.built_in else of(list(parts))
                 return {"name": thing.name, "values": family.fingerprint(), "own": own}
             case Kind():  # as checkpoints of format 1 have it
                 names = ("power", "times", "positive", "spread")

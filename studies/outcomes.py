@@ -1,5 +1,9 @@
 """Applies an estimator to a whole batch of data sets at once."""
 
+from lifebayes.data.errors import NoEstimateError
+from lifebayes.data.public import inner
+from lifebayes.inference.quadrature.integration import can_integrate
+from lifebayes.results.steps import run
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,7 +66,7 @@ def require_suited(estimator: Estimator, target: Target) -> None:
     """Raise if the estimator cannot serve this model."""
     if isinstance(estimator, Metropolis):
         _steps(estimator, target.names)
-    elif isinstance(estimator, Posterior) and target.size > MAX_PARAMETERS:
+    elif isinstance(estimator, Posterior) and target.size > MAX_PARAMETERS and not target.family.parts:
         raise InputError(
             f"Posterior integrates at most {MAX_PARAMETERS} free parameters, but this model has "
             f"{target.size}. Make some of them known, or use Metropolis."
@@ -71,6 +75,10 @@ def require_suited(estimator: Estimator, target: Target) -> None:
 
 @quietly
 def apply(estimator: Estimator, batch: Batch) -> Outcome:
+    if batch.samples.mode is not None and not batch.samples.failed.any():
+        return _failed(estimator, batch, _NO_MAXIMUM if isinstance(estimator, MLE) else _NO_POSTERIOR)
+    if isinstance(estimator, Posterior) and inner(batch.family).parts:
+        return _as_single_fit(estimator, batch)
     if isinstance(estimator, MLE):
         return _maximised(estimator, batch)
     assert isinstance(estimator, Bayesian)
@@ -167,6 +175,20 @@ def _with_all_peaks(estimator: Posterior, batch: Batch, target: Target, peak: Pe
     return found
 
 
+def _as_single_fit(estimator: Posterior, batch: Batch) -> Outcome:
+    """An expression's one data set, by quadrature or else by importance sampling."""
+    spec, seed = batch.specification(0, estimator.priors), int(np.random.default_rng(batch.seed).integers(2**31))
+    for method in ["quadrature"] * can_integrate(spec.target) + ["importance"]:
+        try:
+            posterior = run(spec, method, False, False, seed=seed)[0].found
+        except NoEstimateError:
+            return _failed(estimator, batch, _NO_POSTERIOR)
+        except InputError:
+            continue
+        return _read(estimator, batch, [posterior.marginal(f) for f in batch.quantities.values()])
+    return _failed(estimator, batch, _UNRESOLVED)
+
+
 def _steps(estimator: Metropolis, names: list[str]) -> list[float]:
     step = estimator.step
     given = by_parameter(
@@ -186,7 +208,7 @@ def _walked(estimator: Metropolis, batch: Batch, target: Target, peak: Peak) -> 
         stuck = np.any([np.ptp(draws[name], axis=1) == 0 for name in target.names], axis=0)
         part.estimate[stuck], part.cause[stuck] = np.nan, _STUCK
         found.fill(index, part)
-    if target.size <= MAX_PARAMETERS:
+    if can_integrate(target):
         exact = _integrated(
             Posterior(estimator.priors, estimator.losses, None), batch, target, peak
         )

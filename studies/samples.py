@@ -21,9 +21,11 @@ class Samples:
     time: Floats
     failed: Array
     count: Floats
+    mode: Array = None
+    """Each failure's mode, for a family that has some."""
 
     def take(self, index: Array) -> "Samples":
-        return Samples(self.time[index], self.failed[index], self.count[index])
+        return Samples(self.time[index], self.failed[index], self.count[index], None if self.mode is None else self.mode[index])
 
 
 def _removed(scheme: Scheme, n: int) -> Floats | None:

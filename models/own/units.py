@@ -49,7 +49,6 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
             low, high = map(constant, bounds)
             ends = np.where(time <= low, 0, time), np.where(time >= high, np.inf, time)
             data = Lifetimes.from_intervals(*ends)
-            refuse_zero_failures(data)
             found[rv.name] = Observation(family, data), list(dist.owner.op.dist_params(dist.owner))
     return found
 

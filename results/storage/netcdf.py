@@ -1,5 +1,6 @@
 """Saved fits: netCDF that ArviZ opens, with everything else as JSON in an attribute. No pickle."""
 
+from lifebayes.data.periods import Periods
 import json
 import os
 from dataclasses import asdict, astuple, is_dataclass, replace
@@ -15,7 +16,7 @@ from lifebayes.data.files import replacing
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt, Notes, findings
 from lifebayes.data.public import inner
-from lifebayes.distributions import catalogue
+from lifebayes.distributions import expressions
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.mcmc.posterior import ByGivenDraws
 from lifebayes.inference.methods import METHODS
@@ -59,6 +60,11 @@ def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
     """Put the data into the tree, and describe the model."""
     data = spec.data
     tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
+    if np.isfinite(data.right_truncation).any():
+        tree["observed_data"]["right_truncation"] = ("row", data.right_truncation)
+    modes, codes = np.unique(data.mode.astype(str), return_inverse=True) if data.mode is not None else (None, None)
+    if codes is not None:
+        tree["observed_data"]["mode"] = ("row", codes)
     columns, layout = _encode(data.covariates)
     if columns:
         tree["constant_data"] = xr.Dataset(columns)
@@ -70,6 +76,9 @@ def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
         "stated": sorted(spec.stated),
         "log_reference_time": float(spec.target.log_time),
         "formula": spec.design and spec.design.formula,
+        "vary": spec.design and spec.design.vary,
+        "modes": None if modes is None else modes.tolist(),
+        "periods": data.periods and asdict(data.periods),
         "group": spec.groups and spec.groups.name,
         "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
         "doubts": [astuple(doubt) for doubt in findings(data).doubts],
@@ -122,27 +131,29 @@ def _rebuild(
 def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
     if saved["fingerprint"] is not None:
         name = saved["family"]
-        if name not in catalogue.families() or not np.allclose(
-            inner(catalogue.family(name)).fingerprint(),
-            saved["fingerprint"],
-            rtol=1e-7,
-            equal_nan=True,
-        ):
+        try:
+            ours = inner(expressions.family(name)).fingerprint()
+        except InputError:
+            ours = None
+        if ours is None or not np.allclose(ours, saved["fingerprint"], rtol=1e-7, equal_nan=True):
             raise InputError(
                 f"This fit uses a family of your own, {name!r}. A saved fit holds no code, so first "
                 "call lb.define_family with the same name and formula as when it was fitted."
             )
     data = Lifetimes.from_intervals(
         *(tree["observed_data"][name].to_numpy() for name in _AGES),
+        mode=saved.get("modes") and np.array(saved["modes"], dtype=object)[tree["observed_data"]["mode"].to_numpy()],
+        right_truncation=tree["observed_data"]["right_truncation"].to_numpy() if "right_truncation" in tree["observed_data"] else None,
         covariates=_decode(tree, saved["covariates"]),
         time_unit=saved["data"]["time_unit"],
     )
     notes = Notes(saved["data"]["notes"])
     notes.doubts = tuple(Doubt(*doubt) for doubt in saved.get("doubts", ()))
+    data.periods = saved.get("periods") and Periods(**saved["periods"])
     data.source, data.notes = saved["data"]["source"], notes
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
-    spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"])
+    spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"], saved.get("vary"))
     target = replace(spec.target, log_time=saved["log_reference_time"])
     spec = replace(
         spec, target=target, stated=frozenset(target.aliases.get(n, n) for n in saved["stated"])
