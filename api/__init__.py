@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from lifebayes.data.nonparametric import kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
     from lifebayes.distributions.catalogue import families
-    from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
     from lifebayes.distributions.custom import define_family
+    from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
     from lifebayes.models import papers, priors
     from lifebayes.models.builder import build_model
     from lifebayes.models.observe import observe
@@ -36,12 +36,10 @@ __all__ = [
     "compare",
     "competing",
     "cure",
-    "doa",
-    "mixture",
-    "threshold",
     "datasets",
     "define_family",
     "distributions",
+    "doa",
     "families",
     "family",
     "fit",
@@ -49,6 +47,7 @@ __all__ = [
     "kaplan_meier",
     "load",
     "losses",
+    "mixture",
     "mle",
     "observe",
     "papers",
@@ -58,6 +57,7 @@ __all__ = [
     "sample",
     "scaled_ttt",
     "study",
+    "threshold",
     "tierney_kadane",
     "turnbull",
 ]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from lifebayes.data.public import inner
-from lifebayes.results.advice import advice
 import os
 import warnings
 from collections.abc import Mapping
@@ -13,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from lifebayes.data.errors import AnalysisWarning
+from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.inference.settings import Starts
 from lifebayes.models.specification import Covariates, specify
 from lifebayes.results import fit as results
+from lifebayes.results.advice import advice
 from lifebayes.results.steps import run
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """What the commands do with their flags."""
 
-from lifebayes.distributions.parsing import listed
 import inspect
 import json
 import os
@@ -14,6 +13,7 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing
 from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.tidy import tidy_table
+from lifebayes.distributions.parsing import listed
 from lifebayes.models.specification import covariate_names
 from lifebayes.reports import terminal
 from lifebayes.reports.documents import to_json

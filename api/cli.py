@@ -82,11 +82,21 @@ def _parser() -> ArgumentParser:
     add = _data_command(
         commands, "fit", "Give B10, median and mean life, with intervals."
     ).add_argument
-    add("--family", default="weibull", metavar="NAME", help="see `families`, or such as 'cure(weibull)'; default: weibull")
+    add(
+        "--family",
+        default="weibull",
+        metavar="NAME",
+        help="see `families`, or such as 'cure(weibull)'; default: weibull",
+    )
     priors = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
     add("--prior", action="append", metavar="NAME=PRIOR", help=priors)
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
-    add("--vary", action="append", metavar="NAME=FORMULA", help="such as 'shape=log(kv)'; repeatable")
+    add(
+        "--vary",
+        action="append",
+        metavar="NAME=FORMULA",
+        help="such as 'shape=log(kv)'; repeatable",
+    )
     add("--at", action="append", type=float, metavar="T", help="give the reliability; repeatable")
     add("--forecast", type=float, metavar="HORIZON", help="count the failures to come")
     methods = ["nuts", "metropolis", "quadrature", "importance", "mle"]
@@ -98,7 +108,12 @@ def _parser() -> ArgumentParser:
     add("--out", metavar="DIR", help="write a report into this folder")
 
     add = _data_command(commands, "compare", "Rank families by how well they predict.").add_argument
-    add("--family", action="append", metavar="NAMES", help="with commas, or all, or field; default: nine")
+    add(
+        "--family",
+        action="append",
+        metavar="NAMES",
+        help="with commas, or all, or field; default: nine",
+    )
 
     command = _file_command(commands, "read", "Show how a file is understood.")
     command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")

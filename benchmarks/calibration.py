@@ -1,4 +1,4 @@
-"""Simulation-based calibration of `lb.fit` for the five papers' families, a regression and groups.
+"""Simulation-based calibration of `lb.fit` for the five papers' families, a regression, groups and field models.
 
 Parameters are drawn from a prior, data from the parameters, and the data are fitted under that
 prior. If the posterior is right, the posterior probability below the true value is uniform, and
@@ -32,8 +32,11 @@ class Model:
     priors: dict[str, tuple[float, float]]
     typical: float
     fixed: dict[str, float] = field(default_factory=dict)
-    terms: dict[str, str] = field(default_factory=dict)
-    """The formula or group of a Weibull model."""
+    terms: dict[str, Any] = field(default_factory=dict)
+    """The formula, group or vary of a Weibull model."""
+    family: str | None = None
+    shares: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Beta priors."""
 
 
 WEIBULL = {"shape": (8, 4), "scale": (6, 0.6)}
@@ -50,7 +53,32 @@ MODELS = {
     "burr_x": Model({"shape": (3, 1.2)}, 1.1, {"rate": 1}),
     "regression": Model(WEIBULL | {"x": (4, 8), "w": (3, 10)}, 9, terms={"formula": "x + w"}),
     "groups": Model(WEIBULL | {"group_sd": (3, 8)}, 9, terms={"group": "batch"}),
+    "competing": Model(
+        {"shape_a": (8, 9), "scale_a": (6, 0.3), "shape_b": (9, 3), "scale_b": (6, 0.5)},
+        9,
+        family="competing(a=weibull, b=weibull)",
+    ),
+    "mixture": Model(
+        {
+            f"{name}_{i}": (8, 3) if name == "shape" else (2, 0.2)
+            for i in (1, 2)
+            for name in WEIBULL
+        },
+        9,
+        family="mixture(weibull, weibull)",
+        shares={"weight_1": (4, 4)},
+    ),
+    "cure": Model(WEIBULL, 15, family="cure(weibull)", shares={"p_fail": (6, 4)}),
+    "doa": Model(WEIBULL, 9, family="doa(weibull)", shares={"p_doa": (2, 12)}),
+    "threshold": Model({"threshold": (4, 1)} | WEIBULL, 12, family="threshold(weibull)"),
+    "truncated": Model(WEIBULL, 9, family="weibull"),
+    "vary": Model(WEIBULL | {"shape:x": (4, 10)}, 9, terms={"vary": {"shape": "x"}}),
+    "generalized_gamma": Model({"mu": (16, 8), "sigma": (8, 12), "q": (3, 4)}, 8),
 }
+
+
+def name_of(family: str) -> str:
+    return MODELS[family].family or ("weibull" if MODELS[family].terms else family)
 
 
 def simulate(family: str, censored: bool, rng: np.random.Generator) -> tuple[dict[str, float], Any]:
@@ -61,21 +89,49 @@ def simulate(family: str, censored: bool, rng: np.random.Generator) -> tuple[dic
     """
     model = MODELS[family]
     truth = {name: rng.gamma(shape) / rate for name, (shape, rate) in model.priors.items()}
-    life = lb.family("weibull" if model.terms else family)
-    lives = life(**{p: (truth | model.fixed)[p] for p in life.parameters}).rvs(UNITS, rng)
+    truth |= {name: rng.beta(*numbers) for name, numbers in model.shares.items()}
+    life = lb.family(name_of(family))
+    values = {p: (truth | model.fixed)[p] for p in life.parameters}
+    if "shape:x" in truth:
+        values["shape"] *= np.exp(truth["shape:x"] * COVARIATES["x"])
+    lives, more = life(**values).rvs(UNITS, rng), {}
+    if family == "competing":  # every fourth mode is masked
+        each = [
+            lb.family("weibull")(truth[f"shape_{m}"], truth[f"scale_{m}"]).rvs(UNITS, rng)
+            for m in "ab"
+        ]
+        lives, modes = np.min(each, axis=0), np.array(["a", "b"])[np.argmin(each, axis=0)]
+        more["mode"] = np.where(np.arange(UNITS) % 4 == 0, "a|b", modes)
+    if family == "truncated":
+        more["right_truncation"] = limit = model.typical * rng.uniform(0.8, 3, UNITS)
+        lives = life(**values).ppf(rng.random(UNITS) * life(**values).cdf(limit))
+    if family == "mixture":
+        medians = [
+            lb.family("weibull")(truth[f"shape_{i}"], truth[f"scale_{i}"]).median() for i in (1, 2)
+        ]
+        if medians[0] > medians[1]:
+            other = {name: truth[f"{name[:-1]}{3 - int(name[-1])}"] for name in model.priors}
+            truth = other | {"weight_1": 1 - truth["weight_1"]}
     lives *= np.exp(sum(truth.get(name, 0) * COVARIATES[name] for name in ("x", "w")))
     if "group_sd" in truth:
         lives *= np.exp(truth["group_sd"] * rng.standard_normal(UNITS // 5))[COVARIATES["batch"]]
     covariates = COVARIATES if model.terms else None
     if not censored:
-        return truth, lb.Lifetimes(lives, covariates=covariates)
+        seen = np.minimum(lives, 10 * model.typical if family == "cure" else np.inf)
+        return truth, lb.Lifetimes(seen, seen == lives, covariates=covariates, **more)
     end = model.typical * rng.uniform(0.5, 2.5, UNITS)
     inspected, early = np.arange(UNITS) % 3 == 0, lives <= end / 2
     lower = np.where(inspected, np.where(early, 0, end / 2), lives)
     upper = np.where(inspected, np.where(early, end / 2, end), lives)
     running = lives > end
+    if "mode" in more:
+        more["mode"] = np.where(running, "", more["mode"])
+    upper = np.minimum(upper, more.get("right_truncation", np.inf))
     return truth, lb.Lifetimes.from_intervals(
-        np.where(running, end, lower), np.where(running, np.inf, upper), covariates=covariates
+        np.where(running, end, lower),
+        np.where(running, np.inf, upper),
+        covariates=covariates,
+        **more,
     )
 
 
@@ -86,7 +142,8 @@ def replicate(
     model, rng = MODELS[family], np.random.default_rng(seed)
     truth, data = simulate(family, censored, rng)
     priors = {name: lb.priors.Gamma(*numbers) for name, numbers in model.priors.items()}
-    if method == "quadrature" and model.terms:
+    priors |= {name: lb.priors.Beta(*numbers) for name, numbers in model.shares.items()}
+    if method == "quadrature" and (model.terms or len(priors) > 3):
         method = "importance"
     # NUTS runs as users get it, since the check shapes its flow; and its verdicts are counted.
     length: dict[str, Any] = {
@@ -97,7 +154,7 @@ def replicate(
         warnings.simplefilter("ignore", lb.AnalysisWarning)
         fit = lb.fit(
             data,
-            "weibull" if model.terms else family,
+            name_of(family),
             priors,
             model.fixed,
             method=method,

@@ -303,7 +303,9 @@ class Delayed(_Wrapped):
 
     def _since(self, y: Array, otherwise: float) -> Array:
         xp, past = self.xp, y > self.log_threshold
-        return xp.where(past, y + xp.log1mexp(xp.where(past, self.log_threshold - y, -1.0)), otherwise)
+        return xp.where(
+            past, y + xp.log1mexp(xp.where(past, self.log_threshold - y, -1.0)), otherwise
+        )
 
     def _past(self, function: Callable[[Array], Array], y: Array, before: float) -> Array:
         return self.xp.where(y > self.log_threshold, function(self._since(y, 0.0)), before)
@@ -325,7 +327,9 @@ class Delayed(_Wrapped):
 
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
         xp, begun = self.xp, y_lower > self.log_threshold
-        later = self.base.log_failing(self._since(y_lower, -1.0), xp.where(begun, self._since(y_upper, 0.0), 0.0))
+        later = self.base.log_failing(
+            self._since(y_lower, -1.0), xp.where(begun, self._since(y_upper, 0.0), 0.0)
+        )
         return xp.where(begun, later, self.logcdf(y_upper))
 
     def at_end(self) -> Array:
@@ -351,4 +355,6 @@ class Delayed(_Wrapped):
         return self.base.log_shares(self._since(y, 0.0))
 
     def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
-        return self._past(partial(self.base.log_failing_by, mode, self._since(y_lower, DAWN)), y_upper, -inf)
+        return self._past(
+            partial(self.base.log_failing_by, mode, self._since(y_lower, DAWN)), y_upper, -inf
+        )

@@ -68,7 +68,11 @@ class Part:
 
     def parts(self) -> list["Part"]:
         return [
-            Part(p.definition, {own: self.names[n] for own, n in p.names.items()}, p.mode or self.mode)
+            Part(
+                p.definition,
+                {own: self.names[n] for own, n in p.names.items()},
+                p.mode or self.mode,
+            )
             for p in self.definition.parts
         ]
 
@@ -161,6 +165,10 @@ class Definition:
     def fingerprint(self) -> list[float]:
         """Values that tell a user's family from another of the same name."""
         values = {name: 0.7 + 0.3 * i for i, name in enumerate(self.kinds)}
-        values |= {n: sum(kind.domain) / 2.3 for n, kind in self.kinds.items() if kind.is_bounded and self.parts}
+        values |= {
+            n: sum(kind.domain) / 2.3
+            for n, kind in self.kinds.items()
+            if kind.is_bounded and self.parts
+        }
         found = self.law(NUMPY, **values).log_cumhaz(np.array([-3.0, -1.0, 0.2, 1.1]))
         return [float(f"{value:.9g}") for value in found]

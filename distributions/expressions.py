@@ -109,15 +109,15 @@ def _require_sense(
     rules = {
         f"it takes {least if least == most else f'{least} to {most}'} "
         f"famil{'y' if most == 1 else 'ies'}"
-        + ". For three, nest: mixture(f, mixture(g, h))" * (operator == "mixture"): (
-            least <= len(parts) <= most
-        ),
+        + ". For three, nest: mixture(f, mixture(g, h))"
+        * (operator == "mixture"): (least <= len(parts) <= most),
         "only the parts of competing have names. Leave them out": (
             operator == "competing" or not any(modes)
         ),
         "two or more parts must all have names, or none of them": (
             not any(modes) or (all(modes) and len(modes) > 1)
         ),
+        "it must have each mode once": not any(modes) or len(set(modes)) == len(modes),
         "a mode's name cannot hold |, which parts the candidates of a masked failure": (
             not any("|" in mode for mode in modes if mode)
         ),
@@ -173,7 +173,9 @@ def without(given: Family, dropped: Sequence[str]) -> Callable[..., Law]:
     return partial(_without, inner(given), tuple(dropped))
 
 
-def _without(definition: Definition, dropped: tuple[str, ...], xp: Namespace, /, **values: Array) -> Law:
+def _without(
+    definition: Definition, dropped: tuple[str, ...], xp: Namespace, /, **values: Array
+) -> Law:
     if definition.operator == "competing":
         kept = [part.law(xp, values) for part in definition.parts if part.mode not in dropped]
         return kept[0] if len(kept) == 1 else composed.Competing(kept)

@@ -93,7 +93,9 @@ class Distribution(Public[Member]):
         return np.where(inside, value + np.zeros(self._shape), outside)[()]
 
     @quietly
-    def _share(self, of_time: Callable[[Array], Array], of_cumhaz: Callable[[Array], Array], t: ArrayLike) -> Array:
+    def _share(
+        self, of_time: Callable[[Array], Array], of_cumhaz: Callable[[Array], Array], t: ArrayLike
+    ) -> Array:
         """A function that the log cumulative hazard gives too, as it must at t = 0 and t = inf."""
         value = self._at(of_time, t, of_cumhaz(-np.inf), of_cumhaz(np.inf))
         for end, u in ((0, self._law.at_zero()), (np.inf, self._law.at_end())):
@@ -120,7 +122,9 @@ class Distribution(Public[Member]):
 
     def logcdf(self, t: ArrayLike) -> Array:
         """The log probability of failure by `t`."""
-        return self._share(self._law.logcdf, lambda u: np.where(u < np.inf, NUMPY.log_failed(u), 0), t)
+        return self._share(
+            self._law.logcdf, lambda u: np.where(u < np.inf, NUMPY.log_failed(u), 0), t
+        )
 
     @quietly
     def cdf(self, t: ArrayLike) -> Array:

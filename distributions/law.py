@@ -78,7 +78,10 @@ class Law:
     def midway(self, share: float = 0.5) -> Array:
         """The log cumulative hazard at which this share of the lives between 0 and infinity have ended."""
         xp, ends = self.xp, (self.at_zero(), self.at_end())
-        first, last = (otherwise if u is None else xp.exp(xp.log_failed(u)) for u, otherwise in zip(ends, (0.0, 1.0), strict=True))
+        first, last = (
+            otherwise if u is None else xp.exp(xp.log_failed(u))
+            for u, otherwise in zip(ends, (0.0, 1.0), strict=True)
+        )
         return xp.log(-xp.log1p(-(first + share * (last - first))))
 
     def log_shares(self, y: Array) -> list[Array]:

@@ -76,7 +76,9 @@ def make_class(public: Public[Definition]) -> Any:
             density = pt.switch(pt.eq(value, np.inf), -pt.exp(reached), density)
         return checked(density, params)
 
-    def with_ends(result: Array, of_cumhaz: Callable[[Array], Array], value: Array, params: tuple[Array, ...]) -> Array:
+    def with_ends(
+        result: Array, of_cumhaz: Callable[[Array], Array], value: Array, params: tuple[Array, ...]
+    ) -> Array:
         """With what is dead at time 0, and what never fails."""
         for end, u in ((0, law(params).at_zero()), (np.inf, law(params).at_end())):
             result = result if u is None else pt.switch(pt.eq(value, end), of_cumhaz(u), result)
@@ -94,7 +96,11 @@ def make_class(public: Public[Definition]) -> Any:
         value = as_float(value)
         inside = (value > 0) & (value < 1)
         u = pt.log(-pt.log1p(-pt.switch(inside, value, 0.5)))
-        time = pt.switch(inside, time_at(u, params), pt.switch(value > 0, np.inf, PYTENSOR.exp(law(params).log_onset())))
+        time = pt.switch(
+            inside,
+            time_at(u, params),
+            pt.switch(value > 0, np.inf, PYTENSOR.exp(law(params).log_onset())),
+        )
         return check_icdf_parameters(check_icdf_value(time, value), *valid(params), msg=rule)
 
     def support_point(rv: Array, size: Array, *params: Array) -> Array:
@@ -120,7 +126,9 @@ def make_class(public: Public[Definition]) -> Any:
 
         def cumhaz(age: Array, otherwise: float) -> Array:
             inside = (age > 0) & (age < np.inf)
-            return pt.switch(inside, -law(own).logsf(np.log(np.where(inside, age, 1)) - log_factor), otherwise)
+            return pt.switch(
+                inside, -law(own).logsf(np.log(np.where(inside, age, 1)) - log_factor), otherwise
+            )
 
         used = 0.0 if cls.survived is None else cumhaz(cls.survived, 0.0)
         if cls.limit is not None:

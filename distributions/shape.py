@@ -21,7 +21,9 @@ def mode(law: Law, size: tuple[int, ...]) -> Floats:
     column = (-1, *[1] * len(size))
     u = np.r_[-200, -100, -50, np.linspace(-30, 3, 100)].reshape(column)
     if law.at_zero() is not None or law.at_end() is not None:
-        u = np.array([law.midway(share) + np.zeros(size) for share in -np.expm1(-np.exp(u.ravel()))])
+        u = np.array(
+            [law.midway(share) + np.zeros(size) for share in -np.expm1(-np.exp(u.ravel()))]
+        )
     y = np.clip(law.log_time(u) + np.zeros(size), -700, 700)
     height = np.nan_to_num(law.logpdf(y), nan=-np.inf)
     at_origin = height[0] >= height.max(axis=0) - 1e-12

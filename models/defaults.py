@@ -60,7 +60,9 @@ def default_slots(
     """
     if not family.log_concave:
         log_time = rough_fit(short, 0.0, SHAPE.spread).log_time
-        return [Slot(n, k, plain_prior(k, log_time, fixed)) for n, k in family.kinds.items()], log_time
+        return [
+            Slot(n, k, plain_prior(k, log_time, fixed)) for n, k in family.kinds.items()
+        ], log_time
     scale, kind = next(item for item in family.kinds.items() if item[1].power)
     shape = next((name for name in family.kinds if name != scale), None)
     sign = 1 if kind.positive else -1  # the lognormal's sigma is the reciprocal of a shape

@@ -33,7 +33,9 @@ class Designs:
         self.centre = np.concatenate([one.centre for one in each])
         self.frame: Any = data.covariates
         owner = np.array([p for _, p in named])
-        scale = np.array([1 if not p or family.kinds[p].power else 1 / _SHAPE_SPREAD for p in owner])
+        scale = np.array(
+            [1 if not p or family.kinds[p].power else 1 / _SHAPE_SPREAD for p in owner]
+        )
         # The formulas' priors are independent of each other.
         self.covariance = self.x.T @ (self.x * data.count[:, None]) / data.count.sum()
         self.covariance *= (owner == owner[:, None]) * np.outer(scale, scale)
@@ -57,7 +59,9 @@ class Designs:
         found = [one.at(values) for one in self._each.values()]
         shape = np.broadcast_shapes(*(x.shape[:-1] for x, _ in found))
         columns = [np.broadcast_to(x, (*shape, x.shape[-1])) for x, _ in found]
-        return np.concatenate(columns, axis=-1), np.any(np.broadcast_arrays(*[o for _, o in found]), axis=0)
+        return np.concatenate(columns, axis=-1), np.any(
+            np.broadcast_arrays(*[o for _, o in found]), axis=0
+        )
 
     def typical(self) -> dict[str, Any]:
         return {name: x for one in self._each.values() for name, x in one.typical().items()}

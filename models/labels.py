@@ -38,7 +38,9 @@ class Alike:
 
         `spread` is that of the data's log times.
         """
-        scores = [-_STEEPNESS * key / (spread if self.weight else 1.0) for key in self.keys(xp, values)]
+        scores = [
+            -_STEEPNESS * key / (spread if self.weight else 1.0) for key in self.keys(xp, values)
+        ]
         total, rest = math.lgamma(len(scores) + 1), scores[-1]
         for score in scores[-2::-1]:
             total, rest = total - xp.softplus(rest - score), xp.logaddexp(score, rest)
@@ -53,7 +55,9 @@ class Alike:
                 each = np.array(np.broadcast_arrays(order[0], *[values[n] for n in names])[1:])
                 found |= zip(names, np.take_along_axis(each, order, axis=0), strict=True)
         if self.weight:
-            found[self.weight] = np.where(order[0], 1 - values[self.weight], values[self.weight])[()]
+            found[self.weight] = np.where(order[0], 1 - values[self.weight], values[self.weight])[
+                ()
+            ]
         return found
 
 

@@ -6,12 +6,12 @@ from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple, Self
 
-from lifebayes.distributions.composed import log_sum
-from lifebayes.data.errors import InputError, unknown
 import numpy as np
 
 from lifebayes.data.arguments import Floats
+from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes, collapse
+from lifebayes.distributions.composed import log_sum
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.condense import condense
@@ -188,16 +188,27 @@ def _among(law: Law, of_modes: Callable[[int], Array], columns: Columns) -> Arra
     """The log of the share that a row's candidates have in a sum over all modes."""
     marks = [column for name, column in columns.items() if name.startswith(_CAUSE)]
     terms = [of_modes(i) for i in range(len(marks))]
-    possible = [law.xp.where(mark > 0, term, -1e300) for mark, term in zip(marks, terms, strict=True)]
+    possible = [
+        law.xp.where(mark > 0, term, -1e300) for mark, term in zip(marks, terms, strict=True)
+    ]
     return log_sum(law.xp, possible) - log_sum(law.xp, terms)
 
 
 # Where a row begins at its entry age, survival to that age cancels. It must be left out on both
 # sides, for the two terms can be so large that rounding would swallow all the others.
 TERMS = {
-    "exact": Term("lower", lambda r: (r.lower == r.upper) & (r.upper > 0), lambda law, y, _: law.logpdf(*y), True),
+    "exact": Term(
+        "lower",
+        lambda r: (r.lower == r.upper) & (r.upper > 0),
+        lambda law, y, _: law.logpdf(*y),
+        True,
+    ),
     "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
-    "left": Term("upper", lambda r: ~r.running & (r.lower == 0) & (r.upper > 0), lambda law, y, _: law.logcdf(*y)),
+    "left": Term(
+        "upper",
+        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0),
+        lambda law, y, _: law.logcdf(*y),
+    ),
     "entered": Term(
         "lower upper",
         lambda r: ~r.running & ~r.aged & (r.entry > 0),
@@ -208,10 +219,23 @@ TERMS = {
         lambda r: ~r.running & r.aged & (r.lower < r.upper),
         lambda law, y, _: law.log_between(*y),
     ),
-    "entry": Term("entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_own=False),
-    "zero": Term("upper", lambda r: r.upper == 0, lambda law, y, _: law.xp.log_failed(law.at_zero()) + 0 * y[0]),
-    "cut": Term("limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_own=False),
-    "cut after entry": Term("entry limit", lambda r: r.cut & (r.entry > 0), lambda law, y, _: -law.log_failing(*y), is_own=False),
+    "entry": Term(
+        "entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_own=False
+    ),
+    "zero": Term(
+        "upper",
+        lambda r: r.upper == 0,
+        lambda law, y, _: law.xp.log_failed(law.at_zero()) + 0 * y[0],
+    ),
+    "cut": Term(
+        "limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_own=False
+    ),
+    "cut after entry": Term(
+        "entry limit",
+        lambda r: r.cut & (r.entry > 0),
+        lambda law, y, _: -law.log_failing(*y),
+        is_own=False,
+    ),
     "cause": Term(
         "lower",
         lambda r: r.telling & (r.lower == r.upper),

@@ -15,7 +15,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from lifebayes.data.errors import AnalysisWarning, InputError
-from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import reading_warnings
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes

@@ -108,7 +108,9 @@ def _of_mode(rows: Rows, mode: int, failures_only: bool) -> float:
     return rough_fit(list(map(condensed, both.blocks())), 0.0, SHAPE.spread).log_time
 
 
-def _threshold(family: Definition, node: Part, rows: Rows | None, typical: float, varies: bool) -> Slot:
+def _threshold(
+    family: Definition, node: Part, rows: Rows | None, typical: float, varies: bool
+) -> Slot:
     name, first = node.own or "", first_failure(family, node, rows)
     if varies or np.isinf(first.age):
         ages = _failures(rows)[0]

@@ -19,15 +19,14 @@ from lifebayes.distributions.namespace import Array
 from lifebayes.models.defaults import GROUP_SD, default_slots, slope_slots, tie
 from lifebayes.models.design import Groups
 from lifebayes.models.designs import Designs
-from lifebayes.models.labels import alike
-from lifebayes.models.part_defaults import limited, part_slots
-from lifebayes.models.thresholds import require_proper_threshold
 from lifebayes.models.formula import parse
+from lifebayes.models.labels import alike
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
+from lifebayes.models.part_defaults import limited, part_slots
 from lifebayes.models.prior_input import applied
 from lifebayes.models.priors import JointNormal, Prior, Relative
-from lifebayes.models.slot import Slot
 from lifebayes.models.target import Target
+from lifebayes.models.thresholds import require_proper_threshold
 
 Covariates = Mapping[str, Any] | None
 NEW_GROUP = -1
@@ -208,7 +207,9 @@ def specify(
     family = expressions.family(family)
     data = as_lifetimes(data, covariates=covariate_names(formula, group, vary))
     family = expressions.with_modes(family, data.modes)
-    design = Designs(data, inner(family), formula, vary or {}) if vary or formula is not None else None
+    design = (
+        Designs(data, inner(family), formula, vary or {}) if vary or formula is not None else None
+    )
     groups = None if group is None else Groups(data, group)
     columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}
     columns |= {GROUP: groups.codes} if groups else {}

@@ -1,6 +1,5 @@
 """`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
-from lifebayes.models.labels import Alike
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -15,6 +14,7 @@ from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.models.densities import OnCoordinate
+from lifebayes.models.labels import Alike
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows
 from lifebayes.models.priors import Jeffreys
 from lifebayes.models.slot import Slot
@@ -142,7 +142,11 @@ class Target:
         """The rows of a summary: the free parameters, and a regression's intercept."""
         functions: dict[str, Function] = {name: itemgetter(name) for name in self.names}
         scales = [name for name, kind in self.family.kinds.items() if kind.power]
-        if len(self.slopes) > len(self.varying) and len(scales) == 1 and scales[0] not in self.varying.values():
+        if (
+            len(self.slopes) > len(self.varying)
+            and len(scales) == 1
+            and scales[0] not in self.varying.values()
+        ):
             functions["Intercept"] = self._intercept
         return functions
 
@@ -150,7 +154,9 @@ class Target:
         """The log of the time scale where every covariate is 0."""
         name, kind = next(item for item in self.family.kinds.items() if item[1].power)
         log_scale = np.log(values[name]) if kind.positive else values[name]
-        shift = sum(values[slope] * mean for slope, mean in self.slopes.items() if slope not in self.varying)
+        shift = sum(
+            values[slope] * mean for slope, mean in self.slopes.items() if slope not in self.varying
+        )
         return log_scale / kind.exponent(values) - shift
 
     @property
@@ -166,7 +172,9 @@ class Target:
         )
         rows = tuple(block.kind for block in self.blocks)
         names = *self.fixed, *self.slopes
-        alike = tuple(tuple(name for p in one.parts for name in p.names.values()) for one in self.alike)
+        alike = tuple(
+            tuple(name for p in one.parts for name in p.names.values()) for one in self.alike
+        )
         return self.family, slots, names, rows, len(self.groups), self.mixing is None, alike
 
     def without_priors(self) -> "Target":
@@ -397,7 +405,9 @@ class Target:
         for moved in dict.fromkeys(self.varying.values()):
             change = sum(columns[n] * values[n] for n, p in self.varying.items() if p == moved)
             own[moved] = _moved(own[moved], change, self.family.kinds[moved])
-        if shift is not None:  # a threshold is the same age for all units, and what follows stretches
+        if (
+            shift is not None
+        ):  # a threshold is the same age for all units, and what follows stretches
             own |= {name: own[name] * np.exp(-shift) for name in self._thresholds}
         return own, shift
 

@@ -25,7 +25,11 @@ def require_proper_threshold(target: Target, rows: Rows) -> None:
                 f"The prior of {slot.name} is {slot.prior}, but a threshold must lie below the first "
                 f"failure, at {first.age:g}. Start the prior lower."
             )
-        if first.ties > 1 and high >= first.age and _least_power(target, node) <= 1 - 1 / first.ties:
+        if (
+            first.ties > 1
+            and high >= first.age
+            and _least_power(target, node) <= 1 - 1 / first.ties
+        ):
             raise NoEstimateError(
                 f"The posterior is improper: {first.ties} failures tie at {first.age:g}, and as "
                 f"{slot.name} nears that age their density grows without bound. End its prior short "
@@ -38,7 +42,10 @@ def _least_power(target: Target, node: Part) -> float:
     """At the corners of what the priors allow the base's shapes to be."""
     (base,), usual = node.parts(), target.values(np.zeros(target.size))
     shapes = [s for s in target.slots if s.name in base.names.values() and not s.kind.power]
-    ends = [np.clip(s.bounds, 1e-3 if s.kind.positive else -1e3, 0.999 if s.kind.is_bounded else 1e3) for s in shapes]
+    ends = [
+        np.clip(s.bounds, 1e-3 if s.kind.positive else -1e3, 0.999 if s.kind.is_bounded else 1e3)
+        for s in shapes
+    ]
     corners = np.array(list(itertools.product(*ends))).T
     law = base.law(NUMPY, usual | {s.name: x for s, x in zip(shapes, corners, strict=True)})
     y = float(target.log_time) - 40

@@ -150,10 +150,14 @@ def _parts(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
             f"estimate, in which masked failures stand apart. The shading is a {band_name(model)}."
         )
         report.figure("incidence", plots.incidence(figures.covariates or None), caption)
-        report.text("A life without a mode assumes that the modes are independent, which data cannot test.")
+        report.text(
+            "A life without a mode assumes that the modes are independent, which data cannot test."
+        )
     if family.has("mixture") and len(model.data) <= _MAX_PREDICTIVE_UNITS:
         report.section("Populations")
-        table = pd.concat([model.data.to_frame()[["lower", "upper", "count"]], model.membership()], axis=1)
+        table = pd.concat(
+            [model.data.to_frame()[["lower", "upper", "count"]], model.membership()], axis=1
+        )
         caption = "For each row of the data, the probability that it belongs to each part."
         report.table("membership", table, caption, digits=3, folded=True)
     if figures.returns is not None:

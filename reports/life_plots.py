@@ -1,10 +1,8 @@
 """Figures of the life that a model predicts, against the data."""
 
-from itertools import cycle
-from lifebayes.data.lifetimes import is_truncated
-from lifebayes.data.nonparametric import aalen_johansen
 import warnings
 from functools import cached_property, partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
+from lifebayes.data.lifetimes import is_truncated
+from lifebayes.data.nonparametric import aalen_johansen
 from lifebayes.data.public import Public, inner
 from lifebayes.models.specification import Covariates
 from lifebayes.reports import canvas
@@ -90,7 +90,14 @@ class LifePlots(Public[list[observed.Stratum]]):
             points = stratum.steps[(stratum.steps["position"] < 1) & (stratum.steps["time"] > 0)]
             dots, name = (colour, None) if stratum.label else (INK, stratum.method)
             ax.plot(points["time"], points["position"], "o", markersize=4, color=dots, label=name)
-            shown += [*points["position"], *([] if stratum.label else band[1, [0, -1]].clip(min(points["position"], default=1e-3) / 30))]
+            shown += [
+                *points["position"],
+                *(
+                    []
+                    if stratum.label
+                    else band[1, [0, -1]].clip(min(points["position"], default=1e-3) / 30)
+                ),
+            ]
         _weibull_paper(ax, shown or [0.01, 0.9])
         ax.set_xlim(t[0], t[-1])
         log_axis(ax, "x")
@@ -122,13 +129,27 @@ class LifePlots(Public[list[observed.Stratum]]):
         figure, (ax,) = panels()
         t, data = self._times(covariates, until)[::4], self._model.data
         modes = inner(self._model.family).modes or self._model.incidence(0)
-        steps = None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)
+        steps = (
+            None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)
+        )
         for colour, mode in zip(cycle(COLOURS), modes, strict=False):
-            self._band(ax, t, partial(self._model.incidence, t, covariates, mode=mode), colour, mode)
+            self._band(
+                ax, t, partial(self._model.incidence, t, covariates, mode=mode), colour, mode
+            )
         for colour, name in [*zip(cycle(COLOURS), modes, strict=False), (GREY, "unknown")]:
             if steps is not None and name in steps:
-                style = {"color": colour, "linewidth": 0.9, "label": "Masked or unknown" * (colour == GREY)}
-                canvas.draw_steps(ax, [0, *steps["time"]], [0, *steps[name]], observed.time_range(data)[1], **style)
+                style = {
+                    "color": colour,
+                    "linewidth": 0.9,
+                    "label": "Masked or unknown" * (colour == GREY),
+                }
+                canvas.draw_steps(
+                    ax,
+                    [0, *steps["time"]],
+                    [0, *steps[name]],
+                    observed.time_range(data)[1],
+                    **style,
+                )
         ax.set(xlim=(0, t[-1]), ylim=(0, None))
         label(ax, time_label(self._unit), "Share failed by the mode", legend="upper left")
         return figure

@@ -15,7 +15,9 @@ def _interval(found: dict[str, Any], low: str, high: str) -> str:
 
 def life(found: dict[str, Any], unit: str | None) -> tuple[str, str]:
     """A life and its interval, as text."""
-    if found["interval"][0] == math.inf or (found["estimate"] == math.inf and math.isnan(found["interval"][0])):
+    if found["interval"][0] == math.inf or (
+        found["estimate"] == math.inf and math.isnan(found["interval"][0])
+    ):
         return "infinite", "no finite value is plausible"
     value, low, high = distinct(found["estimate"], *found["interval"])
     return f"{value} {unit or ''}".strip(), _interval(found, low, high)
@@ -43,7 +45,9 @@ def headline(figures: KeyFigures) -> list[str]:
     for name, subject in (("b10", "B10 life: 10% of units"), ("median", "Median life: half")):
         never = lives[name].get("prob_infinite", 1.0 * math.isinf(lives[name]["estimate"]))
         if math.isinf(lives[name]["estimate"]):
-            lines.append(f"{subject.partition(':')[0]}: never reached, since fewer units than that can fail.")
+            lines.append(
+                f"{subject.partition(':')[0]}: never reached, since fewer units than that can fail."
+            )
         else:
             lines.append("{} fail by {} ({}).".format(subject, *life(lives[name], unit)))
         if never > 0 and figures.fit:
@@ -69,10 +73,15 @@ def headline(figures: KeyFigures) -> list[str]:
         line = "Mode {}: {} of failures in the end ({}). ".format(mode, *share(found["share"]))
         line += "Without it the B10 life is {} ({}).".format(*life(found["b10_without"], unit))
         if ahead := found.get("forecast"):
-            line += " Expect {:,.1f} of the forecast's failures by it ({:,} to {:,}).".format(ahead["estimate"], *ahead["interval"])
+            line += " Expect {:,.1f} of the forecast's failures by it ({:,} to {:,}).".format(
+                ahead["estimate"], *ahead["interval"]
+            )
         lines.append(line)
     if figures.returns is not None:
-        periods = [f"{name}: {row['mean']:,.1f} ({row['lower']:,.0f} to {row['upper']:,.0f})" for name, row in figures.returns.iloc[:6].iterrows()]
+        periods = [
+            f"{name}: {row['mean']:,.1f} ({row['lower']:,.0f} to {row['upper']:,.0f})"
+            for name, row in figures.returns.iloc[:6].iterrows()
+        ]
         lines.append(f"Returns expected, with 95% intervals: {'; '.join(periods)}.")
     asked = {"B10 life": lives["b10"]["estimate"], "median life": lives["median"]["estimate"]}
     asked |= {f"reliability at {t:,.10g}": t for t in figures.at}

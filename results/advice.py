@@ -25,7 +25,12 @@ _LEAST_MISFIT = 0.01
 def advice(spec: Specification, values: Values) -> list[str]:
     """`values` are the parameters at the fit's peak."""
     family, modes, found = spec.target.family, spec.data.modes, []
-    if len(modes) > 1 and not family.modes and not family.has("mixture") and not family.has("competing"):
+    if (
+        len(modes) > 1
+        and not family.modes
+        and not family.has("mixture")
+        and not family.has("competing")
+    ):
         in_formula = spec.data.covariates is not None and any(
             set(modes) <= set(map(str, spec.data.covariates[name])) for name in spec.covariates
         )
@@ -36,7 +41,11 @@ def advice(spec: Specification, values: Values) -> list[str]:
                 f"The data give failure modes ({shown}), which this model lumps together. To describe "
                 f"each, and the life with one designed out, try the family 'competing({base})'."
             )
-    if not (family.parts or spec.groups) and spec.data.failures >= _LEAST_FAILURES and _is_suspect(spec, values):
+    if (
+        not (family.parts or spec.groups)
+        and spec.data.failures >= _LEAST_FAILURES
+        and _is_suspect(spec, values)
+    ):
         found += _better_model(spec)
     return found
 
@@ -47,13 +56,17 @@ def _is_suspect(spec: Specification, values: Values) -> bool:
     rows = spec.rows
     rows = rows.take(slice(None, None, 1 + len(rows.count) // _MOST_ROWS))
     lives = spec.target.lives(values, rows.columns)
-    low, high, entry = (np.minimum(lives.cumulative_hazard(t), 1e6) for t in (rows.lower, rows.upper, rows.entry))
+    low, high, entry = (
+        np.minimum(lives.cumulative_hazard(t), 1e6) for t in (rows.lower, rows.upper, rows.entry)
+    )
     failed = ~rows.running & (rows.count > 0)
     if rows.limit is not None or not failed.any():
         return True
     order = np.argsort(high[failed])
     reached = rows.count[failed][order].cumsum()
-    cuts = np.unique(np.r_[0, high[failed][order][np.searchsorted(reached, reached[-1] * np.r_[_CUTS, 1])], 1e7])
+    cuts = np.unique(
+        np.r_[0, high[failed][order][np.searchsorted(reached, reached[-1] * np.r_[_CUTS, 1])], 1e7]
+    )
     start, end = cuts[:-1, None], cuts[1:, None]
     # An inspected failure is spread over its interval, in which the cumulative hazard is exponential.
     first, last = (np.exp(low - np.clip(x, low, high)) for x in (start, end))
@@ -70,7 +83,10 @@ def _is_suspect(spec: Specification, values: Values) -> bool:
 def _height(target: Target) -> float:
     """The log-likelihood at the posterior's greatest peak, where default priors keep spikes away."""
     target, maxima = locate(target)
-    plain, best = target.without_priors(), maxima.z[[np.nan_to_num(maxima.log_mass, nan=-np.inf).argmax()]]
+    plain, best = (
+        target.without_priors(),
+        maxima.z[[np.nan_to_num(maxima.log_mass, nan=-np.inf).argmax()]],
+    )
     height: Floats = plain.log_density(plain.coordinates(target.values(best))[None])
     return float(np.nan_to_num(height[0, 0], nan=-math.inf))
 
@@ -78,7 +94,11 @@ def _height(target: Target) -> float:
 @quietly
 def _better_model(spec: Specification) -> list[str]:
     base, blocks, rows = spec.family, spec.target.blocks, spec.rows
-    part = base if inner(base).log_concave and len(base.parameters) == 2 else expressions.family("weibull")
+    part = (
+        base
+        if inner(base).log_concave and len(base.parameters) == 2
+        else expressions.family("weibull")
+    )
     if spec.target.size > 6 or (rows.columns and spec.target.rows > _MOST_ROWS // 10):
         return []
 

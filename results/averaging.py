@@ -33,7 +33,9 @@ def average(
                 warnings.simplefilter("ignore", AnalysisWarning)
                 values.append(fit.quantile(share, given).quantile(_LADDER))
         weights = np.repeat(weight, len(_LADDER))
-        middle, *ends = np.quantile(np.ravel(values), [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf").tolist()
+        middle, *ends = np.quantile(
+            np.ravel(values), [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf"
+        ).tolist()
         found[figure] = {"estimate": middle, "interval": ends}
     return found
 
@@ -46,4 +48,8 @@ def average_words(averaged: Mapping[str, dict[str, Any]]) -> list[str]:
         "{} (95% interval {} to {})".format(*map(number, (found["estimate"], *found["interval"])))
         for found in averaged.values()
     ]
-    return ["Averaged over them, the B10 life is {} and the median life {}.".format(*words)] if words else []
+    return (
+        ["Averaged over them, the B10 life is {} and the median life {}.".format(*words)]
+        if words
+        else []
+    )

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.results.averaging import average, average_words
-from lifebayes.distributions import expressions
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lifebayes.data.arguments import by_parameter
 from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
-from lifebayes.distributions import catalogue
+from lifebayes.distributions import catalogue, expressions
 from lifebayes.distributions.family import Family
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
+from lifebayes.results.averaging import average, average_words
 from lifebayes.results.fit import Fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.loo import total_and_error

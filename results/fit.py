@@ -24,7 +24,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Values, Function
+from lifebayes.models.target import Function, Values
 from lifebayes.results.forecast import Forecast, by_step, forecast
 from lifebayes.results.functions import by_name
 from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
@@ -183,7 +183,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     def _loo(self) -> LOO:
         return leave_one_out(self._posterior, self._spec.rows)
 
-    def forecast(self, horizon: float, *, mode: str | None = None, seed: int | None = None) -> Forecast:
+    def forecast(
+        self, horizon: float, *, mode: str | None = None, seed: int | None = None
+    ) -> Forecast:
         """The further failures among the running units, if each runs for `horizon` more.
 
         With a `mode`, only the failures by that mode are counted.
@@ -197,8 +199,14 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         if (calendar := self.data.periods) is None:
             raise InputError("These data are not from a Nevada chart. Use forecast(horizon).")
         if whole("periods", periods) > _MAX_PERIODS:
-            raise InputError(f"periods is {periods}, but the limit is {_MAX_PERIODS}. Ask for fewer.")
-        values, rng, horizon = self._posterior.values, self._posterior.rng(seed), periods * calendar.length
+            raise InputError(
+                f"periods is {periods}, but the limit is {_MAX_PERIODS}. Ask for fewer."
+            )
+        values, rng, horizon = (
+            self._posterior.values,
+            self._posterior.rng(seed),
+            periods * calendar.length,
+        )
         found = forecast(self._spec.target, values, self._spec.rows, horizon, rng, steps=periods)
         return by_step(found, calendar.following(periods), level)
 
@@ -209,7 +217,10 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
                 f"{n:,} replicates of {self.data.units:,} units are more than "
                 f"{_MAX_REPLICATED:,} lives. Ask for fewer."
             )
-        scheme, rng = Scheme(self.data, self._spec.rows, self._spec.target.family.modes), self._posterior.rng(seed)
+        scheme, rng = (
+            Scheme(self.data, self._spec.rows, self._spec.target.family.modes),
+            self._posterior.rng(seed),
+        )
         values, size = self._posterior.values, math.prod(self._posterior.shape)
         found = []
         for i in rng.choice(size, n, replace=n > size):
@@ -240,7 +251,10 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         unit, outside = self._spec.units(given)
         life = inner(self._spec.target.lives(posterior.values, unit))
         lightest = posterior.lowest(
-            lambda values: tail_index(self._spec.target.lives(values, unit)) + 0 * values[self._spec.target.names[0]]
+            lambda values: (
+                tail_index(self._spec.target.lives(values, unit))
+                + 0 * values[self._spec.target.names[0]]
+            )
         )
 
         def element(rank: float) -> Element:

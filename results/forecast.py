@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from lifebayes.data.public import inner
 import numpy as np
 
 from lifebayes.data.arguments import Floats, number, quietly, tails
 from lifebayes.data.errors import InputError
+from lifebayes.data.public import inner
 from lifebayes.models.likelihood import Rows
 from lifebayes.models.target import Target, Values
 
@@ -101,7 +101,9 @@ def forecast(
         raise InputError("No unit is still running, so there is nothing to forecast.")
     rows = _pooled_ages(replace(rows, entry=0 * rows.entry).distinct()[0])
     if mode:  # a mode's chance takes an integral, so fewer draws must do
-        step = max(1, len(values[target.names[0]]) // int(np.clip(3e4 / len(rows.count), 250, 2000)))
+        step = max(
+            1, len(values[target.names[0]]) // int(np.clip(3e4 / len(rows.count), 250, 2000))
+        )
         values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
     times, draws = np.linspace(0, horizon, steps + 1), len(values[target.names[0]])
     repeats = int(np.clip(1e6 / (draws * len(rows.count)), 1, max(1, 20_000 // draws)))

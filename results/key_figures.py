@@ -61,7 +61,9 @@ class KeyFigures:
             self.modes = self._by_mode()
         self.returns = None
         if self.fit and (periods := model.data.periods) and self.spec.rows.running.any():
-            count = 6 if horizon is None else int(np.clip(np.ceil(horizon / periods.length), 1, 240))
+            count = (
+                6 if horizon is None else int(np.clip(np.ceil(horizon / periods.length), 1, 240))
+            )
             self.returns = self.fit.returns(count)
         self.extrapolated = bool(lives["b10"].extrapolated)
         self.lives = {name: _numbers(life) for name, life in lives.items()}
@@ -82,9 +84,17 @@ class KeyFigures:
             return found
         shares = _numbers(model.mode_shares(given))
         for i, mode in enumerate(modes):
-            share = {"estimate": float(shares["estimate"][i]), "interval": [float(end[i]) for end in shares["interval"]]}
-            found[mode] = {"share": share, "b10_without": _numbers(model.without(mode).quantile(0.1, given))}
-            found[mode]["incidence"] = [{"t": t} | _numbers(model.incidence(t, given, mode=mode)) for t in self.at]
+            share = {
+                "estimate": float(shares["estimate"][i]),
+                "interval": [float(end[i]) for end in shares["interval"]],
+            }
+            found[mode] = {
+                "share": share,
+                "b10_without": _numbers(model.without(mode).quantile(0.1, given)),
+            }
+            found[mode]["incidence"] = [
+                {"t": t} | _numbers(model.incidence(t, given, mode=mode)) for t in self.at
+            ]
             if self.fit and self.forecast:
                 own = self.fit.forecast(self.forecast.horizon, mode=mode)
                 found[mode]["forecast"] = {"estimate": own.mean, "interval": own.interval()}
@@ -144,7 +154,9 @@ class KeyFigures:
             "life": self.lives,
             "reliability": self.reliability,
             "modes": self.modes,
-            "returns": None if self.returns is None else self.returns.reset_index().to_dict("records"),
+            "returns": None
+            if self.returns is None
+            else self.returns.reset_index().to_dict("records"),
             "forecast": self.forecast
             and {
                 "horizon": self.forecast.horizon,

@@ -1,6 +1,5 @@
 """What a fitted model says about a unit's life, for any kind of fit."""
 
-from lifebayes.distributions.expressions import without
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +13,13 @@ from lifebayes.data.arguments import Aliased, Floats, probabilities, quietly, ti
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import Public, inner
+from lifebayes.distributions.expressions import without
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns
 from lifebayes.models.specification import Covariates, Specification
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Function, Values
 
 if TYPE_CHECKING:
     from lifebayes.data.table import Table
@@ -93,14 +93,22 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     def quantile(self, p: ArrayLike, covariates: Covariates = None) -> Result:
         """The age by which the share `p` has failed: 0.1 gives the B10 life. Under `cure` it may be inf."""
         shares, label = [probabilities("p", p)], "B{:.10g}".format
-        return self._predict(lambda p: label(100 * p), Distribution.ppf, shares, covariates, tail=self._reach(_reached))
+        return self._predict(
+            lambda p: label(100 * p),
+            Distribution.ppf,
+            shares,
+            covariates,
+            tail=self._reach(_reached),
+        )
 
     def _reach(self, reached: Callable[..., Array]) -> Callable[..., Array] | None:
         return reached if self._inner.spec.target.family.has("cure") else None
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""
-        return self._predict(lambda: "mean life", Distribution.mean, [], covariates, tail=tail_index)
+        return self._predict(
+            lambda: "mean life", Distribution.mean, [], covariates, tail=tail_index
+        )
 
     def remaining_life(
         self, age: ArrayLike, covariates: Covariates = None, *, p: ArrayLike | None = None
@@ -130,7 +138,9 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
             raise unknown("failure mode", lacking[0], modes)
         return modes, np.reshape([modes.index(str(name)) for name in names.flat], names.shape)
 
-    def incidence(self, t: ArrayLike, covariates: Covariates = None, *, mode: str | None = None) -> Result:
+    def incidence(
+        self, t: ArrayLike, covariates: Covariates = None, *, mode: str | None = None
+    ) -> Result:
         """The probability of failing by each mode by `t`, while the others act too.
 
         Unless one `mode` is named, the modes make the first axis.
@@ -154,7 +164,9 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
             return each[i] / sum(each)
 
         label = "share of {}".format
-        return self._predict(lambda i: label(modes[i]), share, [], covariates, is_probability=True, first=numbers)
+        return self._predict(
+            lambda i: label(modes[i]), share, [], covariates, is_probability=True, first=numbers
+        )
 
     def without(self, *modes: str) -> "LifeFigures[Found, Result]":
         """The life figures with these modes designed out, and the others unchanged."""
@@ -200,7 +212,9 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         units, outside = spec.units(given)
 
         @quietly
-        def evaluate(of: Callable[..., Array], unit: Columns, point: list[Array], values: Values) -> Array:
+        def evaluate(
+            of: Callable[..., Array], unit: Columns, point: list[Array], values: Values
+        ) -> Array:
             return of(spec.target.lives(values, unit), *point) + 0 * values[spec.target.names[0]]
 
         labels, functions, tails = [], [], []

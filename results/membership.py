@@ -27,16 +27,23 @@ def membership(spec: Specification, values: Values) -> Table:
     rows, position = rows.distinct()
     size, first = np.size(values[target.names[0]]), np.empty(len(rows.count))
     for part, some in rows.parts(size):
-        shares = target.for_units(values, {n: c[:, None] for n, c in some.columns.items()})[0][weight]
+        shares = target.for_units(values, {n: c[:, None] for n, c in some.columns.items()})[0][
+            weight
+        ]
         log_share = np.log(shares) + np.zeros((len(some.count), size))
         for index, block in some.split():
             block = block.map(lambda a: a[:, None])
             own, shift = target.for_units(values, block.columns)
             alone, mixed = (
-                block.terms(target.family.law(NUMPY, **given), shift) for given in (own | {weight: 1.0}, own)
+                block.terms(target.family.law(NUMPY, **given), shift)
+                for given in (own | {weight: 1.0}, own)
             )
             log_share[index] += alone - mixed
         first[part] = np.exp(log_share).mean(axis=1)
-    names = ["part 1", "part 2"] if found[0].definition.operator == "mixture" else ["can fail", "cannot"]
+    names = (
+        ["part 1", "part 2"]
+        if found[0].definition.operator == "mixture"
+        else ["can fail", "cannot"]
+    )
     first = np.clip(first[position], 0, 1)
     return Table(dict(zip(names, (first, 1 - first), strict=True)))

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from lifebayes.data.public import inner
-from lifebayes.results.advice import advice
-from lifebayes.results.parts import part_warnings
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -17,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes.data.arguments import Aliased, Floats, floats, quietly
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
+from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error, wald
@@ -24,8 +22,10 @@ from lifebayes.inference.peaks.profile import Profile
 from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Covariates, Specification, specify
 from lifebayes.models.target import Function, Values
+from lifebayes.results.advice import advice
 from lifebayes.results.existence import Maximum, best_maximum
 from lifebayes.results.life import Fitted, LifeFigures, Request
+from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 
 if TYPE_CHECKING:

@@ -68,7 +68,9 @@ def strata(model: LifeFigures[Any, Any]) -> list[Stratum]:
     found = []
     for key, part in frame[data.count > 0].groupby(list(frame), observed=True):
         ages = (column[part.index] for column in (data.lower, data.upper, data.count, data.entry))
-        part_of_data = Lifetimes.from_intervals(*ages, right_truncation=data.right_truncation[part.index])
+        part_of_data = Lifetimes.from_intervals(
+            *ages, right_truncation=data.right_truncation[part.index]
+        )
         found.append(_stratum(model, dict(zip(frame, key, strict=True)), part_of_data))
     return found
 

@@ -42,7 +42,13 @@ class Scheme:
         ends = np.r_[lower[self.inspected], upper[self.inspected]]
         self.inspections = np.unique(np.r_[0, ends, np.inf])
         self.removed = None
-        plain = not (rows.columns or rows.limit is not None or modes or self.rows.entry.any() or self.inspected.any())
+        plain = not (
+            rows.columns
+            or rows.limit is not None
+            or modes
+            or self.rows.entry.any()
+            or self.inspected.any()
+        )
         if plain and running.any() and np.isin(lower[running], lower[exact]).all():
             place = np.searchsorted(np.sort(lower[exact]), lower[running], side="right") - 1
             self.removed = np.bincount(place, minlength=exact.sum()).astype(float)
@@ -76,24 +82,39 @@ class Scheme:
                 return self.replicate(lives, rng)
             return Lifetimes.progressive(_possible(failures, lives), self.removed)
         entry, cut = self.rows.entry, self.rows.limit
-        used, added = np.where(entry > 0, lives.cumulative_hazard(entry), 0), rng.standard_exponential(len(entry))
+        used, added = (
+            np.where(entry > 0, lives.cumulative_hazard(entry), 0),
+            rng.standard_exponential(len(entry)),
+        )
         if cut is not None:
             room = np.where(cut < np.inf, lives.cumulative_hazard(cut), np.inf) - used
             added = -np.log1p(-np.expm1(-added) * np.expm1(-room))
         life, limit = inner(lives).time(used + added), self._limits(rng)
-        if np.isfinite(lives.cumulative_hazard(np.inf)).any():  # a cured unit is seen to the very end
+        if np.isfinite(
+            lives.cumulative_hazard(np.inf)
+        ).any():  # a cured unit is seen to the very end
             limit = np.where(np.isinf(life), np.minimum(limit, self._seen.max()), limit)
-        life = np.where(entry > 0, np.maximum(_possible(life, lives), np.nextafter(entry, np.inf)), _possible(life, lives))
+        life = np.where(
+            entry > 0,
+            np.maximum(_possible(life, lives), np.nextafter(entry, np.inf)),
+            _possible(life, lives),
+        )
         life = life if cut is None else np.minimum(life, cut)
         after = np.searchsorted(self.inspections, life)
-        lower = np.where(self.inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life)
+        lower = np.where(
+            self.inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life
+        )
         upper = np.where(self.inspected, self.inspections[after], life)
         covariates = self.data.covariates
         return Lifetimes.from_intervals(
             np.where(life > limit, limit, lower),
             np.where(life > limit, np.inf, upper),
             entry=entry,
-            mode=np.where((life > limit) | (life == 0), "", self.modes[inner(lives).modes_at(life, rng)]) if len(self.modes) else None,
+            mode=np.where(
+                (life > limit) | (life == 0), "", self.modes[inner(lives).modes_at(life, rng)]
+            )
+            if len(self.modes)
+            else None,
             right_truncation=cut,
             covariates=None if covariates is None else covariates.iloc[self._unit_rows],
             time_unit=self.data.time_unit,

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from lifebayes.results.parts import part_warnings, tie_warnings
 import numpy as np
 
 from lifebayes.data.errors import InputError, NoEstimateError, unknown
@@ -24,6 +23,7 @@ from lifebayes.inference.settings import Settings, settle
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.life import Fitted
+from lifebayes.results.parts import part_warnings, tie_warnings
 
 Parts = tuple[Fitted[Posterior], Check, list[str]]
 _Checked = tuple[Posterior, Check, list[str]]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 
-from lifebayes.studies.schemes import TypeI
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
@@ -19,7 +18,7 @@ from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import Bayesian, Estimator
 from lifebayes.studies.outcomes import apply, labels
 from lifebayes.studies.samples import draw, rows_taken
-from lifebayes.studies.schemes import Scheme
+from lifebayes.studies.schemes import Scheme, TypeI
 from lifebayes.studies.tally import Tally
 
 OfLife = Callable[[Distribution], Array]
@@ -87,14 +86,20 @@ class Cell:
         life, rng = self.family(**self.truth), np.random.default_rng((0, *seed))
         samples = draw(self.scheme, life, self.n, self.size_of(first), rng)
         family = inner(self.family)
-        if family.has("cure") and not isinstance(self.scheme, TypeI) and np.isinf(samples.time).any():
+        if (
+            family.has("cure")
+            and not isinstance(self.scheme, TypeI)
+            and np.isinf(samples.time).any()
+        ):
             raise InputError(
                 f"Under {life} some units never fail, so this test would never end. Stop it at a time, "
                 "with lb.study.TypeI."
             )
         if family.modes:
             modes = np.array(family.modes, dtype=object)[inner(life).modes_at(samples.time, rng)]
-            samples = replace(samples, mode=np.where(samples.failed & (samples.time > 0), modes, ""))
+            samples = replace(
+                samples, mode=np.where(samples.failed & (samples.time > 0), modes, "")
+            )
         if not np.all(((samples.time > 0) | family.has("doa")) & (samples.time < np.inf)):
             raise InputError(
                 f"Lives drawn from {life} lie beyond the range of floating-point numbers. Choose a "

@@ -1,6 +1,5 @@
 """Checks the arguments of a study, and spells them out as cells."""
 
-from lifebayes.distributions import expressions
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from lifebayes.data.arguments import number, share, whole
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
-from lifebayes.distributions import catalogue
+from lifebayes.distributions import expressions
 from lifebayes.distributions.family import Family
 from lifebayes.models.specification import make_target
 from lifebayes.studies.cell import Cell

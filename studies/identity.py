@@ -1,6 +1,5 @@
 """Describes a cell in plain values, so that two cells are alike only if their numbers would be."""
 
-from lifebayes.distributions.expressions import parts_of
 import hashlib
 import sys
 import sysconfig
@@ -18,6 +17,7 @@ import numpy as np
 from lifebayes.data.arguments import quietly
 from lifebayes.data.public import inner
 from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.expressions import parts_of
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.results.losses import OwnLoss

@@ -1,9 +1,5 @@
 """Applies an estimator to a whole batch of data sets at once."""
 
-from lifebayes.data.errors import NoEstimateError
-from lifebayes.data.public import inner
-from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.results.steps import run
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.data.arguments import Floats, by_parameter, number, quietly, tails
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import InputError, NoEstimateError
+from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.marginal import Marginal, Sampled
 from lifebayes.inference.mcmc.walk import walk
@@ -19,10 +16,11 @@ from lifebayes.inference.peaks.laplace import Laplace, delta, standard_error, wa
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import conflicted, locate, that_matter
 from lifebayes.inference.quadrature.integrated import Integrated
-from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature
+from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
 from lifebayes.results.estimates import bayes_estimate
+from lifebayes.results.steps import run
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import MAX_DRAWS, MLE, Bayesian, Estimator, Metropolis, Posterior
 from lifebayes.studies.screening import with_maximum, with_posterior
@@ -66,7 +64,11 @@ def require_suited(estimator: Estimator, target: Target) -> None:
     """Raise if the estimator cannot serve this model."""
     if isinstance(estimator, Metropolis):
         _steps(estimator, target.names)
-    elif isinstance(estimator, Posterior) and target.size > MAX_PARAMETERS and not target.family.parts:
+    elif (
+        isinstance(estimator, Posterior)
+        and target.size > MAX_PARAMETERS
+        and not target.family.parts
+    ):
         raise InputError(
             f"Posterior integrates at most {MAX_PARAMETERS} free parameters, but this model has "
             f"{target.size}. Make some of them known, or use Metropolis."
@@ -76,7 +78,9 @@ def require_suited(estimator: Estimator, target: Target) -> None:
 @quietly
 def apply(estimator: Estimator, batch: Batch) -> Outcome:
     if batch.samples.mode is not None and not batch.samples.failed.any():
-        return _failed(estimator, batch, _NO_MAXIMUM if isinstance(estimator, MLE) else _NO_POSTERIOR)
+        return _failed(
+            estimator, batch, _NO_MAXIMUM if isinstance(estimator, MLE) else _NO_POSTERIOR
+        )
     if isinstance(estimator, Posterior) and inner(batch.family).parts:
         return _as_single_fit(estimator, batch)
     if isinstance(estimator, MLE):
@@ -177,7 +181,10 @@ def _with_all_peaks(estimator: Posterior, batch: Batch, target: Target, peak: Pe
 
 def _as_single_fit(estimator: Posterior, batch: Batch) -> Outcome:
     """An expression's one data set, by quadrature or else by importance sampling."""
-    spec, seed = batch.specification(0, estimator.priors), int(np.random.default_rng(batch.seed).integers(2**31))
+    spec, seed = (
+        batch.specification(0, estimator.priors),
+        int(np.random.default_rng(batch.seed).integers(2**31)),
+    )
     for method in ["quadrature"] * can_integrate(spec.target) + ["importance"]:
         try:
             posterior = run(spec, method, False, False, seed=seed)[0].found

@@ -25,7 +25,12 @@ class Samples:
     """Each failure's mode, for a family that has some."""
 
     def take(self, index: Array) -> "Samples":
-        return Samples(self.time[index], self.failed[index], self.count[index], None if self.mode is None else self.mode[index])
+        return Samples(
+            self.time[index],
+            self.failed[index],
+            self.count[index],
+            None if self.mode is None else self.mode[index],
+        )
 
 
 def _removed(scheme: Scheme, n: int) -> Floats | None:

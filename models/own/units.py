@@ -16,7 +16,7 @@ from pytensor.tensor.shape import SpecifyShape
 
 from lifebayes.data.arguments import Floats, number
 from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.design import label
 from lifebayes.models.likelihood import Columns

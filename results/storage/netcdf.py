@@ -1,6 +1,5 @@
 """Saved fits: netCDF that ArviZ opens, with everything else as JSON in an attribute. No pickle."""
 
-from lifebayes.data.periods import Periods
 import json
 import os
 from dataclasses import asdict, astuple, is_dataclass, replace
@@ -15,6 +14,7 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt, Notes, findings
+from lifebayes.data.periods import Periods
 from lifebayes.data.public import inner
 from lifebayes.distributions import expressions
 from lifebayes.inference.checks.verdict import Check
@@ -62,7 +62,11 @@ def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
     tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
     if np.isfinite(data.right_truncation).any():
         tree["observed_data"]["right_truncation"] = ("row", data.right_truncation)
-    modes, codes = np.unique(data.mode.astype(str), return_inverse=True) if data.mode is not None else (None, None)
+    modes, codes = (
+        np.unique(data.mode.astype(str), return_inverse=True)
+        if data.mode is not None
+        else (None, None)
+    )
     if codes is not None:
         tree["observed_data"]["mode"] = ("row", codes)
     columns, layout = _encode(data.covariates)
@@ -142,8 +146,11 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
             )
     data = Lifetimes.from_intervals(
         *(tree["observed_data"][name].to_numpy() for name in _AGES),
-        mode=saved.get("modes") and np.array(saved["modes"], dtype=object)[tree["observed_data"]["mode"].to_numpy()],
-        right_truncation=tree["observed_data"]["right_truncation"].to_numpy() if "right_truncation" in tree["observed_data"] else None,
+        mode=saved.get("modes")
+        and np.array(saved["modes"], dtype=object)[tree["observed_data"]["mode"].to_numpy()],
+        right_truncation=tree["observed_data"]["right_truncation"].to_numpy()
+        if "right_truncation" in tree["observed_data"]
+        else None,
         covariates=_decode(tree, saved["covariates"]),
         time_unit=saved["data"]["time_unit"],
     )
@@ -153,7 +160,15 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
     data.source, data.notes = saved["data"]["source"], notes
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
-    spec = specify(data, saved["family"], stored, saved["fixed"], saved["formula"], saved["group"], saved.get("vary"))
+    spec = specify(
+        data,
+        saved["family"],
+        stored,
+        saved["fixed"],
+        saved["formula"],
+        saved["group"],
+        saved.get("vary"),
+    )
     target = replace(spec.target, log_time=saved["log_reference_time"])
     spec = replace(
         spec, target=target, stated=frozenset(target.aliases.get(n, n) for n in saved["stated"])
