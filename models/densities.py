@@ -9,11 +9,12 @@ import numpy as np
 
 from lifebayes.data.arguments import quietly
 from lifebayes.distributions.definition import POSITIVE, REAL
-from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array
+from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.models import priors
 
 normal_score = NormalDist().inv_cdf
 _BROAD_SD = math.sqrt(math.gamma(0.75) / math.gamma(0.25))
+_TINY, _BELOW_ONE = float(np.finfo(float).tiny), 1 - 2.0**-53
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Density:
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
         return 0.0
+
+    @property
+    def curved(self) -> bool:
+        """For one with a finite range, whether it is known to prefer some of it to the rest."""
+        return False
 
     def quantile(self, p: float) -> float:
         raise NotImplementedError
@@ -80,6 +86,39 @@ class _Uniform(Density):
         centre = low if low == domain[0] else (low + high) / 2
         ends = np.clip(centre + factor * (np.array(self.support) - centre), *domain)
         return self if self.support == domain else density(priors.Uniform(*ends))
+
+
+class _Beta(Density):
+    @staticmethod
+    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
+        # A coordinate far enough out rounds x to an end, where the density may have a pole.
+        xp = _namespace(x)
+        x = xp.where(x < _TINY, _TINY, xp.where(x > _BELOW_ONE, _BELOW_ONE, x))
+        return (numbers[0] - 1) * xp.log(x) + (numbers[1] - 1) * xp.log1p(-x)
+
+    @property
+    def curved(self) -> bool:
+        return self.numbers != (1, 1)
+
+    def quantile(self, p: float) -> float:
+        from scipy.special import betaincinv
+
+        return float(betaincinv(*self.numbers, p))
+
+    def pymc(self, pm: Any, name: str) -> Array:
+        return pm.Beta(name, *map(np.float64, self.numbers))
+
+    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        """A power of the density, so the widest is the uniform. A pole is vague, and stays."""
+        return density(priors.Beta(*(min(x, 1) + max(x - 1, 0) / factor**2 for x in self.numbers)))
+
+
+def _namespace(x: Array) -> Namespace:
+    if isinstance(x, float | int | np.ndarray | np.generic):
+        return NUMPY
+    from lifebayes.distributions.tensor_namespace import PYTENSOR
+
+    return PYTENSOR
 
 
 class _Flat(Density):
@@ -214,6 +253,9 @@ def density(prior: priors.Prior) -> Density:
             return density(priors.Gamma(1, rate))
         case priors.Uniform(lower, upper):
             return _Uniform(-math.log(upper - lower), (), (lower, upper))
+        case priors.Beta(a, b):
+            constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+            return _Beta(constant, (a, b), (0.0, 1.0))
         case priors.Flat():
             return _Flat(0.0, (), REAL)
         case priors.Jeffreys():

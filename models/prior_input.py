@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -14,6 +15,8 @@ from lifebayes.models.priors import Prior
 
 _BY_NAME = {name.lower(): getattr(priors, name) for name in priors.__all__ if name != "Prior"}
 _ANY_PRIOR = "For any other prior, write a pm.Model with lb.observe, and fit it with lb.sample."
+_LEAST_B = 0.3
+"""A beta with this b has 2e-5 of its probability so near 1 that float64 rounds it to 1."""
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RANGE = re.compile(
     rf"(?:between\s+)?({_NUMBER})\s*(?:and|to)\s*({_NUMBER})(?:[,\s]\s*({_NUMBER}\s*%?))?"
@@ -57,6 +60,13 @@ def applied(given: Any, name: str, kind: Kind) -> Prior:
                     f"{name} is positive, but its prior {prior} lies below 0. Move it up."
                 )
             prior = priors.PositiveNormal(mu, sigma)
+        case priors.Between(lower, upper) if kind.domain == (0, 1):
+            if lower <= 0 or upper >= 1:
+                raise InputError(
+                    f"{name} lies between 0 and 1, so its range cannot be {lower:g} to {upper:g}. "
+                    "Give ends above 0 and below 1 (write 10% as 0.1), or use a uniform prior."
+                )
+            prior = _beta_between(prior, name)
         case priors.Between(lower, upper, probability):
             if kind.positive and lower <= 0:
                 raise InputError(
@@ -66,12 +76,44 @@ def applied(given: Any, name: str, kind: Kind) -> Prior:
             low, high = (math.log(end) if kind.positive else end for end in (lower, upper))
             sigma = (high - low) / 2 / normal_score((1 + probability) / 2)
             prior = (priors.LogNormal if kind.positive else priors.Normal)((low + high) / 2, sigma)
+    if isinstance(prior, priors.Beta) and prior.b < _LEAST_B:
+        raise InputError(
+            f"The prior of {name} is {prior}, but b must be at least {_LEAST_B}: with less, much of "
+            "it lies too near 1 to be told from 1. Raise b, or end its range further from 1. "
+            "Beta(0.5, 0.5) and Beta(1, 1) are vague."
+        )
     (low, high), (first, last) = kind.domain, density(prior).support
     if first < low or last > high:
         raise InputError(
             f"{name} lies between {low:g} and {high:g}, so its prior {prior} must too."
         )
     return prior
+
+
+def _beta_between(wanted: priors.Between, name: str) -> priors.Beta:
+    """The beta with equal tails outside the range."""
+    from scipy.optimize import brentq
+    from scipy.special import betainc, betaincc
+
+    tail = (1 - wanted.probability) / 2
+
+    def root(falling: Callable[[float], float]) -> float:
+        """The positive number at which a function has fallen to `tail`."""
+        step = 2.0 if falling(1.0) > tail else -2.0
+        for far in (step * k for k in range(1, 16)):
+            if (falling(math.exp(far)) > tail) != (step > 0):
+                found = brentq(lambda x: falling(math.exp(x)) - tail, far - step, far, xtol=1e-14)
+                return math.exp(found)
+        raise InputError(
+            f"No beta prior for {name} could be found from {wanted}. Give a less extreme range or "
+            "probability, or hold the parameter at a number with `fixed`."
+        )
+
+    def a_for(b: float) -> float:
+        return root(lambda a: betainc(a, b, wanted.lower))
+
+    b = root(lambda b: betaincc(a_for(b), b, wanted.upper))
+    return priors.Beta(a_for(b), b)
 
 
 def _from_text(text: str) -> Prior:
@@ -110,7 +152,13 @@ def _from_scipy(frozen: Any) -> Prior:
         return priors.Normal(loc, scale)
     if name == "uniform":
         return priors.Uniform(loc, loc + scale)
+    if name == "beta" and (loc != 0 or scale != 1):
+        raise InputError(
+            f"SciPy's beta has loc={loc} and scale={scale}, but a beta prior lies between 0 and 1. "
+            f"Leave loc and scale out. {_ANY_PRIOR}"
+        )
     makers = {
+        "beta": lambda: priors.Beta(given["a"], given["b"]),
         "gamma": lambda: priors.Gamma(given["a"], 1 / scale),
         "expon": lambda: priors.Exponential(1 / scale),
         "chi2": lambda: priors.Gamma(given["df"] / 2, 0.5 / scale),
@@ -129,6 +177,7 @@ def _from_scipy(frozen: Any) -> Prior:
 
 def _from_preliz(frozen: Any) -> Prior:
     attributes = {
+        "Beta": ("alpha", "beta"),
         "Gamma": ("alpha", "beta"),
         "Uniform": ("lower", "upper"),
         "ChiSquared": ("nu",),

@@ -11,6 +11,7 @@ from lifebayes.data.arguments import number, probabilities
 from lifebayes.data.errors import InputError
 
 __all__ = [
+    "Beta",
     "Between",
     "ChiSquared",
     "Exponential",
@@ -74,6 +75,14 @@ class Uniform(Prior):
 
 
 @dataclass(frozen=True)
+class Beta(Prior):
+    """Density ∝ θ^(a − 1)·(1 − θ)^(b − 1) between 0 and 1. Its mean is a / (a + b)."""
+
+    a: float
+    b: float
+
+
+@dataclass(frozen=True)
 class Jeffreys(Prior):
     """Density ∝ 1/θ, which is improper.
 
@@ -133,8 +142,8 @@ class LogBroad(Broad):
 class Between(Prior):
     """The parameter lies between `lower` and `upper` with this probability.
 
-    It becomes the lognormal, or for a parameter that may be negative the normal, that leaves
-    equal tails outside the range.
+    It becomes the lognormal that leaves equal tails outside the range. For a parameter that may be
+    negative it becomes such a normal, and for one between 0 and 1 such a beta.
     """
 
     lower: float

@@ -171,8 +171,11 @@ class Target:
         return not self.groups
 
     def narrowing(self, values: Values) -> Array:
-        """What the log density gains when the priors count twice. One with a range is left alone."""
-        narrow = [s if s.transform == "logit" else s.widened(0.5**0.5) for s in self.slots]
+        """What the log density gains when the priors count twice. A uniform one is left alone."""
+        narrow = [
+            s.widened(0.5**0.5) if s.transform != "logit" or (s.density and s.density.curved) else s
+            for s in self.slots
+        ]
         after, before = (
             target.constrain(NUMPY, target.coordinates(values).T)[1]
             for target in (replace(self, slots=tuple(narrow)), self)

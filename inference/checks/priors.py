@@ -141,11 +141,16 @@ def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
     """A posterior far outside its prior, and a likelihood that is highest far outside the posterior."""
     (target, peaks), found = posterior.located, {}
     for slot in target.slots:
-        if slot.density and slot.density.plain and slot.transform != "logit":
-            # A vague gamma has nearly all its probability near 0, so go by its height on the log scale.
+        if (
+            slot.density
+            and slot.density.plain
+            and (slot.transform != "logit" or slot.density.curved)
+        ):
+            # A vague gamma has nearly all its probability near 0, so go by its height on the
+            # coordinate: the log scale, or for a beta the logit scale.
             x = np.array([quantiles[slot.name][2], *map(slot.density.quantile, (0.2, 0.5, 0.8))])
-            height = slot.density.kernel(x, np.log(x), *slot.density.numbers) + np.log(
-                x if slot.transform == "log" else 1
+            height = slot.density.kernel(x, np.log(x), *slot.density.numbers) + sum(
+                np.log(np.abs(x - end)) for end in slot.bounds if np.isfinite(end)
             )
             if (
                 np.nanmax(height[1:] + 0 * height[1:], initial=-np.inf) - height[0]

@@ -15,6 +15,8 @@ PAIRS = [
     (P.Uniform(0.5, 3), stats.uniform(0.5, 2.5)),
     (P.LogNormal(0.3, 0.7), stats.lognorm(0.7, scale=np.exp(0.3))),
     (P.Normal(1, 2), stats.norm(1, 2)),
+    (P.Beta(2, 8), stats.beta(2, 8)),
+    (P.Beta(0.4, 0.5), stats.beta(b=0.5, a=0.4)),
 ]
 X = np.array([0.2, 0.7, 2.0, 5.0])
 
@@ -65,11 +67,11 @@ def test_preliz_distributions():
 
     for theirs in (
         *(pz.Gamma(mu=2, sigma=1), pz.Uniform(0.1, 3), pz.ChiSquared(3)),
-        *(pz.Exponential(scale=2), pz.LogNormal(0.3, 0.7), pz.Normal(1, 2)),
+        *(pz.Exponential(scale=2), pz.LogNormal(0.3, 0.7), pz.Normal(1, 2), pz.Beta(2, 8)),
     ):
         np.testing.assert_allclose(density(as_prior(theirs)).pdf(X), theirs.pdf(X), rtol=1e-9)
-    with pytest.raises(lb.InputError, match="Beta"):
-        as_prior(pz.Beta(2, 2))
+    with pytest.raises(lb.InputError, match="Cauchy"):
+        as_prior(pz.Cauchy(2, 2))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,12 @@ def test_preliz_distributions():
         ("uniform(-1, 3)", "Start it at 0"),
         (2.0, "use `fixed`"),
         (stats.gamma(2, 1), "loc=1"),
-        (stats.beta(2, 1), "beta"),
+        (stats.cauchy(2, 1), "cauchy"),
+        (stats.beta(2, 1, scale=3), "beta has loc=0.0 and scale=3"),
+        (stats.beta(2, 1, 0.5), "beta has loc=0.5"),
+        ("beta(2)", r"beta\(a, b\)"),
+        ("beta(0, 2)", "a of Beta is 0"),
+        ("beta(2, 0.01)", "b must be at least 0.3"),
     ],
 )
 def test_bad_priors(fans, given, message):
