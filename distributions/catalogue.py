@@ -4,8 +4,9 @@ import re
 
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions import laws
-from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.definition import REAL, Kind
 from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family, declare
+from lifebayes.distributions.generalized_gamma import GeneralizedGamma
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.distributions.transforms import Accelerated, Exponentiated, Hastened, Tilted
@@ -170,11 +171,21 @@ def logistic_exponential(xp: Namespace, alpha: Array, lam: Array) -> Law:
     return laws.LogisticExponential(xp, alpha, xp.log(lam))
 
 
+@declare(LOG_SCALE, SHAPE, Kind(domain=REAL, spread=1.5))
+def generalized_gamma(xp: Namespace, mu: Array, sigma: Array, q: Array) -> Law:
+    """log t = mu + sigma·log(q²·G) / q, with G ~ gamma(1/q², 1)"""
+    return GeneralizedGamma(xp, mu, sigma, q)
+
+
 BUILT_IN = tuple(REGISTER)
 
 _NOT_OFFERED = {
     "dweib": "Use weibull, with shape = v and scale = lambda^(-1/v).",
     "dlnorm": "Use lognormal, with sigma = 1/sqrt(tau).",
+    "dggamma": (
+        "For dggamma(r, m, beta), use generalized_gamma, with mu = log(r)/beta - log(m), "
+        "sigma = 1/(beta*sqrt(r)) and q = 1/sqrt(r)."
+    ),
     "dgumbel": "It lives on the whole line. Fit inverse_weibull to exp(x) instead.",
     "dlogweib": "It lives on the whole line. It models a log lifetime: fit exp(x) instead.",
 }

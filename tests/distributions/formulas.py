@@ -58,6 +58,30 @@ def gamma(t, shape, rate):
     return -log(mp.gammainc(shape, x, mp.inf, regularized=True))
 
 
+@cache
+def _beside_normal(q):
+    """The Taylor coefficients of exp(w²/2 − (exp(q·w) − 1 − q·w) / q²), and its normal mean."""
+    slope, found = {n: -(q ** (n - 2)) / mp.factorial(n - 1) for n in range(3, 16)}, [mp.one]
+    for k in range(1, 70):
+        found.append(mp.fsum(x * found[k - n] for n, x in slope.items() if n <= k) / k)
+    return found, mp.fsum(x * mp.fac2(k - 1) for k, x in enumerate(found) if k % 2 == 0)
+
+
+def generalized_gamma(t, mu, sigma, q):
+    w = (log(t) - mu) / sigma
+    if abs(q) > 1e-8:
+        cumhaz = gamma(exp(q * w), q**-2, q**-2)
+        return cumhaz if q > 0 else from_log_cdf(-cumhaz)
+    # No gamma function reaches such a shape, so the density is integrated term by term.
+    (series, total), x = _beside_normal(q if w > 0 else -q), abs(w)
+    moments, edge = [mp.ncdf(-x), mp.npdf(x)], mp.npdf(x)
+    for k in range(2, len(series)):
+        edge *= x
+        moments.append(edge + (k - 1) * moments[k - 2])
+    tail = mp.fdot(series, moments) / total
+    return -log(tail) if w > 0 else -log1p(-tail)
+
+
 def inverse_gaussian(t, mu, lam):
     first = sqrt(lam / t) * (t / mu - 1)
     second = exp(2 * lam / mu) * mp.ncdf(-sqrt(lam / t) * (t / mu + 1))
@@ -157,6 +181,13 @@ FORMULAS = {
     "logistic_exponential": (
         lambda t, alpha, lam: log1p(expm1(lam * t) ** alpha),
         _SHAPE_AND_UNIT,
+    ),
+    "generalized_gamma": (
+        generalized_gamma,
+        [
+            *[(0.4, 0.8, 0.6), (70, 0.3, 7), (-20, 0.1, -1.3), (1, 2, -3), (0, 1, 1)],
+            *[(0.4, 0.8, 0), (0.4, 0.5, -1e-9), (-3, 1.5, 0.013), (2, 0.4, -0.199), (0, 1, 0.201)],
+        ],
     ),
 }
 

@@ -33,6 +33,7 @@ TAIL_INDEX = {
     "loglogistic": lambda shape, scale: shape,
     "burr_xii": lambda alpha, beta: alpha * beta,
     "inverse_weibull": lambda beta, lam: beta,
+    "generalized_gamma": lambda mu, sigma, q: -1 / (sigma * q) if q < 0 else np.inf,
 }
 
 
@@ -278,7 +279,7 @@ def test_a_change_of_unit_follows_the_declared_kinds(name):
         converted = {
             p: values[p] * factor ** kind.exponent(values)
             if kind.positive
-            else values[p] + np.log(factor)
+            else values[p] + kind.power * np.log(factor)
             for p, kind in inner(made).kinds.items()
         }
         others.append(made(**converted))

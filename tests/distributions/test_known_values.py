@@ -30,6 +30,9 @@ SCIPY = {
     "gompertz": lambda alpha, theta: stats.gompertz(theta / alpha, scale=1 / alpha),
     "inverse_gaussian": lambda mu, lam: stats.invgauss(mu / lam, scale=lam),
     "inverse_weibull": lambda beta, lam: stats.invweibull(beta, scale=lam),
+    "generalized_gamma": lambda mu, sigma, q: stats.gengamma(
+        q**-2, q / sigma, scale=np.exp(mu) * (q * q) ** (sigma / q)
+    ),
 }
 BUGS = {
     "dburrX": "burr_x",
@@ -83,6 +86,7 @@ def test_names_ignore_case_and_separators():
         ("weibul", "Did you mean 'weibull'"),
         ("dweib", "Use weibull"),
         ("dlnorm", "Use lognormal"),
+        ("dggamma", "use generalized_gamma"),
         ("dgumbel", "whole line"),
         ("dlog.weib", "whole line"),
     ],
