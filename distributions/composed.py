@@ -29,7 +29,7 @@ def log_sum(xp: Namespace, terms: Sequence[Array]) -> Array:
 
 
 def _least(xp: Namespace, values: Sequence[Array]) -> Array:
-    return reduce(lambda a, b: xp.where(a < b, a, b), values)
+    return reduce(lambda a, b: xp.where(a < b, a, b), values, xp.exp(inf))
 
 
 def _cumhaz(xp: Namespace, logcdf: Array) -> Array:

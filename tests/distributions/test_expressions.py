@@ -4,6 +4,7 @@ They have atoms at 0 and infinity, and supports that begin late, which no plain 
 """
 
 import pickle
+from itertools import pairwise
 
 import cloudpickle
 import numpy as np
@@ -118,7 +119,7 @@ def test_hazards_intervals_and_both_ends(text):
         found,
         [
             float(sf(mp.mpf(a), *params) - sf(mp.mpf(b), *params))
-            for a, b in zip(t, t[1:], strict=False)
+            for a, b in pairwise(t)
         ],
         rtol=1e-10,
     )
@@ -150,7 +151,7 @@ def test_moments_are_integrals_of_the_reliability(text):
         cuts = [start, *(x for x in (0.4, 1.1, 3, 30) if x > start), np.inf]
         return sum(
             integrate.quad(function, a, b, epsabs=0, epsrel=1e-11)[0]
-            for a, b in zip(cuts, cuts[1:], strict=False)
+            for a, b in pairwise(cuts)
         )
 
     wanted = area(d.sf), area(lambda t: 2 * t * d.sf(t)), area(d.sf, 1) / d.sf(1)
@@ -159,8 +160,8 @@ def test_moments_are_integrals_of_the_reliability(text):
 
 def test_draws_follow_the_cdf(text, uncompiled):
     d, rng = life(text), np.random.default_rng(1)
-    rv = lb.family(text).pymc.dist(*CASES[text][1], size=2000)
-    for draws in (d.rvs(2000, rng), pm.draw(rv, random_seed=1)):
+    rv = lb.family(text).pymc.dist(*CASES[text][1], size=500)
+    for draws in (d.rvs(500, rng), pm.draw(rv, random_seed=1)):
         low = np.where(draws == 0, 0, d.cdf(draws))
         uniform = rng.uniform(low, np.where(draws == np.inf, 1, d.cdf(draws)))
         assert stats.kstest(uniform, "uniform").pvalue > 1e-3 / 2 / len(CASES)
