@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lifebayes.data import datasets
     from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
-    from lifebayes.data.nonparametric import kaplan_meier, scaled_ttt, turnbull
+    from lifebayes.data.nonparametric import aalen_johansen, kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
     from lifebayes.distributions.catalogue import families, family
     from lifebayes.distributions.custom import define_family
@@ -31,6 +31,7 @@ __all__ = [
     "InputError",
     "Lifetimes",
     "NoEstimateError",
+    "aalen_johansen",
     "build_model",
     "compare",
     "datasets",
@@ -74,7 +75,7 @@ _NAMES = {
     "distributions.custom": ("define_family",),
     "results.comparison": ("compare",),
     "results.mle": ("mle",),
-    "data.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
+    "data.nonparametric": ("aalen_johansen", "kaplan_meier", "scaled_ttt", "turnbull"),
     "results.tierney_kadane": ("tierney_kadane",),
     "models.observe": ("observe",),
     "models.builder": ("build_model",),

@@ -22,6 +22,8 @@ _READING = {
     "codes": ("CODES", "kinds of censoring: r, surpyval, or such as 0=right,1=exact,2=left"),
     "count": ("COLUMN", "the number of units in each row; or none"),
     "entry": ("COLUMN", "the ages at which observation began; or none"),
+    "right-truncation": ("COLUMN", "the ages by which units had to fail to be seen; or none"),
+    "mode": ("COLUMN", "the cause of each failure, such as wear or surge|wear; or none"),
     "lower": ("COLUMN", "the last age at which a unit was seen working"),
     "upper": ("COLUMN", "the first age at which it was seen failed"),
     "last-inspected": ("COLUMN", "beside a time: the last age at which a unit was seen working"),

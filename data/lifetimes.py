@@ -17,6 +17,7 @@ from lifebayes.data.columns import covariate_frame
 from lifebayes.data.errors import AnalysisWarning, InputError, RowError
 from lifebayes.data.indexes import check_columns, matched
 from lifebayes.data.modes import Labels, labels, names_in, shared
+from lifebayes.data.periods import Periods
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +69,8 @@ class Lifetimes:
     """Where the data come from: a citation or a file name."""
     notes: tuple[str, ...] = ()
     """How a file was understood, in sentences."""
+    periods: Periods | None = None
+    """The calendar of a Nevada chart, if every running unit ages by one `length` in each period."""
     _hashed: tuple[tuple[Floats, ...], str] | None = None
 
     def __init__(
@@ -229,7 +232,9 @@ class Lifetimes:
     @property
     def modes(self) -> tuple[str, ...]:
         """The failure modes that some failure has, or may have, in alphabetical order."""
-        return () if self.mode is None else names_in(self.mode[self.count > 0].tolist())
+        if self.mode is None:
+            return ()
+        return names_in(self.mode[(self.count > 0) & ~self.running].tolist())
 
     @property
     def exact(self) -> NDArray[np.bool_]:

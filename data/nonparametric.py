@@ -1,4 +1,4 @@
-"""Estimates that assume no family: Kaplan-Meier, Turnbull and total time on test."""
+"""Estimates that assume no family: Kaplan-Meier, Turnbull, Aalen-Johansen and total time on test."""
 
 from __future__ import annotations
 
@@ -8,11 +8,16 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, is_truncated
 from lifebayes.data.reading import as_lifetimes
+from lifebayes.data.truncated import has_product_limit, lynden_bell, ranks, turnbull_truncated
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lifebayes.data.table import Table
+
+_JUST_AFTER_ZERO = np.nextafter(0, 1)
 
 
 def _total_before(ages: Floats, count: Floats, at: Floats) -> Floats:
@@ -33,7 +38,8 @@ def has_intervals(data: Lifetimes) -> bool:
 def kaplan_meier(data: Any) -> pd.DataFrame:
     """The product-limit estimate, with a row per failure time and Greenwood's standard error.
 
-    With delayed entry it is conditional on survival to the first entry age.
+    With delayed entry it is conditional on survival to the first entry age. Right-truncated
+    failures get Lynden-Bell's estimate, which is conditional on failing by the greatest limit.
     """
     import pandas as pd
 
@@ -42,15 +48,21 @@ def kaplan_meier(data: Any) -> pd.DataFrame:
         raise InputError(
             f"Kaplan-Meier needs exact failure times, but the data are {data}. Use lb.turnbull."
         )
+    if is_truncated(data):
+        if not has_product_limit(data):
+            raise InputError(
+                "With right truncation, a product-limit estimate needs every unit seen from new to "
+                f"its failure, but the data are {data}. Use lb.turnbull."
+            )
+        return lynden_bell(data)
     failed = data.exact & (data.count > 0)
     if (data.count == 1).all():
         time, failures = np.unique(data.lower.compress(failed), return_counts=True)
     else:
         time, index = np.unique(data.lower[failed], return_inverse=True)
         failures = np.bincount(index, data.count[failed], len(time))
-    at_risk = _total_before(data.entry, data.count, time) - _total_before(
-        data.lower, data.count, time
-    )
+    entered = _total_before(data.entry, data.count, np.maximum(time, _JUST_AFTER_ZERO))
+    at_risk = entered - _total_before(data.lower, data.count, time)
     reliability = np.cumprod(1 - failures / at_risk)
     variance = np.cumsum(failures / (at_risk * (at_risk - failures)))
     return pd.DataFrame(
@@ -60,10 +72,11 @@ def kaplan_meier(data: Any) -> pd.DataFrame:
 
 
 def turnbull(data: Any) -> pd.DataFrame:
-    """The nonparametric maximum likelihood estimate for any censoring and delayed entry.
+    """The nonparametric maximum likelihood estimate for any censoring and truncation.
 
     It has a row for each interval from `lower` to `time` in which the reliability falls, with the
-    `reliability` at its end. The data do not say where inside an interval the fall is.
+    `reliability` at its end. The data do not say where inside an interval the fall is. With right
+    truncation it is conditional on failing by the greatest limit.
     """
     return _turnbull(as_lifetimes(data), 1e-10)
 
@@ -71,12 +84,12 @@ def turnbull(data: Any) -> pd.DataFrame:
 def _turnbull(data: Lifetimes, tolerance: float) -> pd.DataFrame:
     import pandas as pd
 
+    if is_truncated(data):
+        return turnbull_truncated(data, tolerance)
     used = data.count > 0
     lower, upper, entry, count = (a[used] for a in (data.lower, data.upper, data.entry, data.count))
-    # Rank the ends so that each row is a closed range: an open lower end t comes just after t.
     ages = np.unique(np.r_[lower, upper, entry])
-    first = 2 * np.searchsorted(ages, lower) + (lower < upper)
-    last, entered = 2 * np.searchsorted(ages, upper), 2 * np.searchsorted(ages, entry)
+    first, last, entered = ranks(ages, data, upper)
     starts, ends = np.unique(first), np.unique(np.r_[last, entered[entry > 0]])
     stop = ends[np.searchsorted(ends, starts)]
     innermost = np.r_[stop[:-1] < starts[1:], True]
@@ -122,15 +135,71 @@ def empirical(data: Lifetimes, tolerance: float = 1e-7) -> tuple[str, pd.DataFra
 
     `position` is the share failed halfway up each step, which is where probability plots put it.
     """
-    name, table = (
-        ("Turnbull", _turnbull(data, tolerance))
-        if has_intervals(data)
-        else ("Kaplan-Meier", kaplan_meier(data))
-    )
+    truncated = is_truncated(data)
+    if has_intervals(data) or (truncated and not has_product_limit(data)):
+        name, table = "Turnbull", _turnbull(data, tolerance)
+    else:
+        name, table = "Lynden-Bell" if truncated else "Kaplan-Meier", kaplan_meier(data)
     after = table["reliability"].to_numpy()
     middle = (after + np.r_[1, after[:-1]]) / 2
     exact = table["time"] == table.get("lower", table["time"])
-    return name, table.assign(position=1 - np.where(exact, middle, after))
+    return name, _noted(table.assign(position=1 - np.where(exact, middle, after)), table)
+
+
+def _noted(frame: pd.DataFrame, origin: pd.DataFrame) -> pd.DataFrame:
+    """`frame`, showing any notes of the table that it was made from."""
+    from lifebayes.data.table import Table
+
+    notes = origin.attrs.get("notes")
+    return Table(frame).with_notes(notes) if notes else frame
+
+
+def aalen_johansen(data: Any) -> Table:
+    """The share of units that have failed of each mode, with a row per failure time.
+
+    Failures whose cause is masked or unknown have the column "unknown", so the columns add up to
+    one less the Kaplan-Meier estimate. With delayed entry the shares are conditional on survival
+    to the first entry age.
+    """
+    from lifebayes.data.table import Table
+
+    data = as_lifetimes(data)
+    if data.mode is None:
+        raise InputError(
+            f"The data are {data}, with no failure modes. Give them with mode= in lb.Lifetimes or "
+            "lb.read, or use lb.kaplan_meier."
+        )
+    failed, limit = ~data.running, data.right_truncation
+    age = np.where(failed, np.minimum(data.upper, limit), data.lower)
+    placed = Lifetimes(age, failed, data.count, data.entry, right_truncation=limit)
+    if is_truncated(placed) and not has_product_limit(placed):
+        raise InputError(
+            "With right truncation, Aalen-Johansen needs every unit seen from new to its failure, "
+            f"but the data are {data}. Use lb.turnbull for all modes together, or fit a model."
+        )
+    steps = kaplan_meier(placed)
+    time, failed = steps["time"].to_numpy(), failed & (data.count > 0)
+    each = -np.diff(steps["reliability"], prepend=1) / steps["failures"].to_numpy()
+    step, count, mode = np.searchsorted(time, age[failed]), data.count[failed], data.mode[failed]
+    rows = {name: mode == name for name in data.modes}
+    vague = ~np.any([np.zeros(len(mode), bool), *rows.values()], axis=0)
+    notes = list(steps.attrs.get("notes", ()))
+    if vague.any():
+        rows["unknown"] = vague
+        notes.append(
+            f"Failures with a masked or unknown cause ({int(count[vague].sum()):,}) are under "
+            "'unknown', so each mode's own share may be higher than shown."
+        )
+    if has_intervals(data):
+        notes.append(
+            "Failures known only to an interval are placed at its upper end, so the shares rise "
+            "later than they really did."
+        )
+    columns = {"time": time}
+    for name, chosen in rows.items():
+        share = np.cumsum(each * np.bincount(step, count * chosen, len(time)))
+        columns["mode time" if name == "time" else name] = share
+    return Table(columns).with_notes(notes)
 
 
 def scaled_ttt(data: Any) -> pd.DataFrame:
@@ -144,8 +213,9 @@ def scaled_ttt(data: Any) -> pd.DataFrame:
     table = kaplan_meier(data)
     if table.empty:
         raise InputError("The total time on test needs at least one failure, but there is none.")
+    if not table["time"].any():
+        raise InputError("The total time on test needs a failure after time 0, but there is none.")
     reliability = np.r_[1, table["reliability"]]
     area = np.r_[0, np.cumsum(np.diff(table["time"], prepend=0) * reliability[:-1])]
-    return pd.DataFrame(
-        {"failed": (1 - reliability) / (1 - reliability[-1]), "ttt": area / area[-1]}
-    )
+    columns = {"failed": (1 - reliability) / (1 - reliability[-1]), "ttt": area / area[-1]}
+    return _noted(pd.DataFrame(columns), table)

@@ -2,7 +2,8 @@
 
 A file or a frame becomes a `Table` of raw columns (`files`, `frames`). `assemble` then drops its
 totals (`totals`), recognises its layout and gives columns their roles (`layouts`), builds the rows
-(`units`, `tallies`, `nevada`), and accounts for every other column (`unused`, `covariates`).
+(`units`, `tallies`, `nevada`), and accounts for every other column (`truncation`, `causes`, `unused`,
+`covariates`).
 A reading that is surely wrong is refused, and one that may be wrong leaves a doubt. Both name the
 option that settles the matter.
 """
@@ -53,6 +54,8 @@ def read(
     failures_at: str | None = None,
     codes: str | Mapping[Any, str] | None = None,
     layout: str | None = None,
+    mode: str | None = None,
+    right_truncation: str | None = None,
     covariates: Sequence[str] = (),
 ) -> Lifetimes:
     """Lifetimes from a text table, a workbook, a data frame, a bare list of numbers or a BUGS data list.
@@ -105,6 +108,10 @@ def read(
         Status codes for kinds of censoring: "r", "surpyval", or such as "0=right,1=exact,2=left".
     layout
         "side-by-side", "two-times", "nevada-calendar" or "nevada-age", if the table leaves it open.
+    mode
+        The column of failure modes, or "none". It also stays a covariate.
+    right_truncation
+        The column of ages by which each unit had to fail to be in the table, or "none".
     covariates
         Columns that only describe the units. They get no other role and raise no doubt.
     """

@@ -9,13 +9,15 @@ import numpy as np
 from lifebayes.data.errors import InputError, RowError
 from lifebayes.data.lifetimes import Lifetimes, zero_failures
 from lifebayes.data.notes import Notes
+from lifebayes.data.reading import truncation
+from lifebayes.data.reading.causes import read_modes
 from lifebayes.data.reading.covariates import read_covariates
 from lifebayes.data.reading.headers import STATUSES, TIDY
 from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TWO_TIMES, Layout, recognise
 from lifebayes.data.reading.options import Options
 from lifebayes.data.reading.roles import Roles
 from lifebayes.data.reading.status import holds_status_words
-from lifebayes.data.reading.table import Table, listed
+from lifebayes.data.reading.table import Column, Table, listed
 from lifebayes.data.reading.totals import without_totals
 from lifebayes.data.reading.unused import account
 
@@ -29,6 +31,7 @@ _MEANINGS = {
     "as_of": "Last-seen dates",
     "count": "Counts",
     "entry": "Entry ages",
+    "right_truncation": "Limits of right truncation",
     "failures": "Numbers of failures",
     "suspensions": "Numbers withdrawn",
     "at_risk": "Numbers on test",
@@ -49,16 +52,24 @@ def assemble(table: Table, options: Options) -> Lifetimes:
 
 
 def _for_tidy_table(table: Table, options: Options) -> Options:
-    """The first four columns of a tidy table say everything, so the others are covariates."""
+    """The first four columns of a tidy table say which units failed, so no other column can."""
     if tuple(column.header.words for column in table.columns[:4]) != TIDY:
         return options
     others = [c for c in table.columns[4:] if c.header.role not in STATUSES]
-    names = [c.name for c in others if c.name.startswith("covariate ") or not holds_status_words(c)]
-    return replace(options, covariates=(*options.covariates, *names))
+    names = [
+        c.name
+        for c in others
+        if c.name.startswith("covariate ")
+        or c.name == "mode"
+        or not (holds_status_words(c) or truncation.names_limits(c.header))
+    ]
+    implied = tuple(name for name in names if name not in options.covariates)
+    return replace(options, covariates=(*options.covariates, *implied), implied=implied)
 
 
 def _lifetimes(table: Table, options: Options) -> Lifetimes:
     roles = Roles(replace(table, notes=list(table.notes)), options)
+    truncation.take_limits(roles)
     place, layout = len(roles.notes), recognise(roles)
     _refuse_short_lines(roles, layout)
     rows = layout.build(roles)
@@ -69,16 +80,27 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
     entry = roles.ages(of["entry"]) if "entry" in of else None
     if entry is not None and source is not None:
         entry = entry[source]
+    limit = truncation.read_limits(roles)
+    if limit is not None and source is not None:
+        limit = limit[source]
     unit, covariates = _unit(roles), read_covariates(roles, source)
     try:
         data = Lifetimes.from_intervals(
-            rows.lower, rows.upper, count, entry, covariates=covariates, time_unit=unit
+            rows.lower,
+            rows.upper,
+            count,
+            entry,
+            covariates=covariates,
+            time_unit=unit,
+            right_truncation=limit,
         )
     except RowError as error:
         if source is None:
             raise
         raise InputError(str(error.relabelled(lambda i: roles.table.label(source[i])))) from None
-    data.notes = notes = _notes(roles, layout, place)
+    modes, data.mode = read_modes(roles, rows, data.running) or (None, None)
+    data.periods = rows.periods
+    data.notes = notes = _notes(roles, layout, place, modes)
     if (zero := data.upper == 0).any():
         lines = np.arange(len(data)) if source is None else source
         error = zero_failures(zero).relabelled(lambda i: roles.table.label(lines[i]))
@@ -97,7 +119,7 @@ def _otherwise(table: Table, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
                 yield column.name, _lifetimes(table, named)
 
 
-def _notes(roles: Roles, layout: Layout, place: int) -> Notes:
+def _notes(roles: Roles, layout: Layout, place: int, modes: Column | None) -> Notes:
     assigned, columns = roles.assigned, roles.table.columns
     meanings = _MEANINGS | (_AS_AGES if layout in (TWO_TIMES, SIDE_BY_SIDE) else {})
     sentences = [
@@ -108,6 +130,8 @@ def _notes(roles: Roles, layout: Layout, place: int) -> Notes:
     ]
     notes = Notes(dict.fromkeys([*roles.notes[:place], *sentences, *roles.notes[place:]]))
     notes.layout, notes.doubts = layout.name, tuple(roles.doubts)
+    if modes is not None:
+        assigned[modes] = "status and mode" if modes in assigned else "mode"
     notes.roles = tuple((c.name, assigned.get(c, "covariate").replace("_", " ")) for c in columns)
     return notes
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.data.reading import nevada, status, tallies, units
+from lifebayes.data.reading import causes, nevada, status, tallies, units
 from lifebayes.data.reading.content import are_whole, numbers_the_rows
 from lifebayes.data.reading.dates import holds_dates, holds_serials
 from lifebayes.data.reading.numbers import is_number, range_ends
 from lifebayes.data.reading.options import ask, flag
 from lifebayes.data.reading.roles import Roles, Rows
-from lifebayes.data.reading.spans import is_open_end
+from lifebayes.data.reading.spans import is_open_end, read_ends, read_spans
 from lifebayes.data.reading.table import Column, listed
 
 
@@ -24,14 +24,16 @@ class Layout:
     """The roles that it has a use for. With "count", each row is a unit or several equal ones."""
 
 
-_PER_UNIT = ("status", "count", "entry")
+_PER_UNIT = ("status", "count", "entry", "right_truncation")
 _TALLIED = ("time", "lower", "upper", "failures", "entry")
 TIMES = Layout("times", units.times, ("time", "upper", "last_inspected", *_PER_UNIT))
 INTERVALS = Layout("intervals", units.intervals, ("lower", "upper", *_PER_UNIT))
 DATES = Layout("dates", units.dates, ("start", "end", "as_of", *_PER_UNIT))
 TWO_TIMES = Layout("two time columns", units.two_times, ("failures", "suspensions", *_PER_UNIT))
 SIDE_BY_SIDE = Layout("side by side", units.side_by_side, ("failures", "suspensions"))
-LIFE_TABLE = Layout("life table", tallies.life_table, (*_TALLIED, "suspensions", "at_risk"))
+LIFE_TABLE = Layout(
+    "life table", tallies.life_table, (*_TALLIED, "suspensions", "at_risk", "right_truncation")
+)
 SHIPPED = Layout("shipped and returned", tallies.shipped, (*_TALLIED, "shipped"))
 NEVADA = Layout("Nevada chart", nevada.chart, ("shipped",))
 
@@ -277,7 +279,7 @@ def _take_status(roles: Roles) -> None:
         option = "--codes" if roles.options.codes else "--failed"
         raise ask(f"{option} needs a status column. Name it with --event.")
     for column in roles.free():
-        if _may_be_status(column, dated="start" in roles.of):
+        if _may_be_status(column, dated="start" in roles.of) and not _ages_tell(roles, column):
             values = listed(sorted(status.tokens(column)) or column.sample, 6) or "nothing"
             if are_whole(roles.peek(column)) and len(status.tokens(column) - {"0", "1", "2"}):
                 raise ask(
@@ -291,6 +293,18 @@ def _take_status(roles: Roles) -> None:
                 f"running, --event {column} with --failed and the values that mean a failure, "
                 "or --event none if it is not a status."
             )
+
+
+def _ages_tell(roles: Roles, column: Column) -> bool:
+    """Whether the ages show which units are running, and the modes in `column` do not disagree."""
+    of = roles.of
+    if not causes.is_mode_column(roles, column) or not {"time", "upper"} & set(of):
+        return False
+    ends = (
+        read_ends(roles, of["upper"], True) if "upper" in of else read_spans(roles, of["time"])[1]
+    )
+    failed = np.isfinite(ends)
+    return not failed.all() and not column.where(causes.says_running)[failed].any()
 
 
 def _is_worded(column: Column, alone: bool) -> bool:

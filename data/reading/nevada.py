@@ -1,10 +1,13 @@
 """Nevada charts: a row for each shipment, and a column for each period's returns."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.data.notes import Doubt
+from lifebayes.data.periods import Periods
 from lifebayes.data.reading import periods
 from lifebayes.data.reading.content import are_whole
 from lifebayes.data.reading.options import ask
@@ -66,13 +69,13 @@ def chart(roles: Roles) -> Rows:
             )
         layout = "nevada-age" if all(numbers) and not (starts_late or years) else "nevada-calendar"
     read = _by_age if layout == "nevada-age" else _by_calendar
-    lower, upper, reached, unit = read(roles, columns, returns)
+    lower, upper, reached, unit, calendar = read(roles, columns, returns)
     roles.units[roles.of["shipped"]] = unit, False
     note_timing(roles, timing := roles.options.failures_at or "interval")
     _doubt_running_totals(roles, returns)
     starts = upper if timing == "end" else lower
     parts = list(zip(starts.T, upper.T, np.nan_to_num(returns).T, strict=True))
-    return stacked([*parts, (reached, np.inf, shipped - total)])
+    return replace(stacked([*parts, (reached, np.inf, shipped - total)]), periods=calendar)
 
 
 def _is_stairs(filled: Mask) -> bool:
@@ -104,8 +107,8 @@ def _check_row_totals(roles: Roles, total: Floats) -> None:
 
 def _by_age(
     roles: Roles, columns: list[Column], returns: Floats
-) -> tuple[Floats, Floats, Floats, str | None]:
-    """The ages that bound each cell, the age that each row has reached, and their unit."""
+) -> tuple[Floats, Floats, Floats, str | None, Periods | None]:
+    """The ages that bound each cell, the age that each row has reached, their unit and the calendar."""
     numbers = [periods.numbered(column.name) for column in columns]
     ends = np.array([n[0] if n else i for i, n in enumerate(numbers, 1)], dtype=float)
     if (np.diff(ends) <= 0).any():
@@ -132,12 +135,16 @@ def _by_age(
         reading = "Each shipment's age is read from its last filled cell"
         _doubt_empty_cells(roles, returns, "nevada-age", reading)
     lower, upper = (np.broadcast_to(ages, returns.shape) for ages in (np.r_[0, ends[:-1]], ends))
-    return lower, upper, np.where(filled, upper, 0).max(axis=1), unit
+    # Shipments that pile up at the last age may be older than the chart shows.
+    current = (young == np.sum(lengths == len(ends))).all() and (young.size or len(lengths) == 1)
+    even = np.ptp(np.diff(ends, prepend=0)) == 0
+    calendar = Periods(float(ends[0]), len(ends)) if current and even else None
+    return lower, upper, np.where(filled, upper, 0).max(axis=1), unit, calendar
 
 
 def _by_calendar(
     roles: Roles, columns: list[Column], returns: Floats
-) -> tuple[Floats, Floats, Floats, str | None]:
+) -> tuple[Floats, Floats, Floats, str | None, Periods | None]:
     names, order = [column.name for column in columns], roles.options.date_order
     across, _, unit = periods.calendar(names, [], order)
     steps = np.diff(np.sort(across))
@@ -147,6 +154,7 @@ def _by_calendar(
             "for each that is missing, with 0 for no returns."
         )
     filled, step = ~np.isnan(returns), steps[0]
+    calendar = periods.continued(names, across, unit)
     for label in roles.unused:
         cells, codes = label.distinct
         if len(label.levels) and all(
@@ -167,7 +175,14 @@ def _by_calendar(
         f"shipment's first period in service is {columns[int(np.abs(age[0] - 1).argmin())]}."
     )
     upper = np.maximum(age, 0) * step
-    return np.maximum(upper - step, 0), upper, upper.max(axis=1), unit
+    waiting = (age.max(axis=1) < 0).any()  # a shipment not yet in service by the next period
+    return (
+        np.maximum(upper - step, 0),
+        upper,
+        upper.max(axis=1),
+        unit,
+        None if waiting else calendar,
+    )
 
 
 def _lag(label: Column, since: Floats, returns: Floats) -> float:

@@ -15,7 +15,7 @@ _CHOICES = {
 }
 COLUMN_OPTIONS = (
     *("time", "lower", "upper", "start", "end", "count", "entry", "event", "censored"),
-    *("last_inspected", "failures", "suspensions", "at_risk", "shipped"),
+    *("last_inspected", "failures", "suspensions", "at_risk", "shipped", "right_truncation"),
 )
 """The options that name a column. Each is also the name of its role."""
 
@@ -47,7 +47,11 @@ class Options:
     failures_at: str | None = None
     codes: str | None = None
     layout: str | None = None
+    mode: str | None = None
+    right_truncation: str | None = None
     covariates: tuple[str, ...] = ()
+    implied: tuple[str, ...] = ()
+    """Not a keyword: those of the `covariates` that a tidy table implies, and no user named."""
 
     @classmethod
     def checked(cls, covariates: Sequence[str], **values: Any) -> Self:
@@ -68,12 +72,12 @@ class Options:
         if "event" in given and "censored" in given:
             raise ask("There is one status column. Give --event or --censored, not both.")
         names = [covariates] if isinstance(covariates, str) else covariates
-        return cls(**given, covariates=tuple(map(str, names)))
+        return cls(**given, covariates=tuple(map(str, names)), implied=())
 
     @property
     def columns(self) -> list[str]:
         """The columns that were named outright."""
-        return [name for role in COLUMN_OPTIONS if (name := getattr(self, role))]
+        return [name for role in (*COLUMN_OPTIONS, "mode") if (name := getattr(self, role))]
 
 
 def _text(value: Any) -> str:

@@ -2,11 +2,14 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats
+from lifebayes.data.periods import Periods, label_at
 from lifebayes.data.reading.dates import MONTHS, is_date, moment_of
 from lifebayes.data.reading.headers import fold, unit_named
 from lifebayes.data.reading.options import DATE_ORDERS
@@ -23,6 +26,7 @@ _NAMED = re.compile(r"(?:(\d{4})[-/. ]*)?([a-z]{3,10})\.?(?:[-/' ]*(\d\d|\d{4}))
 _NUMERIC = re.compile(r"(\d{4})[-/.m](\d\d?)|(\d\d?)[-/.](\d{4})|(20\d\d)(\d\d)", re.A)
 _QUARTER = re.compile(r"(?:(\d{4})[-/ ]*)?q([1-4])(?:[-/' ]+(\d\d|\d{4}))?", re.A)
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,5})(?:\.0)? ?([a-z]*)", re.A)
+_FIELDS = ("{name}", "{yyyy}{mm}", "{yyyy}", "{mm}", "{m}", "{q}", "{yy}")
 _PERIOD_WORDS = ("", "m", "w", "p", "mis", "age", "period", "monat", "mes", "quarter")
 
 
@@ -107,3 +111,35 @@ def _month(cell: Any) -> tuple[float, float] | None:
         return None
     full = np.nan if year is None else int(year) + 2000 * (len(year) == 2)
     return (full, month) if 1 <= month <= 12 else None
+
+
+def continued(names: list[str], across: Floats, unit: str) -> Periods:
+    """The calendar of the evenly spaced columns `names`, which `calendar` put at `across`."""
+    positions = [int(position) for position in across]
+    last, step = max(positions), int(np.diff(np.sort(across))[0])
+    newest, monthly = names[positions.index(last)], all(map(_month, names))
+    numbers = np.array([(numbered(name) or [np.nan])[0] for name in names], dtype=float)
+    if all(map(is_date, names)) or (not monthly and are_serial_dates(numbers)):
+        return Periods(float(step), last, step, "{date}" if unit == "days" else "{yyyy}-{mm}")
+    if not monthly:
+        return Periods(float(step), last, step, re.sub(r"\d+(\.0)?", "{n}", newest, count=1))
+    written = list(map(fold, names))
+    for months in _spellings(newest):
+        choices = [
+            [field for field in _FIELDS if fold(label_at(last, field, months)) == fold(run) != ""]
+            + [run]
+            for run in re.findall(r"\d+|[^\W\d]+|\W+", newest)
+        ]
+        for pattern in map("".join, product(*choices)):
+            if [fold(label_at(position, pattern, months)) for position in positions] == written:
+                return Periods(float(step), last, step, pattern, months * ("{name}" in pattern))
+    pattern = "{name} {yyyy}" if last > 12 * 1000 else "{name}"
+    return Periods(float(step), last, step, pattern, next(_spellings("Jan")))
+
+
+def _spellings(sample: str) -> Iterator[str]:
+    """The twelve months in each language, short and in full, in the letter case of `sample`."""
+    case = str.upper if sample.isupper() else str.lower if sample.islower() else str.title
+    for names, width in product(_NAMES, (3, None)):
+        if len(set(cut := [name[:width] for name in names])) == len(names):
+            yield case(" ".join(cut))

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.notes import Doubt
+from lifebayes.data.periods import Periods
 from lifebayes.data.reading.dates import holds_dates
 from lifebayes.data.reading.headers import fold
 from lifebayes.data.reading.numbers import Numbers, read_numbers, rough_numbers
 from lifebayes.data.reading.options import COLUMN_OPTIONS, Options, ask, flag
 from lifebayes.data.reading.table import Column, Table, listed
 
-_OPTIONAL = ("status", "count", "entry")
+_OPTIONAL = ("status", "count", "entry", "right_truncation")
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Rows:
     count: Floats | None = None
     source: NDArray[np.intp] | None = None
     """The table's row behind each of these, unless they are the same rows."""
+    periods: Periods | None = None
 
 
 class Roles:

@@ -79,7 +79,7 @@ def tokens(column: Column) -> set[str]:
 def holds_status_words(column: Column) -> bool:
     """Whether the cells alone show that `column` is a status."""
     found = tokens(column)
-    meanings = {_meaning(text) for text in found}
+    meanings = {meaning_of(text) for text in found}
     return meanings == {True, False} and found != {"c", "f"}
 
 
@@ -106,7 +106,7 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Kind]:
     if not about_censoring and header.role == "event":
         kinds.pop("none", None)  # no event
     sides = set(kinds.values()) - {Kind.EXACT}
-    others = {text: _meaning(text) for text in found - set(kinds)}
+    others = {text: meaning_of(text) for text in found - set(kinds)}
     spelt = any(stems[text] != text for text in kinds) or "exact" in found or len(sides) > 2
     several = len(set(kinds.values())) > 1
     headed = named or header.role == "status" or header.words == "event"
@@ -119,7 +119,7 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Kind]:
 def removal_words(column: Column) -> dict[Any, Kind]:
     """The meanings of a column of scheduled and unscheduled removals."""
     found = tokens(column)
-    kinds = {text: _REMOVALS.get(text, _meaning(text)) for text in found}
+    kinds = {text: _REMOVALS.get(text, meaning_of(text)) for text in found}
     if None in kinds.values() or not found & set(_REMOVALS):
         return {}
     return {text: Kind(bool(kind)) for text, kind in kinds.items()}
@@ -129,13 +129,13 @@ def mentions_running(column: Column) -> bool:
     """Whether some cell says that its unit has not failed."""
     found = tokens(column)
     lettered = found in ({"c", "f"}, {"s"}) or {"f", "s"} <= found
-    return lettered or any(len(text) > 1 and _meaning(text) is False for text in found)
+    return lettered or any(len(text) > 1 and meaning_of(text) is False for text in found)
 
 
 def has_known_values(column: Column) -> bool:
     """Whether some cell is a numeric code, a yes or no, or a status word."""
     return bool(censoring_words(column)) or any(
-        t.isdigit() or t in _YES | _NO or _meaning(t) is not None for t in tokens(column)
+        t.isdigit() or t in _YES | _NO or meaning_of(t) is not None for t in tokens(column)
     )
 
 
@@ -223,10 +223,16 @@ def _as_numbers(column: Column, filled: list[str]) -> str:
 def _legend(column: Column) -> dict[str, bool]:
     pairs = _LEGEND.findall(fold(f"{column.name} {column.unit_row}"))
     pairs += [(code, word) for word, code in re.findall(r"([a-z]+) ?= ?(\d)", fold(column.name))]
-    return {code: meaning for code, word in pairs if (meaning := _meaning(word)) is not None}
+    return {code: meaning for code, word in pairs if (meaning := meaning_of(word)) is not None}
 
 
-def _meaning(text: str) -> bool | None:
+def says_failed(text: str) -> bool:
+    """Whether a token says that a unit failed, and no more."""
+    return text in _YES or meaning_of(text) is True
+
+
+def meaning_of(text: str) -> bool | None:
+    """Whether a token is a word for failed, or for running; None if it is neither."""
     return True if _FAILED.fullmatch(text) else False if _RUNNING.fullmatch(text) else None
 
 
@@ -243,7 +249,7 @@ def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Ki
     if not any(words.get(text or "") is Kind.RIGHT for text in wanted):
         meanings |= {t: kind for t, kind in words.items() if kind in (Kind.LEFT, Kind.INTERVAL)}
     # A column of failure modes is empty for running units. In a column of codes, that is a gap.
-    coded = any(t.isdigit() or t in _NO or _meaning(t) is False for t in filled)
+    coded = any(t.isdigit() or t in _NO or meaning_of(t) is False for t in filled)
     if not (coded or words) or wanted == set(filled):
         meanings[None] = Kind.RIGHT
     return meanings
@@ -288,7 +294,7 @@ def _from_cells(column: Column, filled: list[str], one_failed: bool | None) -> d
     flags = {text: text in _YES for text in filled if text in _YES | _NO}
     if "t" in flags and "f" in filled:
         flags["f"] = False
-    words = {text: meaning for text in filled if (meaning := _meaning(text)) is not None}
+    words = {text: meaning for text in filled if (meaning := meaning_of(text)) is not None}
     if "c" in words and not any(words.values()):
         del words["c"]  # without failures beside it, C may stand for "complete"
     flagged = column.where(lambda cell: token(cell) in flags).sum()

@@ -224,7 +224,7 @@ def life_table(roles: Roles) -> Rows:
         of["failures"].refuse(failed < 0, "A cumulative count cannot fall. Correct the row.")
     if at_risk is not None:
         withdrawn = _withdrawn(roles, at_risk, failed, withdrawn, by)
-    elif "suspensions" not in of and np.isfinite(upper).all():
+    elif not {"suspensions", "right_truncation"} & set(of) and np.isfinite(upper).all():
         sentence = (
             f"{of['failures']} counts failures, but no column counts the units that did not fail, "
             "so the fit assumes that there were none. Add a column of suspensions, or confirm with "

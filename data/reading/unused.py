@@ -12,6 +12,7 @@ from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.data.notes import Doubt
 from lifebayes.data.reading import content, status
+from lifebayes.data.reading.causes import is_named_mode
 from lifebayes.data.reading.dates import holds_dates, read_dates
 from lifebayes.data.reading.layouts import INTERVALS, LIFE_TABLE, TIMES, Layout
 from lifebayes.data.reading.numbers import is_number
@@ -19,6 +20,7 @@ from lifebayes.data.reading.options import ask, flag
 from lifebayes.data.reading.roles import Roles, Rows
 from lifebayes.data.reading.table import Column, listed
 from lifebayes.data.reading.tallies import follows_failures
+from lifebayes.data.reading.truncation import mentions_truncation, question_truncation
 
 _WEAK_COUNT = re.compile(r"(case |freq )?(weight|wt|wts|wgt|w)|(n|num|nb|no) \w+")
 _SIZE = re.compile(r"\w+ (count|qty|quantity)|(lot|batch|group|fleet|cohort) size")
@@ -27,7 +29,6 @@ _OUTCOME = re.compile(r"\b(condition|result|state|disposition|finding)\b")
 _UNFAILED = re.compile(
     r"\b(end of|still|stopped|terminated|withdrawn|removed|intact|no (fault|defect)|pass(ed)?)\b"
 )
-_RIGHT_TRUNCATION = re.compile(r"right trunc|^rtrunc|^trunc\w* right")
 _CODE = re.compile(r".*\d.*|[a-e]|[ivx]+|north|south|east|west")
 _SAMPLES = {
     "at_risk": "it counts the failures of one sample that is followed from row to row",
@@ -40,7 +41,7 @@ _SAMPLE = 5000
 def account(roles: Roles, layout: Layout, rows: Rows) -> None:
     """Give roles to the columns that clearly have one, and raise doubts about the rest."""
     earliest = _by_table_row(roles, rows, np.where(rows.lower > 0, rows.lower, rows.upper))
-    _refuse_right_truncation(roles)
+    question_truncation(roles)
     if "count" in layout.roles:
         _take_count(roles, layout, rows)
         _doubt_readout(roles)
@@ -68,21 +69,6 @@ def _by_table_row(roles: Roles, rows: Rows, ages: Floats) -> Floats:
     least = np.full(len(roles.table), np.inf)
     np.fmin.at(least, rows.source, ages)
     return least
-
-
-def _refuse_right_truncation(roles: Roles) -> None:
-    for column in roles.undated():
-        words = column.header.words
-        bounds = _RIGHT_TRUNCATION.search(words) and any(map(is_number, column.sample))
-        if bounds or ("trun" in words and "right" in status.tokens(column)):
-            problem = (
-                f"{column} says that some units were seen only because they failed early enough. "
-                "Such right truncation cannot be fitted, and ignoring it makes lives look too "
-                f"short. If the column means something else, give --covariates {column}."
-            )
-            if "entry" not in roles.absent and bounds:
-                raise ask(problem)
-            roles.doubts.append(Doubt(problem, column.name))
 
 
 def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
@@ -223,7 +209,7 @@ def _take_entry(roles: Roles, earliest: Floats) -> None:
     for column in roles.undated() if roles.is_open("entry") else ():
         header = column.header
         hinted = header.role == "start" or re.search(r"\b(entry|trunc)", header.words)
-        if hinted and any(map(is_number, column.sample)):
+        if hinted and not mentions_truncation(header) and any(map(is_number, column.sample)):
             raise ask(
                 f"{column} may be the age at which observation began. Give --entry {column} "
                 "if it is, or --entry none if every unit was watched from new."
@@ -258,7 +244,7 @@ def _other_readings(
         return []
     if values is None:
         return _as_status(roles, layout, column)
-    if content.numbers_the_rows(column) or _RIGHT_TRUNCATION.search(header.words):
+    if content.numbers_the_rows(column) or mentions_truncation(header):
         return []
     if header.words in ("weight", "wt") and values.min() > 5:
         grouped = layout is INTERVALS or _pools(roles, rows, column)
@@ -381,7 +367,7 @@ def _as_status(roles: Roles, layout: Layout, column: Column) -> list[str]:
     if roles.statuses or "status" in roles.absent or layout is not TIMES:
         return []
     few = 2 <= len(found) + (None in column.levels) <= _MAX_STATUS_LEVELS
-    modes = re.search(r"\b(mode|cause)", column.header.words)
+    modes = re.search(r"\b(mode|cause)", column.header.words) or is_named_mode(roles, column)
     coded = all(map(_CODE.fullmatch, found)) and roles.peek(column) is None
     labels = few and not (modes or coded) and len(found) < len(column.cells)
     if not (labels or any(map(_UNFAILED.search, found))):

@@ -448,7 +448,7 @@ def test_what_is_read_with_a_note(text, note):
         ("m,sold,Jul,Aug,Total\nJun,9,1,1,3", {}, "Line 2: 'Total' is '3'"),
         ("lot,sold,Jul,Aug\nA,9,1,1\nB,9,0,1", {}, "when each shipment"),
         ("time,cens\n5,interval\n7,right", {}, "Line 2: .* second age"),
-        ("time,right truncation\n5,8\n7,9", {}, "right truncation cannot"),
+        ("time,event,right truncated\n5,1,0\n7,1,1", {}, "with --right-truncation"),
         ("hours,n\n100-50,1\n100+,2", {}, "Line 2: .* lower end comes first"),
         ("time,failures,suspensions\n1,1,12\n2,0,3O\n3,1,45", {}, "Line 3: 'suspensions' is '3O'"),
         ("time,failed,at risk\n1,1,12\n2,0,9.5\n3,1,4", {}, "Line 3: 'at risk' is '9.5'"),
