@@ -135,6 +135,10 @@ class Namespace:
         series = series + (1 / b - 1 / a) / 12 - (1 / (b * b * b) - 1 / (a * a * a)) / 360
         return self.where((a > 200) & (b > 200), series, self.gammaln(b) - self.gammaln(a))
 
+    def gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
+        """The standard gamma's probability below x where `left`, and elsewhere above it."""
+        return self.where(left, self.gammainc(a, x), self.gammaincc(a, x))
+
     def log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
         """Whether x < a; the log of the standard gamma's tail on that side; log(x·pdf / tail).
 
@@ -148,7 +152,7 @@ class Namespace:
         near = self.where(far, a, x)
         # PyTensor's own derivative in `a` has an absolute tolerance, which is useless in a tail.
         direct = self.differenced(
-            lambda k: self.log(self.where(left, self.gammainc(k, near), self.gammaincc(k, near))),
+            lambda k: self.log(self.gamma_tail(k, near, left)),
             a,
             2e-3 * a / self.sqrt(1 + a),
         )
@@ -173,6 +177,14 @@ class _NumPy(Namespace):
         self.gammaincinv, self.gammainccinv = _special("gammaincinv"), _special("gammainccinv")
         self.zeros_like, self.constant = np.zeros_like, np.asarray
         self.softplus, self.log1mexp, self.iterate = _softplus, _log1mexp, _iterate
+
+    def gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
+        # Both functions return at once at 0. SciPy's upper tail is 50 times slower than its lower
+        # one where x is small, and there it is over 0.01 unless the shape is tiny.
+        by_lower = left | ((x < 1.1) & (a > 0.06))
+        lower = self.gammainc(a, np.where(by_lower, x, 0.0))
+        upper = self.gammaincc(a, np.where(by_lower, 0.0, x))
+        return np.where(left, lower, upper - lower)
 
     def __reduce__(self) -> str:
         return "NUMPY"

@@ -38,8 +38,12 @@ def plateau(target: Target, z: Floats, first: list[int]) -> Plateau:
     others, rising = [], []
     for index in held:
         z, inward = peak.z.copy(), -1.0 if peak.z[0, index] > 0 else 1.0
+        stride = _STRIDE
+        if index in target.shapes and target.slots[index].transform == "linear":
+            # A real shape is not on a log scale, and what follows it may move only as its log does.
+            stride = max(stride, 0.15 * abs(z[0, index]))
         for _ in range(3):
-            z[0, index] += inward * _STRIDE / 3
+            z[0, index] += inward * stride / 3
             z = maximise_holding(target.log_density, z, held, tolerance=1e-9, iterations=60).z
         others.append(z[0])
         way = inward * np.linspace(0, abs(peak.z[0, index]) + 2, 8)[1:]
