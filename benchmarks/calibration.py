@@ -1,4 +1,4 @@
-"""Simulation-based calibration of `lb.fit` for the five papers' families, a regression, groups and field models.
+"""Simulation-based calibration of `lb.fit`: the papers' families, regressions, groups and field models.
 
 Parameters are drawn from a prior, data from the parameters, and the data are fitted under that
 prior. If the posterior is right, the posterior probability below the true value is uniform, and

@@ -111,7 +111,7 @@ def make_class(public: Public[Definition]) -> Any:
         return check_parameters(result, *valid(params), msg=rule)
 
     def rv_op(cls: Any, *params: Array, rng: Any = None, size: Any = None) -> Array:
-        """For observed data, lives may have `survived` to entry and end by a `limit`, and a log factor may follow."""
+        """Observed lives may have `survived` to entry, end by a `limit`, and have a log factor."""
         params = tuple(map(as_float, params))
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):

@@ -109,7 +109,8 @@ class Specification:
         ]
         if self.design and self.design.vary:
             notes.append(
-                f"The parameters hold at the mean covariates. A coefficient such as {next(iter(self.design.varying))} "
+                "The parameters hold at the mean covariates. A coefficient such as "
+                f"{next(iter(self.design.varying))} "
                 "is the change per unit in that parameter's log; or in its logit if it is a share, and "
                 "in itself if it is real."
             )

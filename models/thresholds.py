@@ -33,7 +33,8 @@ def require_proper_threshold(target: Target, rows: Rows) -> None:
             raise NoEstimateError(
                 f"The posterior is improper: {first.ties} failures tie at {first.age:g}, and as "
                 f"{slot.name} nears that age their density grows without bound. End its prior short "
-                f"of it, as in uniform(0, {first.age - first.gap / 2:g}), or give the rounded times as intervals."
+                f"of it, as in uniform(0, {first.age - first.gap / 2:g}), or give the rounded "
+                "times as intervals."
             )
 
 

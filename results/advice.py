@@ -120,6 +120,7 @@ def _better_model(spec: Specification) -> list[str]:
         if (gain := found[best][0] - own) > max(_GAIN, _LEAST_MISFIT * spec.data.failures / 2):
             return [
                 f"The data contradict the {base.name}: on the probability plot they {shapes[best]}. Try the "
-                f"family {best.name!r}, whose log-likelihood is higher by {gain:,.0f}, or compare the 'field' families."
+                f"family {best.name!r}, whose log-likelihood is higher by {gain:,.0f}, or "
+                "compare the 'field' families."
             ]
     return []

@@ -78,7 +78,8 @@ class Forecast:
         low, high = self.interval()
         return (
             f"Of the {self.running:,} units still running, expect {self.mean:,.1f} to fail"
-            f"{f' by {self.mode}' if self.mode else ''} if each runs a further {self.horizon:,.10g} (95% interval {low:,} to {high:,})."
+            f"{f' by {self.mode}' if self.mode else ''} if each runs a further "
+            f"{self.horizon:,.10g} (95% interval {low:,} to {high:,})."
         )
 
     __repr__ = __str__

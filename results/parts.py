@@ -46,7 +46,8 @@ def _short_follow_up(spec: Specification, node: Part, values: Values) -> Iterato
     pending = np.exp(node.parts()[0].law(NUMPY, own).logsf(oldest))
     if (share := float(np.mean(pending > 0.2))) > 0.1:
         yield (
-            f"Follow-up is too short to tell a cure from a long tail: by the oldest age, {rows.seen.max():g}, "
+            "Follow-up is too short to tell a cure from a long tail: by the oldest age, "
+            f"{rows.seen.max():g}, "
             f"over a fifth of the units that can fail have yet to{_chance(share)}. So {node.own} and any "
             "life beyond that age are barely known. Compare the family without cure."
         )
@@ -68,7 +69,8 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
             at = np.bincount(first[narrow]).argmax()
             count = int(rows.count[exact][place == at].sum())
             yield (
-                f"Part {number} collapses onto the {f'{count} tied failures' if count > 1 else 'one failure'} "
+                f"Part {number} collapses onto the "
+                f"{f'{count} tied failures' if count > 1 else 'one failure'} "
                 f"at {ages[at]:g}{_chance(share)}, and describes no population there. Give rounded times "
                 "as intervals, or state a prior on that part's shape."
             )
@@ -95,7 +97,8 @@ def tie_warnings(spec: Specification) -> list[str]:
             first = first_failure(spec.target.family, node, spec.rows)
             if first.ties > 1:
                 found.append(
-                    f"{first.ties} failures tie at the first age, {first.age:g}, which can make the posterior "
+                    f"{first.ties} failures tie at the first age, {first.age:g}, which can "
+                    "make the posterior "
                     f"improper. So the default prior of {node.own} stops short of it, and the answer may "
                     "depend on where. Rounded times are better given as intervals."
                 )

@@ -117,10 +117,7 @@ def test_hazards_intervals_and_both_ends(text):
         found = np.exp(inner(d).law.log_between(np.log(t[:-1]), np.log(t[1:])))
     assert_allclose(
         found,
-        [
-            float(sf(mp.mpf(a), *params) - sf(mp.mpf(b), *params))
-            for a, b in pairwise(t)
-        ],
+        [float(sf(mp.mpf(a), *params) - sf(mp.mpf(b), *params)) for a, b in pairwise(t)],
         rtol=1e-10,
     )
     assert_allclose(
@@ -150,8 +147,7 @@ def test_moments_are_integrals_of_the_reliability(text):
     def area(function, start=0):
         cuts = [start, *(x for x in (0.4, 1.1, 3, 30) if x > start), np.inf]
         return sum(
-            integrate.quad(function, a, b, epsabs=0, epsrel=1e-11)[0]
-            for a, b in pairwise(cuts)
+            integrate.quad(function, a, b, epsabs=0, epsrel=1e-11)[0] for a, b in pairwise(cuts)
         )
 
     wanted = area(d.sf), area(lambda t: 2 * t * d.sf(t)), area(d.sf, 1) / d.sf(1)
