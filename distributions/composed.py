@@ -1,7 +1,7 @@
 """The laws of family expressions. Each is written once, over any laws."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from math import comb, inf, log, pi
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import LOG_2, TINY, Array, Namespace
 
-# The tanh-sinh rule on (0, 1), which copes with a steep integrand at either end.
-_STEPS = np.linspace(-3, 3, 41)
-_LOG_NODES = -np.logaddexp(0, -pi * np.sinh(_STEPS))
-_WEIGHTS = np.cosh(_STEPS) * np.exp(_LOG_NODES + _LOG_NODES[::-1])
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+
+@cache
+def _rule(nodes: int) -> tuple[Array, Array]:
+    """The log nodes and weights of the tanh-sinh rule on (0, 1), which copes with steep ends."""
+    steps = np.linspace(-2.7, 2.7, nodes)
+    log_nodes = -np.logaddexp(0, -pi * np.sinh(steps))
+    weights = np.cosh(steps) * np.exp(log_nodes + log_nodes[::-1])
+    return log_nodes, np.log(weights / weights.sum())
 
 
 def log_sum(xp: Namespace, terms: Sequence[Array]) -> Array:
@@ -100,18 +103,20 @@ class Competing(_Composed):
         total = log_sum(self.xp, hazards)
         return [hazard - total for hazard in hazards]
 
-    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         """The chance that the mode strikes, times the mean chance of outliving the others till then."""
         xp, own = self.xp, self.parts[mode]
         others = [part for i, part in enumerate(self.parts) if i != mode]
         striking, before = own.log_failing(y_lower, y_upper), sum(p.logsf(y_lower) for p in others)
         possible = striking > -1e200
         safe = xp.where(possible, striking, -1.0)
-        column = (-1, *[1] * (striking + before).ndim)
-        added = _cumhaz(xp, safe + _LOG_NODES.reshape(column))
+        log_nodes, log_weights = (
+            a.reshape(-1, *[1] * (striking + before).ndim) for a in _rule(nodes)
+        )
+        added = _cumhaz(xp, safe + log_nodes)
         y = own.log_time(log_sum(xp, [own.log_cumhaz(y_lower), added]))
         y = xp.where(y > y_upper, y_upper, xp.where(y < y_lower, y_lower, y))
-        terms = sum(part.logsf(y) for part in others) - before + _LOG_WEIGHTS.reshape(column)
+        terms = sum(part.logsf(y) for part in others) - before + log_weights
         terms = xp.where(terms > -1e300, terms, -1e300)
         top = xp.constant(terms.max(axis=0))
         return xp.where(possible, safe + top + xp.log(xp.exp(terms - top).sum(axis=0)), -inf)
@@ -246,9 +251,9 @@ class Cured(_Wrapped, _Blend):
         logcdf = self.xp.log_failed(u) - self.log_p
         return self.base.log_time(_cumhaz(self.xp, self.xp.where(logcdf < 0, logcdf, -1e-16)))
 
-    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         liable = self.log_p + self.base.logsf(y_lower) - self._summed_sf(y_lower)
-        return liable + self.base.log_failing_by(mode, y_lower, y_upper)
+        return liable + self.base.log_failing_by(mode, y_lower, y_upper, nodes)
 
 
 class DeadOnArrival(_Wrapped):
@@ -291,8 +296,8 @@ class DeadOnArrival(_Wrapped):
     def _reached(self, u: Array) -> Array:
         return self.base.log_time(u + self.xp.log1mexp(self.xp.log(-self.log_rest) - u))
 
-    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
-        return self.base.log_failing_by(mode, y_lower, y_upper)
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
+        return self.base.log_failing_by(mode, y_lower, y_upper, nodes)
 
 
 class Delayed(_Wrapped):
@@ -354,7 +359,9 @@ class Delayed(_Wrapped):
     def log_shares(self, y: Array) -> list[Array]:
         return self.base.log_shares(self._since(y, 0.0))
 
-    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         return self._past(
-            partial(self.base.log_failing_by, mode, self._since(y_lower, DAWN)), y_upper, -inf
+            partial(self.base.log_failing_by, mode, self._since(y_lower, DAWN), nodes=nodes),
+            y_upper,
+            -inf,
         )

@@ -49,10 +49,10 @@ class Member:
         return np.exp(self.log_time(np.log(cumhaz)))[()]
 
     @quietly
-    def failing_by(self, mode: int, start: Array, end: Array) -> Array:
+    def failing_by(self, mode: int, start: Array, end: Array, nodes: int = 121) -> Array:
         """The probability that a unit of age `start` fails by this mode before the age `end`."""
         first, last = (np.clip(np.log(t) - self.shift, DAWN, -DAWN) for t in (start, end))
-        found = np.exp(self.law.log_failing_by(mode, first + np.zeros(self.shape), last))
+        found = np.exp(self.law.log_failing_by(mode, first + np.zeros(self.shape), last, nodes))
         return np.where(last > first, found, 0.0)
 
     @quietly

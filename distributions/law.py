@@ -88,8 +88,8 @@ class Law:
         """For a law with failure modes, the log probability of each, given a failure at this time."""
         raise NotImplementedError
 
-    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array) -> Array:
-        """Like `log_failing`, for one of the modes."""
+    def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
+        """Like `log_failing`, for one of the modes. It takes an integral, on so many nodes."""
         raise NotImplementedError
 
     def _guess(self, u: Array) -> Array:

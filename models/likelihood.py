@@ -196,6 +196,7 @@ def _among(law: Law, of_modes: Callable[[int], Array], columns: Columns) -> Arra
 
 # Where a row begins at its entry age, survival to that age cancels. It must be left out on both
 # sides, for the two terms can be so large that rounding would swallow all the others.
+# A failure with a mode was not dead on arrival, so its interval is open at time 0.
 TERMS = {
     "exact": Term(
         "lower",
@@ -206,7 +207,7 @@ TERMS = {
     "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
     "left": Term(
         "upper",
-        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0),
+        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0) & ~r.telling,
         lambda law, y, _: law.logcdf(*y),
     ),
     "entered": Term(
@@ -216,7 +217,7 @@ TERMS = {
     ),
     "interval": Term(
         "lower upper",
-        lambda r: ~r.running & r.aged & (r.lower < r.upper),
+        lambda r: ~r.running & (r.aged | r.telling & (r.lower == 0)) & (r.lower < r.upper),
         lambda law, y, _: law.log_between(*y),
     ),
     "entry": Term(
@@ -245,7 +246,9 @@ TERMS = {
     "cause between": Term(
         "lower upper",
         lambda r: r.telling & (r.lower < r.upper),
-        lambda law, y, columns: _among(law, lambda i: law.log_failing_by(i, *y), columns),
+        lambda law, y, columns: _among(
+            law, lambda i: law.log_failing_by(i, y[0], y[1], 61), columns
+        ),
         is_own=False,
     ),
 }

@@ -308,6 +308,8 @@ class Target:
                 low, log_width = lift(slot.bounds[0]), lift(np.log(np.ptp(slot.bounds)))
                 log_above = log_width - xp.softplus(-z[i])
                 x, log_x, log_slope = low + xp.exp(log_above), None, log_above - xp.softplus(z[i])
+                if slot.limit < np.inf:  # the data cut off a prior that may need it
+                    log_x = xp.log(x)
             else:
                 x, log_x = lift(slot.step) * own + origin, None
                 log_slope = lift(np.log(slot.step))

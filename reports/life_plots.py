@@ -127,7 +127,7 @@ class LifePlots(Public[list[observed.Stratum]]):
     def incidence(self, covariates: Covariates = None, *, until: float | None = None) -> Figure:
         """The share failed by each mode, against the Aalen-Johansen estimate."""
         figure, (ax,) = panels()
-        t, data = self._times(covariates, until)[::4], self._model.data
+        t, data = self._times(covariates, until)[::5], self._model.data
         modes = inner(self._model.family).modes or self._model.incidence(0)
         steps = (
             None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)

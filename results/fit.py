@@ -132,7 +132,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
                 posterior.share_up_to(tail, 1) if posterior.lowest(tail) <= 1 else 0.0
                 for tail in request.tails
             ]
-            return chances or [0.0]
+            return [1.0 if chance > 1 - 1e-9 else chance for chance in chances] or [0.0]
 
         return Quantity(
             elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
@@ -195,7 +195,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return forecast(self._spec.target, values, self._spec.rows, horizon, rng, by)
 
     def returns(self, periods: int = 6, level: float = 0.95, *, seed: int | None = None) -> Table:
-        """For a Nevada chart, the returns in each of the next calendar periods from the units shipped so far."""
+        """For a Nevada chart, the returns in each coming calendar period, of units shipped so far."""
         if (calendar := self.data.periods) is None:
             raise InputError("These data are not from a Nevada chart. Use forecast(horizon).")
         if whole("periods", periods) > _MAX_PERIODS:

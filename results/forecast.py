@@ -119,7 +119,7 @@ def forecast(
             failed = rng.binomial(alive, np.tile(chance, repeats))
             alive -= failed
             if mode:
-                counted = inner(lives).failing_by(mode[1], age + times[step - 1], age + time)
+                counted = inner(lives).failing_by(mode[1], age + times[step - 1], age + time, 31)
                 share = np.clip(np.nan_to_num(counted / chance), 0, 1)
                 failed = rng.binomial(failed, np.tile(share, repeats))
             paths[step] += failed.sum(axis=0)

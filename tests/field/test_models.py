@@ -273,7 +273,7 @@ def test_a_study_of_modes_has_the_binomial_and_gamma_error():
     estimators = {"mle": lb.study.MLE(), "bayes": lb.study.Posterior()}
     table = lb.study.run(
         family, truth, [60], estimators, replications=12, seed=1, workers=1, progress=False
-    ).table
+    )
     wanted = table["quantity"].map(truth)
     assert (np.abs(table["mean"] - wanted) < 4 * np.sqrt(wanted * 4 / 60 / 12) + wanted / 59).all()
     with pytest.raises(lb.InputError, match="never end"):
