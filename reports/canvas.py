@@ -20,6 +20,16 @@ class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         return png(self, dpi=100)
 
+    def show(self, warn: bool = True) -> None:
+        """Show it in a window or a notebook, as `pyplot.show` would. Only now does pyplot learn of it."""
+        from matplotlib import pyplot
+
+        if not (self.canvas.manager and pyplot.fignum_exists(self.canvas.manager.num)):
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+        if not pyplot.isinteractive():  # the window has been closed, or there is none
+            pyplot.close(self)
+
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
     """The figure as a PNG file's bytes."""

@@ -1,12 +1,13 @@
 """Figures of a posterior's draws."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lifebayes.data.arguments import whole
+from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc import convergence
@@ -15,6 +16,8 @@ from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, log_axis, 
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
 from lifebayes.results.quantity import Quantity
+
+_MAX_PAIRED = 10
 
 
 class PosteriorPlots:
@@ -36,19 +39,26 @@ class PosteriorPlots:
         settings = self._model.settings
         return settings.tune + settings.thin * np.arange(1, settings.draws + 1)
 
+    def _diverging(self) -> Array:
+        return inner(self._model).found.stats.get("diverging")
+
     def trace(self, of: Of = None, *, ergodic_mean: bool = False) -> Figure:
-        """Each chain's draws in order, with the median and the 95% HPD interval."""
-        chosen, steps = self._chosen(of), self._steps()
-        columns = 1 + ergodic_mean
+        """Each chain's draws in order, with the median, the 95% HPD interval and any divergences.
+
+        If a few far draws would flatten the others, the axis is logarithmic.
+        """
+        from lifebayes.reports import chain_plots
+
+        chosen, columns = self._chosen(of), 1 + ergodic_mean
         figure, axes = panels(len(chosen), columns, height=0.5 + 1.6 * len(chosen), sharex=True)
+        draws = [quantity.draws for quantity in chosen]
+        chain_plots.trace(axes[::columns], draws, self._steps(), self._diverging())
         for ax, quantity in zip(axes[::columns], chosen, strict=True):
-            ax.plot(steps, quantity.draws.T, linewidth=0.35, alpha=0.65)
             ax.axhline(quantity.median, color=INK, linewidth=0.9, linestyle="--")
             for end in quantity.hpd:
                 ax.axhline(end, color=INK, linewidth=0.6)
             ax.margins(x=0)
-            if quantity.draws.min() > 0 and quantity.draws.max() > 50 * quantity.median:
-                log_axis(ax, "y")  # or one far draw would flatten all the others
+            _make_room(ax, "y", quantity.draws)
             label(ax, "Iteration" * (quantity is chosen[-1]), symbol(quantity.labels[0]))
         for ax, quantity in zip(axes[1::2] if ergodic_mean else [], chosen, strict=False):
             self._draw_ergodic(ax, quantity, last=quantity is chosen[-1])
@@ -75,16 +85,55 @@ class PosteriorPlots:
 
     def acf(self, of: Of = None, *, lags: int = 30) -> Figure:
         """The autocorrelation of each chain's kept draws."""
+        from lifebayes.reports import chain_plots
+
+        lags = min(whole("lags", lags, 0), self._model.settings.draws - 1)
         figure, cells = self._grid(of)
+        chain_plots.autocorrelation([c[0] for c in cells], [c[1].draws for c in cells], lags)
         for ax, quantity, first in cells:
-            found = convergence.autocorrelation(quantity.draws, lags)
-            for chain, heights in enumerate(found):
-                x = np.arange(len(heights)) + 0.7 * chain / len(found)
-                style: dict[str, Any] = {"linewidth": 3 / len(found), "label": f"Chain {chain + 1}"}
-                ax.vlines(x, 0, heights, COLOURS[chain % 8], **style)
-            ax.axhline(0, color=GREY, linewidth=0.8)
             name = symbol(quantity.labels[0])
             label(ax, "Lag", "Autocorrelation" * first, name, "upper right" * first)
+        return figure
+
+    def rank(self, of: Of = None) -> Figure:
+        """How far each chain's ranks among all the draws are from uniform. All should stay near 0.
+
+        p is that of ArviZ's test that the chains agree. If it is under 0.01, dots mark the cause.
+        """
+        from lifebayes.reports import chain_plots
+
+        if self._model.settings.chains < 2:
+            raise InputError("The rank plot compares chains, but there is one. Run more.")
+        figure, cells = self._grid(of)
+        chain_plots.rank([cell[0] for cell in cells], [cell[1].draws for cell in cells])
+        for ax, quantity, first in cells:
+            name = symbol(quantity.labels[0])
+            label(ax, "Fractional rank", "ECDF minus uniform" * first, name, "lower right" * first)
+        return figure
+
+    def pair(self, of: Of = None) -> Figure:
+        """The draws of each quantity against those of each other, with any divergences in red."""
+        from lifebayes.reports import chain_plots
+
+        if not 2 <= len(chosen := self._chosen(of)) <= _MAX_PAIRED:
+            raise InputError(
+                f"The pair plot takes 2 to {_MAX_PAIRED} quantities, but has {len(chosen)}. Choose "
+                "them with of=[...]."
+            )
+        size, draws = len(chosen) - 1, [quantity.draws for quantity in chosen]
+        names = [symbol(quantity.labels[0]) for quantity in chosen]
+        figure, axes = panels(size, size, min(2.9 + 1.6 * size, 8.6), sharex="col", sharey="row")
+        for i in range(1, size + 1):
+            row = axes[(i - 1) * size : i * size]
+            chain_plots.pairs(row[:i], draws[:i], draws[i], self._diverging())
+            _make_room(row[0], "y", draws[i])
+            for j, ax in enumerate(row[:i]):
+                label(ax, names[j] * (i == size), names[i] * (j == 0))
+            for unused in row[i:]:
+                unused.remove()
+        for ax, x in zip(axes[-size:], draws, strict=False):
+            ax.locator_params(axis="x", nbins=max(2, 7 - size))
+            _make_room(ax, "x", x)
         return figure
 
     def bgr(self, of: Of = None) -> Figure:
@@ -160,6 +209,15 @@ class PosteriorPlots:
                 ax.plot(x, prior.pdf(x), "--", label="Prior")
             label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)
         return figure
+
+
+def _make_room(ax: Axes, which: str, draws: Array) -> None:
+    """Draw far values in, if they would flatten the others: on a log axis, or one for both signs."""
+    if convergence.flattened(draws):
+        if draws.min() > 0:
+            log_axis(ax, which)
+        else:
+            getattr(ax, f"set_{which}scale")("symlog", linthresh=convergence.middle_width(draws))
 
 
 def _density(quantity: Quantity) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lifebayes.data.arguments import floats, quietly, whole
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
@@ -72,14 +73,27 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The fit as ArviZ takes it. Quadrature gives independent draws.
+        """The draws, the data and the log-likelihood, for ArviZ and for `build_model`'s model.
 
-        Up to 10 million values, it has the log-likelihood of every unit at every draw. Beyond
-        that, use `loo`.
+        Quadrature gives independent draws. For many units the log-likelihood is at some of the
+        draws, and beyond 20,000 it is left out: use `loo`. `to_arviz` has more groups.
         """
         from lifebayes.results.storage.datatree import to_datatree
 
-        return to_datatree(self._inner, with_likelihood=True)
+        return to_datatree(self._inner)
+
+    def to_arviz(self, *, draws: int | None = None, seed: int | None = None) -> xr.DataTree:
+        """`idata`, with the groups prior, log_prior, prior_predictive and posterior_predictive.
+
+        Predictive draws are whole lives. What rests on an improper prior is not drawn. The chains
+        are thinned to at most `draws` each; by default only if there are many units.
+        """
+        from lifebayes.results.storage.datatree import to_arviz
+
+        tree, cautions = to_arviz(self._inner, draws, seed)
+        for caution in cautions:
+            warnings.warn(caution, AnalysisWarning, stacklevel=2)
+        return tree
 
     @property
     def log_marginal_likelihood(self) -> float:

@@ -10,6 +10,7 @@ from lifebayes.inference.marginal import arviz_arrays
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_MAX_SATURATED = 0.05  # of a chain's steps, as in PyMC
 
 
 def effective_size(series: Floats, method: str = "mean", **options: Any) -> float:
@@ -63,6 +64,18 @@ def sampler_warnings(
             f"steady interval needs {MIN_ESS}. Increase draws."
         )
     return found
+
+
+def depth_warnings(stats: Mapping[str, Floats]) -> list[str]:
+    """For NUTS's statistics (chain, draw), if a chain's paths were often cut short."""
+    cut = stats.get("maxdepth_reached", stats.get("reached_max_treedepth"))
+    if cut is None or (shares := cut.mean(axis=1)).max() <= _MAX_SATURATED:
+        return []
+    return [
+        f"NUTS reached its greatest tree depth in {shares.max():.0%} of the steps of chain "
+        f"{shares.argmax() + 1}, so it moves slowly and may have missed the tails. Increase tune, "
+        "lower target_accept if you raised it, or state narrower priors."
+    ]
 
 
 def frozen_warnings(z: Floats, starts: list[dict[str, float]] | None) -> list[str]:

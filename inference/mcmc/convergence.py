@@ -4,7 +4,9 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
-from lifebayes.inference.marginal import arviz_arrays
+
+_FLATTENED = 0.15
+"""Draws are flattened on an axis if their central 95% take up less than this share of it."""
 
 
 def ergodic_mean(draws: Floats) -> Floats:
@@ -12,9 +14,16 @@ def ergodic_mean(draws: Floats) -> Floats:
     return draws.cumsum(axis=1) / np.arange(1, draws.shape[1] + 1)
 
 
-def autocorrelation(draws: Floats, lags: int) -> Floats:
-    """(chain, lag), from lag 0."""
-    return arviz_arrays().autocorr(draws, axis=-1)[:, : lags + 1]
+def flattened(draws: Floats) -> bool:
+    """Whether a few far draws would leave the others no room on a linear axis."""
+    if not (finite := draws[np.isfinite(draws)]).size:
+        return False
+    return bool(0 < np.ptp(np.quantile(finite, [0.025, 0.975])) < _FLATTENED * np.ptp(finite))
+
+
+def middle_width(draws: Floats) -> float:
+    """How far from 0 a typical draw is."""
+    return float(np.median(np.abs(draws[np.isfinite(draws) & (draws != 0)])))
 
 
 def brooks_gelman_rubin(draws: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY
 from lifebayes.inference.checks.agreement import Side, compare
-from lifebayes.inference.checks.chains import diagnose, errors, sampler_warnings
+from lifebayes.inference.checks.chains import depth_warnings, diagnose, errors, sampler_warnings
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
@@ -89,6 +89,7 @@ class ByChains(Posterior):
         doubts = list(self.bad_starts) + sampler_warnings(
             self._diagnostics, self.divergences, steps
         )
+        doubts += depth_warnings(self.stats)
         if not wanted:
             sentence = (
                 "The check was switched off, so the result rests on the sampler's diagnostics."

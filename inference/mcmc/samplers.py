@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from lifebayes.inference.settings import Settings
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
 _STATS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
+_COLUMNS = {name: name for name in _STATS} | {"acceptance_rate": "mean_tree_accept"}
 _METROPOLIS_LOCK = threading.Lock()  # a compiled step holds its data and its tuning
 
 
@@ -109,23 +111,32 @@ def _nuts(
                 report(sum(done))
         return sampler.wait().get_arrow_trace()
 
-    running = [launch(chain) for chain in range(len(starts))]
+    def stop(sampler: Any) -> None:
+        # Dropping it is not enough: a traceback, which IPython keeps, would hold it and let it run.
+        with suppress(RuntimeError, ValueError):  # it has already finished, or failed
+            sampler.cancel()
+
     try:
-        traces = [finish(sampler) for sampler in running]
+        with ExitStack() as stack:
+            running = []
+            for chain in range(len(starts)):
+                running.append(launch(chain))
+                stack.callback(stop, running[-1])
+            traces = [finish(sampler) for sampler in running]
     except RuntimeError as error:
         raise InputError(
             f"NUTS could not start or continue ({str(error).splitlines()[0]}). Give other initvals, "
             "or use method='metropolis' or 'quadrature'."
         ) from error
-    finally:
-        running.clear()  # a sampler that is still going stops when it is dropped
 
     def column(batches: Any, name: str) -> Array:
         values = pyarrow.array(batches[0].column(name))[settings.tune :]
         return np.asarray(values.flatten() if hasattr(values, "flatten") else values)
 
     u = np.array([column(draws, "u").reshape(-1, whitened.target.size) for draws, _ in traces])
-    return u, {name: np.array([column(stats, name) for _, stats in traces]) for name in _STATS}
+    return u, {
+        name: np.array([column(s, key) for _, s in traces]) for name, key in _COLUMNS.items()
+    }
 
 
 def _metropolis(

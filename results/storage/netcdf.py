@@ -35,11 +35,12 @@ def save(
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
     (spec, posterior), data = fitted, fitted.spec.data
-    tree = to_datatree(fitted, with_likelihood=False)
-    tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
+    tree = to_datatree(fitted, for_file=True)
     columns, layout = _encode(data.covariates)
-    if columns:
-        tree["constant_data"] = xr.Dataset(columns)
+    ages = {name: ("row", getattr(data, name)) for name in _AGES}
+    for group, arrays in {"observed_data": ages, "constant_data": columns}.items():
+        if arrays:
+            tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
     description = {
         "family": spec.family.name,
         "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),

@@ -272,7 +272,6 @@ def test_large_data_default_to_quadrature_and_approach_the_mle():
     assert found.method == "quadrature"
     assert found.summary()["sd"].tolist() == pytest.approx(list(mle.se.values()), rel=1e-3)
     assert abs(found.estimate("shape") - mle.params["shape"]) < 0.05 * mle.se["shape"]
-    assert "log_likelihood" not in found.idata
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 from dataclasses import replace
+from functools import partial
 
 import arviz as az
 import numpy as np
+import nutpie
 import pytest
 from scipy import stats
 
@@ -139,6 +141,36 @@ def test_a_frozen_chain_is_named_with_its_start(fans):
     )
 
 
+def test_a_saturated_tree_depth_is_reported(fans, monkeypatch):
+    assert not any("tree depth" in w for w in lb.fit(fans, "weibull", seed=1, check=False).warnings)
+    monkeypatch.setattr(nutpie, "sample", partial(nutpie.sample, maxdepth=1))
+    fit = lb.fit(fans, "weibull", seed=1, check=False)
+    share = fit.idata.sample_stats["reached_max_treedepth"].mean("draw").max()
+    assert any(f"greatest tree depth in {float(share):.0%}" in w for w in fit.warnings)
+
+
+@pytest.mark.parametrize("moment", ["launching", "waiting"])
+def test_an_interrupt_stops_every_chain(fans, monkeypatch, moment):
+    launched, launch = [], nutpie.sample
+
+    def interrupt(**_):
+        raise KeyboardInterrupt
+
+    def kept(*arguments, **options):  # as IPython's traceback keeps them
+        if moment == "launching" and len(launched) == 2:
+            interrupt()
+        launched.append(launch(*arguments, **options))
+        launched[-1].wait = interrupt
+        return launched[-1]
+
+    monkeypatch.setattr(nutpie, "sample", kept)
+    with pytest.raises(KeyboardInterrupt):
+        lb.fit(fans, "weibull", seed=1, draws=5_000_000, check=False)
+    assert [one._sampler.is_empty(ignore_error=True) or one.is_finished for one in launched] == [
+        True
+    ] * (2 if moment == "launching" else 4)
+
+
 def test_a_sampled_sd_that_does_not_exist_is_not_a_number(fans):
     """At such small times, beta multiplies t^lam, and its tail follows exp(lam)."""
     tiny = lb.Lifetimes(fans.lower * 1e-9, fans.exact)
@@ -203,5 +235,3 @@ def test_running_statistics():
     assert apart == pytest.approx(
         (10 + 2 * stats.norm.ppf(0.8)) / (2 * stats.norm.ppf(0.9)), rel=0.06
     )
-    smoothed = draws[:, 1:] + draws[:, :-1]
-    assert convergence.autocorrelation(smoothed, 2)[0] == pytest.approx([1, 0.5, 0], abs=0.08)

@@ -1,0 +1,265 @@
+"""A fit in the hands of ArviZ and PyMC."""
+
+import logging
+import warnings
+from functools import cache
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import stats
+
+import lifebayes as lb
+from lifebayes.results.storage import units
+
+UNCOMPILED = {"mode": "FAST_COMPILE"}
+GROUPS = {"posterior", "log_likelihood", "observed_data", "constant_data", "log_prior"}
+GROUPS |= {"prior", "prior_predictive", "posterior_predictive"}
+
+
+def plant(per_batch):
+    rng = np.random.default_rng(1)
+    batch = np.repeat(list("abcd"), per_batch)
+    x = rng.normal(size=len(batch))
+    covariates = {"x": x, "w": x + rng.normal(size=len(x)), "batch": batch}
+    return lb.Lifetimes(50 * rng.weibull(2, len(x)) * np.exp(x / 2), covariates=covariates)
+
+
+@cache
+def case(name):
+    """The arguments of a model, and its fit."""
+    repairs = lb.datasets.load("repair_times")
+    method, model = {
+        "nuts": ("nuts", {"data": repairs, "family": "weibull"}),
+        "metropolis": ("metropolis", {"data": repairs, "family": "exponential"}),
+        "relative": ("quadrature", {"data": repairs, "family": "compound_rayleigh"}),
+        "one improper": (
+            "quadrature",
+            {"data": repairs, "family": "weibull", "priors": {"scale": "jeffreys"}},
+        ),
+        "improper": (
+            "quadrature",
+            {
+                "data": repairs,
+                "family": "lognormal",
+                "priors": {"mu": "jeffreys", "sigma": "jeffreys"},
+            },
+        ),
+        "groups": (
+            "importance",
+            {"data": plant(8), "family": "weibull", "formula": "x + w", "group": "batch"},
+        ),
+        "large groups": (
+            "importance",
+            {"data": plant(50), "family": "exponential", "group": "batch"},
+        ),
+    }[name]
+    return model, lb.fit(**model, method=method, draws=250, seed=1, check=False)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["relative", "one improper", "improper", "groups", "large groups"])
+def test_the_draws_are_those_of_build_models_variables(name):
+    arguments, fit = case(name)
+    model, tree = lb.build_model(**arguments), fit.to_arviz(draws=3)
+    free = [variable.name for variable in model.free_RVs]
+    assert set(free) <= set(fit.idata.posterior.data_vars)
+    draws = tree.posterior.to_dataset()
+    options = {"model": model, "progressbar": False, "compile_kwargs": UNCOMPILED}
+    if model.deterministics:
+        for derived, values in pm.compute_deterministics(draws[free], **options).items():
+            np.testing.assert_allclose(draws[derived], values, rtol=1e-9)
+    theirs = pm.stats.compute_log_prior(tree, extend_inferencedata=False, **options)
+    assert set(theirs.data_vars) == set(tree.log_prior.data_vars)
+    for variable in free:
+        np.testing.assert_allclose(tree.log_prior[variable], theirs[variable], atol=1e-9)
+
+
+def test_pymc_redraws_nothing_and_predicts_the_same_lives(caplog):
+    arguments, fit = case("relative")
+    with lb.build_model(**arguments), caplog.at_level(logging.INFO, "pymc"):
+        theirs = pm.sample_posterior_predictive(
+            fit.idata, random_seed=1, progressbar=False, compile_kwargs=UNCOMPILED
+        )
+    assert "Sampling: [lifetimes]" in caplog.text
+    medians = [
+        tree.posterior_predictive["lifetimes"].median("unit").values.ravel()
+        for tree in (theirs, fit.to_arviz())
+    ]
+    assert stats.ks_2samp(*medians).pvalue > 1e-4
+
+
+def test_predictive_lives_follow_each_draw_unit_and_entry_age():
+    data = plant(8)
+    late = lb.Lifetimes(data.lower, entry=data.lower / 2, covariates=data.covariates)
+    options = {"formula": "x", "group": "batch", "method": "importance", "check": False}
+    tree = lb.fit(late, "weibull", **options, draws=100, seed=1).to_arviz()
+    x = xr.DataArray(data.covariates["x"] - data.covariates["x"].mean(), dims="unit").drop_vars(
+        "unit"
+    )
+    batch = xr.DataArray(data.covariates["batch"].to_numpy(str), dims="unit")
+    for group in ("posterior", "prior"):
+        at, life = tree[group], tree[f"{group}_predictive"]["lifetimes"]
+        scale = at["scale"] * np.exp(at["x"] * x + at["group_effect"].sel(group_name=batch))
+        before, after = ((t / scale) ** at["shape"] for t in (tree.constant_data["entry"], life))
+        usable = (before < 1e6) & (life > 1e-300) & (life < 1e300)  # or rounding hides the rest
+        assert (
+            stats.kstest(
+                (after - before).values[usable.transpose(*after.dims).values], "expon"
+            ).pvalue
+            > 1e-4
+        )
+
+
+@pytest.mark.parametrize("name", ["relative", "groups"])
+def test_the_prior_is_pymcs(name):
+    arguments, fit = case(name)
+    model, ours = lb.build_model(**arguments), fit.to_arviz().prior
+    variables = model.free_RVs + model.deterministics
+    drawn = pm.draw(variables, 1000, random_seed=1, **UNCOMPILED)
+    theirs = {variable.name: x for variable, x in zip(variables, drawn, strict=True)}
+    pairs = [
+        (ours[n].values.reshape(1000, -1)[:, 0], x.reshape(1000, -1)[:, 0])
+        for n, x in theirs.items()
+    ]
+    if name == "groups":  # the coefficients are tied
+        pairs.append(((ours["x"] + ours["w"]).values.ravel(), theirs["x"] + theirs["w"]))
+    assert min(stats.ks_2samp(*pair).pvalue for pair in pairs) > 1e-4 / len(pairs)
+
+
+def test_what_rests_on_an_improper_prior_is_not_drawn():
+    partly, wholly = (case(name)[1].to_arviz() for name in ("one improper", "improper"))
+    assert list(partly.prior.data_vars) == ["shape"]
+    assert set(partly.children) == GROUPS - {"prior_predictive"}
+    assert set(wholly.children) == GROUPS - {"prior_predictive", "prior"}
+    az.plot_prior_posterior(partly, var_names="shape")
+    assert az.psense_summary(partly).loc["shape", "likelihood"] > 0
+
+
+@pytest.mark.parametrize("name", ["nuts", "metropolis", "relative", "groups"])
+def test_arvizs_statistics(name):
+    fit = case(name)[1]
+    with warnings.catch_warnings(action="error", category=lb.AnalysisWarning):
+        tree = fit.to_arviz()
+    assert set(tree.children) - {"sample_stats"} == GROUPS
+    xr.testing.assert_identical(tree, fit.to_arviz())
+    assert not tree.prior.equals(fit.to_arviz(seed=2).prior)
+    assert set(fit.summary().index) <= set(az.summary(tree).index)
+    for statistic in (az.ess, az.rhat, az.mcse, az.hdi, az.eti):
+        assert all(np.isfinite(x).all() for x in statistic(tree).data_vars.values())
+    az.diagnose(tree, show_diagnostics=False)
+    assert np.isfinite(az.psense_summary(tree)[["prior", "likelihood"]]).all(axis=None)
+    assert az.loo(tree).n_data_points == fit.data.units
+    assert np.isfinite(az.loo_expectations(tree, kind="median")[0]).all()
+    # Far from its own data a unit's PIT is anything, but it must rise with the predicted share failed.
+    shares = (tree.posterior_predictive["lifetimes"] <= tree.observed_data["lifetimes"]).mean(
+        ["chain", "draw"]
+    )
+    assert stats.spearmanr(az.loo_pit(tree)["lifetimes"], shares).statistic > 0.9
+
+
+@pytest.mark.parametrize(
+    "plot",
+    """trace trace_dist rank autocorr dist forest pair energy ess mcse prior_posterior psense_dist
+    ppc_dist ppc_pit ppc_tstat ppc_interval loo_pit""".split(),
+)
+def test_arvizs_plots(plot):
+    options = {"num_samples": 5} if plot == "ppc_dist" else {}
+    assert getattr(az, f"plot_{plot}")(case("nuts")[1].to_arviz(draws=125), **options).viz["figure"]
+
+
+def test_arviz_compares_fits_and_plots_groups():
+    fits = {name: case(name)[1] for name in ("metropolis", "relative")}
+    table = az.compare({name: fit.to_arviz() for name, fit in fits.items()})
+    assert table.index[0] == max(fits, key=lambda name: fits[name].loo().elpd)
+    az.plot_compare(table)
+    az.plot_prior_posterior(case("groups")[1].to_arviz(), var_names=["x", "group_effect"])
+
+
+def test_nuts_has_the_usual_statistics_beside_the_released_ones():
+    tree = case("nuts")[1].idata
+    found = tree.sample_stats
+    assert {"logp", "depth", "maxdepth_reached", "lp", "energy", "diverging"} <= set(found)
+    assert (found["n_steps"] < 2 ** (found["tree_depth"] + 1)).all()
+    assert 0.7 < found["acceptance_rate"].mean() < 1
+    assert (
+        az.diagnose(tree, show_diagnostics=False, return_diagnostics=True)[1]["treedepth"]["n_max"]
+        == 0
+    )
+
+
+def test_arviz_knows_which_units_are_running(fans, fans_fit, tmp_path):
+    with pytest.warns(lb.AnalysisWarning, match="58 of 70 units are still running"):
+        tree = fans_fit.to_arviz(draws=50)
+    fans_fit.save(tmp_path / "fit.nc")
+    ours = lb.kaplan_meier(fans)
+    for source in (tree, fans_fit.idata, az.from_netcdf(tmp_path / "fit.nc")):
+        t, height = az.kaplan_meier(source, "lifetimes")["lifetimes"].values
+        np.testing.assert_allclose(height[np.isin(t, ours["time"])], ours["reliability"])
+        assert height[-1] == pytest.approx(0.707, abs=5e-4)
+    az.plot_ppc_censored(tree, num_samples=5, extrapolation_factor=None)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "entry", "told"),
+    [
+        ([0, 2, 3, 5], [1, 2, 3, None], 0, False),
+        ([1, 2, 3, 5], [1, 2.5, 3, None], 0, False),
+        ([1, 2, 3, 5], [1, 2, 3, None], [0, 0, 1, 0], False),
+        ([1, 2, 3, 5], [1, 2, 3, None], [0, 0, 0.9, 0], True),
+    ],
+    ids=["left", "interval", "late entry", "entry before any failure"],
+)
+def test_no_status_is_given_where_arvizs_curve_would_be_wrong(lower, upper, entry, told):
+    data = lb.Lifetimes.from_intervals(lower, upper, entry=entry)
+    fit = lb.fit(data, "exponential", method="quadrature", draws=10, seed=1, check=False)
+    with pytest.warns(lb.AnalysisWarning, match="still running" if told else "would misread"):
+        tree = fit.to_arviz()
+    if told:
+        heights = az.kaplan_meier(tree, "lifetimes")["lifetimes"].values[1, :3]
+        np.testing.assert_allclose(heights, lb.kaplan_meier(data)["reliability"])
+    else:
+        with pytest.warns(UserWarning, match="No status variable"):
+            az.kaplan_meier(tree, "lifetimes")
+
+
+def test_loo_for_many_units_and_from_a_file(tmp_path):
+    life = lb.family("weibull")(2, 100).rvs(1300, random_state=1)
+    fit = lb.fit(life, "weibull", method="quadrature", draws=2000, seed=1, check=False)
+    fit.save(path := tmp_path / "fit.nc")
+    assert path.stat().st_size < 4 * units.IN_A_FILE
+    saved = az.from_netcdf(path)
+    assert saved.posterior.sizes["draw"] == 2000
+    for tree in (fit.idata, saved):
+        loglik = tree.log_likelihood["lifetimes"]
+        at = tree.posterior.to_dataset().sel(draw=loglik["draw"])
+        expected = stats.weibull_min.logpdf(life[7], at["shape"], scale=at["scale"])
+        np.testing.assert_allclose(loglik.sel(unit=7), expected, rtol=1e-6)
+        assert (loglik.size <= units.IN_MEMORY, loglik.dtype) == (True, float)
+        found, total = az.loo(tree), loglik.sum("unit")
+        assert (found.n_data_points, found.warning) == (1300, False)
+        assert abs(found.elpd - fit.loo().elpd) < 4 * 2 * float(total.std()) / total.size**0.5
+    with pytest.warns(lb.AnalysisWarning, match="one draw in 2"):
+        tree = fit.to_arviz()
+    assert {tree[name].sizes.get("draw") for name in GROUPS} == {1000, None}
+
+
+def test_a_fleet_too_large_for_memory(tmp_path):
+    fleet = lb.Lifetimes([1, 2, 3], [1, 1, 0], [5, 9, 30_000])
+    fit = lb.fit(fleet, "exponential", method="quadrature", seed=1, check=False)
+    with pytest.warns(lb.AnalysisWarning, match="left out"):
+        assert set(fit.to_arviz().children) == {"posterior", "prior", "log_prior"}
+    assert "log_likelihood" not in fit.idata
+    assert fit.to_arviz(draws=5).log_likelihood["lifetimes"].shape == (4, 5, 30_014)
+    fit.save(tmp_path / "fit.nc")
+    assert lb.load(tmp_path / "fit.nc").data.units == 30_014
+    with pytest.raises(lb.InputError, match="draws is 0"):
+        fit.to_arviz(draws=0)
