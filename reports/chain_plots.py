@@ -6,14 +6,15 @@ from typing import Any
 import arviz_plots
 import numpy as np
 import xarray as xr
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 
 from lifebayes.distributions.namespace import Array
-from lifebayes.reports.canvas import COLOURS, GREY, INK
+from lifebayes.inference.mcmc.convergence import independent_step
+from lifebayes.reports.canvas import COLOURS, GREY
 
 _DIMS = ("chain", "draw")
 _RED = COLOURS[4]
+_RANKED = 25, 250  # the fewest and the most draws of a chain
 _NO_TEXT = {"title": False, "xlabel": False}
 
 
@@ -36,13 +37,15 @@ def autocorrelation(axes: Sequence[Axes], draws: Sequence[Array], lags: int) -> 
 
 
 def rank(axes: Sequence[Axes], draws: Sequence[Array]) -> None:
-    tree, given = _handed(axes, draws)
-    visuals = {"ecdf_lines": {"width": 1.0}, "remove_axis": False} | _NO_TEXT
-    found = arviz_plots.plot_rank(tree, envelope_prob=0.99, visuals=visuals, **given)
+    """ArviZ's band holds only for independent draws, so these are thinned."""
+    length, (fewest, most) = draws[0].shape[1], _RANKED
+    step = min(max(length // most, *map(independent_step, draws)), max(1, length // fewest))
+    tree, given = _handed(axes, [x[:, ::step] for x in draws])
+    band = {"color": GREY, "alpha": 0.2, "linewidth": 0}
+    visuals = {"ecdf_lines": {"width": 1.0}, "credible_interval": band, "remove_axis": False}
+    options = {"method": "envelope", "envelope_prob": 0.99, "thin": False}
+    found = arviz_plots.plot_rank(tree, visuals=visuals | _NO_TEXT, **options, **given)
     _name_chains(found, "ecdf_lines")
-    for ax in axes:  # plot_rank takes no style for these
-        setp(ax.texts, color=INK, fontsize=8.5)
-        setp(ax.collections, color=INK, sizes=[3])
 
 
 def pairs(axes: Sequence[Axes], draws: Sequence[Array], y: Array, diverging: Array) -> None:
@@ -64,7 +67,7 @@ def _handed(
     data = xr.Dataset({str(i): (_DIMS, x) for i, x in enumerate(draws)}, coords)
     groups = {"posterior": data}
     if diverging is not None:
-        groups["sample_stats"] = xr.Dataset({"diverging": (_DIMS, diverging)}, coords)
+        groups["sample_stats"] = xr.Dataset({"diverging": (_DIMS, diverging.astype(bool))}, coords)
     panels = xr.Dataset({str(i): ((), np.array(ax, dtype=object)) for i, ax in enumerate(axes)})
     collection = arviz_plots.PlotCollection(
         data,

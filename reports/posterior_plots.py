@@ -11,13 +11,12 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc import convergence
-from lifebayes.models import densities
 from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, log_axis, panels, symbol
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
 from lifebayes.results.quantity import Quantity
 
-_MAX_PAIRED = 10
+_MAX_PAIRED = 12
 
 
 class PosteriorPlots:
@@ -96,9 +95,9 @@ class PosteriorPlots:
         return figure
 
     def rank(self, of: Of = None) -> Figure:
-        """How far each chain's ranks among all the draws are from uniform. All should stay near 0.
+        """How far each chain's ranks among all the draws are from uniform.
 
-        p is that of ArviZ's test that the chains agree. If it is under 0.01, dots mark the cause.
+        The draws are thinned until nearly independent. Chains that agree stay in the 99% band.
         """
         from lifebayes.reports import chain_plots
 
@@ -108,7 +107,9 @@ class PosteriorPlots:
         chain_plots.rank([cell[0] for cell in cells], [cell[1].draws for cell in cells])
         for ax, quantity, first in cells:
             name = symbol(quantity.labels[0])
-            label(ax, "Fractional rank", "ECDF minus uniform" * first, name, "lower right" * first)
+            label(ax, "Fractional rank", "ECDF minus uniform" * first, name)
+        names = cells[0][0].get_legend_handles_labels()
+        figure.legend(*names, loc="outside lower center", ncols=6, fontsize=8.5, frameon=False)
         return figure
 
     def pair(self, of: Of = None) -> Figure:
@@ -198,13 +199,14 @@ class PosteriorPlots:
 
     def prior_posterior(self) -> Figure:
         """Each parameter's prior beside its posterior. If they are alike, the prior decided."""
-        (figure, cells), slots = self._grid(None), inner(self._model).spec.target.slots
-        for (ax, quantity, first), slot in zip(cells, slots, strict=True):
+        figure, cells = self._grid(None)
+        priors = {slot.name: slot.density for slot in inner(self._model).spec.target.slots}
+        for ax, quantity, first in cells:
             (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
             ax.plot(x, density, label="Posterior")
             ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
-            if slot.prior and (prior := densities.density(slot.prior)).plain:
+            if (prior := priors.get(quantity.labels[0])) and prior.plain:
                 x = np.linspace(*span, 300)
                 ax.plot(x, prior.pdf(x), "--", label="Prior")
             label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)

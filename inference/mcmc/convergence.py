@@ -1,9 +1,12 @@
 """Running statistics of Markov chains, for their plots. Draws are (chain, draw)."""
 
+import math
+
 import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
+from lifebayes.inference.checks.chains import effective_size
 
 _FLATTENED = 0.15
 """Draws are flattened on an axis if their central 95% take up less than this share of it."""
@@ -12,6 +15,15 @@ _FLATTENED = 0.15
 def ergodic_mean(draws: Floats) -> Floats:
     """The mean of each chain up to each draw."""
     return draws.cumsum(axis=1) / np.arange(1, draws.shape[1] + 1)
+
+
+def independent_step(draws: Floats) -> int:
+    """Every which draw is nearly independent of the last, judged within each chain.
+
+    Judged across them, chains that disagree would be thinned until that no longer showed.
+    """
+    sizes = [effective_size(chain[None], "bulk") for chain in draws if chain.min() < chain.max()]
+    return math.ceil(2 * draws.shape[1] / np.median(sizes)) if sizes else 1
 
 
 def flattened(draws: Floats) -> bool:

@@ -18,8 +18,16 @@ from lifebayes.inference.settings import Settings
 
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
-_STATS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
-_COLUMNS = {name: name for name in _STATS} | {"acceptance_rate": "mean_tree_accept"}
+_STATS = (
+    "diverging",
+    "energy",
+    "logp",
+    "step_size",
+    "n_steps",
+    "depth",
+    "maxdepth_reached",
+    "mean_tree_accept",
+)
 _METROPOLIS_LOCK = threading.Lock()  # a compiled step holds its data and its tuning
 
 
@@ -43,7 +51,7 @@ def sample(whitened: Whitened, method: str, settings: Settings, show: bool | Non
     starts = [_start(whitened, given, rng) for given in settings.initvals or [{}] * settings.chains]
     total = settings.chains * (settings.tune + settings.draws * settings.thin)
     seeds = rng.integers(2**63, size=settings.chains).tolist()
-    with progress_bar(f"Sampling {target.family.name}", total, show) as report:
+    with progress_bar(f"Sampling {target.name}", total, show) as report:
         if method == "metropolis":
             u, stats = _metropolis(whitened, starts, seeds, settings, report)
         else:
@@ -134,9 +142,7 @@ def _nuts(
         return np.asarray(values.flatten() if hasattr(values, "flatten") else values)
 
     u = np.array([column(draws, "u").reshape(-1, whitened.target.size) for draws, _ in traces])
-    return u, {
-        name: np.array([column(s, key) for _, s in traces]) for name, key in _COLUMNS.items()
-    }
+    return u, {name: np.array([column(stats, name) for _, stats in traces]) for name in _STATS}
 
 
 def _metropolis(

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import arviz as az
@@ -6,10 +5,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import signal
 
 import lifebayes as lb
 from lifebayes.data.public import inner
-from lifebayes.reports import canvas
+from lifebayes.reports import canvas, chain_plots
 
 SAVED = Path(__file__).parents[1] / "results" / "fixtures" / "fit_format_1.nc"
 
@@ -54,13 +54,16 @@ def test_the_autocorrelation_is_each_chains_own(fit):
     assert fit.plot.acf("shape", lags=10**6).axes[0].lines[-1].get_xdata()[-1] == len(x) - 1
 
 
-def test_the_rank_plot_tells_a_chain_apart(fit):
-    def p_value(fit):
-        return float(re.search(r"[\d.]+", fit.plot.rank("shape").axes[0].texts[0].get_text())[0])
+def test_the_rank_plot_tells_chains_that_differ_from_chains_that_are_slow():
+    def outside(draws):
+        ax = canvas.panels()[1][0]
+        chain_plots.rank([ax], [draws])
+        widest = np.abs(ax.collections[0].get_paths()[0].vertices[:, 1]).max()
+        return max(np.abs(line.get_ydata()).max() for line in ax.lines) > widest
 
-    assert p_value(lb.load(SAVED)) > 0
-    inner(fit).found.draws["shape"][0] += 2
-    assert p_value(fit) == 0
+    slow = signal.lfilter([0.19**0.5], [1, -0.9], np.random.default_rng(1).normal(size=(4, 4000)))
+    assert not outside(slow)
+    assert outside(slow + np.array([[1], [0], [0], [0]]))
 
 
 def test_pairs_are_named_as_they_are_drawn(fit):
@@ -78,7 +81,7 @@ def test_what_cannot_be_drawn(fans):
     fit = lb.fit(fans, "exponential", method="quadrature", chains=1, draws=8, seed=1)
     assert fit.plot.trace(ergodic_mean=True).axes
     assert fit.plot.acf().axes
-    for draw, words in ((fit.plot.rank, "there is one"), (fit.plot.pair, "2 to 10")):
+    for draw, words in ((fit.plot.rank, "there is one"), (fit.plot.pair, "2 to 12")):
         with pytest.raises(lb.InputError, match=words):
             draw()
     with pytest.raises(lb.InputError, match="lags is -1"):

@@ -13,7 +13,9 @@ import xarray as xr
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.results.storage import units
+from lifebayes.models.own.graph import Graph
+from lifebayes.results.storage import datatree
+from lifebayes.results.storage.model_tree import require_same_data
 
 UNCOMPILED = {"mode": "FAST_COMPILE"}
 GROUPS = {"posterior", "log_likelihood", "observed_data", "constant_data", "log_prior"}
@@ -97,6 +99,17 @@ def test_pymc_redraws_nothing_and_predicts_the_same_lives(caplog):
     assert stats.ks_2samp(*medians).pvalue > 1e-4
 
 
+def test_pymc_redraws_no_group_and_takes_the_draws_back(caplog):
+    arguments, fit = case("groups")
+    model = lb.build_model(**arguments)
+    for tree in (fit.idata.isel(draw=slice(5), missing_dims="ignore"), fit.to_arviz(draws=5)):
+        caplog.clear()
+        with model, caplog.at_level(logging.INFO, "pymc"):
+            pm.sample_posterior_predictive(tree, progressbar=False, compile_kwargs=UNCOMPILED)
+        assert "Sampling: [lifetimes]" in caplog.text
+    require_same_data(Graph(model), fit.idata)
+
+
 def test_predictive_lives_follow_each_draw_unit_and_entry_age():
     data = plant(8)
     late = lb.Lifetimes(data.lower, entry=data.lower / 2, covariates=data.covariates)
@@ -168,8 +181,25 @@ def test_arvizs_statistics(name):
 
 @pytest.mark.parametrize(
     "plot",
-    """trace trace_dist rank autocorr dist forest pair energy ess mcse prior_posterior psense_dist
-    ppc_dist ppc_pit ppc_tstat ppc_interval loo_pit""".split(),
+    [
+        "trace",
+        "trace_dist",
+        "rank",
+        "autocorr",
+        "dist",
+        "forest",
+        "pair",
+        "energy",
+        "ess",
+        "mcse",
+        "prior_posterior",
+        "psense_dist",
+        "ppc_dist",
+        "ppc_pit",
+        "ppc_tstat",
+        "ppc_interval",
+        "loo_pit",
+    ],
 )
 def test_arvizs_plots(plot):
     options = {"num_samples": 5} if plot == "ppc_dist" else {}
@@ -235,7 +265,7 @@ def test_loo_for_many_units_and_from_a_file(tmp_path):
     life = lb.family("weibull")(2, 100).rvs(1300, random_state=1)
     fit = lb.fit(life, "weibull", method="quadrature", draws=2000, seed=1, check=False)
     fit.save(path := tmp_path / "fit.nc")
-    assert path.stat().st_size < 4 * units.IN_A_FILE
+    assert path.stat().st_size < 4 * datatree.IN_A_FILE
     saved = az.from_netcdf(path)
     assert saved.posterior.sizes["draw"] == 2000
     for tree in (fit.idata, saved):
@@ -243,7 +273,7 @@ def test_loo_for_many_units_and_from_a_file(tmp_path):
         at = tree.posterior.to_dataset().sel(draw=loglik["draw"])
         expected = stats.weibull_min.logpdf(life[7], at["shape"], scale=at["scale"])
         np.testing.assert_allclose(loglik.sel(unit=7), expected, rtol=1e-6)
-        assert (loglik.size <= units.IN_MEMORY, loglik.dtype) == (True, float)
+        assert (loglik.size <= datatree.IN_MEMORY, loglik.dtype) == (True, float)
         found, total = az.loo(tree), loglik.sum("unit")
         assert (found.n_data_points, found.warning) == (1300, False)
         assert abs(found.elpd - fit.loo().elpd) < 4 * 2 * float(total.std()) / total.size**0.5
