@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.mcmc.convergence import independent_step
-from lifebayes.reports.canvas import COLOURS, GREY
+from lifebayes.reports.canvas import COLOURS, GREY, INK
 
 _DIMS = ("chain", "draw")
 _RED = COLOURS[4]
-_RANKED = 25, 250  # the fewest and the most draws of a chain
+_RANKED = 25, 400  # the fewest and the most draws of a chain
 _NO_TEXT = {"title": False, "xlabel": False}
 
 
@@ -37,15 +37,18 @@ def autocorrelation(axes: Sequence[Axes], draws: Sequence[Array], lags: int) -> 
 
 
 def rank(axes: Sequence[Axes], draws: Sequence[Array]) -> None:
-    """ArviZ's band holds only for independent draws, so these are thinned."""
+    """ArviZ's test holds only for independent draws, so these are thinned."""
     length, (fewest, most) = draws[0].shape[1], _RANKED
     step = min(max(length // most, *map(independent_step, draws)), max(1, length // fewest))
     tree, given = _handed(axes, [x[:, ::step] for x in draws])
-    band = {"color": GREY, "alpha": 0.2, "linewidth": 0}
-    visuals = {"ecdf_lines": {"width": 1.0}, "credible_interval": band, "remove_axis": False}
-    options = {"method": "envelope", "envelope_prob": 0.99, "thin": False}
-    found = arviz_plots.plot_rank(tree, visuals=visuals | _NO_TEXT, **options, **given)
+    visuals = {"ecdf_lines": {"width": 1.0}, "remove_axis": False} | _NO_TEXT
+    found = arviz_plots.plot_rank(tree, envelope_prob=0.99, thin=False, visuals=visuals, **given)
     _name_chains(found, "ecdf_lines")
+    for ax in axes:  # plot_rank takes no style for these, and its α would be read as a parameter
+        for text in ax.texts:
+            text.set(text=text.get_text().partition("(")[0], x=0.02, color=INK, fontsize=9)
+        for dots in ax.collections:
+            dots.set(color=INK, sizes=[3])
 
 
 def pairs(axes: Sequence[Axes], draws: Sequence[Array], y: Array, diverging: Array) -> None:

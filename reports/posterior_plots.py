@@ -97,7 +97,8 @@ class PosteriorPlots:
     def rank(self, of: Of = None) -> Figure:
         """How far each chain's ranks among all the draws are from uniform.
 
-        The draws are thinned until nearly independent. Chains that agree stay in the 99% band.
+        p is from ArviZ's test that the chains agree, on draws thinned until nearly independent.
+        If it is under 0.01, dots mark where they differ.
         """
         from lifebayes.reports import chain_plots
 
@@ -220,6 +221,7 @@ def _make_room(ax: Axes, which: str, draws: Array) -> None:
             log_axis(ax, which)
         else:
             getattr(ax, f"set_{which}scale")("symlog", linthresh=convergence.middle_width(draws))
+            ax.locator_params(axis=which, numticks=5)
 
 
 def _density(quantity: Quantity) -> tuple[Array, Array]:

@@ -13,6 +13,8 @@ from lifebayes.results.storage.family_tree import FamilyDraws
 IN_MEMORY, IN_A_FILE = 10_000_000, 2_500_000
 """So many values by unit and draw are kept before the draws are thinned."""
 _LEAST_DRAWS = 500  # with fewer, Pareto smoothing has too short a tail to fit
+_PACKED = {"dtype": "float32", "scale_factor": 1.0, "add_offset": 0.0, "_FillValue": None}
+"""Stored in single precision and read back in double, in which ArviZ then sums over the units."""
 
 
 def to_datatree(fitted: Fitted[Posterior], *, for_file: bool = False) -> xr.DataTree:
@@ -21,9 +23,9 @@ def to_datatree(fitted: Fitted[Posterior], *, for_file: bool = False) -> xr.Data
     groups = every.sampled()
     if step := _thinning(every, IN_A_FILE if for_file else IN_MEMORY):
         groups |= _draws(fitted, step).observed()
-    if for_file:  # half the size, and the factor and offset have it read back in double precision
+    if for_file:
         for terms in groups.get("log_likelihood", xr.Dataset()).values():
-            terms.encoding = {"dtype": "float32", "scale_factor": 1.0, "add_offset": 0.0}
+            terms.encoding = dict(_PACKED)
     else:  # as coordinates they can be looked up, and ArviZ does not list them twice
         draws, aliases = groups["posterior"], fitted.spec.target.aliases
         others = {other: draws[name] for other, name in aliases.items() if name in draws}

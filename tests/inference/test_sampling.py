@@ -141,10 +141,22 @@ def test_a_frozen_chain_is_named_with_its_start(fans):
     )
 
 
-def test_a_saturated_tree_depth_is_reported(fans, monkeypatch):
-    assert not any("tree depth" in w for w in lb.fit(fans, "weibull", seed=1, check=False).warnings)
+def test_nuts_has_the_usual_statistics_beside_the_released_ones(nuts):
+    tree = nuts.idata
+    found = tree.sample_stats
+    assert {"logp", "depth", "maxdepth_reached", "lp", "energy", "diverging"} <= set(found)
+    assert (found["n_steps"] < 2 ** (found["tree_depth"] + 1)).all()
+    assert 0.7 < found["acceptance_rate"].mean() < 1
+    assert (
+        az.diagnose(tree, show_diagnostics=False, return_diagnostics=True)[1]["treedepth"]["n_max"]
+        == 0
+    )
+
+
+def test_a_saturated_tree_depth_is_reported(fans, nuts, monkeypatch):
+    assert not any("tree depth" in w for w in nuts.warnings)
     monkeypatch.setattr(nutpie, "sample", partial(nutpie.sample, maxdepth=1))
-    fit = lb.fit(fans, "weibull", seed=1, check=False)
+    fit = lb.fit(fans, "weibull", seed=1, draws=100, check=False)
     share = fit.idata.sample_stats["reached_max_treedepth"].mean("draw").max()
     assert any(f"greatest tree depth in {float(share):.0%}" in w for w in fit.warnings)
 

@@ -55,15 +55,14 @@ def test_the_autocorrelation_is_each_chains_own(fit):
 
 
 def test_the_rank_plot_tells_chains_that_differ_from_chains_that_are_slow():
-    def outside(draws):
+    def p_value(draws):
         ax = canvas.panels()[1][0]
         chain_plots.rank([ax], [draws])
-        widest = np.abs(ax.collections[0].get_paths()[0].vertices[:, 1]).max()
-        return max(np.abs(line.get_ydata()).max() for line in ax.lines) > widest
+        return float(ax.texts[0].get_text().removeprefix("p="))
 
     slow = signal.lfilter([0.19**0.5], [1, -0.9], np.random.default_rng(1).normal(size=(4, 4000)))
-    assert not outside(slow)
-    assert outside(slow + np.array([[1], [0], [0], [0]]))
+    assert p_value(slow) > 0
+    assert p_value(slow + np.array([[1], [0], [0], [0]])) == 0
 
 
 def test_pairs_are_named_as_they_are_drawn(fit):

@@ -67,7 +67,7 @@ def test_what_pymc_would_draw_wrongly_or_not_at_all_is_left_out():
     draws = {name: rng.normal(size=SHAPE) for name in ("flat", "child", "plain")}
     draws["cuts"] = np.sort(rng.normal(size=(*SHAPE, 2)))
     with pm.Model() as model:
-        pm.Normal("child", pm.Flat("flat"))
+        pm.Normal("z", pm.Normal("child", pm.Flat("flat")), observed=0.0)
         pm.Normal("cuts", [0, 1], transform=pm.distributions.transforms.ordered)
         plain = pm.Normal("plain")
         pm.CustomDist("y", plain, logp=lambda y, mean: -((y - mean) ** 2), observed=[1.0, 2.0])
