@@ -17,7 +17,8 @@ from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Rows
 from lifebayes.models.observe import Observed
-from lifebayes.models.own.graph import BY_NUMPY, Graph
+from lifebayes.models.own.evaluation import BY_NUMPY
+from lifebayes.models.own.graph import Graph
 from lifebayes.models.own.priors import is_drawn_as_sampled
 from lifebayes.models.own.target import ModelTarget
 from lifebayes.models.own.units import observations

@@ -88,13 +88,17 @@ def test_draws_from_elsewhere_are_checked_against_the_model(fans, plain):
     fit = lb.from_draws(fans_model(fans), tree(**draws), seed=1)
     assert (fit.method, fit.check.verdict) == ("draws", "agrees")
     np.testing.assert_allclose(fit.derived("b10").draws, plain.quantile(0.1).draws)
-    assert lb.from_draws(fans_model(fans, mu=9.0), tree(**draws), seed=1).check.verdict == "disagrees"
+    assert (
+        lb.from_draws(fans_model(fans, mu=9.0), tree(**draws), seed=1).check.verdict == "disagrees"
+    )
     wrong = {
         "lack scale": tree(shape=draws["shape"]),
         "outside the range": tree(shape=draws["shape"] - 1, scale=draws["scale"]),
         "have the shape": tree(shape=draws["shape"][..., None], scale=draws["scale"]),
         "no posterior": draws,
-        "other values of t": az.from_dict({"posterior": draws, "observed_data": {"t": np.ones(70)}}),
+        "other values of t": az.from_dict(
+            {"posterior": draws, "observed_data": {"t": np.ones(70)}}
+        ),
     }
     for message, idata in wrong.items():
         with pytest.raises(lb.InputError, match=message):
@@ -126,7 +130,9 @@ def test_a_life_figure_is_for_the_values_given(motors, tmp_path):
 def scales(data, log_scale, given):
     """The log scale of the unit that is meant, with every free variable at 0.5."""
     with pm.Model(coords={"term": ["one", "temp"]}) as model:
-        lb.observe("t", Weibull.dist(2, pm.math.exp(log_scale(data.covariates["temp"].values))), data)
+        lb.observe(
+            "t", Weibull.dist(2, pm.math.exp(log_scale(data.covariates["temp"].values))), data
+        )
     spec = specify_model(model, None)
     values = dict.fromkeys(spec.target.names, np.array(0.5))
     return np.log(spec.target.lives(values, spec.units(spec.given(given))[0]).params["scale"])
@@ -185,7 +191,9 @@ def test_lifetimes_are_recognised_and_chosen():
         pm.Censored("cut", Exponential.dist(rate), None, 3, observed=time)
     fit = lb.sample(model, method="quadrature", lifetimes="cut", seed=1)
     assert fit.data.failures == 2
-    assert fit.derived("rate").eti == pytest.approx(stats.gamma(8, scale=1 / 19).interval(0.95), 1e-4)
+    assert fit.derived("rate").eti == pytest.approx(
+        stats.gamma(8, scale=1 / 19).interval(0.95), 1e-4
+    )
     with pytest.raises(lb.InputError, match="several sets of lifetimes: whole, cut"):
         lb.from_draws(model, fit.idata, check=False).reliability(1)
 
@@ -220,7 +228,9 @@ def test_a_hierarchy_with_no_peak_is_still_checked():
     with pm.Model() as model:
         pm.Normal("y", pm.Normal("e", 0, pm.Gamma("sd", 4, 2), shape=5), 1, observed=y)
     grid = np.linspace(1e-3, 12, 20_000)
-    weight = stats.gamma(4, scale=0.5).pdf(grid) * stats.norm(0, np.hypot(grid, 1)).pdf(y[:, None]).prod(0)
+    weight = stats.gamma(4, scale=0.5).pdf(grid) * stats.norm(0, np.hypot(grid, 1)).pdf(
+        y[:, None]
+    ).prod(0)
     sd = rng.choice(grid, (4, 1000), p=weight / weight.sum())
     kept = (sd**2 / (1 + sd**2))[..., None]
     effects = rng.normal(kept * y, np.sqrt(kept))
@@ -252,7 +262,11 @@ def test_it_saves_and_loads_given_its_model(own, fans, fans_fit, tmp_path):
     np.testing.assert_allclose(again.summary(), own.summary(), rtol=1e-3)
     np.testing.assert_array_equal(again.quantile(0.1).draws, own.quantile(0.1).draws)
     other = lb.Lifetimes(fans.lower, ~fans.running | (np.arange(len(fans)) == len(fans) - 1))
-    cases = {r"lb\.load\(path, model\)": None, "in scale": fans_model(fans, 10.1), "in t": fans_model(other)}
+    cases = {
+        r"lb\.load\(path, model\)": None,
+        "in scale": fans_model(fans, 10.1),
+        "in t": fans_model(other),
+    }
     for message, model in cases.items():
         with pytest.raises(lb.InputError, match=message):
             lb.load(path, model)
