@@ -15,19 +15,22 @@ from lifebayes.reports.canvas import COLOURS, GREY, INK
 _DIMS = ("chain", "draw")
 _RED = COLOURS[4]
 _RANKED = 25, 400  # the fewest and the most draws of a chain
-_NO_TEXT = {"title": False, "xlabel": False}
+_NO_TEXT: dict[Any, Any] = {"title": False, "xlabel": False}
 
 
 def trace(axes: Sequence[Axes], draws: Sequence[Array], steps: Array, diverging: Array) -> None:
     """Each array of (chain, draw) on its panel, with a tick under every divergence."""
     tree, given = _handed(axes, draws, diverging, steps)
-    visuals = {"trace": {"width": 0.35, "alpha": 0.65}, "divergence": {"color": _RED}}
+    visuals: dict[Any, Any] = {
+        "trace": {"width": 0.35, "alpha": 0.65},
+        "divergence": {"color": _RED},
+    }
     arviz_plots.plot_trace(tree, visuals=visuals | _NO_TEXT | {"ticklabels": False}, **given)
 
 
 def autocorrelation(axes: Sequence[Axes], draws: Sequence[Array], lags: int) -> None:
     tree, given = _handed(axes, draws)
-    visuals = {
+    visuals: dict[Any, Any] = {
         "lines": {"width": 1.1, "marker": ".", "markersize": 3.5 * (lags <= 60)},
         "ref_line": {"color": GREY, "width": 0.8, "linestyle": "-"},
         "credible_interval": False,  # ArviZ takes its width from the lags, in place of the draws
@@ -41,7 +44,7 @@ def rank(axes: Sequence[Axes], draws: Sequence[Array]) -> None:
     length, (fewest, most) = draws[0].shape[1], _RANKED
     step = min(max(length // most, *map(independent_step, draws)), max(1, length // fewest))
     tree, given = _handed(axes, [x[:, ::step] for x in draws])
-    visuals = {"ecdf_lines": {"width": 1.0}, "remove_axis": False} | _NO_TEXT
+    visuals: dict[Any, Any] = {"ecdf_lines": {"width": 1.0}, "remove_axis": False} | _NO_TEXT
     found = arviz_plots.plot_rank(tree, envelope_prob=0.99, thin=False, visuals=visuals, **given)
     _name_chains(found, "ecdf_lines")
     for ax in axes:  # plot_rank takes no style for these, and its α would be read as a parameter
@@ -55,9 +58,12 @@ def pairs(axes: Sequence[Axes], draws: Sequence[Array], y: Array, diverging: Arr
     """`y` against each of the others, with divergences in red."""
     tree, given = _handed(axes, draws, diverging)
     dots = {"color": COLOURS[0], "size": 4, "alpha": min(0.6, 25 / y.size**0.5), "rasterized": True}
-    visuals = {"scatter": dots, "divergence": {"color": _RED, "size": 12, "alpha": 0.9}}
+    visuals: dict[Any, Any] = {
+        "scatter": dots,
+        "divergence": {"color": _RED, "size": 12, "alpha": 0.9},
+    }
     focus = xr.DataArray(y, tree["posterior"].coords, _DIMS)
-    bare = {"xlabel": False, "ylabel": False}
+    bare: dict[Any, Any] = {"xlabel": False, "ylabel": False}
     arviz_plots.plot_pair_focus(tree, focus, visuals=visuals | bare, **given)
 
 

@@ -1,6 +1,7 @@
 """Figures of a posterior's draws."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -214,7 +215,7 @@ class PosteriorPlots:
         return figure
 
 
-def _make_room(ax: Axes, which: str, draws: Array) -> None:
+def _make_room(ax: Axes, which: Literal["x", "y"], draws: Array) -> None:
     """Draw far values in, if they would flatten the others: on a log axis, or one for both signs."""
     if convergence.flattened(draws):
         if draws.min() > 0:

@@ -214,7 +214,7 @@ def require_same_data(graph: Graph, idata: Any) -> None:
     for name, ours in (("observed_data", graph.observed), ("constant_data", constant)):
         for variable, theirs in group(idata, name).items():
             if variable in ours and theirs.dtype.kind in "biuf":
-                own = np.ravel(ours[variable])
+                own = np.ravel(ours[str(variable)])
                 if own.size != theirs.size or not np.allclose(
                     own, theirs.values.ravel(), 1e-6, 0, True
                 ):

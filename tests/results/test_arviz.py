@@ -18,7 +18,10 @@ from lifebayes.models.own.graph import Graph
 from lifebayes.results.storage import datatree
 from lifebayes.results.storage.model_tree import require_same_data
 
-SAVED = Path(__file__).parents[1] / "release" / "b32761b" / "fits"
+SAVED = {
+    "nuts": "results/fixtures/fit_format_1.nc",
+    "metropolis": "release/b32761b/fits/metropolis.nc",
+}
 UNCOMPILED = {"mode": "FAST_COMPILE"}
 GROUPS = {"posterior", "log_likelihood", "observed_data", "constant_data", "log_prior"}
 GROUPS |= {"prior", "prior_predictive", "posterior_predictive"}
@@ -36,7 +39,7 @@ def plant(per_batch):
 def case(name):
     """The arguments of a model, and its fit."""
     if name in ("nuts", "metropolis"):  # these need no compiling
-        return None, lb.load(SAVED / f"{'compound_rayleigh' if name == 'nuts' else name}.nc")
+        return None, lb.load(Path(__file__).parents[1] / SAVED[name])
     repairs = lb.datasets.load("repair_times")
     method, model = {
         "relative": ("quadrature", {"data": repairs, "family": "compound_rayleigh"}),
@@ -115,23 +118,23 @@ def test_pymc_redraws_no_group_and_takes_the_draws_back(caplog):
 def test_predictive_lives_follow_each_draw_unit_and_entry_age():
     data = plant(8)
     late = lb.Lifetimes(data.lower, entry=data.lower / 2, covariates=data.covariates)
-    options = {"formula": "x", "group": "batch", "method": "importance", "check": False}
-    tree = lb.fit(late, "weibull", **options, draws=100, seed=1).to_arviz()
-    x = xr.DataArray(data.covariates["x"] - data.covariates["x"].mean(), dims="unit").drop_vars(
-        "unit"
+    options = {"formula": "x", "method": "quadrature", "check": False}
+    tree = lb.fit(late, "weibull", fixed={"shape": 2}, **options, draws=100, seed=1).to_arviz()
+    x, w = (
+        xr.DataArray((data.covariates[n] - data.covariates[n].mean()).values, dims="unit")
+        for n in "xw"
     )
-    batch = xr.DataArray(data.covariates["batch"].to_numpy(str), dims="unit")
     for group in ("posterior", "prior"):
         at, life = tree[group], tree[f"{group}_predictive"]["lifetimes"]
-        scale = at["scale"] * np.exp(at["x"] * x + at["group_effect"].sel(group_name=batch))
-        before, after = ((t / scale) ** at["shape"] for t in (tree.constant_data["entry"], life))
-        usable = (before < 1e6) & (life > 1e-300) & (life < 1e300)  # or rounding hides the rest
-        assert (
-            stats.kstest(
-                (after - before).values[usable.transpose(*after.dims).values], "expon"
-            ).pvalue
-            > 1e-4
-        )
+        scale = at["scale"] * np.exp(at["x"] * x)
+        before, after = ((t / scale) ** 2 for t in (tree.constant_data["entry"], life))
+        further = (after - before).where(before < 1e6).values  # or rounding hides the rest
+        assert stats.kstest(further[~np.isnan(further)], "expon").pvalue > 1e-4
+    tree, batch = case("groups")[1].to_arviz(), data.covariates["batch"].to_numpy(str)
+    at = tree.posterior.to_dataset().sel(group_name=xr.DataArray(batch, dims="unit"))
+    scale = at["scale"] * np.exp(at["x"] * x + at["w"] * w + at["group_effect"])
+    hazards = (tree.posterior_predictive["lifetimes"] / scale) ** at["shape"]
+    assert stats.kstest(hazards.values.ravel(), "expon").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("name", ["relative", "groups"])
@@ -205,7 +208,7 @@ def test_arvizs_statistics(name):
 )
 def test_arvizs_plots(plot):
     options = {"num_samples": 5} if plot == "ppc_dist" else {}
-    assert getattr(az, f"plot_{plot}")(case("nuts")[1].to_arviz(draws=125), **options).viz["figure"]
+    assert getattr(az, f"plot_{plot}")(case("nuts")[1].to_arviz(draws=100), **options).viz["figure"]
 
 
 def test_arviz_compares_fits_and_plots_groups():
@@ -267,9 +270,15 @@ def test_loo_for_many_units_and_from_a_file(tmp_path):
         found, total = az.loo(tree), loglik.sum("unit")
         assert (found.n_data_points, found.warning) == (1300, False)
         assert abs(found.elpd - fit.loo().elpd) < 4 * 2 * float(total.std()) / total.size**0.5
+
+
+def test_all_groups_are_thinned_alike(monkeypatch):
+    fit = case("relative")[1]
+    monkeypatch.setattr(datatree, "IN_MEMORY", 600 * fit.data.units)
     with pytest.warns(lb.AnalysisWarning, match="one draw in 2"):
         tree = fit.to_arviz()
-    assert {tree[name].sizes.get("draw") for name in GROUPS} == {1000, None}
+    assert {tree[name].sizes.get("draw") for name in GROUPS} == {125, None}
+    np.testing.assert_array_equal(tree.posterior["lam"], fit.derived("lam").draws[:, ::2])
 
 
 def test_a_fleet_too_large_for_memory(tmp_path):
