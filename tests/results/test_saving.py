@@ -68,7 +68,8 @@ def test_round_trip(model, tmp_path):
     assert (loaded.priors, loaded.fixed, loaded.settings) == (fit.priors, fit.fixed, fit.settings)
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
     xr.testing.assert_equal(loaded.idata, fit.idata)
-    assert list(az.summary(az.from_netcdf(path)).index) == list(fit.summary().index)
+    sampled_instead = ["beta_relative"] * (model["family"] == "compound_rayleigh")
+    assert list(az.summary(az.from_netcdf(path)).index) == [*fit.summary().index, *sampled_instead]
     loaded.save(path)
     assert lb.load(path).forecast(1).mean == fit.forecast(1).mean
 
