@@ -1,0 +1,86 @@
+"""ArviZ's groups for a fit by `lb.fit`. They have the variables of `build_model`'s model."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+import xarray as xr
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.public import inner
+from lifebayes.distributions.namespace import Array
+from lifebayes.models import variables
+from lifebayes.models.likelihood import Rows
+from lifebayes.models.target import Values
+from lifebayes.results.storage import censoring
+from lifebayes.results.storage.draws import SAMPLE, Draws, Groups
+
+
+class FamilyDraws(Draws):
+    @property
+    def units(self) -> int:
+        return self.spec.data.units
+
+    def parameters(self) -> xr.Dataset:
+        return self._by_draw(self._named(self.values))
+
+    def observed(self) -> Groups:
+        rows, numbers = self._seen
+        known = {"lower": rows.lower, "upper": rows.upper, "entry": rows.entry}
+        known |= censoring.status("lifetimes", rows)
+        coords = {"unit": numbers}
+        return {
+            "log_likelihood": self._by_unit(partial(self.spec.target.pointwise, self.values)),
+            "observed_data": xr.Dataset({"lifetimes": ("unit", rows.seen)}, coords),
+            "constant_data": xr.Dataset({name: ("unit", x) for name, x in known.items()}, coords),
+        }
+
+    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
+        groups = {"log_prior": self._by_draw(variables.log_priors(self.spec, self.values))}
+        prior = variables.prior_draws(self.spec, self.size, rng)
+        if drawn := {name: x for name, x in self._named(prior).items() if not np.isnan(x).all()}:
+            groups["prior"] = self._by_draw(drawn)
+        if predictive:
+            self.cautions += censoring.cautions(self._seen[0], whole_lives=True)
+            groups["posterior_predictive"] = self._by_unit(partial(self._lives, self.values, rng))
+            if not self.spec.target.improper:
+                groups["prior_predictive"] = self._by_unit(partial(self._lives, prior, rng))
+        return groups
+
+    @cached_property
+    def _seen(self) -> tuple[Rows, Array]:
+        return self.spec.rows.observed()
+
+    @quietly
+    def _lives(self, values: Values, rng: np.random.Generator, rows: Rows) -> Floats:
+        """(units, draws): a whole life, given that the unit survived to its entry age."""
+        life = self.spec.target.lives(values, rows.columns)
+        further = rng.standard_exponential((len(rows.count), self.size))
+        return inner(life).time(life.cumulative_hazard(rows.entry[:, None]) + further)
+
+    @quietly
+    def _named(self, values: Values) -> Values:
+        """The summary's rows and the groups' effects, then what `build_model` samples instead."""
+        target = self.spec.target
+        named = {name: function(values) for name, function in target.reported.items()}
+        if target.groups:
+            named["group_effect"] = values["group_effect"][: len(target.groups)]
+        free = variables.free_variables(self.spec, values)
+        return named | {name: x for name, x in free.items() if name not in named}
+
+    def _by_draw(self, values: Values) -> xr.Dataset:
+        arrays = {
+            name: ((*SAMPLE, "group")[: x.ndim + 1], x.T.reshape(*self.shape, *x.shape[:-1]))
+            for name, x in values.items()
+        }
+        grouped = any(x.ndim > 1 for x in values.values())
+        labels = {"group": list(self.spec.target.groups)} if grouped else {}
+        return xr.Dataset(arrays, self.coords | labels)
+
+    def _by_unit(self, of_rows: Callable[[Rows], Floats]) -> xr.Dataset:
+        rows, numbers = self._seen
+        found = np.empty((self.size, len(numbers)))
+        for part, some in rows.parts(self.size):
+            found[:, part] = of_rows(some).T
+        lifetimes = (*SAMPLE, "unit"), found.reshape(*self.shape, -1)
+        return xr.Dataset({"lifetimes": lifetimes}, self.coords | {"unit": numbers})
