@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lifebayes.distributions.catalogue import families, family
     from lifebayes.distributions.custom import define_family
     from lifebayes.models import papers, priors
+    from lifebayes.models.bugs.reader import read_bugs
     from lifebayes.models.builder import build_model
     from lifebayes.results import losses
     from lifebayes.results.comparison import compare
@@ -45,6 +46,7 @@ __all__ = [
     "papers",
     "priors",
     "read",
+    "read_bugs",
     "reports",
     "scaled_ttt",
     "study",
@@ -66,6 +68,7 @@ _NAMES = {
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
+    "models.bugs.reader": ("read_bugs",),
     "distributions.catalogue": ("families", "family"),
     "distributions.custom": ("define_family",),
     "results.comparison": ("compare",),

@@ -15,7 +15,7 @@ from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.tidy import tidy_table
 from lifebayes.models.specification import covariate_names
 from lifebayes.reports import terminal
-from lifebayes.reports.documents import to_json
+from lifebayes.reports.documents import to_csv, to_json
 from lifebayes.reports.wording import printable
 from lifebayes.results.key_figures import FORMAT, KeyFigures
 
@@ -130,6 +130,28 @@ def compare(flags: Flags) -> None:
         print(to_json(document | {"ranking": ranking}), end="")
     else:
         print(terminal.comparison_text(table))
+
+
+def bugs(flags: Flags) -> None:
+    """`lifebayes bugs`"""
+    from lifebayes.models.bugs import reader
+    from lifebayes.reports.nodes import NodeStatistics, monitored
+
+    reading, out = reader.read(flags["file"], flags["data"], flags["inits"]), flags["out"]
+    names = [name.strip() for text in flags["monitor"] or () for name in text.split(",")]
+    monitored(reading, names)  # a slip in a name should not wait for the sampler
+    options = {name: flags[name] for name in ("method", "seed", "draws", "tune")}
+    found = lb.sample(reading.model, **options)
+    nodes = NodeStatistics(reading, found, names)
+    text = to_json(nodes.document()) if flags["json"] else f"{nodes.text()}\n"
+    if out is not None:
+        found.warnings[:0] = reading.warnings
+        path = found.report(out)
+        found.to_coda(os.path.join(out, "coda"))
+        with replacing(os.path.join(out, "nodes.csv")) as table:
+            table.write_text(to_csv(nodes.table), encoding="utf-8")
+        text += "" if flags["json"] else printable(f"\nReport: {path}\n")
+    print(text, end="")
 
 
 def families(flags: Flags) -> None:

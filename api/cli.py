@@ -103,6 +103,19 @@ def _parser() -> ArgumentParser:
     command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")
     _add_reading(command)
 
+    command = _command(commands, "bugs", "Run a BUGS script, and give its node statistics.")
+    command.usage = "%(prog)s FILE [options]"
+    add = command.add_argument
+    add("file", metavar="FILE", help="the model, with or without its data and starts")
+    add("--data", action="append", metavar="FILE", help="lists or tables of data; repeatable")
+    add("--inits", action="append", metavar="FILE", help="a chain's starts; repeatable")
+    add("--monitor", action="append", metavar="NODES", help="with commas; default: all")
+    add("--method", type=str.lower, choices=methods[:-1], help="default: nuts where it can serve")
+    add("--seed", type=int, default=1, metavar="N", help="default: 1")
+    add("--draws", type=int, metavar="N", help="draws per chain")
+    add("--tune", type=int, metavar="N", help="burn-in steps per chain")
+    add("--out", metavar="DIR", help="write a report, the table and CODA files into this folder")
+
     _command(commands, "families", "List the families, with their OpenBUGS names.")
     return parser
 

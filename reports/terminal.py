@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _wrapped(lines: Iterable[str], indent: str = "") -> str:
+def wrapped(lines: Iterable[str], indent: str = "") -> str:
     width = max(60, min(shutil.get_terminal_size((110, 0)).columns, 110))
     wrapper = textwrap.TextWrapper(width, indent, f"{indent}  ", break_on_hyphens=False)
     return "\n".join(map(wrapper.fill, lines))
 
 
-def _table(frame: pd.DataFrame) -> str:
+def table_text(frame: pd.DataFrame) -> str:
     return textwrap.indent(
         frame.rename(columns=HEADINGS).map(lambda value: cell(value, 4)).to_string(), "  "
     )
@@ -32,7 +32,7 @@ def _table(frame: pd.DataFrame) -> str:
 
 def data_text(data: Lifetimes) -> str:
     """What was read, and how."""
-    return printable(f"Read {data}.\n{_wrapped(data.notes, '  ')}".rstrip())
+    return printable(f"Read {data}.\n{wrapped(data.notes, '  ')}".rstrip())
 
 
 def reading_text(data: Lifetimes, first_rows: pd.DataFrame) -> str:
@@ -50,7 +50,7 @@ def reading_text(data: Lifetimes, first_rows: pd.DataFrame) -> str:
         data_text(data),
         "\n".join([f"Layout: {found.layout}", *roles]),
         f"{title}, with each life ending between lower and upper:\n{textwrap.indent(rows, '  ')}",
-        _wrapped(f"Warning: {warning}" for warning in reading_warnings(data)),
+        wrapped(f"Warning: {warning}" for warning in reading_warnings(data)),
     ]
     return printable("\n\n".join(part for part in parts if part))
 
@@ -71,11 +71,11 @@ def fit_text(figures: KeyFigures) -> str:
     notes = [note for note in summary.attrs["notes"] if note not in figures.warnings]
     hidden = ["hpd_lower", "hpd_upper", "mcse", "ess_tail"]
     parts = [
-        _wrapped(sentences.headline(figures), "  "),
+        wrapped(sentences.headline(figures), "  "),
         f"Model: {model.family.name}, {model.family.formula}",
-        _table(summary.drop(columns=hidden, errors="ignore")),
-        _wrapped([sentences.method(figures), *notes]),
-        _wrapped(f"Warning: {warning}" for warning in figures.warnings),
+        table_text(summary.drop(columns=hidden, errors="ignore")),
+        wrapped([sentences.method(figures), *notes]),
+        wrapped(f"Warning: {warning}" for warning in figures.warnings),
     ]
     return printable("\n\n".join(part for part in parts if part))
 
@@ -94,9 +94,9 @@ def comparison_text(table: pd.DataFrame) -> str:
     shown = scores.map(lambda value: f"{value:,.1f}" if value == value else None)
     shown = shown.assign(tied=table["tied"], B10=table["b10"]).rename_axis(None)
     parts = [
-        _wrapped(table.attrs["notes"]),
-        _table(shown),
-        _wrapped(["Higher LOO and log evidence are better, as are lower AIC and BIC."]),
-        _wrapped(f"{name}: {note}" for name, note in table["note"].items() if note),
+        wrapped(table.attrs["notes"]),
+        table_text(shown),
+        wrapped(["Higher LOO and log evidence are better, as are lower AIC and BIC."]),
+        wrapped(f"{name}: {note}" for name, note in table["note"].items() if note),
     ]
     return printable("\n\n".join(part for part in parts if part))

@@ -22,7 +22,7 @@ _UNREADABLE = {
 
 def load(source: Any, options: Options) -> tuple[Table, str | None]:
     """The table in `source`, and the source's name. The content decides the format."""
-    content, name = _content(source)
+    content, name = content_of(source)
     limits.check_bytes("The file", len(content))
     encoding = options.encoding
     if isinstance(content, str):
@@ -40,7 +40,8 @@ def load(source: Any, options: Options) -> tuple[Table, str | None]:
     return table, name
 
 
-def _content(source: Any) -> tuple[bytes | str, str | None]:
+def content_of(source: Any) -> tuple[bytes | str, str | None]:
+    """What a path, "-" or an open file holds, and its name."""
     is_path = isinstance(source, str | os.PathLike)
     if not is_path and not hasattr(source, "read"):
         raise InputError(

@@ -1,0 +1,1 @@
+"""BUGS scripts as PyMC models. `reader.py` holds the steps."""

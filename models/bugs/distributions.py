@@ -1,0 +1,189 @@
+"""The distributions of BUGS, in its own parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.basic import logccdf
+
+from lifebayes.data.public import inner
+from lifebayes.distributions.catalogue import families, family, spelling
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.bugs.syntax import refusal
+
+RULES: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "real": ("finite", np.isfinite),
+    "positive": ("above 0", lambda x: (x > 0) & np.isfinite(x)),
+    "weight": ("0 or more", lambda x: (x >= 0) & np.isfinite(x)),
+    "chance": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
+    "count": ("a whole number, 0 or more", lambda x: (x >= 0) & (x == np.floor(x))),
+}
+_ADVICE = {
+    "dinterval": "It is JAGS's. Write C(lower, upper) after the lifetime's own distribution.",
+    "dweibull": "Use dweib(v, lambda), for which S = exp(−lambda·t^v).",
+    "dlognormal": "Use dlnorm(mu, tau), where tau is the precision.",
+}
+_SPELLINGS = {"ddirch": "ddirich", "dbinom": "dbin"}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """`make` gives a PyMC `dist` from the parameters, and passes its keywords on."""
+
+    parameters: str
+    """Each as name:rule, with [] after the name for each of its dimensions."""
+    make: Callable[..., Array]
+    support: Callable[..., tuple[Any, Any]] = lambda *_: (-np.inf, np.inf)
+    discrete: bool = False
+    vector: bool = False
+    lifetime: bool = False
+    """Whether `make` gives one of our families."""
+    is_likelihood: bool = False
+    """Whether its argument is itself the log density."""
+    prior: Callable[..., Array] | None = None
+    """PyMC's own class, where it starts a chain better: a vague gamma has its median at 1e-299."""
+    note: str | None = None
+
+    @property
+    def signature(self) -> list[tuple[str, int, str]]:
+        """The name, the number of dimensions and the rule of each parameter."""
+        pairs = (text.split(":") for text in self.parameters.split())
+        return [(name.rstrip("[]"), name.count("["), rule) for name, rule in pairs]
+
+
+def _positive(*_: Any) -> tuple[float, float]:
+    return 0.0, np.inf
+
+
+def _unit(*_: Any) -> tuple[float, float]:
+    return 0.0, 1.0
+
+
+def _ours(name: str, *parameters: Array, **keywords: Any) -> Array:
+    return family(name).pymc.dist(*parameters, **keywords)
+
+
+def _lifetime(found: Family, **traits: Any) -> Distribution:
+    kinds = inner(found).kinds
+    rules = " ".join(f"{name}:{'positive' if k.positive else 'real'}" for name, k in kinds.items())
+    return Distribution(rules, found.pymc.dist, _positive, lifetime=True, **traits)
+
+
+def _shares(p: Array) -> Array:
+    return p / p.sum(-1, keepdims=True)
+
+
+def _categorical(p: Array, **keywords: Any) -> Array:
+    """A category 0 that never occurs makes the others count from 1."""
+    padded = pt.concatenate([pt.zeros_like(p[..., :1]), _shares(p)], axis=-1)
+    return pm.Categorical.dist(p=padded, **keywords)
+
+
+def _smallest_extreme(mu: Array, sigma: Array, size: Array) -> Array:
+    return -pm.Gumbel.dist(-mu, sigma, size=size)
+
+
+_COMMON = {
+    "dnorm": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Normal.dist(m, tau=t, **k)),
+    "dt": Distribution(
+        "mu:real tau:positive k:positive", lambda m, t, n, **k: pm.StudentT.dist(n, m, lam=t, **k)
+    ),
+    "dlogis": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Logistic.dist(m, 1 / t, **k)),
+    "ddexp": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Laplace.dist(m, 1 / t, **k)),
+    "dgumbel": Distribution(
+        "alpha:real tau:positive", lambda a, t, **k: pm.Gumbel.dist(a, 1 / t, **k)
+    ),
+    "dlog.weib": Distribution(
+        "mu:real sigma:positive",
+        lambda m, s, **k: pm.CustomDist.dist(
+            m, s, dist=_smallest_extreme, class_name="LogWeibull", **k
+        ),
+    ),
+    "dflat": Distribution("", pm.Flat.dist),
+    "dloglik": Distribution("lambda:real", pm.Flat.dist, is_likelihood=True),
+    "dunif": Distribution("a:real b:real", pm.Uniform.dist, lambda a, b: (a, b)),
+    "dbeta": Distribution("a:positive b:positive", pm.Beta.dist, _unit),
+    "dpar": Distribution("alpha:positive c:positive", pm.Pareto.dist, lambda _, c: (c, np.inf)),
+    "dchisqr": Distribution(
+        "k:positive",
+        lambda n, **k: _ours("gamma", n / 2, 0.5, **k),
+        _positive,
+        prior=lambda n, **k: pm.Gamma.dist(n / 2, 0.5, **k),
+    ),
+    "dweib": Distribution(
+        "v:positive lambda:positive",
+        lambda v, rate, **k: _ours("weibull", v, pt.exp(-pt.log(rate) / v), **k),
+        _positive,
+        lifetime=True,
+    ),
+    "dlnorm": Distribution(
+        "mu:real tau:positive",
+        lambda m, t, **k: _ours("lognormal", m, t**-0.5, **k),
+        _positive,
+        lifetime=True,
+    ),
+    "dbern": Distribution("p:chance", pm.Bernoulli.dist, _unit, discrete=True),
+    "dbin": Distribution(
+        "p:chance n:count",
+        lambda p, n, **k: pm.Binomial.dist(n, p, **k),
+        lambda _, n: (0.0, n),
+        discrete=True,
+    ),
+    "dpois": Distribution("lambda:weight", pm.Poisson.dist, _positive, discrete=True),
+    "dnegbin": Distribution(
+        "p:chance r:positive",
+        lambda p, r, **k: pm.NegativeBinomial.dist(p=p, n=r, **k),
+        _positive,
+        discrete=True,
+    ),
+    "dcat": Distribution(
+        "p[]:weight", _categorical, lambda p: (1.0, p.shape[-1]), discrete=True
+    ),
+    "dmulti": Distribution(
+        "p[]:weight N:count",
+        lambda p, n, **k: pm.Multinomial.dist(n, _shares(p), **k),
+        _positive,
+        discrete=True,
+        vector=True,
+    ),
+    "ddirich": Distribution("alpha[]:positive", pm.Dirichlet.dist, _unit, vector=True),
+    "dmnorm": Distribution(
+        "mu[]:real T[][]:real", lambda m, t, **k: pm.MvNormal.dist(m, tau=t, **k), vector=True
+    ),
+}
+
+
+def distribution(name: str, line: int) -> Distribution:
+    """By its BUGS name. A family that BUGS lacks goes by its own name after a d, as in dlomax."""
+    if found := _COMMON.get(_SPELLINGS.get(name, name)):
+        return found
+    ours = [family(known) for known in families()]
+    for one in ours:
+        if name == one.bugs:
+            return _lifetime(one, prior={"dgamma": pm.Gamma.dist}.get(name))
+        if not one.bugs and spelling(name) == f"d{spelling(one.name)}" and spelling(name) not in _ADVICE:
+            note = f"{name}({', '.join(one.parameters)}) is read as {one.name}: {one.formula}."
+            return _lifetime(one, note=note)
+    names = [*_COMMON, *(one.bugs for one in ours if one.bugs)]
+    close = "".join(f"Did you mean {n}? " for n in get_close_matches(name, names, n=1))
+    advice = _ADVICE.get(spelling(name), f"{close}Choose from: {', '.join(sorted(names))}.")
+    raise refusal(line, f"the distribution {name} is not offered. {advice}")
+
+
+def log_mass(dist: Array, lower: Array | None, upper: Array | None, discrete: bool) -> Array:
+    """The log probability from `lower` to `upper`, both included. None is an open end."""
+    if lower is None:
+        return pt.zeros(()) if upper is None else pm.logcdf(dist, upper, warn_rvs=False)
+    lower = lower - 1 if discrete else lower
+    if upper is None:
+        return logccdf(dist, lower, warn_rvs=False)
+    below, above = (pm.logcdf(dist, end, warn_rvs=False) for end in (lower, upper))
+    after, beyond = (logccdf(dist, end, warn_rvs=False) for end in (lower, upper))
+    early = below < after  # subtract in the nearer tail
+    larger, smaller = pt.switch(early, above, after), pt.switch(early, below, beyond)
+    return larger + pt.log1mexp(smaller - larger)
