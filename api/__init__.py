@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifebayes import distributions, reports
     from lifebayes import studies as study
-    from lifebayes._calls import Fit, fit, load
+    from lifebayes._calls import Fit, fit, from_draws, load, sample
     from lifebayes.data import datasets
     from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lifebayes.models import papers, priors
     from lifebayes.models.bugs.reader import read_bugs
     from lifebayes.models.builder import build_model
+    from lifebayes.models.observe import observe
     from lifebayes.results import losses
     from lifebayes.results.comparison import compare
     from lifebayes.results.mle import mle
@@ -39,15 +40,18 @@ __all__ = [
     "families",
     "family",
     "fit",
+    "from_draws",
     "kaplan_meier",
     "load",
     "losses",
     "mle",
+    "observe",
     "papers",
     "priors",
     "read",
     "read_bugs",
     "reports",
+    "sample",
     "scaled_ttt",
     "study",
     "tierney_kadane",
@@ -64,7 +68,7 @@ _MODULES = {
     "study": "studies",
 }
 _NAMES = {
-    "_calls": ("Fit", "fit", "load"),
+    "_calls": ("Fit", "fit", "from_draws", "load", "sample"),
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
@@ -75,6 +79,7 @@ _NAMES = {
     "results.mle": ("mle",),
     "data.nonparametric": ("kaplan_meier", "scaled_ttt", "turnbull"),
     "results.tierney_kadane": ("tierney_kadane",),
+    "models.observe": ("observe",),
     "models.builder": ("build_model",),
 }
 
