@@ -23,6 +23,7 @@ Flags = Mapping[str, Any]
 
 _ROWS_SHOWN = 10
 _MANY_ROWS = 100_000
+_LEAST_CHAINS = 4
 
 
 def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
@@ -141,7 +142,8 @@ def bugs(flags: Flags) -> None:
     names = [name.strip() for text in flags["monitor"] or () for name in text.split(",")]
     monitored(reading, names)  # a slip in a name should not wait for the sampler
     options = {name: flags[name] for name in ("method", "seed", "draws", "tune")}
-    found = lb.sample(reading.model, **options)
+    chains = max(_LEAST_CHAINS, len(getattr(reading.model, "lifebayes_starts", ())))
+    found = lb.sample(reading.model, chains=chains, **options)
     nodes = NodeStatistics(reading, found, names)
     text = to_json(nodes.document()) if flags["json"] else f"{nodes.text()}\n"
     if out is not None:

@@ -8,7 +8,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -31,17 +30,16 @@ def record(script: Path) -> None:
 
 
 def compare(script: Path) -> None:
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "lifebayes", "bugs", script, "--json", "--draws", "5000"]
+    command = [sys.executable, "-m", "lifebayes", "bugs", script, "--json"]
     document = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    ours = pd.DataFrame(document["nodes"]).set_index("node")
+    ours = pd.DataFrame(document["nodes"]).set_index("node").astype(float)
     ours = ours[ours["sd"] > 1e-9]
     jags = pd.read_csv(script.with_suffix(".csv"), comment="#", index_col=0).loc[ours.index]
     gap = (ours["mean"] - jags["mean"]).abs()
     z = gap / np.hypot(ours["mcse"], jags["mcse"])
     print(
         f"| `{script.stem}` | {len(ours)} | {z.max():.1f} | {(gap / jags['sd']).max():.3f} "
-        f"| {(ours['sd'] / jags['sd'] - 1).abs().max():.1%} | {time.perf_counter() - began:.0f} "
+        f"| {(ours['sd'] / jags['sd'] - 1).abs().max():.1%} "
         f"| {document['check']['verdict']} |",
         flush=True,
     )
@@ -50,6 +48,8 @@ def compare(script: Path) -> None:
 if __name__ == "__main__":
     names = [name for name in sys.argv[1:] if name != "--record"]
     if "--record" not in sys.argv:
-        print("| Script | Nodes | Largest gap in a mean, in MC errors | in sds | in an sd | s | Check |")
+        print(
+            "| Script | Nodes | Largest gap in a mean, in MC errors | in sds | in an sd | Check |"
+        )
     for path in [SCRIPTS / f"{name}.txt" for name in names] or sorted(SCRIPTS.glob("*.txt")):
         (record if "--record" in sys.argv else compare)(path)

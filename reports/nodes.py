@@ -38,13 +38,17 @@ class NodeStatistics:
         said = {fit.check.sentence, *self.warnings}
         notes = (note for table in tables.values() for note in table.attrs["notes"])
         self.remarks = [
-            note for note in dict.fromkeys(notes) if note not in said and not note.startswith("Priors")
+            note
+            for note in dict.fromkeys(notes)
+            if note not in said and not note.startswith("Priors")
         ]
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes bugs --json` prints."""
         fit = self.fit
-        settings = {name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")}
+        settings = {
+            name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")
+        }
         return {
             "format": FORMAT,
             "method": fit.method,
@@ -65,7 +69,10 @@ class NodeStatistics:
         ]
         found, settings = inner(self.fit).found, self.fit.settings
         chains = f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
-        sentences = [f"Fitted by {found.title}{chains * found.has_chains}.", self.fit.check.sentence]
+        sentences = [
+            f"Fitted by {found.title}{chains * found.has_chains}.",
+            self.fit.check.sentence,
+        ]
         if cut:
             sentences.insert(
                 0,

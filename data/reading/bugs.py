@@ -56,7 +56,9 @@ def _cells(text: str) -> list[str]:
 def _unreadable(text: str, position: int) -> InputError:
     rest = text[position:].lstrip()
     line = text.count("\n", 0, len(text) - len(rest)) + 1
-    remedy = "Give one list of numbers and vectors, each named once, as in list(N=2, x=c(0.2, 0.3))."
+    remedy = (
+        "Give one list of numbers and vectors, each named once, as in list(N=2, x=c(0.2, 0.3))."
+    )
     if re.match(r"[^,]*=\s*structure\s*\(", rest):
         remedy = (
             "Write a matrix row by row, as structure(.Data=c(1, 2, 3, 4), .Dim=c(2, 2)). R's dput "

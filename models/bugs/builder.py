@@ -14,7 +14,15 @@ from lifebayes.distributions.tensor_namespace import as_float
 from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.distributions import log_mass
 from lifebayes.models.bugs.evaluation import Integers, Value
-from lifebayes.models.bugs.parameters import Ends, ends, law_of, numbers, overlap, parameters, support
+from lifebayes.models.bugs.parameters import (
+    Ends,
+    ends,
+    law_of,
+    numbers,
+    overlap,
+    parameters,
+    support,
+)
 from lifebayes.models.bugs.plan import Piece
 from lifebayes.models.bugs.syntax import refusal
 from lifebayes.models.bugs.tensors import Part, Tensors
@@ -61,10 +69,16 @@ class _Builder:
 
     def latent(self, plate: Plate, which: Integers) -> None:
         """A censored node is truncated here, and `evidence` has the probability of its bounds."""
-        law, statement, evaluate = law_of(plate), plate.statement, self.tensors.evaluator(plate, which)
+        law, statement, evaluate = (
+            law_of(plate),
+            plate.statement,
+            self.tensors.evaluator(plate, which),
+        )
         elements, values = self._arranged(plate, which), parameters(plate, evaluate)
         size = elements.shape[:-1] if law.vector else elements.shape
-        bounds = overlap(*(ends(plate, b, evaluate) for b in (statement.censoring, statement.truncation)))
+        bounds = overlap(
+            *(ends(plate, b, evaluate) for b in (statement.censoring, statement.truncation))
+        )
         plain = all(end is None for end in bounds) or all(value.numeric for value in values)
         make = law.prior if law.prior and plain else law.make
         dist = make(*(_batched(value, size) for value in values), size=size)
@@ -106,7 +120,9 @@ class _Builder:
         ages, entry = self.graph.known[plate.name][plate.elements[which]], np.maximum(entry, 0)
         lower = np.where(np.isnan(ages), np.maximum(lower, entry), ages)
         try:
-            return Lifetimes.from_intervals(lower, np.where(np.isnan(ages), upper, ages), entry=entry)
+            return Lifetimes.from_intervals(
+                lower, np.where(np.isnan(ages), upper, ages), entry=entry
+            )
         except InputError:
             return None
 
@@ -120,7 +136,11 @@ class _Builder:
         self.model.register_rv(dist, self._name(plate, elements, alone), observed=data)
 
     def _censored(self, plate: Plate, which: Integers) -> None:
-        law, statement, evaluate = law_of(plate), plate.statement, self.tensors.evaluator(plate, which)
+        law, statement, evaluate = (
+            law_of(plate),
+            plate.statement,
+            self.tensors.evaluator(plate, which),
+        )
         dist = law.make(*(as_float(value.data) for value in parameters(plate, evaluate)))
         truncation = ends(plate, statement.truncation, evaluate)
         inside = overlap(ends(plate, statement.censoring, evaluate), truncation)
@@ -164,7 +184,9 @@ class _Builder:
                     note = f"The draws of {node} are not kept: it has {unknown:,} elements."
                     self.built.notes += [note] * (note not in self.built.notes)
                     continue
-                name = self._name(plate, own.elements, alone=len(parts) == 1 and not self.evidence_of[node])
+                name = self._name(
+                    plate, own.elements, alone=len(parts) == 1 and not self.evidence_of[node]
+                )
                 dims = self._dims(name, node, own.elements)
                 own.tensor = pm.Deterministic(name, own.tensor, dims=dims)
             self.built.shown.append(own.tensor.name)
@@ -203,7 +225,11 @@ class _Builder:
             labels: list[int] | list[str] = list(range(1, size + 1))
             if elements.ndim == 1 and not self._is_named_by_axes(node, elements):
                 places = np.transpose(np.unravel_index(elements, shape)) + 1
-                labels = [",".join(map(str, p)) for p in places] if len(shape) > 1 else places[:, 0].tolist()
+                labels = (
+                    [",".join(map(str, p)) for p in places]
+                    if len(shape) > 1
+                    else places[:, 0].tolist()
+                )
             dims.append(f"{name} index" + f" {axis + 1}" * (elements.ndim > 1))
             self.model.add_coord(dims[-1], labels)
         return tuple(dims)
@@ -227,7 +253,9 @@ def _full(tensor: Array, shape: tuple[int, ...]) -> Array:
     return pt.specify_shape(pt.broadcast_to(tensor, shape), shape)
 
 
-def _truncated(dist: Array, lower: Array | None, upper: Array | None, size: tuple[int, ...]) -> Array:
+def _truncated(
+    dist: Array, lower: Array | None, upper: Array | None, size: tuple[int, ...]
+) -> Array:
     if lower is None and upper is None:
         return dist
     return pm.Truncated.dist(dist, lower, upper, size=size)

@@ -93,7 +93,9 @@ _COMMON = {
     "dt": Distribution(
         "mu:real tau:positive k:positive", lambda m, t, n, **k: pm.StudentT.dist(n, m, lam=t, **k)
     ),
-    "dlogis": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Logistic.dist(m, 1 / t, **k)),
+    "dlogis": Distribution(
+        "mu:real tau:positive", lambda m, t, **k: pm.Logistic.dist(m, 1 / t, **k)
+    ),
     "ddexp": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Laplace.dist(m, 1 / t, **k)),
     "dgumbel": Distribution(
         "alpha:real tau:positive", lambda a, t, **k: pm.Gumbel.dist(a, 1 / t, **k)
@@ -141,9 +143,7 @@ _COMMON = {
         _positive,
         discrete=True,
     ),
-    "dcat": Distribution(
-        "p[]:weight", _categorical, lambda p: (1.0, p.shape[-1]), discrete=True
-    ),
+    "dcat": Distribution("p[]:weight", _categorical, lambda p: (1.0, p.shape[-1]), discrete=True),
     "dmulti": Distribution(
         "p[]:weight N:count",
         lambda p, n, **k: pm.Multinomial.dist(n, _shares(p), **k),
@@ -166,7 +166,11 @@ def distribution(name: str, line: int) -> Distribution:
     for one in ours:
         if name == one.bugs:
             return _lifetime(one, prior={"dgamma": pm.Gamma.dist}.get(name))
-        if not one.bugs and spelling(name) == f"d{spelling(one.name)}" and spelling(name) not in _ADVICE:
+        if (
+            not one.bugs
+            and spelling(name) == f"d{spelling(one.name)}"
+            and spelling(name) not in _ADVICE
+        ):
             note = f"{name}({', '.join(one.parameters)}) is read as {one.name}: {one.formula}."
             return _lifetime(one, note=note)
     names = [*_COMMON, *(one.bugs for one in ours if one.bugs)]

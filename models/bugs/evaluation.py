@@ -255,7 +255,12 @@ class Evaluator:
             node, at = call.arguments
             named = isinstance(node, Node) and node.name not in self.passes.counters
             elements, choice = self.locate(node) if named else (None, None)  # type: ignore[arg-type]
-            if not isinstance(node, Node) or elements is None or elements.core or choice is not None:
+            if (
+                not isinstance(node, Node)
+                or elements is None
+                or elements.core
+                or choice is not None
+            ):
                 raise self._refusal(
                     f"the first argument of {name} must be one stochastic node, with indexes that the "
                     f"data fix. Write it as in {name}(x[i], t)."
@@ -300,7 +305,9 @@ class Evaluator:
             where = self.passes.at(int(first[0])) if bad.shape == (len(self.passes),) else ""
             given = [np.broadcast_to(a, bad.shape)[first] for a in arguments if not any(axes)]
             values = " of " * bool(given) + " and ".join(f"{value:.10g}" for value in given)
-            raise self._refusal(f"{name}{values} has no value{where}. Check the data that it reads.")
+            raise self._refusal(
+                f"{name}{values} has no value{where}. Check the data that it reads."
+            )
         return result
 
     def _elementwise(self, name: str, values: list[Value]) -> Value:
@@ -346,7 +353,9 @@ class Evaluator:
         if matrix.numeric and not matrix.fixed:
             return Value(np.full(core, np.nan), core)
         if matrix.fixed and not is_positive_definite(matrix.data):
-            raise self._refusal(f"the matrix in {name} is not symmetric positive definite. Check it.")
+            raise self._refusal(
+                f"the matrix in {name} is not symmetric positive definite. Check it."
+            )
         linalg = (NUMPY if matrix.numeric else TENSOR).linalg
         if name == "inverse":
             return Value(linalg.inv(matrix.data), core)

@@ -14,7 +14,18 @@ _PLAIN = (
     *("abs", "exp", "log", "sqrt", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh"),
 )
-_SHARED = (*_PLAIN, "expm1", "log1p", "sign", "maximum", "minimum", "where", "sort", "equal", "linalg")
+_SHARED = (
+    *_PLAIN,
+    "expm1",
+    "log1p",
+    "sign",
+    "maximum",
+    "minimum",
+    "where",
+    "sort",
+    "equal",
+    "linalg",
+)
 _SPECIAL = ("gammaln", "erfc", "erfcinv", "expit", "gammainc")
 
 NUMPY: Any = SimpleNamespace(

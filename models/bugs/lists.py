@@ -135,7 +135,9 @@ def _array(text: str, item: Item, place: str) -> Given:
 def _table(text: str, line: int) -> dict[str, Floats]:
     """A header such as `n[] y[,1] y[,2]`, and a row of numbers on each line."""
     header, *lines = text.split("\n")
-    heads = [(name, tuple(map(int, re.findall(r"\d+", at)))) for name, at in _COLUMN.findall(header)]
+    heads = [
+        (name, tuple(map(int, re.findall(r"\d+", at)))) for name, at in _COLUMN.findall(header)
+    ]
     if _COLUMN.sub("", header).strip() or len(set(heads)) < len(heads):
         raise refusal(
             line,

@@ -113,7 +113,9 @@ def _pieces(
         _check_transformation(graph, plate, missing)
         return [Piece("logical", plate, np.flatnonzero(missing))] * bool(missing.any())
     if (missing & ~unknown.all(-1)).any():
-        raise refusal(plate.line, f"a vector of {plate.name} is partly NA. Give all of it, or none.")
+        raise refusal(
+            plate.line, f"a vector of {plate.name} is partly NA. Give all of it, or none."
+        )
     censored = _censored(graph, script, plate, missing)
     if plate.law.is_likelihood:
         return [Piece("evidence", plate, plate.passes.ids)]
@@ -159,14 +161,16 @@ def _censored(graph: Graph, script: Script, plate: Plate, missing: Mask) -> Mask
     size, name = len(missing), plate.name
     bounded = any(end is not None for end in (*statement.censoring, *statement.truncation))
     if bounded and (law.vector or law.is_likelihood or statement.distribution == "dcat"):
-        raise refusal(plate.line, f"{statement.distribution} takes no C(,) or T(,). Remove the bounds.")
+        raise refusal(
+            plate.line, f"{statement.distribution} takes no C(,) or T(,). Remove the bounds."
+        )
     values = graph.known[name][plate.elements]
 
     def require(good: Array, rule: str) -> None:
         evaluate.require(good | np.isnan(values), values, name, rule)
 
     def within(lower: Array, upper: Array) -> Array:
-        return ~((values.T < lower) | (values.T > upper)).T
+        return ~((lower > values.T) | (upper < values.T)).T
 
     own = numbers(support(plate, parameters(plate, evaluate)), size)
     require(within(*own), f"a value that {statement.distribution} can take. Correct the data")
@@ -218,7 +222,9 @@ def _check_use(graph: Graph, script: Script, pieces: list[Piece], used: dict[str
             )
         script.warnings.append("No stochastic node has data, so the draws are from the prior.")
     elif idle:
-        script.warnings.append(f"The model does not use {listed(idle)} in the data. Check the names.")
+        script.warnings.append(
+            f"The model does not use {listed(idle)} in the data. Check the names."
+        )
     for plate in graph.plates:
         used[plate.name][plate.elements] = True
     for name in sorted(script.stochastic & set(script.data)):

@@ -55,7 +55,9 @@ def _of_plate(graph: Graph, plate: Plate, within: tuple[str, ...]) -> Range:
     evaluate, statement, size = graph.evaluator(plate), plate.statement, len(plate.passes)
     if not plate.law:
         return range_of(graph, statement.arguments[0], evaluate, within)
-    pairs = [ends(plate, bounds, evaluate) for bounds in (statement.censoring, statement.truncation)]
+    pairs = [
+        ends(plate, bounds, evaluate) for bounds in (statement.censoring, statement.truncation)
+    ]
     pairs.append(support(plate, parameters(plate, evaluate)))
     lows, highs = zip(*(numbers(pair, size) for pair in pairs), strict=True)
     low = np.nan_to_num(np.fmax.reduce(lows), nan=-np.inf, neginf=-np.inf).min()

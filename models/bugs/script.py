@@ -31,7 +31,9 @@ _TYPESET = str.maketrans(
     {"−": "-", "–": "-", "∼": "~", "˜": "~", "←": "<-", "…": "...", "\u200b": ""}
     | dict.fromkeys("\xa0\u2009\u202f\f", " ")
 )
-_MODEL = re.compile(r"^[ \t]*(?:data\s*\{[^\0]*?\}\s*)?model\b(?:[ \t]+[\w.]+)?[\s;]*\{", re.MULTILINE)
+_MODEL = re.compile(
+    r"^[ \t]*(?:data\s*\{[^\0]*?\}\s*)?model\b(?:[ \t]+[\w.]+)?[\s;]*\{", re.MULTILINE
+)
 _ODC = b"CDOo"
 
 
@@ -99,7 +101,9 @@ def _split(text: str) -> tuple[Script, list[Listing]]:
     """The model, and the lists around it."""
     bare = COMMENT.sub(lambda found: " " * len(found[0]), text)
     if not (opening := _MODEL.search(bare)):
-        raise InputError("The script has no model. Begin a line with `model {`, and end it with `}`.")
+        raise InputError(
+            "The script has no model. Begin a line with `model {`, and end it with `}`."
+        )
     start, end, depth = opening.start(), len(text), 1
     for brace in re.compile(r"[{}]").finditer(bare, opening.end()):
         if not (depth := depth + (1 if brace[0] == "{" else -1)):

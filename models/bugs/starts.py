@@ -62,7 +62,9 @@ def _fill(model: pm.Model, start: Start) -> None:
     partial = {name: start.pop(name) for name in list(start) if np.isnan(start[name]).any()}
     start.update({name: values.astype(model[name].dtype) for name, values in start.items()})
     if partial:
-        for rv, default in zip(model.free_RVs, _point(model, start, transformed=False), strict=True):
+        for rv, default in zip(
+            model.free_RVs, _point(model, start, transformed=False), strict=True
+        ):
             if (values := partial.get(rv.name)) is not None:
                 start[rv.name] = np.where(np.isnan(values), default, values).astype(rv.dtype)
 
@@ -79,7 +81,9 @@ def _given(script: Script, graph: Graph, built: Built, listing: Listing) -> Star
                 "line above it."
             )
         if given.abridged or given.values.shape != graph.shapes[node]:
-            has, wanted = ("×".join(map(str, s)) or "1" for s in (given.values.shape, graph.shapes[node]))
+            has, wanted = (
+                "×".join(map(str, s)) or "1" for s in (given.values.shape, graph.shapes[node])
+            )
             raise InputError(
                 f"{given.place}: the start of {node} has {has} value(s), but {node} is "
                 f"{f'an array of {wanted}' if graph.shapes[node] else 'one number'}. Give each a value "
@@ -90,7 +94,9 @@ def _given(script: Script, graph: Graph, built: Built, listing: Listing) -> Star
         for plate in graph.plates:
             if plate.name == node and plate.law:
                 stochastic[plate.elements] = True
-        if (extra := np.flatnonzero(~np.isnan(values) & ~(stochastic & np.isnan(graph.known[node])))).size:
+        if (
+            extra := np.flatnonzero(~np.isnan(values) & ~(stochastic & np.isnan(graph.known[node])))
+        ).size:
             raise InputError(
                 f"{given.place}: a start is given for {graph.label(node, extra[0])}, which is data or "
                 "not stochastic. Write NA in its place."

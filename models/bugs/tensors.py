@@ -45,7 +45,9 @@ class Tensors:
         held = np.concatenate([part.elements.ravel() for part in parts] + [elements[fixed]])
         place = np.zeros(len(self.graph.known[name]), np.intp)
         place[held] = np.arange(len(held))
-        rows = [as_float(part.tensor).ravel() for part in parts] + [known[fixed]] * bool(fixed.any())
+        rows = [as_float(part.tensor).ravel() for part in parts] + [known[fixed]] * bool(
+            fixed.any()
+        )
         row = pt.concatenate(rows) if len(rows) > 1 else rows[0]
         return pt.specify_shape(row[place[elements]], elements.shape)
 

@@ -49,7 +49,9 @@ class Graph(Arrays):
     plates: list[Plate] = field(default_factory=list)
 
     def evaluator(self, plate: Plate, which: Integers | None = None) -> Evaluator:
-        return Evaluator(self, plate.line, plate.passes if which is None else plate.passes.take(which))
+        return Evaluator(
+            self, plate.line, plate.passes if which is None else plate.passes.take(which)
+        )
 
     def defining(
         self, function: str, name: str, elements: Integers, line: int
@@ -57,7 +59,11 @@ class Graph(Arrays):
         """The plates that give `elements` a distribution: each, with its passes, and for which."""
         left = np.ones(len(elements), bool)
         for plate in self.plates:
-            if plate.name == name and plate.law and (own := np.isin(elements, plate.elements)).any():
+            if (
+                plate.name == name
+                and plate.law
+                and (own := np.isin(elements, plate.elements)).any()
+            ):
                 if plate.law.vector or not plate.law.parameters or plate.law.is_likelihood:
                     continue
                 if any(end is not None for end in plate.statement.truncation):
@@ -106,9 +112,13 @@ def unroll(script: Script) -> Graph:
 def _passes(graph: Graph, statement: Statement) -> Passes:
     passes = Passes({}, np.arange(1))
     for loop in statement.loops:
-        evaluate, what = Evaluator(graph, loop.line, passes), f"an end of the loop over {loop.counter}"
+        evaluate, what = (
+            Evaluator(graph, loop.line, passes),
+            f"an end of the loop over {loop.counter}",
+        )
         first, last = (
-            np.broadcast_to(evaluate.whole(end, what), len(passes)) for end in (loop.first, loop.last)
+            np.broadcast_to(evaluate.whole(end, what), len(passes))
+            for end in (loop.first, loop.last)
         )
         lengths = np.maximum(last - first + 1, 0)
         if (total := lengths.sum(dtype=float)) > limits.MAX_PASSES:
@@ -138,12 +148,19 @@ def _define(graph: Graph, statements: list[Statement]) -> None:
     running = {s: passes for s in statements if len(passes := _passes(graph, s))}
     if not running:
         return
-    reaches, first = [_reach(graph, s, passes) for s, passes in running.items()], next(iter(running))
+    reaches, first = (
+        [_reach(graph, s, passes) for s, passes in running.items()],
+        next(iter(running)),
+    )
     name = first.node.name
     if name not in graph.shapes:
-        shape = tuple(map(max, zip(*(r for r in reaches if len(r) == len(reaches[0])), strict=True)))
+        shape = tuple(
+            map(max, zip(*(r for r in reaches if len(r) == len(reaches[0])), strict=True))
+        )
         if 0 in shape:
-            raise refusal(first.line, f"the size of {name} is not known. Write 1:K for its empty index.")
+            raise refusal(
+                first.line, f"the size of {name} is not known. Write 1:K for its empty index."
+            )
         size = math.prod(shape) + sum(map(len, graph.known.values()))
         if size > limits.MAX_ELEMENTS or len(shape) > 10:
             raise refusal(
@@ -161,10 +178,14 @@ def _plate(graph: Graph, statement: Statement, passes: Passes, law: Distribution
     found, _ = Evaluator(graph, statement.line, passes).locate(statement.node)
     name = statement.node.name
     if found.real is not None:
-        raise refusal(statement.line, f"the slice of {name} changes in length. Define it by elements.")
+        raise refusal(
+            statement.line, f"the slice of {name} changes in length. Define it by elements."
+        )
     if law and len(found.core) != law.vector:
         wanted = f"a vector, as in {name}[1:K]" if law.vector else f"one number, as in {name}[i]"
-        raise refusal(statement.line, f"{statement.distribution} defines {wanted}. Correct the index.")
+        raise refusal(
+            statement.line, f"{statement.distribution} defines {wanted}. Correct the index."
+        )
     elements = found.spread(len(passes))
     order = np.argsort(elements.reshape(len(passes), -1)[:, 0], kind="stable")
     return Plate(statement, Passes(passes.take(order).counters, passes.ids), elements[order], law)

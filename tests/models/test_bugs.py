@@ -39,7 +39,9 @@ def at(model, **point):
     outputs = dict(zip(outputs, model.replace_rvs_by_values(list(outputs.values())), strict=True))
     outputs |= {"data": model.datalogp, "all": model.logp()}
     mode = Mode(linker="py", optimizer=None)
-    function = pm.compile(model.value_vars, list(outputs.values()), mode=mode, on_unused_input="ignore")
+    function = pm.compile(
+        model.value_vars, list(outputs.values()), mode=mode, on_unused_input="ignore"
+    )
     with np.errstate(all="ignore"):
         values = function(*(np.asarray(point[v.name], v.dtype) for v in model.value_vars))
     return dict(zip(outputs, values, strict=True))
@@ -161,7 +163,9 @@ def test_unknown_indexes_into_a_matrix():
         {"y": [0, 1, 2], "z": [NA, 2, NA], "p": [[1, 3], [1, 1], [4, 1]]},
     ).model
     m = np.array([[1.0, 2], [3, 5], [7, 11]])
-    wanted = stats.norm([2 + 5, 5 + 5, 7 + 3]).logpdf([0, 1, 2]).sum() + np.log(0.75 * 0.5 * 0.8 * 0.2)
+    wanted = stats.norm([2 + 5, 5 + 5, 7 + 3]).logpdf([0, 1, 2]).sum() + np.log(
+        0.75 * 0.5 * 0.8 * 0.2
+    )
     wanted += stats.norm([[11, 12], [21, 22], [31, 32]]).logpdf(m).sum()
     assert at(model, z_1_to_3=[2, 1], m=m, k=1)["all"] == pytest.approx(wanted)
 
@@ -205,7 +209,10 @@ def test_the_papers_script_as_printed():
         {"alpha": 1, "beta": 0.1, "lambda": 1},
         {"alpha": 5, "beta": 0.5, "lambda": 5},
     ]
-    x, law = lb.datasets.load("bladder_remission").times, stats.burr12(1.4, 2, 0, 0.03 ** (-1 / 1.4))
+    x, law = (
+        lb.datasets.load("bladder_remission").times,
+        stats.burr12(1.4, 2, 0, 0.03 ** (-1 / 1.4)),
+    )
     found = at(model, **{"alpha": 2, "beta": 0.03, "lambda": 1.4})
     priors = stats.gamma(0.001, scale=1000).logpdf([2, 1.4]).sum() - np.log(5)
     assert found["all"] == pytest.approx(law.logpdf(x).sum() + priors)
@@ -256,7 +263,10 @@ def test_starts_with_gaps():
         (SIMPLE + "list(N=2, x=c(1, 2, 3))", r"leaves out 1 value.*x\[3\]"),
         (SIMPLE + "list(N=2, x=c(1, 2), A=1)", "does not use A"),
         (SIMPLE + "list(N=2)", "from the prior"),
-        (SIMPLE.replace("(a)", "(a) C(c[i],)") + "list(N=2, x=c(1, 2), c=c(0, 2))", "count as failures"),
+        (
+            SIMPLE.replace("(a)", "(a) C(c[i],)") + "list(N=2, x=c(1, 2), c=c(0, 2))",
+            "count as failures",
+        ),
     ],
 )
 def test_doubts(text, doubt):
@@ -341,7 +351,9 @@ def test_bad_data_and_starts(rest, message):
         reading(SIMPLE + rest)
 
 
-TOKENS = [re.findall(r"[\w.]+|<-|\s+|.", path.read_text()) for path in sorted(SCRIPTS.glob("*.txt"))]
+TOKENS = [
+    re.findall(r"[\w.]+|<-|\s+|.", path.read_text()) for path in sorted(SCRIPTS.glob("*.txt"))
+]
 
 
 @settings(max_examples=300)
@@ -349,7 +361,9 @@ TOKENS = [re.findall(r"[\w.]+|<-|\s+|.", path.read_text()) for path in sorted(SC
 def test_a_damaged_script_gives_a_plan_or_an_input_error(data):
     tokens = list(data.draw(st.sampled_from(TOKENS)))
     places = [place for place, token in enumerate(tokens) if token.strip()]
-    tokens[data.draw(st.sampled_from(places))] = data.draw(st.sampled_from(["", "0", "NA", *tokens]))
+    tokens[data.draw(st.sampled_from(places))] = data.draw(
+        st.sampled_from(["", "0", "NA", *tokens])
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         try:
