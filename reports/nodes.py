@@ -35,7 +35,7 @@ class NodeStatistics:
         rows = {e.label: tables[e.variable].iloc[e.position] for e in elements}
         self.table = pd.DataFrame(rows).T.reindex(columns=_COLUMNS).rename_axis("node")
         self.warnings = [*reading.warnings, *fit.warnings]
-        said = {fit.check.sentence, *self.warnings}
+        said = {fit.check.sentence, *self.warnings, *inner(fit).spec.notes()}
         notes = (note for table in tables.values() for note in table.attrs["notes"])
         self.remarks = [
             note

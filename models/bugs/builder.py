@@ -26,6 +26,7 @@ from lifebayes.models.bugs.parameters import (
 from lifebayes.models.bugs.plan import Piece
 from lifebayes.models.bugs.syntax import refusal
 from lifebayes.models.bugs.tensors import Part, Tensors
+from lifebayes.models.bugs.truncation import truncated
 from lifebayes.models.bugs.unrolling import Graph, Plate, logical_value
 from lifebayes.models.observe import observe
 
@@ -89,7 +90,7 @@ class _Builder:
                 raise refusal(plate.line, "the only bounds that dflat takes are T(0,). Use dunif.")
             dist = pm.HalfFlat.dist(size=size)
         else:
-            dist = _truncated(dist, lower, upper, size)
+            dist = truncated(dist, lower, upper, size)
         name = self._name(plate, elements, alone=self._is_all(plate.name, elements))
         dims = self._dims(name, plate.name, elements)
         self._keep(plate, Part(self.model.register_rv(dist, name, dims=dims), elements))
@@ -131,7 +132,7 @@ class _Builder:
         values, elements = parameters(plate, evaluate), plate.elements[which]
         dist = law.make(*(as_float(value.data) for value in values), size=(len(which),))
         bounds = ends(plate, plate.statement.truncation, evaluate)
-        dist = _truncated(dist, *self._clamped(plate, values, bounds), (len(which),))
+        dist = truncated(dist, *self._clamped(plate, values, bounds), (len(which),))
         data = self.graph.known[plate.name][elements].astype("int64" if law.discrete else float)
         self.model.register_rv(dist, self._name(plate, elements, alone), observed=data)
 
@@ -251,11 +252,3 @@ def _full(tensor: Array, shape: tuple[int, ...]) -> Array:
     if tensor.type.shape == shape:
         return tensor
     return pt.specify_shape(pt.broadcast_to(tensor, shape), shape)
-
-
-def _truncated(
-    dist: Array, lower: Array | None, upper: Array | None, size: tuple[int, ...]
-) -> Array:
-    if lower is None and upper is None:
-        return dist
-    return pm.Truncated.dist(dist, lower, upper, size=size)

@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Continuous
+from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.basic import logccdf
+from pytensor.tensor.random.op import RandomVariable
 
 from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import families, family, spelling
@@ -84,8 +88,39 @@ def _categorical(p: Array, **keywords: Any) -> Array:
     return pm.Categorical.dist(p=padded, **keywords)
 
 
-def _smallest_extreme(mu: Array, sigma: Array, size: Array) -> Array:
-    return -pm.Gumbel.dist(-mu, sigma, size=size)
+class _LogWeibullRV(RandomVariable):
+    name, signature, dtype = "log_weibull", "(),()->()", "floatX"
+    _print_name = ("LogWeibull", "\\operatorname{LogWeibull}")
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, mu: Array, sigma: Array, size: Any) -> Array:
+        return -rng.gumbel(-mu, sigma, size)
+
+
+class _LogWeibull(Continuous):
+    """S = exp(−exp((x − mu) / sigma)), on the whole line."""
+
+    rv_op = _LogWeibullRV()
+
+    @classmethod
+    def dist(cls, mu: Array, sigma: Array, **keywords: Any) -> Array:
+        return super().dist([mu, sigma], **keywords)
+
+    def support_point(rv: Array, size: Array, mu: Array, sigma: Array) -> Array:
+        return mu + 0 * sigma if rv_size_is_none(size) else pt.full(size, mu)
+
+    def logp(x: Array, mu: Array, sigma: Array) -> Array:
+        z = (x - mu) / sigma
+        return check_parameters(z - pt.exp(z) - pt.log(sigma), sigma > 0, msg="sigma > 0")
+
+    def logccdf(x: Array, mu: Array, sigma: Array) -> Array:
+        return check_parameters(-pt.exp((x - mu) / sigma), sigma > 0, msg="sigma > 0")
+
+    def logcdf(x: Array, mu: Array, sigma: Array) -> Array:
+        return check_parameters(pt.log1mexp(-pt.exp((x - mu) / sigma)), sigma > 0, msg="sigma > 0")
+
+    def icdf(p: Array, mu: Array, sigma: Array) -> Array:
+        return mu + sigma * pt.log(-pt.log1p(-p))
 
 
 _COMMON = {
@@ -100,12 +135,7 @@ _COMMON = {
     "dgumbel": Distribution(
         "alpha:real tau:positive", lambda a, t, **k: pm.Gumbel.dist(a, 1 / t, **k)
     ),
-    "dlog.weib": Distribution(
-        "mu:real sigma:positive",
-        lambda m, s, **k: pm.CustomDist.dist(
-            m, s, dist=_smallest_extreme, class_name="LogWeibull", **k
-        ),
-    ),
+    "dlog.weib": Distribution("mu:real sigma:positive", _LogWeibull.dist),
     "dflat": Distribution("", pm.Flat.dist),
     "dloglik": Distribution("lambda:real", pm.Flat.dist, is_likelihood=True),
     "dunif": Distribution("a:real b:real", pm.Uniform.dist, lambda a, b: (a, b)),

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.basic import out2in
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
@@ -18,7 +21,8 @@ from lifebayes.models.bugs.unrolling import Graph
 
 type Start = dict[str, Floats]
 
-_INTERPRETED = Mode(linker="py", optimizer=None)
+_INTERPRETED = Mode("py", out2in(local_check_parameter_to_ninf_switch))
+"""For a graph that runs once or twice, any other rewrite costs more than it saves."""
 
 
 def starts(script: Script, graph: Graph, built: Built) -> list[Start]:
@@ -41,7 +45,7 @@ def starts(script: Script, graph: Graph, built: Built) -> list[Start]:
 
 
 def _function(inputs: list[Any], outputs: list[Any]) -> Any:
-    return pm.compile(inputs, outputs, mode=_INTERPRETED, on_unused_input="ignore", random_seed=0)
+    return pytensor.function(inputs, outputs, mode=_INTERPRETED, on_unused_input="ignore")
 
 
 def _point(model: pm.Model, start: Start, transformed: bool) -> list[Floats]:

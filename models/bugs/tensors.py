@@ -86,6 +86,6 @@ class _TensorEvaluator(Evaluator):
                 log = log_mass(dist, x, None, discrete=False)
             if len(own) == len(wanted):
                 return pt.exp(log)
-            found.append(pt.broadcast_to(pt.exp(log), len(own)))
+            found.append(pt.broadcast_to(pt.exp(log), own.shape))
             order.append(own)
         return pt.concatenate(found)[np.argsort(np.concatenate(order))]

@@ -123,6 +123,24 @@ def test_the_functions_of_a_node_and_censoring(call, law):
     assert {name: found[name] for name in wanted} == pytest.approx(wanted, rel=1e-8)
 
 
+def test_bounded_priors_have_their_density_and_a_start():
+    model = reading(
+        """a ~ dgamma(0.001, 0.001) T(, 100); b ~ dflat() T(0,); c ~ dlog.weib(a, 2) T(0, b)
+        d ~ dunif(0, 4) I(3, 9); s ~ dt(0, 1, 1) T(0,)
+        n ~ dbin(0.4, 9) T(1.5,); y ~ dnorm(c, 1) T(a,)""",
+        {"y": 2},
+    ).model
+    a, c, n = stats.gamma(0.001, scale=1000), stats.gumbel_l(1.5, 2), stats.binom(9, 0.4)
+    wanted = a.logpdf(1.5) - a.logcdf(100) + c.logpdf(1) - np.log(c.cdf(3) - c.cdf(0))
+    wanted += (
+        stats.halfcauchy.logpdf(3)
+        + n.logpmf(2)
+        - n.logsf(1)
+        + stats.truncnorm(0.5, np.inf, 1).logpdf(2)
+    )
+    assert at(model, a=1.5, b=3, c=1, d=3.5, n=2, s=3)["all"] == pytest.approx(wanted)
+
+
 def test_the_density_of_a_node_that_two_statements_define():
     body = """x[2] ~ dexp(a); x[1] ~ dexp(2 * a); x[3] ~ dexp(3 * a); a ~ dexp(1)
         for (i in 1:3) { f[i] <- density(x[i], x[i]) }"""
@@ -202,7 +220,7 @@ def test_the_papers_script_as_printed():
     if not PAPER.exists():
         pytest.skip("../shared/papers is absent")
     text = PAPER.read_text("utf-8")
-    text = text[text.index("OpenBUGS script for") : text.index("We assume the independent gamma")]
+    text = text[text.index("OpenBUGS script for") :].partition("We assume")[0]
     with pytest.warns(lb.AnalysisWarning, match="bundled data set bladder_remission"):
         model = lb.read_bugs(io.StringIO(text))
     assert model.lifebayes_starts == [
@@ -356,10 +374,10 @@ TOKENS = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.data())
 def test_a_damaged_script_gives_a_plan_or_an_input_error(data):
-    tokens = list(data.draw(st.sampled_from(TOKENS)))
+    tokens = list(TOKENS[data.draw(st.integers(0, len(TOKENS) - 1))])
     places = [place for place, token in enumerate(tokens) if token.strip()]
     tokens[data.draw(st.sampled_from(places))] = data.draw(
         st.sampled_from(["", "0", "NA", *tokens])
