@@ -1,17 +1,21 @@
 """The node statistics of a BUGS script's fit, under BUGS's own names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
 from lifebayes.data.errors import unknown
 from lifebayes.data.public import inner
-from lifebayes.models.bugs.reader import Reading
+from lifebayes.models.bugs.reader import Element, Reading
 from lifebayes.reports.terminal import table_text, wrapped
 from lifebayes.reports.wording import printable
 from lifebayes.results.fit import Fit
 from lifebayes.results.key_figures import FORMAT
+from lifebayes.results.quantity import Quantity
 
 _COLUMNS = ["mean", "sd", "mcse", "eti_lower", "median", "eti_upper", "r_hat", "ess_bulk"]
 _LONG, _FIRST = 30, 5
@@ -30,18 +34,26 @@ class NodeStatistics:
     def __init__(self, reading: Reading, fit: Fit, names: Sequence[str] = ()) -> None:
         self.reading, self.fit, self.asked = reading, fit, bool(names)
         self.nodes = {name: reading.nodes[name] for name in monitored(reading, names)}
-        elements = [element for node in self.nodes.values() for element in node]
-        tables = {name: fit.summary(of=[name]) for name in {e.variable: 0 for e in elements}}
-        rows = {e.label: tables[e.variable].iloc[e.position] for e in elements}
-        self.table = pd.DataFrame(rows).T.reindex(columns=_COLUMNS).rename_axis("node")
         self.warnings = [*reading.warnings, *fit.warnings]
+
+    def _summary(self, elements: list[Element]) -> tuple[pd.DataFrame, list[str]]:
+        """The table of some elements, and the remarks on them."""
+        fit = self.fit
+        arrays = {name: inner(fit.derived(name)) for name in {e.variable for e in elements}}
+        named = [replace(arrays[e.variable][e.position], label=e.label) for e in elements]
+        table = fit.summary(of=Quantity(named, (len(named),)))
         said = {fit.check.sentence, *self.warnings, *inner(fit).spec.notes()}
-        notes = (note for table in tables.values() for note in table.attrs["notes"])
-        self.remarks = [
-            note
-            for note in dict.fromkeys(notes)
-            if note not in said and not note.startswith("Priors")
-        ]
+        remarks = [n for n in table.attrs["notes"] if n not in said and not n.startswith("Priors:")]
+        return pd.DataFrame(table).reindex(columns=_COLUMNS).rename_axis("node"), remarks
+
+    @cached_property
+    def _everything(self) -> tuple[pd.DataFrame, list[str]]:
+        return self._summary([element for node in self.nodes.values() for element in node])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each element of each node."""
+        return self._everything[0]
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes bugs --json` prints."""
@@ -55,18 +67,15 @@ class NodeStatistics:
             "settings": settings if inner(fit).found.has_chains else None,
             "nodes": self.table.reset_index().to_dict("records"),
             "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
-            "notes": [*self.reading.notes, *self.remarks],
+            "notes": [*self.reading.notes, *self._everything[1]],
             "warnings": self.warnings,
         }
 
     def text(self) -> str:
         """How the script was read, the table, the method, the check and the warnings."""
         cut = [name for name, node in self.nodes.items() if len(node) > _LONG and not self.asked]
-        labels = [
-            element.label
-            for name, node in self.nodes.items()
-            for element in (node[:_FIRST] if name in cut else node)
-        ]
+        shown = (node[:_FIRST] if name in cut else node for name, node in self.nodes.items())
+        table, remarks = self._summary(list(chain(*shown))) if cut else self._everything
         found, settings = inner(self.fit).found, self.fit.settings
         chains = f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
         sentences = [
@@ -79,11 +88,11 @@ class NodeStatistics:
                 f"Only the first {_FIRST} elements of {', '.join(cut)} are shown. For all, add "
                 f"--monitor {','.join(cut)}.",
             )
-        shown = self.table.loc[labels].dropna(axis="columns", how="all").rename_axis(None)
+        table = table.dropna(axis="columns", how="all").rename_axis(None)
         parts = [
             wrapped(self.reading.notes),
-            table_text(shown.round({"ess_bulk": 0})),
-            wrapped([*sentences, *self.remarks]),
+            table_text(table.round({"ess_bulk": 0})),
+            wrapped([*sentences, *remarks]),
             wrapped(f"Warning: {warning}" for warning in self.warnings),
         ]
         return printable("\n\n".join(part for part in parts if part))

@@ -180,7 +180,8 @@ class _Builder:
         if whole and len(known) <= limits.MAX_RECORDED:
             parts[:] = [Part(self._whole(node, everything), everything)]
         for own in parts:
-            if own.tensor not in self.model.free_RVs:
+            is_free = own.tensor in self.model.free_RVs  # as `b <- a` is, under another name
+            if not is_free or self.built.variables[own.tensor.name].node != node:
                 if unknown > limits.MAX_RECORDED:
                     note = f"The draws of {node} are not kept: it has {unknown:,} elements."
                     self.built.notes += [note] * (note not in self.built.notes)

@@ -186,7 +186,7 @@ def _censored(graph: Graph, script: Script, plate: Plate, missing: Mask) -> Mask
     if absent.any():
         raise refusal(
             plate.line,
-            f"a bound in C(,) is NA or depends on an unknown node{plate.passes.at(absent.argmax())}, "
+            f"a bound in C(,) is NA or depends on an unknown node{plate.passes.at(int(absent.argmax()))}, "
             "but the data must fix it. Give a number; for a bound that is unknown, use T(,).",
         )
     require(within(lower, upper), "within its bounds in C(,). Write NA for a censored value")

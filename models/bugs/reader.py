@@ -63,10 +63,8 @@ def read(source: Any, data: Any, inits: Any) -> Reading:
     rows = []
     for name in built.shown:
         node, elements = built.variables[name].node, built.variables[name].elements.ravel()
-        for position in np.flatnonzero(np.isnan(graph.known[node][elements])):
-            rows.append(
-                (node not in script.stochastic, node, elements[position], name, int(position))
-            )
+        for position in np.flatnonzero(np.isnan(graph.known[node][elements])).tolist():
+            rows.append((node not in script.stochastic, node, elements[position], name, position))
     nodes: dict[str, list[Element]] = {}
     for _, node, element, name, position in sorted(rows):
         nodes.setdefault(node, []).append(Element(graph.label(node, element), name, position))

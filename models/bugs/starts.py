@@ -29,11 +29,11 @@ def starts(script: Script, graph: Graph, built: Built) -> list[Start]:
     """A start for each list. With no list, PyMC's own start is checked."""
     model = built.model
     terms = [*model.basic_RVs, *model.potentials]
-    found = []
+    found, lists = [], list[Listing | None](script.starts) or [None]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         density = _function(model.value_vars, model.logp(terms, sum=False))
-        for listing in script.starts or [None]:
+        for listing in lists:
             start = _given(script, graph, built, listing) if listing else {}
             _fill(model, start)
             logps = density(*_point(model, start, transformed=True))
@@ -76,8 +76,6 @@ def _fill(model: pm.Model, start: Start) -> None:
 def _given(script: Script, graph: Graph, built: Built, listing: Listing) -> Start:
     start = {}
     for node, given in listing.arrays.items():
-        if node.startswith(".RNG"):
-            continue
         if node not in script.stochastic or node not in graph.shapes:
             raise InputError(
                 f"{given.place}: a start is given for {node or 'an unnamed vector'}, but only a node to "

@@ -202,6 +202,15 @@ def test_a_recursion_through_two_nodes():
     assert found["x"].tolist() == x.tolist()
 
 
+def test_a_node_that_only_renames_another_is_listed():
+    nodes = reading("b <- a; a ~ dnorm(0, 1); y ~ dnorm(b, 1); c[2] <- a", {"y": 1}).nodes
+    assert [(e.label, e.variable) for (e,) in nodes.values()] == [
+        ("a", "a"),
+        ("b", "b"),
+        ("c[2]", "c"),
+    ]
+
+
 def test_the_graph_does_not_grow_with_the_rows():
     def size(n):
         body = """for (i in 1:N) { y[i] ~ dpois(m[i]); log(m[i]) <- inprod(b[], x[i,]) + u[g[i]] }
