@@ -22,11 +22,11 @@ def test_the_node_statistics_agree_with_jags(tmp_path, capsys):
     assert list(ours.index) == ["b0", "b1", "v", "median", *(f"mu[{i}]" for i in range(1, 17))]
     jags = pd.read_csv(SCRIPTS / "censored_weibull.csv", comment="#", index_col=0).loc[ours.index]
     z = (ours["mean"] - jags["mean"]) / np.hypot(ours["mcse"], jags["mcse"])
-    assert z.abs().max() < 4  # six distinct nodes: a chance of 1 in 2,600
+    assert z.abs().max() < 4  # five distinct nodes have an MC error: a chance of 1 in 3,000
     assert found["check"]["verdict"] == "agrees"
     assert found["settings"]["chains"] == 4
     table = pd.read_csv(tmp_path / "out" / "nodes.csv", index_col="node")
-    np.testing.assert_allclose(table, ours[table.columns])
+    np.testing.assert_allclose(table.replace(np.inf, np.nan), ours)  # JSON has null for infinity
     assert (tmp_path / "out" / "report.html").exists()
     assert (tmp_path / "out" / "coda" / "CODAchain4.txt").exists()
 
