@@ -176,7 +176,7 @@ class Posterior:
 
     def exists(self, function: Function, log_f: Transform) -> bool:
         """Whether E exp(log_f(function)) is finite."""
-        if self.exact:
+        if not self.target.is_costly(function) and self.exact:
             return self.exact.exists(function, log_f)
         terms = log_f(self.at_draws(function).reshape(1, -1))[0]
         terms = np.exp(terms - terms.max())

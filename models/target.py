@@ -89,6 +89,10 @@ class Target:
         """Variables beyond those `reported`, each with its shape and its elements."""
         return {}
 
+    def is_costly(self, function: Function) -> bool:
+        """Whether it is better judged from draws than evaluated on a whole lattice."""
+        return False
+
     @property
     def names(self) -> list[str]:
         return [slot.name for slot in self.slots]

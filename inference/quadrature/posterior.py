@@ -101,12 +101,16 @@ class ByQuadrature(Posterior):
         return self._independent(_MANY_DRAWS)
 
     def marginal(self, function: Function, guarded: bool = True, share: bool = False) -> Marginal:
+        if self.target.is_costly(function):
+            return super().marginal(function, guarded, share)
         if (exact := self.pieces.marginal(function)).is_smooth():
             return exact
         draws = evaluated(function, self._many_values, _MANY_DRAWS)
         return self._sampled(function, draws[None], guarded, share)
 
     def exists(self, function: Function, log_f: Transform) -> bool:
+        if self.target.is_costly(function):
+            return super().exists(function, log_f)
         return bool(self.pieces.marginal(function).exists(log_f)[0])
 
     @quietly

@@ -91,7 +91,7 @@ class ModelSpecification(Specification):
         potentials = ", ".join(potential.name for potential in model.potentials)
         return [
             *[f"The model's density also has the potentials {potentials}."] * bool(potentials),
-            *[f"For {', '.join(long)}, give the name: summary(of=...)."] * bool(long),
+            *[f"Long arrays are listed only when asked for by name: {', '.join(long)}."] * bool(long),
         ]
 
     def given(self, covariates: Any) -> dict[str, Array]:

@@ -147,6 +147,11 @@ class ModelTarget(Target):
             found[variable.name] = variable.shape, each
         return found
 
+    def is_costly(self, function: Function) -> bool:
+        """One element of a deterministic array costs as much as all of them."""
+        first = function.args[0] if isinstance(function, partial) else None
+        return isinstance(first, Variable) and len(first.labels) > 1
+
     def _element(self, variable: Variable, i: int, values: Values) -> Array:
         x, shape = self.stacked(values)
         if len(x) * len(variable.labels) > _MOST_KEPT:
