@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lifebayes.distributions.custom import define_family
     from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
     from lifebayes.models import papers, priors
+    from lifebayes.models.bugs.reader import read_bugs
     from lifebayes.models.builder import build_model
     from lifebayes.models.observe import observe
     from lifebayes.results import losses
@@ -54,6 +55,7 @@ __all__ = [
     "papers",
     "priors",
     "read",
+    "read_bugs",
     "reports",
     "sample",
     "scaled_ttt",
@@ -77,6 +79,7 @@ _NAMES = {
     "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
+    "models.bugs.reader": ("read_bugs",),
     "distributions.catalogue": ("families",),
     "distributions.expressions": ("competing", "cure", "doa", "family", "mixture", "threshold"),
     "distributions.custom": ("define_family",),

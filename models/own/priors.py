@@ -93,6 +93,13 @@ def is_flat(rv: Array) -> bool:
     return isinstance(rv.owner.op, FlatRV | HalfFlatRV)
 
 
+def is_drawn_as_sampled(model: Any, rv: Array) -> bool:
+    """Whether PyMC's draws of a variable follow its prior. They ignore a transform such as `ordered`."""
+    transform = model.rvs_to_transforms[rv]
+    usual = transform is None or type(transform) is type(_default_transform(rv.owner.op, rv))
+    return usual and not is_flat(rv)
+
+
 def is_normalised(model: Any) -> bool:
     """Whether the model's density is sure to be a prior times a likelihood, each with its constant."""
     return not model.potentials and all(

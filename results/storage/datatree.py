@@ -1,50 +1,83 @@
-"""A fit in the form that ArviZ takes."""
+"""A fit in the form that ArviZ takes, at as many draws as there is room for."""
 
-from importlib.metadata import version
+import math
 
-import numpy as np
 import xarray as xr
 
+from lifebayes.data.arguments import whole
 from lifebayes.inference.posterior import Posterior
 from lifebayes.results.life import Fitted
+from lifebayes.results.storage.draws import Draws, Groups
+from lifebayes.results.storage.family_tree import FamilyDraws
 
-_MAX_CELLS = 10_000_000
+IN_MEMORY, IN_A_FILE = 10_000_000, 2_500_000
+"""So many values by unit and draw are kept before the draws are thinned."""
+_LEAST_DRAWS = 500  # with fewer, Pareto smoothing has too short a tail to fit
+_PACKED = {"dtype": "float32", "scale_factor": 1.0, "add_offset": 0.0, "_FillValue": None}
+"""Stored in single precision and read back in double, in which ArviZ then sums over the units."""
 
 
-def to_datatree(fitted: Fitted[Posterior], *, with_likelihood: bool) -> xr.DataTree:
-    """The groups posterior, sample_stats, and for small data observed_data and log_likelihood."""
-    spec, posterior = fitted
-    dims, shape = ("chain", "draw"), posterior.shape
-    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    attrs = {"inference_library": "lifebayes", "inference_library_version": version("lifebayes")}
-    if spec.is_own:
-        from lifebayes.results.storage.model_tree import model_groups
-
-        groups = model_groups(posterior, with_likelihood)
-        groups["posterior"].attrs = attrs | {"sample_dims": list(dims)}
-        if stats := {name: (dims, values) for name, values in posterior.stats.items()}:
-            groups["sample_stats"] = xr.Dataset(stats, coords)
-        return xr.DataTree.from_dict(groups)
-    draws = {name: (dims, posterior.at_draws(f)) for name, f in spec.target.reported.items()}
-    groups = {"posterior": xr.Dataset(draws, coords, attrs | {"sample_dims": list(dims)})}
-    if spec.groups:
-        groups["posterior"]["group_effect"] = xr.DataArray(
-            posterior.draws["group_effect"], {"group": spec.groups.labels}, (*dims, "group")
-        )
-    # As coordinates they can be looked up, and ArviZ does not list them twice.
-    others = {other: draws[name] for other, name in spec.target.aliases.items() if name in draws}
-    groups["posterior"] = groups["posterior"].assign_coords(others if with_likelihood else {})
-    if posterior.stats:
-        groups["sample_stats"] = xr.Dataset(
-            {k: (dims, v) for k, v in posterior.stats.items()}, coords
-        )
-    if with_likelihood and spec.data.units * shape[0] * shape[1] <= _MAX_CELLS:
-        rows, numbers = spec.rows.observed()
-        units = {"unit": numbers}
-        loglik = np.empty((shape[0] * shape[1], len(rows.count)))
-        for part, block in rows.parts(len(loglik)):
-            loglik[:, part] = spec.target.pointwise(posterior.values, block).T
-        pointwise = {"lifetimes": ((*dims, "unit"), loglik.reshape(*shape, -1))}
-        groups["log_likelihood"] = xr.Dataset(pointwise, coords | units)
-        groups["observed_data"] = xr.Dataset({"lifetimes": ("unit", rows.seen)}, units)
+def to_datatree(fitted: Fitted[Posterior], *, for_file: bool = False) -> xr.DataTree:
+    """Every draw, and the data with their log-likelihood unless they are too many."""
+    every = _draws(fitted, 1)
+    groups = every.sampled()
+    if step := _thinning(every, IN_A_FILE if for_file else IN_MEMORY):
+        groups |= _draws(fitted, step).observed()
+    if for_file:
+        for terms in groups.get("log_likelihood", xr.Dataset()).values():
+            terms.encoding = dict(_PACKED)
+    else:  # as coordinates they can be looked up, and ArviZ does not list them twice
+        draws, aliases = groups["posterior"], fitted.spec.target.aliases
+        others = {other: draws[name] for other, name in aliases.items() if name in draws}
+        groups["posterior"] = draws.assign_coords(others)
     return xr.DataTree.from_dict(groups)
+
+
+def to_arviz(
+    fitted: Fitted[Posterior], draws: int | None, seed: int | None
+) -> tuple[xr.DataTree, list[str]]:
+    """Every group, all at the same draws; and what a user should know before handing them on."""
+    every, cautions = _draws(fitted, 1), []
+    length, rng = every.shape[1], fitted.found.rng(seed, stream=6)
+    if draws is not None:
+        step: int | None = math.ceil(length / whole("draws", draws))
+    elif (step := _thinning(every, IN_MEMORY)) is None:
+        cautions.append(
+            f"With {every.units:,} units, the log-likelihood and the predictive groups are left out. "
+            "Use fit.loo(), or say how many draws per chain you have the memory for, such as draws=100."
+        )
+    elif step > 1:
+        cautions.append(
+            f"With {every.units:,} units, only one draw in {step} is kept. Judge the chains by "
+            f"fit.idata, which has them all, or ask for draws={length}."
+        )
+    kept = _draws(fitted, step or 1)
+    groups = kept.sampled() | (kept.observed() if step else {})
+    groups |= kept.simulated(rng, predictive=bool(step))
+    return xr.DataTree.from_dict(_without_group(groups)), cautions + kept.cautions
+
+
+def _draws(fitted: Fitted[Posterior], step: int) -> Draws:
+    if fitted.spec.is_own:
+        from lifebayes.results.storage.model_tree import ModelDraws
+
+        return ModelDraws(fitted, step)
+    return FamilyDraws(fitted, step)
+
+
+def _thinning(every: Draws, room: int) -> int | None:
+    """Every which draw to keep to stay near `room`, or None if the fewest would not fit in memory."""
+    if every.units * min(every.size, _LEAST_DRAWS) > IN_MEMORY:
+        return None
+    wanted = math.ceil(every.size * every.units / room)
+    return max(1, min(wanted, every.size // _LEAST_DRAWS))
+
+
+def _without_group(groups: Groups) -> Groups:
+    """az.plot_prior_posterior makes a dimension `group` of its own, and fails if there is one."""
+    if "group" not in (posterior := groups["posterior"]).dims:
+        return groups
+    # PyMC would draw the effects afresh, unless it finds that the model's coordinate is unchanged.
+    known = groups.get("constant_data", xr.Dataset()).assign_coords(group=posterior["group"])
+    renamed = {n: x.rename(group="group_name") for n, x in groups.items() if "group" in x.dims}
+    return groups | renamed | {"constant_data": known}

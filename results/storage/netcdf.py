@@ -37,7 +37,7 @@ def save(
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
     spec, posterior = fitted
-    tree = to_datatree(fitted, with_likelihood=False)
+    tree = to_datatree(fitted, for_file=True)
     description = {
         "method": posterior.method,
         "settings": asdict(posterior.settings),
@@ -59,19 +59,17 @@ def save(
 def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
     """Put the data into the tree, and describe the model."""
     data = spec.data
-    tree["observed_data"] = xr.Dataset({name: ("row", getattr(data, name)) for name in _AGES})
-    if np.isfinite(data.right_truncation).any():
-        tree["observed_data"]["right_truncation"] = ("row", data.right_truncation)
-    modes, codes = (
-        np.unique(data.mode.astype(str), return_inverse=True)
-        if data.mode is not None
-        else (None, None)
-    )
-    if codes is not None:
-        tree["observed_data"]["mode"] = ("row", codes)
     columns, layout = _encode(data.covariates)
-    if columns:
-        tree["constant_data"] = xr.Dataset(columns)
+    ages = {name: ("row", getattr(data, name)) for name in _AGES}
+    if np.isfinite(data.right_truncation).any():
+        ages["right_truncation"] = "row", data.right_truncation
+    modes = None
+    if data.mode is not None:
+        modes, codes = np.unique(data.mode.astype(str), return_inverse=True)
+        ages["mode"] = "row", codes
+    for group, arrays in {"observed_data": ages, "constant_data": columns}.items():
+        if arrays:
+            tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
     return {
         "family": spec.family.name,
         "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),
