@@ -49,6 +49,23 @@ class Member:
         return np.exp(self.log_time(np.log(cumhaz)))[()]
 
     @quietly
+    def between(self, entry: Array, limit: Array, exponential: Array) -> Array:
+        """Lives that pass `entry` and end by any `limit`, from standard exponential draws."""
+
+        def cumhaz(t: Array, otherwise: float) -> Array:
+            inside = (t > 0) & (t < np.inf)
+            return np.where(
+                inside, -self.law.logsf(np.log(np.where(inside, t, 1)) - self.shift), otherwise
+            )
+
+        used = cumhaz(entry, 0.0)
+        if limit is not None:
+            exponential = -np.log1p(
+                -np.expm1(-exponential) * np.expm1(used - cumhaz(limit, np.inf))
+            )
+        return self.time(used + exponential)
+
+    @quietly
     def failing_by(self, mode: int, start: Array, end: Array, nodes: int = 121) -> Array:
         """The probability that a unit of age `start` fails by this mode before the age `end`."""
         first, last = (np.clip(np.log(t) - self.shift, DAWN, -DAWN) for t in (start, end))

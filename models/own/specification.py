@@ -91,7 +91,8 @@ class ModelSpecification(Specification):
         potentials = ", ".join(potential.name for potential in model.potentials)
         return [
             *[f"The model's density also has the potentials {potentials}."] * bool(potentials),
-            *[f"Long arrays are listed only when asked for by name: {', '.join(long)}."] * bool(long),
+            *[f"Long arrays are listed only when asked for by name: {', '.join(long)}."]
+            * bool(long),
         ]
 
     def given(self, covariates: Any) -> dict[str, Array]:
