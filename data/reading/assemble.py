@@ -103,8 +103,8 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
     data.notes = notes = _notes(roles, layout, place, modes)
     if (zero := data.upper == 0).any():
         lines = np.arange(len(data)) if source is None else source
-        error = zero_failures(zero).relabelled(lambda i: roles.table.label(lines[i]))
-        notes.zero_failures = str(error)
+        refusal = zero_failures(zero).relabelled(lambda i: roles.table.label(lines[i]))
+        notes.zero_failures = str(refusal)
     notes.otherwise = tuple(_otherwise(table, roles))
     return data
 
