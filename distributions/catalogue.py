@@ -181,6 +181,7 @@ BUILT_IN = tuple(REGISTER)
 
 _NOT_OFFERED = {
     "dweib": "Use weibull, with shape = v and scale = lambda^(-1/v).",
+    "dweib3": "Use threshold(weibull), with threshold = x0, shape = v and scale = lambda^(-1/v).",
     "dlnorm": "Use lognormal, with sigma = 1/sqrt(tau).",
     "dggamma": (
         "For dggamma(r, m, beta), use generalized_gamma, with mu = log(r)/beta - log(m), "

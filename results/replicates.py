@@ -82,14 +82,8 @@ class Scheme:
                 return self.replicate(lives, rng)
             return Lifetimes.progressive(_possible(failures, lives), self.removed)
         entry, cut = self.rows.entry, self.rows.limit
-        used, added = (
-            np.where(entry > 0, lives.cumulative_hazard(entry), 0),
-            rng.standard_exponential(len(entry)),
-        )
-        if cut is not None:
-            room = np.where(cut < np.inf, lives.cumulative_hazard(cut), np.inf) - used
-            added = -np.log1p(-np.expm1(-added) * np.expm1(-room))
-        life, limit = inner(lives).time(used + added), self._limits(rng)
+        life = inner(lives).between(entry, cut, rng.standard_exponential(len(entry)))
+        limit = self._limits(rng)
         if np.isfinite(
             lives.cumulative_hazard(np.inf)
         ).any():  # a cured unit is seen to the very end

@@ -112,7 +112,12 @@ def importance_sample(
             found = weigh(body := _adapted(body, found, rng), count)
         if found.effective < wanted or not found.reliable:
             size = 1.2 * count * max(wanted / max(found.effective, 1), 1)
-            found = weigh(body, int(max(count, min(size, _MOST_POINTS, _TERMS / rough.rows))))
+            size = int(max(count, min(size, _MOST_POINTS, _TERMS / rough.rows)))
+            found = weigh(body, size)
+            for _ in range(3):  # more points reach corners that the few had not
+                if found.reliable or found.effective < LEAST_EFFECTIVE:
+                    break
+                found = weigh(body := _adapted(body, found, rng), size)
         particles = min(2000, _TERMS // (rough.rows * 30 * (4 + target.size // 2)))
         if found.reliable or attempt or particles < 20 * target.size:
             break

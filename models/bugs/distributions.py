@@ -15,7 +15,8 @@ from pymc.logprob.basic import logccdf
 from pytensor.tensor.random.op import RandomVariable
 
 from lifebayes.data.public import inner
-from lifebayes.distributions.catalogue import families, family, spelling
+from lifebayes.distributions.catalogue import families
+from lifebayes.distributions.expressions import family, spelling
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.bugs.syntax import refusal
@@ -150,6 +151,20 @@ _COMMON = {
     "dweib": Distribution(
         "v:positive lambda:positive",
         lambda v, rate, **k: _ours("weibull", v, pt.exp(-pt.log(rate) / v), **k),
+        _positive,
+        lifetime=True,
+    ),
+    "dweib3": Distribution(
+        "v:positive lambda:positive x0:positive",
+        lambda v, rate, x0, **k: _ours("threshold(weibull)", x0, v, pt.exp(-pt.log(rate) / v), **k),
+        _positive,
+        lifetime=True,
+    ),
+    "dggamma": Distribution(
+        "r:positive mu:positive beta:positive",
+        lambda r, m, b, **k: _ours(
+            "generalized_gamma", pt.log(r) / b - pt.log(m), r**-0.5 / b, r**-0.5, **k
+        ),
         _positive,
         lifetime=True,
     ),

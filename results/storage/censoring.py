@@ -14,14 +14,18 @@ def status(name: str, rows: Rows) -> dict[str, Array]:
     """
     failed = rows.lower == rows.upper
     late = rows.entry.max(initial=0) >= rows.lower[failed].min(initial=np.inf)
-    return {} if late or not (failed | rows.running).all() else {name: failed.astype("int8")}
+    return (
+        {}
+        if late or rows.cut.any() or not (failed | rows.running).all()
+        else {name: failed.astype("int8")}
+    )
 
 
 def cautions(rows: Rows, *, whole_lives: bool) -> list[str]:
     """Which of ArviZ's checks would misread these data, if predictive draws are `whole_lives` or not."""
     if not status("", rows):
         return [
-            "ArviZ knows neither interval censoring nor delayed entry, so az.kaplan_meier and "
+            "ArviZ knows neither interval censoring nor truncation, so az.kaplan_meier and "
             "az.plot_ppc_censored would misread these data, as would az.loo_pit and the other "
             "predictive checks if any unit is censored. Use fit.plot.predictive()."
         ]

@@ -37,7 +37,7 @@ class FamilyDraws(Draws):
 
     def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
         groups = {"log_prior": self._by_draw(variables.log_priors(self.spec, self.values))}
-        prior = variables.prior_draws(self.spec, self.size, rng)
+        prior = self.spec.target.in_sorted_order(variables.prior_draws(self.spec, self.size, rng))
         if drawn := {name: x for name, x in self._named(prior).items() if not np.isnan(x).all()}:
             groups["prior"] = self._by_draw(drawn)
         if predictive:
@@ -53,10 +53,11 @@ class FamilyDraws(Draws):
 
     @quietly
     def _lives(self, values: Values, rng: np.random.Generator, rows: Rows) -> Floats:
-        """(units, draws): a whole life, given that the unit survived to its entry age."""
+        """(units, draws): a whole life, given that the unit survived to its entry age, and not past any limit."""
         life = self.spec.target.lives(values, rows.columns)
         further = rng.standard_exponential((len(rows.count), self.size))
-        return inner(life).time(life.cumulative_hazard(rows.entry[:, None]) + further)
+        limit = None if rows.limit is None else rows.limit[:, None]
+        return inner(life).between(rows.entry[:, None], limit, further)
 
     @quietly
     def _named(self, values: Values) -> Values:
