@@ -197,8 +197,8 @@ class Target:
 
     @property
     def has_plain_likelihood(self) -> bool:
-        """Whether `without_priors` leaves the likelihood alone."""
-        return not self.groups
+        """Whether `without_priors` leaves the likelihood alone, and that has a bound."""
+        return not (self.groups or self.family.has("threshold") or self.family.has("mixture"))
 
     def narrowing(self, values: Values) -> Array:
         """What the log density gains when the priors count twice. A uniform one is left alone."""

@@ -77,16 +77,14 @@ class Scheme:
         """One data set, from the distribution of each unit's life."""
         if self.removed is not None:
             failures = inner(lives).time(progressive_hazards(self.removed, 1, rng)[0])
-            if np.isfinite(lives.cumulative_hazard(np.inf)):  # then the test might never end
+            if inner(lives).law.at_end() is not None:  # then the test might never end
                 self.removed = None
                 return self.replicate(lives, rng)
             return Lifetimes.progressive(_possible(failures, lives), self.removed)
         entry, cut = self.rows.entry, self.rows.limit
         life = inner(lives).between(entry, cut, rng.standard_exponential(len(entry)))
         limit = self._limits(rng)
-        if np.isfinite(
-            lives.cumulative_hazard(np.inf)
-        ).any():  # a cured unit is seen to the very end
+        if inner(lives).law.at_end() is not None:  # a cured unit is seen to the very end
             limit = np.where(np.isinf(life), np.minimum(limit, self._seen.max()), limit)
         life = np.where(
             entry > 0,

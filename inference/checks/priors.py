@@ -30,7 +30,7 @@ class Sway:
         gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
         # A uniform prior acts only through its ends, so each moves in by one posterior sd.
         for slot in (slot for slot in target.slots if slot.prior):
-            for end in set(slot.bounds) - {*slot.kind.domain, 0, np.inf}:
+            for end in set(slot.bounds) - {*slot.kind.domain, 0, np.inf, slot.limit}:
                 x = values[slot.name]
                 gain[(x - end) ** 2 < self.weight @ (x - self.weight @ x) ** 2] = -np.inf
         self.values, self.stronger = values, self.weight * np.exp(gain - gain.max())

@@ -53,7 +53,7 @@ class FamilyDraws(Draws):
 
     @quietly
     def _lives(self, values: Values, rng: np.random.Generator, rows: Rows) -> Floats:
-        """(units, draws): a whole life, given that the unit survived to its entry age, and not past any limit."""
+        """(units, draws): a whole life, given that it passed its entry age and ended by any limit."""
         life = self.spec.target.lives(values, rows.columns)
         further = rng.standard_exponential((len(rows.count), self.size))
         limit = None if rows.limit is None else rows.limit[:, None]
