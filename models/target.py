@@ -91,6 +91,10 @@ class Target:
         return self.family.built_in
 
     @property
+    def is_composed(self) -> bool:
+        return bool(self.family and self.family.parts)
+
+    @property
     def has_evidence(self) -> bool:
         return not self.improper
 

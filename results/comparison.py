@@ -129,9 +129,7 @@ def _quick_fit(spec: Specification, seed: int) -> Fit:
             return Fit(*run(spec, "quadrature", seed=seed, draws=1000))
     if spec.target.family.parts:
         with suppress(InputError):
-            found = Fit(*run(spec, "importance", False, seed=seed, draws=1000))
-            found.warnings.append("No second method has checked it, as lb.fit would.")
-            return found
+            return Fit(*run(spec, "importance", seed=seed, draws=1000))
     return Fit(*run(spec, "nuts", seed=seed, draws=1000))
 
 

@@ -13,6 +13,7 @@ from lifebayes.inference.checks.peaks import peak_warnings
 from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import collapse
+from lifebayes.inference.importance.sampler import importance_sample
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import require_proper
@@ -28,6 +29,7 @@ from lifebayes.results.parts import part_warnings, tie_warnings
 Parts = tuple[Fitted[Posterior], Check, list[str]]
 _Checked = tuple[Posterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
+_OFF_PEAKS = 0.12
 _LARGE_DATA = 5000  # distinct rows
 
 
@@ -42,6 +44,9 @@ def run(
     chosen = choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)
+    if method is None and _suits_importance(target, peaks, settings):
+        chosen = METHODS["importance"]
+        settings = settle(asked | {"seed": settings.seed}, spec.target, chosen.usual, 0)
     return solve(spec, chosen, target, peaks, settings, check, progress, method is None)
 
 
@@ -88,6 +93,14 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
     return METHODS[method]
 
 
+def _suits_importance(target: Target, peaks: Peak, settings: Settings) -> bool:
+    """Where like parts overlap, each can vanish. That makes funnels, in which NUTS is slow and diverges."""
+    if not target.alike or settings.initvals or target.size > 8:
+        return False
+    points = importance_sample(target, peaks, np.random.default_rng(settings.seed), 500)
+    return points.reliable and points.share_off_peaks() > _OFF_PEAKS
+
+
 def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
     """The target with any group effects integrated out, and its peaks. Raises if it has none."""
     spec.require_information()
@@ -116,7 +129,10 @@ def _checked(attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool) -> 
     """Run a method and check it; and once more, if the check finds another peak."""
     posterior = attempt(peaks)
     verdict, doubts = posterior.check(check)
-    if check and posterior.seen is not posterior.located[1]:
+    if check and posterior.seen is not (known := posterior.located[1]):
+        gain = np.logaddexp.reduce(posterior.seen.log_mass) - np.logaddexp.reduce(known.log_mass)
+        if verdict.verdict == "agrees" and abs(gain) < 1e-3:
+            return posterior, verdict, doubts
         posterior = attempt(posterior.seen)
         verdict, doubts = posterior.check(check)
         if verdict.verdict == "agrees":

@@ -28,6 +28,7 @@ _TITLES = {
     "mcmc": "the chains",
     "quadrature": "deterministic integration",
     "importance": "importance sampling",
+    "tempering": "particles tempered from the prior",
 }
 
 
@@ -105,6 +106,17 @@ class Side:
         side.chains = len(z)
         return side
 
+    @classmethod
+    def of_populations(cls, target: Target, z: Floats) -> Self:
+        """From (population, particle, coordinate). Particles have relatives, but populations are independent."""
+        flat = target.folded(z.reshape(-1, z.shape[-1]))
+
+        def error(x: Floats, sd: float) -> float:
+            between = x.reshape(len(z), -1).mean(axis=1).std(ddof=1) / math.sqrt(len(z))
+            return max(1.3 * between, sd * math.sqrt(3 / len(flat)))
+
+        return cls("tempering", target, flat, np.full(len(flat), 1 / len(flat)), error)
+
     chains = 0
 
     @cached_property
@@ -141,7 +153,8 @@ def compare(first: Side, second: Side) -> Check:
     rows: list[dict[str, Any]] = []
     # The more precise side gives the quantiles and the sds.
     base, other = sorted(
-        (first, second), key=lambda side: ("quadrature", "importance", "mcmc").index(side.name)
+        (first, second),
+        key=lambda side: ("quadrature", "importance", "tempering", "mcmc").index(side.name),
     )
 
     def record(quantity: str, statistic: str, means: Any, errors: Any) -> None:
@@ -184,7 +197,7 @@ def compare(first: Side, second: Side) -> Check:
             means(
                 f"group_effect[{label}]", "mean", effects, *[(s.z[:, i], s.weight) for s in effects]
             )
-    if not other.chains:
+    if other.name == "importance":
         record("log evidence", "value", *zip(base.log_evidence, other.log_evidence, strict=True))
     return _verdict(first, second, rows)
 
@@ -195,7 +208,11 @@ def _verdict(first: Side, second: Side, rows: list[dict[str, Any]]) -> Check:
     gap, s = f"{abs(worst['z']):.1f} Monte Carlo standard errors", "s" * (not first.chains)
     one, two = _TITLES[first.name].capitalize(), _TITLES[second.name]
     rival = (
-        "quadrature" if second.name == "quadrature" else "nuts" if second.chains else "importance"
+        "quadrature"
+        if second.name == "quadrature"
+        else "importance"
+        if second.name == "importance"
+        else "nuts"
     )
     if any(side.name == "importance" and not side.trusted for side in (first, second)):
         sentence = (

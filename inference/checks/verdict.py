@@ -25,7 +25,7 @@ class Check(Public[list[dict[str, Any]]]):
         """Each comparison, with its gap `z` in Monte Carlo standard errors. An unused method is NaN."""
         from lifebayes.data.table import Table
 
-        weighed = ["importance"] * any("importance" in row for row in self._inner)
+        weighed = [n for n in ("importance", "tempering") if any(n in row for row in self._inner)]
         columns = ["quantity", "statistic", "mcmc", "quadrature", "z", *weighed]
         return Table(self._inner, columns=columns).with_notes([self.sentence])
 

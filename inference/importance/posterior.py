@@ -6,13 +6,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Self
 
+import numpy as np
+
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
-from lifebayes.inference.importance.tempering import resampled
+from lifebayes.inference.importance.tempering import from_prior, resampled, tempered_particles
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.posterior import Posterior
@@ -22,7 +24,7 @@ from lifebayes.models.target import Target
 
 
 class ByImportance(Posterior):
-    """Its draws are resampled from weighted points. Quadrature checks it if it can, or else NUTS."""
+    """Its draws are resampled from weighted points. Quadrature checks it if it can, or else tempering or NUTS."""
 
     method, title = "importance", "importance sampling"
     usual: ClassVar = {"draws": 2000, "tune": 0}
@@ -62,6 +64,8 @@ class ByImportance(Posterior):
             return Check("not checked", "The check by a second method was switched off."), []
         if self.exact:
             second = self.exact.side()
+        elif (populations := self._tempered()) is not None:
+            second = Side.of_populations(self.target, populations)
         else:
             short = replace(self.settings, chains=4, draws=1000, tune=600, thin=1, initvals=None)
             chains = ByNuts.run(self.located[0], self.seen, short, False, False)
@@ -69,6 +73,14 @@ class ByImportance(Posterior):
             second = Side.of_chains(self.weighted.target, z, effects)
         check = compare(Side.of_points(self.weighted), second)
         return check, [check.sentence] * (check.verdict != "agrees")
+
+    def _tempered(self) -> Floats | None:
+        """For a model that NUTS would take long to compile, and may not cross."""
+        target, rng = self.target, self.rng(stream=7)
+        if not target.is_composed or target.groups or target.size > 8 or target.rows > 2000:
+            return None
+        found = [tempered_particles(target, from_prior(target), 250, rng) for _ in range(6)]
+        return None if any(z is None for z in found) else np.array(found)
 
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""

@@ -9,7 +9,12 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.mixture import Mixture
-from lifebayes.inference.importance.tempering import normalised, resampled, tempered_particles
+from lifebayes.inference.importance.tempering import (
+    from_prior,
+    normalised,
+    resampled,
+    tempered_particles,
+)
 from lifebayes.inference.marginal import arviz_arrays, log_total
 from lifebayes.inference.peaks.newton import Peak, tempered
 from lifebayes.inference.peaks.search import climb_from
@@ -54,6 +59,13 @@ class Weighted:
         """The standard error of the log evidence, were the points random and not quasi-random."""
         return math.sqrt(max(1 / max(self.effective, 1) - 1 / len(self.z), 0.1 / len(self.z)))
 
+    @quietly
+    def share_off_peaks(self) -> float:
+        """The share of the posterior that lies beyond what the peaks' curvatures would allow."""
+        size = self.target.size
+        nearest = _at(self.peaks).distances(self.target.folded(self.z)).min(axis=0)
+        return float(self.weight @ (nearest > size + 5 * math.sqrt(2 * size)))
+
     @cached_property
     def reliable(self) -> bool:
         """Whether the weights are even, or else their tail is light by Pareto's k."""
@@ -75,8 +87,7 @@ def importance_sample(
 ) -> Weighted:
     """Points worth about `wanted` independent draws. `hints` are another method's, to be covered too."""
     rough = target.prepared(peaks) if isinstance(target, Collapsed) else target
-    centre, width = target.prior_extent()
-    prior = Mixture(np.ones(1), centre[None], np.diag(width)[None])
+    prior = from_prior(target)
     count = int(np.clip(1e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
 
     def weigh(body: Mixture, size: int) -> Weighted:

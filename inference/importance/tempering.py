@@ -20,6 +20,11 @@ def resampled(weight: Floats, count: int, rng: np.random.Generator) -> Floats:
     return rng.permutation(np.searchsorted(weight.cumsum()[:-1], ladder))
 
 
+def from_prior(target: Target) -> Mixture:
+    centre, width = target.prior_extent()
+    return Mixture(np.ones(1), centre[None], np.diag(width)[None])
+
+
 @quietly
 def tempered_particles(
     target: Target, start: Mixture, count: int, rng: np.random.Generator
@@ -39,7 +44,7 @@ def tempered_particles(
         step = next(enough, steps[-1]) if possible else 1.0
         kept, heat = resampled(normalised(step * gain), count, rng), heat + step
         z, base, gain = z[kept], base[kept], gain[kept]
-        for _ in range(4 + target.size // 2):
+        for _ in range((4 + target.size // 2) * (3 if heat > 1 - 1e-12 else 1)):
             # Differences of particles have the posterior's shape, and whole ones leap between peaks.
             stride = rng.choice([0.2, 1, 1, 0], (count, 1)) * 1.6 / np.sqrt(target.size)
             moved = z + np.where(stride, stride, 1) * (rng.permutation(z) - rng.permutation(z))
