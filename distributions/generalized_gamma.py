@@ -53,28 +53,30 @@ def _polynomial(coefficients: Sequence[Array], x: Array) -> Array:
     return total
 
 
+def _either(xp: Namespace, condition: Array, a: Array, b: Array) -> Array:
+    """`where`, for a value not taken that is finite.
+
+    The gradient of a `where` is a switch with a 0, which PyTensor's rewrites push through every
+    product of a long series. That takes many minutes, and a sum with weights of 0 and 1 avoids it.
+    """
+    if not xp.compiled:
+        return xp.where(condition, a, b)
+    return condition.astype("float64") * a + (~condition).astype("float64") * b
+
+
 def _exp_remainder(xp: Namespace, v: Array) -> Array:
     """(exp(v) − 1 − v) / v²"""
-    return xp.branch(
-        xp.abs(v) < 0.1,
-        v,
-        (lambda x: _polynomial(_EXP_REMAINDER, x), 0.0),
-        (lambda x: (xp.expm1(x) / x - 1) / x, 1.0),
-    )
+    small = xp.abs(v) < 0.1
+    series, x = _polynomial(_EXP_REMAINDER, xp.where(small, v, 0.05)), xp.where(small, 1.0, v)
+    return _either(xp, small, series, (xp.expm1(x) / x - 1) / x)
 
 
 def _stirling_error(xp: Namespace, reciprocal: Array) -> Array:
     """log Γ(a) less Stirling's formula for it, given 1 / a."""
-
-    def direct(r: Array) -> Array:
-        return xp.gammaln(1 / r) + (1 / r - 0.5) * xp.log(r) + 1 / r - LOG_SQRT_2PI
-
-    return xp.branch(
-        reciprocal < _SMALL**2,
-        reciprocal,
-        (lambda r: r * _polynomial(_STIRLING, r * r), 0.0),
-        (direct, 1.0),
-    )
+    small = reciprocal < _SMALL**2
+    r, a = xp.where(small, reciprocal, 0.01), 1 / xp.where(small, 1.0, reciprocal)
+    direct = xp.gammaln(a) - (a - 0.5) * xp.log(a) + a - LOG_SQRT_2PI
+    return _either(xp, small, r * _polynomial(_STIRLING, r * r), direct)
 
 
 def _log_density(xp: Namespace, q: Array, w: Array) -> Array:
@@ -98,9 +100,9 @@ def _central_rate(xp: Namespace, q: Array, w: Array) -> Array:
 
 def _outer_rate(xp: Namespace, q: Array, v: Array) -> Array:
     """The same for |η| > 1: Legendre's continued fraction if v > 0, and otherwise Perron's."""
-    size, above = xp.abs(q), xp.where(v > 0, 1.0, 0.0)
+    size, above = xp.abs(q), _either(xp, v > 0, 1.0, 0.0)
     first, step = xp.abs(xp.expm1(v)) / size + above * size, (1 + above) * size
-    top, fall = xp.exp(xp.where(v > 0, 0.0, v)), above * q * q
+    top, fall = xp.exp((1 - above) * v), above * q * q
     rate = first + _DEPTH * step
     for k in range(_DEPTH, 0, -1):
         rate = first + (k - 1) * step + k * (top - k * fall) / rate
@@ -111,10 +113,10 @@ def _tail_near_normal(xp: Namespace, q: Array, w: Array) -> tuple[Array, Array, 
     """Whether the tail is the upper one; its log; and the log of w's density over it."""
     v = q * w
     outer = (v < _CENTRE[0]) | (v > _CENTRE[1])
-    rate = _central_rate(xp, q, xp.where(outer, 0.0, w))
+    rate = _central_rate(xp, q, xp.where(outer, 0.5, w))
     if xp.compiled or np.any(outer):
         far = _outer_rate(xp, xp.where(outer, q, 0.1), xp.where(outer, v, 1.0))
-        rate = xp.where(outer, far, rate)
+        rate = _either(xp, outer, far, rate)
     log_rate = xp.log(rate)
     return w > 0, _log_density(xp, q, w) - log_rate, log_rate
 
@@ -142,10 +144,10 @@ class GeneralizedGamma(Law):
         excess = xp.where(steep, q * w - _STEEP, 0.0)
         w = xp.where(steep, _STEEP / xp.where(steep, q, 1.0), w)
         if xp.compiled:
-            near = _tail_near_normal(xp, xp.where(small, q, 0.0), xp.where(small, w, 0.0))
-            other = _tail_by_gamma(xp, xp.where(small, 1.0, q), xp.where(small, 0.0, w))
+            near = _tail_near_normal(xp, xp.where(small, q, 0.1), xp.where(small, w, 0.5))
+            other = _tail_by_gamma(xp, xp.where(small, 1.0, q), xp.where(small, 0.5, w))
             upper = (small & near[0]) | (~small & other[0])
-            tail, log_rate = (xp.where(small, near[i], other[i]) for i in (1, 2))
+            tail, log_rate = (_either(xp, small, near[i], other[i]) for i in (1, 2))
         else:  # each way is costly, so it gets only the elements that need it
             q, w, small = np.broadcast_arrays(q, w, small)
             upper, tail, log_rate = np.empty(w.shape, bool), np.empty(w.shape), np.empty(w.shape)
