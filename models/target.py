@@ -91,8 +91,9 @@ class Target:
         return self.family.built_in
 
     @property
-    def is_composed(self) -> bool:
-        return bool(self.family and self.family.parts)
+    def is_intricate(self) -> bool:
+        """Whether its density takes far longer than most to compile."""
+        return bool(self.family and (self.family.parts or self.family.compiles_slowly))
 
     @property
     def has_evidence(self) -> bool:

@@ -125,6 +125,11 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         others = np.array([f(values) + np.zeros(len(rising)) for f in functions])
         gaps = np.abs(others - found[:, None])
         steady = gaps.max(axis=1) <= 0.02 * standard_error(changes)
+        real_shapes = (self._target.slots[i] for i in self._target.shapes)
+        if any(
+            s.transform == "linear" and s.name in self._inner.found.directions for s in real_shapes
+        ):
+            changes = changes * np.nan  # in that limit the support ends at a failure
         earlier = np.c_[found, others][
             np.arange(len(found)), np.c_[0 * found, gaps * rising].argmax(axis=1)
         ]

@@ -29,7 +29,7 @@ from lifebayes.results.parts import part_warnings, tie_warnings
 Parts = tuple[Fitted[Posterior], Check, list[str]]
 _Checked = tuple[Posterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
-_OFF_PEAKS = 0.12
+_OFF_PEAKS = 0.07
 _LARGE_DATA = 5000  # distinct rows
 
 
@@ -87,6 +87,8 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
     if method is None:
         large = target.uncondensed().rows >= _LARGE_DATA and can_integrate(target)
         method = "quadrature" if large else "nuts"
+        if any(part.definition.compiles_slowly for part in target.family.walk()):
+            method = "quadrature" if can_integrate(target) else "importance"
     if method not in METHODS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
         raise InputError(f"{unknown('method', method, METHODS)}{hint}")

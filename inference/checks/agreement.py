@@ -108,7 +108,7 @@ class Side:
 
     @classmethod
     def of_populations(cls, target: Target, z: Floats) -> Self:
-        """From (population, particle, coordinate). Particles have relatives, but populations are independent."""
+        """From (population, particle, coordinate). Only the populations are independent."""
         flat = target.folded(z.reshape(-1, z.shape[-1]))
 
         def error(x: Floats, sd: float) -> float:

@@ -17,14 +17,16 @@ from lifebayes.inference.importance.sampler import importance_sample
 from lifebayes.inference.importance.tempering import from_prior, resampled, tempered_particles
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.search import search_again
 from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
 from lifebayes.models.target import Target
 
 
 class ByImportance(Posterior):
-    """Its draws are resampled from weighted points. Quadrature checks it if it can, or else tempering or NUTS."""
+    """Its draws are resampled from weighted points. Quadrature, tempering or NUTS checks it."""
 
     method, title = "importance", "importance sampling"
     usual: ClassVar = {"draws": 2000, "tune": 0}
@@ -35,6 +37,8 @@ class ByImportance(Posterior):
     ) -> Self:
         found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
         rng, count = found.rng(stream=1), math.prod(found.shape)
+        if searched := check and _can_temper(target) and not can_integrate(target):
+            peaks = search_again(target, peaks, found.rng(stream=3))  # tempering needs no peaks
         points = found.weighted = importance_sample(target, peaks, rng, max(count, 2000))
         if not points.reliable:
             raise InputError(
@@ -43,6 +47,8 @@ class ByImportance(Posterior):
                 "method='nuts', or state narrower priors."
             )
         found.located, z = (target, points.peaks), points.z[resampled(points.weight, count, rng)]
+        if searched:
+            found.seen = points.peaks
         values = target.values(z)
         found.draws = {name: values[name].reshape(found.shape) for name in target.names}
         if isinstance(points.target, Collapsed):
@@ -75,14 +81,18 @@ class ByImportance(Posterior):
         return check, [check.sentence] * (check.verdict != "agrees")
 
     def _tempered(self) -> Floats | None:
-        """For a model that NUTS would take long to compile, and may not cross."""
         target, rng = self.target, self.rng(stream=7)
-        if not target.is_composed or target.groups or target.size > 8 or target.rows > 2000:
+        if not _can_temper(target):
             return None
-        found = [tempered_particles(target, from_prior(target), 250, rng) for _ in range(6)]
+        found = [tempered_particles(target, from_prior(target), 200, rng) for _ in range(6)]
         return None if any(z is None for z in found) else np.array(found)
 
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
     ) -> dict[str, float]:
         return {"mcse": sd / math.sqrt(self.record["ess"]), "ess_bulk": self.record["ess"]}
+
+
+def _can_temper(target: Target) -> bool:
+    """For a model that NUTS would take long to compile, and may not cross."""
+    return target.is_intricate and not target.groups and target.size <= 8 and target.rows <= 2000
