@@ -13,7 +13,6 @@ REAL_DATA = (
     "modi_weibull_guinea_pigs",
 )
 STUDIES = ("burr_x_study", "modi_weibull_study")
-_QUICK_REPLICATIONS = 20
 
 
 def analyse(options: Options) -> str:
@@ -23,10 +22,7 @@ def analyse(options: Options) -> str:
     )
     for name in (*REAL_DATA, *STUDIES):
         flags = [f"--out={options.out / name}", f"--seed={options.seed}"]
-        if name in REAL_DATA:
-            flags += [f"--sampler={options.sampler}", *["--quick"] * options.quick]
-        elif options.quick:
-            flags.append(f"--replications={_QUICK_REPLICATIONS}")
+        flags += [f"--sampler={options.sampler}"] * (name in REAL_DATA) + ["--quick"] * options.quick
         module = import_module(f"analyses.{name}")
         print(module.analyse(module.arguments().parse_args(flags)), end="\n\n", flush=True)
         results = json.loads((options.out / name / "results.json").read_text("utf-8"))

@@ -12,12 +12,17 @@ import lifebayes as lb
 from analyses._command import Options, parser
 
 PAPER_REPLICATIONS = 1000
-_REACH = 3
+QUICK_REPLICATIONS = 40
+"""Also the fewest whose averages are near enough to normal for our own values to be checked."""
+THEIRS, OURS = 3, 5
+"""In standard errors: for the paper's values, and for ours, which must seldom raise a false alarm."""
 RULE = (
-    f"A value agrees if it lies within {_REACH} standard errors of ours, counting the Monte Carlo "
-    f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. Cells "
-    "that share their samples rise and fall together, so the share that agree varies with the seed."
+    f"A value agrees if it lies within {THEIRS} standard errors of ours, counting the Monte Carlo "
+    f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. An MSE is "
+    "compared on the log scale. Cells that share their samples rise and fall together, so the share "
+    "that agree varies with the seed."
 )
+Range = tuple[float, float]
 
 
 def study_parser(name: str, description: str | None) -> argparse.ArgumentParser:
@@ -25,6 +30,13 @@ def study_parser(name: str, description: str | None) -> argparse.ArgumentParser:
     made = parser(name, description)
     add = made.add_argument
     add("--replications", type=int, default=PAPER_REPLICATIONS, help="default: %(default)s")
+    add(
+        "--quick",
+        dest="replications",
+        action="store_const",
+        const=QUICK_REPLICATIONS,
+        help="%(const)s replications, for a first look",
+    )
     add("--workers", type=int, help="local processes; default: one for each core")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
     return made
@@ -36,14 +48,25 @@ def execution(options: Options) -> dict[str, Any]:
     return flags | {"checkpoints": options.out / "checkpoints"}
 
 
-def record(report: lb.reports.Reproduction, name: str, row: Any, measure: str) -> dict[str, Any]:
-    """Give the report one `measure` from a `row` of a study, and return it as a table's cell."""
-    value, se = getattr(row, measure), getattr(row, f"{measure}_se")
-    sd = se * math.sqrt(row.used)
+def around(row: Any, measure: str, reach: float, replications: int) -> Range:
+    """Where a study of so many `replications` can put a `measure`, to judge by a `row` of ours."""
+    value, sd = getattr(row, measure), getattr(row, f"{measure}_se") * math.sqrt(row.used)
     if measure == "coverage":  # a short run can cover every time, which would leave no range
         sd = max(sd, math.sqrt(0.95 * 0.05))
-    reach = _REACH * sd * math.sqrt(1 / max(row.used, 1) + 1 / PAPER_REPLICATIONS)
-    report.record(name, value, plausible=(value - reach, value + reach))
+    room = reach * sd * math.sqrt(1 / max(row.used, 1) + 1 / replications)
+    if measure == "mse":  # or one wild estimate would bring an error so large that all agrees
+        return value * math.exp(-room / value), value * math.exp(room / value)
+    return value - room, value + room
+
+
+def record(
+    report: lb.reports.Reproduction, name: str, row: Any, measure: str, allowed: Range | None = None
+) -> dict[str, Any]:
+    """Give the report one `measure` from a `row` of a study, and return it as a table's cell."""
+    value, se = getattr(row, measure), getattr(row, f"{measure}_se")
+    plausible = around(row, measure, THEIRS, PAPER_REPLICATIONS) if row.used > 1 else None
+    checked = allowed if row.used >= QUICK_REPLICATIONS else None
+    report.record(name, value, plausible=plausible, allowed=checked)
     return {"name": name, "ours": value, "se": se}
 
 
@@ -65,6 +88,11 @@ def beside(cells: pd.DataFrame, rows: list[str], columns: str) -> pd.DataFrame:
 
 def caveats(report: lb.reports.Report, table: pd.DataFrame, keys: list[str]) -> None:
     """Show the failed replications and the doubtful MSEs. `keys` are the columns that name a row."""
+    if (replications := table["used"].max()) < PAPER_REPLICATIONS:
+        report.callout(
+            f"With {replications:,} replications against the paper's {PAPER_REPLICATIONS:,}, the "
+            "ranges are wide, and values agree that a full run would tell apart."
+        )
     if len(failing := table[table["failed"] > 0]):
         report.callout(
             f"Some replications failed in {len(failing)} of {len(table)} rows. Those rows describe "

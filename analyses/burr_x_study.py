@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import tomllib
 
 import pandas as pd
 
 import lifebayes as lb
 from analyses import _burr_x_checks as checks
+from analyses import _burr_x_reference as reference
 from analyses import _study
 from analyses._command import PUBLISHED, Options, command
 
@@ -38,6 +40,7 @@ LOSSES = {
     "NonLinex": lb.losses.NonLinex(c=1),
 }
 TABLES = {1: ("mean", 1.5), 2: ("mean", 3), 3: ("mse", 1.5), 4: ("mse", 3)}
+STATED = "r = 0.4n, as stated"
 PAPER = PUBLISHED / "burr_x_study.toml"
 
 
@@ -68,14 +71,16 @@ def analyse(options: Options) -> str:
     _figures(report, study)
     choices = _choices(study)
     findings = _best(report, choices)
-    paper = _tables(report, study)
-    findings += [_sums(report, options), _censoring(report, paper, options)]
+    _tables(report, study, options)
+    censoring, ratios = _censoring(report, study, options)
+    findings += [_sums(report, options), *censoring]
     return report.finish(
         options.out,
         findings,
         _study.provenance(options),
-        {"best": choices.to_dict("records")},
-        rule=_study.RULE,
+        {"best": choices.to_dict("records"), "ratios": ratios},
+        rule=f"{_study.RULE} Each of our values is also held against a second program, by its ratio "
+        f"to another estimator on the same samples, to {_study.OURS} standard errors.",
         tables={"table.csv": study},
     )
 
@@ -141,17 +146,24 @@ def _best(report: lb.reports.Reproduction, choices: pd.DataFrame) -> list[str]:
     ]
 
 
-def _tables(report: lb.reports.Reproduction, study: lb.study.Study) -> pd.Series:
-    """Tables 1 to 4. Returns the published values."""
+def _tables(report: lb.reports.Reproduction, study: lb.study.Study, options: Options) -> None:
+    """Tables 1 to 4."""
+    allowed = {}
+    for (shape, n), rows in study.set_index(["estimator", "loss"]).groupby(["shape", "n"]):
+        found = reference.estimates(shape, n, round(reference.FAILED * n), options.seed)
+        squared = {method: (values - shape) ** 2 for method, values in found.items()}
+        for measure, values in (("mean", found), ("mse", squared)):
+            allowed[shape, n, measure] = reference.allowed(
+                values, rows[measure].to_dict(), options.replications, _study.OURS
+            )
     cells = []
-    for number, (measure, shape) in TABLES.items():
-        for prior in PRIORS:
-            for row in study[
-                (study["shape"] == shape) & (study["estimator"] == prior)
-            ].itertuples():
-                name = f"Table {number}: {prior}, n = {row.n}, {row.loss}"
-                cells.append({"table": number, "prior": prior, "n": row.n, "loss": row.loss})
-                cells[-1] |= _study.record(report, name, row, measure)
+    for (number, (measure, shape)), prior in itertools.product(TABLES.items(), PRIORS):
+        for row in study[(study["shape"] == shape) & (study["estimator"] == prior)].itertuples():
+            name = f"Table {number}: {prior}, n = {row.n}, {row.loss}"
+            own = allowed[shape, row.n, measure][prior, row.loss]
+            cells.append({"table": number, "prior": prior, "n": row.n, "loss": row.loss})
+            cells[-1] |= _study.record(report, name, row, measure, own)
+    checks.misprints(report)
     report.section("Means and MSEs")
     table = _study.with_paper(report, cells)
     for number, (measure, shape) in TABLES.items():
@@ -163,7 +175,6 @@ def _tables(report: lb.reports.Reproduction, study: lb.study.Study) -> pd.Series
         "The paper heads Table 4 with λ = 1.5. It is for λ = 3: under the prior 1/λ, its MSEs for "
         "the six losses that scale with λ are four times those of Table 3."
     )
-    return table.set_index("name")["paper"]
 
 
 def _sums(report: lb.reports.Reproduction, options: Options) -> str:
@@ -187,34 +198,49 @@ def _sums(report: lb.reports.Reproduction, options: Options) -> str:
     )
 
 
-def _censoring(report: lb.reports.Reproduction, paper: pd.Series, options: Options) -> str:
+def _censoring(
+    report: lb.reports.Reproduction, study: lb.study.Study, options: Options
+) -> tuple[list[str], dict[str, int]]:
+    """Findings on the number of failures r, and how many of Table 1's ratios each r gives."""
     report.section("The censoring behind the published tables")
     report.text(
-        "Under the prior 1/λ, Squared / (Squared − Weighted) measures how many complete lives a "
-        "sample is worth: it is n with no censoring, and less with it. It hardly varies between "
-        "samples, so Table 1 shows how many failures r its samples had. Above about r = 0.7n it "
-        "cannot tell r from n. Since even a heavily censored sample is worth nearly n, the means "
-        "and MSEs depend little on r."
+        "Even a heavily censored sample is worth nearly n complete lives, so a mean or an MSE "
+        "cannot show how many failures r its samples had, and seldom shows the loss. Ratios within "
+        "a row can, since they hardly vary between samples. Under the prior 1/λ, Squared / "
+        "(Squared − Weighted) is what a sample is worth. Above about r = 0.7n it cannot tell r from n."
     )
-    rows = {}
+    worth, matched, ratios = {}, {}, len(PRIORS) * (len(LOSSES) - 1)
     for n in SIZES:
-        means = (paper[f"Table 1: 1/λ, n = {n}, {loss}"] for loss in ("Squared", "Weighted"))
-        failures = {
-            "r = 0.4n, as stated": round(FAILED * n),
-            "r = 0.2n + 1": n // 5 + 1,
-            "r = n": n,
-        }
-        ours = checks.effective_sizes(n, list(failures.values()), _study.execution(options))
-        rows[n] = {"The paper": checks.effective_size(*means)} | dict(
-            zip(failures, ours, strict=True)
-        )
-    table = pd.DataFrame(rows).T.rename_axis("n")
+        methods = itertools.product(PRIORS, LOSSES)
+        paper = {m: float(report.published[f"Table 1: {m[0]}, n = {n}, {m[1]}"]) for m in methods}
+        rows = study[(study["shape"] == SHAPES[0]) & (study["n"] == n)]
+        means = {"The paper": paper, STATED: rows.set_index(["estimator", "loss"])["mean"].to_dict()}
+        matched[n] = {}
+        for name, r in ((STATED, round(FAILED * n)), ("r = 0.2n + 1", n // 5 + 1), ("r = n", n)):
+            found = reference.estimates(SHAPES[0], n, r, options.seed)
+            means.setdefault(name, {method: values.mean() for method, values in found.items()})
+            size = options.replications if name == STATED else reference.SAMPLES
+            matched[n][name] = checks.matching_ratios(paper, means[name], found, size)
+        worth[n] = {name: checks.effective_size(found) for name, found in means.items()}
+    table, counts = (pd.DataFrame(rows).T.rename_axis("n") for rows in (worth, matched))
     nearest = table.iloc[:, 1:].sub(table["The paper"], axis=0).abs().idxmin(axis=1)
-    caption = "What a sample is worth: in the paper's Table 1, and in ours at three values of r."
+    caption = "What a sample is worth: in the paper's Table 1, and at three values of r."
     report.table("censoring", table.assign(Nearest=nearest), caption, digits=4)
+    caption = (
+        f"Of Table 1's {ratios} ratios of a loss to squared loss at each n, those that each r gives "
+        f"within rounding and {_study.THEIRS} standard errors. The first column is our study."
+    )
+    report.table("ratios", counts, caption)
     groups = nearest.groupby(nearest, sort=False).groups
     matches = [f"{r} at n = {', '.join(map(str, sizes))}" for r, sizes in groups.items()]
-    return f"The paper states r = 0.4n, but its Table 1 is nearest to {'; and to '.join(matches)}."
+    total = {"published": ratios * len(SIZES), "as_stated": int(counts[STATED].sum())}
+    total["at_the_nearest_r"] = int(sum(counts.loc[n, r] for n, r in nearest.items()))
+    return [
+        f"The paper states r = 0.4n, but its Table 1 is nearest to {'; and to '.join(matches)}.",
+        "Of that table's {published} ratios between losses, the stated r gives {as_stated} and the "
+        "nearest r gives {at_the_nearest_r}. Its means and MSEs are too noisy to show this, so "
+        "their agreement says nothing of the censoring.".format(**total),
+    ], total
 
 
 arguments, main = command(analyse, _study.study_parser)

@@ -1,6 +1,7 @@
 """The generalized compound Rayleigh model of 128 bladder cancer remission times."""
 
 import lifebayes as lb
+from analyses import _evidence
 from analyses._command import (
     PUBLISHED,
     Options,
@@ -14,7 +15,12 @@ from analyses._command import (
 STARTS = [{"alpha": 1, "beta": 0.1, "lam": 1}, {"alpha": 5, "beta": 0.5, "lam": 5}]
 CHAINS = {"initvals": STARTS, "tune": 5000, "draws": 5000, "thin": 5}
 MISSION = 2.26
+SHOWN = ["mode", "mean", "median", "HPD lower", "HPD upper"]
 RANKS = [1, 2, 3, 80, 126, 127, 128]
+NAMES = [f"X({rank})" for rank in RANKS]
+# What a chain like the paper's is worth for each quantity, from benchmarks/paper_chains.py.
+WORTH = {"alpha": 400, "beta": 400, "lam": 400, "R(2.26)": 2000, "h(2.26)": 2000}
+WORTH |= dict.fromkeys(NAMES, 2000)
 
 
 def analyse(options: Options) -> str:
@@ -52,12 +58,13 @@ def analyse(options: Options) -> str:
     paper.section("Posterior")
     paper.sampling(fit)
     show(7, fit.plot.trace(ergodic_mean=True), "Traces and ergodic means.")
-    table = paper.posterior(fit, exact, worth=5000).drop(columns=["chain 1", "chain 2"], level=1)
+    table = paper.posterior(fit, exact, WORTH).drop(columns=["chain 1", "chain 2"], level=1)
+    means = table.loc["mean"].xs("pooled", level=1).to_dict()
     alpha = exact.derived("alpha")
     paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
     tail = (
-        f"alpha has a long tail, with P(alpha > 10) = {1 - alpha.probability_below(10):.4f}, which "
-        f"short chains miss. By quadrature its mean is {alpha.mean:.3f} and its sd {alpha.sd:.2f}."
+        f"alpha has a long tail, with P(alpha > 10) = {1 - alpha.probability_below(10):.4f}. "
+        f"By quadrature its mean is {alpha.mean:.3f} and its sd {alpha.sd:.2f}."
     )
     paper.callout(tail, "note")
     intervals = table.loc[["2.5%", "97.5%", "HPD lower", "HPD upper"]].T
@@ -68,7 +75,7 @@ def analyse(options: Options) -> str:
     paper.figure(
         "figure_08b_10b", fit.plot.box(), "Figures 8b to 10b. Box plots and density strips."
     )
-    both = ml | {"Bayes": family(**{name: fit.estimate(name) for name in fit.priors})}
+    both = ml | {"Bayes": family(**means)}
     caption = (
         "Figure 11. Densities at the MLE and at the posterior means. The means of α and β lie off "
         "their curved ridge, so that curve fits less well than the posterior does."
@@ -78,29 +85,36 @@ def analyse(options: Options) -> str:
     paper.section("Reliability and hazard")
     show(12, fit.plot.reliability(), "Reliability against Kaplan-Meier.")
     show(13, fit.plot.hazard(), "Hazard.")
-    table = paper.posterior(fit, exact, 5000, lambda f: [f.reliability(MISSION), f.hazard(MISSION)])
+    table = paper.posterior(fit, exact, WORTH, lambda f: [f.reliability(MISSION), f.hazard(MISSION)])
     paper.table("table_4", table, f"Table 4. Reliability and hazard at {MISSION} months.", digits=4)
     for found in (mle.reliability(MISSION), mle.hazard(MISSION)):
         paper.record(f"MLE of {found.labels[0]}", found.estimate)
         paper.text(f"The MLE of {found.labels[0]} is {found.estimate:.4f}.")
+    _evidence.compound_rayleigh(paper, MISSION)
     mission = [fit.reliability(MISSION), fit.hazard(MISSION)]
     show(14, fit.plot.histogram(mission), "Their posteriors.")
     show(15, fit.plot.trace(mission), "Their traces, medians and HPD intervals.")
 
     paper.section("Posterior predictive checks")
     show(16, fit.plot.predictive(), "The CDF of the data and of replicates.")
-    table = paper.posterior(fit, exact, 2000, lambda f: [f.order_statistics(RANKS)])
-    table = (
-        table.xs("pooled", axis=1, level=1)
-        .loc[["mode", "mean", "median", "HPD lower", "HPD upper"]]
-        .T
+    shares = [(rank - 0.5) / data.units for rank in RANKS]
+    paper.text(
+        "The paper calls X(k) a replicated order statistic, but its figures are those of the "
+        "quantile at (k − 0.5)/n. That leaves out the scatter of a new sample, so the order "
+        "statistics themselves, in the second table, are the better check of the model."
     )
+    table = paper.posterior(fit, exact, WORTH, lambda f: [f.quantile(shares)], names=NAMES)
+    table = table.xs("pooled", axis=1, level=1).loc[SHOWN].T
     table.insert(0, "observed", [data.times[rank - 1] for rank in RANKS])
     paper.record_table(table[["observed"]], "{column} {row}")
-    paper.table("table_5", table, "Table 5. Predictive order statistics.", digits=4)
-    marks = {"Observed": table["observed"].to_dict()}
-    largest = fit.plot.histogram(fit.order_statistics(RANKS[-3:]), marks=marks)
-    show(17, largest, "Predictive densities of the three largest times.")
+    paper.table("table_5", table, "Table 5. The quantiles at (k − 0.5)/n.", digits=4)
+    ordered = fit.order_statistics(RANKS).summary()[["median", "hpd_lower", "hpd_upper"]]
+    ordered = ordered.set_axis(SHOWN[2:], axis=1)
+    paper.table("order_statistics", ordered, "The order statistics of a new sample.", digits=4)
+    largest = fit.quantile(shares[-3:])
+    marks = {"Observed": dict(zip(largest.labels, table["observed"].iloc[-3:], strict=True))}
+    caption = "The quantiles for X(126) to X(128). B99.6 is the time by which 99.6% have failed."
+    show(17, fit.plot.histogram(largest, marks=marks), caption)
     show(18, fit.plot.order_statistics(), "Predictive Q-Q plot, and the fit by rank.")
 
     findings = [

@@ -1,8 +1,11 @@
 """The extended (Marshall-Olkin) Lomax model of the repair times, after Shrestha and Kumar."""
 
+import itertools
+
 import pandas as pd
 
 import lifebayes as lb
+from analyses import _evidence
 from analyses._command import (
     PUBLISHED,
     Options,
@@ -20,6 +23,8 @@ LOSSES = {
     "absolute": lb.losses.Absolute(),
     "zero-one": lb.losses.ZeroOne(),
 }
+STATISTICS = {"squared": "mean", "absolute": "median", "zero-one": "mode"}
+"""The rows of Table 2 that the paper gives as its estimates under each loss."""
 
 
 def analyse(options: Options) -> str:
@@ -28,7 +33,7 @@ def analyse(options: Options) -> str:
     family, mle = lb.family("extended_lomax"), lb.mle(data, "extended_lomax")
     fit = sample(options, data, lb.papers.EXTENDED_LOMAX, **CHAINS)
     exact = integrate(options, data, lb.papers.EXTENDED_LOMAX)
-    means, fitted = {name: fit.estimate(name) for name in fit.priors}, mle.distribution()
+    fitted = mle.distribution()
     paper = lb.reports.Paper(
         "Extended Lomax model of transceiver repair times",
         "A reproduction of Shrestha and Kumar, Bayesian Analysis of Extended Lomax Distribution.",
@@ -49,6 +54,7 @@ def analyse(options: Options) -> str:
     paper.section("Maximum likelihood")
     paper.describe_data("data", "The repair times.")
     paper.likelihood("table_1", mle, "Table 1. Estimates, standard errors and 95% intervals.")
+    _evidence.confirm_mle(paper, "extended_lomax")
     paper.text(
         f"The fitted median is {fitted.median():.3f} hours, and the mode {fitted.mode():.3f}."
     )
@@ -59,7 +65,8 @@ def analyse(options: Options) -> str:
     paper.sampling(fit)
     show(4, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
     show(5, fit.plot.bgr(), "Brooks-Gelman-Rubin diagnostic.")
-    table = paper.posterior(fit, exact, worth=4100)  # (sd / MC error)² in the paper's Table 2
+    table = paper.posterior(fit, exact, _evidence.worth(paper, fit.priors), kept=7000)
+    means = table.loc["mean"].xs("pooled", level=1).to_dict()
     paper.table("table_2", table, "Table 2. Posterior summaries; exact is by quadrature.", digits=4)
     worst = (table.loc["MC error"] / table.loc["sd"]).max()
     paper.text(
@@ -73,6 +80,9 @@ def analyse(options: Options) -> str:
         for name in fit.priors
         for source, found in (("chains", fit), ("exact", exact))
     }
+    for name, (loss, statistic) in itertools.product(fit.priors, STATISTICS.items()):
+        like = f"posterior {statistic} of {name}, chain 1"
+        paper.record_like(f"{name} under {loss} loss", estimates[name, "chains"][loss], like)
     paper.table(
         "estimates", pd.DataFrame(estimates).rename_axis("loss"), "Bayes estimates.", digits=4
     )

@@ -3,6 +3,7 @@
 import pandas as pd
 
 import lifebayes as lb
+from analyses import _evidence
 from analyses._command import (
     PUBLISHED,
     Options,
@@ -14,6 +15,8 @@ from analyses._command import (
 )
 
 CHAINS = {"chains": 2, "tune": 5000, "draws": 7000, "thin": 5}
+ITERATIONS = CHAINS["draws"] * CHAINS["thin"]
+"""The paper's standard errors show that its Table 2 rests on them all, with no thinning."""
 WEAK_PRIORS = [lb.priors.Gamma(1, 1), lb.priors.Gamma(0.001, 0.001)]
 
 
@@ -23,9 +26,7 @@ def analyse(options: Options) -> str:
     lomax, mle = lb.family("lomax"), lb.mle(data, "lomax")
     fit = sample(options, data, lb.papers.LOMAX, **CHAINS)
     exact = integrate(options, data, lb.papers.LOMAX)
-    means = {name: fit.estimate(name) for name in fit.priors}
     ml = {"MLE": mle.distribution()}
-    both = ml | {"Bayes": lomax(**means)}
     paper = lb.reports.Paper(
         "Lomax model of transceiver repair times",
         "A reproduction of the paper on MCMC estimation of the Lomax model in OpenBUGS.",
@@ -60,7 +61,8 @@ def analyse(options: Options) -> str:
     paper.section("Posterior")
     paper.text(
         "The paper does not print its hyperparameters. Those below are recovered: they are the "
-        "round numbers that give its posterior means and standard deviations."
+        "round numbers that give its posterior means and standard deviations. So the agreement of "
+        "those figures is no test of the priors, while that of the quantiles and intervals is a weak one."
     )
     paper.sampling(fit)
     show(6, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
@@ -70,12 +72,16 @@ def analyse(options: Options) -> str:
     caption = (
         "Table 2. Posterior summaries. The MC error is the time-series SE; exact is by quadrature."
     )
-    paper.table("table_2", paper.posterior(fit, exact, worth=7000), caption, digits=4)
+    table = paper.posterior(fit, exact, _evidence.worth(paper, fit.priors), kept=ITERATIONS)
+    paper.table("table_2", table, caption, digits=4)
+    _evidence.lomax(paper, ITERATIONS)
+    means = table.loc["mean"].xs("pooled", level=1).to_dict()
     marks = {"MLE": mle.params, "Bayes": means}
     show(10, fit.plot.histogram(marks=marks), "Histograms and kernel densities.")
     show(11, fit.plot.box(), "Box plots: quartiles, mean and central 95%.")
 
     paper.section("MLE against Bayes")
+    both = ml | {"Bayes": lomax(**means)}
     show(12, figures.against_data(data, both, "pdf"), "Fitted densities.")
     show(13, figures.against_data(data, both, "qq"), "Q-Q plots.")
     show(14, figures.against_data(data, both, "sf"), "Fitted and empirical reliability.")

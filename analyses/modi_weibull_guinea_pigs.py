@@ -3,6 +3,7 @@
 import pandas as pd
 
 import lifebayes as lb
+from analyses import _evidence
 from analyses._command import (
     PUBLISHED,
     Options,
@@ -17,6 +18,8 @@ CHAINS = {"chains": 2, "tune": 20_000, "draws": 8000, "thin": 10}
 MODEL = lb.papers.MODI_WEIBULL
 RIVALS = ["weibull", "gamma", "exponentiated_exponential", "modi_exponential"]
 UNTRIED = ["loglogistic", "lognormal"]
+# What the paper's chain is worth, from benchmarks/paper_chains.py: its steps of 1 are far too short.
+WORTH = {"p": 45, "sigma": 18, "R(70)": 50, "h(70)": 20}
 
 
 def analyse(options: Options) -> str:
@@ -60,22 +63,26 @@ def analyse(options: Options) -> str:
         }
         for parameter, estimate in found.params.items():
             paper.record(f"MLE of {parameter}, {name}", estimate)
+    limit = fits["modi_exponential"]  # the paper gives a rate, and an α and β where only α^β counts
+    paper.record("MLE of rate, modi_exponential", 1 / limit.params["sigma"])
+    paper.record("MLE of beta, modi_exponential", limit.fixed["beta"])
     tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (goodness, criteria)]
     for table in tables:
-        paper.record_table(table, "{column}, {row}")
+        for (row, column), value in table.drop(columns="estimates", errors="ignore").stack().items():
+            paper.record(f"{column}, {row}", value, **({} if "KS" in column else {"slack": 0}))
     caption = f"Table 8. Estimates and fit. The paper did not try the last two. {test.note}"
     paper.table("table_8", tables[0], caption, digits=6)
     paper.table(
         "table_9", tables[1], "Table 9. Information criteria; the paper calls AICc CAIC.", digits=6
     )
-    paper.text(*fits["modi_exponential"].warnings)
+    paper.text(*limit.warnings)
     checks = figures.against_data(data, {"Modi-Weibull": mle.distribution()}, "pdf", "cdf")
     show(2, checks, "The fitted distribution and the data.")
 
     paper.section("Posterior")
     paper.sampling(fit)
     summary = paper.posterior(
-        fit, exact, 8000, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]
+        fit, exact, WORTH, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]
     )
     pooled, truth = (summary.xs(source, axis=1, level=1) for source in ("pooled", "exact"))
     wald = pd.DataFrame(mle.intervals("wald"), index=["Wald lower", "Wald upper"])
@@ -97,6 +104,7 @@ def analyse(options: Options) -> str:
         f"Table 10. Estimates and 95% intervals. The paper's unstated t is {t:g} days, the median."
     )
     paper.table("table_10", table, caption)
+    _evidence.guinea_pigs(paper, RIVALS, t)
     paper.figure(
         "figure_3a",
         fit.plot.trace(),

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import math
+from typing import Any
 
 import pandas as pd
 
@@ -79,7 +81,7 @@ def analyse(options: Options) -> str:
             report.table(f"table{number}", layout, caption, folded=True)
     return report.finish(
         options.out,
-        [*_findings(report, studies, table), _agreement(report, cells), _SOURCES[options.sampler]],
+        [*_findings(report, studies, table), *_agreement(report, cells), _SOURCES[options.sampler]],
         _study.provenance(options) | {"sampler": options.sampler},
         rule=_study.RULE,
         tables={"table.csv": table},
@@ -102,6 +104,11 @@ def _tail(report: lb.reports.Reproduction, table: pd.DataFrame) -> None:
 def _cells(report: lb.reports.Reproduction, table: pd.DataFrame) -> pd.DataFrame:
     """Each cell of Tables 1 to 6, with the paper's value."""
     cells = []
+    # Tierney-Kadane checks the posterior mean by another route, under P2, which leaves no long tail.
+    second = {
+        _cell(row): _study.around(row, "mse", _study.OURS, _study.PAPER_REPLICATIONS)
+        for row in table.query("estimator == 'TK P2'").itertuples()
+    }
     for row in table.itertuples():
         first, of = 2 * KNOWN.index((row.alpha, row.beta)) + 1, _SYMBOLS[row.quantity]
         place = f"p = {row.p:g}, σ = {row.sigma:g}, n = {row.n}"
@@ -113,12 +120,19 @@ def _cells(report: lb.reports.Reproduction, table: pd.DataFrame) -> pd.DataFrame
                     (first + 1, measure, f"{row.estimator}, {column}", column.capitalize())
                 )
         for number, measure, name, column in shown:
+            allowed = second[_cell(row)] if (row.estimator, measure) == ("MH P2", "mse") else None
             cells.append(
                 {"table": number, "p, σ": f"{row.p:g},\xa0{row.sigma:g}", "n": row.n}
                 | {"method": row.estimator, "measure": measure, "column": column}
-                | _study.record(report, f"Table {number}: {place}, {name}", row, measure)
+                | _study.record(report, f"Table {number}: {place}, {name}", row, measure, allowed)
             )
+    repeated = "Table 5: p = 2, σ = 2, n = 100, MSE of {}, MH P2".format
+    report.explain(repeated("p"), float(report.published[repeated("σ")]))
     return _study.with_paper(report, cells)
+
+
+def _cell(row: Any) -> tuple[Any, ...]:
+    return row.alpha, row.beta, row.p, row.n, row.quantity
 
 
 def _figures(report: lb.reports.Reproduction, table: pd.DataFrame, i: int) -> None:
@@ -170,7 +184,7 @@ def _findings(
     ]
 
 
-def _agreement(report: lb.reports.Reproduction, cells: pd.DataFrame) -> str:
+def _agreement(report: lb.reports.Reproduction, cells: pd.DataFrame) -> list[str]:
     report.section("Where the paper agrees")
     known = cells.dropna(subset="paper").assign(agrees=lambda c: c["verdict"] == "agrees")
     table = known.groupby(["measure", "method"], sort=False).apply(
@@ -187,10 +201,18 @@ def _agreement(report: lb.reports.Reproduction, cells: pd.DataFrame) -> str:
         "agreement", table.rename_axis(["Measure", "Method"]), "By measure and method.", digits=3
     )
     share = known.groupby(known["method"].str.split().str[0])["agrees"].mean()
-    return (
+    lengths = known.query("measure == 'length' and method != 'MLE'")
+    short = 1 - lengths["paper"] / lengths["ours"]
+    rest = known.query("method == 'MLE' or measure == 'coverage'")
+    chance = len(rest) * math.erfc(_study.THEIRS / math.sqrt(2))
+    return [
         f"Of the paper's values, {share['MLE']:.0%} agree with ours for the MLE, {share['TK']:.0%} "
-        f"for Tierney-Kadane and {share['MH']:.0%} for Metropolis."
-    )
+        f"for Tierney-Kadane and {share['MH']:.0%} for Metropolis.",
+        f"Its {len(short)} HPD lengths fall short of ours by a median of {short.median():.1%}, and "
+        f"{(short > 0.08).sum()} of them by over 8%, up to {short.max():.0%}.",
+        f"Of its {len(rest)} coverages and values for the MLE, {(~rest['agrees']).sum()} differ, "
+        f"where chance would give about {chance:.0f}.",
+    ]
 
 
 def _flags(name: str, description: str | None) -> argparse.ArgumentParser:

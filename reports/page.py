@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _MANIFEST = ".report-files"
 _OWN_FILE = re.compile(r"(figures/[\w-]+\.png|tables/[\w-]+\.csv)")
-_TONES = {"agrees": "good", "differs": "caution", "erratum": "bad"}
+_TONES = {"agrees": "good", "differs": "caution", "erratum": "bad", "our fault": "bad"}
 
 
 def versions() -> dict[str, str]:
@@ -60,6 +60,10 @@ class Report(Public[list[dict[str, Any]]]):
     def callout(self, text: str, tone: str = "caution") -> None:
         """A paragraph that stands out, as "good", "caution" or "note"."""
         self._inner.append({"kind": "callout", "text": text, "tone": tone})
+
+    def code(self, source: str, caption: str) -> None:
+        """Source code, with its lines and spaces as they are."""
+        self._inner.append({"kind": "code", "source": source.rstrip(), "text": caption})
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, also saved as figures/<name>.png."""

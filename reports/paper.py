@@ -5,19 +5,22 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lifebayes.data.errors import unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
 from lifebayes.reports.reproduction import Reproduction
 from lifebayes.reports.wording import HEADINGS
 from lifebayes.results.fit import Fit, chosen
 from lifebayes.results.mle import MLE
-from lifebayes.results.plausible import RULE, plausible_ranges
+from lifebayes.results.plausible import RULE, THEIRS, own_ranges, plausible_ranges
 from lifebayes.results.quantity import Quantity
+from lifebayes.results.verdicts import OPTIMISER
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -66,7 +69,8 @@ class Paper(Reproduction):
         }
         scores |= {"KS p, asymptotic": test.p_asymptotic, "KS p, exact": test.p_exact}
         for score, value in scores.items():
-            self.record(score, value)
+            # Where an optimiser stops on a flat peak moves the estimates, and not its height.
+            self.record(score, value, slack=OPTIMISER if score.startswith("KS") else 0)
         self.table(name, table, f"{caption} The profile intervals are an addition.")
         self.table("covariance", mle.cov, "The inverse of the observed information.")
         self.table(
@@ -105,13 +109,24 @@ class Paper(Reproduction):
         self,
         fit: Fit,
         exact: Fit,
-        worth: int,
+        worth: float | Mapping[str, float],
         of: Callable[[Fit], Sequence[Quantity]] | None = None,
+        *,
+        kept: int = 0,
+        names: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """Record the full summaries, and return them with a column per source and quantity.
 
-        The sources are each chain, "pooled", and "exact" from the quadrature fit. The paper's chain
-        is `worth` so many independent draws. `of` makes derived quantities from a fit.
+        The sources are each chain, "pooled", and "exact" from the quadrature fit, against which
+        both the paper's figures and ours are held.
+
+        Parameters
+        ----------
+        worth, kept
+            The paper's chain is `worth` so many independent draws, for all quantities or for each by
+            name. The number that it `kept`, if that is more, bounds its minimum and maximum.
+        of, names
+            `of` makes derived quantities from a fit, and `names` replace their labels.
         """
         ours, truth = (list(of(f)) if of else None for f in (fit, exact))
         chains = fit.summary(full=True, by_chain=True, of=ours)
@@ -120,20 +135,43 @@ class Paper(Reproduction):
             "pooled": fit.summary(full=True, of=ours),
             "exact": exact.summary(full=True, of=truth),
         }
+        if names is not None:
+            parts = {source: part.set_axis(list(names)) for source, part in parts.items()}
         rng = np.random.default_rng(exact.settings.seed)
-        pools = chosen(exact, truth)
-        for name, pool in zip(parts["pooled"].index, pools, strict=True):
-            ranges = plausible_ranges(pool.draws(), worth, rng)
-            for source, statistic in itertools.product(list(parts)[:-1], parts["pooled"]):
-                chain = "" if source == "pooled" else f", {source}"
+        elements = zip(parts["pooled"].index, chosen(fit, ours), chosen(exact, truth), strict=True)
+        for name, sampled, true in elements:
+            draws, size = sampled.draws(), worth[name] if isinstance(worth, Mapping) else worth
+            sources = {f"chain {i + 1}": chain[None] for i, chain in enumerate(draws)}
+            labels = {
+                (source, statistic): label
+                for source, statistic in itertools.product([*sources, "pooled"], parts["pooled"])
+                if (label := _label(name, source, statistic)) in self.published
+            }
+            if not labels:
+                continue
+            statistics = {statistic for _, statistic in labels}
+            theirs = plausible_ranges(true, statistics, size, kept, THEIRS, rng)
+            allowed = {
+                source: own_ranges(true, statistics, sources.get(source, draws), rng)
+                for source in dict.fromkeys(source for source, _ in labels)
+            }
+            for (source, statistic), label in labels.items():
                 self.record(
-                    f"posterior {HEADINGS.get(statistic, statistic)} of {name}{chain}",
+                    label,
                     parts[source].loc[name, statistic],
-                    plausible=ranges.get(statistic),
+                    plausible=theirs.get(statistic),
                     exact=parts["exact"].loc[name].get(statistic),
+                    allowed=allowed[source].get(statistic),
                 )
         table = pd.concat(parts, names=[None, None]).rename(columns=HEADINGS).T.swaplevel(axis=1)
         return table[[(name, source) for name in parts["pooled"].index for source in parts]]
+
+    def record_like(self, quantity: str, computed: float, like: str) -> None:
+        """Record a second route to the recorded quantity `like`, to be judged as that one is."""
+        if like not in self._ours:
+            raise unknown("recorded quantity", like, self._ours)
+        if quantity in self.published:
+            self._ours[quantity] = replace(self._ours[like], computed=float(computed))
 
     def conclude(
         self,
@@ -152,3 +190,8 @@ class Paper(Reproduction):
         return self.finish(
             out, findings, provenance, self._results | dict(results or {}), rule=RULE
         )
+
+
+def _label(name: str, source: str, statistic: str) -> str:
+    chain = "" if source == "pooled" else f", {source}"
+    return f"posterior {HEADINGS.get(statistic, statistic)} of {name}{chain}"

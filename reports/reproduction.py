@@ -7,100 +7,162 @@ import os
 import tomllib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import InputError, unknown
 from lifebayes.reports.page import Report, versions
+from lifebayes.results.plausible import Range
+from lifebayes.results.verdicts import OPTIMISER, OUTCOMES, Ours, Recomputed, judge
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OPTIMISER = 2e-4
-"""Two optimisers that stop on the same flat peak can differ by this share."""
 _SHOWN = 60
+_CLAIMS = {"incomparable": "not comparable", "errata": "erratum", "reasons": "explained"}
+_TRIED = ("erratum", "explained", "unexplained")
+_STANDARD = (
+    "An erratum or an explanation counts only if recomputing it gives the published figure, and our "
+    "own value has passed an independent check."
+)
+_FAULT = "Our own value fails its check, so this row says nothing about the paper."
 
 
 class Reproduction(Report):
     """A report on a paper, whose values are in the TOML file `published`.
 
-    The file has `[values]` (quantity = "printed value"), any number of `[[table]]` (a `label` with
-    {row} and {column}, `columns`, and `rows` of printed values separated by spaces, with - for
-    none), and `[errata]` and `[reasons]`, which explain differences. Their keys are quantities, with
-    * as a wildcard and | between alternatives. Values are text, so that their rounding is known.
+    The file has `[values]` (quantity = "printed value") and any number of `[[table]]` (a `label`
+    with {row} and {column}, `columns`, and `rows` of printed values separated by spaces, with - for
+    none). Values are text, so that their rounding is known.
+
+    Four tables give words, under keys that are quantities, with * as a wildcard and | between
+    alternatives. `[errata]` and `[reasons]` propose why values differ, and count only once `explain`
+    bears them out. `[remarks]` go with rows that stay unexplained. `[incomparable]` is for figures
+    that describe the paper's own run, which no other run can reproduce.
     """
+
+    published: Mapping[str, str]
+    """Each quantity's value as printed."""
 
     def __init__(self, title: str, subtitle: str, published: str | os.PathLike[str]) -> None:
         super().__init__(title, subtitle)
         self._paper = tomllib.loads(Path(published).read_text("utf-8"))
-        self._published: dict[str, str] = dict(self._paper.get("values", {}))
+        values: dict[str, str] = dict(self._paper.get("values", {}))
         for table in self._paper.get("table", []):
             for row, printed in table["rows"].items():
                 for column, value in zip(table["columns"], printed.split(), strict=True):
                     if value != "-":
-                        self._published[table["label"].format(row=row, column=column)] = value
-        self._ours: dict[str, dict[str, Any]] = {}
+                        values[table["label"].format(row=row, column=column)] = value
+        self.published = MappingProxyType(values)
+        self._ours: dict[str, Ours] = {}
+        self._independent: dict[str, float] = {}
+        self._recomputed: dict[str, tuple[str, float, Range | None]] = {}
 
     def record(
         self,
         quantity: str,
         computed: float,
         *,
-        plausible: tuple[float, float] | None = None,
+        plausible: Range | None = None,
         exact: float | None = None,
+        allowed: Range | None = None,
+        slack: float = OPTIMISER,
     ) -> None:
         """Give our value of a quantity. One that the paper does not print is passed over.
 
-        `plausible` is the range in which Monte Carlo error could have put the published value;
-        without it the two must agree to the digits printed. `exact` is the value by quadrature, if
-        `computed` comes from sampling.
+        Parameters
+        ----------
+        plausible
+            The range in which Monte Carlo error could have put the published value. Without it the
+            two must agree to the digits printed, or to the share `slack`.
+        exact
+            The value by quadrature, if `computed` comes from sampling.
+        allowed
+            The range in which an independent calculation puts `computed`; see also `confirm`.
+            Without one, `computed` must itself be `plausible`.
         """
-        if quantity in self._published:
-            self._ours[quantity] = {"computed": computed, "plausible": plausible, "exact": exact}
+        if quantity in self.published:
+            self._ours[quantity] = Ours(float(computed), plausible, exact, allowed, slack)
+
+    def confirm(self, values: Mapping[str, float]) -> None:
+        """Give values from an independent calculation, which ours must match within their `slack`."""
+        self._independent |= {quantity: float(value) for quantity, value in values.items()}
+
+    def explain(
+        self,
+        quantity: str,
+        recomputed: float,
+        *,
+        plausible: Range | None = None,
+        through: str | None = None,
+    ) -> None:
+        """Give the figure that follows from the file's erratum or reason for a quantity.
+
+        It must match the published one as closely as ours must, or have it in its `plausible` range.
+        `through` names another published quantity as the one that was recomputed: estimates that
+        stopped short of the maximum show it by giving the paper's own log-likelihood.
+        """
+        for name in (quantity, through or quantity):
+            if name not in self.published:
+                raise unknown("published quantity", name, self.published)
+        self._recomputed[quantity] = through or quantity, float(recomputed), plausible
 
     def comparisons(self) -> list[dict[str, Any]]:
-        """For each published value: quantity, published, computed, exact, verdict and reason."""
-        if missing := [quantity for quantity in self._published if quantity not in self._ours]:
+        """A row for each published value.
+
+        Its `outcome` is "agrees", "erratum", "explained", "unexplained", "not comparable" or "our
+        fault". Its `verdict` is the same, but with "differs" for the last four. It also has the
+        `quantity`, `published`, `computed`, `exact`, `plausible`, `allowed`, `recomputed` and `reason`.
+        """
+        if missing := [quantity for quantity in self.published if quantity not in self._ours]:
             raise InputError(f"No value was recorded for: {'; '.join(missing[:8])}. Call record.")
-        return [self._compare(quantity, printed) for quantity, printed in self._published.items()]
+        return [self._compare(quantity, printed) for quantity, printed in self.published.items()]
 
     def _compare(self, quantity: str, printed: str) -> dict[str, Any]:
-        ours, published = self._ours[quantity], float(printed)
-        computed = float(ours["computed"])
-        last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
-        if ours["plausible"] is None:  # a whole unit, since papers also truncate
-            agrees = abs(published - computed) <= max(
-                last_digit * ("." in printed), _OPTIMISER * abs(published)
-            )
-        else:
-            low, high = ours["plausible"]
-            agrees = low - last_digit / 2 <= published <= high + last_digit / 2
-        verdict, reason = "agrees", ""
-        if not agrees:
-            erratum, known = (self._explanation(kind, quantity) for kind in ("errata", "reasons"))
-            verdict, reason = (
-                "erratum" if erratum else "differs",
-                erratum or known or "Cause unknown.",
-            )
-        if math.isinf(computed):
-            reason = f"{reason} The true value is infinite.".strip()
-        row = {"quantity": quantity, "published": published, "computed": computed}
-        return row | {"exact": ours["exact"], "verdict": verdict, "reason": reason}
+        ours, recomputed = self._ours[quantity], None
+        if quantity in self._recomputed:
+            of, value, plausible = self._recomputed[quantity]
+            recomputed = Recomputed(value, plausible, self.published[of], self._ours[of].slack)
+        if quantity in self._independent:
+            ours = replace(ours, allowed=ours.around(self._independent[quantity]))
+        claims = [(claim, self._words(table, quantity)) for table, claim in _CLAIMS.items()]
+        claim, words = next((pair for pair in claims if pair[1]), (None, ""))
+        outcome = judge(printed, ours, claim, recomputed)
+        reason = {"agrees": "", "our fault": _FAULT}.get(outcome, words)
+        if outcome == "unexplained":
+            parts = ["Cause unknown.", self._words("remarks", quantity), _unproven(words, recomputed)]
+            reason = " ".join(filter(None, parts))
+        if math.isinf(ours.computed) and ours.computed == ours.exact:
+            reason += " The true value is infinite."
+        return {
+            "quantity": quantity,
+            "published": float(printed),
+            "computed": ours.computed,
+            "exact": ours.exact,
+            "verdict": OUTCOMES[outcome],
+            "reason": reason,
+            "outcome": outcome,
+            "plausible": ours.plausible,
+            "allowed": ours.allowed,
+            "recomputed": recomputed.value if recomputed and outcome in _TRIED else None,
+        }
 
-    def _explanation(self, kind: str, quantity: str) -> str | None:
-        for patterns, text in self._paper.get(kind, {}).items():
+    def _words(self, table: str, quantity: str) -> str:
+        for patterns, text in self._paper.get(table, {}).items():
             if any(fnmatchcase(quantity, pattern.strip()) for pattern in patterns.split("|")):
                 return text
-        return None
+        return ""
 
     def _frame(self, rows: list[dict[str, Any]]) -> pd.DataFrame:
         import pandas as pd
 
         frame = pd.DataFrame(rows).set_index("quantity")
-        frame["published"] = [self._published[quantity] for quantity in frame.index]
-        return frame.drop(columns="exact") if frame["exact"].isna().all() else frame
+        frame["published"] = [self.published[quantity] for quantity in frame.index]
+        optional = [name for name in ("exact", "recomputed") if frame[name].notna().any()]
+        return frame[["published", "computed", *optional, "verdict", "outcome", "reason"]]
 
     def finish(
         self,
@@ -118,19 +180,19 @@ class Reproduction(Report):
         go into results.json beside the comparisons.
         """
         rows, findings = self.comparisons(), list(findings)
-        count = Counter(row["verdict"] for row in rows)
-        tally = (
-            f"Of {len(rows):,} published values, {count['agrees']:,} "
-            f"({count['agrees'] / len(rows):.1%}) agree with ours within rounding and Monte Carlo "
-            f"error. Errors in the paper: {count['erratum']:,}. Other differences: {count['differs']:,}."
-        )
+        tally = _tally(Counter(row["outcome"] for row in rows))
         body, self._inner = self._inner, []
         self.section("Summary")
+        if faults := [row["quantity"] for row in rows if row["outcome"] == "our fault"]:
+            named = "; ".join(faults[:3]) + f"; and {len(faults) - 3:,} more" * (len(faults) > 3)
+            alarm = f"Do not rely on this report. Our own values fail their checks: {named}."
+            self.callout(alarm)
         self.bullets([*findings, tally])
+        findings = [alarm, *findings] if faults else findings
         self._inner += body
 
         self.section("Published against computed")
-        self.text(f"{tally} {rule}")
+        self.text(f"{tally} {rule}", _STANDARD)
         if different := [row for row in rows if row["verdict"] != "agrees"]:
             frame = self._frame(different)
             reasons = list(dict.fromkeys(frame["reason"]))
@@ -154,3 +216,26 @@ class Reproduction(Report):
         return "\n".join(
             [self.title, *[f"- {line}" for line in (*findings, tally)], f"Report: {path}"]
         )
+
+
+def _unproven(words: str, recomputed: Recomputed | None) -> str:
+    """Why a proposed explanation does not count."""
+    if not words:
+        return ""
+    if recomputed is None:
+        return f"This was proposed, but not recomputed: {words}"
+    if recomputed.holds:
+        return f"This gives the published figure, but our own value has no independent check: {words}"
+    return f"This was tried, but does not give the published figure: {words}"
+
+
+def _tally(count: Counter[str]) -> str:
+    compared = count.total() - count["not comparable"]
+    return (
+        f"Of {compared:,} published values, {count['agrees']:,} "
+        f"({count['agrees'] / max(compared, 1):.1%}) agree with ours within rounding and Monte Carlo "
+        f"error. Errors in the paper: {count['erratum']:,}. Otherwise explained: "
+        f"{count['explained']:,}. Unexplained: {count['unexplained']:,}."
+        + f" Our own faults: {count['our fault']:,}." * bool(count["our fault"])
+        + f" Not comparable: {count['not comparable']:,} more." * bool(count["not comparable"])
+    )

@@ -141,21 +141,3 @@ def test_numbers_in_words():
     assert json.load(StringIO(documents.to_json({"a": [np.inf, np.int64(2)]}))) == {"a": [None, 2]}
 
 
-def test_verdicts(tmp_path):
-    (published := tmp_path / "paper.toml").write_text(
-        '[values]\na = "1.23"\nb = "1.23"\nc = "1.23"\nd = "1.23"\n[errata]\n"a | b" = "A slip."'
-    )
-    paper = lb.reports.Reproduction("Title", "", published)
-    paper.record("a", 1.234)
-    with pytest.raises(lb.InputError, match="No value was recorded for: b"):
-        paper.comparisons()
-    paper.record("b", 1.25)
-    paper.record("c", 1.3, plausible=(1.2, 1.4))
-    paper.record("d", 1.23, plausible=(1.25, 1.4))
-    found = [(row["verdict"], row["reason"]) for row in paper.comparisons()]
-    assert found == [
-        ("agrees", ""),
-        ("erratum", "A slip."),
-        ("agrees", ""),
-        ("differs", "Cause unknown."),
-    ]
