@@ -39,7 +39,7 @@ def modi_chain(log_x: Array, rng: np.random.Generator) -> Array:
         for k in range(2):
             new = at.copy()
             new[k] += rng.standard_normal()
-            if (there := modi_density(new, log_x)) > height - rng.exponential():
+            if (there := modi_density(new, log_x)) > height - rng.standard_exponential():
                 at, height = new, there
         draws[:, i] = at
     return draws[:, 20_000::10]
@@ -62,7 +62,7 @@ def rayleigh_chain(log_x: Array, rng: np.random.Generator) -> Array:
         rate = 1e-3 + np.log1p(at[1] * np.exp(at[2] * log_x)).sum()
         at[0] = rng.gamma(len(log_x) + 1e-3, 1 / rate)
         for k, width in ((1, 0.03), (2, 0.4)):  # each some eight conditional sds
-            level, old = rayleigh_density(at, log_x) - rng.exponential(), at[k]
+            level, old = rayleigh_density(at, log_x) - rng.standard_exponential(), at[k]
             low = old - width * rng.random()
             high = low + width
             while True:
