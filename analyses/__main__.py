@@ -22,7 +22,9 @@ def analyse(options: Options) -> str:
     )
     for name in (*REAL_DATA, *STUDIES):
         flags = [f"--out={options.out / name}", f"--seed={options.seed}"]
-        flags += [f"--sampler={options.sampler}"] * (name in REAL_DATA) + ["--quick"] * options.quick
+        flags += [f"--sampler={options.sampler}"] * (name in REAL_DATA) + [
+            "--quick"
+        ] * options.quick
         module = import_module(f"analyses.{name}")
         print(module.analyse(module.arguments().parse_args(flags)), end="\n\n", flush=True)
         results = json.loads((options.out / name / "results.json").read_text("utf-8"))

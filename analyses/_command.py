@@ -1,6 +1,7 @@
 """The command line that the analyses share."""
 
 import argparse
+import inspect
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -37,18 +38,24 @@ def real_data_parser(name: str, description: str | None) -> argparse.ArgumentPar
     return made
 
 
-def sample(options: Options, data: lb.Lifetimes, model: Mapping[str, Any], **chains: Any) -> lb.Fit:
-    """The posterior by NUTS, or by Metropolis with the paper's own `chains`."""
+def sample(options: Options, model: Any, **chains: Any) -> lb.Fit:
+    """The posterior of a PyMC model by NUTS, or by Metropolis with the paper's own `chains`."""
     if options.sampler == "nuts":
         chains = {"chains": 2, "draws": 7000, "tune": 1000}
     if options.quick:
         chains |= {"draws": 1000, "tune": 1000, "thin": min(chains.get("thin", 1), 3)}
-    return lb.fit(data, **model, method=options.sampler, seed=options.seed, **chains)
+    return lb.sample(model, method=options.sampler, seed=options.seed, **chains)
 
 
 def integrate(options: Options, data: lb.Lifetimes, model: Mapping[str, Any]) -> lb.Fit:
-    """The same posterior by quadrature, with enough independent draws to judge a paper's chain."""
+    """The same posterior by quadrature and without PyMC, with enough draws to judge any chain."""
     return lb.fit(data, **model, method="quadrature", seed=options.seed, draws=20_000)
+
+
+def show_model(paper: lb.reports.Paper, model: Callable[..., Any]) -> None:
+    """Add the source of the function that makes the paper's PyMC model."""
+    caption = f"The model that is sampled, lb.papers.{model.__name__}."
+    paper.code(inspect.getsource(model), caption)
 
 
 def numbered(paper: lb.reports.Paper, digits: int = 1) -> Callable[[int, Any, str], None]:

@@ -98,7 +98,9 @@ def guinea_pigs(paper: Paper, rivals: Iterable[str], t: float) -> None:
     functions[f"h({t:g})"] = lambda at: family.hazard(t, *at)
     start = [found[f"MLE of {name}"] for name in family.names]
     for name, g in functions.items():
-        paper.confirm({f"Tierney-Kadane of {name}": reference.tierney_kadane(log_posterior, g, start)})
+        paper.confirm(
+            {f"Tierney-Kadane of {name}": reference.tierney_kadane(log_posterior, g, start)}
+        )
 
 
 def _family(paper: Paper, name: str) -> None:

@@ -117,7 +117,11 @@ def forward_curvature(f: Function, at: Array) -> Array:
 
 
 def errors(
-    family: Formulas, x: Array, at: Array, information: Callable[..., Array] = curvature, z: float = _Z
+    family: Formulas,
+    x: Array,
+    at: Array,
+    information: Callable[..., Array] = curvature,
+    z: float = _Z,
 ) -> dict[str, float]:
     """The estimates `at`, with their covariances, standard errors and Wald limits."""
     cov, found = np.linalg.inv(information(family.loglik(x), at)), {}
@@ -131,7 +135,9 @@ def errors(
     return found
 
 
-def ks(family: Formulas, x: Array, at: Array, sides: Sequence[int] = (0, 1), exact: bool = True) -> dict[str, float]:
+def ks(
+    family: Formulas, x: Array, at: Array, sides: Sequence[int] = (0, 1), exact: bool = True
+) -> dict[str, float]:
     """The test, from the gaps to the bottom (0) and the top (1) of each step of the empirical CDF."""
     n, cdf = len(x), 1 - family.sf(np.sort(x), *at)
     d = max(np.abs(cdf - (np.arange(n) + side) / n).max() for side in sides)

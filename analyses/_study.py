@@ -12,8 +12,6 @@ import lifebayes as lb
 from analyses._command import Options, parser
 
 PAPER_REPLICATIONS = 1000
-QUICK_REPLICATIONS = 40
-"""Also the fewest whose averages are near enough to normal for our own values to be checked."""
 THEIRS, OURS = 3, 5
 """In standard errors: for the paper's values, and for ours, which must seldom raise a false alarm."""
 RULE = (
@@ -25,8 +23,8 @@ RULE = (
 Range = tuple[float, float]
 
 
-def study_parser(name: str, description: str | None) -> argparse.ArgumentParser:
-    """A parser with the flags of both studies."""
+def study_parser(name: str, description: str | None, quick: int) -> argparse.ArgumentParser:
+    """A parser with the flags of both studies. --quick stands for `quick` replications."""
     made = parser(name, description)
     add = made.add_argument
     add("--replications", type=int, default=PAPER_REPLICATIONS, help="default: %(default)s")
@@ -34,7 +32,7 @@ def study_parser(name: str, description: str | None) -> argparse.ArgumentParser:
         "--quick",
         dest="replications",
         action="store_const",
-        const=QUICK_REPLICATIONS,
+        const=quick,
         help="%(const)s replications, for a first look",
     )
     add("--workers", type=int, help="local processes; default: one for each core")
@@ -65,8 +63,7 @@ def record(
     """Give the report one `measure` from a `row` of a study, and return it as a table's cell."""
     value, se = getattr(row, measure), getattr(row, f"{measure}_se")
     plausible = around(row, measure, THEIRS, PAPER_REPLICATIONS) if row.used > 1 else None
-    checked = allowed if row.used >= QUICK_REPLICATIONS else None
-    report.record(name, value, plausible=plausible, allowed=checked)
+    report.record(name, value, plausible=plausible, allowed=allowed)
     return {"name": name, "ours": value, "se": se}
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import tomllib
+from functools import partial
 
 import pandas as pd
 
@@ -40,6 +41,8 @@ LOSSES = {
     "NonLinex": lb.losses.NonLinex(c=1),
 }
 TABLES = {1: ("mean", 1.5), 2: ("mean", 3), 3: ("mse", 1.5), 4: ("mse", 3)}
+QUICK = 100
+"""Also the fewest replications whose MSEs are near enough to normal for ours to be checked."""
 STATED = "r = 0.4n, as stated"
 PAPER = PUBLISHED / "burr_x_study.toml"
 
@@ -160,7 +163,7 @@ def _tables(report: lb.reports.Reproduction, study: lb.study.Study, options: Opt
     for (number, (measure, shape)), prior in itertools.product(TABLES.items(), PRIORS):
         for row in study[(study["shape"] == shape) & (study["estimator"] == prior)].itertuples():
             name = f"Table {number}: {prior}, n = {row.n}, {row.loss}"
-            own = allowed[shape, row.n, measure][prior, row.loss]
+            own = allowed[shape, row.n, measure][prior, row.loss] if row.used >= QUICK else None
             cells.append({"table": number, "prior": prior, "n": row.n, "loss": row.loss})
             cells[-1] |= _study.record(report, name, row, measure, own)
     checks.misprints(report)
@@ -214,7 +217,10 @@ def _censoring(
         methods = itertools.product(PRIORS, LOSSES)
         paper = {m: float(report.published[f"Table 1: {m[0]}, n = {n}, {m[1]}"]) for m in methods}
         rows = study[(study["shape"] == SHAPES[0]) & (study["n"] == n)]
-        means = {"The paper": paper, STATED: rows.set_index(["estimator", "loss"])["mean"].to_dict()}
+        means = {
+            "The paper": paper,
+            STATED: rows.set_index(["estimator", "loss"])["mean"].to_dict(),
+        }
         matched[n] = {}
         for name, r in ((STATED, round(FAILED * n)), ("r = 0.2n + 1", n // 5 + 1), ("r = n", n)):
             found = reference.estimates(SHAPES[0], n, r, options.seed)
@@ -243,6 +249,6 @@ def _censoring(
     ], total
 
 
-arguments, main = command(analyse, _study.study_parser)
+arguments, main = command(analyse, partial(_study.study_parser, quick=QUICK))
 if __name__ == "__main__":
     main()

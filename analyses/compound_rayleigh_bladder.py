@@ -10,6 +10,7 @@ from analyses._command import (
     numbered,
     real_data_parser,
     sample,
+    show_model,
 )
 
 STARTS = [{"alpha": 1, "beta": 0.1, "lam": 1}, {"alpha": 5, "beta": 0.5, "lam": 5}]
@@ -27,7 +28,7 @@ def analyse(options: Options) -> str:
     """Write the report, and return its summary."""
     data, figures = lb.datasets.load("bladder_remission"), lb.reports.figures
     family, mle = lb.family("compound_rayleigh"), lb.mle(data, "compound_rayleigh")
-    fit = sample(options, data, lb.papers.COMPOUND_RAYLEIGH, **CHAINS)
+    fit = sample(options, lb.papers.compound_rayleigh_model(data), **CHAINS)
     exact = integrate(options, data, lb.papers.COMPOUND_RAYLEIGH)
     ml = {"MLE": mle.distribution()}
     paper = lb.reports.Paper(
@@ -56,6 +57,7 @@ def analyse(options: Options) -> str:
     show(6, figures.against_data(data, ml, "qq"), "Q-Q plot at the MLE.")
 
     paper.section("Posterior")
+    show_model(paper, lb.papers.compound_rayleigh_model)
     paper.sampling(fit)
     show(7, fit.plot.trace(ergodic_mean=True), "Traces and ergodic means.")
     table = paper.posterior(fit, exact, WORTH).drop(columns=["chain 1", "chain 2"], level=1)
@@ -85,7 +87,9 @@ def analyse(options: Options) -> str:
     paper.section("Reliability and hazard")
     show(12, fit.plot.reliability(), "Reliability against Kaplan-Meier.")
     show(13, fit.plot.hazard(), "Hazard.")
-    table = paper.posterior(fit, exact, WORTH, lambda f: [f.reliability(MISSION), f.hazard(MISSION)])
+    table = paper.posterior(
+        fit, exact, WORTH, lambda f: [f.reliability(MISSION), f.hazard(MISSION)]
+    )
     paper.table("table_4", table, f"Table 4. Reliability and hazard at {MISSION} months.", digits=4)
     for found in (mle.reliability(MISSION), mle.hazard(MISSION)):
         paper.record(f"MLE of {found.labels[0]}", found.estimate)

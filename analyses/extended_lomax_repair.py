@@ -14,6 +14,7 @@ from analyses._command import (
     numbered,
     real_data_parser,
     sample,
+    show_model,
 )
 
 STARTS = [{"alpha": 1, "lam": 0.5}, {"alpha": 10, "lam": 5}]
@@ -31,7 +32,7 @@ def analyse(options: Options) -> str:
     """Write the report, and return its summary."""
     data, figures = lb.datasets.load("repair_times"), lb.reports.figures
     family, mle = lb.family("extended_lomax"), lb.mle(data, "extended_lomax")
-    fit = sample(options, data, lb.papers.EXTENDED_LOMAX, **CHAINS)
+    fit = sample(options, lb.papers.extended_lomax_model(data), **CHAINS)
     exact = integrate(options, data, lb.papers.EXTENDED_LOMAX)
     fitted = mle.distribution()
     paper = lb.reports.Paper(
@@ -62,6 +63,7 @@ def analyse(options: Options) -> str:
     show(3, checks, "Empirical and fitted CDF, and the P-P plot.")
 
     paper.section("Posterior")
+    show_model(paper, lb.papers.extended_lomax_model)
     paper.sampling(fit)
     show(4, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
     show(5, fit.plot.bgr(), "Brooks-Gelman-Rubin diagnostic.")

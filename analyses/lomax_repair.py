@@ -12,6 +12,7 @@ from analyses._command import (
     numbered,
     real_data_parser,
     sample,
+    show_model,
 )
 
 CHAINS = {"chains": 2, "tune": 5000, "draws": 7000, "thin": 5}
@@ -24,7 +25,7 @@ def analyse(options: Options) -> str:
     """Write the report, and return its summary."""
     data, figures = lb.datasets.load("repair_times"), lb.reports.figures
     lomax, mle = lb.family("lomax"), lb.mle(data, "lomax")
-    fit = sample(options, data, lb.papers.LOMAX, **CHAINS)
+    fit = sample(options, lb.papers.lomax_model(data), **CHAINS)
     exact = integrate(options, data, lb.papers.LOMAX)
     ml = {"MLE": mle.distribution()}
     paper = lb.reports.Paper(
@@ -64,6 +65,7 @@ def analyse(options: Options) -> str:
         "round numbers that give its posterior means and standard deviations. So the agreement of "
         "those figures is no test of the priors, while that of the quantiles and intervals is a weak one."
     )
+    show_model(paper, lb.papers.lomax_model)
     paper.sampling(fit)
     show(6, fit.plot.trace(), "Traces, with the median and the 95% HPD interval.")
     show(7, fit.plot.acf(), "Autocorrelation.")

@@ -12,6 +12,7 @@ from analyses._command import (
     numbered,
     real_data_parser,
     sample,
+    show_model,
 )
 
 CHAINS = {"chains": 2, "tune": 20_000, "draws": 8000, "thin": 10}
@@ -27,7 +28,8 @@ def analyse(options: Options) -> str:
     data, figures = lb.datasets.load("guinea_pigs"), lb.reports.figures
     mle = lb.mle(data, MODEL["family"], MODEL["fixed"])
     approximate = lb.tierney_kadane(data, **MODEL)
-    fit, exact = sample(options, data, MODEL, **CHAINS), integrate(options, data, MODEL)
+    fit = sample(options, lb.papers.modi_weibull_model(data), **CHAINS)
+    exact = integrate(options, data, MODEL)
     t = data.describe()["median"]
     paper = lb.reports.Paper(
         "Modi-Weibull model of guinea pig survival",
@@ -68,7 +70,9 @@ def analyse(options: Options) -> str:
     paper.record("MLE of beta, modi_exponential", limit.fixed["beta"])
     tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (goodness, criteria)]
     for table in tables:
-        for (row, column), value in table.drop(columns="estimates", errors="ignore").stack().items():
+        for (row, column), value in (
+            table.drop(columns="estimates", errors="ignore").stack().items()
+        ):
             paper.record(f"{column}, {row}", value, **({} if "KS" in column else {"slack": 0}))
     caption = f"Table 8. Estimates and fit. The paper did not try the last two. {test.note}"
     paper.table("table_8", tables[0], caption, digits=6)
@@ -80,6 +84,7 @@ def analyse(options: Options) -> str:
     show(2, checks, "The fitted distribution and the data.")
 
     paper.section("Posterior")
+    show_model(paper, lb.papers.modi_weibull_model)
     paper.sampling(fit)
     summary = paper.posterior(
         fit, exact, WORTH, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]

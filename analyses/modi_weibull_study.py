@@ -15,6 +15,7 @@ from analyses._command import PUBLISHED, Options, command
 KNOWN = ((0.5, 1), (0.5, 2), (2, 2))
 """(α, β) in Tables 1 and 2, 3 and 4, 5 and 6."""
 SIZES = (25, 50, 75, 100)
+QUICK = 20
 P1 = lb.papers.MODI_WEIBULL["priors"]
 P2 = {
     (0.6, 1): {"p": lb.priors.Gamma(3, 5), "sigma": lb.priors.Gamma(1, 1)},
@@ -107,7 +108,7 @@ def _cells(report: lb.reports.Reproduction, table: pd.DataFrame) -> pd.DataFrame
     # Tierney-Kadane checks the posterior mean by another route, under P2, which leaves no long tail.
     second = {
         _cell(row): _study.around(row, "mse", _study.OURS, _study.PAPER_REPLICATIONS)
-        for row in table.query("estimator == 'TK P2'").itertuples()
+        for row in table.query(f"estimator == 'TK P2' and used >= {QUICK}").itertuples()
     }
     for row in table.itertuples():
         first, of = 2 * KNOWN.index((row.alpha, row.beta)) + 1, _SYMBOLS[row.quantity]
@@ -120,7 +121,9 @@ def _cells(report: lb.reports.Reproduction, table: pd.DataFrame) -> pd.DataFrame
                     (first + 1, measure, f"{row.estimator}, {column}", column.capitalize())
                 )
         for number, measure, name, column in shown:
-            allowed = second[_cell(row)] if (row.estimator, measure) == ("MH P2", "mse") else None
+            allowed = (
+                second.get(_cell(row)) if (row.estimator, measure) == ("MH P2", "mse") else None
+            )
             cells.append(
                 {"table": number, "p, σ": f"{row.p:g},\xa0{row.sigma:g}", "n": row.n}
                 | {"method": row.estimator, "measure": measure, "column": column}
@@ -216,7 +219,7 @@ def _agreement(report: lb.reports.Reproduction, cells: pd.DataFrame) -> list[str
 
 
 def _flags(name: str, description: str | None) -> argparse.ArgumentParser:
-    made = _study.study_parser(name, description)
+    made = _study.study_parser(name, description, QUICK)
     made.add_argument(
         "--sampler",
         choices=list(_SOURCES),

@@ -38,8 +38,9 @@ def modi_chain(log_x: Array, rng: np.random.Generator) -> Array:
     for i in range(draws.shape[1]):
         for k in range(2):
             new = at.copy()
-            new[k] += rng.standard_normal()
-            if (there := modi_density(new, log_x)) > height - rng.standard_exponential():
+            new[k] = rng.normal(at[k], 1.0)
+            there = modi_density(new, log_x)
+            if there > height + np.log(rng.random()):
                 at, height = new, there
         draws[:, i] = at
     return draws[:, 20_000::10]
@@ -57,12 +58,12 @@ def rayleigh_density(at: Array, log_x: Array) -> float:
 
 @numba.njit
 def rayleigh_chain(log_x: Array, rng: np.random.Generator) -> Array:
-    at, draws = np.array([1, 0.1, 1]), np.empty((3, 30_000))
+    at, draws = np.array([1.0, 0.1, 1.0]), np.empty((3, 30_000))
     for i in range(draws.shape[1]):
         rate = 1e-3 + np.log1p(at[1] * np.exp(at[2] * log_x)).sum()
         at[0] = rng.gamma(len(log_x) + 1e-3, 1 / rate)
         for k, width in ((1, 0.03), (2, 0.4)):  # each some eight conditional sds
-            level, old = rayleigh_density(at, log_x) - rng.standard_exponential(), at[k]
+            level, old = rayleigh_density(at, log_x) + np.log(rng.random()), at[k]
             low = old - width * rng.random()
             high = low + width
             while True:
@@ -102,7 +103,9 @@ def compound_rayleigh(options: argparse.Namespace) -> None:
         draws[f"X({k})"] = (((1 - (k - 0.5) / 128) ** (-1 / alpha) - 1) / beta) ** (1 / lam)
     print("Compound Rayleigh", worth(draws).to_string(), sep="\n")
     tail = {"sd": np.std, "skewness": stats.skew, "kurtosis": stats.kurtosis}
-    print("The least in any chain of alpha:", {k: f"{f(at[0], 1).min():.2f}" for k, f in tail.items()})
+    print(
+        "The least in any chain of alpha:", {k: f"{f(at[0], 1).min():.2f}" for k, f in tail.items()}
+    )
 
 
 if __name__ == "__main__":

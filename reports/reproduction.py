@@ -133,7 +133,11 @@ class Reproduction(Report):
         outcome = judge(printed, ours, claim, recomputed)
         reason = {"agrees": "", "our fault": _FAULT}.get(outcome, words)
         if outcome == "unexplained":
-            parts = ["Cause unknown.", self._words("remarks", quantity), _unproven(words, recomputed)]
+            parts = [
+                "Cause unknown.",
+                self._words("remarks", quantity),
+                _unproven(words, recomputed),
+            ]
             reason = " ".join(filter(None, parts))
         if math.isinf(ours.computed) and ours.computed == ours.exact:
             reason += " The true value is infinite."
@@ -225,7 +229,9 @@ def _unproven(words: str, recomputed: Recomputed | None) -> str:
     if recomputed is None:
         return f"This was proposed, but not recomputed: {words}"
     if recomputed.holds:
-        return f"This gives the published figure, but our own value has no independent check: {words}"
+        return (
+            f"This gives the published figure, but our own value has no independent check: {words}"
+        )
     return f"This was tried, but does not give the published figure: {words}"
 
 

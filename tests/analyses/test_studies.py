@@ -29,9 +29,9 @@ def printed(name):
 
 
 def test_the_burr_x_study(tmp_path, capsys):
-    table, results = run(burr_x_study, tmp_path, "--replications", "40")
+    table, results = run(burr_x_study, tmp_path, "--quick")
     assert len(table) == 2 * 6 * 7 * 8
-    assert (table["used"] == 40).all()
+    assert (table["used"] == burr_x_study.QUICK).all()
     assert (len(results["comparisons"]), len(results["best"])) == (1344, 120)
     assert (
         "r = 0.2n + 1 at n = 10, 20, 30; and to r = n at n = 50, 75, 100" in capsys.readouterr().out
@@ -39,6 +39,10 @@ def test_the_burr_x_study(tmp_path, capsys):
     assert {f"table{i}.csv" for i in range(1, 6)} <= {
         f.name for f in (tmp_path / "tables").iterdir()
     }
+    outcomes = {row["quantity"]: row["outcome"] for row in results["comparisons"]}
+    assert "our fault" not in outcomes.values()
+    assert outcomes["Table 1: Gamma(3, 0.8), n = 20, DeGroot"] == "erratum"
+    assert results["ratios"]["as_stated"] < results["ratios"]["at_the_nearest_r"] / 2
     plain = table.query("estimator == '1/λ' and loss == 'Squared'").set_index(["shape", "n"])
     # From an independent program, at 20,000 replications.
     for n, mean in ((10, 1.680), (100, 1.516)):
@@ -148,6 +152,12 @@ def test_the_burr_x_misprints_are_the_rows_that_contradict_the_papers_own_formul
         np.testing.assert_allclose(
             mse_at_3[f"1/λ, n = {n}"][scaling], 4 * mse[f"1/λ, n = {n}"][scaling], atol=2.6e-4
         )
+
+
+def test_quick_is_a_number_of_replications():
+    for analysis in (burr_x_study, modi_weibull_study):
+        parse = analysis.arguments().parse_args
+        assert (parse([]).replications, parse(["--quick"]).replications) == (1000, analysis.QUICK)
 
 
 def test_the_figure_draws_the_table_and_refuses_an_ambiguous_one():

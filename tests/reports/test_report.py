@@ -139,5 +139,3 @@ def test_numbers_in_words():
     assert [wording.percent(p) for p in (0.7646, 0.999987, 1)] == ["76.5%", "99.9987%", "100%"]
     assert wording.distinct(1000.2, 999.96, 1000.4) == ["1,000.2", "999.96", "1,000.4"]
     assert json.load(StringIO(documents.to_json({"a": [np.inf, np.int64(2)]}))) == {"a": [None, 2]}
-
-
