@@ -12,6 +12,8 @@ from analyses._reference import FAMILIES, Array
 
 Paper = lb.reports.Paper
 _PAPERS_Z = 1.96
+_REACH = 3.5
+"""In standard errors, as for every figure from a paper's chain."""
 
 
 def _estimates(paper: Paper, family: str, label: str = "MLE of {}") -> list[str]:
@@ -75,7 +77,7 @@ def compound_rayleigh(paper: Paper, t: float) -> None:
 
 
 def guinea_pigs(paper: Paper, rivals: Iterable[str], t: float) -> None:
-    """Optimisers that stopped early, a repeated estimate, and a function of means for a mean."""
+    """Optimisers that stopped early, and a repeated estimate."""
     family, x = FAMILIES["modi_weibull"], paper.data.times
     found = confirm_mle(paper, "modi_weibull", [t])
     for name in ("modi_weibull", *rivals):
@@ -86,8 +88,6 @@ def guinea_pigs(paper: Paper, rivals: Iterable[str], t: float) -> None:
         return wald | reference.at_time(family, t, at)
 
     _explain(paper, at_the_mle, _estimates(paper, "modi_weibull"))
-    means = _estimates(paper, "modi_weibull", "posterior mean of {}")
-    _explain(paper, lambda at: reference.at_time(family, t, at, "posterior mean"), means)
     paper.explain("Tierney-Kadane of sigma", float(paper.published["MLE of sigma"]))
 
     def log_posterior(at: Array) -> float:  # each hyperparameter is 0.0001
@@ -101,6 +101,29 @@ def guinea_pigs(paper: Paper, rivals: Iterable[str], t: float) -> None:
         paper.confirm(
             {f"Tierney-Kadane of {name}": reference.tierney_kadane(log_posterior, g, start)}
         )
+
+
+def given_its_means(
+    paper: Paper, t: float, ours: Mapping[str, float], exact: Mapping[str, float], worth: float
+) -> None:
+    """Judge the guinea pig paper's mean R and h given its own means of p and σ, which is far sharper.
+
+    A chain's mean of a function is the function of its means, plus a gap that goes with its
+    variance. So the gap has the relative error of a variance, √(2 / worth).
+    """
+    family = FAMILIES["modi_weibull"]
+    printed = _estimates(paper, "modi_weibull", "posterior mean of {}")
+
+    def at_means(at: Array) -> dict[str, float]:
+        return reference.at_time(family, t, at, "posterior mean")
+
+    true = at_means([exact[name] for name in family.names])
+    for label, theirs in at_means(np.array(printed, float)).items():
+        name = label.removeprefix("posterior mean of ")
+        gap = exact[name] - true[label]
+        room = _REACH * abs(gap) * math.sqrt(2 / worth)
+        paper.record_like(label, ours[name], label, (theirs + gap - room, theirs + gap + room))
+    _explain(paper, at_means, printed)
 
 
 def _family(paper: Paper, name: str) -> None:

@@ -16,9 +16,9 @@ THEIRS, OURS = 3, 5
 """In standard errors: for the paper's values, and for ours, which must seldom raise a false alarm."""
 RULE = (
     f"A value agrees if it lies within {THEIRS} standard errors of ours, counting the Monte Carlo "
-    f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. An MSE is "
-    "compared on the log scale. Cells that share their samples rise and fall together, so the share "
-    "that agree varies with the seed."
+    f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. An MSE "
+    "whose range would pass 0 is compared on the log scale. Cells that share their samples rise and fall together, "
+    "so the share that agree varies with the seed."
 )
 Range = tuple[float, float]
 
@@ -52,7 +52,7 @@ def around(row: Any, measure: str, reach: float, replications: int) -> Range:
     if measure == "coverage":  # a short run can cover every time, which would leave no range
         sd = max(sd, math.sqrt(0.95 * 0.05))
     room = reach * sd * math.sqrt(1 / max(row.used, 1) + 1 / replications)
-    if measure == "mse":  # or one wild estimate would bring an error so large that all agrees
+    if measure == "mse" and room > value:  # or a wild estimate's own error would let all agree
         return value * math.exp(-room / value), value * math.exp(room / value)
     return value - room, value + room
 

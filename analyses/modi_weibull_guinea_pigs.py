@@ -20,7 +20,7 @@ MODEL = lb.papers.MODI_WEIBULL
 RIVALS = ["weibull", "gamma", "exponentiated_exponential", "modi_exponential"]
 UNTRIED = ["loglogistic", "lognormal"]
 # What the paper's chain is worth, from benchmarks/paper_chains.py: its steps of 1 are far too short.
-WORTH = {"p": 45, "sigma": 18, "R(70)": 50, "h(70)": 20}
+WORTH = {"p": 64, "sigma": 29, "R(70)": 146, "h(70)": 34}
 
 
 def analyse(options: Options) -> str:
@@ -110,6 +110,7 @@ def analyse(options: Options) -> str:
     )
     paper.table("table_10", table, caption)
     _evidence.guinea_pigs(paper, RIVALS, t)
+    _evidence.given_its_means(paper, t, pooled.loc["mean"], truth.loc["mean"], WORTH["sigma"])
     paper.figure(
         "figure_3a",
         fit.plot.trace(),

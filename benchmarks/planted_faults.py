@@ -49,7 +49,13 @@ class InFits:
             table["mean"] = table["median"]
             return table
 
-        patch(lb, "sample", lambda _, **chains: fit(data, **wrong, **chains))  # nothing to compile
+        def sample(_: Any, chains: int, draws: int, seed: int, **__: Any) -> lb.Fit:
+            """Independent draws stand in for the chains, so that no model is compiled."""
+            return fit(
+                data, **wrong, method="quadrature", chains=chains, draws=draws, seed=seed + 1
+            )
+
+        patch(lb, "sample", sample)
         patch(lb, "fit", integrate)
         if self.median_for_mean:
             patch(lb.Fit, "summary", medians)
@@ -79,10 +85,9 @@ class InStudy:
             if family == "burr_x":  # its paper prints no intervals, which take most of the time
                 wrong = {label: replace(bayes, interval=None) for label, bayes in wrong.items()}
                 return run(family, truth, sizes, wrong, **design)
-            study = run(family, truth, sizes, given, **rest)
-            if (
-                truth[0]["p"] == 1.5
-            ):  # four cells of the 36 bear the fault, which saves most of the time
+            # Four cells of the 36 are run in full and counted, which saves most of the time.
+            study = run(family, truth, sizes, given, **rest | {"replications": 2})
+            if truth[0]["p"] == 1.5:
                 part = run(family, truth[:1], sizes, wrong, **design).select_dtypes("number")
                 study.loc[part.index, part.columns] = part
             return study
@@ -168,11 +173,15 @@ def verdicts(name: str, fault: InFits | InStudy, flags: list[str]) -> list[dict[
             (lb.reports.Report, "figure"),
             (lb.reports.study_figures, "against_size"),
             (lb.Fit, "plot"),
+            (lb.reports.Paper, "sampling"),
             (lb.reports, "figures"),
         ):
             patch(owner, attribute, mock.Mock())
         analysis = import_module(f"analyses.{name}")
         analysis.analyse(analysis.arguments().parse_args(flags))
+    if name == "modi_weibull_study":
+        counted = "Table 1: p = 1.5", "Table 2: p = 1.5"
+        return [row for row in found if row["quantity"].startswith(counted)]
     return found
 
 

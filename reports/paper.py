@@ -18,7 +18,7 @@ from lifebayes.reports.reproduction import Reproduction
 from lifebayes.reports.wording import HEADINGS
 from lifebayes.results.fit import Fit, chosen
 from lifebayes.results.mle import MLE
-from lifebayes.results.plausible import RULE, THEIRS, own_ranges, plausible_ranges
+from lifebayes.results.plausible import RULE, THEIRS, Range, own_ranges, plausible_ranges
 from lifebayes.results.quantity import Quantity
 from lifebayes.results.verdicts import OPTIMISER
 
@@ -144,7 +144,8 @@ class Paper(Reproduction):
             sources = {f"chain {i + 1}": chain[None] for i, chain in enumerate(draws)}
             labels = {
                 (source, statistic): label
-                for source, statistic in itertools.product([*sources, "pooled"], parts["pooled"])
+                for source in (*sources, "pooled")
+                for statistic in parts[source]
                 if (label := _label(name, source, statistic)) in self.published
             }
             if not labels:
@@ -166,12 +167,16 @@ class Paper(Reproduction):
         table = pd.concat(parts, names=[None, None]).rename(columns=HEADINGS).T.swaplevel(axis=1)
         return table[[(name, source) for name in parts["pooled"].index for source in parts]]
 
-    def record_like(self, quantity: str, computed: float, like: str) -> None:
-        """Record a second route to the recorded quantity `like`, to be judged as that one is."""
+    def record_like(
+        self, quantity: str, computed: float, like: str, plausible: Range | None = None
+    ) -> None:
+        """Record a value with the ranges of the recorded quantity `like`, or another `plausible` one."""
         if like not in self._ours:
             raise unknown("recorded quantity", like, self._ours)
         if quantity in self.published:
-            self._ours[quantity] = replace(self._ours[like], computed=float(computed))
+            first = self._ours[like]
+            plausible = plausible or first.plausible
+            self._ours[quantity] = replace(first, computed=float(computed), plausible=plausible)
 
     def conclude(
         self,
