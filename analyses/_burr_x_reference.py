@@ -35,7 +35,7 @@ def estimates(shape: float, n: int, r: int, seed: int) -> dict[Method, Array]:
     lam = shape * np.exp(np.linspace(-12, 12, 61) / math.sqrt(n))
     log = r * np.log(lam) - y.sum(axis=1, keepdims=True) * lam
     log += (n - r) * np.log(-np.expm1(-y[:, :1] * lam))
-    likelihood, found = np.exp(log - log.max(axis=1, keepdims=True)), {}
+    likelihood, found = np.exp(log - log.max(axis=1, keepdims=True)), dict[Method, Array]()
     functions = np.array([lam**0, lam, lam**2, 1 / lam, lam**-2, np.exp(-lam)])
     for prior, (a, b) in PRIORS.items():
         total, *sums = functions * lam**a * np.exp(-b * lam) @ likelihood.T

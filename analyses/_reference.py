@@ -124,7 +124,7 @@ def errors(
     z: float = _Z,
 ) -> dict[str, float]:
     """The estimates `at`, with their covariances, standard errors and Wald limits."""
-    cov, found = np.linalg.inv(information(family.loglik(x), at)), {}
+    cov, found = np.linalg.inv(information(family.loglik(x), at)), dict[str, float]()
     for i, name in enumerate(family.names):
         se = np.sqrt(cov[i, i])
         found |= {f"MLE of {name}": at[i], f"SE of {name}": se}

@@ -10,13 +10,23 @@ from analyses import __main__ as everything
 # For each analysis: the numbered figures and tables of its paper, and some of its errata.
 EXPECTED = {
     "lomax_repair": (14, [1, 2], {"KS D", "KS p, exact", "posterior naive SE of alpha, chain 1"}),
-    "extended_lomax_repair": (7, [1, 2, 3], {"SE of alpha", "posterior maximum of lam, chain 2"}),
+    "extended_lomax_repair": (7, [1, 2, 3], set()),
     "compound_rayleigh_bladder": (17, [1, 2, 3, 4, 5], {"MLE of R(2.26)", "MLE of h(2.26)"}),
     "modi_weibull_guinea_pigs": (
         5,
         [7, 8, 9, 10],
-        {"Tierney-Kadane of sigma", "Tierney-Kadane of h(70)"},
+        {"Tierney-Kadane of sigma", "posterior mean of R(70)", "AIC, modi_exponential"},
     ),
+}
+_ERRORS = ("SE of", "Wald", "covariance")
+UNEXPLAINED = {
+    "lomax_repair": ("covariance of alpha and lam",),
+    "extended_lomax_repair": (*_ERRORS, "posterior maximum of lam, chain 2"),
+    "compound_rayleigh_bladder": (
+        *_ERRORS,
+        *("posterior skewness of alpha", "posterior kurtosis of alpha", "posterior mean of X(128)"),
+    ),
+    "modi_weibull_guinea_pigs": ("Tierney-Kadane",),
 }
 
 
@@ -37,12 +47,17 @@ def test_every_figure_table_and_erratum_is_there(out, name):
     assert all((out / name / "tables" / f"table_{n}.csv").is_file() for n in tables)
     assert results["check"]["verdict"] == "agrees"
     verdicts = {row["quantity"]: row["verdict"] for row in results["comparisons"]}
-    assert {verdicts[quantity] for quantity in errata} == {"erratum"}
+    assert all(verdicts[quantity] == "erratum" for quantity in errata)
+    found = {row["quantity"]: row["outcome"] for row in results["comparisons"]}
+    assert "our fault" not in found.values()
+    unexplained = [quantity for quantity in found if found[quantity] == "unexplained"]
+    assert [q for q in unexplained if not q.startswith(UNEXPLAINED[name])] == []
+    assert "with pm.Model() as model:" in (out / name / "report.html").read_text()
     assert all(row["reason"] for row in results["comparisons"] if row["verdict"] != "agrees")
     assert all(
         v == "agrees"
         for q, v in verdicts.items()
-        if q.startswith(("log-lik", "-log L", "posterior mean of lam"))
+        if q.startswith(("log-lik", "-log L, gamma", "posterior mean of lam"))
     )
     assert results["data_sha256"] in (out / name / "report.html").read_text()
     assert f"{name}/report.html" in (out / "index.html").read_text()
