@@ -17,8 +17,8 @@ THEIRS, OURS = 3, 5
 RULE = (
     f"A value agrees if it lies within {THEIRS} standard errors of ours, counting the Monte Carlo "
     f"error of both studies; the paper's is that of {PAPER_REPLICATIONS:,} replications. An MSE "
-    "whose range would pass 0 is compared on the log scale. Cells that share their samples rise and fall together, "
-    "so the share that agree varies with the seed."
+    "whose range would pass 0 is compared on the log scale. Cells that share their samples rise and "
+    "fall together, so the share that agree varies with the seed."
 )
 Range = tuple[float, float]
 

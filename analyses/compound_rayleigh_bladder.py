@@ -20,8 +20,8 @@ SHOWN = ["mode", "mean", "median", "HPD lower", "HPD upper"]
 RANKS = [1, 2, 3, 80, 126, 127, 128]
 NAMES = [f"X({rank})" for rank in RANKS]
 # What a chain like the paper's is worth for each quantity, from benchmarks/paper_chains.py.
-WORTH = {"alpha": 400, "beta": 400, "lam": 400, "R(2.26)": 2000, "h(2.26)": 2000}
-WORTH |= dict.fromkeys(NAMES, 2000)
+WORTH = {"alpha": 474, "beta": 529, "lam": 716, "R(2.26)": 1693, "h(2.26)": 1547}
+WORTH |= dict(zip(NAMES, [299, 315, 329, 1418, 485, 414, 343], strict=True))
 
 
 def analyse(options: Options) -> str:

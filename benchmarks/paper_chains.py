@@ -75,10 +75,10 @@ def rayleigh_chain(log_x: Array, rng: np.random.Generator) -> Array:
     return draws[:, 5000::5]
 
 
-def run(chain: Any, data: str, options: argparse.Namespace) -> Array:
+def run(chain: Any, data: str, chains: int, seed: int) -> Array:
     """Draws (parameter, chain, draw)."""
-    log_x, rng = np.log(lb.datasets.load(data).times), np.random.default_rng(options.seed)
-    return np.stack([chain(log_x, rng) for _ in range(options.chains)], axis=1)
+    log_x, rng = np.log(lb.datasets.load(data).times), np.random.default_rng(seed)
+    return np.stack([chain(log_x, rng) for _ in range(chains)], axis=1)
 
 
 def worth(draws: dict[str, Array]) -> pd.Series:
@@ -87,15 +87,18 @@ def worth(draws: dict[str, Array]) -> pd.Series:
     return pd.Series({name: round(x.var() / x.mean(1).var(ddof=1)) for name, x in ranks.items()})
 
 
-def guinea_pigs(options: argparse.Namespace) -> None:
-    family, at = FAMILIES["modi_weibull"], run(modi_chain, "guinea_pigs", options)
+def guinea_pigs(chains: int, seed: int) -> None:
+    family, at = FAMILIES["modi_weibull"], run(modi_chain, "guinea_pigs", chains, seed)
     draws = dict(zip(family.names, at, strict=True))
     draws |= {"R(70)": family.sf(70, *at), "h(70)": family.hazard(70, *at)}
     print("Guinea pigs", worth(draws).to_string(), sep="\n")
 
 
-def compound_rayleigh(options: argparse.Namespace) -> None:
-    family, at = FAMILIES["compound_rayleigh"], run(rayleigh_chain, "bladder_remission", options)
+def compound_rayleigh(chains: int, seed: int) -> None:
+    family, at = (
+        FAMILIES["compound_rayleigh"],
+        run(rayleigh_chain, "bladder_remission", chains, seed),
+    )
     alpha, beta, lam = at[..., :2000]  # Table 5 rests on 2,000 of the draws
     draws = dict(zip(family.names, at, strict=True))
     draws |= {"R(2.26)": family.sf(MISSION, *at), "h(2.26)": family.hazard(MISSION, *at)}
@@ -110,7 +113,7 @@ def compound_rayleigh(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chains", type=int, default=60)
     parser.add_argument("--seed", type=int, default=1)
-    for paper in (guinea_pigs, compound_rayleigh):
-        paper(parser.parse_args())
+    seed = parser.parse_args().seed
+    guinea_pigs(60, seed)
+    compound_rayleigh(30, seed)

@@ -24,7 +24,7 @@ UNEXPLAINED = {
     "extended_lomax_repair": (*_ERRORS, "posterior maximum of lam, chain 2"),
     "compound_rayleigh_bladder": (
         *_ERRORS,
-        *("posterior skewness of alpha", "posterior kurtosis of alpha", "posterior mean of X(128)"),
+        *("posterior sd of alpha", "posterior skewness of alpha", "posterior kurtosis of alpha"),
     ),
     "modi_weibull_guinea_pigs": ("Tierney-Kadane",),
 }
