@@ -36,8 +36,8 @@ def test_a_wrong_loss(tmp_path):
 
 
 def test_wrong_censoring(tmp_path):
-    found = outcomes("compound_rayleigh_bladder", "censoring: the 5 longest", tmp_path)
-    assert found["posterior median of X(128)"] == "unexplained"
+    found = outcomes("extended_lomax_repair", "censoring: the longest life", tmp_path)
+    assert found["posterior mean of lam, chain 1"] == "unexplained"
 
 
 def test_a_prior_that_the_paper_is_too_rough_to_show(tmp_path, monkeypatch):
