@@ -3,6 +3,7 @@
 import pandas as pd
 
 import lifebayes as lb
+from analyses import _evidence
 from analyses._command import (
     PUBLISHED,
     Options,
@@ -11,12 +12,15 @@ from analyses._command import (
     numbered,
     real_data_parser,
     sample,
+    show_model,
 )
 
 CHAINS = {"chains": 2, "tune": 20_000, "draws": 8000, "thin": 10}
 MODEL = lb.papers.MODI_WEIBULL
 RIVALS = ["weibull", "gamma", "exponentiated_exponential", "modi_exponential"]
 UNTRIED = ["loglogistic", "lognormal"]
+# What the paper's chain is worth, from benchmarks/paper_chains.py: its steps of 1 are far too short.
+WORTH = {"p": 64, "sigma": 29, "R(70)": 146, "h(70)": 34}
 
 
 def analyse(options: Options) -> str:
@@ -24,7 +28,8 @@ def analyse(options: Options) -> str:
     data, figures = lb.datasets.load("guinea_pigs"), lb.reports.figures
     mle = lb.mle(data, MODEL["family"], MODEL["fixed"])
     approximate = lb.tierney_kadane(data, **MODEL)
-    fit, exact = sample(options, data, MODEL, **CHAINS), integrate(options, data, MODEL)
+    fit = sample(options, lb.papers.modi_weibull_model(data), **CHAINS)
+    exact = integrate(options, data, MODEL)
     t = data.describe()["median"]
     paper = lb.reports.Paper(
         "Modi-Weibull model of guinea pig survival",
@@ -60,22 +65,29 @@ def analyse(options: Options) -> str:
         }
         for parameter, estimate in found.params.items():
             paper.record(f"MLE of {parameter}, {name}", estimate)
+    limit = fits["modi_exponential"]  # the paper gives a rate, and an α and β where only α^β counts
+    paper.record("MLE of rate, modi_exponential", 1 / limit.params["sigma"])
+    paper.record("MLE of beta, modi_exponential", limit.fixed["beta"])
     tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (goodness, criteria)]
     for table in tables:
-        paper.record_table(table, "{column}, {row}")
+        for (row, column), value in (
+            table.drop(columns="estimates", errors="ignore").stack().items()
+        ):
+            paper.record(f"{column}, {row}", value, **({} if "KS" in column else {"slack": 0}))
     caption = f"Table 8. Estimates and fit. The paper did not try the last two. {test.note}"
     paper.table("table_8", tables[0], caption, digits=6)
     paper.table(
         "table_9", tables[1], "Table 9. Information criteria; the paper calls AICc CAIC.", digits=6
     )
-    paper.text(*fits["modi_exponential"].warnings)
+    paper.text(*limit.warnings)
     checks = figures.against_data(data, {"Modi-Weibull": mle.distribution()}, "pdf", "cdf")
     show(2, checks, "The fitted distribution and the data.")
 
     paper.section("Posterior")
+    show_model(paper, lb.papers.modi_weibull_model)
     paper.sampling(fit)
     summary = paper.posterior(
-        fit, exact, 8000, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]
+        fit, exact, WORTH, lambda f: [*map(f.derived, f.priors), f.reliability(t), f.hazard(t)]
     )
     pooled, truth = (summary.xs(source, axis=1, level=1) for source in ("pooled", "exact"))
     wald = pd.DataFrame(mle.intervals("wald"), index=["Wald lower", "Wald upper"])
@@ -97,6 +109,8 @@ def analyse(options: Options) -> str:
         f"Table 10. Estimates and 95% intervals. The paper's unstated t is {t:g} days, the median."
     )
     paper.table("table_10", table, caption)
+    _evidence.guinea_pigs(paper, RIVALS, t)
+    _evidence.given_its_means(paper, t, pooled.loc["mean"], truth.loc["mean"], WORTH["sigma"])
     paper.figure(
         "figure_3a",
         fit.plot.trace(),
