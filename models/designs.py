@@ -21,7 +21,7 @@ class Designs:
     def __init__(
         self, data: Lifetimes, family: Definition, formula: str | None, vary: Mapping[str, str]
     ) -> None:
-        self.formula, self.vary = formula, by_parameter("vary", vary, family.kinds)
+        self.formula, self.vary = formula, dict(by_parameter("vary", vary, family.kinds))
         stated = ({"": formula} if formula is not None else {}) | self.vary
         self._each = {p: Design(data, text, tuple(family.kinds)) for p, text in stated.items()}
         each = self._each.values()

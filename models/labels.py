@@ -65,8 +65,8 @@ def alike(
     family: Definition, slots: Sequence[Slot], fixed: Mapping[str, float], varied: Collection[str]
 ) -> tuple[Alike, ...]:
     """The sets of parts that nothing tells apart, inner ones first."""
-    beliefs = {slot.name: (slot.prior, slot.limit) for slot in slots} | dict(fixed)
-    beliefs |= {name: name for name in varied}
+    beliefs: dict[str, object] = {slot.name: (slot.prior, slot.limit) for slot in slots}
+    beliefs |= {**fixed, **{name: name for name in varied}}
     found = []
     for node in family.walk():
         if node.definition.operator not in ("mixture", "competing") or node.definition.modes:

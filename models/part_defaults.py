@@ -42,7 +42,7 @@ def first_failure(family: Definition, node: Part, rows: Rows | None) -> FirstFai
     ages, ties = _failures(rows, family.modes.index(node.mode) if node.mode else None)
     if not len(ages):
         return FirstFailure(np.inf, 0, 0.0)
-    return FirstFailure(ages[0], int(ties[0]), min(ages[0], *np.diff(ages[:2]), ages[0]))
+    return FirstFailure(ages[0], int(ties[0]), np.r_[ages[0], np.diff(ages[:2])].min())
 
 
 def part_slots(
@@ -70,7 +70,7 @@ def part_slots(
                     sign = 1 if all(k.positive for k in definition.kinds.values()) else -1
                     slots[name] = Slot(name, kind, _short_tailed(rows, log_shape, sign))
             return
-        if name := node.own:
+        if name := node.own or "":
             kind = family.kinds[name]
             slots[name] = Slot(name, kind, Uniform(0, 1))
             if definition.operator == "threshold":
@@ -80,7 +80,7 @@ def part_slots(
             if definition.operator == "cure":
                 centre = near.log_time if node.mode is None else min(centre, near.log_time)
             elif definition.modes and rows is not None:
-                centre = _of_mode(rows, i, node is not None and _cured(family))
+                centre = _of_mode(rows, i, _cured(family))
             elif definition.operator == "mixture":
                 centre = min(centre, between)
             visit(part, float(centre), shared or several)

@@ -51,9 +51,9 @@ class Batch:
     def specification(self, i: int, priors: Priors) -> Specification:
         """Data set `i`, as a single fit sees it."""
         rows = self.samples.count[i] > 0
-        time, failed, count, mode = (
-            a if a is None else a[i, rows] for a in vars(self.samples).values()
-        )
+        time, failed, count, modes = vars(self.samples).values()
+        mode = None if modes is None else modes[i, rows]
+        time, failed, count = time[i, rows], failed[i, rows], count[i, rows]
         return specify(Lifetimes(time, failed, count, mode=mode), self.family, priors, self.fixed)
 
     def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:

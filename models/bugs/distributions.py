@@ -15,8 +15,8 @@ from pymc.logprob.basic import logccdf
 from pytensor.tensor.random.op import RandomVariable
 
 from lifebayes.data.public import inner
-from lifebayes.distributions.catalogue import families
-from lifebayes.distributions.expressions import family, spelling
+from lifebayes.distributions.catalogue import families, spelling
+from lifebayes.distributions.expressions import family
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.bugs.syntax import refusal
