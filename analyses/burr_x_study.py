@@ -212,7 +212,8 @@ def _censoring(
         "a row can, since they hardly vary between samples. Under the prior 1/λ, Squared / "
         "(Squared − Weighted) is what a sample is worth. Above about r = 0.7n it cannot tell r from n."
     )
-    worth, matched, ratios = {}, {}, len(PRIORS) * (len(LOSSES) - 1)
+    matched: dict[int, dict[str, int]] = {}
+    worth, ratios = {}, len(PRIORS) * (len(LOSSES) - 1)
     for n in SIZES:
         methods = itertools.product(PRIORS, LOSSES)
         paper = {m: float(report.published[f"Table 1: {m[0]}, n = {n}, {m[1]}"]) for m in methods}

@@ -73,7 +73,10 @@ def analyse(options: Options) -> str:
         for (row, column), value in (
             table.drop(columns="estimates", errors="ignore").stack().items()
         ):
-            paper.record(f"{column}, {row}", value, **({} if "KS" in column else {"slack": 0}))
+            if "KS" in column:
+                paper.record(f"{column}, {row}", value)
+            else:
+                paper.record(f"{column}, {row}", value, slack=0)
     caption = f"Table 8. Estimates and fit. The paper did not try the last two. {test.note}"
     paper.table("table_8", tables[0], caption, digits=6)
     paper.table(
