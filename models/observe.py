@@ -206,7 +206,10 @@ def register(name: str, observation: Observation, params: list[Array]) -> Any:
     if not len(numbers):
         raise InputError("No unit was seen for any time, so there is nothing to observe.")
     taken = "unit" in model.coords and model.coords["unit"] != tuple(numbers)
+    taken |= name == "unit" or "unit" in model.named_vars
     model.add_coord(dim := f"{name}_unit" if taken else "unit", numbers)
+    # pm.set_data could otherwise change a length unnoticed.
+    params = [pt.specify_shape(p, len(observation.data)) if np.ndim(p) else p for p in params]
     if observation.spreads:
         params = [p[observation.row_of] if np.ndim(p) else p for p in params]
     variable = _rv_type(observation).rv_op(*params, size=(len(numbers),))

@@ -60,6 +60,16 @@ class Specification:
         return ""
 
     @property
+    def other_evidence(self) -> list[str]:
+        """What the likelihood has besides the lifetimes."""
+        return []
+
+    @property
+    def may_hide_units(self) -> list[str]:
+        """The part of that which may stand for further units."""
+        return []
+
+    @property
     def varies(self) -> bool:
         """Whether units differ in their lives' distribution."""
         return bool(self.design or self.groups)

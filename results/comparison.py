@@ -167,6 +167,11 @@ def _given_fits(data: Any) -> dict[str, Fit]:
                     f"These fits are of different data ({items[0].data}, and {fit.data}), so their "
                     "scores cannot be compared. Fit each to the same rows, in the same order."
                 )
+        if hidden := ", ".join(inner(fit).spec.may_hide_units):
+            raise InputError(
+                f"One model has {hidden}, which may hold units that its score would leave out. Put all "
+                "units into the Lifetimes of one lb.observe, and write any constraint into a prior."
+            )
     names = [str(key) for key in data] if isinstance(data, Mapping) else list(map(_name, items))
     return dict(zip(numbered(names), items, strict=True))
 
@@ -182,7 +187,9 @@ def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
     gap, error = total_and_error(inner(loo) - inner(best.loo()), fit.data.count)
     row: dict[str, Any] = {"elpd_loo": loo.elpd, "se": loo.se, "elpd_diff": gap, "se_diff": error}
     row |= {"tied": -gap < max(2 * error, _SMALL_GAP), "parameters": spec.target.size}
-    row["log_marginal_likelihood"] = fit.log_marginal_likelihood
+    if others := ", ".join(spec.other_evidence):
+        notes.append(f"It also rests on {others}, so its marginal likelihood is not comparable.")
+    row["log_marginal_likelihood"] = math.nan if others else fit.log_marginal_likelihood
     if loo.unreliable:
         notes.append(f"The score is doubtful for {loo.unreliable:,} units that sway the fit.")
     if not (spec.groups or spec.is_own):

@@ -28,14 +28,22 @@ from lifebayes.results.storage.model_tree import group, read_draws, require_same
 
 
 def prepared(model: Any, lifetimes: str | None) -> ModelSpecification:
-    """A flat prior gives its parameter no scale, so climbs find one."""
+    """A flat or vague prior gives its parameter no scale, so climbs find one."""
     spec = specify_model(model, lifetimes)
     target = spec.target
-    for _ in range(5 if target.improper and not target.unchecked else 0):
+    for _ in range(5 if target.linear.any() and not target.unchecked else 0):
         peak = find_peak(target)
-        if (peak.converged[0] and peak.sd.max() < 2) or not np.isfinite(peak.value[0]):
+        sd = np.nan_to_num(peak.sd[0], nan=1)
+        narrow, wide = sd < 0.01, (sd > 2) & np.isnan(target.extent[1])
+        unsettled = not peak.converged[0] and target.improper
+        if not np.isfinite(peak.value[0]) or not (
+            unsettled or ((narrow | wide) & target.linear).any()
+        ):
             break
-        target = target.moved(peak.z[0], np.clip(np.nan_to_num(peak.sd[0], nan=1), 1, 100))
+        if not peak.converged[0] and not target.improper:
+            break
+        widths = np.where(narrow & peak.converged[0], 10 * sd, np.where(wide, sd, 1))
+        target = target.moved(peak.z[0], np.clip(widths, 1e-6, 100))
     return spec.with_target(target)
 
 

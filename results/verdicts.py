@@ -42,8 +42,22 @@ class Ours:
         """Whether it lies outside its own range, or failing that, outside the paper's."""
         if self.exact is not None and math.isinf(self.exact):
             return self.computed != self.exact
-        bounds = self.allowed or self.plausible
-        return bounds is not None and not bounds[0] <= self.computed <= bounds[1]
+        bounds = self.allowed if self.is_checked else self.plausible
+        if bounds is None and self.exact is not None:
+            bounds = self.around(self.exact)
+        if bounds is None:
+            return False
+        # Both ranges are about one true value, so a range of ours that misses the other is wrong too.
+        low, high = self.plausible or bounds
+        return not (
+            bounds[0] <= self.computed <= bounds[1] and bounds[0] <= high and low <= bounds[1]
+        )
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether it has a range of its own that could fail."""
+        low, high = self.allowed or (math.nan, math.nan)
+        return math.isfinite(high - low) or low == high
 
     def agrees_with(self, printed: str) -> bool:
         """Whether the printed value is this one, but for rounding and Monte Carlo error."""
@@ -90,6 +104,6 @@ def judge(printed: str, ours: Ours, claim: str | None, recomputed: Recomputed | 
         return claim
     if ours.agrees_with(printed):
         return "agrees"
-    if claim and ours.allowed is not None and recomputed is not None and recomputed.holds:
+    if claim and ours.is_checked and recomputed is not None and recomputed.holds:
         return claim
     return "unexplained"

@@ -120,9 +120,12 @@ class _Builder:
             return None
         ages, entry = self.graph.known[plate.name][plate.elements[which]], np.maximum(entry, 0)
         lower = np.where(np.isnan(ages), np.maximum(lower, entry), ages)
+        upper, place = np.where(np.isnan(ages), upper, ages), {"element": plate.elements[which] + 1}
         try:
-            return Lifetimes.from_intervals(
-                lower, np.where(np.isnan(ages), upper, ages), entry=entry
+            return (
+                Lifetimes.from_intervals(lower, upper, entry=entry, covariates=place)
+                if upper.all()
+                else None
             )
         except InputError:
             return None

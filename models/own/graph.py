@@ -39,6 +39,11 @@ class Graph:
 
     def __init__(self, model: Any) -> None:
         self.model = model = _frozen(model)
+        self._held = {
+            variable: pt.constant(variable.get_value())
+            for variable in ancestors(list(model.named_vars.values()))
+            if isinstance(variable, SharedVariable) and not isinstance(variable.type, RandomType)
+        }
         start = _initial_point(model)
         self.sampled = [start[value.name] for value in model.value_vars]
         self.start = np.concatenate([np.ravel(part) for part in self.sampled], dtype=float)
@@ -56,14 +61,8 @@ class Graph:
         self.typical = self.backward(self.start[None])
         self._deterministics: dict[str, Callable[..., list[Array]]] = {}
 
-    @staticmethod
-    def _replaced(outputs: Sequence[Array], inputs: Mapping[Array, Array]) -> list[Array]:
-        held = {
-            variable: pt.constant(variable.get_value())
-            for variable in ancestors(outputs)
-            if isinstance(variable, SharedVariable) and not isinstance(variable.type, RandomType)
-        }
-        return graph_replace(list(outputs), {**held, **inputs}, strict=False)
+    def _replaced(self, outputs: Sequence[Array], inputs: Mapping[Array, Array]) -> list[Array]:
+        return graph_replace(list(outputs), {**self._held, **inputs}, strict=False)
 
     def of_x(self, outputs: Sequence[Array]) -> list[Array]:
         """Variables of the model, as functions of `x`."""
@@ -105,7 +104,14 @@ class Graph:
     @cached_property
     def logp(self) -> Array:
         """The log density of `u`."""
-        return unchecked(self._replaced([self.model.logp()], self._at_u)[0]).astype("float64")
+        try:
+            logp = self.model.logp()
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"PyMC cannot give the model's density ({str(error).splitlines()[0]}). Give every "
+                "random parameter a name in the model, and use .dist() only for what is observed."
+            ) from error
+        return unchecked(self._replaced([logp], self._at_u)[0]).astype("float64")
 
     def logp_at(self, u: Array) -> Array:
         return graph_replace(self.logp, {self.u: pt.specify_shape(u, self.start.shape)})
@@ -189,6 +195,11 @@ def _frozen(model: Any) -> Any:
         model.named_vars_to_dims.update({name: () for name in dims if None in dims[name]})
         with pm.Model(model=None):
             frozen = freeze_dims_and_data(model)
+    except (AssertionError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The model's shapes do not fit together ({str(error).splitlines()[0]}). If pm.set_data "
+            "changed a length, build the model again with the new data."
+        ) from error
     finally:
         model.rvs_to_initial_values.update(starts)
         model.named_vars_to_dims.update(dims)

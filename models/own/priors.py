@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import Interval, _default_transform
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.printing import str_for_dist
 from pytensor.graph import ancestors
@@ -66,16 +67,38 @@ def text(rv: Array) -> str:
     """Such as Gamma(2, 1). PyMC prints a gamma's and an exponential's scale, where a user gave a rate."""
     op, words = rv.owner.op, str_for_dist(rv).split(" ~ ", 1)[-1]
     name, _, listed = words.partition("(")
+    if isinstance(op, TruncatedRV):
+        *inputs, lower, upper = rv.owner.inputs
+        ends = [
+            "f(...)" if (x := _constant(end)) is None else _numbers(x) for end in (lower, upper)
+        ]
+        return (
+            f"{text(op.base_rv_op.make_node(*inputs).default_output())} from {ends[0]} to {ends[1]}"
+        )
     if not hasattr(op, "dist_params") or not op.signature:
         return words
     params, shown = list(op.dist_params(rv.owner)), re.split(r", (?![^(\[]*[)\]])", listed[:-1])
     if len(params) != len(shown):
         return words
     for i, param in enumerate(params):
-        if (value := _constant(param)) is not None and value.size and np.ptp(1.0 * value) == 0:
+        if (value := _constant(param)) is not None and value.size:
             rate = name in ("Gamma", "Exponential") and i == len(params) - 1
-            shown[i] = f"{float(value.flat[0]) ** (-1 if rate else 1):.6g}"
+            shown[i] = _numbers((1.0 * value) ** (-1 if rate else 1))
     return f"{name}({', '.join(shown[name == 'HalfNormal' :])})"
+
+
+def _numbers(value: Array) -> str:
+    flat = np.ravel(value)
+    if (flat == flat[0]).all():
+        return f"{flat[0]:.6g}"
+    return f"[{', '.join(f'{x:.4g}' for x in flat[:6])}{', ...' * (len(flat) > 6)}]"
+
+
+def restriction(model: Any, rv: Array) -> str:
+    """A transform of the user's own may narrow a prior, as `ordered` does."""
+    transform = model.rvs_to_transforms[rv]
+    usual = transform is None or type(_default_transform(rv.owner.op, rv)) is type(transform)
+    return "" if usual else f" under the transform {transform.name}"
 
 
 def _constant(value: Array) -> Array:

@@ -8,13 +8,14 @@ import numpy as np
 
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import reading_warnings
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns, Rows
 from lifebayes.models.own import priors
 from lifebayes.models.own.graph import Graph
 from lifebayes.models.own.target import ModelTarget
-from lifebayes.models.own.units import Units, units_of
+from lifebayes.models.own.units import Units, observations, units_of
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Specification
 
@@ -65,7 +66,12 @@ class ModelSpecification(Specification):
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return {rv.name: priors.InPyMC(priors.text(rv)) for rv in self.target.graph.model.free_RVs}
+        return {
+            rv.name: priors.InPyMC(
+                priors.text(rv) + priors.restriction(self.target.graph.model, rv)
+            )
+            for rv in self.target.graph.model.free_RVs
+        }
 
     @property
     def covariates(self) -> list[str]:
@@ -76,21 +82,48 @@ class ModelSpecification(Specification):
 
     @property
     def doubts(self) -> list[str]:
-        from lifebayes.data.notes import reading_warnings
+        if self.missing:
+            return []
+        found = reading_warnings(self.data, [*self.conditions(), "element"])
+        if hidden := ", ".join(self.may_hide_units):
+            found.append(
+                f"The model also has {hidden}, which may hold further units. The posterior includes "
+                f"them, but the counts, the data in figures, forecasts and LOO cover {self._units.name} "
+                "alone. Put censored units into the Lifetimes of one lb.observe."
+            )
+        return found
 
-        return [] if self.missing else reading_warnings(self.data, list(self.conditions()))
+    @property
+    def other_evidence(self) -> list[str]:
+        model, units = self.target.graph.model, self.target.units
+        names = [variable.name for variable in (*model.observed_RVs, *model.potentials)]
+        return [name for name in names if not units or name != units.name]
+
+    @property
+    def may_hide_units(self) -> list[str]:
+        """Potentials, other lifetimes, and the constant data of BUGS's zeros and ones tricks."""
+        graph = self.target.graph
+        lives, seen = observations(graph), graph.observed
+        return [
+            name
+            for name in self.other_evidence
+            if name not in seen
+            or name in lives
+            or (seen[name] == 0).all()
+            or (seen[name] == 1).all()
+        ]
 
     def prior_texts(self) -> dict[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}
 
     def notes(self) -> list[str]:
-        model, target = self.target.graph.model, self.target
+        target = self.target
         long = [
             v.name for v in target.graph.derived if v.labels and v.labels[0] not in target.reported
         ]
-        potentials = ", ".join(potential.name for potential in model.potentials)
+        others = "" if self.missing else ", ".join(self.other_evidence)
         return [
-            *[f"The model's density also has the potentials {potentials}."] * bool(potentials),
+            *[f"Besides the lifetimes, the posterior rests on {others}."] * bool(others),
             *[f"Long arrays are listed only when asked for by name: {', '.join(long)}."]
             * bool(long),
         ]
@@ -118,11 +151,7 @@ class ModelSpecification(Specification):
         """The user has stated every prior."""
 
     def lacking(self) -> str | None:
-        alone = (
-            len(self.target.graph.model.observed_RVs) == 1
-            and not self.target.graph.model.potentials
-        )
-        return super().lacking() if alone and not self.missing else None
+        return None if self.missing or self.other_evidence else super().lacking()
 
 
 def specify_model(model: Any, lifetimes: str | None) -> ModelSpecification:

@@ -35,6 +35,9 @@ class ModelTarget(Target):
     origin: Floats
     step: Floats
     extent: tuple[Floats, Floats]
+    """The prior's centre and width on PyMC's coordinates. A vague one's width is NaN."""
+    linear: Array
+    """Which coordinates are the variables themselves, and so have a unit."""
     power: Floats
     """Of each slot's prior, on its coordinate."""
     _last: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -54,7 +57,9 @@ class ModelTarget(Target):
             & (width > 0)
             & (linear | (width < 40) & (np.abs(centre) < 100))
         )
-        origin, step = np.where(known, centre, graph.start), np.where(known & linear, width, 1.0)
+        # The median of a few draws can be far from a vague normal's, where the likelihood overflows.
+        origin = np.where(known & ~linear, centre, graph.start)
+        step = np.where(known & linear, width, 1.0)
         return cls(
             inner(units.observation.family) if units else None,  # type: ignore[arg-type]
             slots,
@@ -65,15 +70,15 @@ class ModelTarget(Target):
             units=units,
             origin=origin * examined,
             step=step,
-            extent=(np.zeros(size), np.where(known, width / step, 4.0)),
+            extent=(origin, np.where(known, width, np.nan)),
+            linear=linear,
             power=np.ones(size),
         )
 
     def moved(self, z: Floats, widths: Floats) -> Self:
-        """With the coordinates of flat priors centred on `z`, and in units of these `widths`."""
-        flat = np.array([s.name in self.improper and not s.kind.positive for s in self.slots])
-        origin = self.origin + np.where(flat, z * self.step, 0)
-        return replace(self, origin=origin, step=self.step * np.where(flat, widths, 1))
+        """With the `linear` coordinates centred on `z`, and in units of these `widths`."""
+        origin = self.origin + np.where(self.linear, z * self.step, 0)
+        return replace(self, origin=origin, step=self.step * np.where(self.linear, widths, 1))
 
     @property
     def name(self) -> str:
@@ -201,7 +206,8 @@ class ModelTarget(Target):
         return (rng.choice(scan, moved.shape) * moved)[None]
 
     def prior_extent(self) -> tuple[Floats, Floats]:
-        return self.extent
+        centre, width = (self.extent[0] - self.origin) / self.step, self.extent[1] / self.step
+        return np.where(np.isnan(width), 0.0, centre), np.nan_to_num(width, nan=4.0)
 
     def widened(self, factor: float) -> Self:
         """A prior with a range stays as it is, and so does any that is not of one number alone."""

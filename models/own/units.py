@@ -192,13 +192,15 @@ class Units:
         for name, value in given.items():
             if name in self._table:
                 rows &= self._table[name] == label(value)
+            elif name == UNIT and name not in self._known and self._labels:
+                rows &= np.array(self._labels) == label(value)
             elif name == UNIT and name not in self._known:
                 rows &= np.arange(self.size) == self._whole(name, value, 0, self.size - 1)
             elif name in self.settable:
                 known = self._known[name]
                 values[name] = number(name, value)
                 if name in self._indexes:
-                    self._whole(name, value, 0, int(known.max()))
+                    self._whole(name, value, int(known.min()), int(known.max()))
                 elif known.dtype.kind != "f":
                     self._whole(name, value, -(2**31), 2**31 - 1)
                 outside = outside or not known.min() <= values[name] <= known.max()
@@ -218,6 +220,14 @@ class Units:
                 f"{', '.join(self.names[:-1]) or 'covariates that you hold in pm.Data'}."
             )
         return {name: column[0] for name, column in unit.items()} | values, bool(outside)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The rows' names, if the user gave the model a coordinate `unit`."""
+        model = self.graph.model
+        ticks, dims = model.coords.get(UNIT) or (), model.named_vars_to_dims.get(self.name, ())
+        is_ours = UNIT in dims and isinstance(model[self.name].owner.op, Observed)
+        return list(map(label, ticks)) if len(ticks) == self.size and not is_ours else []
 
     @cached_property
     def _indexes(self) -> set[str]:
@@ -253,7 +263,7 @@ class Units:
                 return choice
         marks = np.column_stack(list(self.columns.values()))
         _, first, like = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-        return {UNIT: first[like]}
+        return {UNIT: np.array(self._labels)[first[like]] if self._labels else first[like]}
 
     @staticmethod
     def _kinds(columns: Any) -> int:

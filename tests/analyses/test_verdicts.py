@@ -11,6 +11,7 @@ from analyses import _burr_x_reference as reference
 from analyses import _study, burr_x_study
 from lifebayes.results import plausible
 from lifebayes.results.fit import chosen
+from lifebayes.results.verdicts import Ours, Recomputed, judge
 
 
 @pytest.fixture
@@ -119,3 +120,11 @@ def test_sound_burr_x_studies_pass_their_check_at_the_fewest_replications():
             ranges = reference.allowed(values, ours, size, _study.OURS)
             alarms += any(not low <= ours[m] <= high for m, (low, high) in ranges.items())
     assert alarms == 0
+
+
+def test_no_range_of_ones_own_can_bless_a_wrong_value():
+    for allowed in ((-1e6 - 1, -1e6 + 1), (-math.inf, math.inf)):
+        assert judge("3.507", Ours(-1e6, (3.4, 3.6), allowed=allowed), None, None) == "our fault"
+    assert judge("3.507", Ours(3.507, exact=99), None, None) == "our fault"
+    explained = Recomputed(0.105, None, "0.105", 0)
+    assert judge("0.105", Ours(99, allowed=(0, math.inf)), "erratum", explained) == "unexplained"

@@ -273,3 +273,46 @@ def test_it_saves_and_loads_given_its_model(own, fans, fans_fit, tmp_path):
     fans_fit.save(path)
     with pytest.raises(lb.InputError, match="Leave model out"):
         lb.load(path, fans_model(fans))
+
+
+def test_units_outside_the_lifetimes_are_not_passed_over():
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 2, 1)
+        Exponential("t", rate, observed=[1.0, 2])
+        pm.Potential("survivors", -rate * 30)
+    fit = lb.sample(model, method="quadrature", seed=1)
+    assert "also has survivors, which may hold further units" in " ".join(fit.warnings)
+    with pytest.raises(lb.InputError, match="score would leave out"):
+        lb.compare([fit, lb.fit([1.0, 2], "exponential", method="quadrature")])
+
+
+@pytest.mark.parametrize("length", [2, 6])
+def test_data_of_another_length_are_refused(length):
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 2, 1) * pm.Data("unit", [1.0, 2, 3])
+        lb.observe("t", Exponential.dist(rate), lb.Lifetimes([1, 2, 3], count=[2, 3, 1]))
+        pm.set_data({"unit": np.ones(length)})
+    with pytest.raises(lb.InputError, match="changed a length"):
+        lb.sample(model, method="quadrature")
+
+
+def test_a_vague_normal_gives_what_a_flat_prior_gives():
+    """Under a flat prior on the log rate per dose of 1,000, that rate is gamma."""
+    with pm.Model() as model:
+        pm.Poisson("n", pm.math.exp(1000 * pm.Normal("b", 0, 1000)), observed=[4, 7, 9])
+    fit = lb.sample(model, method="quadrature", seed=1)
+    wanted = np.log(stats.gamma(20, scale=1 / 3).interval(0.95)) / 1000
+    assert (fit.derived("b").eti, fit.warnings) == (pytest.approx(wanted, rel=1e-4), [])
+
+
+def test_units_go_by_the_users_labels_and_priors_print_as_sampled():
+    with pm.Model(coords={"unit": [1, 2, 3]}) as model:
+        rate = pm.Truncated("rate", pm.Gamma.dist(2, 4), lower=1) * np.array([1.0, 2, 3])
+        pm.Normal("z", [0, 1], transform=pm.distributions.transforms.ordered)
+        lb.observe("t", Exponential.dist(rate), [1.0, 2, 3])
+    spec = specify_model(model, None)
+    assert spec.units(spec.given({"unit": 3}))[0]["unit"] == 2
+    assert list(spec.prior_texts().values()) == [
+        "Gamma(2, 4) from 1 to inf",
+        "Normal([0, 1], 1) under the transform ordered",
+    ]
