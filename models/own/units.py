@@ -41,6 +41,7 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
                 )
             if observation.spreads:
                 params = [p if all(p.broadcastable) else p.owner.inputs[0] for p in params]
+            _require_lengths(graph, rv.name, [p for p in params if p.ndim])
             found[rv.name] = observation, params
             continue
         dist, *limits = rv.owner.inputs if isinstance(op, CensoredRV) else (rv, -np.inf, np.inf)
@@ -51,6 +52,17 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
             data = Lifetimes.from_intervals(*ends)
             found[rv.name] = Observation(family, data), list(dist.owner.op.dist_params(dist.owner))
     return found
+
+
+def _require_lengths(graph: Graph, name: str, vectors: list[Array]) -> None:
+    try:
+        if vectors:
+            evaluator(graph.x, graph.of_x(vectors))(graph.typical)
+    except (AssertionError, ValueError, IndexError) as error:
+        raise InputError(
+            f"The parameters of {name} no longer fit its data ({str(error).splitlines()[0]}). If "
+            "pm.set_data changed a length, build the model again with the new data."
+        ) from None
 
 
 class Units:
