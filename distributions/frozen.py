@@ -316,7 +316,7 @@ class Distribution(Public[Member]):
         def log_further(log_x: Floats) -> Array:
             y = self._inner.log_time(np.logaddexp(used, log_x))
             short, midway = self._midway(log_age, log_x - log_hazard)
-            direct = y + NUMPY.log1mexp(np.minimum(log_age - y, 0))
+            direct = np.where(y == -np.inf, y, y + NUMPY.log1mexp(np.minimum(log_age - y, 0)))
             return np.where(short, log_x - midway, np.where(used == np.inf, -log_hazard, direct))
 
         return self._expected(log_further, 1, age)

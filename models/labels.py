@@ -6,13 +6,14 @@ favour the sorted order remove the mirror peaks, with no wall for a sampler to h
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.models.priors import Beta, Uniform
 from lifebayes.models.slot import Slot
 
 _STEEPNESS = 5.0
@@ -23,13 +24,15 @@ class Alike:
     """Parts of one family under the same priors: a mixture's, or competing modes with no names."""
 
     parts: tuple[Part, ...]
-    weight: str | None
-    """A mixture's."""
+    mixture: Part | None = None
+    """What the parts are the `populations` of."""
+    mirrored: tuple[str, ...] = ()
+    """The coefficients of a weight, which change their sign when two parts swap."""
 
     def keys(self, xp: Namespace, values: Mapping[str, Array]) -> list[Array]:
         """A mixture's parts rise in their log median, and modes fall in the spread of their log life."""
         laws = [part.law(xp, values) for part in self.parts]
-        if self.weight:
+        if self.mixture:
             return [law.log_time(law.midway()) for law in laws]
         return [-xp.log(law.log_time(law.midway()) - law.log_time(law.midway(0.1))) for law in laws]
 
@@ -39,7 +42,7 @@ class Alike:
         `spread` is that of the data's log times.
         """
         scores = [
-            -_STEEPNESS * key / (spread if self.weight else 1.0) for key in self.keys(xp, values)
+            -_STEEPNESS * key / (spread if self.mixture else 1.0) for key in self.keys(xp, values)
         ]
         total, rest = math.lgamma(len(scores) + 1), scores[-1]
         for score in scores[-2::-1]:
@@ -54,36 +57,97 @@ class Alike:
             if any(np.ndim(values[name]) for name in names) or order.ndim == 1:
                 each = np.array(np.broadcast_arrays(order[0], *[values[n] for n in names])[1:])
                 found |= zip(names, np.take_along_axis(each, order, axis=0), strict=True)
-        if self.weight:
-            found[self.weight] = np.where(order[0], 1 - values[self.weight], values[self.weight])[
-                ()
-            ]
+        if self.mixture:
+            shares = np.array(np.broadcast_arrays(order[0], *shares_of(self.mixture, values))[1:])
+            weights = _weights(self.mixture, list(np.take_along_axis(shares, order, axis=0)))
+            moved = (order != np.arange(len(order)).reshape(-1, *[1] * (order.ndim - 1))).any(
+                axis=0
+            )
+            for name, weight in weights.items():
+                if np.ndim(values[name]) or order.ndim == 1:
+                    found[name] = np.where(moved, weight, values[name])[()]
+            found |= {
+                name: np.where(moved, -values[name], values[name])[()] for name in self.mirrored
+            }
         return found
 
 
+def populations(node: Part) -> list[Part]:
+    """The parts of a mixture, with those of nested mixtures in their places."""
+    if node.definition.operator != "mixture":
+        return [node]
+    return [one for part in node.parts() for one in populations(part)]
+
+
+def shares_of(node: Part, values: Mapping[str, Array]) -> list[Array]:
+    """Of each of its `populations`."""
+    if node.definition.operator != "mixture":
+        return [1.0]
+    weight, (first, second) = values[node.own or ""], (shares_of(p, values) for p in node.parts())
+    return [*(weight * share for share in first), *((1 - weight) * share for share in second)]
+
+
+def _weights(node: Part, shares: list[Array]) -> dict[str, Array]:
+    """The inverse of `shares_of`."""
+    if node.definition.operator != "mixture":
+        return {}
+    first, second = node.parts()
+    cut = len(populations(first))
+    own = {node.own or "": sum(shares[:cut]) / sum(shares)}
+    return own | _weights(first, shares[:cut]) | _weights(second, shares[cut:])
+
+
 def alike(
-    family: Definition, slots: Sequence[Slot], fixed: Mapping[str, float], varied: Collection[str]
+    family: Definition,
+    slots: Sequence[Slot],
+    fixed: Mapping[str, float],
+    varying: Mapping[str, str],
 ) -> tuple[Alike, ...]:
-    """The sets of parts that nothing tells apart, inner ones first."""
+    """The sets of parts that nothing tells apart, inner ones first. `varying` is as in a target."""
+    by_name = {slot.name: slot for slot in slots}
     beliefs: dict[str, object] = {slot.name: (slot.prior, slot.limit) for slot in slots}
-    beliefs |= {**fixed, **{name: name for name in varied}}
-    found = []
-    for node in family.walk():
-        if node.definition.operator not in ("mixture", "competing") or node.definition.modes:
-            continue
-        sets: dict[object, list[Part]] = {}
-        for part in node.parts():
-            key = part.definition, tuple(beliefs[name] for name in part.names.values())
-            sets.setdefault(key, []).append(part)
-        weight = node.own if node.definition.operator == "mixture" else None
-        if weight is None or _is_even(weight, slots, varied):
-            found += [Alike(tuple(parts), weight) for parts in sets.values() if len(parts) > 1]
-    return tuple(found[::-1])
+    beliefs |= {**fixed, **{name: name for name in varying.values()}}
 
+    def key(part: Part) -> object:
+        return part.definition, tuple(beliefs[name] for name in part.names.values())
 
-def _is_even(weight: str, slots: Sequence[Slot], varied: Collection[str]) -> bool:
-    """Whether a weight's prior is the same for w and 1 − w."""
-    density = next((slot.density for slot in slots if slot.name == weight), None)
-    if density is None or weight in varied:
-        return False
-    return all(abs(density.quantile(p) + density.quantile(1 - p) - 1) < 1e-9 for p in (0.1, 0.5))
+    def is_even(name: str) -> bool:
+        """Whether its prior is the same for w and 1 − w, or for a coefficient and its negative."""
+        middle, slot = 0.5 * (name not in varying), by_name.get(name)
+        if slot is None or slot.density is None or not slot.density.plain:
+            return fixed.get(name, middle) == middle
+        ends = [slot.density.quantile(p) + slot.density.quantile(1 - p) for p in (0.1, 0.5)]
+        return bool(np.allclose(ends, 2 * middle, rtol=0, atol=1e-9))
+
+    def is_exchangeable(node: Part) -> bool:
+        """Whether the weights' priors make a flat Dirichlet of the shares."""
+        if node.definition.operator != "mixture":
+            return True
+        sizes = [len(populations(part)) for part in node.parts()]
+        flat = [Beta(*sizes), *[Uniform(0, 1)] * (sizes == [1, 1])]
+        return beliefs[node.own or ""] in [(p, math.inf) for p in flat] and all(
+            map(is_exchangeable, node.parts())
+        )
+
+    def visit(node: Part) -> Iterator[Alike]:
+        inside = node.parts()
+        if node.definition.operator == "mixture":
+            each, slopes = populations(node), tuple(n for n, p in varying.items() if p == node.own)
+            even = (
+                all(map(is_even, [node.own or "", *slopes]))
+                if len(each) == 2
+                else is_exchangeable(node)
+            )
+            if even and len(set(map(key, each))) == 1:
+                inside = each
+                yield Alike(tuple(each), node, slopes)
+        elif len(inside) > 1 and not node.definition.modes:
+            sets = (
+                [part for part in inside if key(part) == one]
+                for one in dict.fromkeys(map(key, inside))
+            )
+            yield from (Alike(tuple(parts)) for parts in sets if len(parts) > 1)
+        for part in inside:
+            yield from visit(part)
+
+    return tuple(visit(next(family.walk())))[::-1]

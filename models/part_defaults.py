@@ -11,8 +11,9 @@ from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.family import SHAPE
 from lifebayes.models.defaults import plain_prior, rough_fit
 from lifebayes.models.densities import BROAD_SD
+from lifebayes.models.labels import populations
 from lifebayes.models.likelihood import TERMS, Block, Rows, condensed
-from lifebayes.models.priors import LogBroad, Prior, Uniform
+from lifebayes.models.priors import Beta, LogBroad, Prior, Uniform
 from lifebayes.models.slot import Slot
 
 
@@ -39,8 +40,10 @@ def _failures(rows: Rows | None, mode: int | None = None) -> tuple[Floats, Float
 
 
 def first_failure(family: Definition, node: Part, rows: Rows | None) -> FirstFailure:
+    """Its age is inf if another part could explain any failure."""
     ages, ties = _failures(rows, family.modes.index(node.mode) if node.mode else None)
-    if not len(ages):
+    shared = (n for n in family.walk() if len(n.definition.parts) > 1 and not n.definition.modes)
+    if not len(ages) or any(node.own in whole.names.values() for whole in shared):
         return FirstFailure(np.inf, 0, 0.0)
     return FirstFailure(ages[0], int(ties[0]), np.r_[ages[0], np.diff(ages[:2])].min())
 
@@ -73,6 +76,10 @@ def part_slots(
         if name := node.own or "":
             kind = family.kinds[name]
             slots[name] = Slot(name, kind, Uniform(0, 1))
+            if definition.operator == "mixture" and (
+                sizes := [len(populations(p)) for p in node.parts()]
+            ) != [1, 1]:
+                slots[name] = Slot(name, kind, Beta(*sizes))
             if definition.operator == "threshold":
                 slots[name] = _threshold(family, node, rows, np.exp(centre), name in varied)
         several = len(definition.parts) > 1 and not definition.modes

@@ -296,7 +296,7 @@ def make_target(
         mixing=mixing,
         full_blocks=blocks if shortened else None,
         varying=varying,
-        alike=alike(family, slots, held, varying.values()) if family.parts else (),
+        alike=alike(family, slots, held, varying) if family.parts else (),
         spread=spread,
     )
     return replace(target, one_peak=all_default and target.likelihood_has_one_peak)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, NoEstimateError
+from lifebayes.data.lifetimes import collapse
 from lifebayes.distributions.definition import Part
 from lifebayes.distributions.namespace import NUMPY
 from lifebayes.models.likelihood import Rows
@@ -25,17 +26,37 @@ def require_proper_threshold(target: Target, rows: Rows) -> None:
                 f"The prior of {slot.name} is {slot.prior}, but a threshold must lie below the first "
                 f"failure, at {first.age:g}. Start the prior lower."
             )
-        if (
-            first.ties > 1
-            and high >= first.age
-            and _least_power(target, node) <= 1 - 1 / first.ties
-        ):
-            raise NoEstimateError(
-                f"The posterior is improper: {first.ties} failures tie at {first.age:g}, and as "
-                f"{slot.name} nears that age their density grows without bound. End its prior short "
-                f"of it, as in uniform(0, {first.age - first.gap / 2:g}), or give the rounded "
-                "times as intervals."
+        age, ties = _most_ties(target, node, rows, low, high)
+        if ties > 1 and _least_power(target, node) <= 1 - 1 / ties:
+            short = (
+                f"as in uniform(0, {age - first.gap / 2:g})"
+                if age == first.age
+                else "or keep the shape above 1"
             )
+            raise NoEstimateError(
+                f"The posterior is improper: {ties} failures tie at {age:g}, and as {slot.name} nears "
+                f"that age their density grows without bound. End its prior short of it, {short}; or "
+                "give the rounded times as intervals."
+            )
+
+
+def _most_ties(
+    target: Target, node: Part, rows: Rows, low: float, high: float
+) -> tuple[float, int]:
+    """Among the ages that the threshold can reach, of failures that its part may have caused."""
+    exact = (rows.lower == rows.upper) & (rows.upper > 0) & (rows.count > 0)
+    if node.mode:
+        exact &= rows.causes[:, target.family.modes.index(node.mode)]
+    columns = [rows.columns[name][exact] for name, p in target.varying.items() if p == node.own]
+    if not exact.any():
+        return 0.0, 0
+    table, count, _ = collapse(np.column_stack([*columns, rows.lower[exact]]), rows.count[exact])
+    ages = table[:, -1]
+    if columns:  # it can reach the first failure at each condition
+        reached = np.r_[True, (np.diff(table[:, :-1], axis=0) != 0).any(axis=1)]
+    else:
+        reached = (ages > low) & (ages <= high)
+    return float(ages[(count * reached).argmax()]), int((count * reached).max())
 
 
 @quietly

@@ -99,7 +99,11 @@ def _better_model(spec: Specification) -> list[str]:
         if inner(base).log_concave and len(base.parameters) == 2
         else expressions.family("weibull")
     )
-    if spec.target.size > 6 or (rows.columns and spec.target.rows > _MOST_ROWS // 10):
+    if (
+        spec.target.varying
+        or spec.target.size > 6
+        or (rows.columns and spec.target.rows > _MOST_ROWS // 10)
+    ):
         return []
 
     def height(family: expressions.Family) -> tuple[float, int]:
@@ -111,12 +115,13 @@ def _better_model(spec: Specification) -> list[str]:
         expressions.threshold(part): "begin late, as if nothing could fail before some age",
         expressions.competing(part, part): "bend upwards, as if a second mode took over",
         expressions.mixture(part, part): "bend, as if there were two populations",
-        part: "have another slope",
     }
+    plain = map(expressions.family, ("weibull", "lognormal", "loglogistic"))
+    shapes |= dict.fromkeys(plain, "follow another curve")
     with suppress(InputError):
         own = _height(make_target(inner(base), blocks, None, None, spec.design, None, rows))
         found = {family: height(family) for family in shapes if family is not base}
-        best = max(found, key=lambda family: found[family][0] - 1.5 * found[family][1])
+        best = max(found, key=lambda family: found[family][0] - 2 * found[family][1])
         if (gain := found[best][0] - own) > max(_GAIN, _LEAST_MISFIT * spec.data.failures / 2):
             return [
                 f"The data contradict the {base.name}: on the probability plot they {shapes[best]}. Try the "

@@ -279,7 +279,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             draws = life.time(np.log1p(before / after)).ravel()
             # All n + 1 - r later units must outlive it, so its tail is that much lighter.
             index = lightest * (n + 1 - rank)
-            marginal = Sampled(draws[None], lambda log_f: _growth(log_f, np.median(draws)) < index)
+            marginal = Sampled(
+                draws[None], lambda log_f: _growth(log_f, np.median(draws) or 1.0) < index
+            )
             return Element(f"X({rank:g})", lambda: marginal, lambda: draws.reshape(posterior.shape))
 
         return Quantity(list(map(element, ranks.ravel())), ranks.shape, extrapolated=outside)

@@ -8,14 +8,16 @@ from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.data.table import Table
+from lifebayes.distributions.definition import Part
 from lifebayes.distributions.namespace import NUMPY
+from lifebayes.models.labels import shares_of
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
 
 
 @quietly
 def membership(spec: Specification, values: Values) -> Table:
-    """A row's likelihood is linear in the weight, so the first part's term is the weight times that at 1."""
+    """A row's likelihood is linear in the shares, so each part's term is its share times that of it alone."""
     target, nodes = spec.target, list(inner(spec.family).walk())
     found = [n for kind in ("mixture", "cure") for n in nodes if n.definition.operator == kind]
     if not found or not (weight := found[0].own):
@@ -25,25 +27,29 @@ def membership(spec: Specification, values: Values) -> Table:
     # Truncation divides both parts' terms alike.
     rows = replace(spec.rows, entry=0 * spec.rows.entry, limit=None, count=np.ones(len(spec.data)))
     rows, position = rows.distinct()
-    size, first = np.size(values[target.names[0]]), np.empty(len(rows.count))
+    size, mixed = np.size(values[target.names[0]]), found[0].definition.operator == "mixture"
+    corners = _corners(found[0]) if mixed else [{weight: 1.0}, {weight: 0.0}]
+    chances = np.empty((len(rows.count), len(corners)))
     for part, some in rows.parts(size):
-        shares = target.for_units(values, {n: c[:, None] for n, c in some.columns.items()})[0][
-            weight
-        ]
-        log_share = np.log(shares) + np.zeros((len(some.count), size))
+        own = target.for_units(values, {n: c[:, None] for n, c in some.columns.items()})[0]
+        shares = shares_of(found[0], own) if mixed else [own[weight], 1 - own[weight]]
+        logs = np.array([np.log(share) + np.zeros((len(some.count), size)) for share in shares])
         for index, block in some.split():
             block = block.map(lambda a: a[:, None])
             own, shift = target.for_units(values, block.columns)
-            alone, mixed = (
-                block.terms(target.family.law(NUMPY, **given), shift)
-                for given in (own | {weight: 1.0}, own)
-            )
-            log_share[index] += alone - mixed
-        first[part] = np.exp(log_share).mean(axis=1)
-    names = (
-        ["part 1", "part 2"]
-        if found[0].definition.operator == "mixture"
-        else ["can fail", "cannot"]
-    )
-    first = np.clip(first[position], 0, 1)
-    return Table(dict(zip(names, (first, 1 - first), strict=True)))
+            for log, corner in zip(logs, corners, strict=True):
+                log[index] += block.terms(target.family.law(NUMPY, **own | corner), shift)
+        terms = np.nan_to_num(
+            np.exp(logs - np.nanmax(logs, axis=0))
+        )  # NaN: that part cannot give the row
+        chances[part] = (terms / terms.sum(axis=0)).mean(axis=2).T
+    names = [f"part {i + 1}" for i in range(len(corners))] if mixed else ["can fail", "cannot"]
+    return Table(chances[position], columns=names)
+
+
+def _corners(node: Part) -> list[dict[str, float]]:
+    """For each population of a mixture, the weights that leave it alone."""
+    if node.definition.operator != "mixture":
+        return [{}]
+    pairs = zip((1.0, 0.0), node.parts(), strict=True)
+    return [{node.own or "": weight} | rest for weight, part in pairs for rest in _corners(part)]

@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Aliased, Floats, floats, quietly
+from lifebayes.data.arguments import Aliased, Floats, floats, quietly, tails
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error, wald
 from lifebayes.inference.peaks.profile import Profile
+from lifebayes.inference.points import even_normals
 from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Covariates, Specification, specify
 from lifebayes.models.target import Function, Values
@@ -43,10 +44,15 @@ class Estimate(Displayed):
     se: Any
     extrapolated: Any
     _is_probability: bool
+    _around: Any = None
+    """Its values (..., points) around the estimate, where a Wald interval would mislead."""
 
     @quietly
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """A Wald interval on the log scale, or the logit scale for a probability."""
+        if self._around is not None:
+            low, high = np.quantile(self._around, tails(level), axis=-1, method="inverted_cdf")
+            return low[()], high[()]
         x = np.asarray(self.estimate)
         unit = x * (1 - x) if self._is_probability else x
         factor = np.exp(normal_reach(level) * np.where(unit == 0, self.se, self.se / unit))
@@ -143,7 +149,15 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         estimate = np.where(growth > 1.15, top, np.where(growth < 1 / 1.15, 0.0, estimate))
         estimate, se = (a.reshape(request.shape)[()] for a in (estimate, standard_error(factor)))
         outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
-        return Estimate(request.labels, estimate, se, outside, request.is_probability)
+        around, family = None, self._target.family
+        # A life runs to infinity, or to 0, as the share that can fail, or that is dead, passes its level.
+        if (family.has("cure") or family.has("doa")) and not (
+            request.is_probability or self._ridges
+        ):
+            normal = even_normals(4000, self._target.size, np.random.default_rng(0))
+            values = self._target.values(self._peak.z + normal @ self._peak.basis[0].T)
+            around = np.reshape([f(values) for f in request.functions], (*request.shape, -1))
+        return Estimate(request.labels, estimate, se, outside, request.is_probability, around)
 
     def _points(self) -> Values:
         return self._target.values(self._peak.z)

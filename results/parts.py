@@ -12,6 +12,7 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
 
 _MOST_POINTS = 2000
+_REMEDY = "Give rounded times as intervals, or state a prior on that part's shape."
 
 
 @quietly
@@ -57,12 +58,16 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
     """A part whose central 80% holds just one age at failure."""
     rows = spec.rows
     exact = (rows.lower == rows.upper) & (rows.count > 0) & (rows.upper > 0)
-    if spec.varies or not exact.any():
+    if not exact.any():
         return
     ages, place = np.unique(rows.lower[exact], return_inverse=True)
     for number, part in enumerate(node.parts(), 1):
         law = part.law(NUMPY, values)
         low, high = (np.atleast_1d(law.log_time(law.midway(share))) for share in (0.1, 0.9))
+        if spec.varies:  # then ages differ by condition, and only its width can tell
+            if (share := float(np.mean(high - low < 0.02 * spec.target.spread))) > 0.02:
+                yield f"Part {number} collapses onto a few tied or close failures{_chance(share)}. {_REMEDY}"
+            continue
         first, last = np.searchsorted(np.log(ages), low), np.searchsorted(np.log(ages), high)
         narrow: Floats = (last - first == 1) & (high - low < 0.3 * spec.target.spread)
         if (share := float(narrow.mean())) > 0.02:
@@ -85,7 +90,7 @@ def _switched(spec: Specification, node: Part, values: Values) -> Iterator[str]:
     if (share := float(np.mean(first > second))) > 0.05:
         yield (
             f"In {node.definition.name}, part 1 has the longer median life{_chance(share)}. Parts with "
-            "different families or priors are not sorted, so read each by its own parameters."
+            "different families, priors or formulas are not sorted, so read each by its own parameters."
         )
 
 

@@ -81,7 +81,8 @@ def apply(estimator: Estimator, batch: Batch) -> Outcome:
         return _failed(
             estimator, batch, _NO_MAXIMUM if isinstance(estimator, MLE) else _NO_POSTERIOR
         )
-    if isinstance(estimator, Posterior) and inner(batch.family).parts:
+    walks = isinstance(estimator, Metropolis)
+    if isinstance(estimator, Posterior) and not walks and inner(batch.family).parts:
         return _as_single_fit(estimator, batch)
     if isinstance(estimator, MLE):
         return _maximised(estimator, batch)

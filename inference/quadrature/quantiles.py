@@ -102,8 +102,15 @@ class QuantileCurve:
         knots = np.array([np.interp(_KNOT_SHARES, row, edges) for row in cdf])
         self._knots = centre[:, 0] + spread[:, 0] * np.sinh(knots)
         self._range = low, high
-        self.spiked = bool(np.any(knots[:, 23] - knots[:, 17] < 0.7))
-        """Whether the middle half is far narrower than the tails, as in the neck of a funnel."""
+        self._narrow = bool(np.any(knots[:, 23] - knots[:, 17] < 0.7))
+
+    @property
+    def spiked(self) -> bool:
+        """Whether the middle half is far narrower than the tails, as in the neck of a funnel; or the
+        spline rings, as it does where a far tail leaps to 0 or to infinity."""
+        y = self._knots @ _dense_spline()
+        fall = (np.maximum.accumulate(y, axis=1) - y).max(axis=1)
+        return self._narrow or bool(np.any(fall > 0.02 * (self._knots[:, 23] - self._knots[:, 17])))
 
     def _forward(self, value: Floats) -> Floats:
         if self._scale == "linear":

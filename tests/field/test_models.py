@@ -337,3 +337,80 @@ def test_data_from_the_family_itself_get_no_advice():
     for n in [15, 40, 200] * 5:
         lives = rng.weibull(1.5, n)
         assert lb.mle(lb.Lifetimes(np.minimum(lives, 1.2), lives < 1.2), "weibull").warnings == []
+
+
+def test_three_populations_are_sorted_and_each_unit_finds_its_own():
+    rng, own = np.random.default_rng(0), np.repeat([0, 1, 2], [15, 30, 15])
+    data = lb.Lifetimes(10.0**own * rng.lognormal(0, 0.2, 60))
+    family, fixed = (
+        "mixture(lognormal, mixture(lognormal, lognormal))",
+        dict.fromkeys(["sigma_1", "sigma_1_2", "sigma_2_2"], 0.2),
+    )
+    fit = lb.fit(data, family, fixed=fixed, method="importance", seed=1, check=False)
+    assert (fit.membership().to_numpy()[np.arange(60), own] > 0.99).all()
+    for name, wanted in {
+        "weight_1": 16 / 63,
+        "weight_1_2": 31 / 47,
+    }.items():  # Dirichlet(16, 31, 16)
+        row = fit.summary().loc[name]
+        assert row["mean"] == pytest.approx(wanted, abs=4 * row["mcse"])
+
+
+def test_a_weight_that_follows_a_formula_changes_sign_with_the_labels():
+    rng, x = np.random.default_rng(0), np.repeat([0.0, 1.0], 40)
+    early = np.r_[np.arange(40) < 10, np.arange(40) < 30]
+    data = lb.Lifetimes(np.where(early, 1, 100) * rng.lognormal(0, 0.3, 80), covariates={"x": x})
+    found = lb.mle(data, "mixture(lognormal, lognormal)", vary={"weight_1": "x"})
+    assert found.params["weight_1:x"] == pytest.approx(2 * np.log(3), rel=1e-4)
+    assert found.other_maxima == []
+
+
+def test_a_threshold_may_lie_beyond_failures_that_another_part_explains():
+    rng = np.random.default_rng(0)
+    data = lb.Lifetimes(np.minimum(rng.exponential(900, 200), 300 + 100 * rng.weibull(2.5, 200)))
+    found = lb.mle(data, "competing(exponential, threshold(weibull))")
+    assert found.params["threshold_2"] == pytest.approx(300, abs=4 * found.se["threshold_2"])
+    assert found.se["threshold_2"] < 50
+    tied = lb.Lifetimes(np.r_[data.lower, [350.0] * 3])
+    with pytest.raises(lb.NoEstimateError, match="3 failures tie at 350"):
+        lb.fit(tied, "competing(exponential, threshold(weibull))")
+
+
+def test_intervals_of_lives_near_an_atom():
+    lives = stats.weibull_min(1.5, scale=60).ppf((np.arange(12) + 0.5) / 12)
+    cured = lb.Lifetimes(np.r_[lives, 1000], np.arange(13) < 12, np.r_[[1] * 12, 88])
+    low, high = lb.mle(cured, "cure(weibull)").quantile(0.1).interval()
+    assert (low < 100, high) == (True, INF)
+    dead = lb.Lifetimes(np.r_[0, lives], count=np.r_[8, [6] * 12])
+    found = lb.mle(dead, "doa(weibull)")
+    assert found.quantile(0.09).interval()[1] > found.quantile(0.09).estimate == 0
+    assert found.remaining_life(0).estimate == pytest.approx(
+        found.mean_life().estimate / 0.9, rel=1e-5
+    )
+    b30 = lb.fit(dead, "doa(weibull)", **EXACT).quantile(0.3)
+    low, high = b30.hpd
+    assert b30.probability_below(high) - b30.probability_below(low) == pytest.approx(0.95, abs=2e-3)
+
+
+def test_a_studys_metropolis_is_run_for_an_expression():
+    stuck = {"chain": lb.study.Metropolis(step=1e-9, draws=100, tune=0)}
+    truth, scheme = {"p_fail": 0.5, "rate": 1}, lb.study.TypeI(8)
+    table = lb.study.run(
+        "cure(exponential)",
+        truth,
+        [40],
+        stuck,
+        scheme=scheme,
+        replications=3,
+        seed=1,
+        workers=1,
+        progress=False,
+    )
+    assert (table["length"] < 1e-6).all()
+
+
+def test_lognormal_data_are_not_taken_for_two_populations():
+    lives = stats.lognorm(1).ppf((np.arange(300) + 0.5) / 300)
+    assert "Try the family 'lognormal'" in lb.mle(lives, "weibull").warnings[0]
+    data = lb.Lifetimes(lives, covariates={"x": np.arange(300) % 2})
+    assert lb.mle(data, "weibull", vary={"shape": "x"}).warnings == []
