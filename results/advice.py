@@ -9,11 +9,12 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions import expressions
-from lifebayes.inference.peaks.search import locate
+from lifebayes.inference.peaks.newton import best_of, maximise
 from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target, Values
 
 _CUTS = np.array([0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96])
+_SCREEN = 1.5  # of deviance per class, which one sound fit in twenty passes
 _LEAST_FAILURES = 10
 _MOST_ROWS = 20_000
 _GAIN = 8.0
@@ -46,7 +47,7 @@ def advice(spec: Specification, values: Values) -> list[str]:
         and spec.data.failures >= _LEAST_FAILURES
         and _is_suspect(spec, values)
     ):
-        found += _better_model(spec)
+        found += _better_model(spec, values)
     return found
 
 
@@ -77,33 +78,27 @@ def _is_suspect(spec: Specification, values: Values) -> bool:
     exposure += np.where(spread, (first - last - rest * inside) / (1 - rest), 0)
     seen, expected = share @ rows.count, exposure @ rows.count
     deviance = 2 * np.sum(seen * np.log(np.where(seen > 0, seen / expected, 1)) - seen + expected)
-    return bool(deviance > max(1.3 * len(seen), _LEAST_MISFIT * seen.sum()))
+    return bool(deviance > max(_SCREEN * len(seen), _LEAST_MISFIT * seen.sum()))
 
 
 def _height(target: Target) -> float:
-    """The log-likelihood at the posterior's greatest peak, where default priors keep spikes away."""
-    target, maxima = locate(target)
-    plain, best = (
-        target.without_priors(),
-        maxima.z[[np.nan_to_num(maxima.log_mass, nan=-np.inf).argmax()]],
-    )
+    """The log-likelihood where one climb of the posterior ends. Default priors keep spikes away."""
+    start = best_of(target.log_density, target.starts((0.0, -1.5, 1.5)), np.arange(1))[0]
+    best = maximise(target.log_density, start, tolerance=1e-2, iterations=25).z
+    plain = target.without_priors()
     height: Floats = plain.log_density(plain.coordinates(target.values(best))[None])
     return float(np.nan_to_num(height[0, 0], nan=-math.inf))
 
 
 @quietly
-def _better_model(spec: Specification) -> list[str]:
+def _better_model(spec: Specification, values: Values) -> list[str]:
     base, blocks, rows = spec.family, spec.target.blocks, spec.rows
     part = (
         base
         if inner(base).log_concave and len(base.parameters) == 2
         else expressions.family("weibull")
     )
-    if (
-        spec.target.varying
-        or spec.target.size > 6
-        or (rows.columns and spec.target.rows > _MOST_ROWS // 10)
-    ):
+    if spec.target.varying or spec.target.size > 6 or spec.target.rows > _MOST_ROWS // 10:
         return []
 
     def height(family: expressions.Family) -> tuple[float, int]:
@@ -119,7 +114,9 @@ def _better_model(spec: Specification) -> list[str]:
     plain = map(expressions.family, ("weibull", "lognormal", "loglogistic"))
     shapes |= dict.fromkeys(plain, "follow another curve")
     with suppress(InputError):
-        own = _height(make_target(inner(base), blocks, None, None, spec.design, None, rows))
+        fitted = spec.target.without_priors()
+        own = fitted.log_density(fitted.coordinates(values)[None, None])[0, 0]
+        own = max(own, height(base)[0])  # a prior or a fixed value may have held the fit back
         found = {family: height(family) for family in shapes if family is not base}
         best = max(found, key=lambda family: found[family][0] - 2 * found[family][1])
         if (gain := found[best][0] - own) > max(_GAIN, _LEAST_MISFIT * spec.data.failures / 2):

@@ -102,7 +102,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         )
 
     def _reach(self, reached: Callable[..., Array]) -> Callable[..., Array] | None:
-        return reached if self._inner.spec.target.family.has("cure") else None
+        return reached if inner(self.family).has("cure") else None
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""

@@ -305,7 +305,8 @@ def test_bad_arguments(fans_fit, call, message):
 def test_inspections_that_begin_at_entry():
     lower, upper = [10, 20, 30, 35, 25, 15, 50], [20, 30, 40, np.inf, np.inf, 25, 60]
     entry = [10, 10, 20, 30, 10, 15, 50]
-    found = fit(lb.Lifetimes.from_intervals(lower, upper, entry=entry), "weibull")
+    priors = {"shape": lb.priors.LogNormal(0, 1.5), "scale": lb.priors.LogNormal(3.5, 3)}
+    found = fit(lb.Lifetimes.from_intervals(lower, upper, entry=entry), "weibull", priors)
     axes = np.linspace(-8, 5, 400), np.linspace(-12, 20, 1500)
     log_k, log_s = np.meshgrid(*axes)
 

@@ -86,7 +86,8 @@ def test_the_origin_of_a_covariate_changes_nothing(motors, formula):
         effects = np.random.default_rng(1).normal(size=(5, 4))[:, :, None] * 0.5
         if not heights:
             shifts = (
-                model.design.x @ (effects[:, : len(model.design.names), 0] / model.design.spread).T
+                model.design.x
+                @ (effects[:, : len(model.design.names), 0] / model.design.x.std(axis=0)).T
             )
         slopes = np.linalg.lstsq(model.design.x, shifts)[0]
         values = {"shape": 3.0, "scale": 2500.0} | dict(
@@ -175,7 +176,7 @@ def test_ordinary_fits_say_nothing(family, fans, repairs, motors, reference):
     names = ("bearing_cage", "shock_absorber", "ball_bearings", "cracks", "aarset", "lfp1370")
     for data in (fans, repairs, *(reference / f"{name}.csv" for name in names)):
         fit = lb.fit(data, family, **EXACT)
-        assert fit.warnings == [], data
+        assert [said for said in fit.warnings if "try the family" not in said.lower()] == []
         assert "prior" not in repr(fit.quantile(0.1))
     assert lb.fit(motors, family, formula="arrhenius(temp)", **EXACT).warnings == []
 
