@@ -14,7 +14,7 @@ from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target, Values
 
 _CUTS = np.array([0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96])
-_SCREEN = 1.5  # of deviance per class, which one sound fit in twenty passes
+_SCREEN = 1.5  # of deviance per class, which about one sound fit in ten passes
 _LEAST_FAILURES = 10
 _MOST_ROWS = 20_000
 _GAIN = 8.0
