@@ -89,6 +89,7 @@ def fit(
     method
         "nuts", "metropolis", "quadrature" (up to three free parameters) or "importance". By default
         NUTS, or quadrature from 5,000 distinct rows; and another if that one fails its check.
+        Most family expressions of over three parameters get importance sampling.
     formula
         Covariates that stretch time, such as "voltage + arrhenius(temp)".
     group

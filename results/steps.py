@@ -13,7 +13,7 @@ from lifebayes.inference.checks.peaks import peak_warnings
 from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import collapse
-from lifebayes.inference.importance.sampler import importance_sample
+from lifebayes.inference.importance.posterior import can_temper
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import require_proper
@@ -29,7 +29,6 @@ from lifebayes.results.parts import part_warnings, tie_warnings
 Parts = tuple[Fitted[Posterior], Check, list[str]]
 _Checked = tuple[Posterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
-_OFF_PEAKS = 0.07
 _LARGE_DATA = 5000  # distinct rows
 
 
@@ -44,9 +43,15 @@ def run(
     chosen = choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)
-    if method is None and _suits_importance(target, peaks, settings):
-        chosen = METHODS["importance"]
-        settings = settle(asked | {"seed": settings.seed}, spec.target, chosen.usual, 0)
+    for_chains = (
+        any(asked.get(name) for name in ("initvals", "tune", "target_accept")) or settings.thin > 1
+    )
+    if method is None and can_temper(target) and not (for_chains or can_integrate(target)):
+        # NUTS would take a minute to compile, and diverges where a part can vanish.
+        quick = METHODS["importance"]
+        with suppress(InputError):
+            own = settle(asked | {"seed": settings.seed}, spec.target, quick.usual, 0)
+            return solve(spec, quick, target, peaks, own, check, progress, True)
     return solve(spec, chosen, target, peaks, settings, check, progress, method is None)
 
 
@@ -93,14 +98,6 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
         raise InputError(f"{unknown('method', method, METHODS)}{hint}")
     return METHODS[method]
-
-
-def _suits_importance(target: Target, peaks: Peak, settings: Settings) -> bool:
-    """Where like parts overlap, each can vanish. That makes funnels, in which NUTS is slow and diverges."""
-    if not target.alike or settings.initvals or target.size > 8:
-        return False
-    points = importance_sample(target, peaks, np.random.default_rng(settings.seed), 500)
-    return points.reliable and points.share_off_peaks() > _OFF_PEAKS
 
 
 def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:

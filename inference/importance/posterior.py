@@ -37,7 +37,7 @@ class ByImportance(Posterior):
     ) -> Self:
         found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
         rng, count = found.rng(stream=1), math.prod(found.shape)
-        if searched := check and _can_temper(target) and not can_integrate(target):
+        if searched := check and can_temper(target) and not can_integrate(target):
             peaks = search_again(target, peaks, found.rng(stream=3))  # tempering needs no peaks
         points = found.weighted = importance_sample(target, peaks, rng, max(count, 2000))
         if not points.reliable:
@@ -82,7 +82,7 @@ class ByImportance(Posterior):
 
     def _tempered(self) -> Floats | None:
         target, rng = self.target, self.rng(stream=7)
-        if not _can_temper(target):
+        if not can_temper(target):
             return None
         found = [tempered_particles(target, from_prior(target), 200, rng) for _ in range(6)]
         return None if any(z is None for z in found) else np.array(found)
@@ -93,6 +93,6 @@ class ByImportance(Posterior):
         return {"mcse": sd / math.sqrt(self.record["ess"]), "ess_bulk": self.record["ess"]}
 
 
-def _can_temper(target: Target) -> bool:
+def can_temper(target: Target) -> bool:
     """For a model that NUTS would take long to compile, and may not cross."""
     return target.is_intricate and not target.groups and target.size <= 8 and target.rows <= 2000

@@ -59,13 +59,6 @@ class Weighted:
         """The standard error of the log evidence, were the points random and not quasi-random."""
         return math.sqrt(max(1 / max(self.effective, 1) - 1 / len(self.z), 0.1 / len(self.z)))
 
-    @quietly
-    def share_off_peaks(self) -> float:
-        """The share of the posterior that lies beyond what the peaks' curvatures would allow."""
-        size = self.target.size
-        nearest = _at(self.peaks).distances(self.target.folded(self.z)).min(axis=0)
-        return float(self.weight @ (nearest > size + 5 * math.sqrt(2 * size)))
-
     @cached_property
     def reliable(self) -> bool:
         """Whether the weights are even, or else their tail is light by Pareto's k."""
