@@ -1,4 +1,6 @@
+import gc
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+gc.set_threshold(50_000, 20, 100)  # graphs are many small objects, which keep the collector busy
+
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that slow.txt lists")
+
+
+def pytest_collection_modifyitems(config, items):
+    lines = (Path(__file__).parent / "slow.txt").read_text("utf-8").splitlines()
+    patterns = [f"*{line.replace('[', '[[]')}*" for line in lines if line and line[0] != "#"]
+    slow = [item for item in items if any(fnmatchcase(item.nodeid, p) for p in patterns)]
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
 
 
 @pytest.fixture(scope="module", autouse=True)

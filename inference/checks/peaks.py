@@ -26,7 +26,7 @@ def peak_warnings(posterior: Posterior) -> list[str]:
                 f"The posterior has several peaks: {places}. All are included, but one estimate and "
                 "interval describe them poorly. Look at fit.plot.histogram()."
             )
-        some = z[resampled(weight, 100, posterior.rng(stream=6))]
+        some = z[resampled(weight, 300, posterior.rng(stream=6))]
         if (share := lost_digits(target, some).mean()) > 0.01:
             found.append(
                 f"The formula of {target.name} loses its digits to rounding in {share:.0%} of the "

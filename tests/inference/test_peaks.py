@@ -131,9 +131,10 @@ def test_a_peak_that_the_first_search_misses_is_caught(method, monkeypatch):
     assert "only the check had found" in fit.check.sentence
 
 
-def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear):
+@pytest.mark.parametrize("seeds", [range(10), range(10, 32)], ids=["first", "more"])
+def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear, seeds):
     rivals = 0
-    for seed in range(32):
+    for seed in seeds:
         data = sample(seed)
         found, t = lb.mle(data, wear), data.lower
 
