@@ -28,7 +28,10 @@ def log_sum(xp: Namespace, terms: Sequence[Array]) -> Array:
         gap = xp.where(plain, low, 0.0) - xp.where(plain, top, 0.0)
         return top + xp.where(plain, xp.softplus(gap), 0.0)
 
-    return reduce(add, terms)
+    if xp.compiled or len(terms) == 1:
+        return reduce(add, terms)
+    top = np.clip(reduce(np.maximum, terms), -1e300, 1e300)  # NumPy needs no safe gradient
+    return top + np.log(reduce(np.add, [np.exp(term - top) for term in terms]))
 
 
 def _least(xp: Namespace, values: Sequence[Array]) -> Array:
