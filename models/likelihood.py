@@ -185,13 +185,16 @@ class Term(NamedTuple):
 
 
 def _among(law: Law, of_modes: Callable[[int], Array], columns: Columns) -> Array:
-    """The log of the share that a row's candidates have in a sum over all modes."""
+    """The log of a sum over a row's candidate modes."""
     marks = [column for name, column in columns.items() if name.startswith(_CAUSE)]
-    terms = [of_modes(i) for i in range(len(marks))]
-    possible = [
-        law.xp.where(mark > 0, term, -1e300) for mark, term in zip(marks, terms, strict=True)
-    ]
-    return log_sum(law.xp, possible) - log_sum(law.xp, terms)
+    return log_sum(law.xp, [of_modes(i) + (mark - 1) * 1e300 for i, mark in enumerate(marks)])
+
+
+def _cause_between(law: Law, y: Array, columns: Columns) -> Array:
+    """As a share of all the modes' integrals, which cancels much of their error."""
+    count = sum(name.startswith(_CAUSE) for name in columns)
+    terms = [law.log_failing_by(i, y[0], y[1], 61) for i in range(count)]
+    return _among(law, terms.__getitem__, columns) - log_sum(law.xp, terms)
 
 
 # Where a row begins at its entry age, survival to that age cancels. It must be left out on both
@@ -246,9 +249,7 @@ TERMS = {
     "cause between": Term(
         "lower upper",
         lambda r: r.telling & (r.lower < r.upper),
-        lambda law, y, columns: _among(
-            law, lambda i: law.log_failing_by(i, y[0], y[1], 61), columns
-        ),
+        _cause_between,
         is_own=False,
     ),
 }

@@ -84,7 +84,8 @@ class ByImportance(Posterior):
         target, rng = self.target, self.rng(stream=7)
         if not can_temper(target):
             return None
-        found = [tempered_particles(target, from_prior(target), 200, rng) for _ in range(6)]
+        count = 200 if target.rows * target.size < 600 else 120
+        found = [tempered_particles(target, from_prior(target), count, rng) for _ in range(6)]
         return None if any(z is None for z in found) else np.array(found)
 
     def precision(

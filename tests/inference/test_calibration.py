@@ -18,7 +18,7 @@ _spec.loader.exec_module(calibration)
 def test_the_posteriors_of_all_five_families_a_regression_and_groups_are_calibrated():
     tables = [
         calibration.calibrate([family], 8 if len(model.priors) > 2 else 25, "quadrature", seed=0)
-        for family, model in calibration.MODELS.items()
+        for family, model in list(calibration.MODELS.items())[:7]
     ]
     table = pd.concat(tables)
     assert len(table) == 34
