@@ -66,9 +66,9 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     document = figures.document()
     _results(report, figures)
     _curves(report, figures, plots)
-    _parts(report, figures, plots)
     if isinstance(plots, FitPlots) and fit:
         _fleet(report, figures, fit, plots)
+    _parts(report, figures, plots)
     _parameters(report, figures)
     if isinstance(plots, FitPlots) and fit:
         document["prior_sensitivity"] = b10_under_other_priors(fit, figures.covariates)

@@ -131,10 +131,9 @@ def test_a_peak_that_the_first_search_misses_is_caught(method, monkeypatch):
     assert "only the check had found" in fit.check.sentence
 
 
-@pytest.mark.parametrize("seeds", [range(10), range(10, 32)], ids=["first", "more"])
-def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear, seeds):
+def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear):
     rivals = 0
-    for seed in seeds:
+    for seed in range(32):
         data = sample(seed)
         found, t = lb.mle(data, wear), data.lower
 
