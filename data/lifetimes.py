@@ -259,8 +259,7 @@ class Lifetimes:
     @property
     def is_complete(self) -> bool:
         """Whether every unit was seen from new to an exact failure, with no truncation."""
-        seen = bool((self.exact & (self.entry == 0))[self.count > 0].all())
-        return seen and not is_truncated(self)
+        return has_product_limit(self) and not is_truncated(self)
 
     @property
     def times(self) -> Floats:
@@ -357,6 +356,11 @@ class Lifetimes:
         source = f" Source: {self.source}" if self.source else ""
         table = self.to_frame().to_html(max_rows=10, index=False, border=0)
         return f"<p><b>{self}.</b>{escape(unit + source)}</p>{table}"
+
+
+def has_product_limit(data: Lifetimes) -> bool:
+    """Whether every unit was seen from new to an exact failure, as Lynden-Bell's estimate needs."""
+    return bool((data.exact & (data.entry == 0))[data.count > 0].all())
 
 
 def is_truncated(data: Lifetimes) -> bool:

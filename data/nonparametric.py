@@ -8,9 +8,9 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
-from lifebayes.data.lifetimes import Lifetimes, is_truncated
+from lifebayes.data.lifetimes import Lifetimes, has_product_limit, is_truncated
 from lifebayes.data.reading import as_lifetimes
-from lifebayes.data.truncated import has_product_limit, lynden_bell, ranks, turnbull_truncated
+from lifebayes.data.truncated import lynden_bell, ranks, turnbull_truncated
 
 if TYPE_CHECKING:
     import pandas as pd

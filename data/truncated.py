@@ -7,17 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, has_product_limit
 
 if TYPE_CHECKING:
     from lifebayes.data.table import Table
 
 _NEGLIGIBLE = 1e-7
-
-
-def has_product_limit(data: Lifetimes) -> bool:
-    """Whether every unit was seen from new to an exact failure, as Lynden-Bell's estimate needs."""
-    return bool((data.exact & (data.entry == 0))[data.count > 0].all())
 
 
 @quietly

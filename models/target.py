@@ -419,9 +419,8 @@ class Target:
         for moved in dict.fromkeys(self.varying.values()):
             change = sum(columns[n] * values[n] for n, p in self.varying.items() if p == moved)
             own[moved] = _moved(own[moved], change, self.family.kinds[moved])
-        if (
-            shift is not None
-        ):  # a threshold is the same age for all units, and what follows stretches
+        # A threshold is the same age for all units, and what follows it stretches.
+        if shift is not None:
             own |= {name: own[name] * np.exp(-shift) for name in self._thresholds}
         return own, shift
 

@@ -43,7 +43,9 @@ def advice(spec: Specification, values: Values) -> list[str]:
                 f"each, and the life with one designed out, try the family 'competing({base})'."
             )
     if (
-        not (family.parts or spec.groups)
+        not (family.parts or spec.groups or spec.target.varying)
+        and spec.target.size <= 6
+        and spec.target.rows <= _MOST_ROWS // 10
         and spec.data.failures >= _LEAST_FAILURES
         and _is_suspect(spec, values)
     ):
@@ -98,8 +100,6 @@ def _better_model(spec: Specification, values: Values) -> list[str]:
         if inner(base).log_concave and len(base.parameters) == 2
         else expressions.family("weibull")
     )
-    if spec.target.varying or spec.target.size > 6 or spec.target.rows > _MOST_ROWS // 10:
-        return []
 
     def height(family: expressions.Family) -> tuple[float, int]:
         target = make_target(inner(family), blocks, None, None, spec.design, None, rows)

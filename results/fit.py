@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 Of = str | Quantity | Sequence[str | Quantity] | None
 _MAX_REPLICATED = 20_000_000
-_MAX_PERIODS = 240
+MAX_PERIODS = 240
 
 
 class Fit(LifeFigures[Posterior, Quantity], Displayed):
@@ -212,9 +212,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         """For a Nevada chart, the returns in each coming calendar period, of units shipped so far."""
         if (calendar := self.data.periods) is None:
             raise InputError("These data are not from a Nevada chart. Use forecast(horizon).")
-        if whole("periods", periods) > _MAX_PERIODS:
+        if whole("periods", periods) > MAX_PERIODS:
             raise InputError(
-                f"periods is {periods}, but the limit is {_MAX_PERIODS}. Ask for fewer."
+                f"periods is {periods}, but the limit is {MAX_PERIODS}. Ask for fewer."
             )
         values, rng, horizon = (
             self._posterior.values,

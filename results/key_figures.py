@@ -11,7 +11,7 @@ from lifebayes.data.arguments import times
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.public import inner
 from lifebayes.models.specification import Covariates, Specification
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import MAX_PERIODS, Fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.mle import MLE, Estimate
 from lifebayes.results.observed import time_range
@@ -61,10 +61,8 @@ class KeyFigures:
             self.modes = self._by_mode()
         self.returns = None
         if self.fit and (periods := model.data.periods) and self.spec.rows.running.any():
-            count = (
-                6 if horizon is None else int(np.clip(np.ceil(horizon / periods.length), 1, 240))
-            )
-            self.returns = self.fit.returns(count)
+            ahead = 6 if horizon is None else np.ceil(horizon / periods.length)
+            self.returns = self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
         self.extrapolated = bool(lives["b10"].extrapolated)
         self.lives = {name: _numbers(life) for name, life in lives.items()}
         for name, life in lives.items():

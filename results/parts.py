@@ -76,8 +76,7 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
             yield (
                 f"Part {number} collapses onto the "
                 f"{f'{count} tied failures' if count > 1 else 'one failure'} "
-                f"at {ages[at]:g}{_chance(share)}, and describes no population there. Give rounded times "
-                "as intervals, or state a prior on that part's shape."
+                f"at {ages[at]:g}{_chance(share)}, and describes no population there. {_REMEDY}"
             )
 
 

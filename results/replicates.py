@@ -86,11 +86,8 @@ class Scheme:
         limit = self._limits(rng)
         if inner(lives).law.at_end() is not None:  # a cured unit is seen to the very end
             limit = np.where(np.isinf(life), np.minimum(limit, self._seen.max()), limit)
-        life = np.where(
-            entry > 0,
-            np.maximum(_possible(life, lives), np.nextafter(entry, np.inf)),
-            _possible(life, lives),
-        )
+        life = _possible(life, lives)
+        life = np.where(entry > 0, np.maximum(life, np.nextafter(entry, np.inf)), life)
         life = life if cut is None else np.minimum(life, cut)
         after = np.searchsorted(self.inspections, life)
         lower = np.where(

@@ -207,13 +207,7 @@ def _verdict(first: Side, second: Side, rows: list[dict[str, Any]]) -> Check:
     limit = max(_LEAST_LIMIT, round(-NormalDist().inv_cdf(_FALSE_ALARM / 2 / len(rows)), 1))
     gap, s = f"{abs(worst['z']):.1f} Monte Carlo standard errors", "s" * (not first.chains)
     one, two = _TITLES[first.name].capitalize(), _TITLES[second.name]
-    rival = (
-        "quadrature"
-        if second.name == "quadrature"
-        else "importance"
-        if second.name == "importance"
-        else "nuts"
-    )
+    rival = second.name if second.name in ("quadrature", "importance") else "nuts"
     if any(side.name == "importance" and not side.trusted for side in (first, second)):
         sentence = (
             f"{one} could not be checked against {two}: the importance weights are too uneven to "

@@ -94,10 +94,14 @@ def _numbers(value: Array) -> str:
     return f"[{', '.join(f'{x:.4g}' for x in flat[:6])}{', ...' * (len(flat) > 6)}]"
 
 
+def _has_default_transform(model: Any, rv: Array) -> bool:
+    return type(model.rvs_to_transforms[rv]) is type(_default_transform(rv.owner.op, rv))
+
+
 def restriction(model: Any, rv: Array) -> str:
     """A transform of the user's own may narrow a prior, as `ordered` does."""
     transform = model.rvs_to_transforms[rv]
-    usual = transform is None or type(_default_transform(rv.owner.op, rv)) is type(transform)
+    usual = transform is None or _has_default_transform(model, rv)
     return "" if usual else f" under the transform {transform.name}"
 
 
@@ -118,17 +122,13 @@ def is_flat(rv: Array) -> bool:
 
 def is_drawn_as_sampled(model: Any, rv: Array) -> bool:
     """Whether PyMC's draws of a variable follow its prior. They ignore a transform such as `ordered`."""
-    transform = model.rvs_to_transforms[rv]
-    usual = transform is None or type(transform) is type(_default_transform(rv.owner.op, rv))
-    return usual and not is_flat(rv)
+    return not (restriction(model, rv) or is_flat(rv))
 
 
 def is_normalised(model: Any) -> bool:
     """Whether the model's density is sure to be a prior times a likelihood, each with its constant."""
     return not model.potentials and all(
-        not is_flat(rv) and type(_default_transform(rv.owner.op, rv)) is type(transform)
-        for rv, transform in model.rvs_to_transforms.items()
-        if rv in model.free_RVs
+        not is_flat(rv) and _has_default_transform(model, rv) for rv in model.free_RVs
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,7 @@ class ModelSpecification(Specification):
         names = [variable.name for variable in (*model.observed_RVs, *model.potentials)]
         return [name for name in names if not units or name != units.name]
 
-    @property
+    @cached_property
     def may_hide_units(self) -> list[str]:
         """Potentials, other lifetimes, and the constant data of BUGS's zeros and ones tricks."""
         graph = self.target.graph
@@ -129,7 +130,8 @@ class ModelSpecification(Specification):
         ]
 
     def given(self, covariates: Any) -> dict[str, Array]:
-        assert self._units
+        if self.missing:
+            raise InputError(self.missing)
         return super().given(covariates)
 
     def units(self, given: Mapping[str, Array]) -> tuple[Columns, Array]:

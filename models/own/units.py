@@ -81,7 +81,6 @@ class Units:
         self._known: dict[str, Array] = {}
         self._others: list[Array] = []
         self._taken: dict[Array, Array] = {}
-        self._shapes: dict[Array, tuple[int, ...]] = {}
         params = graph.of_x([self._take(p) if p.ndim else p for p in params])
         self._evaluate = evaluator(graph.x, params, self._row, *self._inputs.values())
         # A value can stand in for a row's only if nothing else about the row was made from it.
