@@ -98,7 +98,11 @@ def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, .
                 )
             kind = part.definition.kinds[old]
             kinds[new] = replace(kind, times=kind.times and part.names[kind.times])
-    return Expression(Definition(name, kinds, build, formula, operator=operator, parts=made), parts)
+    slow = any(definition.compiles_slowly for definition in given)
+    whole = Definition(
+        name, kinds, build, formula, compiles_slowly=slow, operator=operator, parts=made
+    )
+    return Expression(whole, parts)
 
 
 def _require_sense(

@@ -17,6 +17,7 @@ from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue, expressions
 from lifebayes.distributions.family import Family
+from lifebayes.inference.importance.posterior import can_temper
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
 from lifebayes.results.averaging import average, average_words
@@ -123,12 +124,18 @@ def compare(
 
 
 def _quick_fit(spec: Specification, seed: int) -> Fit:
-    """An expression would take long to compile, so importance sampling has the first try."""
-    if can_integrate(spec.target):
-        with suppress(*[InputError] * bool(spec.target.family.parts)):
+    """What would take long to compile tries importance sampling first, and never waits for minutes."""
+    target = spec.target
+    if can_integrate(target):
+        with suppress(*[InputError] * bool(target.family.parts)):
             return Fit(*run(spec, "quadrature", seed=seed, draws=1000))
-    if spec.target.family.parts:
-        with suppress(InputError):
+    if (slow := target.family.compiles_slowly) and not can_temper(target):
+        raise InputError(
+            "A model of this size is checked by NUTS, for which this family takes many minutes to "
+            "compile. Fit it with lb.fit(..., check=False), and compare the fits."
+        )
+    if target.is_intricate:
+        with suppress(*[InputError] * (not slow)):
             return Fit(*run(spec, "importance", seed=seed, draws=1000))
     return Fit(*run(spec, "nuts", seed=seed, draws=1000))
 

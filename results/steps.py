@@ -92,7 +92,7 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
     if method is None:
         large = target.uncondensed().rows >= _LARGE_DATA and can_integrate(target)
         method = "quadrature" if large else "nuts"
-        if any(part.definition.compiles_slowly for part in target.family.walk()):
+        if target.family.compiles_slowly:
             method = "quadrature" if can_integrate(target) else "importance"
     if method not in METHODS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
