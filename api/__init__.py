@@ -68,6 +68,7 @@ __all__ = [
 _MODULES = {
     "datasets": "data.datasets",
     "distributions": "distributions",
+    "generators": "distributions.generators",
     "losses": "results.losses",
     "papers": "models.papers",
     "priors": "models.priors",
@@ -85,6 +86,9 @@ _NAMES = {
     "distributions.custom": ("define_family",),
     "results.comparison": ("compare",),
     "results.mle": ("mle",),
+    "results.distance": ("estimate",),
+    "results.lindley": ("lindley",),
+    "_dossier": ("dossier",),
     "data.nonparametric": ("aalen_johansen", "kaplan_meier", "scaled_ttt", "turnbull"),
     "results.tierney_kadane": ("tierney_kadane",),
     "models.observe": ("observe",),
