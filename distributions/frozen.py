@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lifebayes.data.arguments import Floats, floats, number, probabilities, quietly, times
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import Public
-from lifebayes.distributions import shape
+from lifebayes.distributions import properties, shape
 from lifebayes.distributions.expectation import expected
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import NUMPY, Array
@@ -307,6 +307,59 @@ class Distribution(Public[Member]):
         return tuple(value[()] for letter, value in found.items() if letter in moments)
 
     @quietly
+    def quantile_stats(self) -> tuple[Array, Array]:
+        """Bowley's skewness and Moors's kurtosis, which exist however heavy the tail is.
+
+        With E₁ to E₇ the octiles, they are (E₆ − 2E₄ + E₂) / (E₆ − E₂) and (E₇ − E₅ + E₃ − E₁) / (E₆ − E₂).
+        Each is NaN if it needs an octile that is never reached, or if both quartiles are 0.
+        """
+        u = np.log(-np.log1p(-np.arange(1, 8) / 8)).reshape(-1, *[1] * len(self._shape))
+        y = properties.undelayed(self._law).log_time(u) + np.zeros(self._shape)
+        e = np.where(np.maximum(y, y[5]) < np.inf, np.expm1(y - y[5]), np.nan)
+        return ((2 * e[3] - e[1]) / e[1])[()], ((e[4] - e[6] + e[0] - e[2]) / e[1])[()]
+
+    @quietly
+    def entropy(self, order: float = 1) -> Array:
+        """Shannon's entropy −E log f(T); for another `order`, Rényi's log(∫ f^order) / (1 − order).
+
+        It is in nats, and grows by log c when times are multiplied by c. Where the integral diverges it
+        is inf (a heavy tail) or -inf (a pole of the density). It is NaN if some units never fail or are
+        dead on arrival, since their lives have no density.
+        """
+        order = number("order", order, positive=True)
+        return (properties.entropy(self._law, self._shape, order) + self._shift)[()]
+
+    def _log_incomplete(self, y: Array, order: float) -> Array:
+        """The log incomplete moment, up to a log time that may be infinite."""
+        y = y + np.zeros(self._shape)
+        inside = np.isfinite(y)
+        top = np.where(inside, y - self._shift, self._law.log_time(self._law.midway()))
+        found = properties.log_incomplete_moment(self._law, top, order) + order * self._shift
+        if np.any(y == np.inf):
+            y = np.where(y == np.inf, self._log_moment(order), y)
+        return np.where(inside, found, y)
+
+    @quietly
+    def incomplete_moment(self, t: ArrayLike, order: float = 1) -> Array:
+        """E[T^order; T ≤ t]: what the lives that end by `t` add to a moment."""
+        y = np.log(np.maximum(floats("t", t), 0))
+        return np.exp(self._log_incomplete(y, number("order", order, positive=True)))[()]
+
+    @quietly
+    def lorenz(self, q: ArrayLike) -> Array:
+        """The share of all life that the shortest-lived share `q` has. NaN if the mean is infinite.
+
+        Bonferroni's curve is this over `q`.
+        """
+        q, log_mean = _shares(q), self._log_moment(1)
+        y = self._inner.log_time(np.log(-np.log1p(-q)))
+        found = np.exp(self._log_incomplete(np.where(log_mean < np.inf, y, np.nan), 1) - log_mean)
+        # Just past a threshold, much probability can lie within the rounding of a time.
+        lost = q - np.exp(self._law.logcdf(y - self._shift))
+        rounded = np.isfinite(y) & (self._law.log_onset() > -np.inf)
+        return np.minimum(found + np.where(rounded, lost * np.exp(y - log_mean), 0), 1)[()]
+
+    @quietly
     def mean_residual_life(self, age: ArrayLike) -> Array:
         """The mean further life of a unit of this `age`, or inf."""
         age = times("age", age)
@@ -326,6 +379,16 @@ class Distribution(Public[Member]):
         """The time of highest density; 0 if that is at the origin."""
         found = shape.mode(self._law, self._shape)
         return np.where(self.logpdf(0) == np.inf, 0.0, np.exp(found + self._shift))[()]
+
+    @quietly
+    def hazard_shape(self) -> tuple[Array, Array]:
+        """The hazard's shape, as `ageing_class` names it, and the times at which it turns.
+
+        Those lie along a last axis, which is filled up with NaN where parameters differ in their
+        number. The time before a threshold, and any units dead on arrival, are left out.
+        """
+        names, y = shape.hazard_shape(self._law, self._shape)
+        return names, np.moveaxis(np.exp(y + self._shift), 0, -1)
 
     @quietly
     def ageing_class(self) -> tuple[str, ...]:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from lifebayes.data.arguments import Floats
+from lifebayes.distributions import landmarks
 from lifebayes.distributions.law import Law
+from lifebayes.distributions.namespace import Array
 
 _FLAT = 1e-9  # smaller relative changes are rounding
+_RIPPLE = 2e-7  # and a user's formula may add this much
 _HAZARD_SHAPES = {
     (): "constant",
     (1,): "IFR",
@@ -37,11 +40,49 @@ def mode(law: Law, size: tuple[int, ...]) -> Floats:
     return np.where(at_origin, law.log_onset(), low)
 
 
+def hazard_shape(law: Law, size: tuple[int, ...]) -> tuple[Array, Floats]:
+    """The name of the hazard's shape, and the log times at which it turns, along a first axis."""
+    rungs = landmarks.sound(law, np.linspace(np.log(1e-12), np.log(law.reach), 100), size)
+    marks = landmarks.with_parts(law, rungs)
+    steps = landmarks.column(np.arange(6) / 6, size)
+    y = (marks[:-1, None] + steps * np.diff(marks, axis=0)[:, None]).reshape(-1, *size)
+    height = law.log_hazard(y)
+    found = {at: _extremes(y[:, *at], height[:, *at]) for at in np.ndindex(size)}
+    names = np.empty(size, dtype=object)
+    most = max((len(turns) for _, turns in found.values()), default=0)
+    brackets = np.full((most, *size, 3), np.nan)
+    for at, (directions, turns) in found.items():
+        names[at] = _HAZARD_SHAPES.get(directions, "mixed")
+        brackets[: len(turns), *at] = np.reshape(turns, (-1, 3))
+    low, high, sign = np.moveaxis(brackets, -1, 0)
+    for _ in range(14 if most else 0):
+        y = np.linspace(low, high, 9)
+        best = np.fmax(sign * law.log_hazard(y), -np.inf).argmax(axis=0)[None]
+        low, high = (np.take_along_axis(y, np.clip(best + k, 0, 8), axis=0)[0] for k in (-1, 1))
+    return names[()], (low + high) / 2
+
+
+def _extremes(y: Floats, height: Floats) -> tuple[tuple[int, ...], list[tuple[float, float, int]]]:
+    """The directions in which a curve moves; and for each turn, its bracket and the direction before it."""
+    kept = ~np.isnan(height) & (np.diff(y, prepend=-np.inf) > 0)
+    y, values = y[kept], height[kept].tolist()
+    directions, turns, best = list[int](), [], 0
+    for i, value in enumerate(values):
+        change, heading = value - values[best], directions[-1] if directions else 0
+        if change * heading > 0:
+            best = i
+        elif abs(change) > _RIPPLE:
+            turns += [(y[best - 1], y[best + 1], heading)] if heading else []
+            directions.append(1 if change > 0 else -1)
+            best = i
+    return tuple(directions), turns
+
+
 def ageing_class(law: Law) -> tuple[str, ...]:
     """See `Distribution.ageing_class`."""
     y = law.log_time(np.linspace(np.log(1e-12), np.log(law.reach), 400))
     y = y[np.abs(y) < 700]
-    classes = [_HAZARD_SHAPES.get(_turns(law.log_hazard(y)), "mixed")]
+    classes = [hazard_shape(law, ())[0]]
     u = law.log_cumhaz(y)
     if implied := _IMPLIED.get(_turns(u - y)):
         return (*classes, *implied)
