@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.data.arguments import by_parameter
+from lifebayes.data.arguments import by_parameter, whole
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
@@ -22,6 +22,7 @@ from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
 from lifebayes.results.averaging import average, average_words
 from lifebayes.results.fit import Fit
+from lifebayes.results.goodness import STATISTICS, goodness_of_fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.loo import total_and_error
 from lifebayes.results.mle import MLE
@@ -43,6 +44,8 @@ _COLUMNS = [
     *("elpd_loo", "se", "elpd_diff", "se_diff", "tied", "parameters", "loglik", "aic", "bic"),
     *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper", "note", "weight"),
 ]
+_GOODNESS = ["aicc", "hqic", *(f"{p}{name}" for name in STATISTICS for p in ("", "p_"))]
+_REPLICATIONS = 200
 _SMALL_GAP = 2.0
 """A gap in elpd that the luck of the sample can produce whatever its standard error says."""
 
@@ -55,6 +58,7 @@ def compare(
     group: str | None = None,
     covariates: Covariates = None,
     seed: int = 0,
+    goodness_of_fit: bool | int = False,
 ) -> Table:
     """Rank families, or fits that you have made, by leave-one-out cross-validation; best first.
 
@@ -76,10 +80,17 @@ def compare(
     covariates
         Where to give the B10 life of a regression.
     seed
-        For models that must be sampled.
+        For models that must be sampled, and for the tests of fit.
+    goodness_of_fit
+        True adds `aicc`, `hqic`, and each statistic of `MLE.goodness_of_fit` with its p-value, such as
+        `A*` and `p_A*`. They rest on 200 simulated data sets, or on as many as you give in place of True.
     """
     from lifebayes.data.table import Table
 
+    tests = None
+    if goodness_of_fit is not False:
+        asked = _REPLICATIONS if goodness_of_fit is True else goodness_of_fit
+        tests = whole("goodness_of_fit, if not True or False,", asked, 0), seed
     fits, failed = _given_fits(data), {}
     if fits and (families is not None or formula or group):
         raise InputError("Fits are compared as they are. Leave out families, formula and group.")
@@ -110,10 +121,11 @@ def compare(
         )
     by_parameter("covariates", covariates, list(dict.fromkeys(used)))
     order = sorted(fits, key=lambda name: -fits[name].loo().elpd)
-    rows = {name: _row(fits[name], fits[order[0]], covariates) for name in order}
+    rows = {name: _row(fits[name], fits[order[0]], covariates, tests) for name in order}
     averaged = average(fits, rows, covariates)
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
-    table = Table(list(rows.values()), index=list(rows), columns=_COLUMNS)
+    columns = [*_COLUMNS[:-2], *_GOODNESS * bool(tests), *_COLUMNS[-2:]]
+    table = Table(list(rows.values()), index=list(rows), columns=columns)
     table.index.name = "family"
     doubts = list(dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.doubts))
     for doubt in doubts:
@@ -189,7 +201,9 @@ def _name(fit: Fit) -> str:
     return f"{fit.family.name}{formula}" + (f" by {groups.name}" if groups else "")
 
 
-def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
+def _row(
+    fit: Fit, best: Fit, covariates: Covariates, tests: tuple[int, int] | None
+) -> dict[str, Any]:
     loo, spec, notes = fit.loo(), inner(fit).spec, list(fit.warnings)
     gap, error = total_and_error(inner(loo) - inner(best.loo()), fit.data.count)
     row: dict[str, Any] = {"elpd_loo": loo.elpd, "se": loo.se, "elpd_diff": gap, "se_diff": error}
@@ -204,6 +218,11 @@ def _row(fit: Fit, best: Fit, covariates: Covariates) -> dict[str, Any]:
             found = MLE(spec)
             row |= {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
             notes += found.warnings
+            if tests:
+                row |= {"aicc": found.aicc, "hqic": found.hqic}
+                table = goodness_of_fit(*inner(found), *tests)
+                row |= table["statistic"].to_dict() | table["p"].add_prefix("p_").to_dict()
+                notes += table.attrs["doubts"]
         except InputError as reason:
             notes.append(str(reason))
     given = {name: value for name, value in (covariates or {}).items() if name in spec.covariates}

@@ -1,15 +1,19 @@
 """Turns a parameter's name, or a user's function of parameters, into a function of values."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from lifebayes.data.errors import InputError, unknown
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Target, Values
+
+OfLife = Callable[[Distribution], Array]
 
 
 def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Function, str]:
@@ -55,3 +59,16 @@ def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Funct
 def _whole(shape: tuple[int, ...], elements: dict[str, Function], values: Values) -> Array:
     found = np.array([element(values) for element in elements.values()])
     return found.reshape((*shape, *found.shape[1:]))
+
+
+def of_life_by_name(given: Any, parameters: Sequence[str]) -> dict[str, OfLife]:
+    """A user's `quantities`, checked."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(map(callable, given.values())):
+        raise InputError(
+            f"quantities is {given!r}, but it must be a dict of functions of a distribution, such "
+            "as {'B10': lambda life: life.ppf(0.1)}."
+        )
+    if taken := [name for name in given if name in parameters]:
+        raise InputError(f"A quantity is named {taken[0]!r}, as a parameter is. Rename it.")
+    return {str(name): function for name, function in given.items()}

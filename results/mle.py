@@ -16,16 +16,17 @@ from lifebayes.data.arguments import Aliased, Floats, floats, quietly, tails
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error, wald
 from lifebayes.inference.peaks.profile import Profile
 from lifebayes.inference.points import even_normals
 from lifebayes.inference.settings import Starts, check_starts
-from lifebayes.models.specification import Covariates, Specification, specify
-from lifebayes.models.target import Function, Values
+from lifebayes.models.specification import Specification, specify
+from lifebayes.models.target import Function
 from lifebayes.results.advice import advice
-from lifebayes.results.existence import Maximum, best_maximum
-from lifebayes.results.life import Fitted, LifeFigures, Request
+from lifebayes.results.bootstrap import Refittable
+from lifebayes.results.existence import best_maximum
+from lifebayes.results.goodness import goodness_of_fit
+from lifebayes.results.life import Fitted, Request
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 
@@ -78,7 +79,7 @@ class KS:
     note: str = "Both p-values are optimistic, since the parameters were fitted to the same data."
 
 
-class MLE(LifeFigures[Maximum, Estimate], Displayed):
+class MLE(Refittable[Estimate], Displayed):
     """A maximum likelihood fit.
 
     In a regression, the family's parameters hold at the mean covariates, and `Intercept` is the
@@ -159,9 +160,6 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
             around = np.reshape([f(values) for f in request.functions], (*request.shape, -1))
         return Estimate(request.labels, estimate, se, outside, request.is_probability, around)
 
-    def _points(self) -> Values:
-        return self._target.values(self._peak.z)
-
     @cached_property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information."""
@@ -195,11 +193,6 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         return (
             2 * self._target.size * math.log(math.log(n)) - 2 * self.loglik if n > 2 else math.nan
         )
-
-    def distribution(self, covariates: Covariates = None) -> Distribution:
-        """The fitted distribution."""
-        unit, _ = self._spec.units(self._spec.given(covariates))
-        return self._target.lives(self._inner.found.central(), unit)
 
     def intervals(self, kind: str = "log", level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Confidence intervals for the parameters.
@@ -262,6 +255,17 @@ class MLE(LifeFigures[Maximum, Estimate], Displayed):
         x, cdf = self.data.times, self.distribution().cdf
         exact, rough = (stats.ks_1samp(x, cdf, method=method) for method in ("exact", "asymp"))
         return KS(float(exact.statistic), float(exact.pvalue), float(rough.pvalue))
+
+    def goodness_of_fit(self, replications: int = 1000, seed: int | None = None) -> Table:
+        """Tests of the family: rows KS, W2, A2, W* and A*, with each `statistic` and its `p`.
+
+        The p-values come from data sets that are simulated from this fit, censored as yours were, and
+        fitted again. So they allow for both. With `replications=0` they are NaN.
+        """
+        table = goodness_of_fit(*self._inner, replications, seed)
+        for doubt in table.attrs.pop("doubts"):
+            warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+        return table
 
     def summary(self, kind: str = "log", level: float = 0.95) -> Table:
         """A row per parameter: the estimate, its standard error, and an interval of this `kind`."""

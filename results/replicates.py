@@ -1,6 +1,7 @@
 """Data sets that the fitted model might have produced, censored as the real one was."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.nonparametric import kaplan_meier
 from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
+from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Rows
+from lifebayes.results.stacks import Stack
 
 _UNITS_PER_CONDITION = 4
 """With fewer units than this at each set of covariates, all share one censoring distribution."""
@@ -22,6 +25,13 @@ def progressive_hazards(removed: Floats, sets: int, rng: np.random.Generator) ->
     """
     at_risk = np.cumsum((removed + 1)[::-1])[::-1]
     return np.cumsum(rng.standard_exponential((sets, len(removed))) / at_risk, axis=1)
+
+
+def progressive_rows(failures: Floats, removed: Floats) -> tuple[Array, ...]:
+    """The times, whether each is a failure, and the counts of such tests: (sets, rows)."""
+    time = np.c_[failures, failures[:, removed > 0]]
+    counts = np.r_[np.ones(len(removed)), removed[removed > 0]]
+    return np.broadcast_arrays(time, np.arange(len(counts)) < len(removed), counts)
 
 
 class Scheme:
@@ -65,49 +75,70 @@ class Scheme:
             ages, staying = np.r_[table["time"], np.inf], np.r_[1, table["reliability"]]
             self._withdrawals.append((units, ages, staying))
 
-    def _limits(self, rng: np.random.Generator) -> Floats:
-        """The age at which each unit is censored, if it lives so long."""
-        drawn = np.empty(len(self._seen))
+    def _limits(self, sets: int, rng: np.random.Generator) -> Floats:
+        """The age at which each unit is censored, if it lives so long: (data sets, units)."""
+        drawn = np.empty((sets, len(self._seen)))
         for units, ages, staying in self._withdrawals:
-            level = staying[np.searchsorted(ages, self._seen[units])] * rng.random(len(units))
-            drawn[units] = ages[np.searchsorted(-staying[1:], -level)]
+            level = staying[np.searchsorted(ages, self._seen[units])]
+            level = level * rng.random((sets, len(units)))
+            drawn[:, units] = ages[np.searchsorted(-staying[1:], -level)]
         return np.where(self._running, self._seen, np.maximum(drawn, self._seen))
 
-    def replicate(self, lives: Distribution, rng: np.random.Generator) -> Lifetimes:
-        """One data set, from the distribution of each unit's life."""
-        if self.removed is not None:
-            failures = inner(lives).time(progressive_hazards(self.removed, 1, rng)[0])
-            if inner(lives).law.at_end() is not None:  # then the test might never end
-                self.removed = None
-                return self.replicate(lives, rng)
-            return Lifetimes.progressive(_possible(failures, lives), self.removed)
+    def _failures(self, lives: Distribution, sets: int, rng: np.random.Generator) -> Array:
+        """(data sets, failures) of a progressive test. None if it is not one, or might never end."""
+        if self.removed is None or inner(lives).law.at_end() is not None:
+            return None
+        return _possible(inner(lives).time(progressive_hazards(self.removed, sets, rng)), lives)
+
+    def _observed(
+        self, lives: Distribution, sets: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Array]:
+        """The ends of each unit's interval, and the number of its mode or -1: (data sets, units)."""
         entry, cut = self.rows.entry, self.rows.limit
-        life = inner(lives).between(entry, cut, rng.standard_exponential(len(entry)))
-        limit = self._limits(rng)
+        life = inner(lives).between(entry, cut, rng.standard_exponential((sets, len(entry))))
+        limit = self._limits(sets, rng)
         if inner(lives).law.at_end() is not None:  # a cured unit is seen to the very end
             limit = np.where(np.isinf(life), np.minimum(limit, self._seen.max()), limit)
         life = _possible(life, lives)
         life = np.where(entry > 0, np.maximum(life, np.nextafter(entry, np.inf)), life)
         life = life if cut is None else np.minimum(life, cut)
-        after = np.searchsorted(self.inspections, life)
+        after, running = np.searchsorted(self.inspections, life), life > limit
         lower = np.where(
             self.inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life
         )
         upper = np.where(self.inspected, self.inspections[after], life)
-        covariates = self.data.covariates
+        mode = None
+        if len(self.modes):
+            mode = np.where(running | (life == 0), -1, inner(lives).modes_at(life, rng))
+        return np.where(running, limit, lower), np.where(running, np.inf, upper), mode
+
+    def replicate(self, lives: Distribution, rng: np.random.Generator) -> Lifetimes:
+        """One data set, from the distribution of each unit's life."""
+        if self.removed is not None and (failures := self._failures(lives, 1, rng)) is not None:
+            return Lifetimes.progressive(failures[0], self.removed)
+        (lower, upper, mode), covariates = self._observed(lives, 1, rng), self.data.covariates
         return Lifetimes.from_intervals(
-            np.where(life > limit, limit, lower),
-            np.where(life > limit, np.inf, upper),
-            entry=entry,
-            mode=np.where(
-                (life > limit) | (life == 0), "", self.modes[inner(lives).modes_at(life, rng)]
-            )
-            if len(self.modes)
-            else None,
-            right_truncation=cut,
+            lower[0],
+            upper[0],
+            entry=self.rows.entry,
+            mode=None if mode is None else np.where(mode[0] < 0, "", self.modes[mode[0]]),
+            right_truncation=self.rows.limit,
             covariates=None if covariates is None else covariates.iloc[self._unit_rows],
             time_unit=self.data.time_unit,
         )
+
+    def stack(self, lives: Distribution, sets: int, rng: np.random.Generator) -> Stack:
+        """Many such data sets at once."""
+        if self.removed is not None and (failures := self._failures(lives, sets, rng)) is not None:
+            return Stack.right_censored(*progressive_rows(failures, self.removed))
+        lower, upper, mode = self._observed(lives, sets, rng)
+        rows = self.rows.take(np.tile(np.arange(lower.shape[1]), sets))
+        upper = upper.ravel() if rows.limit is None else np.minimum(upper.ravel(), rows.limit)
+        rows = replace(rows, lower=lower.ravel(), upper=upper)
+        if mode is not None:
+            mode = mode.reshape(-1, 1)
+            rows = replace(rows, causes=(mode == np.arange(len(self.modes))) | (mode < 0))
+        return Stack(rows, sets) if self.data.is_complete else Stack(rows, sets).merged()
 
 
 def _possible(times: Floats, lives: Distribution) -> Floats:

@@ -1,27 +1,25 @@
 """Posterior means by the Laplace approximation of Tierney and Kadane (1986)."""
 
-import warnings
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Aliased
-from lifebayes.data.errors import AnalysisWarning, NoEstimateError
+from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.laplace import Laplace
 from lifebayes.inference.peaks.ridges import require_proper
 from lifebayes.inference.peaks.search import locate, that_matter
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
 from lifebayes.models.target import Function
-from lifebayes.results.functions import by_name
-from lifebayes.results.life import Fitted, LifeFigures, Request
+from lifebayes.results.life import Fitted
+from lifebayes.results.means import Means, specified
 
 
-class TierneyKadane(LifeFigures[Laplace, Any]):
+class TierneyKadane(Means[Laplace]):
     """Approximate posterior means of positive quantities, with a relative error of order 1/n²."""
+
+    _name = "Tierney-Kadane"
 
     def __init__(self, spec: Specification) -> None:
         spec.require_information()
@@ -45,24 +43,6 @@ class TierneyKadane(LifeFigures[Laplace, Any]):
             )
         return float(mean)
 
-    def _answer(self, request: Request) -> Any:
-        means = list(map(self._mean, request.functions, request.labels))
-        return np.reshape(means, request.shape) if request.shape else means[0]
-
-    @cached_property
-    def params(self) -> dict[str, float]:
-        """The posterior mean of each free parameter."""
-        target = self._inner.spec.target
-        return Aliased({name: self._mean(name, name) for name in target.names}, target.aliases)
-
-    def estimate(self, quantity: str | Callable[..., Array]) -> float:
-        """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
-        return self._mean(*by_name(self._inner.spec.target, quantity))
-
-    def __repr__(self) -> str:
-        means = ", ".join(f"{name} {mean:.6g}" for name, mean in self.params.items())
-        return f"<Tierney-Kadane means for {self.family.name}: {means}>"
-
 
 def tierney_kadane(
     data: Any,
@@ -73,7 +53,4 @@ def tierney_kadane(
     formula: str | None = None,
 ) -> TierneyKadane:
     """Approximate posterior means with no sampling or integration. The arguments are `fit`'s."""
-    spec = specify(data, family, priors, fixed, formula)
-    for doubt in spec.doubts:
-        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
-    return TierneyKadane(spec)
+    return TierneyKadane(specified(data, family, priors, fixed, formula))

@@ -1,6 +1,6 @@
 """`Cell`: one truth, sample size and scheme, and the work of simulating it chunk by chunk."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -11,17 +11,15 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Values
+from lifebayes.results.functions import OfLife
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import Bayesian, Estimator
 from lifebayes.studies.outcomes import apply, labels
 from lifebayes.studies.samples import draw, rows_taken
 from lifebayes.studies.schemes import Scheme, TypeI
 from lifebayes.studies.tally import Tally
-
-OfLife = Callable[[Distribution], Array]
 
 # A chunk shares one lattice and one random stream. So its size depends on the design alone, never
 # on the workers, and changing it needs a new checkpoint format.

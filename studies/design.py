@@ -12,6 +12,7 @@ from lifebayes.data.public import inner
 from lifebayes.distributions import expressions
 from lifebayes.distributions.family import Family
 from lifebayes.models.specification import make_target
+from lifebayes.results.functions import of_life_by_name
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.estimators import Estimator
 from lifebayes.studies.outcomes import require_suited
@@ -45,7 +46,7 @@ def cells_of(
     units = _distinct("sizes", [whole("A sample size", n) for n in _listed(sizes)])
     shared = (
         _estimators(estimators),
-        _quantities(family, quantities),
+        of_life_by_name(quantities, family.parameters),
         share("level", level),
         whole("replications", replications, 2),
         whole("seed", seed, 0),
@@ -121,18 +122,6 @@ def _estimators(given: Any) -> dict[str, Estimator]:
             "one, and no name twice. Give a dict from names to estimators."
         )
     return named
-
-
-def _quantities(family: Family, given: Any) -> dict[str, Any]:
-    given = {} if given is None else given
-    if not isinstance(given, Mapping) or not all(map(callable, given.values())):
-        raise InputError(
-            f"quantities is {given!r}, but it must be a dict of functions of a distribution, such "
-            "as {'B10': lambda life: life.ppf(0.1)}."
-        )
-    if taken := [name for name in given if name in family.parameters]:
-        raise InputError(f"A quantity is named {taken[0]!r}, as a parameter is. Rename it.")
-    return {str(name): function for name, function in given.items()}
 
 
 def _check(cell: Cell) -> None:

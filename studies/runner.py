@@ -11,7 +11,8 @@ from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.distributions.family import Family
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.defaults import REVISION
-from lifebayes.studies.cell import Cell, OfLife
+from lifebayes.results.functions import OfLife
+from lifebayes.studies.cell import Cell
 from lifebayes.studies.checkpoints import Checkpoint
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.estimators import Estimator

@@ -10,7 +10,7 @@ from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
-from lifebayes.results.replicates import progressive_hazards
+from lifebayes.results.replicates import progressive_hazards, progressive_rows
 from lifebayes.studies.schemes import Progressive, Random, Scheme, TypeI, TypeII
 
 
@@ -65,9 +65,7 @@ def draw(
     """So many tests of `n` units."""
     if (removed := _removed(scheme, n)) is not None:
         failures = inner(life).time(progressive_hazards(removed, sets, rng))
-        time = np.c_[failures, failures[:, removed > 0]]
-        counts = np.r_[np.ones(len(removed)), removed[removed > 0]]
-        return Samples(*np.broadcast_arrays(time, np.arange(len(counts)) < len(removed), counts))
+        return Samples(*progressive_rows(failures, removed))
     lives, count, limit = life.rvs((sets, n), rng), np.ones((sets, n)), np.inf
     match scheme:
         case TypeI(limit):

@@ -1,0 +1,152 @@
+"""Estimators that bring the fitted CDF close to the data's: by spacings, squares or an EDF statistic."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.data.arguments import quietly
+from lifebayes.data.errors import AnalysisWarning, NoEstimateError
+from lifebayes.distributions.family import Family
+from lifebayes.inference.peaks.newton import maximise
+from lifebayes.inference.peaks.search import distinct, locate
+from lifebayes.models.specification import Specification, specify
+from lifebayes.results.bootstrap import Refittable
+from lifebayes.results.criteria import METHODS, criterion_blocks, known_method, require_distance
+from lifebayes.results.existence import Maximum, best_maximum, require_two_sides
+from lifebayes.results.life import Fitted, Request
+from lifebayes.results.optima import spread_starts
+from lifebayes.results.parts import part_warnings
+from lifebayes.results.quantity import Displayed
+from lifebayes.results.refits import distinct_failures
+from lifebayes.results.stacks import Stack
+
+if TYPE_CHECKING:
+    from lifebayes.data.table import Table
+
+_MOST_TERMS = 50_000
+"""Of rows times starts. Long data have fewer peaks, and get fewer starts."""
+
+
+@quietly
+def closest(spec: Specification, method: str) -> Maximum:
+    """The best point of a criterion, with the verdict that a likelihood of that shape would get."""
+    require_distance(method, spec.target.family, spec.rows)
+    stack, likelihood = Stack(spec.rows, 1), spec.target.without_priors()
+    try:
+        require_two_sides(spec)
+        if (ages := distinct_failures(stack)[0]) < (least := likelihood.size - (method == "mps")):
+            raise NoEstimateError(
+                f"No maximum likelihood estimate exists: {likelihood.size} free parameters need "
+                f"failures at {least} or more different ages, but the data have {ages}. Fix a "
+                "parameter, or use lb.fit."
+            )
+        blocks = tuple(b.map(lambda a: a[:, 0]) for b in criterion_blocks(method, stack))
+        target = replace(likelihood, blocks=blocks, full_blocks=None, one_peak=False)
+        peaks = np.clip(locate(likelihood)[1].z, -12, 12)
+        if _MOST_TERMS // target.rows > 1:
+            peaks = np.r_[peaks, spread_starts(target, peaks[0])]
+        found = maximise(
+            lambda z, which: target.log_density(z, 0 * which),
+            peaks[: max(1, _MOST_TERMS // target.rows)],
+            tolerance=1e-6,
+            iterations=40,
+        )
+        starts = [target.values(z) for z in distinct(target, found).z[:3]]
+        return best_maximum(spec.with_target(target), starts)[0]
+    except NoEstimateError as error:
+        words = str(error).replace("maximum likelihood", METHODS[method])
+        words = words.replace("likelihood", "closeness of the fit")
+        raise NoEstimateError(words) from None
+
+
+class DistanceEstimate(Refittable[Any], Displayed):
+    """A fit by one of the distance estimators. Its life figures are plain numbers.
+
+    These estimators have no standard errors of their own; `bootstrap` gives them.
+    """
+
+    method: str
+    params: dict[str, float]
+    loglik: float
+    """The log-likelihood at this estimate, which the MLE's is never below."""
+    on_boundary: bool
+    """Whether the fit is closest in a limit. The parameters that run away are then at their ends."""
+    warnings: list[str]
+
+    def __init__(self, spec: Specification, method: str) -> None:
+        found = closest(spec, method)
+        self._inner, self.method, self._method = Fitted(spec, found), method, method
+        values, likelihood = found.central(), spec.target.uncondensed().without_priors()
+        self.loglik = float(likelihood.log_density(found.peak.z[None])[0, 0])
+        self.params = {name: float(values[name]) for name in likelihood.names}
+        for slot in likelihood.slots:
+            if side := found.directions.get(slot.name):
+                self.params[slot.name] = slot.bounds[side > 0]
+        self.on_boundary = bool(found.directions)
+        self.warnings = [*spec.doubts, *self._verdict(), *part_warnings(spec, self._points())]
+
+    def _verdict(self) -> list[str]:
+        found, said = self._inner.found, []
+        if (ridges := found.ridges) is None:
+            return []
+        start = f"The {METHODS[self.method]} estimate of {self.family.name}"
+        if ways := [f"{n} {'grows' if d > 0 else 'falls'}" for n, d in found.directions.items()]:
+            said.append(
+                f"{start} lies on a boundary: the fit keeps getting closer as {' and '.join(ways)}. "
+                "The distribution and the life figures are those of a point far along that way. Fix a "
+                "parameter, or use a simpler family."
+            )
+        moved = (np.abs(ridges.others - found.peak.z) > 0.1)[~np.array(ridges.rising)].any(axis=0)
+        if loose := [n for n in np.array(found.target.names)[moved] if n not in found.directions]:
+            said.append(
+                f"{start} is one of many that fit equally well: the data do not identify "
+                f"{' and '.join(loose)}. Fix one of them."
+            )
+        return said
+
+    @quietly
+    def _answer(self, request: Request) -> Any:
+        found = [float(f(self._inner.found.central())) for f in request.functions]
+        return np.reshape(found, request.shape) if request.shape else found[0]
+
+    def summary(self) -> Table:
+        """A row per parameter, with its estimate."""
+        from lifebayes.data.table import Table
+
+        table = Table({"estimate": self.params})
+        return table.with_notes([*self._inner.spec.notes()[: bool(self.fixed)], *self.warnings])
+
+    @property
+    def _headline(self) -> str:  # type: ignore[override]
+        name = METHODS[self.method]
+        return (
+            f"{name[0].upper()}{name[1:]} fit of {self.family.name} to {self.data}. "
+            f"Log-likelihood {self.loglik:.4f}."
+        )
+
+
+def estimate(
+    data: Any, family: str | Family, method: str, fixed: Mapping[str, float] | None = None
+) -> DistanceEstimate:
+    """Fit a family to complete or right-censored data by a distance estimator.
+
+    Raises `NoEstimateError` if no estimate exists, and warns if it lies on a boundary or a ridge.
+
+    Parameters
+    ----------
+    data, family, fixed
+        As for `mle`.
+    method
+        "mps" (maximum product of spacings), "ls" (least squares), "wls" (weighted least squares),
+        "cvm" (Cramér-von Mises) or "ad" (Anderson-Darling).
+    """
+    method = known_method(method)
+    found = DistanceEstimate(specify(data, family, None, fixed), method)
+    for message in found.warnings:
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    return found

@@ -1,0 +1,70 @@
+"""Tests of fit whose p-values allow for the fitted parameters and the censoring."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lifebayes.data.arguments import whole
+from lifebayes.data.nonparametric import has_intervals
+from lifebayes.models.specification import Specification
+from lifebayes.results.existence import Maximum
+from lifebayes.results.refits import generator, refits
+from lifebayes.results.stacks import Stack
+
+if TYPE_CHECKING:
+    from lifebayes.data.table import Table
+
+STATISTICS = ["KS", "W2", "A2", "W*", "A*"]
+
+
+def goodness_of_fit(
+    spec: Specification, best: Maximum, replications: int, seed: int | None
+) -> Table:
+    """See `MLE.goodness_of_fit`. `attrs["doubts"]` has the notes that deserve a warning."""
+    from lifebayes.data.table import Table
+    from lifebayes.results.edf import statistics
+
+    replications, rng = whole("replications", replications, 0), generator(seed)
+    spread = has_intervals(spec.data) or best.target.family.has("doa")
+    (seen,) = statistics(best.target, best.peak.z, Stack(spec.rows, 1), spread=spread)
+    beyond, used, on_boundary = np.zeros(len(seen)), 0, 0
+    for batch in refits(spec, best, None, replications, rng) if replications else ():
+        found = batch.found
+        simulated = statistics(found.target, found.peak.z, batch.stack, spread=spread)
+        kept = found.exists & ~np.isnan(simulated).any(axis=1)
+        beyond += (simulated[kept] >= seen * (1 - 1e-6) - 1e-9).sum(axis=0)
+        used, on_boundary = used + int(kept.sum()), on_boundary + int((kept & ~found.inside).sum())
+    p = np.where(np.isnan(seen) | (not used), np.nan, (1 + beyond) / (1 + used))
+    table, failed = Table({"statistic": seen, "p": p}, index=STATISTICS), replications - used
+    notes, doubts = [], _ties(spec) if replications else []
+    if replications:
+        notes.append(
+            f"The p-values come from {replications:,} simulated data sets, each fitted again; "
+            f"{failed:,} had no estimate. A small p speaks against the family."
+        )
+    if failed > 0.1 * replications:
+        doubts.append(
+            f"{failed:,} of {replications:,} simulated data sets had no estimate, so the p-values are rough."
+        )
+    if not spec.data.is_complete:
+        notes.append(
+            "The data are censored or truncated, so published tables of these statistics do not apply."
+        )
+    table.attrs = {"replications": replications, "failed": failed, "on_boundary": on_boundary}
+    table.attrs["doubts"] = doubts
+    return table.with_notes([*notes, *doubts])
+
+
+def _ties(spec: Specification) -> list[str]:
+    """Simulated lives never tie, so coarse rounding counts against any family."""
+    rows = spec.rows.distinct()[0]
+    ties = rows.count[(rows.lower == rows.upper) & (rows.upper > 0)]
+    # Rounding adds about this much to W2, whose mean under a fitted model is near 0.06.
+    if (ties**3 - ties).sum() / (12 * max(ties.sum(), 1) ** 2) < 0.01:
+        return []
+    return [
+        f"Up to {ties.max():,.0f} failures tie at one age, which makes the p-values too small. Give "
+        "rounded times as intervals, with Lifetimes.from_intervals."
+    ]

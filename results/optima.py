@@ -1,0 +1,126 @@
+"""Finds the highest point of each data set of a batch, and says which lie on a boundary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.newton import (
+    Peak,
+    best_of,
+    maximise,
+    maximise_holding,
+    renumbered,
+)
+from lifebayes.inference.peaks.ridges import follow
+from lifebayes.inference.peaks.search import find_peak
+from lifebayes.models.target import Target
+
+_PLAIN_SD, _PLAIN_Z = 2.0, 8.0
+_SPIKE_SD = 1e-7
+_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
+_HEATS = ((5, 4), (12, 2))
+"""The steps that all climbers take, and how many of them go on."""
+
+
+@dataclass(frozen=True)
+class Optima:
+    """For each data set of a `target`."""
+
+    target: Target
+    peak: Peak
+    exists: Array
+    """Whether the highest value is finite and was found, be it in a limit."""
+    directions: Array
+    """(data sets, coordinates): 1 or -1 for what runs away, and 0 for what stays put."""
+
+    @property
+    def inside(self) -> Array:
+        return self.exists & ~self.directions.any(axis=1)
+
+
+def needs_one_climb(target: Target) -> bool:
+    family = target.family
+    return target.one_peak or (family.built_in and not family.parts and len(target.own) < 3)
+
+
+@quietly
+def optima(target: Target, hints: Floats, possible: Array) -> Optima:
+    """`hints` are starts for all the data sets. Those that are not `possible` are known to have none."""
+    sets, size = target.batch, target.size
+    bases = np.tile(np.eye(size), (sets, 1, 1))
+    peak = Peak(np.zeros((sets, size)), np.full(sets, -np.inf), bases, np.zeros(sets, dtype=bool))
+    directions = np.zeros((sets, size), dtype=int)
+    if len(index := np.flatnonzero(possible)):
+        part = target.take(index)
+        if needs_one_climb(target):
+            found = maximise(part.log_density, np.tile(hints[0], (len(index), 1)), iterations=40)
+            if len(again := np.flatnonzero(~_plain(found))):
+                found.improve(again, find_peak(part.take(again)))
+        else:
+            found = _race(part, np.r_[hints, spread_starts(part, hints[0])])
+        peak.improve(index, found)
+    exists = np.isfinite(peak.value) & ~_spike(peak)
+    if len(index := np.flatnonzero(exists & ~_plain(peak))):
+        directions[index], exists[index] = _ridges(target.take(index), peak.take(index))
+    return Optima(target, peak, exists, directions)
+
+
+def _plain(peak: Peak) -> Array:
+    near = np.abs(peak.z).max(axis=1) < _PLAIN_Z
+    return peak.converged & (peak.sd.max(axis=1) < _PLAIN_SD) & near
+
+
+def _spike(peak: Peak) -> Array:
+    return ~(peak.sd.min(axis=1) > _SPIKE_SD)
+
+
+def spread_starts(target: Target, centre: Floats) -> Floats:
+    """Points along the ridges of the first data set: each shape held at several levels, and the rest at
+    their best. Other samples of the same model have their peaks near the same ridges."""
+    grid, starts = target.starts((0.0, -1.5, 1.5))[0], []
+
+    def first(z: Floats, which: Array) -> Floats:
+        return target.log_density(z, 0 * which)
+
+    for i in target.shapes or target.own:
+        points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(_LEVELS), 1, 1))
+        points[..., i] = _LEVELS[:, None]
+        best = best_of(first, points, np.arange(len(_LEVELS)))[0]
+        starts.append(maximise_holding(first, best, [i], tolerance=0.05, iterations=12).z)
+    return np.concatenate(starts)
+
+
+def _race(target: Target, starts: Floats) -> Peak:
+    """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does."""
+    sets = np.arange(target.batch)
+    z, basis, width = np.tile(starts, (len(sets), 1)), None, len(starts)
+    for steps, kept in _HEATS:
+        objective = renumbered(target.log_density, sets.repeat(width))
+        found = maximise(objective, z, basis, tolerance=1e-5, iterations=steps)
+        height = np.where(_spike(found), -np.inf, found.value).reshape(-1, width)
+        height[:, 0] = np.inf
+        chosen = np.argsort(-height, axis=1, kind="stable")[:, :kept] + width * sets[:, None]
+        z, basis, width = found.z[chosen.ravel()], found.basis[chosen.ravel()], chosen.shape[1]
+    objective = renumbered(target.log_density, sets.repeat(width))
+    found = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
+    height = np.where(_spike(found), -np.inf, found.score).reshape(-1, width)
+    return found.take(height.argmax(axis=1) + width * sets)
+
+
+def _ridges(target: Target, peak: Peak) -> tuple[Array, Array]:
+    """The `directions` of peaks that are not plain, and whether their height has a bound."""
+    directions, bounded = np.zeros(peak.z.shape, dtype=int), np.ones(len(peak), dtype=bool)
+    loosest = np.nan_to_num(peak.sd, nan=np.inf).argmax(axis=1)
+    outward = np.where(peak.z[np.arange(len(peak)), loosest] > 0, 1, -1)
+    for i, side in sorted(set(zip(loosest.tolist(), outward.tolist(), strict=True))):
+        index = np.flatnonzero((loosest == i) & (outward == side))
+        part = peak.take(index)
+        further = next(follow(target.take(index), part, i, [2.0 * side]))
+        rise, moved = further.value - part.value, further.z - part.z
+        # A climb that never ended has met the limits of the numbers, if nothing lies beyond it.
+        runs = (rise > -1e-6) | ~part.converged
+        directions[index] = runs[:, None] * np.sign(moved) * (np.abs(moved) > 0.1)
+        bounded[index] = ~(rise > 1)
+    return directions, bounded

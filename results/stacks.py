@@ -1,0 +1,96 @@
+"""`Stack`: many data sets of any censoring, as one likelihood evaluates them together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.likelihood import Block, Rows
+from lifebayes.models.target import Target
+
+_SET = "\0set"
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The `rows` of all the data sets, each set with as many. Rows with a count of 0 fill it up."""
+
+    rows: Rows
+    sets: int
+
+    @classmethod
+    def of(cls, rows: Rows, owner: Array, sets: int) -> "Stack":
+        """From rows in the order of the sets that own them."""
+        index, real = _filled(owner, sets)
+        rows = rows.take(index.ravel())
+        return cls(replace(rows, count=rows.count * real.ravel()), sets)
+
+    @classmethod
+    def right_censored(cls, time: Floats, failed: Array, count: Floats) -> "Stack":
+        """From arrays of shape (data sets, rows)."""
+        upper = np.where(failed, time, np.inf).ravel()
+        return cls(Rows(time.ravel(), upper, np.zeros(time.size), count.ravel()), len(time))
+
+    def grid(self, column: Array) -> Array:
+        """A column of the rows, as (data sets, rows)."""
+        return column.reshape(self.sets, -1)
+
+    def take(self, index: Array) -> "Stack":
+        places = self.grid(np.arange(len(self.rows.count)))[index]
+        return Stack(self.rows.take(places.ravel()), len(places))
+
+    def merged(self) -> "Stack":
+        """With each set's equal rows counted together."""
+        rows, owner = self.rows, np.arange(self.sets).repeat(len(self.rows.count) // self.sets)
+        rows = replace(rows, columns={**rows.columns, _SET: 1.0 * owner}).distinct()[0]
+        rows = rows.take(np.argsort(rows.columns[_SET], kind="stable"))
+        owner = rows.columns[_SET].astype(int)
+        columns = {name: rows.columns[name] for name in self.rows.columns}
+        return Stack.of(replace(rows, columns=columns), owner, self.sets)
+
+    @property
+    def two_sided(self) -> Array:
+        """Whether each set has a failure, and a unit that survived some time."""
+        rows, used = self.rows, self.rows.count > 0
+        failed, aged = (self.grid(used & flag).any(axis=1) for flag in (~rows.running, rows.aged))
+        return failed & aged
+
+    def blocks(self) -> tuple[Block, ...]:
+        """Of the likelihood of a batch."""
+        width = len(self.rows.count) // self.sets
+        return tuple(stacked(b, index // width, self.sets) for index, b in self.rows.split())
+
+    def lifetimes(self, i: int, modes: Sequence[str]) -> Lifetimes:
+        """One data set, without its covariates."""
+        rows = self.take(np.array([i])).rows
+        rows, names = rows.take(rows.count > 0), np.array(modes)
+        causes = None if rows.causes is None else rows.causes & rows.telling[:, None]
+        mode = None if causes is None else ["|".join(names[marks]) for marks in causes]
+        return Lifetimes.from_intervals(
+            rows.lower, rows.upper, rows.count, rows.entry, mode=mode, right_truncation=rows.limit
+        )
+
+
+def _filled(owner: Array, sets: int) -> tuple[Array, Array]:
+    """The positions of each set's items as (sets, most items), and which of them are its own."""
+    sizes = np.bincount(owner, minlength=sets)
+    first, places = (sizes.cumsum() - sizes)[:, None], np.arange(sizes.max())
+    real = places < sizes[:, None]
+    return np.minimum(first + places * real, len(owner) - 1), real
+
+
+def stacked(block: Block, owner: Array, sets: int) -> Block:
+    """A batch's block, from rows in the order of the sets that own them."""
+    index, real = (a.T.copy() for a in _filled(owner, sets))
+    block = block.map(itemgetter(index))
+    return replace(block, weight=block.weight * real)
+
+
+def batch_like(template: Target, blocks: tuple[Block, ...], sets: int) -> Target:
+    """A target with no priors, in the coordinates of the `template`, for other data sets."""
+    log_time: Floats = np.full(sets, template.log_time)
+    return replace(template.without_priors(), blocks=blocks, full_blocks=None, log_time=log_time)
