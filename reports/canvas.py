@@ -1,13 +1,13 @@
 """The look that all figures share. They do not touch pyplot or its settings."""
 
-from io import BytesIO
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from lifebayes.reports.pictures import OwnFigure
+from lifebayes.reports.pictures import png as png
 from lifebayes.reports.wording import short
 
 COLOURS = ["#1f5fa8", "#d9730d", "#2a8c6a", "#8c4fa8", "#b8373a", "#7a6a1e", "#3aa6c4", "#666f7a"]
@@ -16,48 +16,19 @@ GREY = "#8a939e"
 _GREEK = {"alpha": "α", "beta": "β", "lam": "λ", "sigma": "σ", "mu": "μ", "theta": "θ"}
 
 
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        return png(self, dpi=100)
-
-    def show(self, warn: bool = True) -> None:
-        """Show it in a window or a notebook, as `pyplot.show` would. Only now does pyplot learn of it."""
-        from matplotlib import pyplot
-
-        if not (self.canvas.manager and pyplot.fignum_exists(self.canvas.manager.num)):
-            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
-        pyplot.show()
-        if not pyplot.isinteractive():  # the window has been closed, or there is none
-            pyplot.close(self)
-
-
-def png(figure: Figure, dpi: int = 130) -> bytes:
-    """The figure as a PNG file's bytes."""
-    buffer, before = BytesIO(), (figure.dpi, figure.canvas)
-    if not isinstance(figure, _Figure):  # a user's own, which their settings for saving apply to
-        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
-        return buffer.getvalue()
-    # savefig would draw it twice: once for the layout, and once for the picture.
-    try:
-        figure.set_dpi(dpi)
-        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
-    finally:
-        figure.set_dpi(before[0])
-        figure.set_canvas(before[1])
-    return buffer.getvalue()
-
-
 def panels(
     rows: int = 1, columns: int = 1, height: float | None = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A new figure as wide as a report's page, and its axes row by row."""
     height = height or (3.9 if rows == 1 and columns == 1 else 3.2 if rows == 1 else 2.1 * rows)
-    figure = _Figure(figsize=(6.8 if rows * columns == 1 else 8.6, height), layout="constrained")
+    figure = OwnFigure(figsize=(6.8 if rows * columns == 1 else 8.6, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for ax in axes:
         ax.set_prop_cycle(color=COLOURS)
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(GREY)
+        for spine in ax.spines.values():
+            spine.set_in_layout(False)  # the axes and their ticks cover them, and measuring is slow
         ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
         ax.grid(color="#e9ecef", linewidth=0.7)
         ax.set_axisbelow(True)
@@ -91,7 +62,7 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | Non
     """Name the axes. `legend` is where to put one."""
     ax.set_xlabel(x, color=INK, fontsize=10)
     ax.set_ylabel(y, color=INK, fontsize=10)
-    ax.set_title(title, color=INK, fontsize=10, loc="left")
+    ax.set_title(title, color=INK, fontsize=10, loc="left", y=1)  # a given height is not measured
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
 

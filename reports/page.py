@@ -18,8 +18,9 @@ import jinja2
 from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing_files
 from lifebayes.data.public import Public
-from lifebayes.reports.canvas import png
+from lifebayes.reports import latex
 from lifebayes.reports.documents import has_labels, to_csv, to_json
+from lifebayes.reports.pictures import png_and_pdf
 from lifebayes.reports.wording import cell
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MANIFEST = ".report-files"
-_OWN_FILE = re.compile(r"(figures/[\w-]+\.png|tables/[\w-]+\.csv)")
+_OWN_FILE = re.compile(r"figures/[\w-]+\.(png|pdf)|tables/[\w-]+\.(csv|tex)")
+_DOCUMENT = "tables-and-figures.tex"
 _TONES = {"agrees": "good", "differs": "caution", "erratum": "bad", "our fault": "bad"}
 
 
@@ -66,18 +68,22 @@ class Report(Public[list[dict[str, Any]]]):
         self._inner.append({"kind": "code", "source": source.rstrip(), "text": caption})
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        """A figure, also saved as figures/<name>.png."""
-        image = self._keep(f"figures/{name}.png", png(figure))
+        """A figure, also saved as figures/<name>.png and .pdf."""
+        image, vector = png_and_pdf(figure)
+        links = self._keep(f"figures/{name}", PNG=image, PDF=vector)
         source, width = base64.b64encode(image).decode(), round(figure.get_figwidth() * 100)
-        self._inner.append({"kind": "figure", "source": source, "width": width, "text": caption})
+        part = {"kind": "figure", "source": source, "width": width, "text": caption}
+        self._inner.append(part | {"files": links, "latex": latex.figure(name, caption)})
 
     def table(
         self, name: str, frame: pd.DataFrame, caption: str, *, digits: int = 5, folded: bool = False
     ) -> None:
-        """A table, also saved in full precision as tables/<name>.csv. A `folded` one opens on a click."""
-        self._keep(f"tables/{name}.csv", to_csv(frame).encode())
+        """A table, also saved as tables/<name>.csv in full precision, and as .tex as it is shown.
+
+        A `folded` one opens on a click.
+        """
         labels = frame.index.nlevels if has_labels(frame) else 0
-        heads = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
+        heads = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
         rows = []
         for key, row in zip(frame.index, frame.itertuples(index=False), strict=True):
             keys = (key if isinstance(key, tuple) else (key,))[:labels]
@@ -87,11 +93,12 @@ class Report(Public[list[dict[str, Any]]]):
             "number" if all(_style(value) == "number" for value in column) else "words"
             for _, column in frame.items()
         ]
-        names = [name or "" for name in frame.index.names][:labels]
+        names = [str(level or "") for level in frame.index.names][:labels]
         head = list(zip([*names, *heads], styles, strict=True))
-        self._inner.append(
-            {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
-        )
+        typeset = latex.table(name, head, rows, labels, caption)
+        links = self._keep(f"tables/{name}", CSV=to_csv(frame).encode(), TeX=typeset.encode())
+        part = {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
+        self._inner.append(part | {"files": links, "latex": f"\\input{{tables/{name}.tex}}"})
 
     def facts(self, facts: Mapping[str, Any]) -> None:
         """A list of names and values."""
@@ -101,13 +108,16 @@ class Report(Public[list[dict[str, Any]]]):
         """Links to files beside the page, each as its relative path, its title and a description."""
         self._inner.append({"kind": "links", "lines": list(links)})
 
-    def _keep(self, path: str, content: bytes) -> bytes:
-        if not _OWN_FILE.fullmatch(path) or path in self._files:
-            raise InputError(
-                f"Cannot name a file {path!r}. Use a new name of letters, digits and _."
-            )
-        self._files[path] = content
-        return content
+    def _keep(self, stem: str, **formats: bytes) -> list[tuple[str, str]]:
+        """Keep a file in each format, and return their paths and titles."""
+        links = [(f"{stem}.{title.lower()}", title) for title in formats]
+        for path, title in links:
+            if not _OWN_FILE.fullmatch(path) or path in self._files:
+                raise InputError(
+                    f"Cannot name a file {path!r}. Use a new name of letters, digits and _."
+                )
+            self._files[path] = formats[title]
+        return links
 
     def _html(self) -> str:
         source = (files("lifebayes.reports") / "templates" / "report.html").read_text("utf-8")
@@ -117,6 +127,7 @@ class Report(Public[list[dict[str, Any]]]):
             subtitle=self.subtitle,
             parts=self._inner,
             version=version("lifebayes"),
+            document=_DOCUMENT if self._files else None,
         )
 
     def write(
@@ -138,6 +149,8 @@ class Report(Public[list[dict[str, Any]]]):
             contents["results.json"] = to_json(results).encode()
         stale = []
         if self._files:
+            items = [part["latex"] for part in self._inner if "latex" in part]
+            contents[_DOCUMENT] = latex.document(self.title, items).encode()
             contents[_MANIFEST] = "\n".join(self._files).encode()
             if (manifest := Path(out) / _MANIFEST).is_file():
                 listed = manifest.read_text("utf-8", errors="replace").splitlines()

@@ -29,9 +29,10 @@ def test_a_report_leads_with_the_life_and_is_self_contained(fans_fit, tmp_path):
     ]
     assert sorted(order, key=page.index) == order
     assert f"{wording.short(fans_fit.quantile(0.1).median)} hours" in page
-    assert all(
-        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
-    )
+    assert all(link.startswith("data:") for link in re.findall(r'src="([^"]*)', page))
+    linked = {link.removeprefix("./") for link in re.findall(r'href="([^#][^"]*)', page)}
+    assert linked == set(files(tmp_path)) - {"report.html", "results.json", ".report-files"}
+    assert {"figures/probability.pdf", "tables/posterior.tex"} < linked
     results = json.loads((tmp_path / "results.json").read_text())
     assert results["reliability"][0]["interval"] == list(fans_fit.reliability(8000).eti)
     table = pd.read_csv(tmp_path / "tables" / "posterior.csv", index_col=0)
@@ -55,7 +56,7 @@ def test_a_new_report_replaces_only_its_own_files_and_only_when_whole(
             fans_fit.report(tmp_path)
     assert files(tmp_path) == before
     write("new")
-    assert sorted(f.name for f in (tmp_path / "tables").iterdir()) == ["mine.csv", "new.csv"]
+    assert sorted(files(tmp_path / "tables")) == ["mine.csv", "new.csv", "new.tex"]
 
 
 def test_users_text_stays_text(tmp_path):
