@@ -5,14 +5,26 @@ import re
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions import laws
 from lifebayes.distributions.definition import REAL, Kind
-from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family, declare
+from lifebayes.distributions.family import (
+    LOG_SCALE,
+    RATE,
+    REGISTER,
+    SCALE,
+    SHAPE,
+    WIDE_SHAPE,
+    Family,
+    declare,
+)
 from lifebayes.distributions.generalized_gamma import GeneralizedGamma
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
-from lifebayes.distributions.transforms import Accelerated, Exponentiated, Hastened, Tilted
-
-# Tight data need a far larger value of these shapes than of a Weibull's.
-_WIDE_SHAPE = Kind(spread=2.5)
+from lifebayes.distributions.transforms import (
+    Accelerated,
+    Exponentiated,
+    Inverse,
+    marshall_olkin,
+    modi,
+)
 
 
 @declare(SHAPE, RATE)
@@ -21,10 +33,10 @@ def lomax(xp: Namespace, alpha: Array, lam: Array) -> Law:
     return laws.Burr(xp, alpha, xp.log(lam), 1.0)
 
 
-@declare(_WIDE_SHAPE, SHAPE)
+@declare(WIDE_SHAPE, SHAPE, neutral="alpha")
 def extended_lomax(xp: Namespace, alpha: Array, lam: Array) -> Law:
     """S = alpha / ((1 + t)^lam − 1 + alpha)"""
-    return Tilted(laws.Burr(xp, lam, 0.0, 1.0), xp.log(alpha))
+    return marshall_olkin(laws.Burr(xp, lam, 0.0, 1.0), alpha)
 
 
 @declare(SHAPE, Kind(power=-1, times="lam"), SHAPE, bugs="dgen.cpd.rayleigh")
@@ -36,10 +48,10 @@ def compound_rayleigh(xp: Namespace, alpha: Array, beta: Array, lam: Array) -> L
 @declare(SHAPE, SHAPE, SHAPE, SCALE, confounded=("alpha", "beta"))
 def modi_weibull(xp: Namespace, alpha: Array, beta: Array, p: Array, sigma: Array) -> Law:
     """S = c·u / (1 + c − u), with c = alpha^beta and u = exp(−(t/sigma)^p)"""
-    return Hastened(laws.Weibull(xp, p, xp.log(sigma)), -xp.softplus(-beta * xp.log(alpha)))
+    return modi(weibull(xp, p, sigma), alpha, beta)
 
 
-@declare(_WIDE_SHAPE, RATE, bugs="dburrX")
+@declare(WIDE_SHAPE, RATE, bugs="dburrX", neutral="shape")
 def burr_x(xp: Namespace, shape: Array, rate: Array) -> Law:
     """F = (1 − exp(−(rate·t)²))^shape"""
     return Exponentiated(laws.Weibull(xp, 2.0, -xp.log(rate)), shape)
@@ -57,7 +69,7 @@ def exponential(xp: Namespace, rate: Array) -> Law:
     return laws.Weibull(xp, 1.0, -xp.log(rate))
 
 
-@declare(_WIDE_SHAPE, Kind(power=-1, spread=4.0), bugs="dgamma")
+@declare(WIDE_SHAPE, Kind(power=-1, spread=4.0), bugs="dgamma")
 def gamma(xp: Namespace, shape: Array, rate: Array) -> Law:
     """f ∝ t^(shape − 1)·exp(−rate·t)"""
     return laws.Gamma(xp, shape, xp.log(rate))
@@ -75,7 +87,7 @@ def loglogistic(xp: Namespace, shape: Array, scale: Array) -> Law:
     return laws.Burr(xp, 1.0, -shape * xp.log(scale), shape)
 
 
-@declare(_WIDE_SHAPE, RATE, bugs="dgen.exp")
+@declare(WIDE_SHAPE, RATE, bugs="dgen.exp", neutral="shape")
 def exponentiated_exponential(xp: Namespace, shape: Array, rate: Array) -> Law:
     """F = (1 − exp(−rate·t))^shape"""
     return Exponentiated(exponential(xp, rate), shape)
@@ -99,22 +111,22 @@ def exponential_power(xp: Namespace, alpha: Array, lam: Array) -> Law:
     return Accelerated(laws.Weibull(xp, alpha, -xp.log(lam)))
 
 
-@declare(SHAPE, _WIDE_SHAPE, bugs="dexp.weib")
+@declare(SHAPE, WIDE_SHAPE, bugs="dexp.weib", neutral="theta")
 def exponentiated_weibull(xp: Namespace, alpha: Array, theta: Array) -> Law:
     """F = (1 − exp(−t^alpha))^theta"""
     return Exponentiated(laws.Weibull(xp, alpha, 0.0), theta)
 
 
-@declare(_WIDE_SHAPE, RATE, bugs="dext.exp")
+@declare(WIDE_SHAPE, RATE, bugs="dext.exp", neutral="alpha")
 def extended_exponential(xp: Namespace, alpha: Array, lam: Array) -> Law:
     """S = alpha / (exp(lam·t) − 1 + alpha)"""
-    return Tilted(exponential(xp, lam), xp.log(alpha))
+    return marshall_olkin(exponential(xp, lam), alpha)
 
 
-@declare(SHAPE, _WIDE_SHAPE, bugs="dext.weib")
+@declare(SHAPE, WIDE_SHAPE, bugs="dext.weib", neutral="lam")
 def extended_weibull(xp: Namespace, alpha: Array, lam: Array) -> Law:
     """S = lam / (exp(t^alpha) − 1 + lam)"""
-    return Tilted(laws.Weibull(xp, alpha, 0.0), xp.log(lam))
+    return marshall_olkin(laws.Weibull(xp, alpha, 0.0), lam)
 
 
 @declare(RATE, SCALE, bugs="dflex.weib")
@@ -156,7 +168,7 @@ def inverse_gaussian(xp: Namespace, mu: Array, lam: Array) -> Law:
 @declare(SHAPE, SCALE, bugs="dinv.weib", log_concave=True)
 def inverse_weibull(xp: Namespace, beta: Array, lam: Array) -> Law:
     """F = exp(−(lam/t)^beta)"""
-    return laws.InverseWeibull(xp, beta, xp.log(lam))
+    return Inverse(laws.Weibull(xp, beta, -xp.log(lam)))
 
 
 @declare(RATE, Kind(power=-2), bugs="dlin.fr")

@@ -7,7 +7,7 @@ from math import comb, inf, log, pi
 import numpy as np
 
 from lifebayes.distributions.law import DAWN, Law
-from lifebayes.distributions.namespace import LOG_2, TINY, Array, Namespace
+from lifebayes.distributions.namespace import LOG_2, Array, Namespace
 
 
 @cache
@@ -36,12 +36,6 @@ def log_sum(xp: Namespace, terms: Sequence[Array]) -> Array:
 
 def _least(xp: Namespace, values: Sequence[Array]) -> Array:
     return reduce(lambda a, b: xp.where(a < b, a, b), values, xp.exp(inf))
-
-
-def _cumhaz(xp: Namespace, logcdf: Array) -> Array:
-    """The log cumulative hazard at which so much has failed."""
-    early = logcdf < TINY
-    return xp.where(early, logcdf, xp.log(-xp.log1mexp(xp.where(early, TINY, logcdf))))
 
 
 def _index(part: Law) -> Array:
@@ -81,7 +75,7 @@ class Competing(_Composed):
         if all(part.at_end() is None for part in self.parts):
             return super().log_failing(y_lower, y_upper)
         xp = self.xp  # a cumulative hazard that levels out would lose its increase to rounding
-        added = [_cumhaz(xp, part.log_failing(y_lower, y_upper)) for part in self.parts]
+        added = [xp.log_cumhaz_at(part.log_failing(y_lower, y_upper)) for part in self.parts]
         return xp.log_failed(log_sum(xp, added))
 
     def at_zero(self) -> Array:
@@ -116,7 +110,7 @@ class Competing(_Composed):
         log_nodes, log_weights = (
             a.reshape(-1, *[1] * (striking + before).ndim) for a in _rule(nodes)
         )
-        added = _cumhaz(xp, safe + log_nodes)
+        added = xp.log_cumhaz_at(safe + log_nodes)
         y = own.log_time(log_sum(xp, [own.log_cumhaz(y_lower), added]))
         y = xp.where(y > y_upper, y_upper, xp.where(y < y_lower, y_lower, y))
         terms = sum(part.logsf(y) for part in others) - before + log_weights
@@ -178,7 +172,7 @@ class Mixture(_Blend):
             return None
         xp = self.xp
         logcdf = self._mixed(lambda p: otherwise if of(p) is None else xp.log_failed(of(p)))
-        return _cumhaz(xp, logcdf)
+        return xp.log_cumhaz_at(logcdf)
 
     def at_zero(self) -> Array:
         return self._failed(lambda part: part.at_zero(), -inf)
@@ -236,7 +230,7 @@ class Cured(_Wrapped, _Blend):
         return self.log_p + self.base.log_between(y_lower, y_upper)
 
     def _of_all(self, u: Array) -> Array:
-        return _cumhaz(self.xp, self.log_p + self.xp.log_failed(u))
+        return self.xp.log_cumhaz_at(self.log_p + self.xp.log_failed(u))
 
     def at_zero(self) -> Array:
         return None if (u := self.base.at_zero()) is None else self._of_all(u)
@@ -252,7 +246,7 @@ class Cured(_Wrapped, _Blend):
 
     def _reached(self, u: Array) -> Array:
         logcdf = self.xp.log_failed(u) - self.log_p
-        return self.base.log_time(_cumhaz(self.xp, self.xp.where(logcdf < 0, logcdf, -1e-16)))
+        return self.base.log_time(self.xp.log_cumhaz_at(self.xp.where(logcdf < 0, logcdf, -1e-16)))
 
     def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         liable = self.log_p + self.base.logsf(y_lower) - self._summed_sf(y_lower)

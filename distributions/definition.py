@@ -15,6 +15,9 @@ from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
+FIELD_OPERATORS = ("competing", "mixture", "cure", "doa", "threshold")
+SubModel = tuple[str, Any, dict[str, float]]
+"""A label, a `Family`, and the values at which some of that family's parameters are fixed."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Kind:
     def positive(self) -> bool:
         return self.domain[0] >= 0
 
+    def within(self, share: float) -> float:
+        """The value that lies this share of the way through a bounded domain."""
+        return self.domain[0] + share * (self.domain[1] - self.domain[0])
+
     def exponent(self, values: Mapping[str, Array]) -> Array:
         return self.power * values[self.times] if self.times else self.power
 
@@ -62,8 +69,8 @@ class Part:
 
     @property
     def own(self) -> str | None:
-        """The parameter that its operator adds, such as a mixture's weight."""
-        adds = self.definition.operator not in ("", "competing")
+        """The parameter that a field operator adds, such as a mixture's weight."""
+        adds = self.definition.operator in FIELD_OPERATORS[1:]
         return next(iter(self.names.values())) if adds else None
 
     def parts(self) -> list["Part"]:
@@ -100,6 +107,20 @@ class Definition:
     operator: str = ""
     """What made it from its `parts`, if it is an expression."""
     parts: tuple[Part, ...] = ()
+    nested: Callable[[], list[SubModel]] = list
+
+    def sub_models(self) -> list[SubModel]:
+        """The special cases of a generated family, each at an inner point of its parameters' range."""
+        return self.nested()
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether its own operator is a generator."""
+        return self.operator not in ("", *FIELD_OPERATORS)
+
+    @property
+    def is_field_model(self) -> bool:
+        return any(map(self.has, FIELD_OPERATORS))
 
     def walk(self) -> Iterator[Part]:
         """Itself, and then every family inside it."""
@@ -167,10 +188,6 @@ class Definition:
     def fingerprint(self) -> list[float]:
         """Values that tell a user's family from another of the same name."""
         values = {name: 0.7 + 0.3 * i for i, name in enumerate(self.kinds)}
-        values |= {
-            n: sum(kind.domain) / 2.3
-            for n, kind in self.kinds.items()
-            if kind.is_bounded and self.parts
-        }
+        values |= {n: kind.within(1 / 2.3) for n, kind in self.kinds.items() if kind.is_bounded}
         found = self.law(NUMPY, **values).log_cumhaz(np.array([-3.0, -1.0, 0.2, 1.1]))
         return [float(f"{value:.9g}") for value in found]

@@ -1,7 +1,7 @@
-"""Families made of families: `competing`, `mixture`, `cure`, `doa` and `threshold`."""
+"""Families made of families: `competing`, `mixture`, `cure`, `doa`, `threshold`, and the generators."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -9,11 +9,12 @@ from typing import Any
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions import catalogue, composed
-from lifebayes.distributions.definition import Definition, Kind, Part
-from lifebayes.distributions.family import SCALE, Family
+from lifebayes.distributions.definition import FIELD_OPERATORS, Definition, Kind, Part, SubModel
+from lifebayes.distributions.family import REGISTER, SCALE, Family, sub_model
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.distributions.parsing import Call, parse, quoted
+from lifebayes.distributions.recipes import RECIPES
 
 SHARE = Kind(domain=(0.0, 1.0))
 _MOST_PARTS = 12
@@ -23,7 +24,7 @@ _WRAPPERS = {
     "doa": ("p_doa", SHARE, composed.DeadOnArrival, "S = (1 − p_doa)·S₀"),
     "threshold": ("threshold", SCALE, composed.Delayed, "S(t) = S₀(t − threshold)"),
 }
-OPERATORS = ("competing", "mixture", *_WRAPPERS)
+OPERATORS = (*FIELD_OPERATORS, *RECIPES)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class _Build:
             return composed.Competing(laws)
         if self.operator == "mixture":
             return composed.Mixture(laws, *own)
+        if self.operator in RECIPES:
+            return RECIPES[self.operator].law(laws[0], *own)
         return _WRAPPERS[self.operator][2](laws[0], *own)
 
 
@@ -72,6 +75,8 @@ def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, .
     words = [f"{quoted(m)}={d.name}" if m else d.name for m, d in zip(modes, given, strict=True)]
     name = f"{operator}({', '.join(words)})"
     _require_sense(name, operator, given, modes)
+    if operator in RECIPES:
+        return Expression(_generated(name, operator, parts[0]), parts)
     tags = [re.sub(r"\W+", "_", m) if m else str(i) for i, m in enumerate(modes, 1)]
     suffixes = [f"_{tag}" for tag in tags] if len(parts) > 1 else [""]
     made = tuple(
@@ -105,11 +110,40 @@ def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, .
     return Expression(whole, parts)
 
 
+def _generated(name: str, operator: str, base: Family) -> Definition:
+    recipe, given = RECIPES[operator], inner(base)
+    own = recipe.names(operator, given.kinds)
+    kinds = {p: replace(k, power=recipe.time * k.power) for p, k in given.kinds.items()}
+    parts = (Part(given, {p: p for p in kinds}),)
+    return Definition(
+        name,
+        kinds | {own[p]: kind for p, kind in recipe.kinds.items()},
+        _Build(operator, parts, tuple(own.values())),
+        f"{recipe.formula.format(**own)}, where G is the CDF of {given.name}: {given.formula}",
+        confounded=recipe.confounded and (own[recipe.confounded[0]], own[recipe.confounded[1]]),
+        compiles_slowly=given.compiles_slowly,
+        operator=operator,
+        parts=parts,
+        nested=partial(_sub_models, operator, base),
+    )
+
+
+def _sub_models(operator: str, base: Family) -> list[SubModel]:
+    recipe, whole = RECIPES[operator], compose(operator, (base,), (None,))
+    own = recipe.names(operator, base.parameters)
+
+    found: list[tuple[Family, dict[str, float]]] = [(base, {})] * recipe.holds_base
+    found += [(whole, {own[p]: 1.0}) for p in recipe.at_one]
+    found += [(compose(operator, (f,), (None,)), held) for _, f, held in inner(base).sub_models()]
+    return list({one[0]: one for one in (sub_model(*pair) for pair in found)}.values())
+
+
 def _require_sense(
     name: str, operator: str, parts: list[Definition], modes: tuple[str | None, ...]
 ) -> None:
     least, most = {"competing": (1, _MOST_PARTS), "mixture": (2, 2)}.get(operator, (1, 1))
     inside = [part.definition for whole in parts for part in whole.walk()]
+    fielded = next((one.operator for one in inside if one.operator in FIELD_OPERATORS[1:]), "")
     rules = {
         f"it takes {least if least == most else f'{least} to {most}'} "
         f"famil{'y' if most == 1 else 'ies'}"
@@ -124,6 +158,14 @@ def _require_sense(
         "it must have each mode once": not any(modes) or len(set(modes)) == len(modes),
         "a mode's name cannot hold |, which parts the candidates of a masked failure": (
             not any("|" in mode for mode in modes if mode)
+        ),
+        f"a generator must stand inside {fielded}, whose own parameter would otherwise lose its "
+        f"meaning. Write it like {fielded}({operator}(weibull){', weibull' * (fielded == 'mixture')})": (
+            operator not in RECIPES or not fielded
+        ),
+        "a generator of the whole life leaves no independent modes. Apply it to each, as in "
+        f"competing({operator}(weibull))": (
+            operator not in RECIPES or not any(one.modes or one.awaits_modes for one in inside)
         ),
         "the data's modes can go only with the outermost competing. List all parts in that one": (
             operator in _WRAPPERS or not any(one.modes or one.awaits_modes for one in inside)
@@ -141,16 +183,24 @@ def family(name: str | Family) -> Family:
     """The family of this name, this OpenBUGS name, or this expression, such as "cure(weibull)"."""
     if isinstance(name, str) and "(" in name:
         return _built(parse(name))
-    if isinstance(name, str) and name.strip().lower() in OPERATORS:
-        parts = "weibull, weibull" if name.strip().lower() == "mixture" else "weibull"
+    if (
+        isinstance(name, str)
+        and (operator := _among(name, OPERATORS))
+        and not _among(name, REGISTER)
+    ):
+        parts = "weibull, weibull" if operator == "mixture" else "weibull"
         raise InputError(f"{name} is made from other families. Write it like {name}({parts}).")
     return catalogue.family(name)
+
+
+def _among(name: str, names: Iterable[str]) -> str | None:
+    return next((one for one in names if catalogue.spelling(one) == catalogue.spelling(name)), None)
 
 
 def _built(call: Call | str) -> Family:
     if isinstance(call, str):
         return family(call)
-    if (operator := call.name.lower()) not in OPERATORS:
+    if not (operator := _among(call.name, OPERATORS)):
         raise unknown("way to make a family", call.name, OPERATORS)
     return compose(operator, tuple(map(_built, call.parts)), tuple(call.labels))
 

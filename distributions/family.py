@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from lifebayes.data.public import Public
-from lifebayes.distributions.definition import REAL, Definition, Kind
+from lifebayes.distributions.definition import REAL, Definition, Kind, SubModel
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.law import Law
 
 SHAPE = Kind(spread=1.5)
+WIDE_SHAPE = Kind(spread=2.5)
+"""Tight data need a far larger value of such a shape than of a Weibull's."""
 SCALE = Kind(power=1)
 RATE = Kind(power=-1)
 LOG_SCALE = Kind(power=1, domain=REAL)
@@ -54,14 +56,28 @@ def _declared(law: Callable[..., Law]) -> Family:
     return REGISTER[law.__name__]
 
 
+def sub_model(family: Family, fixed: dict[str, float]) -> SubModel:
+    held = ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
+    return family.name + f" with {held}" * bool(held), family, fixed
+
+
+def _held_at_one(law: Callable[..., Law], name: str) -> list[SubModel]:
+    return [sub_model(_declared(law), {name: 1.0})]
+
+
 def declare(
-    *kinds: Kind, bugs: str | None = None, **traits: Any
+    *kinds: Kind, bugs: str | None = None, neutral: str | None = None, **traits: Any
 ) -> Callable[[Callable[..., Law]], Callable[..., Law]]:
-    """Register a function (xp, *parameters) -> Law as a family, with a kind for each parameter."""
+    """Register a function (xp, *parameters) -> Law as a family, with a kind for each parameter.
+
+    If a generator made the law, `neutral` names the parameter that leaves its base at the value 1.
+    """
 
     def register(law: Callable[..., Law]) -> Callable[..., Law]:
         named = dict(zip(list(inspect.signature(law).parameters)[1:], kinds, strict=True))
-        definition = Definition(law.__name__, named, law, inspect.getdoc(law) or "", **traits)
+        name, formula = law.__name__, inspect.getdoc(law) or ""
+        nested = partial(_held_at_one, law, neutral) if neutral else list
+        definition = Definition(name, named, law, formula, nested=nested, **traits)
         REGISTER[law.__name__] = Family(definition, bugs)
         return law
 

@@ -4,9 +4,9 @@ With w = (log t − μ) / σ and v = q·w, the variable exp(v) / q² is a gamma 
 That shape has no bound near q = 0, so there the tails come from expansions in q itself: Temme's
 uniform one around the normal (DLMF 8.12), and continued fractions further out. Both use
 η = ±√(2·(exp(v) − 1 − v)), with the sign of v, and z = η / q, which is nearly standard normal.
+PyTensor would take many minutes to compile those series, so it has a function in `kernels` instead.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import factorial, inf, nan
@@ -14,7 +14,15 @@ from math import factorial, inf, nan
 import numpy as np
 
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import LOG_2, LOG_SQRT_2PI, SQRT_2, TINY, Array, Namespace
+from lifebayes.distributions.namespace import (
+    LOG_2,
+    LOG_SQRT_2PI,
+    SQRT_2,
+    TINY,
+    Array,
+    Namespace,
+    polynomial,
+)
 
 _SMALL = 0.2
 """Below this |q| the expansions are exact to rounding, and above it the incomplete gamma is."""
@@ -40,48 +48,21 @@ def _slope_series(terms: int) -> list[float]:
 _SLOPE = _slope_series(25)
 _V_OVER_ETA = [x / (n + 1) for n, x in enumerate(_SLOPE[:12])]
 _EXP_REMAINDER = [1 / factorial(n) for n in range(2, 11)]
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 # Temme's inversion: z = z₀ + q·ε₁(q·z₀) + q³·ε₂(q·z₀), where z₀ is the normal quantile.
 _EPSILON_1 = (-1 / 3, 1 / 36, 1 / 1620, -7 / 6480, 5 / 18144, -11 / 382725)
 _EPSILON_2 = (-7 / 405, -7 / 2592, 533 / 204120)
 
 
-def _polynomial(coefficients: Sequence[Array], x: Array) -> Array:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
-
-
-def _either(xp: Namespace, condition: Array, a: Array, b: Array) -> Array:
-    """`where`, for a value not taken that is finite.
-
-    The gradient of a `where` is a switch with a 0, which PyTensor's rewrites push through every
-    product of a long series. That takes many minutes, and a sum with weights of 0 and 1 avoids it.
-    """
-    if not xp.compiled:
-        return xp.where(condition, a, b)
-    return condition.astype("float64") * a + (~condition).astype("float64") * b
-
-
 def _exp_remainder(xp: Namespace, v: Array) -> Array:
     """(exp(v) − 1 − v) / v²"""
     small = xp.abs(v) < 0.1
-    series, x = _polynomial(_EXP_REMAINDER, xp.where(small, v, 0.05)), xp.where(small, 1.0, v)
-    return _either(xp, small, series, (xp.expm1(x) / x - 1) / x)
-
-
-def _stirling_error(xp: Namespace, reciprocal: Array) -> Array:
-    """log Γ(a) less Stirling's formula for it, given 1 / a."""
-    small = reciprocal < _SMALL**2
-    r, a = xp.where(small, reciprocal, 0.01), 1 / xp.where(small, 1.0, reciprocal)
-    direct = xp.gammaln(a) - (a - 0.5) * xp.log(a) + a - LOG_SQRT_2PI
-    return _either(xp, small, r * _polynomial(_STIRLING, r * r), direct)
+    series, x = polynomial(_EXP_REMAINDER, xp.where(small, v, 0.05)), xp.where(small, 1.0, v)
+    return xp.either(small, series, (xp.expm1(x) / x - 1) / x)
 
 
 def _log_density(xp: Namespace, q: Array, w: Array) -> Array:
     """Of w."""
-    return -w * w * _exp_remainder(xp, q * w) - (_stirling_error(xp, q * q) + LOG_SQRT_2PI)
+    return -w * w * _exp_remainder(xp, q * w) - (xp.stirling_error(q * q) + LOG_SQRT_2PI)
 
 
 def _central_rate(xp: Namespace, q: Array, w: Array) -> Array:
@@ -95,12 +76,12 @@ def _central_rate(xp: Namespace, q: Array, w: Array) -> Array:
         series[n] = series[n] + (n + 2) * square * series[n + 2]
     side = xp.where(w > 0, 1.0, -1.0)
     mills = xp.erfcx(side * z / SQRT_2) * np.exp(LOG_SQRT_2PI - LOG_2)
-    return 1 / (mills * (1 + square * series[1]) + side * q * _polynomial(series, q * z))
+    return 1 / (mills * (1 + square * series[1]) + side * q * polynomial(series, q * z))
 
 
 def _outer_rate(xp: Namespace, q: Array, v: Array) -> Array:
     """The same for |η| > 1: Legendre's continued fraction if v > 0, and otherwise Perron's."""
-    size, above = xp.abs(q), _either(xp, v > 0, 1.0, 0.0)
+    size, above = xp.abs(q), xp.either(v > 0, 1.0, 0.0)
     first, step = xp.abs(xp.expm1(v)) / size + above * size, (1 + above) * size
     top, fall = xp.exp((1 - above) * v), above * q * q
     rate = first + _DEPTH * step
@@ -114,9 +95,9 @@ def _tail_near_normal(xp: Namespace, q: Array, w: Array) -> tuple[Array, Array, 
     v = q * w
     outer = (v < _CENTRE[0]) | (v > _CENTRE[1])
     rate = _central_rate(xp, q, xp.where(outer, 0.5, w))
-    if xp.compiled or np.any(outer):
+    if np.any(outer):
         far = _outer_rate(xp, xp.where(outer, q, 0.1), xp.where(outer, v, 1.0))
-        rate = _either(xp, outer, far, rate)
+        rate = xp.either(outer, far, rate)
     log_rate = xp.log(rate)
     return w > 0, _log_density(xp, q, w) - log_rate, log_rate
 
@@ -144,10 +125,9 @@ class GeneralizedGamma(Law):
         excess = xp.where(steep, q * w - _STEEP, 0.0)
         w = xp.where(steep, _STEEP / xp.where(steep, q, 1.0), w)
         if xp.compiled:
-            near = _tail_near_normal(xp, xp.where(small, q, 0.1), xp.where(small, w, 0.5))
-            other = _tail_by_gamma(xp, xp.where(small, 1.0, q), xp.where(small, 0.5, w))
-            upper = (small & near[0]) | (~small & other[0])
-            tail, log_rate = (_either(xp, small, near[i], other[i]) for i in (1, 2))
+            upper = w > xp.where(small, 0.0, xp.log1p(q * q) / xp.where(small, 1.0, q))
+            log_rate = xp.generalized_gamma_rate(upper, q, w)
+            tail = _log_density(xp, q, w) - log_rate
         else:  # each way is costly, so it gets only the elements that need it
             q, w, small = np.broadcast_arrays(q, w, small)
             upper, tail, log_rate = np.empty(w.shape, bool), np.empty(w.shape), np.empty(w.shape)
@@ -185,9 +165,9 @@ class GeneralizedGamma(Law):
     def _guess(self, u: Array) -> Array:
         xp, normal = self.xp, self.xp.normal_quantile(u)
         small, eta = xp.abs(self.q) < _NEARLY_NORMAL, self.q * normal
-        bend = _polynomial(_EPSILON_1, eta) + self.q * self.q * _polynomial(_EPSILON_2, eta)
+        bend = polynomial(_EPSILON_1, eta) + self.q * self.q * polynomial(_EPSILON_2, eta)
         z = normal + self.q * bend
-        series = xp.where(xp.abs(eta) < 0.5, z * _polynomial(_V_OVER_ETA, self.q * z), nan)
+        series = xp.where(xp.abs(eta) < 0.5, z * polynomial(_V_OVER_ETA, self.q * z), nan)
 
         q = xp.where(small, 1.0, self.q)
         a, logcdf, logsf = 1 / (q * q), xp.log_failed(u), -xp.exp(u)
@@ -216,5 +196,5 @@ class GeneralizedGamma(Law):
         change = xp.where(exists, r * self.q, 0.0)
         s = xp.log1p(change)
         main = (1 + change) * _exp_remainder(xp, -s) * (r / (1 + s * _exp_remainder(xp, s))) ** 2
-        error = _stirling_error(xp, square / (1 + change)) - _stirling_error(xp, square)
+        error = xp.stirling_error(square / (1 + change)) - xp.stirling_error(square)
         return xp.where(exists, order * self.mu + main - s / 2 + error, inf)

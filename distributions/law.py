@@ -45,6 +45,10 @@ class Law:
     def logcdf(self, y: Array) -> Array:
         return self.xp.log_failed(self.log_cumhaz(y))
 
+    def log_reversed_hazard(self, y: Array) -> Array:
+        """log(f / F)"""
+        return self.logpdf(y) - self.logcdf(y)
+
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
         """The log probability of failing by the second time, given survival to the first."""
         xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)
@@ -62,6 +66,18 @@ class Law:
         """The limit of t·h(t), below which all moments exist. NaN stands for a light tail."""
         far = 1e4
         return self.xp.exp(self.log_hazard(far) + far)
+
+    def head_index(self) -> Array:
+        """The limit of t·f(t) / F(t) at time 0, which is the tail index of 1 / T."""
+        index = np.exp(self.log_reversed_hazard(-1e4) - 1e4)
+        for u in (-200.0, -20.0):  # a user's formula underflows, or loses its digits, on the way
+            if not np.all(known := np.isfinite(index) & (index > 0)):
+                y = self.log_time(u)
+                nearer = np.exp(self.log_reversed_hazard(y) + y)
+                index = np.where(
+                    known, index, np.where(np.abs(self.log_cumhaz(y) - u) < 1e-5, nearer, np.nan)
+                )
+        return index
 
     def at_zero(self) -> Array:
         """The log cumulative hazard at time 0, or None if no unit is dead on arrival."""

@@ -20,6 +20,13 @@ class Weibull(Law):
     def log_hazard(self, y: Array) -> Array:
         return (self.shape - 1) * (y - self.log_scale) + (self.xp.log(self.shape) - self.log_scale)
 
+    def log_reversed_hazard(self, y: Array) -> Array:
+        xp, u = self.xp, self.log_cumhaz(y)
+        return (u - xp.log_failed(u)) - xp.exp(u) + (xp.log(self.shape) - y)
+
+    def head_index(self) -> Array:
+        return self.shape
+
     def log_time(self, u: Array) -> Array:
         return self.log_scale + u / self.shape
 
@@ -77,8 +84,7 @@ class Gamma(Law):
     guess_is_exact = True
 
     def logpdf(self, y: Array) -> Array:
-        xp, z = self.xp, y + self.log_rate
-        return (self.shape - 1) * z - xp.exp(z) + (self.log_rate - xp.gammaln(self.shape))
+        return self.xp.log_gamma_front(self.shape, y + self.log_rate) - y
 
     def logsf(self, y: Array) -> Array:
         left, tail, _ = self.xp.log_gamma_tail(self.shape, y + self.log_rate)
@@ -123,6 +129,12 @@ class _Probit(Law):
 
     def log_hazard(self, y: Array) -> Array:
         return self._log_slope(y) + self.xp.log_normal_hazard(self._z(y))
+
+    def log_reversed_hazard(self, y: Array) -> Array:
+        return self._log_slope(y) + self.xp.log_normal_hazard(-self._z(y))
+
+    def head_index(self) -> Array:
+        return inf
 
     def tail_index(self) -> Array:
         return inf
@@ -214,6 +226,10 @@ class InverseGaussian(Law):
         late = self.log_lam / 2 - 1.5 * y - self._log_mills(y)
         return self.xp.where(self._a(y) < 0, super().log_hazard(y), late)
 
+    def log_reversed_hazard(self, y: Array) -> Array:
+        early = self.log_lam / 2 - 1.5 * y - self._log_mills(y)
+        return self.xp.where(self._a(y) < 0, early, super().log_reversed_hazard(y))
+
     def _guess(self, u: Array) -> Array:
         """The root of Φ(a) alone, which is a Birnbaum-Saunders law."""
         alpha = self.xp.exp((self.log_mu - self.log_lam) / 2)
@@ -224,39 +240,6 @@ class InverseGaussian(Law):
 
     def log_moment(self, order: float) -> Array | None:
         return self.log_mu + 0 * self.log_lam if order == 1 else None
-
-
-@dataclass(eq=False)
-class InverseWeibull(Law):
-    """F = exp(−(scale / t)^shape)."""
-
-    shape: Array
-    log_scale: Array
-
-    def _flipped(self, y: Array) -> Array:
-        return self.shape * (self.log_scale - y)
-
-    def log_cumhaz(self, y: Array) -> Array:
-        return self.xp.flip(self._flipped(y))
-
-    def logpdf(self, y: Array) -> Array:
-        return self.xp.log(self.shape) - y + self._flipped(y) + self.logcdf(y)
-
-    def logsf(self, y: Array) -> Array:
-        return self.xp.log_failed(self._flipped(y))
-
-    def logcdf(self, y: Array) -> Array:
-        return -self.xp.exp(self._flipped(y))
-
-    def log_time(self, u: Array) -> Array:
-        return self.log_scale - self.xp.flip(u) / self.shape
-
-    def tail_index(self) -> Array:
-        return self.shape
-
-    def log_moment(self, order: float) -> Array:
-        finite = order * self.log_scale + self.xp.gammaln(1 - order / self.shape)
-        return self.xp.where(self.shape > order, finite, inf)
 
 
 @dataclass(eq=False)
@@ -271,6 +254,11 @@ class FlexibleWeibull(Law):
 
     def log_hazard(self, y: Array) -> Array:
         return self.log_cumhaz(y) + self.xp.logaddexp(self.log_alpha, self.log_beta - 2 * y)
+
+    def log_reversed_hazard(self, y: Array) -> Array:
+        xp, u = self.xp, self.log_cumhaz(y)
+        slope = xp.logaddexp(self.log_alpha, self.log_beta - 2 * y)
+        return (u - xp.log_failed(u)) - xp.exp(u) + slope
 
     def log_time(self, u: Array) -> Array:
         root = self.xp.exp((self.log_alpha + self.log_beta) / 2)

@@ -5,7 +5,7 @@ the branch that is not taken always gets a harmless input.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,33 @@ SQRT_2 = math.sqrt(2)
 SETTLED = 1e-11
 """An iteration ends once no element moves further than this."""
 _UNDERFLOW = -600.0
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+_LOG_EXPREL = (1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
+SHARED = (
+    *("exp", "expm1", "log", "log1p", "sqrt", "sinh", "cosh", "tanh", "arcsinh", "abs"),
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "zeros_like"),
+)
+SPECIAL = ("gammaln", "erf", "erfc", "erfcx", "ndtri_exp", "gammaincinv", "gammainccinv")
+"""With `SHARED`, the functions that NumPy or SciPy and PyTensor have under one name."""
+
+
+def polynomial(coefficients: Sequence[Array], x: Array) -> Array:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def beta_level(m: int, a: Array, b: Array, x: Array, rest: Array) -> tuple[Array, Array]:
+    """The numerator and denominator at level m ≥ 1 of the incomplete beta's continued fraction.
+
+    It is the even part of DLMF 8.17.22, arranged so that nothing cancels when x is nearly 1, with
+    `rest` = 1 − x. Level 0 is a·(a·rest − b·x + 1) / (a + 1).
+    """
+    share = (b - m) * x / (a + (2 * m - 1))
+    above = m * share * ((a + (m - 1)) / (a + (2 * m - 1))) * ((a + b + (m - 1)) * x)
+    lean = a * rest - b * x + 1 + m * (1 + rest)
+    return above, m + m * share + (a + m) / (a + (2 * m + 1)) * lean
 
 
 class Namespace:
@@ -40,6 +67,7 @@ class Namespace:
     gammaln: Callable[..., Array]
     gammainc: Callable[..., Array]
     gammaincc: Callable[..., Array]
+    betainc: Callable[..., Array]
     gammaincinv: Callable[..., Array]
     gammainccinv: Callable[..., Array]
     erfc: Callable[..., Array]
@@ -55,10 +83,13 @@ class Namespace:
     """Apply a step to a state at most n times, or until the state's first item has settled."""
     compiled = False
     """Whether expressions are compiled, which makes a loop expensive."""
-
-    def differenced(self, function: Callable[[Array], Array], x: Array, step: Array) -> Array:
-        """`function(x)`, with any derivative in `x` taken from differences of this `step`."""
-        return function(x)
+    log_gamma_tail: Callable[[Array, Array], tuple[Array, Array, Array]]
+    """Of a and log x: whether the tail is the lower one; the log of that tail of the standard gamma;
+    and the log of `log_gamma_front` over it. It is the tail away from the centre."""
+    log_beta_tail: Callable[[Array, Array, Array, Array], tuple[Array, Array, Array]]
+    """The same for the beta, of a, b, log x and log(1 − x)."""
+    generalized_gamma_rate: Callable[..., Array]
+    """Only where it is `compiled`. See `kernels`."""
 
     def branch(
         self,
@@ -87,6 +118,22 @@ class Namespace:
         """log(1 - exp(-exp(u))): from log cumulative hazard to log CDF."""
         safe = self.where(u < TINY, TINY, self.where(u > 700, 700.0, u))
         return self.where(u < TINY, u, self.log1mexp(-self.exp(safe)))
+
+    def log_cumhaz_at(self, logcdf: Array) -> Array:
+        """The inverse of `log_failed`."""
+        early = logcdf < TINY
+        return self.where(early, logcdf, self.log(-self.log1mexp(self.where(early, TINY, logcdf))))
+
+    def log_exprel(self, x: Array) -> Array:
+        """log((exp(x) − 1) / x), which is 0 at 0."""
+
+        def direct(v: Array) -> Array:
+            return self.log(-self.expm1(-self.abs(v)) / self.abs(v)) + self.where(v > 0, v, 0.0)
+
+        def series(v: Array) -> Array:
+            return v / 2 + v * v * polynomial(_LOG_EXPREL, v * v)
+
+        return self.branch(self.abs(x) < 0.1, x, (series, 0.05), (direct, 1.0))
 
     def log_odds(self, u: Array) -> Array:
         """log(exp(exp(u)) - 1): the inverse of `log_softplus`."""
@@ -135,27 +182,55 @@ class Namespace:
         series = series + (1 / b - 1 / a) / 12 - (1 / (b * b * b) - 1 / (a * a * a)) / 360
         return self.where((a > 200) & (b > 200), series, self.gammaln(b) - self.gammaln(a))
 
-    def gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
-        """The standard gamma's probability below x where `left`, and elsewhere above it."""
-        return self.where(left, self.gammainc(a, x), self.gammaincc(a, x))
+    def either(self, condition: Array, a: Array, b: Array) -> Array:
+        """`where`, for a value not taken that is finite.
 
-    def log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
-        """Whether x < a; the log of the standard gamma's tail on that side; log(x·pdf / tail).
-
-        Where that tail underflows, x is so far out that a few terms of its continued fraction
-        (DLMF 8.9.1 and 8.9.2) are exact to rounding.
+        The gradient of a `where` is a switch with a 0, which PyTensor's rewrites push through every
+        product of a long series. That takes minutes, and a sum with weights of 0 and 1 avoids it.
         """
+        return self.where(condition, a, b)
+
+    def stirling_error(self, reciprocal: Array) -> Array:
+        """log Γ(a) less Stirling's formula for it, given 1 / a."""
+        small = reciprocal < 0.04
+        r, a = self.where(small, reciprocal, 0.01), 1 / self.where(small, 1.0, reciprocal)
+        direct = self.gammaln(a) - (a - 0.5) * self.log(a) + a - LOG_SQRT_2PI
+        return self.either(small, r * polynomial(_STIRLING, r * r), direct)
+
+    def _about_centre(self, a: Array, d: Array) -> Array:
+        """`log_gamma_front` at x = a·exp(d). In this form a large shape loses no digits."""
+        constant = self.log(a) / 2 - LOG_SQRT_2PI - self.stirling_error(1 / a)
+        return a * (d - self.expm1(d)) + constant
+
+    def log_gamma_front(self, a: Array, log_x: Array) -> Array:
+        """log(x^a·exp(−x) / Γ(a))"""
+        return self._about_centre(a, log_x - self.log(a))
+
+    def log_beta_front(self, a: Array, b: Array, log_x: Array, log_rest: Array) -> Array:
+        """log(x^a·(1 − x)^b / B(a, b))"""
+        first = self._about_centre(a, log_x + self.log1p(b / a))
+        second = self._about_centre(b, log_rest + self.log1p(a / b))
+        return first + second - self._about_centre(a + b, 0.0)
+
+
+class _NumPy(Namespace):
+    def __init__(self) -> None:
+        for name in (*SHARED, "where"):
+            setattr(self, name, getattr(np, name))
+        for name in (*SPECIAL, "gammainc", "gammaincc", "betainc"):
+            setattr(self, name, _special(name))
+        self.constant, self.iterate = np.asarray, _iterate
+        self.softplus, self.log1mexp = _softplus, _log1mexp
+        self.log_gamma_tail, self.log_beta_tail = self._log_gamma_tail, self._log_beta_tail
+
+    def _log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
+        """Where the tail underflows, x is so far out that a few terms of its continued fraction
+        (DLMF 8.9.1 and 8.9.2) are exact to rounding."""
         x = self.exp(self.where(log_x > 709, 709.0, log_x))
         front = a * log_x - self.exp(log_x) - self.gammaln(a)
         left = x < a
         far = (front < _UNDERFLOW) | (left & (log_x < TINY))
-        near = self.where(far, a, x)
-        # PyTensor's own derivative in `a` has an absolute tolerance, which is useless in a tail.
-        direct = self.differenced(
-            lambda k: self.log(self.gamma_tail(k, near, left)),
-            a,
-            2e-3 * a / self.sqrt(1 + a),
-        )
+        direct = self.log(self._gamma_tail(a, self.where(far, a, x), left))
         small, large = self.where(far & left, x, 0.0), self.where(far & ~left, x, 2 * a + 700)
         below, above = a + 8, large + 9 - a
         for k in (4, 3, 2, 1):
@@ -167,24 +242,35 @@ class Namespace:
         tail = self.where(far, front - fraction, direct)
         return left, tail, self.where(far, fraction, front - direct)
 
-
-class _NumPy(Namespace):
-    def __init__(self) -> None:
-        for name in ("exp", "expm1", "log", "log1p", "sqrt", "sinh", "arcsinh", "abs", "where"):
-            setattr(self, name, getattr(np, name))
-        for name in ("gammaln", "gammainc", "gammaincc", "erfc", "erfcx", "ndtri_exp"):
-            setattr(self, name, _special(name))
-        self.gammaincinv, self.gammainccinv = _special("gammaincinv"), _special("gammainccinv")
-        self.zeros_like, self.constant = np.zeros_like, np.asarray
-        self.softplus, self.log1mexp, self.iterate = _softplus, _log1mexp, _iterate
-
-    def gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
+    def _gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
         # Both functions return at once at 0. SciPy's upper tail is 50 times slower than its lower
         # one where x is small, and there it is over 0.01 unless the shape is tiny.
         by_lower = left | ((x < 1.1) & (a > 0.06))
         lower = self.gammainc(a, np.where(by_lower, x, 0.0))
         upper = self.gammaincc(a, np.where(by_lower, 0.0, x))
         return np.where(left, lower, upper - lower)
+
+    def _log_beta_tail(
+        self, a: Array, b: Array, log_x: Array, log_rest: Array
+    ) -> tuple[Array, Array, Array]:
+        front = self.log_beta_front(a, b, log_x, log_rest)
+        left = log_x - log_rest < np.log((a + 1) / (b + 1))
+        a, b = np.where(left, a, b), np.where(left, b, a)
+        x, rest = np.exp(np.where(left, log_x, log_rest)), np.exp(np.where(left, log_rest, log_x))
+        far = (front < _UNDERFLOW / 2) | (x * (1 + b) < 1e-17)
+        tail, near_one = np.zeros(front.shape), x > 0.999  # there only `rest` has the digits
+        plain, turned = ~far & ~near_one, ~far & near_one
+        tail[plain] = self.betainc(a[plain], b[plain], x[plain])
+        tail[turned] = _special("betaincc")(b[turned], a[turned], rest[turned])
+        np.log(tail, out=tail)
+        rate = np.asarray(front - tail)
+        if far.any():
+            a, b, x, rest, below = a[far], b[far], x[far], rest[far], 0.0
+            for m in range(10, 0, -1):
+                above, level = beta_level(m, a, b, x, rest)
+                below = above / (level + below)
+            rate[far] = np.log(a * (a * rest - b * x + 1) / (a + 1) + below)
+        return left, np.where(far, front - rate, tail), rate
 
     def __reduce__(self) -> str:
         return "NUMPY"

@@ -1,7 +1,11 @@
-"""Ways to make one law from another."""
+"""Ways to make one law from another. G, S₀ and H₀ are the base's CDF, reliability and −log S₀."""
+
+from dataclasses import dataclass
+from math import inf
 
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.laws import Gamma, Weibull
+from lifebayes.distributions.namespace import LOG_2, Array
 
 
 class Tilted(Law):
@@ -66,6 +70,9 @@ class Exponentiated(Law):
     def tail_index(self) -> Array:
         return self.base.tail_index()
 
+    def log_reversed_hazard(self, y: Array) -> Array:
+        return self.xp.log(self.power) + self.base.log_reversed_hazard(y)
+
     def logpdf(self, y: Array) -> Array:
         base = self.base
         return self.xp.log(self.power) + base.logpdf(y) + (self.power - 1) * base.logcdf(y)
@@ -95,3 +102,229 @@ class Accelerated(Law):
 
     def log_time(self, u: Array) -> Array:
         return self.base.log_time(self.xp.log_softplus(u - self.log_factor))
+
+
+class Inverse(Law):
+    """1 / T follows the base."""
+
+    def __init__(self, base: Law) -> None:
+        self.xp, self.base = base.xp, base
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.xp.flip(self.base.log_cumhaz(-y))
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.base.log_reversed_hazard(-y) - 2 * y
+
+    def log_reversed_hazard(self, y: Array) -> Array:
+        return self.base.log_hazard(-y) - 2 * y
+
+    def logpdf(self, y: Array) -> Array:
+        return self.base.logpdf(-y) - 2 * y
+
+    def logsf(self, y: Array) -> Array:
+        return self.base.logcdf(-y)
+
+    def logcdf(self, y: Array) -> Array:
+        return self.base.logsf(-y)
+
+    def log_time(self, u: Array) -> Array:
+        return -self.base.log_time(self.xp.flip(u))
+
+    def tail_index(self) -> Array:
+        return self.base.head_index()
+
+    def head_index(self) -> Array:
+        return self.base.tail_index()
+
+    def log_moment(self, order: float) -> Array | None:
+        if (found := self.base.log_moment(-order)) is None:
+            return None
+        return self.xp.where(self.tail_index() <= order * (1 + 1e-11), inf, found)
+
+
+class Through(Law):
+    """H₀(T), which the base would make a standard exponential, follows the `outer` law instead.
+
+    The outer hazard tends to `limit`.
+    """
+
+    def __init__(self, base: Law, outer: Law, limit: Array = 1.0) -> None:
+        self.xp, self.base, self.outer, self.limit = base.xp, base, outer, limit
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self.outer.log_cumhaz(self.base.log_cumhaz(y))
+
+    def log_hazard(self, y: Array) -> Array:
+        return self.outer.log_hazard(self.base.log_cumhaz(y)) + self.base.log_hazard(y)
+
+    def logpdf(self, y: Array) -> Array:
+        return self.outer.logpdf(self.base.log_cumhaz(y)) + self.base.log_hazard(y)
+
+    def log_time(self, u: Array) -> Array:
+        return self.base.log_time(self.outer.log_time(u))
+
+    def tail_index(self) -> Array:
+        return self.limit * self.base.tail_index()
+
+
+@dataclass(eq=False)
+class _Kumaraswamy(Law):
+    """Like the next three, it is an outer law: that of H₀, so that y is log H₀."""
+
+    a: Array
+    b: Array
+
+    def log_cumhaz(self, y: Array) -> Array:
+        xp = self.xp
+        return xp.flip(xp.flip(y) + xp.log(self.a)) + xp.log(self.b)
+
+    def _log_density(self, y: Array, b: Array) -> Array:
+        """log(h·S), for this exponent of S. The first two brackets are exactly 0 far out."""
+        xp, flipped = self.xp, self.xp.flip(y)
+        own = flipped + xp.log(self.a)
+        log_rest = xp.log_failed(own)
+        ratio = (own - log_rest) - (xp.exp(y) + flipped)
+        return ratio + (self.a - 1) * xp.log_failed(y) + b * log_rest + xp.log(self.b)
+
+    def log_hazard(self, y: Array) -> Array:
+        return self._log_density(y, 0.0)
+
+    def logpdf(self, y: Array) -> Array:
+        return self._log_density(y, self.b)
+
+    def log_time(self, u: Array) -> Array:
+        xp = self.xp
+        return xp.flip(xp.flip(u - xp.log(self.b)) - xp.log(self.a))
+
+
+@dataclass(eq=False)
+class _Beta(Law):
+    a: Array
+    b: Array
+
+    def _tail(self, y: Array) -> tuple[Array, Array, Array]:
+        xp = self.xp
+        return xp.log_beta_tail(self.a, self.b, xp.log_failed(y), -xp.exp(y))
+
+    def logpdf(self, y: Array) -> Array:
+        xp, log_g = self.xp, self.xp.log_failed(y)
+        return xp.log_beta_front(self.a, self.b, log_g, -xp.exp(y)) - log_g
+
+    def log_cumhaz(self, y: Array) -> Array:
+        xp, (left, tail, _) = self.xp, self._tail(y)
+        return xp.branch(left, tail, (xp.log_cumhaz_at, -1.0), (lambda x: xp.log(-x), -1.0))
+
+    def log_hazard(self, y: Array) -> Array:
+        xp, (left, tail, rate) = self.xp, self._tail(y)
+        odds = xp.branch(left, tail, (lambda x: x - xp.log1mexp(x), -1.0), (xp.zeros_like, 0.0))
+        return rate + odds - xp.log_failed(y)
+
+    def _guess(self, u: Array) -> Array:
+        """From the first term of either tail, or else from a normal law of the log odds."""
+        xp, a, b = self.xp, self.a, self.b
+        log_beta = -xp.log_beta_front(a, b, -LOG_2, -LOG_2) - (a + b) * LOG_2
+        log_g = (xp.log_failed(u) + xp.log(a) + log_beta) / a
+        log_s = (xp.log(b) + log_beta - xp.exp(u)) / b
+        odds = xp.log(a / b) + xp.sqrt(1 / a + 1 / b) * xp.normal_quantile(u)
+        centre = xp.where(
+            log_s < xp.log((1 + b) / (2 + a + b)) - 1, xp.log(-log_s), xp.log_softplus(odds)
+        )
+        return xp.where(log_g < xp.log((1 + a) / (2 + a + b)) - 1, xp.log_cumhaz_at(log_g), centre)
+
+
+class _Weighted(Law):
+    """F / G, S / S₀ and dF / dG are all bounded, so the smaller of F and S stays accurate."""
+
+    def _log_ratios(self, log_g: Array, log_s: Array) -> tuple[Array, Array, Array]:
+        """The logs of those three."""
+        raise NotImplementedError
+
+    def _log_ratios_back(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        """The logs of G / F and S₀ / S."""
+        raise NotImplementedError
+
+    def _shares(self, u: Array) -> tuple[Array, Array]:
+        return self.xp.log_failed(u), -self.xp.exp(self.xp.where(u > 700, 700.0, u))
+
+    def _moved(self, u: Array, lower: Array, upper: Array) -> Array:
+        xp, (logcdf, logsf) = self.xp, self._shares(u)
+        early = logcdf + lower < -LOG_2
+        first = xp.log_cumhaz_at(xp.where(early, logcdf + lower, -1.0))
+        second = xp.log(-xp.where(early, -1.0, logsf + upper))
+        return xp.where(early, first, xp.where(u > 700, u, second))
+
+    def log_cumhaz(self, y: Array) -> Array:
+        return self._moved(y, *self._log_ratios(*self._shares(y))[:2])
+
+    def log_hazard(self, y: Array) -> Array:
+        _, upper, slope = self._log_ratios(*self._shares(y))
+        return slope - upper
+
+    def logpdf(self, y: Array) -> Array:
+        return self._log_ratios(*self._shares(y))[2] - self.xp.exp(y)
+
+    def log_time(self, u: Array) -> Array:
+        return self._moved(u, *self._log_ratios_back(*self._shares(u)))
+
+
+@dataclass(eq=False)
+class _Transmuted(_Weighted):
+    lam: Array
+
+    def _log_ratios(self, log_g: Array, log_s: Array) -> tuple[Array, Array, Array]:
+        xp, g, s = self.xp, self.xp.exp(log_g), self.xp.exp(log_s)
+        early, late = (1 + self.lam) * s, (1 - self.lam) * g
+        return xp.log(early + g), xp.log(late + s), xp.log(early + late)
+
+    def _log_ratios_back(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        xp, early, late = self.xp, 1 + self.lam, 1 - self.lam
+        root = xp.sqrt(early * early * xp.exp(logsf) + late * late * xp.exp(logcdf))
+        return LOG_2 - xp.log(early + root), LOG_2 - xp.log(late + root)
+
+
+@dataclass(eq=False)
+class _AlphaPower(_Weighted):
+    log_alpha: Array
+
+    def _log_ratios(self, log_g: Array, log_s: Array) -> tuple[Array, Array, Array]:
+        xp, k, rise = self.xp, self.log_alpha, self.xp.log_exprel
+        early, late, whole = k * xp.exp(log_g), -k * xp.exp(log_s), rise(k)
+        return rise(early) - whole, rise(late) - (whole - k), early - whole
+
+    def _log_ratios_back(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        k, rise = self.log_alpha, self.xp.log_exprel
+        early = self.xp.logaddexp(logsf, logcdf + k)
+        return rise(k) - rise(early), rise(-k) - rise(early - k)
+
+
+def marshall_olkin(base: Law, tilt: Array) -> Law:
+    return Tilted(base, base.xp.log(tilt))
+
+
+def modi(base: Law, alpha: Array, beta: Array) -> Law:
+    return Hastened(base, -base.xp.softplus(-beta * base.xp.log(alpha)))
+
+
+def kumaraswamy(base: Law, a: Array, b: Array) -> Law:
+    return Through(base, _Kumaraswamy(base.xp, a, b), b)
+
+
+def beta_g(base: Law, a: Array, b: Array) -> Law:
+    return Through(base, _Beta(base.xp, a, b), b)
+
+
+def gamma_g(base: Law, a: Array) -> Law:
+    return Through(base, Gamma(base.xp, a, 0.0))
+
+
+def topp_leone(base: Law, a: Array) -> Law:
+    return Through(base, Exponentiated(Weibull(base.xp, 1.0, -LOG_2), a), 2.0)
+
+
+def transmuted(base: Law, lam: Array) -> Law:
+    return Through(base, _Transmuted(base.xp, lam))
+
+
+def alpha_power(base: Law, alpha: Array) -> Law:
+    return Through(base, _AlphaPower(base.xp, base.xp.log(alpha)))

@@ -73,6 +73,10 @@ def part_slots(
                     sign = 1 if all(k.positive for k in definition.kinds.values()) else -1
                     slots[name] = Slot(name, kind, _short_tailed(rows, log_shape, sign))
             return
+        if definition.is_generated:  # its base's parameters are set again below
+            for name in node.names.values():
+                kind = family.kinds[name]
+                slots[name] = Slot(name, kind, plain_prior(kind, centre, fixed))
         if name := node.own or "":
             kind = family.kinds[name]
             slots[name] = Slot(name, kind, Uniform(0, 1))

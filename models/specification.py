@@ -258,7 +258,7 @@ def make_target(
     for first, second in family.confounded_pairs:
         _hold_one(family, first, second, stated, held)
     varying, spread = design.varying if design else {}, 1.0
-    if family.parts:
+    if family.is_field_model:
         own, log_time, spread = part_slots(family, short, rows, held, list(varying.values()))
     else:
         own, log_time = default_slots(family, blocks, short, stated, held)
@@ -296,7 +296,7 @@ def make_target(
         mixing=mixing,
         full_blocks=blocks if shortened else None,
         varying=varying,
-        alike=alike(family, slots, held, varying) if family.parts else (),
+        alike=alike(family, slots, held, varying) if family.is_field_model else (),
         spread=spread,
     )
     return replace(target, one_peak=all_default and target.likelihood_has_one_peak)

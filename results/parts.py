@@ -7,6 +7,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.definition import Part
 from lifebayes.distributions.namespace import NUMPY
+from lifebayes.distributions.transforms import Inverse
 from lifebayes.models.part_defaults import first_failure
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
@@ -61,8 +62,11 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
     if not exact.any():
         return
     ages, place = np.unique(rows.lower[exact], return_inverse=True)
+    names = set(node.names.values())
+    around = [one for one in spec.target.family.walk() if names <= set(one.names.values())]
+    inverted = sum(one.definition.operator == "inverse" for one in around) % 2
     for number, part in enumerate(node.parts(), 1):
-        law = part.law(NUMPY, values)
+        law = Inverse(part.law(NUMPY, values)) if inverted else part.law(NUMPY, values)
         low, high = (np.atleast_1d(law.log_time(law.midway(share))) for share in (0.1, 0.9))
         if spec.varies:  # then ages differ by condition, and only its width can tell
             if (share := float(np.mean(high - low < 0.02 * spec.target.spread))) > 0.02:
