@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,14 +13,14 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, number, quietly, tails, whole
 from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError, unknown
-from lifebayes.distributions.definition import POSITIVE, REAL
+from lifebayes.distributions.definition import REAL
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.laplace import delta, standard_error
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.target import Function, Values
 from lifebayes.results.existence import Maximum
-from lifebayes.results.functions import OfLife, of_life_by_name
+from lifebayes.results.functions import OfLife, of_life_by_name, range_of
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.refits import generator, refits
 
@@ -32,10 +32,9 @@ _MANY = 0.025
 """So large a share of the refits can make up a whole tail of a 95% interval."""
 
 
-def checked_replications(replications: int, level: float, kind: str) -> int:
-    if not (isinstance(kind, str) and kind in KINDS):
-        raise unknown("kind of bootstrap interval", kind, KINDS)
-    return whole(f"For a level of {level}, replications", replications, _fewest(level))
+def checked_replications(name: str, replications: int, level: float) -> int:
+    """Enough of them to have a draw in each tail."""
+    return whole(f"For a level of {level}, {name}", replications, _fewest(level))
 
 
 def _fewest(level: float) -> int:
@@ -55,17 +54,16 @@ class Resampled:
     limits: Floats
     """The `values`, with a parameter that runs away at the end of its range."""
     on_boundary: int
-    ranges: list[tuple[float, float]]
 
     @quietly
-    def intervals(self, level: float, kind: str) -> Floats:
+    def intervals(self, level: float, kind: str, ranges: Sequence[tuple[float, float]]) -> Floats:
         """(functions, 2). NaN if too few refits succeeded."""
         from scipy.special import ndtr, ndtri
 
         shares, found = np.array(tails(level)), np.full((len(self.estimate), 2), np.nan)
         if len(self.values) < _fewest(level):
             return found
-        for q, (x, bounds) in enumerate(zip(self.estimate, self.ranges, strict=True)):
+        for q, (x, bounds) in enumerate(zip(self.estimate, ranges, strict=True)):
             draws = self.limits[:, q]
             if kind == "t":
                 link, slope, back = _link(*bounds)
@@ -123,31 +121,7 @@ def resample(
         on_boundary += int((found.exists & ~found.inside).sum())
     (estimate,), (changes,) = delta(target, best.peak, listed)
     values, errors, limits = np.concatenate(parts, axis=1)
-    domains = {slot.name: slot.kind.domain for slot in target.slots}
-    ranges = [
-        domains.get(name) or _range(best, name, function, values[:, q])
-        for q, (name, function) in enumerate(functions.items())
-    ]
-    return Resampled(estimate, standard_error(changes), values, errors, limits, on_boundary, ranges)
-
-
-def _range(best: Maximum, name: str, function: Function, draws: Floats) -> tuple[float, float]:
-    """A quantity is taken for a probability if it stays one when all lives are far longer or shorter."""
-    if name in best.target.reported or not np.all(draws > 0):
-        return REAL
-    values, kinds = best.central(), best.target.family.kinds
-    scaled = [
-        values
-        | {
-            p: values[p] * np.exp(k.exponent(values) * by) if k.positive else values[p] + by
-            for p, k in kinds.items()
-            if k.power
-        }
-        for by in (-12.0, 12.0)
-    ]
-    has_unit = any(kind.power for kind in kinds.values())
-    within = has_unit and draws.max(initial=0) <= 1 and all(function(one) <= 1 for one in scaled)
-    return (0.0, 1.0) if within else POSITIVE
+    return Resampled(estimate, standard_error(changes), values, errors, limits, on_boundary)
 
 
 class Refittable[Result](LifeFigures[Maximum, Result]):
@@ -192,7 +166,9 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         from lifebayes.data.table import Table, spelt
 
         spec, best = self._inner
-        replications = checked_replications(replications, level, kind)
+        if not (isinstance(kind, str) and kind in KINDS):
+            raise unknown("kind of bootstrap interval", kind, KINDS)
+        replications = checked_replications("replications", replications, level)
         functions = best.target.reported | self._derived(quantities, covariates)
         found = resample(spec, best, self._method, functions, replications, generator(seed))
         if (used := len(found.values)) < _fewest(level):
@@ -202,7 +178,10 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
             )
         with np.errstate(all="ignore"):
             spread = found.limits.mean(axis=0) - found.estimate, found.limits.std(axis=0, ddof=1)
-        columns = np.c_[found.estimate, *spread, found.intervals(level, kind)]
+        domains = {slot.name: slot.kind.domain for slot in best.target.slots}
+        ranges = [domains.get(name, REAL) for name in self.params]
+        ranges += [range_of(f, self.distribution(covariates)) for f in (quantities or {}).values()]
+        columns = np.c_[found.estimate, *spread, found.intervals(level, kind, ranges)]
         columns[np.isinf(found.limits).any(axis=0), 2] = np.inf
         columns[: len(self.params), 0] = list(self.params.values())
         columns[_adrift(best, functions), 1:] = np.nan

@@ -73,6 +73,7 @@ def criterion_blocks(method: str, stack: Stack) -> tuple[Block, ...]:
     time, failed, count = _in_order(stack)
     with np.errstate(divide="ignore"):
         y = np.maximum(np.log(time), DAWN)
+    ages = time[np.arange(stack.sets), failed.argmax(axis=1)]
 
     def block(kind: str, weight: Array, *ends: Floats, position: Array = None) -> list[Block]:
         owner, _ = used = np.nonzero(weight > 0)
@@ -81,7 +82,7 @@ def criterion_blocks(method: str, stack: Stack) -> tuple[Block, ...]:
             found = Block(kind, times, weight)
         else:
             found = _Squares(kind, times, weight, {"position": position[used]})
-        return [stacked(found, owner, stack.sets)] if len(owner) else []
+        return [stacked(found, owner, ages)] if len(owner) else []
 
     if method == "mps":
         dead, seen = failed & (time == 0), failed & (time > 0)

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.public import inner
+from lifebayes.distributions.definition import POSITIVE, REAL
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Target, Values
@@ -72,3 +75,14 @@ def of_life_by_name(given: Any, parameters: Sequence[str]) -> dict[str, OfLife]:
     if taken := [name for name in given if name in parameters]:
         raise InputError(f"A quantity is named {taken[0]!r}, as a parameter is. Rename it.")
     return {str(name): function for name, function in given.items()}
+
+
+@quietly
+def range_of(function: OfLife, life: Distribution) -> tuple[float, float]:
+    """Where a quantity must lie, judged by what it does when all lives are far longer or shorter."""
+    make, shift = inner(life).make, inner(life).shift
+    lives = (Distribution(life.name, make, life.params, shift + by) for by in (-40, -3, 0, 3, 40))
+    found = np.array([float(function(one)) for one in lives])
+    if np.allclose(found, found[2], rtol=1e-6, atol=0) or np.any(found < 0):
+        return REAL
+    return POSITIVE if np.any(found > 1) else (0.0, 1.0)

@@ -14,6 +14,7 @@ from lifebayes.inference.peaks.newton import (
     renumbered,
 )
 from lifebayes.inference.peaks.ridges import follow
+from lifebayes.inference.peaks.rounding import lost_digits
 from lifebayes.inference.peaks.search import find_peak
 from lifebayes.models.target import Target
 
@@ -40,31 +41,40 @@ class Optima:
         return self.exists & ~self.directions.any(axis=1)
 
 
-def needs_one_climb(target: Target) -> bool:
+def _needs_one_climb(target: Target) -> bool:
     family = target.family
     return target.one_peak or (family.built_in and not family.parts and len(target.own) < 3)
+
+
+def no_optima(target: Target) -> Optima:
+    z, none = np.zeros((target.batch, target.size)), np.zeros(target.batch, dtype=bool)
+    bases = np.tile(np.eye(target.size), (target.batch, 1, 1))
+    peak = Peak(z, np.full(target.batch, -np.inf), bases, none.copy())
+    return Optima(target, peak, none, z.astype(int))
 
 
 @quietly
 def optima(target: Target, hints: Floats, possible: Array) -> Optima:
     """`hints` are starts for all the data sets. Those that are not `possible` are known to have none."""
-    sets, size = target.batch, target.size
-    bases = np.tile(np.eye(size), (sets, 1, 1))
-    peak = Peak(np.zeros((sets, size)), np.full(sets, -np.inf), bases, np.zeros(sets, dtype=bool))
-    directions = np.zeros((sets, size), dtype=int)
-    if len(index := np.flatnonzero(possible)):
-        part = target.take(index)
-        if needs_one_climb(target):
-            found = maximise(part.log_density, np.tile(hints[0], (len(index), 1)), iterations=40)
-            if len(again := np.flatnonzero(~_plain(found))):
-                found.improve(again, find_peak(part.take(again)))
-        else:
-            found = _race(part, np.r_[hints, spread_starts(part, hints[0])])
-        peak.improve(index, found)
-    exists = np.isfinite(peak.value) & ~_spike(peak)
-    if len(index := np.flatnonzero(exists & ~_plain(peak))):
-        directions[index], exists[index] = _ridges(target.take(index), peak.take(index))
-    return Optima(target, peak, exists, directions)
+    found, index = no_optima(target), np.flatnonzero(possible)
+    if not len(index):
+        return found
+    part = target.take(index)
+    if _needs_one_climb(target):
+        peak = maximise(part.log_density, np.tile(hints[0], (len(index), 1)), iterations=40)
+        if len(again := np.flatnonzero(~_plain(peak))):
+            peak.improve(again, find_peak(part.take(again)))
+        ranked = [peak]
+    else:
+        ranked = _race(part, np.r_[hints, spread_starts(part, hints[0])])
+    for peak in ranked:  # as in a single fit, a lower maximum stands in for a spike
+        places = np.flatnonzero(~found.exists[index] & np.isfinite(peak.value) & ~_spike(peak))
+        if len(places):
+            sets, peak = index[places], peak.take(places)
+            found.directions[sets], real = _verdicts(target.take(sets), peak)
+            found.peak.improve(sets[real], peak.take(real))
+            found.exists[sets] = real
+    return found
 
 
 def _plain(peak: Peak) -> Array:
@@ -92,8 +102,11 @@ def spread_starts(target: Target, centre: Floats) -> Floats:
     return np.concatenate(starts)
 
 
-def _race(target: Target, starts: Floats) -> Peak:
-    """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does."""
+def _race(target: Target, starts: Floats) -> list[Peak]:
+    """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does.
+
+    It gives the highest end of each data set, then the next.
+    """
     sets = np.arange(target.batch)
     z, basis, width = np.tile(starts, (len(sets), 1)), None, len(starts)
     for steps, kept in _HEATS:
@@ -106,16 +119,17 @@ def _race(target: Target, starts: Floats) -> Peak:
     objective = renumbered(target.log_density, sets.repeat(width))
     found = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
     height = np.where(_spike(found), -np.inf, found.score).reshape(-1, width)
-    return found.take(height.argmax(axis=1) + width * sets)
+    return [found.take(i + width * sets) for i in np.argsort(-height, axis=1, kind="stable").T]
 
 
-def _ridges(target: Target, peak: Peak) -> tuple[Array, Array]:
-    """The `directions` of peaks that are not plain, and whether their height has a bound."""
+def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
+    """The `directions` of the peaks, and whether each is real: of bounded height, and not made by rounding."""
     directions, bounded = np.zeros(peak.z.shape, dtype=int), np.ones(len(peak), dtype=bool)
     loosest = np.nan_to_num(peak.sd, nan=np.inf).argmax(axis=1)
     outward = np.where(peak.z[np.arange(len(peak)), loosest] > 0, 1, -1)
-    for i, side in sorted(set(zip(loosest.tolist(), outward.tolist(), strict=True))):
-        index = np.flatnonzero((loosest == i) & (outward == side))
+    doubtful = ~_plain(peak)
+    for i, side in np.unique(np.c_[loosest, outward][doubtful], axis=0).tolist():
+        index = np.flatnonzero(doubtful & (loosest == i) & (outward == side))
         part = peak.take(index)
         further = next(follow(target.take(index), part, i, [2.0 * side]))
         rise, moved = further.value - part.value, further.z - part.z
@@ -123,4 +137,7 @@ def _ridges(target: Target, peak: Peak) -> tuple[Array, Array]:
         runs = (rise > -1e-6) | ~part.converged
         directions[index] = runs[:, None] * np.sign(moved) * (np.abs(moved) > 0.1)
         bounded[index] = ~(rise > 1)
+    if not target.exact_formula:
+        for i in np.flatnonzero(doubtful & bounded & ~directions.any(axis=1)):
+            bounded[i] = not lost_digits(target.take(np.array([i])), peak.z[[i]])[0]
     return directions, bounded

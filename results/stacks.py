@@ -35,6 +35,17 @@ class Stack:
         upper = np.where(failed, time, np.inf).ravel()
         return cls(Rows(time.ravel(), upper, np.zeros(time.size), count.ravel()), len(time))
 
+    @classmethod
+    def of_lifetimes(cls, each: Sequence[Lifetimes]) -> "Stack":
+        """Without their covariates and modes."""
+        lower, upper, entry, count, limit = (
+            np.concatenate([getattr(data, column) for data in each])
+            for column in ("lower", "upper", "entry", "count", "right_truncation")
+        )
+        cut = limit if np.isfinite(limit).any() else None
+        rows = Rows(lower, np.minimum(upper, limit), entry, count, limit=cut)
+        return cls.of(rows, np.arange(len(each)).repeat(list(map(len, each))), len(each))
+
     def grid(self, column: Array) -> Array:
         """A column of the rows, as (data sets, rows)."""
         return column.reshape(self.sets, -1)
@@ -62,16 +73,15 @@ class Stack:
     def blocks(self) -> tuple[Block, ...]:
         """Of the likelihood of a batch."""
         width = len(self.rows.count) // self.sets
-        return tuple(stacked(b, index // width, self.sets) for index, b in self.rows.split())
+        ages = self.grid(self.rows.seen)[:, 0]
+        return tuple(stacked(block, index // width, ages) for index, block in self.rows.split())
 
-    def lifetimes(self, i: int, modes: Sequence[str]) -> Lifetimes:
-        """One data set, without its covariates."""
+    def lifetimes(self, i: int) -> Lifetimes:
+        """One data set, without its covariates and modes."""
         rows = self.take(np.array([i])).rows
-        rows, names = rows.take(rows.count > 0), np.array(modes)
-        causes = None if rows.causes is None else rows.causes & rows.telling[:, None]
-        mode = None if causes is None else ["|".join(names[marks]) for marks in causes]
+        rows = rows.take(rows.count > 0)
         return Lifetimes.from_intervals(
-            rows.lower, rows.upper, rows.count, rows.entry, mode=mode, right_truncation=rows.limit
+            rows.lower, rows.upper, rows.count, rows.entry, right_truncation=rows.limit
         )
 
 
@@ -83,11 +93,16 @@ def _filled(owner: Array, sets: int) -> tuple[Array, Array]:
     return np.minimum(first + places * real, len(owner) - 1), real
 
 
-def stacked(block: Block, owner: Array, sets: int) -> Block:
-    """A batch's block, from rows in the order of the sets that own them."""
-    index, real = (a.T.copy() for a in _filled(owner, sets))
-    block = block.map(itemgetter(index))
-    return replace(block, weight=block.weight * real)
+def stacked(block: Block, owner: Array, ages: Floats) -> Block:
+    """A batch's block, from rows in the order of the sets that own them.
+
+    A set with no row of this kind is filled with one of its own `ages`: at another set's, its terms
+    could be infinite, which a weight of 0 would not cancel.
+    """
+    index, real = (a.T.copy() for a in _filled(owner, len(ages)))
+    block, own = block.map(itemgetter(index)), np.log(np.maximum(ages, 1e-300))
+    y = [np.where(real[0], end, own - 0.1 * back) for back, end in enumerate(block.y[::-1])]
+    return replace(block, y=tuple(y[::-1]), weight=block.weight * real)
 
 
 def batch_like(template: Target, blocks: tuple[Block, ...], sets: int) -> Target:

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.errors import NoEstimateError
-from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import find_peak, locate
-from lifebayes.models.likelihood import batch_blocks
 from lifebayes.models.specification import Specification, make_target, specify
 from lifebayes.models.target import Function, Target
+from lifebayes.results.optima import Optima
 from lifebayes.studies.samples import Samples
 
 Priors = Mapping[str, Any] | None
@@ -29,19 +28,25 @@ class Batch:
     family: Family
     fixed: Mapping[str, float]
     quantities: Mapping[str, Function]
+    ranges: list[tuple[float, float]]
+    """Where each quantity must lie."""
+    truth: Mapping[str, float]
+    """One of the starts of a search."""
     level: float
     seed: tuple[int, ...]
     """For an estimator that draws random numbers of its own."""
     posteriors: dict[Hashable, tuple[Target, Peak, Array]] = field(default_factory=dict, init=False)
     """Kept for the next estimator with the same priors: the target, its peaks, which are proper."""
+    optima: dict[str | None, Optima] = field(default_factory=dict, init=False)
+    """Likewise by distance method, with None for maximum likelihood."""
 
     def __len__(self) -> int:
         return len(self.samples.time)
 
     @property
     def is_simple(self) -> bool:
-        """Whether one climb will do. With three parameters, or a user's formula, each data set gets the
-        whole search of a single fit."""
+        """Whether one climb will do. With three parameters, or a user's formula, each data set needs a
+        wider search."""
         family = inner(self.family)
         return family.built_in and not family.parts and len(family.kinds) - len(self.fixed) < 3
 
@@ -50,22 +55,29 @@ class Batch:
 
     def specification(self, i: int, priors: Priors) -> Specification:
         """Data set `i`, as a single fit sees it."""
-        rows = self.samples.count[i] > 0
-        time, failed, count, modes = vars(self.samples).values()
-        mode = None if modes is None else modes[i, rows]
-        time, failed, count = time[i, rows], failed[i, rows], count[i, rows]
-        return specify(Lifetimes(time, failed, count, mode=mode), self.family, priors, self.fixed)
+        return specify(self.samples.lifetimes(i), self.family, priors, self.fixed)
+
+    def generator(self, i: int) -> np.random.Generator:
+        """A random stream for data set `i` alone."""
+        return np.random.default_rng((*self.seed, i + 1))
+
+    def alone(self, i: int) -> "Batch":
+        """Data set `i`, with random numbers of its own."""
+        return replace(self.take(np.array([i])), seed=(*self.seed, i + 1))
+
+    def target(self, priors: Priors) -> Target:
+        """The posteriors. An expression's default priors are made for one data set at a time."""
+        if len(self) == 1:  # this way long data are condensed
+            return self.specification(0, priors).target
+        return make_target(inner(self.family), self.samples.stack.blocks(), priors, self.fixed)
 
     def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:
         """The posterior, or the `likelihood` alone, with its peaks."""
-        if len(self) == 1:  # this way long data are condensed
-            target = self.specification(0, priors).target
-            target, maxima = locate(target.without_priors() if likelihood else target)
-            return target, maxima.take(np.array([0]))
-        blocks = batch_blocks(self.samples.time, self.samples.failed, self.samples.count)
-        target = make_target(inner(self.family), blocks, priors, self.fixed)
-        target = target.without_priors() if likelihood else target
-        return target, find_peak(target)
+        target = self.target(priors).without_priors() if likelihood else self.target(priors)
+        if len(self) > 1:
+            return target, find_peak(target)
+        target, maxima = locate(target)
+        return target, maxima.take(np.array([0]))
 
     def passes(self, i: int, priors: Priors, check: Callable[[Specification], bool]) -> bool:
         """Whether data set `i` passes a `check` of a single fit, which may also raise."""

@@ -13,18 +13,21 @@ from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Values
-from lifebayes.results.functions import OfLife
+from lifebayes.results.functions import OfLife, range_of
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import Bayesian, Estimator
 from lifebayes.studies.outcomes import apply, labels
 from lifebayes.studies.samples import draw, rows_taken
-from lifebayes.studies.schemes import Scheme, TypeI
+from lifebayes.studies.schemes import OwnScheme, Scheme, TypeI
 from lifebayes.studies.tally import Tally
 
 # A chunk shares one lattice and one random stream. So its size depends on the design alone, never
 # on the workers, and changing it needs a new checkpoint format.
 _CHUNK = {1: 500, 2: 125}  # by the number of free parameters
 _SMALLEST_CHUNK = 16
+_GENERATED_CHUNK = 50
+_FIELD = ("competing", "mixture", "cure", "doa", "threshold")
+"""With these operators, whose likelihoods have spikes and edges, each data set is a single fit."""
 _LONG = 2000
 """With more rows than this, a data set is faster alone, where it is condensed."""
 
@@ -72,7 +75,9 @@ class Cell:
     def chunks(self) -> range:
         """The first replication of each chunk."""
         size = _CHUNK.get(len(self.truth) - len(self.known), _SMALLEST_CHUNK)
-        alone = inner(self.family).parts or rows_taken(self.scheme, self.n) > _LONG
+        if inner(self.family).parts:
+            size = max(size, _GENERATED_CHUNK)
+        alone = any(map(inner(self.family).has, _FIELD)) or rows_taken(self.scheme, self.n) > _LONG
         return range(0, self.replications, 1 if alone else size)
 
     def size_of(self, first: int) -> int:
@@ -93,17 +98,28 @@ class Cell:
                 f"Under {life} some units never fail, so this test would never end. Stop it at a time, "
                 "with lb.study.TypeI."
             )
+        if family.modes and samples.whole:
+            raise InputError(
+                f"The scheme {self.scheme} gives intervals or truncation, but modes are drawn only for "
+                "failures at known times. Leave the family's parts without names."
+            )
         if family.modes:
             modes = np.array(family.modes, dtype=object)[inner(life).modes_at(samples.time, rng)]
             samples = replace(
                 samples, mode=np.where(samples.failed & (samples.time > 0), modes, "")
             )
-        if not np.all(((samples.time > 0) | family.has("doa")) & (samples.time < np.inf)):
+        possible = (samples.time > 0) | family.has("doa")
+        if isinstance(self.scheme, OwnScheme):  # it may withdraw a unit at once
+            possible |= ~samples.failed
+        if not np.all(possible & (samples.time < np.inf)):
             raise InputError(
                 f"Lives drawn from {life} lie beyond the range of floating-point numbers. Choose a "
                 "less extreme truth."
             )
-        return Batch(samples, self.family, self.fixed, self.quantities, self.level, (1, *seed))
+        ranges = [kind.domain for name, kind in family.kinds.items() if name not in self.known]
+        ranges += [range_of(function, life) for function in self.derived.values()]
+        known = self.family, self.fixed, self.quantities, ranges, self.truth
+        return Batch(samples, *known, self.level, (1, *seed))
 
     def simulate(self, first: int) -> Tally:
         """Apply every estimator to the data sets of a chunk."""

@@ -14,10 +14,11 @@ from lifebayes.distributions.family import Family
 from lifebayes.models.specification import make_target
 from lifebayes.results.functions import of_life_by_name
 from lifebayes.studies.cell import Cell
-from lifebayes.studies.estimators import Estimator
+from lifebayes.studies.estimators import Estimator, OwnEstimator, default_name
 from lifebayes.studies.outcomes import require_suited
+from lifebayes.studies.own import takes
 from lifebayes.studies.samples import rows_taken
-from lifebayes.studies.schemes import Complete, Scheme
+from lifebayes.studies.schemes import Complete, OwnScheme, Scheme
 
 MAX_ROWS = 2_000_000
 """The longest data set that keeps a worker under 1 GB."""
@@ -38,10 +39,7 @@ def cells_of(
     """A cell for each truth, scheme and size. See `run`."""
     family = expressions.family(family)
     truths = _distinct("truth", [_truth(family, one) for one in _listed(truth)])
-    schemes = [
-        _instance("scheme", one, Scheme)
-        for one in _listed(Complete() if scheme is None else scheme)
-    ]
+    schemes = list(map(_scheme, _listed(Complete() if scheme is None else scheme)))
     _distinct("scheme", list(map(str, schemes)))
     units = _distinct("sizes", [whole("A sample size", n) for n in _listed(sizes)])
     shared = (
@@ -74,11 +72,26 @@ def _distinct(name: str, items: list[Any]) -> list[Any]:
     return items
 
 
-def _instance[Kind](name: str, given: Any, kind: type[Kind]) -> Kind:
-    if not isinstance(given, kind):
-        example = "TypeII(share=0.4)" if kind is Scheme else "MLE()"
-        raise InputError(f"The {name} is {given!r}, but it must be one such as lb.study.{example}.")
-    return given
+def _scheme(given: Any) -> Scheme:
+    if isinstance(given, Scheme):
+        return given
+    if not takes(given, "lives", "rng"):
+        raise InputError(
+            f"The scheme is {given!r}, but it must be one such as lb.study.TypeII(share=0.4), or a "
+            "function (lives, rng) that returns Lifetimes."
+        )
+    return OwnScheme(given)
+
+
+def _estimator(given: Any) -> Estimator:
+    if isinstance(given, Estimator):
+        return given
+    if not takes(given, "data"):
+        raise InputError(
+            f"The estimator is {given!r}, but it must be one such as lb.study.MLE(), or a function of "
+            "Lifetimes that returns a dict of estimates."
+        )
+    return OwnEstimator(given)
 
 
 def _truth(family: Family, given: Any) -> dict[str, float]:
@@ -112,10 +125,10 @@ def _known(family: Family, given: Any) -> tuple[str, ...]:
 
 def _estimators(given: Any) -> dict[str, Estimator]:
     if isinstance(given, Mapping):
-        pairs = [(str(name), one) for name, one in given.items()]
+        pairs = [(str(name), _estimator(one)) for name, one in given.items()]
     else:
-        pairs = [(type(one).__name__, one) for one in _listed(given)]
-    named = {name: _instance("estimator", one, Estimator) for name, one in pairs}
+        pairs = [(default_name(one), one) for one in map(_estimator, _listed(given))]
+    named = dict(pairs)
     if not pairs or len(named) < len(pairs):
         raise InputError(
             f"The estimators are named {[name for name, _ in pairs]}, but there must be at least "
@@ -132,7 +145,8 @@ def _check(cell: Cell) -> None:
         )
     for estimator in cell.estimators.values():
         priors = getattr(estimator, "priors", None)
-        require_suited(estimator, target := make_target(inner(cell.family), (), priors, cell.fixed))
+        target = make_target(inner(cell.family), (), priors, cell.fixed)
+        require_suited(estimator, target, cell.level)
         ordered = {name: float(x) for name, x in target.in_sorted_order(dict(cell.truth)).items()}
         if ordered != cell.truth:
             raise InputError(f"A fit puts like parts in order, so write this truth as {ordered}.")

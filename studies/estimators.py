@@ -1,16 +1,21 @@
 """The estimators that a study compares. `outcomes.py` applies them."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, is_dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, is_dataclass
 from typing import Any
 
 from lifebayes.data.arguments import whole
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.models.prior_input import as_prior
+from lifebayes.results.criteria import known_method
 from lifebayes.results.losses import Loss, OwnLoss, as_loss
 from lifebayes.studies.batch import Priors
+from lifebayes.studies.own import name_of
 
 MAX_DRAWS = 2_000_000  # of one parameter, held at once
+BOOTSTRAPS = {"bootstrap": "percentile", "bootstrap-bc": "bc", "bootstrap-t": "t"}
+LATER = {"later": True}
+"""Marks a field that earlier checkpoints lack. At its default it is left out of a cell's design."""
 
 
 class Estimator:
@@ -19,17 +24,55 @@ class Estimator:
 
 @dataclass(frozen=True)
 class MLE(Estimator):
-    """Maximum likelihood, with an interval from the observed information.
+    """Maximum likelihood.
 
     `interval` is "log" (symmetric in the logarithm of a positive quantity) or "wald" (estimate ±
-    z·se, cut off at 0 for a positive parameter).
+    z·se, cut off at 0 for a positive parameter), from the observed information. Or it is "bootstrap"
+    (percentile), "bootstrap-bc" or "bootstrap-t", from so many `resamples` of each sample.
     """
 
     interval: str = "log"
+    resamples: int = field(default=199, kw_only=True, metadata=LATER)
 
     def __post_init__(self) -> None:
-        if self.interval not in ("log", "wald"):
-            raise unknown("kind of interval", self.interval, ["log", "wald"])
+        _check_interval(self.interval, ["log", "wald", *BOOTSTRAPS])
+
+
+@dataclass(frozen=True)
+class Distance(Estimator):
+    """A `method` of `lb.estimate`: "mps", "ls", "wls", "cvm" or "ad".
+
+    `interval` is None, or one of the bootstraps of `MLE`.
+    """
+
+    method: str
+    interval: str | None = None
+    resamples: int = field(default=199, kw_only=True)
+
+    def __post_init__(self) -> None:
+        known_method(self.method)
+        if self.interval is not None:
+            _check_interval(self.interval, [*BOOTSTRAPS])
+
+
+def _check_interval(interval: Any, choices: list[str]) -> None:
+    if interval not in choices:
+        raise unknown("kind of interval", interval, choices)
+
+
+@dataclass(frozen=True)
+class OwnEstimator(Estimator):
+    """A user's function from `Lifetimes` to a dict of estimates."""
+
+    function: Callable[..., Any]
+
+
+def default_name(estimator: Estimator) -> str:
+    if isinstance(estimator, Distance):
+        return estimator.method.upper().replace("CVM", "CvM")
+    if isinstance(estimator, OwnEstimator):
+        return name_of(estimator.function, "your estimator")
+    return type(estimator).__name__
 
 
 @dataclass(frozen=True)
@@ -47,6 +90,11 @@ class Bayesian(Estimator):
 @dataclass(frozen=True)
 class TierneyKadane(Bayesian):
     """The Tierney-Kadane approximation to the posterior mean. It gives no interval."""
+
+
+@dataclass(frozen=True)
+class Lindley(Bayesian):
+    """Lindley's approximation to the posterior mean. It gives no interval."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +170,7 @@ def _named(losses: Any) -> dict[str, Loss]:
 
 def _name(loss: Loss) -> str:
     if isinstance(loss, OwnLoss):
-        return getattr(loss.function, "__name__", "<lambda>").replace("<lambda>", "your loss")
+        return name_of(loss.function, "your loss")
     settings: Mapping[str, Any] = vars(loss) if is_dataclass(loss) else {}
     words = ", ".join(name if v is True else f"{v:g}" for name, v in settings.items() if v)
     return type(loss).__name__ + (f"({words})" if words else "")

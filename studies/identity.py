@@ -1,11 +1,12 @@
 """Describes a cell in plain values, so that two cells are alike only if their numbers would be."""
 
+import dis
 import hashlib
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -22,6 +23,9 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
+from lifebayes.studies.estimators import LATER, OwnEstimator
+from lifebayes.studies.outcomes import apply
+from lifebayes.studies.schemes import OwnScheme
 
 _RELEASED_AS = {
     "lifebayes.results.losses": "lifebayes.inference.losses",
@@ -29,6 +33,7 @@ _RELEASED_AS = {
 }
 """The names under which checkpoints know our public modules."""
 _PROBES = np.geomspace(1e-6, 1e6, 25)
+_TRIALS = 3
 
 
 class Identity:
@@ -101,8 +106,14 @@ class Identity:
             case staticmethod() | classmethod():
                 return of(thing.__func__)
             case _ if is_dataclass(thing):
-                named = {field.name: of(getattr(thing, field.name)) for field in fields(thing)}
+                named = {
+                    field.name: of(getattr(thing, field.name))
+                    for field in fields(thing)
+                    if field.metadata != LATER or getattr(thing, field.name) != field.default
+                }
                 return {"class": of(type(thing)), **named}
+            case _ if hasattr(thing, "__wrapped__"):  # such as a cached function
+                return of(thing.__wrapped__)
             case _ if hasattr(thing, "tolist"):
                 return _digest(of(thing.tolist()))
         # Anything else is described as pickle would take it apart. What cannot be is never alike.
@@ -115,6 +126,11 @@ class Identity:
     def _globals(self, function: FunctionType) -> dict[str, Any]:
         names = sorted(_names(function.__code__))
         found = {name: function.__globals__[name] for name in names if name in function.__globals__}
+        found |= {
+            name: sys.modules[name]
+            for name in _imports(function.__code__)
+            if name in sys.modules and self._is_users(name)
+        }
         for owner, module in list(found.items()):
             if isinstance(module, ModuleType) and self._is_users(module.__name__):
                 found |= {f"{owner}.{n}": vars(module)[n] for n in names if n in vars(module)}
@@ -138,6 +154,29 @@ class Identity:
 def _names(code: CodeType) -> set[str]:
     inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)
+
+
+def _imports(code: CodeType) -> list[str]:
+    """The modules that are imported inside a function."""
+    own = [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
+    nested = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return own + [name for one in nested for name in _imports(one)]
+
+
+def design_of(cell: Cell) -> dict[str, Any]:
+    """The description that names a cell's checkpoint.
+
+    A user's scheme and estimators are also tried on a few samples. That catches what they read from
+    files or installed packages, and random numbers that the seed does not decide.
+    """
+    own = [e for e in cell.estimators.values() if isinstance(e, OwnEstimator)]
+    if not (own or isinstance(cell.scheme, OwnScheme)):
+        return Identity(cell).description
+    batch = replace(cell, replications=_TRIALS).batch(0)
+    rows, outcomes = batch.samples.stack.rows, [apply(estimator, batch) for estimator in own]
+    seen = [rows.lower, rows.upper, rows.entry, rows.count, rows.limit]
+    seen += [numbers for one in outcomes for numbers in (one.estimate, one.interval)]
+    return Identity(cell).description | {"trials": _digest(list(map(_rounded, seen)))}
 
 
 def _enclosed(function: FunctionType) -> list[Any]:

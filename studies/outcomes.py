@@ -12,18 +12,34 @@ from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.marginal import Marginal, Sampled
 from lifebayes.inference.mcmc.walk import walk
-from lifebayes.inference.peaks.laplace import Laplace, delta, standard_error, wald
+from lifebayes.inference.peaks.laplace import Laplace
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import conflicted, locate, that_matter
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
+from lifebayes.results.bootstrap import checked_replications
+from lifebayes.results.criteria import require_distance
 from lifebayes.results.estimates import bayes_estimate
+from lifebayes.results.lindley import Expansion
 from lifebayes.results.steps import run
 from lifebayes.studies.batch import Batch
-from lifebayes.studies.estimators import MAX_DRAWS, MLE, Bayesian, Estimator, Metropolis, Posterior
-from lifebayes.studies.screening import with_maximum, with_posterior
+from lifebayes.studies.estimators import (
+    BOOTSTRAPS,
+    MAX_DRAWS,
+    MLE,
+    Bayesian,
+    Distance,
+    Estimator,
+    Lindley,
+    Metropolis,
+    OwnEstimator,
+    Posterior,
+)
+from lifebayes.studies.optimum import optimum, with_intervals
+from lifebayes.studies.own import estimated
+from lifebayes.studies.screening import with_posterior
 
 CAUSES = (
     "no maximum inside the parameter space",
@@ -60,8 +76,12 @@ def labels(estimator: Estimator) -> list[str]:
     return ["Squared" if isinstance(estimator, Bayesian) else ""]
 
 
-def require_suited(estimator: Estimator, target: Target) -> None:
+def require_suited(estimator: Estimator, target: Target, level: float) -> None:
     """Raise if the estimator cannot serve this model."""
+    if isinstance(estimator, Distance):
+        require_distance(estimator.method, target.family)
+    if isinstance(estimator, MLE | Distance) and estimator.interval in BOOTSTRAPS:
+        checked_replications("resamples", estimator.resamples, level)
     if isinstance(estimator, Metropolis):
         _steps(estimator, target.names)
     elif (
@@ -77,15 +97,23 @@ def require_suited(estimator: Estimator, target: Target) -> None:
 
 @quietly
 def apply(estimator: Estimator, batch: Batch) -> Outcome:
+    if isinstance(estimator, OwnEstimator):
+        return _own(estimator, batch)
     if batch.samples.mode is not None and not batch.samples.failed.any():
-        return _failed(
-            estimator, batch, _NO_MAXIMUM if isinstance(estimator, MLE) else _NO_POSTERIOR
-        )
+        cause = _NO_MAXIMUM if isinstance(estimator, MLE | Lindley) else _NO_POSTERIOR
+        return _failed(estimator, batch, cause)
+    if isinstance(estimator, MLE | Distance):
+        return _optimised(estimator, batch)
+    if isinstance(estimator, Lindley):
+        return _lindley(estimator, batch)
+    if inner(batch.family).parts and len(batch) > 1:
+        found = _failed(estimator, batch, _NO_POSTERIOR)
+        for i in range(len(batch)):
+            found.fill(np.array([i]), apply(estimator, batch.alone(i)))
+        return found
     walks = isinstance(estimator, Metropolis)
     if isinstance(estimator, Posterior) and not walks and inner(batch.family).parts:
         return _as_single_fit(estimator, batch)
-    if isinstance(estimator, MLE):
-        return _maximised(estimator, batch)
     assert isinstance(estimator, Bayesian)
     if (key := frozenset((estimator.priors or {}).items())) not in batch.posteriors:
         target, peak = batch.located(estimator.priors)
@@ -109,17 +137,38 @@ def _failed(estimator: Estimator, batch: Batch, cause: int) -> Outcome:
     return Outcome(estimate, interval, np.full(len(batch), cause))
 
 
-def _maximised(estimator: MLE, batch: Batch) -> Outcome:
-    target, peak = batch.located(None, likelihood=True)
-    found, exists = _failed(estimator, batch, _NO_MAXIMUM), with_maximum(batch, peak)
-    estimates, changes = delta(target, peak, list(batch.quantities.values()))
-    kinds = {slot.name: slot.kind.positive for slot in target.slots}
-    for q, name in enumerate(batch.quantities):
-        x, spread = estimates[exists, q], (standard_error(changes[exists, q]), batch.level)
-        positive = kinds.get(name, (x > 0) & (estimator.interval == "log"))
-        ends = (wald(x, *spread, estimator.interval, flag) for flag in (True, False))
-        found.estimate[exists, q, 0], found.interval[exists, q] = x, np.where(positive, *ends).T
-    found.cause[exists] = _NO_ESTIMATE
+def _optimised(estimator: MLE | Distance, batch: Batch) -> Outcome:
+    estimates, ends = with_intervals(estimator, batch)
+    cause = np.where(np.isnan(estimates[:, 0]), _NO_MAXIMUM, _NO_ESTIMATE)
+    return Outcome(estimates[..., None], ends, cause)
+
+
+def _own(estimator: OwnEstimator, batch: Batch) -> Outcome:
+    model = inner(batch.family), batch.fixed, batch.quantities
+    found = np.array(
+        [
+            estimated(estimator.function, batch.samples.lifetimes(i), batch.generator(i), *model)
+            for i in range(len(batch))
+        ]
+    )
+    return Outcome(found[..., :1], found[..., 1:], np.full(len(batch), _NO_ESTIMATE))
+
+
+def _lindley(estimator: Lindley, batch: Batch) -> Outcome:
+    found, best = _failed(estimator, batch, _NO_MAXIMUM), optimum(batch, None)
+    inside, (low, high) = np.flatnonzero(best.inside), np.transpose(batch.ranges)
+    for index in inside[:, None] if inner(batch.family).parts else [inside][: len(inside)]:
+        part = batch.take(index)
+        posterior = part.target(estimator.priors)
+        expansion = Expansion(posterior, best.target.take(index), best.peak.take(index))
+        means = np.transpose([expansion.mean(f) for f in batch.quantities.values()])
+        for i, slot in enumerate(posterior.slots):
+            means[~((slot.bounds[0] <= means[:, i]) & (means[:, i] <= slot.bounds[1]))] = np.nan
+        means[(means < low) | (means > high)], found.cause[index] = np.nan, _NO_ESTIMATE
+        if posterior.improper:
+            proper = with_posterior(part, estimator.priors, *part.located(estimator.priors))
+            means[~proper], found.cause[index[~proper]] = np.nan, _NO_POSTERIOR
+        found.estimate[index, :, 0] = means
     return found
 
 

@@ -194,6 +194,12 @@ def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
             f"{cells[0].replications:,}; {worst['why']}. Those rows describe only the "
             "replications that succeeded, which can flatter an estimator."
         )
+    bare = sum(((t.covered.count > 0) & (t.covered.count < t.error.count)).sum() for t in tallies)
+    if bare:
+        notes.append(
+            f"In {bare} of {len(study)} rows some replications had an estimate but no interval. Length "
+            "and coverage describe only the others."
+        )
     if heavy := study["heavy_tail"].sum():
         notes.append(
             f"In {heavy} of {len(study)} rows (see heavy_tail) a single replication decides much "

@@ -3,11 +3,13 @@
 import os
 import secrets
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from typing import Any
 
 from lifebayes.data.arguments import whole
 from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.family import Family
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.defaults import REVISION
@@ -16,20 +18,23 @@ from lifebayes.studies.cell import Cell
 from lifebayes.studies.checkpoints import Checkpoint
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.estimators import Estimator
-from lifebayes.studies.identity import Identity
+from lifebayes.studies.identity import Identity, design_of
 from lifebayes.studies.results import Study, summarise
 from lifebayes.studies.schemes import Scheme
 from lifebayes.studies.tally import Tally
 from lifebayes.studies.workers import Tallies, here, on_cluster, on_processes, pack
+
+Estimating = Estimator | Callable[..., Mapping[str, Any] | None]
+Observing = Scheme | Callable[..., Lifetimes]
 
 
 def run(
     family: str | Family,
     truth: Mapping[str, float] | Sequence[Mapping[str, float]],
     sizes: int | Sequence[int],
-    estimators: Estimator | Sequence[Estimator] | Mapping[str, Estimator],
+    estimators: Estimating | Sequence[Estimating] | Mapping[str, Estimating],
     *,
-    scheme: Scheme | Sequence[Scheme] | None = None,
+    scheme: Observing | Sequence[Observing] | None = None,
     known: str | Sequence[str] = (),
     quantities: Mapping[str, OfLife] | None = None,
     level: float = 0.95,
@@ -54,9 +59,11 @@ def run(
     sizes
         The numbers of units on test.
     estimators
-        `MLE`, `TierneyKadane`, `Posterior` or `Metropolis`: one, a list, or a dict by name.
+        `MLE`, `Distance`, `Lindley`, `TierneyKadane`, `Posterior` or `Metropolis`; or a function from
+        `Lifetimes` to a dict of estimates, or of (estimate, lower, upper). One, a list, or a dict by name.
     scheme
-        `Complete` (the default), `TypeI`, `TypeII`, `Progressive` or `Random`, or a list of them.
+        `Complete` (the default), `TypeI`, `TypeII`, `Progressive`, `Hybrid`, `ProgressiveHybrid` or
+        `Random`; or a function from an array of lives and a generator to `Lifetimes`. One or a list.
     known
         The parameters that are held at their true values.
     quantities
@@ -122,7 +129,7 @@ def _saved(
     cells: list[Cell], folder: str | os.PathLike[str]
 ) -> tuple[list[Checkpoint], dict[int, Tally]]:
     """Each cell's checkpoint, and the tallies that can be used. Defaults of two releases never mix."""
-    designs = [Identity(cell).description for cell in cells]
+    designs = list(map(design_of, cells))
     marks = [{"default_priors": REVISION} if cell.has_default_priors else {} for cell in cells]
     files = [Checkpoint(folder, design | mark) for design, mark in zip(designs, marks, strict=True)]
     tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}

@@ -1,14 +1,16 @@
 """Censoring schemes: how a simulated test of n units is observed."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from lifebayes.data.arguments import number, share, whole
-from lifebayes.data.errors import InputError
+from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
+from lifebayes.studies.own import name_of
 
 
 class Scheme:
@@ -92,6 +94,70 @@ class Progressive(Scheme):
         assert isinstance(self.removed, Mapping)
         plans = "; ".join(" ".join(map(str, plan)) for plan in self.removed.values())
         return f"progressive ({plans})"
+
+
+@dataclass(frozen=True)
+class Timed(Scheme):
+    """The base of the hybrid schemes: a `plan` of failures, and a `time`."""
+
+    _: KW_ONLY
+    time: float
+    kind: str = "I"
+
+    def __post_init__(self) -> None:
+        name = f"The time of {type(self).__name__}"
+        object.__setattr__(self, "time", number(name, self.time, positive=True))
+        if self.kind not in ("I", "II"):
+            raise unknown("kind of hybrid scheme", self.kind, ["I", "II"])
+        plan_of(self)
+
+    def __str__(self) -> str:
+        plan = str(plan_of(self)).removeprefix("type II, ")
+        return f"type {self.kind} hybrid at {self.time:g}, {plan}"
+
+
+@dataclass(frozen=True)
+class Hybrid(Timed):
+    """The test stops at `time` or after so many `failures` (or such a `share` of the units).
+
+    `kind="I"` stops at whichever comes first, and `kind="II"` at whichever comes last.
+    """
+
+    failures: int | None = None
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class ProgressiveHybrid(Timed):
+    """A `Progressive` plan with a `time`.
+
+    `kind="I"` stops at the time if the plan has not ended by then. Under `kind="II"` the plan always
+    ends, and if that is before the time, its last units are not withdrawn but run on until then.
+    """
+
+    removed: Sequence[int] | Mapping[int, Sequence[int]]
+
+
+def plan_of(scheme: Scheme) -> Scheme:
+    """The scheme without any time of a hybrid."""
+    if isinstance(scheme, ProgressiveHybrid):
+        return Progressive(scheme.removed)
+    if not isinstance(scheme, Hybrid):
+        return scheme
+    try:
+        return TypeII(scheme.failures, scheme.share)
+    except InputError as error:
+        raise InputError(str(error).replace("TypeII", "Hybrid")) from None
+
+
+@dataclass(frozen=True)
+class OwnScheme(Scheme):
+    """A user's function from an array of lives and a generator to `Lifetimes`."""
+
+    function: Callable[..., Any]
+
+    def __str__(self) -> str:
+        return name_of(self.function, "your scheme")
 
 
 @dataclass(frozen=True)

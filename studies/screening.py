@@ -25,8 +25,8 @@ _PLAIN_SD = 2.0
 def with_maximum(batch: Batch, peak: Peak) -> Array:
     """Whether each likelihood has its maximum inside the parameter space. It corrects `peak`."""
 
-    passed = _plain(batch, peak) & batch.is_simple
-    for i in np.flatnonzero((peak.converged | (not batch.is_simple)) & ~passed).tolist():
+    passed = _plain(batch, peak)
+    for i in np.flatnonzero(peak.converged & ~passed).tolist():
         with suppress(NoEstimateError):
             found = best_maximum(batch.specification(i, None))[0]
             if found.ridges is None:

@@ -49,8 +49,8 @@ def pack(cell: Cell, modules: Iterable[ModuleType]) -> bytes:
         return cloudpickle.dumps(cell)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
-            f"Your family, loss or quantity cannot be sent to a worker: {error}. Keep such objects "
-            "out of its formula, or use workers=1."
+            f"A function of yours cannot be sent to a worker: {error}. Keep such objects "
+            "out of it, or use workers=1."
         ) from None
     finally:
         for module in added:

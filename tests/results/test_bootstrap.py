@@ -65,7 +65,7 @@ def test_each_refit_is_the_single_fit_of_data_seen_in_the_same_way(kind, family,
     for batch in refits(*inner(fit(data)), method, 2, np.random.default_rng(1)):
         values = batch.found.target.values(batch.found.peak.z)
         for i in range(batch.stack.sets):
-            again = batch.stack.lifetimes(i, ())
+            again = batch.stack.lifetimes(i)
             single = fit(again).params
             assert {name: values[name][i] for name in single} == pytest.approx(single, rel=1e-5)
             assert (again.units, again.exact.any()) == (30, data.exact.any())
