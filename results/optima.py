@@ -123,7 +123,7 @@ def _race(target: Target, starts: Floats) -> list[Peak]:
 
 
 def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
-    """The `directions` of the peaks, and whether each is real: of bounded height, and not made by rounding."""
+    """The `directions` of the peaks, and whether each is real: bounded, and not made by rounding."""
     directions, bounded = np.zeros(peak.z.shape, dtype=int), np.ones(len(peak), dtype=bool)
     loosest = np.nan_to_num(peak.sd, nan=np.inf).argmax(axis=1)
     outward = np.where(peak.z[np.arange(len(peak)), loosest] > 0, 1, -1)
