@@ -116,6 +116,8 @@ class _Beta(Density):
 def _namespace(x: Array) -> Namespace:
     if isinstance(x, float | int | np.ndarray | np.generic):
         return NUMPY
+    if isinstance(own := getattr(x, "tape", None), Namespace):
+        return own
     from lifebayes.distributions.tensor_namespace import PYTENSOR
 
     return PYTENSOR

@@ -6,22 +6,25 @@ peaks lie on top of each other, a chain has no valley to cross, and each draw go
 probability of that peak's term. This is exact whatever the flows and shares are.
 """
 
-import itertools
+import sys
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 from lifebayes.inference.groups import Effects
+from lifebayes.inference.mcmc.assembly import LANES
 from lifebayes.inference.mcmc.flow import Flow
+from lifebayes.inference.mcmc.native import Native, native_density
+from lifebayes.inference.mcmc.trace import UntraceableError
 from lifebayes.inference.peaks.shares import Shares
 from lifebayes.models.target import Lift, Target
 
-_CACHE: dict[Hashable, Any] = {}
+_CACHE: dict[Hashable, Native] = {}
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,15 @@ class Whitened:
     def structure(self) -> Hashable:
         return self.target.structure, len(self.flows)
 
-    def _through(self, k: int, xp: Namespace, u: Array, lift: Lift) -> tuple[Array, Array, Array]:
+    def _through(
+        self, k: int, xp: Namespace, u: Array, rest: Array, lift: Lift
+    ) -> tuple[Array, Array, Array]:
         """For peak k: the coordinates, the effects, and the log of its share times the Jacobian."""
-        size, effects = len(self.target.slots), None
-        z, log_factor = self.flows[k].forward(xp, u[..., :size], lift)
+        (z, log_factor), effects = self.flows[k].forward(xp, u, lift), None
         if self.effects:
             sd = self.target.constrain(xp, z.T, None, lift)[0]["group_sd"]
             mean, width = self.effects[k].at(xp, z, sd[..., None], lift)
-            effects, log_factor = (
-                mean + width * u[..., size:],
-                log_factor + xp.log(width).sum(axis=-1),
-            )
+            effects, log_factor = mean + width * rest, log_factor + xp.log(width).sum(axis=-1)
         if len(self.flows) > 1:
             log_factor = log_factor + self.shares.log_share(xp, z, k, lift)
         return z, effects, log_factor
@@ -55,7 +56,8 @@ class Whitened:
     @quietly
     def coordinates(self, u: Floats, rng: np.random.Generator) -> Floats:
         """The target's coordinates for points (points, coordinates)."""
-        found = [self._through(k, NUMPY, u, np.asarray) for k in range(len(self.flows))]
+        first, rest = np.split(u, [len(self.target.slots)], axis=1)
+        found = [self._through(k, NUMPY, first, rest, np.asarray) for k in range(len(self.flows))]
         z = np.array([z if effects is None else np.c_[z, effects] for z, effects, _ in found])
         if len(z) == 1:
             return z[0]
@@ -74,8 +76,8 @@ class Whitened:
             effects = (effects - mean) / width
         return np.r_[self.flows[k].inverse(z), effects]
 
-    def graph(self, xp: Namespace, u: Array, lift: Lift) -> Array:
-        found = (self._through(k, xp, u, lift) for k in range(len(self.flows)))
+    def graph(self, xp: Namespace, u: Array, rest: Array, lift: Lift) -> Array:
+        found = (self._through(k, xp, u, rest, lift) for k in range(len(self.flows)))
         terms = [
             self.target.log_density_graph(xp, z, effects, lift) + factor
             for z, effects, factor in found
@@ -91,49 +93,35 @@ class Whitened:
             asked[np.ndim(value)].append(value)
             return value
 
-        self.graph(NUMPY, np.zeros(self.target.size), record)
+        self.graph(
+            NUMPY, np.zeros(len(self.target.slots)), np.zeros(len(self.target.groups)), record
+        )
         return asked
 
     def numbers(self) -> Floats:
-        """One vector: its own length, the scalars, where each column begins, and the columns."""
+        """One vector: its own length, the scalars, where each column begins and ends, and the columns.
+
+        Each column begins a cache line of the processor, and is padded to the end of one.
+        """
         scalars, columns = self._asked()
-        cuts = 2 + len(scalars) + len(columns) + np.cumsum([0, *map(len, columns)])
-        return np.concatenate([[cuts[-1], *scalars], cuts, *columns], dtype=float)
+        lengths = np.array([1 + len(scalars) + 2 * len(columns), *map(len, columns)])
+        *starts, total = np.cumsum(-(-lengths // LANES) * LANES)
+        room = np.zeros(total + LANES)
+        numbers = room[-room.ctypes.data // 8 % LANES :][:total]
+        numbers[: lengths[0]] = [total, *scalars, *np.c_[starts, starts + lengths[1:]].ravel()]
+        for start, column in zip(starts, columns, strict=True):
+            numbers[start : start + len(column)] = column
+        return numbers
 
-    def tensor(self, u: Array, numbers: Array) -> Array:
-        """The log density in PyTensor, for the `numbers` of any target with this structure."""
-        from lifebayes.distributions.tensor_namespace import PYTENSOR
+    def compiled(self, *, slopes: bool) -> Native:
+        """The density for the `numbers` of any target with this structure, compiled on first use."""
+        if (key := (self.structure, slopes)) not in _CACHE:
+            sizes = len(self.target.slots), self.target.size, len(self._asked()[0])
+            if self.target.is_traceable and sys.platform != "win32":  # it was never run there
+                with suppress(UntraceableError):
+                    _CACHE[key] = native_density(self.graph, *sizes, slopes)
+            if key not in _CACHE:
+                from lifebayes.inference.mcmc.tensor_density import tensor_density
 
-        scalars, cuts = itertools.count(1), itertools.count(1 + len(self._asked()[0]))
-
-        def lift(value: Array) -> Array:
-            if not np.ndim(value):
-                return numbers[next(scalars)]
-            i = next(cuts)
-            return numbers[numbers[i].astype("int64") : numbers[i + 1].astype("int64")]
-
-        return self.graph(PYTENSOR, u, lift)
-
-
-def nuts_model(whitened: Whitened) -> Any:
-    """The `NutpieModel` of this structure, compiled on first use."""
-    from lifebayes.inference.mcmc.nutpie_model import NutpieModel
-
-    if (key := ("nuts", whitened.structure)) not in _CACHE:
-        _CACHE[key] = NutpieModel(whitened.tensor, whitened.target.size)
-    return _CACHE[key]
-
-
-def metropolis_step(whitened: Whitened) -> Any:
-    """PyMC's step for this structure, compiled on first use, with these numbers swapped in."""
-    import pymc as pm
-
-    size = whitened.target.size
-    if (key := ("metropolis", whitened.structure)) not in _CACHE:
-        with pm.Model(check_bounds=False, model=None):
-            numbers = pm.Data("numbers", whitened.numbers())
-            pm.Potential("log_density", whitened.tensor(pm.Flat("u", shape=size), numbers))
-            _CACHE[key] = numbers, pm.Metropolis(initial_point={"u": np.zeros(size)}, scaling=2.4)
-    numbers, step = _CACHE[key]
-    numbers.set_value(whitened.numbers())
-    return step
+                _CACHE[key] = tensor_density(self.graph, *sizes, slopes)
+        return _CACHE[key]

@@ -14,7 +14,7 @@ from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
 from lifebayes.inference.mcmc.compiled import Whitened
-from lifebayes.inference.mcmc.flow import Flow
+from lifebayes.inference.mcmc.flow import MOST_FITTED, Flow
 from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.peaks.newton import Peak, tempered, triangular
 from lifebayes.inference.peaks.search import climb_from
@@ -24,8 +24,6 @@ from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
 from lifebayes.models.target import Target
 
-_FITTED_FLOW = 5
-"""Up to so many parameters, NUTS's flow is fitted to the second method's points."""
 _WORTH_A_FLOW = 1e-4
 """A peak with less of the posterior would hardly get a draw."""
 
@@ -55,7 +53,7 @@ class ByChains(Posterior):
     def whitened(self, check: bool) -> Whitened:
         """A flow for each peak. It changes how fast the chains mix, and never where they go."""
         (target, peaks), points = self.located, None
-        if check and self.method == "nuts" and target.size <= _FITTED_FLOW:
+        if check and self.method == "nuts" and target.size <= MOST_FITTED:
             if self.exact:
                 points = self.exact.points()
             elif self.weighted.reliable:

@@ -1,7 +1,8 @@
 """NUTS and Metropolis on several chains."""
 
-import threading
+import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,12 +13,14 @@ from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.checks.chains import frozen_warnings
-from lifebayes.inference.mcmc.compiled import Whitened, metropolis_step, nuts_model
+from lifebayes.inference.mcmc.compiled import Whitened
 from lifebayes.inference.progress import progress_bar
 from lifebayes.inference.settings import Settings
 
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
+_BOLD = 0.7
+"""Comes before them where many rows make a large posterior nearly normal. It halves the steps."""
 _STATS = (
     "diverging",
     "energy",
@@ -28,7 +31,6 @@ _STATS = (
     "maxdepth_reached",
     "mean_tree_accept",
 )
-_METROPOLIS_LOCK = threading.Lock()  # a compiled step holds its data and its tuning
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ def sample(whitened: Whitened, method: str, settings: Settings, show: bool | Non
         if method == "metropolis":
             u, stats = _metropolis(whitened, starts, seeds, settings, report)
         else:
-            for accept in [settings.target_accept] if settings.target_accept else _ACCEPT:
+            normal = target.one_peak and not target.groups and target.rows > 200 * target.size > 800
+            usual = [*[_BOLD] * normal, *_ACCEPT]
+            for accept in [settings.target_accept] if settings.target_accept else usual:
                 settings = replace(settings, target_accept=accept)
                 u, stats = _nuts(whitened, starts, seeds, settings, report)
                 if not stats["diverging"].any():
@@ -88,7 +92,9 @@ def _nuts(
     import nutpie
     import pyarrow
 
-    model, numbers = nuts_model(whitened), whitened.numbers()
+    from lifebayes.inference.mcmc.nutpie_model import nutpie_model
+
+    density, numbers = whitened.compiled(slopes=True), whitened.numbers()
     done = [0] * len(starts)
 
     def launch(chain: int) -> Any:
@@ -97,7 +103,7 @@ def _nuts(
             done[chain] = progress[0].finished_draws
 
         return nutpie.sample(
-            model.ready(numbers, starts[chain]),
+            nutpie_model(density, numbers, starts[chain]),
             chains=1,
             cores=1,
             draws=settings.draws * settings.thin,
@@ -148,20 +154,27 @@ def _nuts(
 def _metropolis(
     whitened: Whitened, starts: list[Floats], seeds: list[int], settings: Settings, report: Any
 ) -> tuple[Floats, dict[str, Array]]:
-    """PyMC's step, along each axis of the curvature in turn, with each axis tuned by itself."""
+    from lifebayes.inference.mcmc.metropolis import chain
+
+    density, numbers = whitened.compiled(slopes=False), whitened.numbers()
     length = settings.tune + settings.draws * settings.thin
-    u, accepted = np.empty((len(starts), length, len(starts[0]))), np.empty((len(starts), length))
-    with _METROPOLIS_LOCK, np.errstate(all="ignore"):
-        step = metropolis_step(whitened)
-        for chain, start in enumerate(starts):
-            step.reset_tuning()
-            step.enum_dims.sort()  # the step shuffles it in place
-            step.rng = np.random.default_rng(seeds[chain])
-            point = {"u": start}
-            for i in range(length):
-                step.tune = i < settings.tune
-                point, stats = step.step(point)
-                u[chain, i], accepted[chain, i] = point["u"], stats[0]["accepted"]
-                if report and i % 500 == 0:
-                    report(chain * length + i)
-    return u[:, settings.tune :], {"accepted": accepted[:, settings.tune :]}
+    trace, done = np.empty((len(starts), length, len(starts[0]) + 1)), [0] * len(starts)
+    interrupted = False
+
+    def run(i: int) -> None:
+        for steps in chain(density, numbers, starts[i], seeds[i], settings.tune, trace[i]):
+            done[i] = steps
+            if interrupted:
+                break
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            running = [pool.submit(run, i) for i in range(len(starts))]
+            while wait(running, timeout=0.1).not_done:
+                if report:
+                    report(sum(done))
+        finally:
+            interrupted = True
+    for future in running:
+        future.result()
+    return trace[:, settings.tune :, :-1], {"accepted": trace[:, settings.tune :, -1]}

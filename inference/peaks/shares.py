@@ -34,7 +34,8 @@ class Shares:
         """The log of the share of peak `k` at `z` (..., coordinates)."""
         claims = []
         for centre, whitener, height in zip(self.centre, self.whitener, self.height, strict=True):
-            standard = (z - lift(centre)) @ lift(whitener.T.ravel()).reshape(whitener.shape)
+            offset = z - lift(centre).reshape(centre.shape)
+            standard = offset @ lift(whitener.T.ravel()).reshape(whitener.shape)
             distance = xp.log1p((standard * standard).sum(axis=-1) / _TAIL)
             claims.append(lift(height) - (_TAIL + len(centre)) / 2 * distance)
         total = claims[0]

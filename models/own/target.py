@@ -129,6 +129,10 @@ class ModelTarget(Target):
         return self.graph
 
     @property
+    def is_traceable(self) -> bool:
+        return False
+
+    @property
     def likelihood_has_one_peak(self) -> bool:
         return False
 

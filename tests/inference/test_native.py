@@ -1,0 +1,110 @@
+"""The machine code that the samplers run, against NumPy's evaluation of the same lines and mpmath."""
+
+import mpmath
+import numpy as np
+import pytest
+
+import lifebayes as lb
+from lifebayes.distributions.namespace import NUMPY
+from lifebayes.inference.mcmc import adjoint
+from lifebayes.inference.mcmc.native import native_density
+from lifebayes.inference.mcmc.posterior import ByNuts
+from lifebayes.inference.mcmc.trace import UntraceableError
+from lifebayes.inference.settings import Settings
+from lifebayes.models.specification import specify
+from lifebayes.results.steps import _find_peaks
+
+
+def called(density, u, numbers):
+    gradient, value = np.full(len(u) + 1, 7.0), np.zeros(1)
+    status = density.function(len(u), *(a.ctypes.data for a in (u, gradient, value, numbers)))
+    assert gradient[-1] == 7  # nothing is written past the end
+    return status, value[0], gradient[:-1]
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_elementary_functions_are_right_to_rounding(name):
+    density = native_density(lambda xp, u, rest, lift: getattr(xp, name)(u[0]), 1, 1, 0, False)
+    rng = np.random.default_rng(0)
+    sizes = np.r_[10 ** rng.uniform(-320, 308, 200), 10 ** rng.uniform(-3, 2.85, 600)]
+    points = np.r_[sizes, -sizes, 1 + rng.normal(size=100) * 1e-6, rng.random(100) * 1e-9 - 1]
+    for x in np.r_[points, 0, 1, -1, 709.78, 709.79, -745, -746, np.inf, -np.inf, np.nan]:
+        with np.errstate(all="ignore"):
+            expected = getattr(np, name)(x)
+        if np.isfinite(x) and np.isfinite(expected) and abs(x) < 700:
+            with mpmath.workdps(40):
+                expected = float(getattr(mpmath, name)(mpmath.mpf(x)))
+        status, found, _ = called(density, np.array([x]), np.zeros(1))
+        np.testing.assert_allclose(found, expected, rtol=7e-16, atol=1e-323, err_msg=str(x))
+        assert (status == 0) == np.isfinite(expected)
+
+
+def every_kind_of_row(units=45, **more):
+    rng = np.random.default_rng(1)
+    life, kind = 3 + 10 * rng.weibull(1.5, units), np.arange(units) % 5
+    lower = np.select([kind == 1, kind == 2], [0, 0.7 * life], life)
+    upper = np.where(kind == 3, np.inf, life)
+    covariates = {f"x{i}": rng.normal(size=units) for i in range(9)} | {"g": np.arange(units) % 11}
+    return lb.Lifetimes.from_intervals(
+        lower, upper, 1 + kind % 2, np.where(kind == 4, 1.0, 0), covariates=covariates, **more
+    )
+
+
+def whitened(family, **model):
+    spec, settings = specify(every_kind_of_row(), family, **model), Settings(1, 8, 10, 1, 1)
+    posterior = ByNuts(spec.target, settings)
+    posterior.located = _find_peaks(spec, settings)
+    return posterior.whitened(False)
+
+
+def errors(model):
+    """Of the value and of the gradient, at the worst of a few points."""
+    first, size = len(model.target.slots), model.target.size
+    density = native_density(model.graph, first, size, len(model._asked()[0]), True)
+
+    def by_numpy(u):
+        with np.errstate(all="ignore"):
+            return model.graph(NUMPY, u[:first], u[first:], np.asarray)
+
+    found = []
+    for u in np.random.default_rng(2).normal(0, 0.7, (3, size)):
+        status, value, gradient = called(density, u, model.numbers())
+        slopes = np.array([by_numpy(u + h) - by_numpy(u - h) for h in 1e-5 * np.eye(size)]) / 2e-5
+        assert status == 0
+        found.append(
+            [abs(value / by_numpy(u) - 1), np.max(np.abs(gradient - slopes) / (1 + abs(slopes)))]
+        )
+    return np.max(found, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("family", "model"),
+    [
+        ("weibull", {"formula": "x0", "group": "g"}),
+        (
+            "loglogistic",
+            {"formula": " + ".join(f"x{i}" for i in range(9)), "vary": {"shape": "x1"}},
+        ),
+        ("lognormal", {"priors": {"sigma": "uniform(0, 5)"}}),
+        ("birnbaum_saunders", {}),
+        ("inverse_gaussian", {}),
+        ("burr_x", {}),
+        ("cure(threshold(weibull))", {"priors": {"p_fail": "beta(5, 2)"}}),
+        ("mixture(weibull, weibull)", {}),
+        ("kumaraswamy(lomax)", {}),
+    ],
+)
+def test_the_density_and_its_gradient_are_numpys(family, model):
+    value, gradient = errors(whitened(family, **model))
+    assert value < 1e-11
+    assert gradient < 1e-5  # the error of the differences
+
+
+def test_a_wrong_derivative_would_be_seen(monkeypatch):
+    monkeypatch.setitem(adjoint._SLOPES, "log1p", (lambda xp, f, a: 1 / (1.001 + a),))
+    assert errors(whitened("lomax"))[1] > 1e-4
+
+
+def test_what_cannot_be_recorded_is_left_to_pytensor():
+    with pytest.raises(UntraceableError):
+        errors(whitened("gamma"))
