@@ -1,6 +1,6 @@
 """Integrates the group effects out. Given the other parameters, each is a problem in one dimension."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
@@ -13,11 +13,11 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.inference.peaks.newton import Peak, tempered
 from lifebayes.inference.peaks.search import find_peak
-from lifebayes.models.likelihood import GROUP, Block
+from lifebayes.models.layout import CHUNK, Piece, on_all_cores
+from lifebayes.models.likelihood import GROUP
 from lifebayes.models.target import Lift, Target, Values
 
 _DIFFERENCE = 1e-4
-_CELLS = 60_000
 _GRID = np.sinh(np.linspace(-3.2, 3.2, 65))  # in standard deviations, for drawing an effect
 
 
@@ -40,7 +40,9 @@ class Effects:
     ) -> tuple[Array, Array]:
         """The means and sds (..., groups), for z (..., coordinates) and the groups' `sd`."""
         variance = sd * sd / (1 + sd * sd * lift(self.information))
-        pull = lift(self.pull) + z @ lift(self.change.ravel()).reshape(self.change.shape)
+        pull = lift(self.pull)
+        for i, change in enumerate(self.change):
+            pull = pull + z.T[i][..., None] * lift(change)
         return variance * pull, xp.sqrt(variance)
 
 
@@ -74,33 +76,39 @@ class Collapsed(Target):
         return Collapsed.of(self.whole.uncondensed())
 
     @cached_property
-    def _by_group(self) -> list[tuple[Block, Array, Array]]:
-        """Each block in order of group, with its groups and the rows at which they begin."""
+    def _by_group(self) -> list[tuple[Piece, Array, Array, Array]]:
+        """Each block in order of group, with its groups, and their first rows and numbers of rows."""
         found = []
         for block in self.blocks:
             block = block.map(itemgetter(np.argsort(block.columns[GROUP], kind="stable")))
-            groups, first = np.unique(block.columns[GROUP].astype(int), return_index=True)
-            found.append((block.map(lambda a: a[:, None, None]), groups, first))
+            groups = np.unique(block.columns[GROUP].astype(int), True, return_counts=True)
+            found.append((Piece.of(block, self.coefficients), *groups))
         return found
 
     def _loglik(self, values: Values, effects: Floats) -> Floats:
-        """Of each group, at `effects` (groups, nodes, points)."""
-        total = np.zeros(effects.shape)
-        for block, groups, first in self._by_group:
-            terms = self.whole.terms(NUMPY, values | {"group_effect": effects}, block)
-            total[groups] += np.add.reduceat(terms * block.weight, first)
+        """Of each group, at `effects` (nodes, points, groups), for `values` (points)."""
+        total, own = (
+            np.zeros(effects.shape),
+            {n: np.asarray(x)[..., None] for n, x in values.items()},
+        )
+        for piece, groups, first, counts in self._by_group:
+            found = piece.predictors(piece.slopes(values))
+            shift = effects[..., groups].repeat(counts, axis=-1)
+            found[""] = shift + found[""] if "" in found else shift
+            terms = self.terms_at(NUMPY, own, piece.block, found)
+            total[..., groups] += np.add.reduceat(terms * piece.block.weight, first, axis=-1)
         return np.where(total < np.inf, total, -np.inf)
 
     def _modes(self, z: Floats, values: Values) -> tuple[Floats, Floats, Floats]:
-        """Each effect's mode, sd and information (groups, points), by Newton steps in a bracket."""
-        sd = values["group_sd"] + np.zeros(len(z))
-        mode = np.zeros((len(self.whole.groups), len(z)))
+        """Each effect's mode, sd and information (points, groups), by Newton steps in a bracket."""
+        sd = (values["group_sd"] + np.zeros(len(z)))[:, None]
+        mode = np.zeros((len(z), len(self.whole.groups)))
         if self.near:
-            mode = self.near.at(NUMPY, z, sd[:, None])[0].T
+            mode = self.near.at(NUMPY, z, sd)[0]
         low, high, last = mode - np.inf, mode + np.inf, 0 * mode
         for _ in range(8 if self.near else 30):
-            around = mode[:, None] + _DIFFERENCE * np.c_[[-1, 0, 1]]
-            below, here, above = self._loglik(values, around).swapaxes(0, 1)
+            around = mode + _DIFFERENCE * np.reshape([-1, 0, 1], (3, 1, 1))
+            below, here, above = self._loglik(values, around)
             information = np.maximum(np.nan_to_num(2 * here - below - above), 0) / _DIFFERENCE**2
             slope = (above - below) / (2 * _DIFFERENCE) - mode / sd**2
             slope = np.where(np.isfinite(slope), slope, 1e300)  # longer lives overflow less
@@ -118,40 +126,68 @@ class Collapsed(Target):
                 break
         return mode, width, information
 
-    def _parts(self, z: Floats, nodes: Floats) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
-        """For some points at a time: effects at the `nodes`, their log density, and their sd."""
-        size = max(1, _CELLS // (self.whole.rows * min(len(nodes), 9)))
-        for part in (slice(i, i + size) for i in range(0, len(z), size)):
+    def _over(self, z: Floats, nodes: Floats, use: Callable[..., Floats], *more: Floats) -> Floats:
+        """`use`, for a few points at a time, of the effects at the `nodes`, their log density, their
+        sd, and those points' rows of `more`."""
+
+        def work(part: slice) -> Floats:
             values = self.values(z[part])
             mode, width, _ = self._modes(z[part], values)
-            effects, sd = mode[:, None] + width[:, None] * nodes[:, None], values["group_sd"]
+            effects, sd = (
+                mode + width * nodes[:, None, None],
+                np.asarray(values["group_sd"])[..., None],
+            )
             prior = -((effects / sd) ** 2) / 2 - np.log(sd) - LOG_SQRT_2PI
-            yield part, effects, self._loglik(values, effects) + prior, width
+            some = np.array_split(effects, -(-len(nodes) // 9))
+            density = np.concatenate([self._loglik(values, x) for x in some]) + prior
+            return use(effects, density, width, *(x[part] for x in more))
+
+        size = max(1, 4 * CHUNK // (self.whole.rows * min(len(nodes), 9)))
+        parts = [slice(i, i + size) for i in range(0, len(z), size)]
+        return np.concatenate(on_all_cores(work, parts, len(z) * self.rows))
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
+        """The nodes, and the log of the weights that they give a density."""
+        nodes, weights = hermegauss(self.nodes)
+        return nodes, (np.log(weights) + nodes**2 / 2)[:, None, None]
 
     @quietly
     def log_density(self, z: Floats, which: Array = None) -> Floats:
-        flat, (nodes, weights) = z.reshape(-1, self.size), hermegauss(self.nodes)
-        total = self.log_prior(flat)
-        for part, _, density, width in self._parts(flat, nodes):
-            terms = density + (np.log(weights) + nodes**2 / 2)[:, None]
-            top = terms.max(axis=1)
-            each = top + np.log(np.exp(terms - top[:, None]).sum(axis=1) * width)
-            total[part] += each.sum(axis=0)
+        def integrated(_: Floats, density: Floats, width: Floats) -> Floats:
+            top = (terms := density + self._rule[1]).max(axis=0)
+            return (top + np.log(np.exp(terms - top).sum(axis=0) * width)).sum(axis=1)
+
+        flat = z.reshape(-1, self.size)
+        total = self.log_prior(flat) + self._over(flat, self._rule[0], integrated)
         return np.where(total < np.inf, total, -np.inf).reshape(z.shape[:2])
+
+    @quietly
+    def rough_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
+        """(points, groups): one of the rule's nodes for each, which gives them the right means."""
+
+        def drawn(effects: Floats, density: Floats, _: Floats, luck: Floats) -> Floats:
+            best = (density + self._rule[1] + luck.swapaxes(0, 1)).argmax(axis=0)
+            return np.take_along_axis(effects, best[None], 0)[0]
+
+        luck = rng.gumbel(size=(len(z), self.nodes, len(self.whole.groups)))
+        return self._over(z, self._rule[0], drawn, luck)
 
     @quietly
     def draw_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
         """(points, groups), given each point, by a fine grid on which the log density is straight."""
-        drawn = np.empty((len(z), len(self.whole.groups)))
-        for part, effects, density, _ in self._parts(z, _GRID):
-            density = np.maximum(density - density.max(axis=1, keepdims=True), -300)
-            rise, gap = np.diff(density, axis=1) + 1e-12, np.diff(effects, axis=1)
-            mass = (np.exp(density[:, :-1]) * gap * np.expm1(rise) / rise).cumsum(axis=1)
-            first, second = rng.random((2, len(mass), 1, mass.shape[2]))
-            cell = (mass < first * mass[:, -1:]).sum(axis=1, keepdims=True)
-            start, rise, gap = (np.take_along_axis(a, cell, 1) for a in (effects, rise, gap))
-            drawn[part] = (start + gap * np.log1p(second * np.expm1(rise)) / rise)[:, 0].T
-        return drawn
+
+        def drawn(
+            effects: Floats, density: Floats, _: Floats, first: Floats, second: Floats
+        ) -> Floats:
+            density = np.maximum(density - density.max(axis=0), -300)
+            rise, gap = np.diff(density, axis=0) + 1e-12, np.diff(effects, axis=0)
+            mass = (np.exp(density[:-1]) * gap * np.expm1(rise) / rise).cumsum(axis=0)
+            cell = (mass < first * mass[-1]).sum(axis=0, keepdims=True)
+            start, rise, gap = (np.take_along_axis(a, cell, 0)[0] for a in (effects, rise, gap))
+            return start + gap * np.log1p(second * np.expm1(rise)) / rise
+
+        return self._over(z, _GRID, drawn, *rng.random((2, len(z), len(self.whole.groups))))
 
     @quietly
     def effects(self, at: Floats) -> Effects:
@@ -159,9 +195,9 @@ class Collapsed(Target):
         z = at + np.r_[np.zeros((1, self.size)), 1e-3 * np.eye(self.size)]
         values = self.values(z)
         mode, _, information = replace(self, near=None)._modes(z, values)  # noqa: SLF001
-        pull = mode * (information[:, :1] + 1 / values["group_sd"] ** 2)
-        change = (pull[:, 1:] - pull[:, :1]).T / 1e-3
-        return Effects(information[:, 0], pull[:, 0] - at @ change, change)
+        pull = mode * (information[0] + 1 / np.asarray(values["group_sd"])[..., None] ** 2)
+        change = (pull[1:] - pull[0]) / 1e-3
+        return Effects(information[0], pull[0] - at @ change, change)
 
     def prepared(self, peaks: Peak) -> "Collapsed":
         """Quicker near the first peak, and with as many nodes as the posterior's bulk needs."""

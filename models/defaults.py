@@ -152,18 +152,20 @@ def rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
     )
 
     def log_exposure(log_shape: Array) -> Array:
-        return np.log((weight * np.exp(np.maximum(np.exp(log_shape) * y, -600))).sum(axis=0))
+        """The rows are the first axis of `y`, and any axis before them is of shapes."""
+        return np.log((weight * np.exp(np.maximum(np.exp(log_shape) * y, -600))).sum(axis=-y.ndim))
 
-    def log_width(block: Block, log_shape: float) -> Array:
+    def log_width(block: Block, log_shape: Array) -> Array:
         """Of the failures' densities or probabilities, beside the cumulative hazard at their ends."""
         if len(block.y) == 1:
-            return block.weight.sum(axis=0) * log_shape * (block.kind == "exact")
+            return block.weight.sum(axis=0) * log_shape[:, 0] * (block.kind == "exact")
         gap = np.exp(log_shape) * (block.y[0] - block.y[1])
-        return (block.weight * np.log(1e-300 - np.expm1(gap))).sum(axis=0)
+        return (block.weight * np.log(1e-300 - np.expm1(gap))).sum(axis=1)
 
     grid = _LOG_SHAPES.reshape(-1, *[1] * (y.ndim - 1))
-    height = np.exp(grid) * last + np.array(
-        [sum(log_width(b, x) for b in failed) - failures * log_exposure(x) for x in _LOG_SHAPES]
+    parts = np.array_split(grid[:, None], min(len(grid), 1 + y.size // 1000))
+    height = np.exp(grid) * last + np.concatenate(
+        [sum(log_width(b, x) for b in failed) - failures * log_exposure(x) for x in parts]
     )
     height -= ((grid - centre) / spread) ** 2 / 2
     best = np.clip(height.argmax(axis=0), 1, len(grid) - 2)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
+from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError, RowError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import numerals_note
@@ -18,6 +20,8 @@ from lifebayes.models.formula import Expression, parse
 if TYPE_CHECKING:
     import pandas as pd
 
+Frame = dict[str, "pd.Series"]
+_FACTOR = re.compile(r"(<\d+>)(?:\[((?:T\.)?)(\d+)\])?")  # with its level, in Formulaic's names
 _TAKEN = {"Intercept", "group_sd", "group_effect", "group", "chain", "draw", "unit", "lifetimes"}
 
 
@@ -25,15 +29,18 @@ class Design:
     """The columns of an accelerated failure time regression, centred on their means."""
 
     def __init__(self, data: Lifetimes, formula: str, parameters: Collection[str]) -> None:
+        import pandas as pd
+
         parsed, self.variables = parse(formula)
         self.formula, self.frame = formula, _columns(data, self.variables)
         for name in _as_numbers(parsed):
             if numerals_note(name) in data.notes and not _is_number(self.frame[name]):
-                self.frame[name] = _numbers(self.frame[name], name)
+                self.frame[name] = pd.Series(_numbers(self.frame[name], name), name=name)
         self._terms = _Terms(parsed, self.frame)
         assert data.covariates is not None
         for name in self._terms.bare:
-            _refuse_stray_text(data.covariates[name])
+            if not _is_number(self.frame[name]):
+                _refuse_stray_text(data.covariates[name])
         labels = self._terms.labels
 
         def named(label: str) -> str:
@@ -44,22 +51,31 @@ class Design:
         self.aliases = {named(other): named(name) for other, name in self._terms.aliases.items()}
         """Coefficients by another name, with numeric levels as floats: C(x)[T.2.0] is C(x)[T.2]."""
         columns, weight = self._terms.columns(self.frame), data.count / data.count.sum()
-        used = columns[weight > 0]
+        self._used = slice(None) if weight.all() else weight > 0
+        used = columns[self._used]
         self._range = used.min(axis=0), used.max(axis=0)
         constant = [n for n, low, high in zip(labels, *self._range, strict=True) if low == high]
-        constant += [v for v in self.variables if self.frame[v][weight > 0].nunique() == 1]
+        constant += [v for v, column in self.frame.items() if _is_constant(column, self._used)]
         if constant:
             raise InputError(
                 f"The covariate {constant[0]} is the same for every unit, so its effect cannot be "
                 "estimated. Remove it from the formula."
             )
-        self.centre = used[0] + weight @ (columns - used[0])
-        self.x = columns - self.centre
-        self.spread = np.sqrt(weight @ self.x**2)
-        standard = self.x / self.spread
-        self._root = np.linalg.qr(standard * np.sqrt(weight)[:, None], mode="r")
-        _refuse_collinear(self._root, labels)
-        self._reach = self._distance(self.x[weight > 0]).max()
+        self.x = columns - (first := used[0])
+        self.x -= (offset := weight @ self.x)
+        self.centre, weighted = first + offset, self.x * np.sqrt(weight)[:, None]
+        self.covariance = weighted.T @ weighted
+        self.spread = np.sqrt(np.diag(self.covariance))
+        correlation = self.covariance / self.spread / self.spread[:, None]
+        if np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] > 1e-6:
+            self._root = np.linalg.cholesky(correlation).T
+        else:  # slower, and accurate enough to tell which column follows from the others
+            self._root = np.linalg.qr(weighted / self.spread, mode="r")
+            _refuse_collinear(self._root, labels)
+
+    @cached_property
+    def _reach(self) -> float:
+        return float(self._distance(self.x[self._used]).max())
 
     def _distance(self, x: Floats) -> Floats:
         return np.linalg.norm((x / self.spread) @ np.linalg.inv(self._root), axis=1)
@@ -69,8 +85,6 @@ class Design:
 
         Outside means beyond a column's range, or a combination further out than any unit's.
         """
-        import pandas as pd
-
         if missing := [name for name in self.variables if name not in values]:
             example = {name: self.frame[name].tolist()[0] for name in self.variables}
             raise InputError(
@@ -81,12 +95,7 @@ class Design:
             given = np.broadcast_arrays(*[np.asarray(values[v], object) for v in self.variables])
         except ValueError:
             raise InputError("The covariates have different lengths. Make them equal.") from None
-        frame = pd.DataFrame(
-            {
-                v: self._like(v, column.ravel())
-                for v, column in zip(self.variables, given, strict=True)
-            }
-        )
+        frame = {v: self._like(v, x.ravel()) for v, x in zip(self.variables, given, strict=True)}
         columns = self._terms.columns(frame)
         low, high = self._range
         slack = 1e-9 * self.spread
@@ -129,12 +138,12 @@ class Design:
 
 
 class _Terms:
-    """A formula's columns. Its factors are worked out here, and Formulaic only combines them.
+    """A formula's columns. Formulaic says which products of factors they are, and they are worked out here.
 
     Formulaic knows each factor by a number, so no column's name can clash with a name of its own.
     """
 
-    def __init__(self, formula: Any, frame: pd.DataFrame) -> None:
+    def __init__(self, formula: Any, frame: Frame) -> None:
         from formulaic import Formula
         from formulaic.parser.types import Factor, Term
 
@@ -152,15 +161,24 @@ class _Terms:
         """The columns that stand in the formula by themselves."""
         self._levels = {key: _levels(factor, frame) for key, factor in self._factors.items()}
         terms = [Term([keys[factor.expr] for factor in term.factors]) for term in formula]
-        matrix = Formula(terms).get_model_matrix(self._coded(frame.iloc[:1]), na_action="ignore")
-        self._spec = matrix.model_spec
-        self.labels = [self._label(name, ()) for name in matrix.columns[1:]]
+        self._scales = None
+        if any(self._levels.values()) or len(keys) > len(self._factors) + 1:
+            import pandas as pd
+
+            first = pd.DataFrame(self._coded({n: c.iloc[:1] for n, c in frame.items()}))
+            matrix = Formula(terms).get_model_matrix(first, na_action="ignore")
+            names, places = list(matrix.columns[1:]), matrix.model_spec.term_indices
+            self._scales = np.array([_scale(term) for term, at in places.items() for _ in at][1:])
+        else:
+            names = [":".join(factor.expr for factor in term.factors) for term in terms[1:]]
+        self._products = [_FACTOR.findall(name) for name in names]
+        self.labels = [self._label(name, ()) for name in names]
         self.aliases: dict[str, str] = {}
         """Other spellings of the labels, with levels that are numbers written as floats."""
-        numeric = [key for key, factor in self._factors.items() if _has_floats(factor, frame)]
+        numeric = [k for k, f in self._factors.items() if self._levels[k] and _has_floats(f, frame)]
         marked = [key for key, factor in self._factors.items() if factor.is_category]
         for floats in (numeric + marked, numeric):
-            others = [self._label(name, floats) for name in matrix.columns[1:]]
+            others = [self._label(name, floats) for name in names]
             single = {other for other, n in Counter(others).items() if n == 1} - set(self.labels)
             pairs = zip(others, self.labels, strict=True)
             self.aliases |= {other: name for other, name in pairs if other in single}
@@ -175,12 +193,12 @@ class _Terms:
                 level = str(number)
             return f"{factor.name}[{match[2]}{level}]"
 
-        return re.sub(r"(<\d+>)(?:\[((?:T\.)?)(\d+)\])?", spelt, name)
+        return _FACTOR.sub(spelt, name)
 
-    def _coded(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _coded(self, frame: Frame) -> dict[str, Any]:
         import pandas as pd
 
-        coded = {}
+        coded: dict[str, Any] = {}
         for key, factor in self._factors.items():
             values = _values(factor, frame)
             if not (levels := self._levels[key]):
@@ -190,12 +208,21 @@ class _Terms:
             places = {level: place for place, level in enumerate(levels)}
             known = [places[_level(f"value of {factor.name}", label(v), places)] for v in found]
             coded[key] = pd.Categorical.from_codes(np.array(known, int)[codes], range(len(levels)))
-        return pd.DataFrame(coded)
+        return coded
 
-    def columns(self, frame: pd.DataFrame) -> Floats:
-        """The columns for these rows, without the intercept."""
-        with np.errstate(all="ignore"):
-            columns = self._spec.get_model_matrix(self._coded(frame)).to_numpy(dtype=float)[:, 1:]
+    @quietly
+    def columns(self, frame: Frame) -> Floats:
+        """The columns for these rows, without the intercept. Each is contiguous."""
+        coded = self._coded(frame)
+        factors = (
+            [coded[key].codes == int(level) if level else coded[key] for key, _, level in product]
+            for product in self._products
+        )
+        rows = len(next(iter(coded.values())))
+        columns = (
+            np.array([reduce(np.multiply, each) for each in factors], float).reshape(-1, rows).T
+        )
+        columns = columns if self._scales is None else columns * self._scales
         for name, column in zip(self.labels, columns.T, strict=True):
             _refuse_infinite(name, column)
         return columns
@@ -230,6 +257,11 @@ def _expression(factor: Any) -> Expression | None:
     return (Expression.column if method == "lookup" else Expression.parsed)(factor.expr)
 
 
+def _scale(term: Any) -> float:
+    """The product of a term's constants, such as the 2 of 2:x."""
+    return math.prod(float(f.expr) for f in term.factors if f.eval_method.value == "literal")
+
+
 def _as_numbers(formula: Any) -> set[str]:
     """The columns that a formula uses other than as C(column)."""
     found = filter(None, (_expression(factor) for term in formula for factor in term.factors))
@@ -238,6 +270,11 @@ def _as_numbers(formula: Any) -> set[str]:
 
 def _is_number(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
+
+
+def _is_constant(column: pd.Series, rows: Any) -> bool:
+    values = np.asarray(column if column.dtype.kind in "biuf" else column.cat.codes)[rows]
+    return bool((values == values[0]).all())
 
 
 def label(value: Any) -> str:
@@ -269,22 +306,23 @@ def _level(kind: str, value: Any, labels: Collection[str]) -> str:
     return equal[0] if equal else text
 
 
-def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
+def _columns(data: Lifetimes, names: list[str]) -> Frame:
     frame = data.covariates
     if frame is None or frame.columns.empty:
         raise InputError(
             f"The model uses {', '.join(names)}, but the data have no covariates. Pass a file or a "
             "DataFrame with such columns, or Lifetimes(..., covariates=...)."
         )
+    chosen = {}
     for name in names:
         if name not in frame:
             raise unknown("covariate", name, frame.columns)
-        if frame[name].ndim > 1 or frame[name].dtype.kind in "mMc":
+        if (column := frame[name]).ndim > 1 or column.dtype.kind in "mMc":
             raise InputError(f"The covariate {name} must be one column of numbers or categories.")
-        if len(missing := np.flatnonzero(frame[name].isna())):
+        if len(missing := np.flatnonzero(column.array.isna())):
             rule = "Every unit needs a value. Fill it in, or remove the row."
             raise RowError(missing.tolist(), lambda _, n=name: f"{n} is missing", rule)  # type: ignore[misc]
-    chosen = frame[names].infer_objects()
+        chosen[name] = column.infer_objects() if column.dtype == object else column
     for name, column in chosen.items():
         if column.dtype.kind == "b":
             chosen[name] = column.astype(bool)
@@ -298,15 +336,15 @@ def _columns(data: Lifetimes, names: list[str]) -> pd.DataFrame:
     return chosen
 
 
-def _values(factor: Expression, frame: pd.DataFrame) -> Any:
+def _values(factor: Expression, frame: Frame) -> Any:
     if factor.is_column:
         return frame[factor.columns[0]]
     return factor.evaluate({name: _numbers(frame[name], factor.name) for name in factor.columns})
 
 
-def _has_floats(factor: Expression, frame: pd.DataFrame) -> bool:
+def _has_floats(factor: Expression, frame: Frame) -> bool:
     """Whether a factor's levels are numbers that formulas take as floats."""
-    dtype = _values(factor, frame.iloc[:1]).dtype
+    dtype = _values(factor, {name: frame[name].iloc[:1] for name in factor.columns}).dtype
     return dtype.categories.dtype.kind == "f" if hasattr(dtype, "categories") else dtype.kind != "b"
 
 
@@ -326,13 +364,14 @@ def _is_text(column: pd.Series) -> Any:
     return levels[column.cat.codes]
 
 
-def _levels(factor: Expression, frame: pd.DataFrame) -> list[str]:
+def _levels(factor: Expression, frame: Frame) -> list[str]:
     """A factor's categories with the reference first, or none if it is a number."""
     import pandas as pd
 
-    values = pd.Series(_values(factor, frame))
+    values = _values(factor, frame)
     if not (factor.is_category or isinstance(values.dtype, pd.CategoricalDtype)):
         return []
+    values = pd.Series(values)
     if values.dtype.kind == "f":
         _refuse_infinite(factor.name, values.to_numpy(dtype=float))
     levels = list(dict.fromkeys(map(label, pd.factorize(values, sort=True)[1])))
@@ -364,7 +403,8 @@ def _refuse_rows(column: pd.Series, bad: Any, rule: str) -> None:
 
 
 def _refuse_infinite(name: str, column: Floats) -> None:
-    if len(bad := np.flatnonzero(~np.isfinite(column))):
+    if not np.isfinite(column).all():
+        bad = np.flatnonzero(~np.isfinite(column))
         rule = "A logarithm needs values above 0, and arrhenius a temperature above -273.15 °C."
         raise RowError(bad.tolist(), lambda _: f"{name} is not finite", rule)
 

@@ -37,8 +37,10 @@ class Designs:
             [1 if not p or family.kinds[p].power else 1 / _SHAPE_SPREAD for p in owner]
         )
         # The formulas' priors are independent of each other.
-        self.covariance = self.x.T @ (self.x * data.count[:, None]) / data.count.sum()
-        self.covariance *= (owner == owner[:, None]) * np.outer(scale, scale)
+        self.covariance = np.zeros((len(owner), len(owner)))
+        for name, one in self._each.items():
+            self.covariance[np.ix_(owner == name, owner == name)] = one.covariance
+        self.covariance *= np.outer(scale, scale)
         self._require_distinct(family, owner)
 
     def _require_distinct(self, family: Definition, owner: Any) -> None:

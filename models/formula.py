@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ _REFERENCE = re.compile(r"""\s*,\s*ref\s*=\s*('[^']*'|"[^"]*"|[-\w.+]+)\s*\)$"""
 
 def parse(text: str) -> tuple[Any, list[str]]:
     """The formula and the names of the columns that it uses. Nothing is evaluated."""
+    formula, names = (_parsed if isinstance(text, str) else _parsed.__wrapped__)(text)
+    return formula, list(names)
+
+
+@lru_cache(64)
+def _parsed(text: str) -> tuple[Any, list[str]]:
     from formulaic import Formula
 
     def refuse(problem: str) -> InputError:

@@ -14,7 +14,7 @@ from lifebayes.data.lifetimes import Lifetimes, collapse
 from lifebayes.distributions.composed import log_sum
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import Array
-from lifebayes.models.condense import condense
+from lifebayes.models.condense import condense, condense_intervals
 
 Columns = Mapping[str, Array]
 """What a model reads of each row besides its ages: centred covariates by name, and its `GROUP`."""
@@ -256,22 +256,32 @@ TERMS = {
 
 
 def _merged(block: Block) -> Block:
+    order = np.argsort(block.y[0])
+    if np.diff(block.y[0][order]).all():
+        return block.map(lambda a: a.take(order))
     rows, weight, _ = collapse(np.column_stack(block.arrays[:-1]), block.weight)
     return block.holding([*np.ascontiguousarray(rows.T), weight])
 
 
 def condensed(block: Block) -> Block:
     """A short block with the same sum, if this one has many times at each set of covariates."""
-    if len(block.y) > 1 or block.weight.ndim > 1 or len(block.weight) <= _CONDENSE_ABOVE:
+    least = _CONDENSE_ABOVE * (1 if len(block.y) == 1 else 4)
+    if block.weight.ndim > 1 or len(block.weight) <= least:
         return block
     parts = [block]
     if block.columns:
+        if any(len(np.unique(x[::7])) * least > len(block.weight) for x in block.columns.values()):
+            return block
         found, _, condition = collapse(np.column_stack([*block.columns.values()]), block.weight)
-        if len(found) * _CONDENSE_ABOVE > len(block.weight):
+        if len(found) * least > len(block.weight):
             return block
         parts = [block.map(itemgetter(condition == i)) for i in range(len(found))]
     short = []
     for part in parts:
+        if len(part.y) > 1:
+            rows, weight = condense_intervals(part.y[0], part.y[1], part.weight)
+            short.append([*(a[rows] for a in part.arrays[:-1]), weight])
+            continue
         y, weight = condense(part.y[0], part.weight)
         short.append([y, *(np.full(len(y), column[0]) for column in part.columns.values()), weight])
     return block.holding([np.concatenate(arrays) for arrays in zip(*short, strict=True)])

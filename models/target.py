@@ -1,7 +1,8 @@
 """`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import itemgetter
@@ -15,6 +16,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.models.densities import OnCoordinate
 from lifebayes.models.labels import Alike
+from lifebayes.models.layout import CHUNK, LONG, Piece, Predictors, chunks, cut, on_all_cores
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows
 from lifebayes.models.priors import Jeffreys
 from lifebayes.models.slot import Slot
@@ -23,8 +25,6 @@ Values = dict[str, Array]
 Function = Callable[[Values], Array]
 Lift = Callable[[Any], Array]
 """Passes each number of the data and the priors into the namespace in use."""
-
-_CHUNK = 24_000  # terms evaluated at once, to stay in the processor's cache
 
 
 def _same(value: Any) -> Any:
@@ -89,6 +89,11 @@ class Target:
     def exact_formula(self) -> bool:
         """Whether there is no need to look for rounding in its density."""
         return self.family.built_in
+
+    @property
+    def is_traceable(self) -> bool:
+        """Whether its density is written against a `Namespace`, and not for PyTensor alone."""
+        return True
 
     @property
     def is_intricate(self) -> bool:
@@ -374,7 +379,11 @@ class Target:
     @quietly
     def values(self, z: Floats, which: Array = None) -> Values:
         """The parameters, fixed ones included, at points whose last axis is the coordinates."""
-        return self.in_sorted_order(self._unpack(z, which)[0])
+        return self.in_sorted_order(self.raw_values(z, which))
+
+    def raw_values(self, z: Floats, which: Array = None) -> Values:
+        """The same, with like parts left as they come."""
+        return self._unpack(z, which)[0]
 
     def in_sorted_order(self, values: Values) -> Values:
         for parts in self.alike:
@@ -397,9 +406,10 @@ class Target:
     def log_prior(self, z: Floats) -> Floats:
         """The log prior density of the coordinates. NaN marks what float64 cannot hold."""
         values, log_prior, log_jacobian = self._unpack(z, None)
-        return self._held(values, log_prior + log_jacobian)
+        return self.held(values, log_prior + log_jacobian)
 
-    def _held(self, values: Values, total: Floats) -> Floats:
+    def held(self, values: Values, total: Floats) -> Floats:
+        """The `total`, or NaN where float64 cannot hold a parameter."""
         for slot in self.slots:
             if slot.kind.positive:
                 x = values[slot.name]
@@ -411,14 +421,29 @@ class Target:
 
         The likelihood and every prediction learn here how units differ.
         """
-        own = {name: values[name] for name in self.family.kinds}
-        parts = [columns[name] * values[name] for name in self.slopes if name not in self.varying]
+        found = {
+            predictor: sum(
+                (columns[n] * values[n] for n in names[1:]), columns[names[0]] * values[names[0]]
+            )
+            for predictor, names in self.coefficients.items()
+        }
         if self.groups:
-            parts.append(values["group_effect"][columns[GROUP].ravel().astype("int64")])
-        shift = sum(parts[1:], parts[0]) if parts else None
-        for moved in dict.fromkeys(self.varying.values()):
-            change = sum(columns[n] * values[n] for n, p in self.varying.items() if p == moved)
-            own[moved] = _moved(own[moved], change, self.family.kinds[moved])
+            effect = values["group_effect"][columns[GROUP].ravel().astype("int64")]
+            found[""] = found[""] + effect if "" in found else effect
+        return self._moved_by(values, found)
+
+    @cached_property
+    def coefficients(self) -> dict[str, list[str]]:
+        """Those of each of the `Predictors`."""
+        found: dict[str, list[str]] = {}
+        for name in self.slopes:
+            found.setdefault(self.varying.get(name, ""), []).append(name)
+        return found
+
+    def _moved_by(self, values: Values, predictors: Predictors) -> tuple[Values, Array]:
+        own, shift = {name: values[name] for name in self.family.kinds}, predictors.get("")
+        for name in filter(None, predictors):
+            own[name] = _moved(own[name], predictors[name], self.family.kinds[name])
         # A threshold is the same age for all units, and what follows it stretches.
         if shift is not None:
             own |= {name: own[name] * np.exp(-shift) for name in self._thresholds}
@@ -431,6 +456,11 @@ class Target:
     def terms(self, xp: Namespace, values: Values, block: Block) -> Array:
         """The log-likelihood of one unit of each of the block's rows."""
         own, shift = self.for_units(values, block.columns)
+        return block.terms(self.family.law(xp, **own), shift)
+
+    def terms_at(self, xp: Namespace, values: Values, block: Block, found: Predictors) -> Array:
+        """The same, where the rows' predictors have been `found`."""
+        own, shift = self._moved_by(values, found)
         return block.terms(self.family.law(xp, **own), shift)
 
     def log_density_graph(self, xp: Namespace, z: Array, effects: Array, lift: Lift) -> Array:
@@ -449,15 +479,56 @@ class Target:
         """
         which = np.arange(len(z)) if which is None else which
         result = np.empty(z.shape[:2])
-        for part in self._chunks(*z.shape[:2]):
+
+        def fill(part: tuple[slice, slice]) -> None:
             sets = which[part[0]]
             values, log_prior, log_jacobian = self._unpack(z[part], sets)
-            total = self._log_likelihood(values, sets, turned=len(sets) > z.shape[1])
+            if self._is_long:
+                total = self._along_rows(values, result[part].shape)
+            else:
+                total = self._log_likelihood(values, sets, turned=len(sets) > z.shape[1])
             if self.slots[0].prior is not None:
                 total = total + log_prior + log_jacobian
             # inf - inf comes from a cumulative hazard that overflows, which leaves no density.
-            result[part] = self._held(values, np.where(total < np.inf, total, -np.inf))
+            result[part] = self.held(values, np.where(total < np.inf, total, -np.inf))
+
+        parts = list(chunks(len(z), z.shape[1], self._room))
+        on_all_cores(fill, parts, 0 if self._is_long else result.size * self.rows)
         return result
+
+    @cached_property
+    def _is_long(self) -> bool:
+        single = all(block.weight.ndim == 1 for block in self.blocks)
+        return single and self.rows >= LONG * len(self.blocks) > 0 and not self.groups
+
+    @cached_property
+    def _room(self) -> int:
+        """The points to take at once."""
+        rows = max((len(block.weight) for block in self.blocks), default=1)
+        return 4096 if self._is_long else max(CHUNK // rows, 256 if rows < 1000 else 4)
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        return [Piece.of(block, self.coefficients) for block in cut(self.blocks, CHUNK // 6)]
+
+    def _along_rows(self, values: Values, shape: tuple[int, ...]) -> Array:
+        flat = {
+            n: (x if np.shape(x) == shape else np.full(shape, x)).ravel() for n, x in values.items()
+        }
+        own, points = {name: flat[name][:, None] for name in self.family.kinds}, math.prod(shape)
+
+        def summed(piece: Piece) -> Floats:
+            total, room = np.empty(points), CHUNK // len(piece.block.weight)
+            slopes = piece.slopes(flat)
+            for part in (slice(start, start + room) for start in range(0, points, room)):
+                found = piece.predictors({name: x[part] for name, x in slopes.items()})
+                terms = self.terms_at(
+                    NUMPY, {n: x[part] for n, x in own.items()}, piece.block, found
+                )
+                total[part] = terms @ piece.block.weight
+            return total
+
+        return np.sum(on_all_cores(summed, self.pieces, points * self.rows), axis=0).reshape(shape)
 
     def _log_likelihood(self, values: Values, sets: Array, *, turned: bool) -> Array:
         """(problems, points). NumPy is quick only along the last axis, so `turned` swaps them."""
@@ -469,27 +540,11 @@ class Target:
             return column[:, None, :] if turned else column[:, :, None]
 
         total = np.zeros((1, 1))
-        for block in (piece.map(arranged) for piece in self._pieces):
+        for block in (block.map(arranged) for block in self.blocks):
             total = total + np.einsum(
                 "n...,n...->...", self.terms(NUMPY, values, block), block.weight
             )
         return total.T if turned else total
-
-    @cached_property
-    def _pieces(self) -> list[Block]:
-        return [
-            block.map(lambda a, start=start: a[start : start + _CHUNK])  # type: ignore[misc]
-            for block in self.blocks
-            for start in range(0, len(block.weight), _CHUNK)
-        ]
-
-    def _chunks(self, problems: int, points: int) -> Iterator[tuple[slice, slice]]:
-        rows = max((len(block.weight) for block in self._pieces), default=1)
-        room = max(_CHUNK // rows, 256 if rows < 1000 else 4)
-        across = max(1, room // points)
-        for first in range(0, problems, across):
-            for start in range(0, points, room):
-                yield slice(first, first + across), slice(start, start + room)
 
     @quietly
     def pointwise(self, values: Values, rows: Rows) -> Floats:

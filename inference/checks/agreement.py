@@ -71,7 +71,7 @@ class Side:
         def effects() -> Side:
             assert isinstance(target, Collapsed)
             rng, count = np.random.default_rng(len(weight)), 300
-            drawn = target.draw_effects(points.z[resampled(weight, count, rng)], rng)
+            drawn = target.rough_effects(points.z[resampled(weight, count, rng)], rng)
             noise = math.sqrt(1 / count + 1 / points.effective)
             return Side(
                 "importance", target, drawn, np.full(count, 1 / count), lambda x, sd: sd * noise
@@ -193,10 +193,12 @@ def compare(first: Side, second: Side) -> Check:
     if base.effects and other.effects:
         assert isinstance(base.target, Collapsed)
         effects = base.effects(), other.effects()
+        # What they share is uncertain with the scale, and would hide an error in any one of them.
+        common = [(side.z.mean(axis=1), side.weight) for side in effects]
+        means("group_effect", "mean of all", effects, *common)
         for i, label in enumerate(base.target.whole.groups):
-            means(
-                f"group_effect[{label}]", "mean", effects, *[(s.z[:, i], s.weight) for s in effects]
-            )
+            own = [(s.z[:, i] - x, w) for s, (x, w) in zip(effects, common, strict=True)]
+            means(f"group_effect[{label}]", "mean, less that of all", effects, *own)
     if other.name == "importance":
         record("log evidence", "value", *zip(base.log_evidence, other.log_evidence, strict=True))
     return _verdict(first, second, rows)

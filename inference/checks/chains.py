@@ -1,6 +1,7 @@
 """Whether Markov chains have converged."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,29 @@ def effective_size(series: Floats, method: str = "mean", **options: Any) -> floa
 def diagnose(series: Floats) -> dict[str, float]:
     """The convergence columns of a summary, from (chain, draw). One chain is split in two."""
     halves = series if len(series) > 1 else series[0, : series.size // 2 * 2].reshape(2, -1)
-    return {
-        "ess_bulk": effective_size(series, "bulk"),
-        "ess_tail": effective_size(series, "tail", prob=(0.05, 0.95)),
-        "r_hat": float(arviz_arrays().rhat(halves)),
-    }
+    found = {"ess_tail": effective_size(series, "tail", prob=(0.05, 0.95))}
+    if len(series) == 1 or series.shape[1] < 8 or not np.isfinite(series).all():
+        r_hat = float(arviz_arrays().rhat(halves))
+        return {"ess_bulk": effective_size(series, "bulk"), **found, "r_hat": r_hat}
+    # ArviZ's own ranking would take most of the time of a model with many groups.
+    half = series.shape[1] // 2
+    split = np.r_[series[:, :half], series[:, -half:]]
+    scores = _normal_scores(split), _normal_scores(np.abs(split - np.median(split)))
+    r_hat = max(float(arviz_arrays().rhat(x, method="identity")) for x in scores)
+    return {"ess_bulk": effective_size(scores[0], "identity"), **found, "r_hat": r_hat}
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    """Blom's, with equal draws at their mean rank."""
+    _, place, counts = np.unique(draws, return_inverse=True, return_counts=True)
+    return _by_half_ranks(draws.size)[2 * counts.cumsum() - counts - 1][place]
+
+
+@lru_cache(4)
+def _by_half_ranks(size: int) -> Floats:
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
 @quietly

@@ -38,6 +38,14 @@ class Weighted:
     log_density: Floats
     log_proposal: Floats
 
+    def __add__(self, more: "Weighted") -> "Weighted":
+        pairs = (
+            (self.z, more.z),
+            (self.log_density, more.log_density),
+            (self.log_proposal, more.log_proposal),
+        )
+        return Weighted(self.target, more.peaks, *map(np.concatenate, pairs))
+
     @cached_property
     def weight(self) -> Floats:
         return normalised(np.maximum(self.log_density - self.log_proposal, -1e300))
@@ -117,7 +125,8 @@ def importance_sample(
         if found.effective < wanted or not found.reliable:
             size = 1.2 * count * max(wanted / max(found.effective, 1), 1)
             size = int(max(count, min(size, _MOST_POINTS, _TERMS / rough.rows)))
-            found = weigh(body, size)
+            # Points that the body has not been fitted to count as well as new ones.
+            found += weigh(body, max(size - count, 256))
             for _ in range(3):  # more points reach corners that the few had not
                 if found.reliable or found.effective < LEAST_EFFECTIVE:
                     break

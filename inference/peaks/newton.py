@@ -8,7 +8,6 @@ accuracy does not depend on how the coordinates are scaled or correlated.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,9 @@ from lifebayes.distributions.namespace import Array
 
 Objective = Callable[[Floats, Array], Floats]
 """From points (problems, points, coordinates) and the problems' numbers to values."""
+
+Derivatives = tuple[Floats, Floats, Floats]
+"""For each problem: the value, and the gradient and Hessian along some axes."""
 
 _WIDEST = 20.0  # the largest width that the differences are scaled to
 _LONGEST_STEP = 3.0
@@ -90,22 +92,46 @@ def triangular(basis: Floats) -> Floats:
     return np.linalg.qr(basis.swapaxes(1, 2), mode="r").swapaxes(1, 2)
 
 
+@dataclass(frozen=True)
+class Sloped:
+    """An objective that has a quicker way to its `derivatives`, from points, axes and problems."""
+
+    values: Objective
+    derivatives: Callable[[Floats, Floats, Array], Derivatives]
+
+    def __call__(self, z: Floats, which: Array) -> Floats:
+        return self.values(z, which)
+
+
 @cache
-def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
-    """Points around 0, and the weights that turn their values into a gradient and a Hessian."""
-    axes, pairs = np.eye(size), list(combinations(range(size), 2))
-    half = np.array([*axes, *[axes[i] + axes[j] for i, j in pairs]])
-    gradient, hessian = np.zeros((len(half), size)), np.zeros((len(half), size, size))
-    for i in range(size):
-        gradient[i, i], hessian[i, i, i] = 0.5, 1
-    for row, (i, j) in enumerate(pairs, size):
-        for index, weight in ((row, 0.5), (i, -0.5), (j, -0.5)):
-            hessian[index, i, j] = hessian[index, j, i] = weight
-    return (
-        np.r_[np.zeros((1, size)), half, -half],
-        np.r_[gradient, -gradient],
-        np.r_[hessian, hessian],
-    )
+def stencil(size: int) -> tuple[Floats, Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """0 and points around it; and what turns the rises (..., points) to those into derivatives."""
+    (first, second), axes = np.triu_indices(size, 1), np.eye(size)
+    half = np.r_[axes, axes[first] + axes[second]]
+    place = np.diag(np.arange(size))
+    place[first, second] = place[second, first] = size + np.arange(len(first))
+
+    def gradient(rise: Floats) -> Floats:
+        return (rise[..., :size] - rise[..., len(half) : len(half) + size]) / 2
+
+    def hessian(rise: Floats) -> Floats:
+        bend = rise[..., : len(half)] + rise[..., len(half) :]
+        bend[..., size:] = (bend[..., size:] - bend[..., first] - bend[..., second]) / 2
+        return bend[..., place]
+
+    return np.r_[np.zeros((1, size)), half, -half], gradient, hessian
+
+
+def differences(
+    objective: Objective, z: Floats, axes: Floats, h: Floats, which: Array
+) -> Derivatives:
+    """By steps of `h` (problems, 1) along the axes."""
+    if isinstance(objective, Sloped):
+        return objective.derivatives(z, axes, which)
+    offsets, gradient, hessian = stencil(z.shape[1])
+    values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), which)
+    rise = (values[:, 1:] - values[:, :1]) / h
+    return values[:, 0], gradient(rise), hessian(rise / h)
 
 
 def _defined(values: Floats) -> Floats:
@@ -114,6 +140,8 @@ def _defined(values: Floats) -> Floats:
 
 def renumbered(objective: Objective, problems: Array) -> Objective:
     """The objective for a new batch, whose i-th problem is `problems[i]` of the old one."""
+    if isinstance(objective, Sloped):  # which has one data set
+        return objective
     return lambda z, which: objective(z, problems[which])
 
 
@@ -143,7 +171,6 @@ def maximise(
     step keeps a climb on its own hill.
     """
     problems, size = start.shape
-    offsets, to_gradient, to_hessian = _stencil(size)
     basis = np.broadcast_to(0.1 * np.eye(size) if basis is None else basis, (problems, size, size))
     peak = Peak(start.copy(), np.zeros(problems), basis.copy(), np.zeros(problems, dtype=bool))
     floor, active = np.broadcast_to(floor, problems), np.arange(problems)
@@ -152,16 +179,14 @@ def maximise(
         h = np.sqrt(np.maximum(spacing**2, 1e-9 * np.abs(peak.value[active])))[:, None]
         length = np.linalg.norm(axes, axis=1)
         axes = axes * (np.clip(length, _FINEST / h, _WIDEST) / length)[:, None]
-        values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), active)
-        here, rise = _defined(values[:, 0]), values[:, 1:] - values[:, :1]
-        usable = np.isfinite(rise).all(axis=1)
-        rise = np.where(usable[:, None], rise, 0.0)
+        here, gradient, hessian = differences(objective, z, axes, h, active)
+        here, usable = _defined(here), np.isfinite(hessian).all(axis=(1, 2))
+        gradient[~usable] = hessian[~usable] = 0
 
-        hessian = np.einsum("pm,mij->pij", rise, to_hessian) / h[..., None] ** 2
         curvature, turn = np.linalg.eigh(-hessian)
         axes = axes @ turn
         length = np.linalg.norm(axes, axis=1)
-        slope = np.einsum("pm,mi,pij->pj", rise, to_gradient, turn) / h
+        slope = np.einsum("pi,pij->pj", gradient, turn)
         noise = 1e-15 * (1 + np.abs(np.where(usable, here, 0)))[:, None] / h**2
         firm = np.maximum(np.abs(curvature), noise)
         move = np.clip(slope / firm, -_LONGEST_STEP / length, _LONGEST_STEP / length)
@@ -183,7 +208,14 @@ def maximise(
         peak.value[active[near]] += gain[near] / 2
         peak.converged[active[level & concave]] = True
 
-        if len(far := np.flatnonzero(usable & ~near & ~done)):
+        far = np.flatnonzero(usable & ~near & ~done)
+        if len(far) and isinstance(objective, Sloped) and longest == np.inf:
+            # On large data a search costs nearly as much as a step, so first see whether it is needed.
+            height = objective((z + step)[far, None], active[far])[:, 0]
+            good = concave[far] & (np.abs((height - here[far]) / gain[far] - 0.5) < 0.2)
+            peak.z[active[far[good]]] += step[far[good]]
+            peak.value[active[far[good]]], far = height[good], far[~good]
+        if len(far):
             size_of_step = np.linalg.norm(step[far], axis=1, keepdims=True) + 1e-300
             strides = np.c_[
                 np.broadcast_to(_STRIDES, (len(far), len(_STRIDES))), _LEAPS / size_of_step
@@ -225,7 +257,20 @@ def maximise_holding(objective: Objective, start: Floats, held: list[int], **opt
         z[..., free] = rest
         return z
 
-    found = maximise(lambda z, which: objective(whole(z, which), which), start[:, free], **options)
+    def values(z: Floats, which: Array) -> Floats:
+        return objective(whole(z, which), which)
+
+    def derivatives(z: Floats, axes: Floats, which: Array) -> Derivatives:
+        assert isinstance(objective, Sloped)
+        every = basis[which]
+        every[:, free[:, None], free] = axes
+        value, gradient, hessian = objective.derivatives(
+            whole(z[:, None], which)[:, 0], every, which
+        )
+        return value, gradient[:, free], hessian[:, free[:, None], free]
+
+    rest = Sloped(values, derivatives) if isinstance(objective, Sloped) else values
+    found = maximise(rest, start[:, free], **options)
     basis[:, free[:, None], free] = found.basis
     z = whole(found.z[:, None], np.arange(problems))[:, 0]
     return Peak(z, found.value, basis, found.converged)

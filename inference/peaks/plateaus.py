@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
+from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.newton import Peak, maximise_holding
 from lifebayes.inference.peaks.ridges import follow
 from lifebayes.models.target import Target
@@ -30,7 +31,7 @@ def plateau(target: Target, z: Floats, first: list[int]) -> Plateau:
     """Hold the coordinates `first`, then the loosest in turn, until the rest have a proper peak."""
     held = list(first)
     while True:
-        peak = maximise_holding(target.log_density, z, held, tolerance=1e-9, iterations=60)
+        peak = maximise_holding(objective_of(target), z, held, tolerance=1e-9, iterations=60)
         sd = np.nan_to_num(peak.sd[0], nan=np.inf) * ~np.isin(np.arange(target.size), held)
         if len(held) == target.size or (peak.converged[0] and sd.max() < _LEVEL_SD):
             break
@@ -44,7 +45,7 @@ def plateau(target: Target, z: Floats, first: list[int]) -> Plateau:
             stride = max(stride, 0.15 * abs(z[0, index]))
         for _ in range(3):
             z[0, index] += inward * stride / 3
-            z = maximise_holding(target.log_density, z, held, tolerance=1e-9, iterations=60).z
+            z = maximise_holding(objective_of(target), z, held, tolerance=1e-9, iterations=60).z
         others.append(z[0])
         way = inward * np.linspace(0, abs(peak.z[0, index]) + 2, 8)[1:]
         heights = (found.value[0] for found in follow(target, peak, index, way))

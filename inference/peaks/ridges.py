@@ -8,6 +8,7 @@ import numpy as np
 from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.newton import Peak, best_of, maximise_holding
 from lifebayes.models.target import Target
 
@@ -28,7 +29,9 @@ def follow(target: Target, peak: Peak, index: int, offsets: Iterable[float]) -> 
         guesses = z[:, None] + np.c_[[1, 0.5, 0]] * direction[:, None] * (offset - before)
         guesses[..., index] = peak.z[:, None, index] + offset
         start = best_of(target.log_density, guesses, sets)[0]
-        found = maximise_holding(target.log_density, start, [index], tolerance=1e-9, iterations=60)
+        found = maximise_holding(
+            objective_of(target), start, [index], tolerance=1e-9, iterations=60
+        )
         if offset != before:
             direction = (found.z - z) / (offset - before)
         z, before = found.z, offset

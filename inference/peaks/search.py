@@ -7,8 +7,8 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.by_rows import objective_of, with_slopes
 from lifebayes.inference.peaks.newton import (
-    Objective,
     Peak,
     best_of,
     maximise,
@@ -32,9 +32,10 @@ _TERMS = 1_500_000
 
 def find_peak(target: Target) -> Peak:
     """One maximum for each data set of a batch, from the most promising starts."""
-    scan = target.starts(_SCAN[: 3 if target.batch > 1 else None])
+    costly = target.batch > 1 or (target.one_peak and target.rows > 2000)
+    scan = with_slopes(target, target.starts(_SCAN[: 3 if costly else None]))
     start = best_of(target.log_density, scan, np.arange(target.batch))[0]
-    peak = maximise(target.log_density, start)
+    peak = maximise(objective_of(target), start)
     own = len(target.own)
     doubtful = ~peak.converged | (peak.sd.max(axis=1) > 3)
     if len(again := np.flatnonzero(doubtful)):
@@ -43,7 +44,9 @@ def find_peak(target: Target) -> Peak:
         tries = min(4, starts.shape[1])
         best = np.argsort(-height, axis=1, kind="stable")[:, :tries, None]
         starts = np.take_along_axis(starts, best, axis=1).reshape(-1, target.size)
-        more = maximise(renumbered(target.log_density, again.repeat(tries)), starts, iterations=80)
+        more = maximise(
+            renumbered(objective_of(target), again.repeat(tries)), starts, iterations=80
+        )
         best = np.arange(len(again)) * tries + more.score.reshape(-1, tries).argmax(axis=1)
         peak.improve(again, more.take(best))
     return peak
@@ -155,7 +158,7 @@ def _with_other_slopes(target: Target, found: Peak, offsets: Floats) -> Peak:
     )
     for i in target.shapes[:2]:
         starts = best + offsets[:count, None] * np.eye(target.size)[i]
-        held = maximise_holding(_one_set(target), starts, [i], tolerance=0.1, iterations=25)
+        held = maximise_holding(objective_of(target), starts, [i], tolerance=0.1, iterations=25)
         found += _climb(target, held.z)
     return found
 
@@ -169,18 +172,16 @@ def _swept(target: Target, starts: Floats, held: int) -> Floats:
     for i in [i for i in target.order[::-1] if i in target.own and i != held] * 2:
         points = np.repeat(starts[:, None], len(levels) + 1, axis=1)
         points[:, 1:, i] = levels
-        starts = best_of(_one_set(target), points, np.arange(len(starts)))[0]
+        starts = best_of(objective_of(target), points, np.arange(len(starts)))[0]
     return starts
 
 
-def _one_set(target: Target) -> Objective:
-    return lambda z, which: target.log_density(z, 0 * which)
-
-
 def _climb(target: Target, starts: Floats, basis: Floats | None = None) -> Peak:
-    found = maximise(_one_set(target), starts, basis, iterations=100)
+    found = maximise(objective_of(target), starts, basis, iterations=100)
     if np.abs((z := target.folded(found.z)) - found.z).max() > 1e-6:
-        return maximise(_one_set(target), z, iterations=100)  # its mirror image is at least as high
+        return maximise(
+            objective_of(target), z, iterations=100
+        )  # its mirror image is at least as high
     return found
 
 
@@ -190,7 +191,7 @@ def _explore(target: Target, starts: Floats) -> Peak:
     free = target.size - len(held)
     starts = starts[: max(4, _TERMS // (target.rows * (free**2 + free + 9)))]
     rough = maximise_holding(
-        _one_set(target), starts, held, tolerance=1e-3, iterations=30, longest=1.5
+        objective_of(target), starts, held, tolerance=1e-3, iterations=30, longest=1.5
     )
     rough.z = target.folded(rough.z)
     rough = distinct(target, rough)
