@@ -12,16 +12,17 @@ from timing import main
 NAMES = ("alpha", "beta", "lam")
 
 
-def judged(draws: Any, seconds: float) -> dict[str, Any]:
-    """The least bulk ESS per second of (parameter, chain, draw), and the mean of log λ."""
+def judged(draws: Any, seconds: float, compared: Any = None) -> dict[str, Any]:
+    """The least bulk ESS per second of (parameter, chain, draw), and the mean log of those
+    `compared`, by default λ's."""
     from arviz_stats.base import array_stats
 
     rate = min(array_stats.ess(each, method="bulk") for each in draws) / seconds
-    log_lam = np.log(draws[2])
+    logged = np.log(draws[2] if compared is None else compared)
     return {
         "rate": float(rate),
-        "answer": log_lam.mean(),
-        "error": float(array_stats.mcse(log_lam)),
+        "answer": logged.mean(),
+        "error": float(array_stats.mcse(logged)),
     }
 
 

@@ -1,6 +1,9 @@
 """The jobs of lifebayes that need no sampler, through its public interface."""
 
+from collections.abc import Callable
 from typing import Any
+
+import simulated
 
 import lifebayes as lb
 
@@ -8,15 +11,24 @@ from timing import SCALE_PRIOR, SHAPE_PRIOR, columns, main, timed
 
 
 def posterior(path: str) -> dict[str, Any]:
-    """The summary, with the B10 and the mean life, which SurPyval's summary also has."""
     time, failed = columns(path)
+    return _posterior(lambda: lb.Lifetimes(time, failed))
+
+
+def intervals(rows: str) -> dict[str, Any]:
+    lower, upper = simulated.intervals(int(rows))
+    return _posterior(lambda: lb.Lifetimes.from_intervals(lower, upper))
+
+
+def _posterior(data: Callable[[], lb.Lifetimes]) -> dict[str, Any]:
+    """The summary, with the B10 and the mean life, which SurPyval's summary also has."""
     priors = {
         "shape": lb.priors.LogNormal(*SHAPE_PRIOR),
         "scale": lb.priors.LogNormal(*SCALE_PRIOR),
     }
 
     def work(_: int) -> Any:
-        fit = lb.fit(lb.Lifetimes(time, failed), "weibull", priors, method="quadrature")
+        fit = lb.fit(data(), "weibull", priors, method="quadrature")
         return fit.summary(), fit.quantile(0.1).eti, fit.mean_life().eti
 
     seconds, (summary, *_) = timed(work)
@@ -26,6 +38,17 @@ def posterior(path: str) -> dict[str, Any]:
 def mle(path: str) -> dict[str, Any]:
     time, failed = columns(path)
     seconds, found = timed(lambda _: lb.mle(lb.Lifetimes(time, failed), "weibull"))
+    return {"seconds": seconds, "answer": found.params["shape"]}
+
+
+def regression(rows: str, covariates: str) -> dict[str, Any]:
+    """The MLE from a frame, as survreg has it."""
+    frame = simulated.regression(int(rows), int(covariates))
+    time, failed = frame.pop("time"), frame.pop("event")
+    formula = " + ".join(frame.columns)
+    seconds, found = timed(
+        lambda _: lb.mle(lb.Lifetimes(time, failed, covariates=frame), "weibull", formula=formula)
+    )
     return {"seconds": seconds, "answer": found.params["shape"]}
 
 

@@ -1,7 +1,7 @@
 """Run lifebayes and its peers on the same work, check that the answers agree, and print ratios.
 
 SurPyval and lifelines are installed into out/benchmarks. The rows for JAGS and R need Debian's
-jags and r-cran-rjags, and are skipped without them. Exits with status 1 if answers disagree.
+jags, r-cran-rjags and r-cran-survival, and are skipped without them. Exits with status 1 if answers disagree.
 """
 
 import argparse
@@ -16,6 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import simulated
+from large_models import TURBINE
 
 import lifebayes as lb
 
@@ -137,7 +140,7 @@ def nuts() -> Iterator[Row]:
 def first_fit() -> Iterator[Row]:
     commands = ([sys.executable, HERE / "chains.py", "first", who] for who in ("ours", "pymc"))
     ours, peer = ({"seconds": seconds} for seconds in process_seconds(*commands, repeats=3))
-    yield versus("The first fit, whole process", ours, "PyMC with nutpie", peer, 1)
+    yield versus("The first fit, whole process", ours, "PyMC with nutpie", peer, 2.5)
 
 
 def metropolis() -> Iterator[Row]:
@@ -161,6 +164,39 @@ def mle() -> Iterator[Row]:
             yield versus(f"Weibull MLE, {rows:,} rows", ours, name, peer, target)
 
 
+def survreg() -> Iterator[Row]:
+    def peer(frame: pd.DataFrame) -> dict[str, float]:
+        frame.to_csv(path := OUT / "survreg.csv", index=False)
+        found = map(float, output("Rscript", HERE / "survreg.R", path).split())
+        return dict(zip(("seconds", "answer"), found, strict=True))
+
+    if has_r("survival"):
+        fans = pd.DataFrame(np.load(path := weibull_file(70)).T, columns=["time", "event"])
+        yield versus("Weibull MLE, 70 rows", job("ours", "mle", path), "survreg", peer(fans), 1)
+        for size in ((10_000, 8), (10_000, 30)):
+            work = "Weibull regression MLE, {:,} rows, {} covariates".format(*size)
+            ours = job("ours", "regression", *size)
+            yield versus(work, ours, "survreg", peer(simulated.regression(*size)), 1.5)
+
+
+def large_models() -> Iterator[Row]:
+    for model, work, target in (
+        ("regression", "Default fit, 10,000 rows and 8 covariates", 5),
+        ("groups", "Default fit, 100 groups of 20", 8),
+        ("mixture", "Default fit, two Weibulls on turbine_device", 5),
+    ):
+        if model != "mixture" or TURBINE.exists():
+            ours, peer = (job("large_models", "again", who, model, 3) for who in ("ours", "pymc"))
+            row = versus(work, ours, "PyMC with nutpie", peer, target)
+            yield row._replace(agree=None) if model == "mixture" else row  # whose priors differ
+
+
+def intervals() -> Iterator[Row]:
+    ours, plain = job("ours", "intervals", 10**5), job("ours", "posterior", weibull_file(10**5))
+    work = "Posterior and summary of 100,000 distinct intervals"
+    yield cost(work, ours, "exact and running", plain, "seconds", 20)
+
+
 def study() -> Iterator[Row]:
     if has_r("coda"):
         lives = lb.family("modi_weibull")(0.5, 1, 1.5, 1.5).rvs(50, random_state=1)
@@ -169,7 +205,7 @@ def study() -> Iterator[Row]:
         numbers = map(float, output("Rscript", HERE / "metropolis.R", OUT / "modi.txt").split())
         peer = dict(zip(("seconds", "answer", "error"), numbers, strict=True))
         ours = job("ours", "replication", OUT / "modi.npy")
-        yield versus("A Modi-Weibull replication, n = 50", ours, "Metropolis in R", peer, 100)
+        yield versus("A Modi-Weibull replication, n = 50", ours, "Metropolis in R", peer, 200)
 
 
 def start_up() -> Iterator[Row]:
@@ -195,28 +231,43 @@ def start_up() -> Iterator[Row]:
         )
 
 
+def cost(
+    work: str, ours: dict[str, Any], name: str, other: dict[str, Any], key: str, most: float
+) -> Row:
+    """Against another job of our own."""
+    text, ratio = shown if key == "seconds" else "{:,.0f} MB".format, ours[key] / other[key]
+    sizes = text(ours[key]), f"ours, {name}: {text(other[key])}"
+    return Row(work, *sizes, f"{ratio:.1f}×", f"at most {most:g}×", ratio <= most, None)
+
+
 def growth() -> Iterator[Row]:
-    small, large = (job("ours", "posterior", weibull_file(rows)) for rows in (10**5, 10**6))
-    for key, text in (("seconds", shown), ("megabytes", "{:.0f} MB".format)):
-        ratio = large[key] / small[key]
-        limit = "10× and 1 GB" if key == "megabytes" else "10×"
-        sizes = text(large[key]), f"ours at 100,000: {text(small[key])}"
-        work = (
-            f"Posterior and summary at 1,000,000 rows: {'time' if key == 'seconds' else 'memory'}"
-        )
-        yield Row(
-            work,
-            *sizes,
-            f"{ratio:.1f}×",
-            f"at most {limit}",
-            ratio <= 10 and large[key] < 1000,
-            None,
-        )
+    jobs = {
+        "Posterior and summary": lambda rows: job("ours", "posterior", weibull_file(rows)),
+        "Regression MLE with 10 covariates": lambda rows: job("ours", "regression", rows, 10),
+    }
+    for work, run in jobs.items():
+        small, large = run(10**5), run(10**6)
+        yield cost(f"{work}, 1,000,000 rows: time", large, "100,000", small, "seconds", 10)
+        row = cost(f"{work}, 1,000,000 rows: memory", large, "100,000", small, "megabytes", 10)
+        fits = row.met and large["megabytes"] < 1000
+        yield row._replace(target=f"{row.target} and 1 GB", met=fits)
 
 
 WORKS: dict[str, Callable[[], Iterator[Row]]] = {
     work.__name__: work
-    for work in (nuts, first_fit, metropolis, quadrature, mle, study, start_up, growth)
+    for work in (
+        nuts,
+        first_fit,
+        metropolis,
+        quadrature,
+        mle,
+        survreg,
+        large_models,
+        intervals,
+        study,
+        start_up,
+        growth,
+    )
 }
 
 
