@@ -97,8 +97,14 @@ class Target:
 
     @property
     def is_intricate(self) -> bool:
-        """Whether its density takes far longer than most to compile."""
-        return bool(self.family and (self.family.parts or self.family.compiles_slowly))
+        """Whether NUTS suits it poorly: a part may vanish, or a term is an integral."""
+        if not self.family:
+            return False
+        operators = {part.definition.operator for part in self.family.walk()}
+        by_mode = self.family.modes and operators == {"", "competing"}
+        if by_mode and not any(block.kind == "cause between" for block in self.blocks):
+            return self.family.compiles_slowly
+        return bool(self.family.parts or self.family.compiles_slowly)
 
     @property
     def has_evidence(self) -> bool:
@@ -483,17 +489,14 @@ class Target:
         def fill(part: tuple[slice, slice]) -> None:
             sets = which[part[0]]
             values, log_prior, log_jacobian = self._unpack(z[part], sets)
-            if self._is_long:
-                total = self._along_rows(values, result[part].shape)
-            else:
-                total = self._log_likelihood(values, sets, turned=len(sets) > z.shape[1])
+            total = self.log_likelihood(values, sets, result[part].shape[1])
             if self.slots[0].prior is not None:
                 total = total + log_prior + log_jacobian
             # inf - inf comes from a cumulative hazard that overflows, which leaves no density.
             result[part] = self.held(values, np.where(total < np.inf, total, -np.inf))
 
-        parts = list(chunks(len(z), z.shape[1], self._room))
-        on_all_cores(fill, parts, 0 if self._is_long else result.size * self.rows)
+        parts = list(chunks(len(z), z.shape[1], self.room))
+        on_all_cores(fill, parts, 0 if self._is_long or self.batch > 1 else result.size * self.rows)
         return result
 
     @cached_property
@@ -501,8 +504,8 @@ class Target:
         single = all(block.weight.ndim == 1 for block in self.blocks)
         return single and self.rows >= LONG * len(self.blocks) > 0 and not self.groups
 
-    @cached_property
-    def _room(self) -> int:
+    @property
+    def room(self) -> int:
         """The points to take at once."""
         rows = max((len(block.weight) for block in self.blocks), default=1)
         return 4096 if self._is_long else max(CHUNK // rows, 256 if rows < 1000 else 4)
@@ -530,9 +533,11 @@ class Target:
 
         return np.sum(on_all_cores(summed, self.pieces, points * self.rows), axis=0).reshape(shape)
 
-    def _log_likelihood(self, values: Values, sets: Array, *, turned: bool) -> Array:
-        """(problems, points). NumPy is quick only along the last axis, so `turned` swaps them."""
-        if turned:
+    def log_likelihood(self, values: Values, sets: Array, points: int) -> Array:
+        """(problems, points). The longest of rows, problems and points makes the last axis."""
+        if self._is_long:
+            return self._along_rows(values, (len(sets), points))
+        if turned := len(sets) > points:
             values = {k: v.swapaxes(-1, -2).copy() if np.ndim(v) else v for k, v in values.items()}
 
         def arranged(column: Array) -> Array:

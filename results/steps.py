@@ -47,7 +47,6 @@ def run(
         any(asked.get(name) for name in ("initvals", "tune", "target_accept")) or settings.thin > 1
     )
     if method is None and can_temper(target) and not (for_chains or can_integrate(target)):
-        # NUTS would take a minute to compile, and diverges where a part can vanish.
         quick = METHODS["importance"]
         with suppress(InputError):
             own = settle(asked | {"seed": settings.seed}, spec.target, quick.usual, 0)

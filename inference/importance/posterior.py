@@ -95,5 +95,5 @@ class ByImportance(Posterior):
 
 
 def can_temper(target: Target) -> bool:
-    """For a model that NUTS would take long to compile, and may not cross."""
+    """For a small model that NUTS suits poorly."""
     return target.is_intricate and not target.groups and target.size <= 8 and target.rows <= 2000

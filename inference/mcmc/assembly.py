@@ -10,7 +10,7 @@ from lifebayes.inference.mcmc.trace import CONDITIONS, OVER_ROWS, Loop, Node, Ta
 
 LANES = 8
 """A column may be read this far past its end, and what is found there is ignored."""
-FROM_SCIPY = ("erfc", "erfcx", "gammaln", "psi")
+FROM_SCIPY = ("gammaln", "psi")
 NOT_FINITE = 3
 """The status at which nutpie counts a step as a divergence, and goes on."""
 
@@ -44,6 +44,31 @@ declare double @llvm.vector.reduce.fadd.v{LANES}f64(double, {_FLOATS})
 declare void @llvm.memmove.p0.p0.i64(ptr, ptr, i64, i1)
 declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 """ + "".join(f"declare double @scipy_{name}(double, i32)\n" for name in FROM_SCIPY)
+
+
+_MANY = """
+define void @many(i64 %count, i64 %points, i64 %size, i64 %stride,
+                  ptr %u, ptr %sets, ptr %numbers, ptr %found) {
+entry:
+  br label %loop
+loop:
+  %i = phi i64 [0, %entry], [%next, %loop]
+  %problem = udiv i64 %i, %points
+  %place = getelementptr i64, ptr %sets, i64 %problem
+  %set = load i64, ptr %place
+  %skip = mul i64 %set, %stride
+  %own = getelementptr double, ptr %numbers, i64 %skip
+  %offset = mul i64 %i, %size
+  %point = getelementptr double, ptr %u, i64 %offset
+  %value = getelementptr double, ptr %found, i64 %i
+  call i64 @density(i64 %size, ptr %point, ptr null, ptr %value, ptr %own)
+  %next = add i64 %i, 1
+  %more = icmp slt i64 %next, %count
+  br i1 %more, label %loop, label %end
+end:
+  ret void
+}
+"""
 
 
 def _needed(roots: Iterable[Node], *, in_loop: bool = False) -> list[Node]:
@@ -244,11 +269,13 @@ def _elementary(name: str) -> str:
 def module(value: Node, slopes: Sequence[Node], first: int, size: int) -> str:
     """`density(size, u, gradient, value, numbers)`, which gives 0 if all that it found is finite.
 
-    The `first` coordinates are numbers, and the rest a column. There may be no `slopes`.
+    The `first` coordinates are numbers, and the rest a column. There may be no `slopes`, and then
+    `many` evaluates it at so many `points` for each of some `sets` of numbers.
     """
     body, tape = _Function(size - first), value.tape
-    body.names[-1] = body.buffer()
-    body.copy(body.at("%u", first), body.names[-1], size - first)
+    if size > first:
+        body.names[-1] = body.buffer()
+        body.copy(body.at("%u", first), body.names[-1], size - first)
     rest = [tape.node("store", x, detail=x.loop) for x in slopes[first:]]
     check = value + 0 * sum([*slopes[:first], *(x.sum() for x in slopes[first:])])
     body.run([value, finite := tape.abs(check) < float("inf"), *slopes[:first], *rest])
@@ -260,7 +287,7 @@ def module(value: Node, slopes: Sequence[Node], first: int, size: int) -> str:
     status = body.put(f"select i1 {body.names[finite.id]}, i64 0, i64 {NOT_FINITE}")
     signature = "i64 @density(i64 %size, ptr %u, ptr %gradient, ptr %value, ptr %numbers)"
     functions = map(_elementary, sorted(body.used))
-    return "".join([_DECLARED, body.text(signature, f"i64 {status}"), *functions])
+    return "".join([_DECLARED, body.text(signature, f"i64 {status}"), *functions, _MANY])
 
 
 COPY = (

@@ -6,7 +6,6 @@ peaks lie on top of each other, a chain has no valley to cross, and each draw go
 probability of that peak's term. This is exact whatever the flows and shares are.
 """
 
-import sys
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,9 +16,8 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 from lifebayes.inference.groups import Effects
-from lifebayes.inference.mcmc.assembly import LANES
 from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.mcmc.native import Native, native_density
+from lifebayes.inference.mcmc.native import Native, native_density, packed
 from lifebayes.inference.mcmc.trace import UntraceableError
 from lifebayes.inference.peaks.shares import Shares
 from lifebayes.models.target import Lift, Target
@@ -99,25 +97,13 @@ class Whitened:
         return asked
 
     def numbers(self) -> Floats:
-        """One vector: its own length, the scalars, where each column begins and ends, and the columns.
-
-        Each column begins a cache line of the processor, and is padded to the end of one.
-        """
-        scalars, columns = self._asked()
-        lengths = np.array([1 + len(scalars) + 2 * len(columns), *map(len, columns)])
-        *starts, total = np.cumsum(-(-lengths // LANES) * LANES)
-        room = np.zeros(total + LANES)
-        numbers = room[-room.ctypes.data // 8 % LANES :][:total]
-        numbers[: lengths[0]] = [total, *scalars, *np.c_[starts, starts + lengths[1:]].ravel()]
-        for start, column in zip(starts, columns, strict=True):
-            numbers[start : start + len(column)] = column
-        return numbers
+        return packed(*self._asked())
 
     def compiled(self, *, slopes: bool) -> Native:
         """The density for the `numbers` of any target with this structure, compiled on first use."""
         if (key := (self.structure, slopes)) not in _CACHE:
             sizes = len(self.target.slots), self.target.size, len(self._asked()[0])
-            if self.target.is_traceable and sys.platform != "win32":  # it was never run there
+            if self.target.is_traceable:
                 with suppress(UntraceableError):
                     _CACHE[key] = native_density(self.graph, *sizes, slopes)
             if key not in _CACHE:

@@ -1,4 +1,4 @@
-"""exp and log as plain arithmetic, which a processor applies to eight rows at once.
+"""exp, log and erfc as plain arithmetic, which a processor applies to eight rows at once.
 
 The system's own functions take one number at a time, and would be most of a sampler's work.
 """
@@ -6,6 +6,8 @@ The system's own functions take one number at a time, and would be most of a sam
 import math
 from collections.abc import Callable
 from typing import Any
+
+from numpy.polynomial import chebyshev
 
 from lifebayes.distributions.namespace import LOG_2, SQRT_2, Array
 from lifebayes.inference.mcmc.trace import Node, Tape
@@ -56,9 +58,31 @@ def _expm1(xp: Tape, x: Node) -> Array:
     return xp.where(xp.abs(x) < LOG_2 / 2, x * _series(_EXPREL, x), _exp(xp, x) - 1)
 
 
+def _erfcx_of_size(xp: Tape, x: Node) -> Array:
+    """(1 + 2x)·erfcx(x) is nearly level for x ≥ 0, so a short series in this t matches SciPy's."""
+    from scipy.special import erfcx
+
+    def level(t: Array) -> Array:
+        return (1 + 2 * (at := 4 * (1 + t) / (1 - t))) * erfcx(at)
+
+    terms, size = chebyshev.cheb2poly(chebyshev.chebinterpolate(level, 23)), xp.abs(x)
+    return _series(terms.tolist(), 1 - 8 / (size + 4)) / (1 + 2 * size)
+
+
+def _erfcx(xp: Tape, x: Node) -> Array:
+    return xp.where(x < 0, 2 * _exp(xp, x * x) - _erfcx_of_size(xp, x), _erfcx_of_size(xp, x))
+
+
+def _erfc(xp: Tape, x: Node) -> Array:
+    tail = _exp(xp, -x * x) * _erfcx_of_size(xp, x)
+    return xp.where(x < 0, 2 - tail, tail)
+
+
 ELEMENTARY: dict[str, Callable[[Tape, Node], Array]] = {
     "exp": _exp,
     "log": _log,
     "log1p": _log1p,
     "expm1": _expm1,
+    "erfc": _erfc,
+    "erfcx": _erfcx,
 }

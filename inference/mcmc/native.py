@@ -1,15 +1,17 @@
 """Turns a log density into machine code in a fraction of a second, with no PyTensor to import."""
 
 import ctypes
+import math
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
+from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.inference.mcmc import assembly
 from lifebayes.inference.mcmc.adjoint import gradient
@@ -36,9 +38,30 @@ class Native:
         return _SIGNATURE(self.address)
 
 
+def packed(scalars: Sequence[float], columns: Sequence[Floats]) -> Floats:
+    """One vector: its own length, the scalars, where each column begins and ends, and the columns.
+
+    Each column begins a cache line, and is padded to the end of one. With a first axis, the columns
+    give a vector for each data set.
+    """
+    lanes, sets = assembly.LANES, columns[0].shape[:-1] if columns else ()
+    lengths = np.array([1 + len(scalars) + 2 * len(columns), *(x.shape[-1] for x in columns)])
+    *starts, total = np.cumsum(-(-lengths // lanes) * lanes)
+    room = np.zeros(total * math.prod(sets) + lanes)
+    numbers = room[-room.ctypes.data // 8 % lanes :][: len(room) - lanes].reshape(*sets, total)
+    numbers[..., : lengths[0]] = [total, *scalars, *np.c_[starts, starts + lengths[1:]].ravel()]
+    for start, column in zip(starts, columns, strict=True):
+        numbers[..., start : start + column.shape[-1]] = column
+    return numbers
+
+
 @quietly
-def native_density(graph: Graph, first: int, size: int, scalars: int, slopes: bool) -> Native:
-    """For `numbers` as `Whitened.numbers` lays them out, with so many `scalars`."""
+def native_density(
+    graph: Graph, first: int, size: int, scalars: int, slopes: bool, name: str = "density"
+) -> Native:
+    """For `packed` numbers with so many `scalars`. `assembly.module` has the functions to `name`."""
+    if sys.platform == "win32":
+        raise UntraceableError("never tested there")
     tape = Tape()
     counts = {False: iter(range(1, 1 + scalars)), True: iter(range(1 + scalars, 2**31, 2))}
 
@@ -55,7 +78,7 @@ def native_density(graph: Graph, first: int, size: int, scalars: int, slopes: bo
     if len(tape.nodes) > _MOST_NODES:
         raise UntraceableError("too large")
     found = gradient(tape, value, [*u, *[rest] * (size > first)]) if slopes else []
-    return _compiled(assembly.module(value, found, first, size), "density")
+    return _compiled(assembly.module(value, found, first, size), name)
 
 
 @cache
@@ -63,6 +86,7 @@ def native_copy() -> Native:
     return _compiled(assembly.COPY, "copy")
 
 
+@lru_cache(64)
 def _compiled(text: str, name: str) -> Native:
     import llvmlite.binding as llvm
 

@@ -163,15 +163,12 @@ def _cumulative(mass: Floats, ends: Floats, bins: int) -> Floats:
     Each segment is a difference of two ramps, and a ramp is the double sum of a spike.
     """
     sets, width = len(mass), bins + 4
-    low = np.minimum(ends[..., 1:], ends[..., :-1])
-    span = np.maximum(np.abs(np.diff(ends)), 0.01)
-    slope = (mass / span).ravel()
-    spikes = np.zeros(sets * width)
-    for start, sign in ((low, 1), (low + span, -1)):
-        whole = start.astype(np.intp)
-        later = slope * (start - whole).ravel()
-        index = (whole + (np.arange(sets) * width + 1)[:, None, None]).ravel()
-        second = np.bincount(index, later, len(spikes))
-        spikes += sign * (np.bincount(index, slope, len(spikes)) - second + np.roll(second, 1))
+    ends = ends + 0.005 * (-1) ** np.arange(ends.shape[-1]) + 1  # so that no segment is a point
+    slope = mass / np.diff(ends)
+    bend = np.diff(slope, prepend=0, append=0)
+    whole = ends.astype(np.intp)
+    index = (whole + (np.arange(sets) * width)[:, None, None]).ravel()
+    later = np.bincount(index, (bend * (ends - whole)).ravel(), sets * width)
+    spikes = np.bincount(index, bend.ravel(), sets * width) - later + np.roll(later, 1)
     cdf = spikes.reshape(sets, width).cumsum(axis=1).cumsum(axis=1)
     return np.maximum.accumulate(cdf[:, : bins + 1], axis=1) / cdf[:, -1:]

@@ -39,6 +39,16 @@ def test_elementary_functions_are_right_to_rounding(name):
         assert (status == 0) == np.isfinite(expected)
 
 
+@pytest.mark.parametrize("name", ["erfc", "erfcx"])
+def test_the_normal_tails_are_right(name):
+    density = native_density(lambda xp, u, rest, lift: getattr(xp, name)(u[0]), 1, 1, 0, False)
+    for x in np.r_[np.linspace(-26, 26, 301), 10.0 ** np.arange(-20, 9 if name == "erfcx" else 1)]:
+        with mpmath.workdps(60):
+            expected = mpmath.erfc(x) * (mpmath.exp(mpmath.mpf(x) ** 2) if name == "erfcx" else 1)
+        found = called(density, np.array([x]), np.zeros(1))[1]
+        assert abs(found / expected - 1) < 2e-14 + 2.3e-16 * min(x * x, 700)  # x² is rounded
+
+
 def every_kind_of_row(units=45, **more):
     rng = np.random.default_rng(1)
     life, kind = 3 + 10 * rng.weibull(1.5, units), np.arange(units) % 5
