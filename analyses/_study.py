@@ -78,7 +78,7 @@ def beside(cells: pd.DataFrame, rows: list[str], columns: str) -> pd.DataFrame:
     lines = {}
     for key, group in cells.groupby(rows, sort=False):
         for source, column in (("ours", "ours"), ("± s.e.", "se"), ("paper", "paper")):
-            texts = ["–" if math.isnan(x) else f"{x:.4f}" for x in group[column]]
+            texts = ["–" if math.isnan(x) else f"{x:z,.4f}" for x in group[column]]
             lines[*key, source] = dict(zip(group[columns], texts, strict=True))
     return pd.DataFrame(lines).T.rename_axis([*rows, ""])
 
@@ -88,7 +88,9 @@ def caveats(report: lb.reports.Report, table: pd.DataFrame, keys: list[str]) -> 
     if (replications := table["used"].max()) < PAPER_REPLICATIONS:
         report.callout(
             f"With {replications:,} replications against the paper's {PAPER_REPLICATIONS:,}, the "
-            "ranges are wide, and values agree that a full run would tell apart."
+            "verdicts err both ways. Most ranges are wide, so values agree that a full run would tell "
+            "apart. And a run that misses the rare large errors understates both an MSE and its "
+            "standard error, so right values differ, in all the cells that share those samples."
         )
     if len(failing := table[table["failed"] > 0]):
         report.callout(
@@ -106,6 +108,15 @@ def caveats(report: lb.reports.Report, table: pd.DataFrame, keys: list[str]) -> 
         )
         shown = heavy.set_index(keys)[["mse", "mse_se"]].set_axis(["MSE", "± s.e."], axis=1)
         report.table("heavy_tails", shown, "The rows with a heavy tail.", digits=3, folded=True)
+
+
+def short_run(options: Options) -> list[str]:
+    """A finding to stand before the count of verdicts, if that is not to be trusted."""
+    return [
+        f"This run has only {options.replications:,} replications, so chance alone can leave dozens "
+        "of values unexplained. Do not hold the count below against the paper: that needs the full "
+        f"{PAPER_REPLICATIONS:,}."
+    ] * (options.replications < PAPER_REPLICATIONS)
 
 
 def provenance(options: Options) -> dict[str, Any]:

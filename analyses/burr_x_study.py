@@ -64,8 +64,9 @@ def analyse(options: Options) -> str:
         PAPER,
     )
     report.section("Design")
+    report.formula("Lives follow F(x) = (1 − exp(−x²))^λ, with λ = 1.5 or 3.")
     report.text(
-        f"Lives follow F(x) = (1 − exp(−x²))^λ, with λ = 1.5 or 3. A test of n units stops when "
+        f"A test of n units stops when "
         f"{FAILED:.0%} have failed. Each cell has {options.replications:,} samples, which all priors "
         "and losses share. Linex and NonLinex have c = 1, and Entropy has t = 2. Each posterior is "
         "integrated numerically."
@@ -76,7 +77,7 @@ def analyse(options: Options) -> str:
     findings = _best(report, choices)
     _tables(report, study, options)
     censoring, ratios = _censoring(report, study, options)
-    findings += [_sums(report, options), *censoring]
+    findings += [_sums(report, options), *censoring, *_study.short_run(options)]
     return report.finish(
         options.out,
         findings,

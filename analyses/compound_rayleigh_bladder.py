@@ -40,7 +40,7 @@ def analyse(options: Options) -> str:
     show = numbered(paper, digits=2)
 
     paper.section("Model")
-    paper.text("The reliability is R(t) = (1 + βt^λ)^−α.")
+    paper.formula("The reliability is R(t) = (1 + β·t^λ)^−α.")
     shapes = {
         f"α = {a}, λ = {k}": family(a, 1, k)
         for a, k in ((1, 0.8), (2, 1), (1, 2), (0.5, 4), (2, 3))

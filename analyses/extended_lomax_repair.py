@@ -44,10 +44,8 @@ def analyse(options: Options) -> str:
     show = numbered(paper)
 
     paper.section("Model")
-    paper.text(
-        "The reliability is R(t) = α / ((1 + t)^λ − 1 + α). It has no scale parameter, so a fit "
-        "depends on the unit of time."
-    )
+    paper.formula("The reliability is R(t) = α / ((1 + t)^λ − 1 + α).")
+    paper.text("It has no scale parameter, so a fit depends on the unit of time.")
     shapes = {f"α = {alpha}": family(alpha, 1) for alpha in (0.5, 1, 2, 5)}
     show(1, figures.shapes(shapes, "pdf", until=4), "Densities, λ = 1.")
     show(2, figures.shapes(shapes, "hazard", until=4), "Hazards, λ = 1.")

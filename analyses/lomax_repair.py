@@ -37,7 +37,7 @@ def analyse(options: Options) -> str:
     show = numbered(paper, digits=2)
 
     paper.section("Model")
-    paper.text("The reliability is R(t) = (1 + λt)^−α.")
+    paper.formula("The reliability is R(t) = (1 + λ·t)^−α.")
     shapes = {f"α = {alpha}": lomax(alpha, 1) for alpha in (0.5, 1, 2, 4)}
     show(1, figures.shapes(shapes, "pdf", until=3), "Densities, λ = 1.")
     show(2, figures.shapes(shapes, "hazard", until=5), "Hazards, λ = 1.")

@@ -47,10 +47,8 @@ def analyse(options: Options) -> str:
     show(1, figures.overview(data), "The survival times.")
 
     paper.section("Choice of family")
-    paper.text(
-        "The reliability is R(t) = cu / (1 + c − u), with c = α^β and u = exp(−(t/σ)^p). The data "
-        "determine only c, and the paper fixes α = 0.1 and β = 1."
-    )
+    paper.formula(f"The reliability is {mle.family.formula.replace('S =', 'R(t) =', 1)}.")
+    paper.text("The data determine only c, and the paper fixes α = 0.1 and β = 1.")
     fits = {"modi_weibull": mle} | {name: lb.mle(data, name) for name in RIVALS + UNTRIED}
     goodness, criteria = {}, {}
     for name, found in fits.items():
@@ -82,7 +80,11 @@ def analyse(options: Options) -> str:
     paper.table(
         "table_9", tables[1], "Table 9. Information criteria; the paper calls AICc CAIC.", digits=6
     )
-    paper.text(*limit.warnings)
+    if limit.on_boundary:
+        paper.text(
+            "The Modi-exponential has no maximum: its likelihood keeps rising as α grows, and the "
+            "fit tends to the exponential. Its row is for that limit."
+        )
     checks = figures.against_data(data, {"Modi-Weibull": mle.distribution()}, "pdf", "cdf")
     show(2, checks, "The fitted distribution and the data.")
 

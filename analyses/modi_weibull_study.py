@@ -80,9 +80,10 @@ def analyse(options: Options) -> str:
             layout = _study.beside(cells[cells["table"] == number], rows, "column")
             caption = f"Table {number}. {what}, beside the paper's."
             report.table(f"table{number}", layout, caption, folded=True)
+    findings = [*_findings(report, studies, table), *_agreement(report, cells)]
     return report.finish(
         options.out,
-        [*_findings(report, studies, table), *_agreement(report, cells), _SOURCES[options.sampler]],
+        [*findings, _SOURCES[options.sampler], *_study.short_run(options)],
         _study.provenance(options) | {"sampler": options.sampler},
         rule=_study.RULE,
         tables={"table.csv": table},

@@ -6,6 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from lifebayes.data.numerals import cell, restyled
+
+_ROWS = 60
+
 
 class _Lookup:
     """`loc`, which also knows other spellings of the labels."""
@@ -43,13 +47,24 @@ class Table(pd.DataFrame):
         self.attrs["notes"] = list(notes)
         return self
 
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        """The table with its labels, and the notes, in the style of its numbers."""
+
+        def styled(label: Any) -> Any:
+            return cell(label, 6) if isinstance(label, str | float) else label
+
+        notes = [restyled(note) for note in self.attrs.get("notes", ())]
+        return self.rename(index=styled) if len(self) <= _ROWS else self, notes
+
     def __repr__(self) -> str:
-        text = self.to_string(float_format="{:.5g}".format, max_rows=60, max_colwidth=40)
-        return "\n".join([text, *self.attrs.get("notes", ())])
+        table, notes = self._shown()
+        text = table.to_string(float_format=cell, max_rows=_ROWS, max_colwidth=40)
+        return "\n".join([text, *notes])
 
     def _repr_html_(self) -> Any:
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.attrs.get("notes", ()))
-        return self.to_html(float_format="{:.5g}".format, border=0, max_rows=60, na_rep="–") + notes
+        table, notes = self._shown()
+        html = table.to_html(float_format=cell, border=0, max_rows=_ROWS, na_rep="–")
+        return html + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
 
 def spelt(table: Table, aliases: Mapping[str, str]) -> Table:

@@ -4,16 +4,19 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
+from lifebayes.data.numerals import restyled
+from lifebayes.reports import wording
 from lifebayes.reports.pictures import OwnFigure
 from lifebayes.reports.pictures import png as png
-from lifebayes.reports.wording import short
+from lifebayes.reports.ticks import PlainNumbers
 
 COLOURS = ["#1f5fa8", "#d9730d", "#2a8c6a", "#8c4fa8", "#b8373a", "#7a6a1e", "#3aa6c4", "#666f7a"]
 INK = "#222b35"
 GREY = "#8a939e"
-_GREEK = {"alpha": "α", "beta": "β", "lam": "λ", "sigma": "σ", "mu": "μ", "theta": "θ"}
+DECADE = 10.0
+"""What spans more than this factor is drawn on a log axis."""
 
 
 def panels(
@@ -32,6 +35,8 @@ def panels(
         ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
         ax.grid(color="#e9ecef", linewidth=0.7)
         ax.set_axisbelow(True)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(PlainNumbers())
     return figure, axes
 
 
@@ -49,13 +54,14 @@ def grid(count: int, height: float = 2.9) -> tuple[Figure, list[Axes]]:
 
 def plain(text: object) -> str:
     """Text that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
-    shown = str(text) if len(str(text)) <= 60 else f"{str(text)[:59]}…"
+    shown = restyled(str(text))
+    shown = shown if len(shown) <= 60 else f"{shown[:59]}…"
     return ("\u200b" * shown.startswith("_")) + shown.replace("$", r"\$")
 
 
 def symbol(name: str) -> str:
     """A parameter's name for a label."""
-    return plain(_GREEK.get(name, name))
+    return plain(wording.symbol(name))
 
 
 def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | None = None) -> None:
@@ -65,6 +71,16 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | Non
     ax.set_title(title, color=INK, fontsize=10, loc="left", y=1)  # a given height is not measured
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
+
+
+def legend_below(figure: Figure, keys: list[Any]) -> None:
+    """A legend under the axes, in as many columns as fit."""
+    letters = max(len(key.get_label()) for key in keys) + 8
+    rows = -(-len(keys) // max(1, int(14 * figure.get_figwidth() / letters)))
+    columns = -(-len(keys) // rows)
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
+    )
 
 
 def shade(
@@ -89,7 +105,8 @@ def log_axis(ax: Axes, which: str) -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
-    if high / low < 1000:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 10 else "all"))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: short(value, 4)))
+    roomy = which == "y" or ax.bbox.width > 4 * ax.figure.dpi
+    if high / low < (1000 if roomy else 100):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else "all"))
+    axis.set_major_formatter(PlainNumbers())
     axis.set_minor_formatter(NullFormatter())

@@ -116,7 +116,7 @@ def overview(data: Lifetimes) -> Figure:
     axes[-2].axline((0, 0), slope=1, color=GREY, linewidth=1)
     label(axes[-2], "Share failed", "Scaled total time on test", "Scaled TTT")
     _curve(axes[-1], data, {}, "sf")
-    axes[-1].set_title("Kaplan-Meier", color=INK, fontsize=10, loc="left")
+    axes[-1].set_title("Kaplan-Meier", color=INK, fontsize=10, loc="left", y=1)
     return figure
 
 
@@ -130,6 +130,8 @@ def profiles(mle: MLE) -> Figure:
         ax.axhline(
             normal_reach(0.95) ** 2 / 2 - mle.loglik, color=GREY, linewidth=1, label="95% cut-off"
         )
+        if (tried := ax.dataLim.intervalx)[1] > 10 * canvas.DECADE * tried[0] > 0:
+            canvas.log_axis(ax, "x")
         first = ax is axes[0]
         label(ax, symbol(name), "−log-likelihood" * first, legend="upper right" if first else None)
     return figure

@@ -23,14 +23,16 @@ class FitPlots(LifePlots, PosteriorPlots):
         figure, (ax,) = panels()
         steps, end = empirical(self._model.data)[1], observed.time_range(self._model.data)[1]
         t, steps = end * np.linspace(0, 1, 300) ** 1.5, observed.thinned(steps)
+        t = np.geomspace(self._earliest, end, 300) if self._earliest else t
         low, middle, high = observed.predictive_band(self._model, t, replicates)
         ax.plot(t, middle, label="Median of the replicates")
         canvas.shade(ax, t, low, high, "95% of the replicates")
         canvas.draw_steps(
             ax, [0, *steps["time"]], [0, *(1 - steps["reliability"])], end, label="Data"
         )
-        ax.set(xlim=(0, end), ylim=(0, None))
-        label(ax, time_label(self._unit), "Share failed", legend="lower right")
+        self._time_axis(ax, t)
+        ax.set_ylim(0, None)
+        label(ax, time_label(self._unit), "Share failed", legend="upper left")
         return figure
 
     def order_statistics(self) -> Figure:

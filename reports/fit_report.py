@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import inner
-from lifebayes.models.specification import Covariates
+from lifebayes.models.specification import Covariates, Specification
 from lifebayes.reports import sentences
+from lifebayes.reports.curves import band_name
 from lifebayes.reports.fit_plots import FitPlots
-from lifebayes.reports.life_plots import LifePlots, band_name
+from lifebayes.reports.life_plots import LifePlots
 from lifebayes.reports.page import Report, versions
-from lifebayes.reports.wording import HEADINGS
+from lifebayes.reports.probability_plot import probability_plot
+from lifebayes.reports.wording import HEADINGS, speller, symbol
 from lifebayes.results.fit import Fit
 from lifebayes.results.key_figures import FORMAT, KeyFigures, posterior_part
 from lifebayes.results.sensitivity import b10_under_other_priors
@@ -36,7 +39,8 @@ def report_on(
     spec, asked = inner(fit).spec, np.size(at) or covariates is not None or horizon is not None
     if asked or not (spec.missing or (spec.is_own and spec.varies)):
         return write_report(KeyFigures(fit, at, covariates, horizon), out)
-    report, plots = Report("Posterior of a PyMC model", sentences.sampling(fit)), FitPlots(fit)
+    report = Report("Posterior of a PyMC model", sentences.sampling(fit), parameters=_names(spec))
+    plots = FitPlots(fit)
     report.section("Results")
     _doubts(report, fit, fit.warnings)
     _posterior(report, fit)
@@ -48,7 +52,7 @@ def report_on(
     report.figure("posterior", plots.histogram(), "Histograms, densities and 95% HPD intervals.")
     _priors(report, fit, plots, {})
     _diagnostics(report, fit, plots)
-    used = _provenance(report, {"Seed": str(fit.settings.seed)})
+    used = provenance(report, {"Seed": str(fit.settings.seed)})
     document = {"format": FORMAT, "method": fit.method, "warnings": fit.warnings}
     return report.write(out, document | {"posterior": posterior_part(fit), "versions": used})
 
@@ -56,12 +60,13 @@ def report_on(
 def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     """Write the report and its files, and return the page's path."""
     model, fit, data = figures.model, figures.fit, figures.model.data
-    name = data.source.split(". ")[0] if data.source else None
-    report = Report(
-        f"Life analysis: {name}" if name else "Life analysis",
-        f"{data}. Model: {model.family.name}{' in a PyMC model' * figures.spec.is_own}, "
-        f"{model.family.formula}.",
-    )
+    subtitle = " ".join([f"{data}.", *sentences.unit_of(data), *sentences.model(figures)])
+    if units := sentences.where(figures.spec, figures.covariates):
+        subtitle += f" The figures are for {units}."
+    names = _names(figures.spec)
+    report = Report(titled("Life analysis", data), speller(names)(subtitle), parameters=names)
+    inside = "PyMC model with the family" if figures.spec.is_own else "Family"
+    report.formula(f"{inside} {model.family.name}: {model.family.formula}")
     plots = FitPlots(fit) if fit else LifePlots(model)
     document = figures.document()
     _results(report, figures)
@@ -74,12 +79,27 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
         document["prior_sensitivity"] = b10_under_other_priors(fit, figures.covariates)
         _priors(report, fit, plots, document["prior_sensitivity"])
         _diagnostics(report, fit, plots)
+    used = provenance(report, data_facts(data, fit.settings.seed if fit else None))
+    return report.write(out, document | {"versions": used})
+
+
+def _names(spec: Specification) -> list[str]:
+    """Every parameter that the page may name."""
+    family = () if spec.missing else spec.family.parameters
+    return list(dict.fromkeys([*family, *spec.prior_texts(), *spec.target.reported]))
+
+
+def titled(title: str, data: Lifetimes) -> str:
+    return f"{title}: {data.source.split('. ')[0]}" if data.source else title
+
+
+def data_facts(data: Lifetimes, seed: int | None) -> dict[str, Any]:
     facts = {"Data": str(data), "Source": data.source, "Read as": " ".join(data.notes)}
-    facts |= {"Seed": str(fit.settings.seed) if fit else None, "Data SHA-256": data.digest}
-    return report.write(out, document | {"versions": _provenance(report, facts)})
+    return facts | {"Seed": None if seed is None else str(seed), "Data SHA-256": data.digest}
 
 
-def _provenance(report: Report, facts: dict[str, Any]) -> dict[str, str]:
+def provenance(report: Report, facts: dict[str, Any]) -> dict[str, str]:
+    """Add the last section, and return the versions."""
     report.section("Data and reproducibility")
     used = versions()
     facts["Versions"] = ", ".join(f"{package} {version}" for package, version in used.items())
@@ -88,14 +108,10 @@ def _provenance(report: Report, facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _results(report: Report, figures: KeyFigures) -> None:
-    unit, names = figures.model.data.time_unit, ("B10 life", "Median life", "Mean life")
     report.section("Results")
-    cards = [
-        (n, *sentences.life(x, unit)) for n, x in zip(names, figures.lives.values(), strict=True)
-    ]
-    cards += [(f"Reliability at {r['t']:,.10g}", *sentences.share(r)) for r in figures.reliability]
-    inner(report).append({"kind": "cards", "lines": cards})
-    report.bullets(sentences.headline(figures))
+    inner(report).append({"kind": "cards", "lines": sentences.tiles(figures)})
+    if remarks := sentences.remarks(figures):
+        report.bullets(remarks)
     report.text(sentences.method(figures))
     _doubts(report, figures.fit, figures.warnings)
 
@@ -111,12 +127,20 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
     spec, given = figures.spec, figures.covariates
     report.section("The model against the data")
     band = f"The shading is a {band_name(figures.model)}."
+    where = f" for {units}" if (units := sentences.where(spec, given)) else ""
+    figure = probability_plot(
+        figures.model, inner(plots), given, figures.lives, figures.reliability
+    )
+    points = (
+        "The points should follow the line."
+        if inner(plots)
+        else "No points are drawn, since the units' conditions differ."
+    )
+    marks = "Any red marks are the figures above, with their 95% intervals. "
+    report.figure(
+        "probability", figure, f"Probability plot on Weibull paper. {points} {marks}{band}"
+    )
     if inner(plots):
-        report.figure(
-            "probability",
-            plots.probability(),
-            f"Probability plot on Weibull paper. The points should follow the line. {band}",
-        )
         late = " It starts from the model's value at the first entry age." * bool(
             spec.data.entry.min()
         )
@@ -133,11 +157,9 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         if spec.groups:
             caption += " Small groups absorb some scatter, which makes the points a little steeper."
         report.figure("residuals", plots.residuals(), caption)
-        where = sentences.conditions(figures)[0]
-        report.figure(
-            "reliability_in_use", plots.reliability(given), f"Reliability. {where} {band}"
-        )
-    caption = f"The failure rate: a rising one means wear-out, a falling one early failures. {band}"
+        caption = f"Reliability{where}. {band}"
+        report.figure("reliability_in_use", plots.reliability(given), caption)
+    caption = f"The failure rate{where}: a rising one means wear-out, a falling one early failures. {band}"
     report.figure("hazard", plots.hazard(given if spec.varies else None), caption)
 
 
@@ -181,8 +203,10 @@ def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> No
         report.table("groups", _headed(effects), "The same as a table.", digits=3, folded=True)
     if figures.forecast:
         report.section("Forecast")
-        report.text(f"{figures.forecast} Failed units are not replaced.")
-        caption = "Further failures among the units that are still running, given their ages."
+        caption = (
+            "Further failures among the units that are still running, given their ages. Failed units "
+            "are not replaced."
+        )
         report.figure("forecast", plots.forecast(figures.forecast), caption)
         report.table(
             "forecast", figures.forecast.summary(), "The same as a table.", digits=4, folded=True
@@ -194,11 +218,17 @@ def _parameters(report: Report, figures: KeyFigures) -> None:
     if figures.fit:
         _posterior(report, figures.fit)
     if mle := figures.mle:
-        scores = f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}."
+        scores = f"Log-likelihood {mle.loglik:z,.4f}, AIC {mle.aic:z,.2f}."
         caption = f"Maximum likelihood, with 95% intervals. {scores}"
         report.table("mle", _headed(mle.summary()), caption, digits=4)
     if not figures.fit:
-        report.text(*figures.spec.notes())
+        report.text(*figures.spec.notes(), *_spellings(figures.spec))
+
+
+def _spellings(spec: Specification) -> list[str]:
+    stems = dict.fromkeys(name.partition("[")[0] for name in _names(spec))
+    pairs = ", ".join(f"{symbol(name)} is '{name}'" for name in stems if symbol(name) != name)
+    return [f"In code, CSV and JSON, {pairs}."] * bool(pairs)
 
 
 def _posterior(report: Report, fit: Fit) -> None:
@@ -206,12 +236,13 @@ def _posterior(report: Report, fit: Fit) -> None:
     table = _headed(summary.iloc[:, :7])
     report.table("posterior", table, "The posterior.", digits=4, folded=len(table) > _LONG)
     report.text(*[note for note in summary.attrs["notes"][1:] if note not in shown])
+    report.text(*_spellings(inner(fit).spec))
 
 
 def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
     report.section("Priors")
-    report.facts(inner(fit).spec.prior_texts())
-    spec = inner(fit).spec
+    spell = speller(_names(spec := inner(fit).spec))
+    report.facts({name: spell(text) for name, text in spec.prior_texts().items()})
     defaults = (
         "Defaults are weak, and follow the data's own time scale. LogNormal(m, s) means that the "
         "logarithm has mean m and standard deviation s, as does LogBroad, which has a flatter top and "
@@ -225,10 +256,17 @@ def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> N
     )
     if rows := {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}:
         moved = pd.DataFrame.from_dict(rows, orient="index", columns=["B10 life", "2.5%", "97.5%"])
+        # These are integrated alike but roughly, so only their ratios belong beside the headline.
+        same = moved.loc["As it is"]
+        factors = (
+            (moved / same).mask(moved == same, 1.0).drop("As it is").rename_axis("Every prior")
+        )
         kept = "A flat, bounded, joint or nested" if spec.is_own else "A 1/θ"
-        caption = "How far the B10 life moves under a weaker and a stronger prior."
-        caption += f" {kept} prior stays as it is."
-        report.table("prior_sensitivity", moved.rename_axis("Every prior"), caption, digits=3)
+        caption = (
+            "How far the B10 life moves under a weaker and a stronger prior, as a multiple of the "
+            f"figure above: 1 is no change. {kept} prior stays as it is."
+        )
+        report.table("prior_sensitivity", factors, caption, digits=3)
     caption = "Prior and posterior. Where they are alike, the data had little to say."
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 

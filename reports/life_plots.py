@@ -1,6 +1,5 @@
 """Figures of the life that a model predicts, against the data."""
 
-import warnings
 from functools import cached_property, partial
 from itertools import cycle
 from typing import Any
@@ -8,25 +7,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import AnalysisWarning, InputError, unknown
+from lifebayes.data.arguments import Floats, times
+from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.lifetimes import is_truncated
 from lifebayes.data.nonparametric import aalen_johansen
 from lifebayes.data.public import Public, inner
 from lifebayes.models.specification import Covariates
-from lifebayes.reports import canvas
+from lifebayes.reports import canvas, sentences
 from lifebayes.reports.canvas import COLOURS, GREY, INK, label, log_axis, panels, plain, time_label
-from lifebayes.reports.wording import short
+from lifebayes.reports.curves import beyond_the_data, draw_band, weibull_paper
+from lifebayes.reports.probability_plot import probability_plot
 from lifebayes.results import observed
-from lifebayes.results.mle import MLE
+from lifebayes.results.key_figures import numbers_of
 
-_SHARES = np.array([*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.99, 0.9999])
-
-
-def band_name(model: object) -> str:
-    return "95% confidence band" if isinstance(model, MLE) else "95% credible band"
+_DECADES = canvas.DECADE**2
 
 
 class LifePlots(Public[list[observed.Stratum]]):
@@ -46,63 +42,59 @@ class LifePlots(Public[list[observed.Stratum]]):
     def _inner(self) -> list[observed.Stratum]:  # type: ignore[override]
         return observed.strata(self._model)
 
-    def _band(
-        self, ax: Axes, x: Floats, ask: Any, colour: str, name: str, flip: bool = False
-    ) -> Floats:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AnalysisWarning)  # a curve may well leave the data
-            band = observed.curve(ask())
-        low, middle, high = 1 - band[::-1] if flip else band
-        fitted = f"Fitted {self._model.family.name}".replace("_", " ")
-        ax.plot(x, middle, color=colour, label=plain(name or fitted))
-        canvas.shade(ax, x, low, high, None if name else band_name(self._model), colour)
-        return np.array([low, middle, high])
+    @cached_property
+    def _earliest(self) -> float:
+        """Where a time axis starts: at 0, unless most failures would crowd into its corner."""
+        upper = self._model.data.upper[:: 1 + len(self._model.data) // 2000]
+        failures = upper[(upper > 0) & (upper < np.inf)]
+        early, late = np.quantile(failures, [0.1, 0.9]) if len(failures) else (1, 1)
+        return observed.time_range(self._model.data)[0] / 1.6 if late > _DECADES * early else 0.0
 
     def _conditions(
         self, covariates: Covariates
     ) -> list[tuple[str, Covariates, observed.Stratum | None]]:
         """The label, the covariates and the data of each curve."""
         if covariates is None and self._inner:
-            return [(stratum.label, stratum.covariates, stratum) for stratum in self._inner]
+            return [(sentences.values(one.covariates), one.covariates, one) for one in self._inner]
         return [("", covariates, None)]
 
     def _times(self, covariates: Covariates, until: float | None) -> Floats:
         end = until or observed.time_range(self._model.data)[1] * 1.05
         if until is None and covariates:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AnalysisWarning)
+            with beyond_the_data():
                 end = observed.curve(self._model.quantile(0.9, covariates))[1, 0]
             end = end if end < np.inf else observed.time_range(self._model.data)[1] * 1.05
+        if 0 < self._earliest < end / _DECADES:
+            return np.geomspace(self._earliest, end, 101)
         return end * np.linspace(0, 1, 101) ** 1.5
 
-    def probability(self) -> Figure:
-        """The share failed against time, on Weibull paper, where a Weibull is a straight line."""
-        if not self._inner:
-            raise InputError(
-                "These units have too many different covariates. Use plot.residuals()."
-            )
-        figure, (ax,) = panels(height=4.6)
-        first, last = observed.time_range(self._model.data)
-        t, shown = np.geomspace(first / 1.6, last * 1.6, 60), []
-        for colour, stratum in zip(COLOURS, self._inner, strict=False):
-            ask = partial(self._model.reliability, t, stratum.covariates)
-            band = self._band(ax, t, ask, colour, stratum.label, flip=True)
-            points = stratum.steps[(stratum.steps["position"] < 1) & (stratum.steps["time"] > 0)]
-            dots, name = (colour, None) if stratum.label else (INK, stratum.method)
-            ax.plot(points["time"], points["position"], "o", markersize=4, color=dots, label=name)
-            shown += [
-                *points["position"],
-                *(
-                    []
-                    if stratum.label
-                    else band[1, [0, -1]].clip(min(points["position"], default=1e-3) / 30)
-                ),
-            ]
-        _weibull_paper(ax, shown or [0.01, 0.9])
+    def _time_axis(self, ax: Axes, t: Floats) -> None:
         ax.set_xlim(t[0], t[-1])
-        log_axis(ax, "x")
-        label(ax, time_label(self._unit), "Share failed", legend="upper left")
-        return figure
+        if t[0] > 0:
+            log_axis(ax, "x")
+
+    def probability(self, covariates: Covariates = None, *, at: ArrayLike = ()) -> Figure:
+        """The share failed against time, on Weibull paper, where a Weibull is a straight line.
+
+        It marks the B10 and median life and the reliability `at` some times, with 95% intervals. A
+        regression has these on a further curve, for the `covariates` of use.
+        """
+        model, spec, asked = self._model, inner(self._model).spec, np.unique(times("at", at))
+        if covariates is None and spec.varies and not len(asked):
+            if not self._inner:
+                raise InputError(
+                    "These units have too many different covariates. Use plot.residuals(), or give "
+                    "the covariates of use."
+                )
+            return probability_plot(model, self._inner, None, {})
+        use = {name: value[()] for name, value in spec.given(covariates).items()}
+        if any(np.ndim(value) for value in use.values()):
+            raise InputError("The plot marks one condition. Give one value for each covariate.")
+        with beyond_the_data():
+            shares = {"b10": 0.1, "median": 0.5}
+            lives = {name: numbers_of(model.quantile(p, use)) for name, p in shares.items()}
+            surviving = [{"t": t} | numbers_of(model.reliability(t, use)) for t in asked]
+        return probability_plot(model, self._inner, use, lives, surviving)
 
     def reliability(self, covariates: Covariates = None, *, until: float | None = None) -> Figure:
         """The reliability, against the Kaplan-Meier estimate (Turnbull's, for intervals)."""
@@ -111,7 +103,7 @@ class LifePlots(Public[list[observed.Stratum]]):
         for colour, (name, given, stratum) in zip(
             COLOURS, self._conditions(covariates), strict=False
         ):
-            self._band(ax, t, partial(self._model.reliability, t, given), colour, name)
+            draw_band(self._model, ax, t, partial(self._model.reliability, t, given), colour, name)
             if stratum:
                 (first, reached), steps = stratum.start, stratum.steps
                 style = {"color": colour, "linewidth": 0.9} if name else {"label": stratum.method}
@@ -119,7 +111,7 @@ class LifePlots(Public[list[observed.Stratum]]):
                 canvas.draw_steps(
                     ax, [first, *steps["time"]], [reached, *steps["reliability"]], end, **style
                 )
-        ax.set_xlim(0, t[-1])
+        self._time_axis(ax, t)
         ax.set_ylim(max(ax.get_ylim()[0], 0), None)
         label(ax, time_label(self._unit), "Reliability", legend="best")
         return figure
@@ -133,8 +125,13 @@ class LifePlots(Public[list[observed.Stratum]]):
             None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)
         )
         for colour, mode in zip(cycle(COLOURS), modes, strict=False):
-            self._band(
-                ax, t, partial(self._model.incidence, t, covariates, mode=mode), colour, mode
+            draw_band(
+                self._model,
+                ax,
+                t,
+                partial(self._model.incidence, t, covariates, mode=mode),
+                colour,
+                mode,
             )
         for colour, name in [*zip(cycle(COLOURS), modes, strict=False), (GREY, "unknown")]:
             if steps is not None and name in steps:
@@ -150,19 +147,29 @@ class LifePlots(Public[list[observed.Stratum]]):
                     observed.time_range(data)[1],
                     **style,
                 )
-        ax.set(xlim=(0, t[-1]), ylim=(0, None))
+        self._time_axis(ax, t)
+        ax.set_ylim(0, None)
         label(ax, time_label(self._unit), "Share failed by the mode", legend="upper left")
         return figure
 
     def hazard(self, covariates: Covariates = None, *, until: float | None = None) -> Figure:
         """The failure rate."""
         figure, (ax,) = panels()
-        t, tops = self._times(covariates, until)[1:], []
+        t, curves = self._times(covariates, until), []
         for colour, (name, given, _) in zip(COLOURS, self._conditions(covariates), strict=False):
-            band = self._band(ax, t, partial(self._model.hazard, t, given), colour, name)
-            tops += band[1:, 5:].ravel().tolist()  # a hazard may be infinite at time 0
-        ax.set(xlim=(0, t[-1]), ylim=(0, 1.15 * max([y for y in tops if 0 < y < 1e300] or [1])))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
+            ask = partial(self._model.hazard, t[1:], given)
+            # A hazard may be infinite at time 0.
+            curves.append(draw_band(self._model, ax, t[1:], ask, colour, name)[:, 5:])
+        found = np.array(curves)
+        found[~((found > 0) & (found < 1e300))] = np.nan
+        self._time_axis(ax, t)
+        top = np.nanmax(found[:, 1:], initial=0) or 1
+        levels = np.nanmax(found[:, 1], axis=1, initial=0)  # of each condition
+        if t[0] > 0 or levels.max() > _DECADES * levels.min() > 0:
+            ax.set_ylim(max(np.nanmin(found[:, 1], initial=top), top / 1e8) / 2, 2 * top)
+            log_axis(ax, "y")
+        else:
+            ax.set_ylim(0, 1.15 * top)
         rate = plain(f"Hazard (1/{self._unit})" if self._unit else "Hazard")
         label(ax, time_label(self._unit), rate, legend="best")
         return figure
@@ -170,15 +177,7 @@ class LifePlots(Public[list[observed.Stratum]]):
     def residuals(self) -> Figure:
         """A probability plot of all units at once, with covariates and groups taken out."""
         figure, (ax,) = panels()
-        points = observed.residuals(self._model)
-        points = points[points["position"] < 1]
-        ends = np.array(
-            [points["time"].min() / 1.5, points["time"].max() * 1.5] if len(points) else [0.1, 2]
-        )
-        ax.plot(ends, -np.expm1(-ends), color=COLOURS[0], label="The model")
-        ax.plot(points["time"], points["position"], "o", color=INK, markersize=4, label="Failures")
-        _weibull_paper(ax, [*points["position"], *-np.expm1(-ends)])
-        log_axis(ax, "x")
+        draw_residuals(ax, self._model)
         residual = "Cox-Snell residual: the fitted cumulative hazard at failure"
         label(ax, residual, "Share failed", legend="upper left")
         return figure
@@ -200,8 +199,13 @@ class LifePlots(Public[list[observed.Stratum]]):
         for colour, share, name in zip(
             COLOURS, (0.5, 0.1), ("Median life", "B10 life"), strict=False
         ):
-            self._band(
-                ax, x, partial(self._model.quantile, share, given | {stress: x}), colour, name
+            draw_band(
+                self._model,
+                ax,
+                x,
+                partial(self._model.quantile, share, given | {stress: x}),
+                colour,
+                name,
             )
         some = (np.arange(len(data)) % max(1, len(data) // 3000) == 0) & (data.count > 0)
         failed, running = some & ~data.running, some & data.running & (data.lower > 0)
@@ -212,23 +216,19 @@ class LifePlots(Public[list[observed.Stratum]]):
         if stress in (covariates or {}):
             ax.axvline(use, color=GREY, linestyle="--", linewidth=1, label="Condition of use")
         log_axis(ax, "y")
-        others = ", ".join(f"{name}={value}" for name, value in given.items() if name != stress)
+        others = sentences.values({name: x for name, x in given.items() if name != stress})
         title = plain(f"Curves at {others}") * bool(others)
         label(ax, plain(stress), time_label(self._unit, "Life"), title, "best")
         return figure
 
 
-def _weibull_paper(ax: Axes, shares: list[float]) -> None:
-    def forward(share: Floats) -> Floats:
-        return np.log(-np.log1p(-np.clip(share, 1e-15, 1 - 1e-15)))
-
-    def back(height: Floats) -> Floats:
-        return -np.expm1(-np.exp(np.minimum(height, 5)))
-
-    low, high = forward(np.clip([min(shares), max(shares)], 1e-9, 0.9999)) + np.array([-0.4, 0.3])
-    ax.set_yscale("function", functions=(forward, back))
-    ax.set_ylim(*back(np.array([low, min(high, 2.5)])))
-    ticks = _SHARES if high - low > 9 else np.union1d(_SHARES, 3 * _SHARES[:7])
-    ax.yaxis.set_major_locator(FixedLocator(ticks.tolist()))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{short(100 * share, 4)}%"))
+def draw_residuals(ax: Axes, model: Any) -> None:
+    points = observed.residuals(model)
+    points = points[points["position"] < 1]
+    ends = np.array(
+        [points["time"].min() / 1.5, points["time"].max() * 1.5] if len(points) else [0.1, 2]
+    )
+    ax.plot(ends, -np.expm1(-ends), color=COLOURS[0], label="The model")
+    ax.plot(points["time"], points["position"], "o", color=INK, markersize=4, label="Failures")
+    weibull_paper(ax, [*points["position"], *-np.expm1(-ends)])
+    log_axis(ax, "x")

@@ -14,14 +14,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+from markupsafe import Markup
 
 from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing_files
+from lifebayes.data.numerals import restyled
 from lifebayes.data.public import Public
 from lifebayes.reports import latex
 from lifebayes.reports.documents import has_labels, to_csv, to_json
+from lifebayes.reports.formulas import typeset
 from lifebayes.reports.pictures import png_and_pdf
-from lifebayes.reports.wording import cell
+from lifebayes.reports.wording import USUAL, cell, speller, symbol
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +33,9 @@ if TYPE_CHECKING:
 _MANIFEST = ".report-files"
 _OWN_FILE = re.compile(r"figures/[\w-]+\.(png|pdf)|tables/[\w-]+\.(csv|tex)")
 _DOCUMENT = "tables-and-figures.tex"
-_TONES = {"agrees": "good", "differs": "caution", "erratum": "bad", "our fault": "bad"}
+_TONES = {"agrees": "good", "explained": "note", "not comparable": "note"}
+_TONES |= {"differs": "caution", "unexplained": "caution", "erratum": "bad", "our fault": "bad"}
+_MINUS = re.compile(r"(?<![^\s(\[=])-(?=\d|∞|log\b)")
 
 
 def versions() -> dict[str, str]:
@@ -40,10 +45,19 @@ def versions() -> dict[str, str]:
 
 
 class Report(Public[list[dict[str, Any]]]):
-    """Add parts in the order in which they should appear, then `write`. All text stays text."""
+    """Add parts in the order in which they should appear, then `write`. All text stays text.
 
-    def __init__(self, title: str, subtitle: str = "") -> None:
+    The names in `parameters` are shown as the figures show them: "lam" as λ.
+    """
+
+    def __init__(
+        self, title: str, subtitle: str = "", *, parameters: Iterable[str] | None = None
+    ) -> None:
         self.title, self.subtitle = title, subtitle
+        self._parameters = list(parameters or ())
+        self._spell = speller(self._parameters)
+        if parameters is None:
+            self._spell = lambda text: symbol(text) if text in USUAL else text
         self._inner = []
         self._files: dict[str, bytes] = {}
 
@@ -54,6 +68,10 @@ class Report(Public[list[dict[str, Any]]]):
     def text(self, *paragraphs: str) -> None:
         """Paragraphs."""
         self._inner += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
+
+    def formula(self, text: str) -> None:
+        """A line of mathematics, such as "S = (1 + lam·t)^−alpha", typeset. It may hold words."""
+        self._inner.append({"kind": "formula", "html": Markup(typeset(text, self._parameters))})
 
     def bullets(self, items: Iterable[str]) -> None:
         """A list."""
@@ -69,34 +87,43 @@ class Report(Public[list[dict[str, Any]]]):
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """A figure, also saved as figures/<name>.png and .pdf."""
-        image, vector = png_and_pdf(figure)
+        (image, vector), caption = png_and_pdf(figure), self._prose(caption)
         links = self._keep(f"figures/{name}", PNG=image, PDF=vector)
         source, width = base64.b64encode(image).decode(), round(figure.get_figwidth() * 100)
         part = {"kind": "figure", "source": source, "width": width, "text": caption}
         self._inner.append(part | {"files": links, "latex": latex.figure(name, caption)})
 
     def table(
-        self, name: str, frame: pd.DataFrame, caption: str, *, digits: int = 5, folded: bool = False
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str,
+        *,
+        digits: int = 5,
+        folded: bool = False,
+        shown: pd.DataFrame | None = None,
     ) -> None:
         """A table, also saved as tables/<name>.csv in full precision, and as .tex as it is shown.
 
-        A `folded` one opens on a click.
+        A `folded` one opens on a click. `shown` is for all but the CSV, if that is to look otherwise.
         """
+        numbers, caption = to_csv(frame).encode(), self._prose(caption)
+        frame = frame if shown is None else shown
         labels = frame.index.nlevels if has_labels(frame) else 0
         heads = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
         rows = []
         for key, row in zip(frame.index, frame.itertuples(index=False), strict=True):
             keys = (key if isinstance(key, tuple) else (key,))[:labels]
-            cells = [(cell(k), "label") for k in keys]
-            rows.append(cells + [(cell(value, digits), _style(value)) for value in row])
+            cells = [(self._cell(k, 5), "label") for k in keys]
+            rows.append(cells + [(self._cell(value, digits), _style(value)) for value in row])
         styles = ["label"] * labels + [
             "number" if all(_style(value) == "number" for value in column) else "words"
             for _, column in frame.items()
         ]
         names = [str(level or "") for level in frame.index.names][:labels]
-        head = list(zip([*names, *heads], styles, strict=True))
-        typeset = latex.table(name, head, rows, labels, caption)
-        links = self._keep(f"tables/{name}", CSV=to_csv(frame).encode(), TeX=typeset.encode())
+        head = list(zip(map(self._prose, [*names, *heads]), styles, strict=True))
+        source = latex.table(name, head, rows, labels, caption)
+        links = self._keep(f"tables/{name}", CSV=numbers, TeX=source.encode())
         part = {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
         self._inner.append(part | {"files": links, "latex": f"\\input{{tables/{name}.tex}}"})
 
@@ -107,6 +134,12 @@ class Report(Public[list[dict[str, Any]]]):
     def links(self, links: Iterable[tuple[str, str, str]]) -> None:
         """Links to files beside the page, each as its relative path, its title and a description."""
         self._inner.append({"kind": "links", "lines": list(links)})
+
+    def _prose(self, text: object) -> str:
+        return _typographic(self._spell(str(text)))
+
+    def _cell(self, value: Any, digits: int) -> str:
+        return self._prose(value) if isinstance(value, str) else _typographic(cell(value, digits))
 
     def _keep(self, stem: str, **formats: bytes) -> list[tuple[str, str]]:
         """Keep a file in each format, and return their paths and titles."""
@@ -122,6 +155,7 @@ class Report(Public[list[dict[str, Any]]]):
     def _html(self) -> str:
         source = (files("lifebayes.reports") / "templates" / "report.html").read_text("utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.filters |= {"prose": self._prose, "numbers": _typographic}
         return environment.from_string(source).render(
             title=self.title,
             subtitle=self.subtitle,
@@ -162,9 +196,13 @@ class Report(Public[list[dict[str, Any]]]):
         return Path(out) / page
 
 
+def _typographic(text: object) -> str:
+    return _MINUS.sub("−", restyled(str(text)))
+
+
 def _style(value: Any) -> str:
     if isinstance(value, str):
-        if re.fullmatch(r"[-\d.,e]+", value):
+        if re.fullmatch(r"–|[-\d.,]+(e[+-]?\d+|×10\S+)?%?", value):
             return "number"
         return f"tag {_TONES[value]}" if value in _TONES else "words"
     return "number" if value is None or isinstance(value, Real) else "words"

@@ -11,8 +11,20 @@ from lifebayes.data.arguments import whole
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.marginal import Sampled
 from lifebayes.inference.mcmc import convergence
-from lifebayes.reports.canvas import COLOURS, GREY, INK, grid, label, log_axis, panels, symbol
+from lifebayes.reports.canvas import (
+    COLOURS,
+    DECADE,
+    GREY,
+    INK,
+    grid,
+    label,
+    log_axis,
+    panels,
+    symbol,
+)
+from lifebayes.reports.ticks import PlainNumbers
 from lifebayes.results.fit import Fit, Of
 from lifebayes.results.fit import chosen as elements
 from lifebayes.results.quantity import Quantity
@@ -45,7 +57,7 @@ class PosteriorPlots:
     def trace(self, of: Of = None, *, ergodic_mean: bool = False) -> Figure:
         """Each chain's draws in order, with the median, the 95% HPD interval and any divergences.
 
-        If a few far draws would flatten the others, the axis is logarithmic.
+        If the draws span decades, or a few far ones would flatten the others, the axis is logarithmic.
         """
         from lifebayes.reports import chain_plots
 
@@ -161,8 +173,12 @@ class PosteriorPlots:
         figure, cells = self._grid(of)
         for ax, quantity, first in cells:
             draws, span, name = quantity.draws.ravel(), _span(quantity), quantity.labels[0]
-            weights = np.full(len(draws), 45 / (len(draws) * np.ptp(span)))
-            ax.hist(draws, 45, range=span, weights=weights, color="#c9d8ea", ec="white", lw=0.3)
+            wide = _spans_decades(draws)
+            edges = (np.geomspace if wide else np.linspace)(*span, 46)
+            weights = np.full(
+                len(draws), 45 / (len(draws) * np.ptp(np.log10(span) if wide else span))
+            )
+            ax.hist(draws, edges.tolist(), weights=weights, color="#c9d8ea", ec="white", lw=0.3)
             ax.plot(*_density(quantity), color=COLOURS[0], label="Density")
             floor, rug = ax.get_xaxis_transform(), draws[:: max(1, len(draws) // 400)]
             ax.vlines(rug, 0, 0.025, INK, linewidth=0.4, alpha=0.5, transform=floor)
@@ -172,8 +188,7 @@ class PosteriorPlots:
             for i, (mark, values) in enumerate((marks or {}).items(), 1):
                 if name in values:
                     ax.axvline(values[name], color=COLOURS[i], ls="--", lw=1.2, label=symbol(mark))
-            ax.set_xlim(*span)
-            label(ax, symbol(name), "Density" * first, legend="upper right" * first)
+            _label_density(ax, quantity, first)
         return figure
 
     def box(self, of: Of = None) -> Figure:
@@ -194,6 +209,8 @@ class PosteriorPlots:
                 medianprops={"color": INK, "linewidth": 2},
             )
             ax.set(xlim=_span(quantity), ylim=(-0.1, 1.15))
+            if _spans_decades(quantity.draws):
+                log_axis(ax, "x")
             ax.set_yticks([0.03, 0.3, 0.85], ["95% HPD", "Density", "Box"] if first else [""] * 3)
             ax.grid(False)
             label(ax, symbol(quantity.labels[0]))
@@ -207,31 +224,53 @@ class PosteriorPlots:
             (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
             ax.plot(x, density, label="Posterior")
-            ax.set(xlim=span, ylim=(0, 1.15 * density.max()))
+            ax.set_ylim(0, 1.15 * density.max())
             if (prior := priors.get(quantity.labels[0])) and prior.plain:
-                x = np.linspace(*span, 300)
-                ax.plot(x, prior.pdf(x), "--", label="Prior")
-            label(ax, symbol(quantity.labels[0]), "Density" * first, legend="upper right" * first)
+                wide = _spans_decades(quantity.draws)
+                x = (np.geomspace if wide else np.linspace)(*span, 300)
+                ax.plot(x, prior.pdf(x) * (x * np.log(10) if wide else 1), "--", label="Prior")
+            _label_density(ax, quantity, first)
         return figure
+
+
+def _spans_decades(draws: Array) -> bool:
+    low, high = np.quantile(draws, [0.025, 0.975], method="nearest")
+    return bool(draws.min() > 0 and DECADE * low < high < np.inf)
+
+
+def _label_density(ax: Axes, quantity: Quantity, first: bool) -> None:
+    ax.set_xlim(*_span(quantity))
+    if wide := _spans_decades(quantity.draws):
+        log_axis(ax, "x")
+    height = "Density per decade" if wide else "Density" * first
+    label(ax, symbol(quantity.labels[0]), height, legend="upper right" * first)
 
 
 def _make_room(ax: Axes, which: Literal["x", "y"], draws: Array) -> None:
     """Draw far values in, if they would flatten the others: on a log axis, or one for both signs."""
-    if convergence.flattened(draws):
+    if convergence.flattened(draws) or _spans_decades(draws):
         if draws.min() > 0:
             log_axis(ax, which)
         else:
             getattr(ax, f"set_{which}scale")("symlog", linthresh=convergence.middle_width(draws))
             ax.locator_params(axis=which, numticks=5)
+            getattr(ax, f"{which}axis").set_major_formatter(PlainNumbers())
 
 
 def _density(quantity: Quantity) -> tuple[Array, Array]:
-    (x,), (density,) = inner(quantity)[0].marginal.density()
-    return x, density
+    """Per decade, for a log axis, so that areas are still probabilities."""
+    marginal, wide = inner(quantity)[0].marginal, _spans_decades(quantity.draws)
+    if wide and isinstance(marginal, Sampled):  # one bandwidth cannot serve several decades
+        (x,), (density,) = Sampled(np.log10(quantity.draws.reshape(1, -1))).density()
+        return 10**x, density
+    (x,), (density,) = marginal.density()
+    return (x[x > 0], (density * x * np.log(10))[x > 0]) if wide else (x, density)
 
 
 def _span(quantity: Quantity) -> tuple[float, float]:
     """A range that shows the bulk, however long the tails."""
     lowest, low, high, highest = quantity.quantile([0.0005, 0.05, 0.95, 0.9995])
+    if _spans_decades(quantity.draws):
+        return max(lowest, low * (low / high)), min(highest, high * (high / low))
     low, high = max(lowest, 2 * low - high), min(highest, 2 * high - low)
     return (low, high) if low < high < np.inf else (low - 0.5, low + 0.5)

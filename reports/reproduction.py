@@ -14,7 +14,9 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.numerals import restyled
 from lifebayes.reports.page import Report, versions
+from lifebayes.reports.wording import USUAL, cell
 from lifebayes.results.plausible import Range
 from lifebayes.results.verdicts import OPTIMISER, OUTCOMES, Ours, Recomputed, judge
 
@@ -48,7 +50,7 @@ class Reproduction(Report):
     """Each quantity's value as printed."""
 
     def __init__(self, title: str, subtitle: str, published: str | os.PathLike[str]) -> None:
-        super().__init__(title, subtitle)
+        super().__init__(title, subtitle, parameters=USUAL)
         self._paper = tomllib.loads(Path(published).read_text("utf-8"))
         values: dict[str, str] = dict(self._paper.get("values", {}))
         for table in self._paper.get("table", []):
@@ -165,8 +167,12 @@ class Reproduction(Report):
 
         frame = pd.DataFrame(rows).set_index("quantity")
         frame["published"] = [self.published[quantity] for quantity in frame.index]
+        for quantity, (of, value, _) in self._recomputed.items():
+            if of != quantity and quantity in frame.index[frame["recomputed"].notna()]:
+                frame.loc[quantity, "recomputed"] = math.nan  # it is not this row's quantity
+                frame.loc[quantity, "reason"] += f" Recomputed, “{of}” is {cell(value, 7)}."
         optional = [name for name in ("exact", "recomputed") if frame[name].notna().any()]
-        return frame[["published", "computed", *optional, "verdict", "outcome", "reason"]]
+        return frame[["published", "computed", *optional, "outcome", "reason"]]
 
     def finish(
         self,
@@ -183,6 +189,8 @@ class Reproduction(Report):
         `findings` open the report, `rule` says how Monte Carlo error was allowed for, and `results`
         go into results.json beside the comparisons.
         """
+        import pandas as pd
+
         rows, findings = self.comparisons(), list(findings)
         tally = _tally(Counter(row["outcome"] for row in rows))
         body, self._inner = self._inner, []
@@ -203,7 +211,8 @@ class Reproduction(Report):
             frame["reason"] = [reasons.index(reason) + 1 for reason in frame["reason"]]
             caption = "The values that do not agree. The reasons follow the table."
             self.table("differences", frame, caption, digits=6, folded=len(frame) > _SHOWN)
-            self.facts({f"Reason {i}": reason for i, reason in enumerate(reasons, 1)})
+            numbers = pd.RangeIndex(1, len(reasons) + 1, name="reason")
+            self.table("reasons", pd.DataFrame({"": reasons}, numbers), "The reasons.")
         caption = f"All {len(rows):,} published values beside ours."
         self.table("comparisons", self._frame(rows), caption, digits=6, folded=True)
 
@@ -218,7 +227,7 @@ class Reproduction(Report):
         document |= {"findings": [*findings, tally], **(results or {}), "comparisons": rows}
         path = self.write(out, document, tables=tables)
         return "\n".join(
-            [self.title, *[f"- {line}" for line in (*findings, tally)], f"Report: {path}"]
+            [self.title, *[f"- {restyled(line)}" for line in (*findings, tally)], f"Report: {path}"]
         )
 
 

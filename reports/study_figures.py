@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.reports.canvas import COLOURS, GREY, label, log_axis, panels, plain, symbol
+from lifebayes.reports.wording import USUAL, short
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,9 +81,8 @@ def against_size(
             ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
         elif measure not in ("mean", "bias") and low > 0 and high > 2 * low:
-            ax.set_yscale("log")
+            log_axis(ax, "y")
             if high < 1000 * low:
-                log_axis(ax, "y")
                 ax.yaxis.set_major_locator(
                     LogLocator(subs=(1, 2, 3, 5) if high < 20 * low else (1, 2, 5))
                 )
@@ -110,7 +110,9 @@ def against_size(
 
 def _words(names: list[str], values: tuple[Any, ...]) -> str:
     return ", ".join(
-        symbol(value) if isinstance(value, str) else f"{symbol(name)} = {value:g}"
+        f"{symbol(name)} = {short(value, 6)}"
+        if not isinstance(value, str)
+        else (symbol if name == "quantity" or value in USUAL else plain)(value)
         for name, value in zip(names, values, strict=True)
         if value != ""
     )

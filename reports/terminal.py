@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import findings, reading_warnings
+from lifebayes.data.numerals import restyled
 from lifebayes.distributions.family import Family
-from lifebayes.reports import sentences
+from lifebayes.reports import comparison_tables, sentences
 from lifebayes.reports.wording import HEADINGS, cell, printable
 from lifebayes.results.key_figures import KeyFigures
 
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 def wrapped(lines: Iterable[str], indent: str = "") -> str:
     width = max(60, min(shutil.get_terminal_size((110, 0)).columns, 110))
     wrapper = textwrap.TextWrapper(width, indent, f"{indent}  ", break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, lines))
+    return "\n".join(wrapper.fill(restyled(line)) for line in lines)
 
 
-def table_text(frame: pd.DataFrame) -> str:
+def table_text(frame: pd.DataFrame, digits: int = 4) -> str:
     return textwrap.indent(
-        frame.rename(columns=HEADINGS).map(lambda value: cell(value, 4)).to_string(), "  "
+        frame.rename(columns=HEADINGS).map(lambda value: cell(value, digits)).to_string(), "  "
     )
 
 
@@ -72,7 +73,9 @@ def fit_text(figures: KeyFigures) -> str:
     hidden = ["hpd_lower", "hpd_upper", "mcse", "ess_tail"]
     parts = [
         wrapped(sentences.headline(figures), "  "),
-        f"Model: {model.family.name}, {model.family.formula}",
+        "\n".join(
+            [f"Model: {model.family.name}, {model.family.formula}", *sentences.model(figures)]
+        ),
         table_text(summary.drop(columns=hidden, errors="ignore")),
         wrapped([sentences.method(figures), *notes]),
         wrapped(f"Warning: {warning}" for warning in figures.warnings),
@@ -82,21 +85,13 @@ def fit_text(figures: KeyFigures) -> str:
 
 def comparison_text(table: pd.DataFrame) -> str:
     """The verdict, the ranking, and the notes on each family."""
-    names = {
-        "elpd_loo": "LOO",
-        "elpd_diff": "gap",
-        "se_diff": "SE of gap",
-        "aic": "AIC",
-        "bic": "BIC",
-    }
-    names |= {"log_marginal_likelihood": "log evidence", "se": "SE"}
-    scores = table[["elpd_loo", "se", *list(names)[1:-1]]].rename(columns=names)
-    shown = scores.map(lambda value: f"{value:,.1f}" if value == value else None)
-    shown = shown.assign(tied=table["tied"], B10=table["b10"]).rename_axis(None)
+    shown = comparison_tables.scores(table).assign(tied=table["tied"], B10=table["b10"])
+    tests = comparison_tables.tests_of_fit(table).rename_axis(None)
     parts = [
         wrapped(table.attrs["notes"]),
-        table_text(shown),
-        wrapped(["Higher LOO and log evidence are better, as are lower AIC and BIC."]),
+        table_text(shown.rename_axis(None)),
+        wrapped([comparison_tables.BETTER]),
+        *([table_text(tests, 3), wrapped([comparison_tables.TESTS])] if len(tests) else []),
         wrapped(f"{name}: {note}" for name, note in table["note"].items() if note),
     ]
     return printable("\n\n".join(part for part in parts if part))

@@ -1,20 +1,35 @@
-"""Numbers as a person would write them."""
+"""Numbers and names as a person would write them."""
 
 import math
-from numbers import Integral, Real
-from typing import Any
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from lifebayes.data.numerals import cell as cell
+from lifebayes.data.numerals import short as short
+
+_GREEK = {
+    unicodedata.name(letter).split()[-1].lower(): letter for letter in "αβγδεζηθκμνξπρστφχψω"
+} | {"lam": "λ", "lambda": "λ"}
+_LETTER = re.compile(rf"({'|'.join(_GREEK)})(\d*)((?:[_.]\w+)*(?:\[.*\])?)")
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+USUAL = ("alpha", "beta", "lam", "mu", "sigma", "theta")
+"""The catalogue's parameters that have a letter."""
 
 
-def short(value: float, digits: int = 3) -> str:
-    """To so many significant digits, with thousands separators and no trailing zeros."""
-    if math.isnan(value):
-        return "–"
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
-    if value and not 1e-5 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.14f}".rstrip("0").rstrip(".") if abs(value) < 1 else f"{rounded:,.12g}"
+def symbol(name: str) -> str:
+    """A parameter as figures, tables and formulas show it: lam is λ, and beta0 is β₀."""
+    found = _LETTER.fullmatch(name)
+    return f"{_GREEK[found[1]]}{found[2].translate(_LOWERED)}{found[3]}" if found else name
+
+
+def speller(parameters: Iterable[str]) -> Callable[[str], str]:
+    """A function that gives these parameters their symbols in a text, except where it quotes code."""
+    names = {stem for name in parameters if symbol(stem := name.partition("[")[0]) != stem}
+    # In a sentence, gamma is more often the family.
+    words = [r"^gamma$|gamma(?=\[)" if n == "gamma" else re.escape(n) for n in sorted(names)]
+    pattern = re.compile(rf"(?<![\w'\"`\[=.-])(?:{'|'.join(words)})(?![\w\"`(=]|'(?!s\b)|\.\w)")
+    return lambda text: pattern.sub(lambda found: symbol(found[0]), text) if names else text
 
 
 def distinct(*values: float) -> list[str]:
@@ -39,24 +54,6 @@ def percent(share: float) -> str:
 def printable(text: str) -> str:
     """Text from a file, with no characters that could steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
-def cell(value: Any, digits: int = 5) -> str:
-    """A table's cell."""
-    if isinstance(value, bool) or type(value).__name__ == "bool":
-        return "yes" if value else "no"
-    if isinstance(value, Integral):
-        return f"{int(value):,}"
-    if isinstance(value, Real):
-        x = float(value)
-        whole = len(f"{abs(x):.0f}")
-        text = short(x, max(digits, whole) if whole < 10 else digits)
-        if 1e-5 <= abs(x) < 1e9 and abs(float(text.replace(",", "")) - x) > 1e-12 * abs(x):
-            # A rounded number keeps its trailing zeros, to show its precision.
-            places = digits - 1 - math.floor(math.log10(abs(float(f"{x:.{digits}g}"))))
-            return f"{x:,.{max(places, 0)}f}"
-        return text
-    return "–" if value is None else str(value)
 
 
 HEADINGS = {

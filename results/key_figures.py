@@ -64,23 +64,37 @@ class KeyFigures:
             ahead = 6 if horizon is None else np.ceil(horizon / periods.length)
             self.returns = self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
         self.extrapolated = bool(lives["b10"].extrapolated)
-        self.lives = {name: _numbers(life) for name, life in lives.items()}
+        self.lives = {name: numbers_of(life) for name, life in lives.items()}
         for name, life in lives.items():
             if isinstance(life, Quantity):
                 self.lives[name]["prob_infinite"] = life.prob_infinite
-        self.reliability = [{"t": t} | _numbers(r) for t, r in zip(self.at, surviving, strict=True)]
+        self.reliability = [
+            {"t": t} | numbers_of(r) for t, r in zip(self.at, surviving, strict=True)
+        ]
         asked = [*lives.values(), *surviving]
         self.swayed = [
             q.labels[0] for q in asked if isinstance(q, Quantity) and inner(q)[0].swayed()
         ]
         self.oldest = time_range(model.data)[1]
 
+    @cached_property
+    def can_fail(self) -> dict[str, Any] | None:
+        """Under `cure`, the share of units that can fail, unless it depends on covariates."""
+        design, model = self.spec.design, self.model
+        if self.spec.is_own or self.spec.target.family.operator != "cure":
+            return None
+        if "p_fail" not in self.spec.target.names or (design and "p_fail" in design.vary):
+            return None
+        if isinstance(model, Fit):
+            return numbers_of(model.derived("p_fail"))
+        return {"estimate": model.params["p_fail"], "interval": list(model.intervals()["p_fail"])}
+
     def _by_mode(self) -> dict[str, dict[str, Any]]:
         """Each mode's eventual share, its incidence, the B10 without it, and its forecast."""
         model, given, found = self.model, self.covariates, dict[str, dict[str, Any]]()
         if not (modes := self.spec.target.family.modes):
             return found
-        shares = _numbers(model.mode_shares(given))
+        shares = numbers_of(model.mode_shares(given))
         for i, mode in enumerate(modes):
             share = {
                 "estimate": float(shares["estimate"][i]),
@@ -88,10 +102,10 @@ class KeyFigures:
             }
             found[mode] = {
                 "share": share,
-                "b10_without": _numbers(model.without(mode).quantile(0.1, given)),
+                "b10_without": numbers_of(model.without(mode).quantile(0.1, given)),
             }
             found[mode]["incidence"] = [
-                {"t": t} | _numbers(model.incidence(t, given, mode=mode)) for t in self.at
+                {"t": t} | numbers_of(model.incidence(t, given, mode=mode)) for t in self.at
             ]
             if self.fit and self.forecast:
                 own = self.fit.forecast(self.forecast.horizon, mode=mode)
@@ -166,7 +180,7 @@ class KeyFigures:
         }
 
 
-def _numbers(found: Quantity | Estimate) -> dict[str, Any]:
+def numbers_of(found: Quantity | Estimate) -> dict[str, Any]:
     """`estimate` is the posterior median or the MLE, and `interval` holds 95%."""
     if isinstance(found, Estimate):
         estimate, *interval = np.array([found.estimate, *found.interval()]).tolist()

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes.data.arguments import Floats, number, probabilities, tails
 from lifebayes.data.errors import NoEstimateError, unknown
+from lifebayes.data.numerals import chance
 from lifebayes.data.public import Public, inner
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.checks.priors import ADVICE
@@ -174,9 +175,9 @@ class Quantity(Public[list[Element]], Displayed):
         notes = missing_moments(self.labels, rows)
         if np.ndim(self.prob_infinite):
             chances = zip(self.labels, self.prob_infinite.flat, strict=True)
-            notes[:0] = [f"{n} is infinite with probability {p:.2g}." for n, p in chances if p]
+            notes[:0] = [f"{n} is infinite with probability {chance(p)}." for n, p in chances if p]
         elif self.prob_infinite > 0:
-            notes.insert(0, f"It is infinite with probability {self.prob_infinite:.2g}.")
+            notes.insert(0, f"It is infinite with probability {chance(self.prob_infinite)}.")
         if swayed := [element.label for element in self._inner if element.swayed()]:
             notes.append(decided_by_priors(swayed))
         if np.any(self.extrapolated):

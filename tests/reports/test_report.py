@@ -21,14 +21,15 @@ def files(folder):
 def test_a_report_leads_with_the_life_and_is_self_contained(fans_fit, tmp_path):
     page = fans_fit.report(tmp_path, at=[8000], forecast=2000).read_text()
     order = [
-        "10% of units fail by",
-        "survive 8,000 hours",
+        "B10 life (10% failed)",
+        "Reliability at 8,000 hours",
         "Probability plot",
         "Priors</h2>",
         "Diagnostics</h2>",
     ]
     assert sorted(order, key=page.index) == order
     assert f"{wording.short(fans_fit.quantile(0.1).median)} hours" in page
+    assert page.count(f"{wording.short(fans_fit.quantile(0.1).median)} hours") == 1
     assert all(link.startswith("data:") for link in re.findall(r'src="([^"]*)', page))
     linked = {link.removeprefix("./") for link in re.findall(r'href="([^#][^"]*)', page)}
     assert linked == set(files(tmp_path)) - {"report.html", "results.json", ".report-files"}
@@ -136,7 +137,7 @@ def test_residuals_of_a_right_model_are_exponential():
 
 def test_numbers_in_words():
     values = (3093.1, 0.000123456, 1.23e14, 0, np.inf, np.nan)
-    assert [wording.short(v) for v in values] == ["3,090", "0.000123", "1.23e+14", "0", "∞", "–"]
+    assert [wording.short(v) for v in values] == ["3,090", "0.000123", "1.23×10¹⁴", "0", "∞", "–"]
     assert [wording.percent(p) for p in (0.7646, 0.999987, 1)] == ["76.5%", "99.9987%", "100%"]
     assert wording.distinct(1000.2, 999.96, 1000.4) == ["1,000.2", "999.96", "1,000.4"]
     assert json.load(StringIO(documents.to_json({"a": [np.inf, np.int64(2)]}))) == {"a": [None, 2]}
