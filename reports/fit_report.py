@@ -62,7 +62,7 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     model, fit, data = figures.model, figures.fit, figures.model.data
     subtitle = " ".join([f"{data}.", *sentences.unit_of(data), *sentences.model(figures)])
     if units := sentences.where(figures.spec, figures.covariates):
-        subtitle += f" The figures are for {units}."
+        subtitle += f" For {units}."
     names = _names(figures.spec)
     report = Report(titled("Life analysis", data), speller(names)(subtitle), parameters=names)
     inside = "PyMC model with the family" if figures.spec.is_own else "Family"
