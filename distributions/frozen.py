@@ -15,6 +15,7 @@ from lifebayes.distributions import properties, shape
 from lifebayes.distributions.expectation import expected
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.distributions.namespace import NUMPY, Array
+from lifebayes.distributions.ordered import order_statistic
 
 ORIGIN = -600.0
 """The log time that stands in for time 0, where a density has a limit but no logarithm."""
@@ -33,7 +34,8 @@ class Member:
 
     @quietly
     def __init__(self, make: Callable[..., Law], params: Mapping[str, Array], shift: Array) -> None:
-        self.make, self.law, self.shift = make, make(NUMPY, **params), shift
+        arrays = {name: np.asarray(x) for name, x in params.items()}  # a float raises at 1 / 0
+        self.make, self.law, self.shift = make, make(NUMPY, **arrays), shift
         self.shape = np.broadcast(shift, *params.values()).shape
 
     @quietly
@@ -247,10 +249,17 @@ class Distribution(Public[Member]):
         closed = self._law.log_moment(order)
         if closed is not None:
             return closed + order * self._shift + np.zeros(self._shape)
+        dead = self._law.at_zero() if order else None  # they add nothing, and would make a corner
+
+        def log_power(log_x: Floats) -> Array:
+            if dead is None:
+                return order * self._inner.log_time(log_x)
+            return order * self._inner.log_time(np.logaddexp(dead, log_x)) - np.exp(dead)
+
         # In units of the integrand's peak, so that nothing overflows.
         coarse = np.arange(7.0).reshape(-1, *[1] * len(self._shape))
-        peak = np.max(order * self._inner.log_time(coarse) - np.exp(coarse), axis=0)
-        scaled = self._expected(lambda log_x: order * self._inner.log_time(log_x) - peak, order)
+        peak = np.max(log_power(coarse) - np.exp(coarse), axis=0)
+        scaled = self._expected(lambda log_x: log_power(log_x) - peak, order)
         return np.where(np.isinf(scaled), np.inf, np.log(scaled) + peak)
 
     @quietly
@@ -373,6 +382,19 @@ class Distribution(Public[Member]):
             return np.where(short, log_x - midway, np.where(used == np.inf, -log_hazard, direct))
 
         return self._expected(log_further, 1, age)
+
+    def order_statistic(self, rank: ArrayLike, n: ArrayLike) -> "Distribution":
+        """The distribution of the time of one failure among `n` units. `rank` 1 is the first."""
+        rank, n = np.broadcast_arrays(floats("rank", rank), floats("n", n))
+        whole = (rank == np.round(rank)) & (n == np.round(n))
+        if np.any(bad := ~(whole & (rank >= 1) & (rank <= n) & (n < np.inf))):
+            raise InputError(
+                f"rank is {rank[bad][0]:g} and n is {n[bad][0]:g}, but both must be whole numbers, "
+                "with the rank from 1 to n."
+            )
+        name = f"failure {rank.astype(int).tolist()} of {n.astype(int).tolist()} from {self.name}"
+        law = partial(order_statistic, self._inner.make, rank, n)
+        return Distribution(name, law, self.params, self._shift + np.zeros(rank.shape))
 
     @quietly
     def mode(self) -> Array:

@@ -182,8 +182,63 @@ def test_a_brief_bump_in_the_hazard_is_seen():
         (lambda d: d.entropy(0), "order is 0, but it must be a finite number above 0"),
         (lambda d: d.incomplete_moment(1, -1), "order is -1"),
         (lambda d: d.lorenz(50), "q is 50"),
+        (lambda d: d.order_statistic([1, 6], 5), "rank is 6 and n is 5"),
+        (lambda d: d.order_statistic(1.5, 5), "must be whole numbers"),
     ],
 )
 def test_bad_arguments(call, message):
     with pytest.raises(lb.InputError, match=message):
         call(weibull(2, 1))
+
+
+def test_order_statistics_of_the_exponential():
+    rank, n = np.array([1, 40, 1000]), 1000
+    ordered = lb.family("exponential")([[2.0], [1e-9]]).order_statistic(rank, n)
+    gaps = 1 / np.arange(n, 0, -1) / np.array([[2.0], [1e-9]])
+    assert_allclose(ordered.mean(), gaps.cumsum(axis=1)[:, rank - 1], rtol=1e-8)
+    assert_allclose(ordered.var(), (gaps**2).cumsum(axis=1)[:, rank - 1], rtol=1e-7)
+
+
+def test_order_statistics_against_scipy(own):
+    theirs = stats.order_statistic(stats.make_distribution(stats.weibull_min)(c=0.7), r=3, n=10)
+    t, q = np.array([1e-4, 0.1, 5]), np.array([1e-6, 0.5, 0.99])
+    for family in (weibull, own):
+        ours = family(0.7, 1).order_statistic(3, 10)
+        assert_allclose([ours.pdf(t), ours.sf(t)], [theirs.pdf(t), theirs.ccdf(t)], rtol=1e-9)
+        assert_allclose(ours.ppf(q), theirs.icdf(q), rtol=1e-8)
+    first = weibull(0.7, 1).order_statistic(1, 10)
+    assert first.entropy() == pytest.approx(weibull_entropy(0.7, 10 ** (-1 / 0.7), 1))
+
+
+def test_only_the_last_failures_inherit_a_heavy_tail():
+    found = lomax(0.5, 1).order_statistic([1, 8, 9, 10], 10).mean()
+    assert_allclose(found, [1 / 4, 10 * 9 / 2 - 1, np.inf, np.inf])
+
+
+@pytest.mark.parametrize("how", ["cure", "doa", "threshold"])
+def test_order_statistics_of_field_models(how):
+    d = lb.family(f"{how}(weibull)")(0.6, 2, 1)
+    ordered, t = d.order_statistic(3, 5), np.array([0, 0.3, 1, 4, np.inf])
+    assert_allclose(ordered.cdf(t), stats.binom.sf(2, 5, d.cdf(t)))
+    assert_allclose(ordered.pdf(t), stats.beta.pdf(d.cdf(t), 3, 3) * d.pdf(t))
+    q = np.array([0.01, 0.75])
+    assert_allclose(ordered.ppf(q), d.ppf(stats.beta.ppf(q, 3, 3)))
+    mean = (
+        np.inf if how == "cure" else integral(lambda t: stats.binom.cdf(2, 5, d.cdf(t)), 0, 0.6, 9)
+    )
+    assert ordered.mean() == pytest.approx(mean)
+
+
+def test_a_generated_family_against_mpmath():
+    d = lb.family("kumaraswamy(lomax)")(alpha=0.8, lam=2, a=3, b=2)
+
+    def quantile(p):
+        return ((1 - (1 - mp.sqrt(1 - p)) ** (mp.mpf(1) / 3)) ** -1.25 - 1) / 2
+
+    with mp.workdps(25):
+        assert d.incomplete_moment(d.ppf(0.9), 2) == pytest.approx(
+            float(mp.quad(lambda p: quantile(p) ** 2, [0, 0.9]))
+        )
+        true = mp.quad(lambda p: mp.log(mp.diff(quantile, p, h=1e-15)), [1e-13, 0.5, 1 - 1e-13])
+    assert d.entropy() == pytest.approx(float(true))
+    assert d.entropy(1 / 2.6) == np.inf
