@@ -46,6 +46,17 @@ def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
         raise InputError(f"--fix needs a number, such as shape=2.5 ({error}).") from None
 
 
+def _knowledge(flags: Flags) -> tuple[dict[str, str], dict[str, float]]:
+    """The priors, and the fixed values."""
+    priors = _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
+    return priors, _numbers(_pairs("--fix", flags["fix"], "shape=2"))
+
+
+def _families(texts: Iterable[str] | None) -> list[Any] | None:
+    names = [name for text in texts or () for name in listed(text)]
+    return [name if name in ("all", "field") else lb.family(name) for name in names] or None
+
+
 def _load(flags: Flags, used: Iterable[str] = ()) -> lb.Lifetimes:
     options = {name: flags[name] for name in inspect.signature(lb.read).parameters if name in flags}
     texts = flags["covariates"] or ()  # a header may itself hold a comma
@@ -54,7 +65,7 @@ def _load(flags: Flags, used: Iterable[str] = ()) -> lb.Lifetimes:
 
 
 def _read(flags: Flags, vary: Mapping[str, str] | None = None) -> lb.Lifetimes:
-    data = _load(flags, covariate_names(flags["formula"], flags["group"], vary))
+    data = _load(flags, covariate_names(flags.get("formula"), flags.get("group"), vary))
     if not flags["json"]:
         print(terminal.data_text(data), end="\n\n", flush=True)
     return data
@@ -92,8 +103,7 @@ def read(flags: Flags) -> None:
 def fit(flags: Flags) -> None:
     """`lifebayes fit`"""
     family, method = lb.family(flags["family"]), flags["method"]
-    priors = _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
-    fixed = _numbers(_pairs("--fix", flags["fix"], "shape=2"))
+    priors, fixed = _knowledge(flags)
     use = _pairs("--use", flags["use"], "temp=130")
     if method == "mle" and (
         idle := [name for name in ("prior", "group", "forecast") if flags[name]]
@@ -120,19 +130,42 @@ def fit(flags: Flags) -> None:
 
 def compare(flags: Flags) -> None:
     """`lifebayes compare`"""
-    names = [name for text in flags["family"] or () for name in listed(text)]
-    families = [name if name in ("all", "field") else lb.family(name) for name in names] or None
-    use = _pairs("--use", flags["use"], "temp=130")
+    families, use = _families(flags["family"]), _pairs("--use", flags["use"], "temp=130")
     data = _read(flags)
     options = {name: flags[name] for name in ("formula", "group", "seed")}
-    table = lb.compare(data, families, covariates=use, **options)
+    tests = flags["goodness_of_fit"]
+    table = lb.compare(data, families, covariates=use, goodness_of_fit=tests, **options)
+    written = ""
+    if flags["out"] is not None:
+        from lifebayes.reports.comparison_report import report_comparison
+
+        path = report_comparison(table, data, flags["out"], covariates=use, **options)
+        written = printable(f"\n\nReport: {path}")
     if flags["json"]:
         counts = {"units": data.units, "failures": data.failures, "notes": data.notes}
         ranking = table.reset_index().to_dict("records")
         document = {"format": FORMAT, "data": counts, "verdict": table.attrs["notes"]}
         print(to_json(document | {"ranking": ranking, "averaged": table.attrs["averaged"]}), end="")
     else:
-        print(terminal.comparison_text(table))
+        print(terminal.comparison_text(table) + written)
+
+
+def dossier(flags: Flags) -> None:
+    """`lifebayes dossier`"""
+    from lifebayes._dossier import compiled
+    from lifebayes.reports import dossier_words
+
+    family, knowledge = lb.family(flags["family"]), _knowledge(flags)
+    options = {name: flags[name] for name in ("replications", "seed", "workers")}
+    options |= {"rivals": _families(flags["rivals"]), "progress": not flags["json"]}
+    found, path = compiled(family, _read(flags), flags["out"], *knowledge, **options)
+    if flags["json"]:
+        print(to_json(found.document()), end="")
+    else:
+        lines = [dossier_words.verdict(found), *dossier_words.findings(found)]
+        doubts = [f"Warning: {doubt}" for doubt in found.warnings]
+        parts = [terminal.wrapped(lines), terminal.wrapped(doubts), f"Report: {path}"]
+        print(printable("\n\n".join(filter(None, parts))))
 
 
 def bugs(flags: Flags) -> None:

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from argparse import ArgumentParser
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,8 @@ from lifebayes.data.errors import AnalysisWarning, InputError
 
 __all__ = ["main"]
 
+_FORMATS = "CSV, TSV, xlsx, xls, ods, a list of numbers or a BUGS list; - for standard input"
+_FAMILIES = "with commas, or all, or field; default: nine"
 _READING = {
     "time": ("COLUMN", "the ages at failure, or reached so far"),
     "event": ("COLUMN", "a status in which 1 means failed; or none"),
@@ -52,8 +54,7 @@ def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
 def _file_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     command = _command(commands, name, purpose)
     command.usage = "%(prog)s FILE [options]"
-    formats = "CSV, TSV, xlsx, xls, ods, a list of numbers or a BUGS list; - for standard input"
-    command.add_argument("file", metavar="FILE", help=formats)
+    command.add_argument("file", metavar="FILE", help=_FORMATS)
     return command
 
 
@@ -76,6 +77,27 @@ def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     return command
 
 
+def _add_knowledge(add: Callable[..., Any]) -> None:
+    priors = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
+    add("--prior", action="append", metavar="NAME=PRIOR", help=priors)
+    add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
+
+
+def _add_dossier(commands: Any) -> None:
+    command = _command(commands, "dossier", "Write all the tables of a paper on one family.")
+    command.usage, add = "%(prog)s FAMILY FILE --out DIR [options]", command.add_argument
+    add("family", metavar="FAMILY", help="see `families`, or such as 'kumaraswamy(lomax)'")
+    add("file", metavar="FILE", help=_FORMATS)
+    add("--out", required=True, metavar="DIR", help="write the report into this folder")
+    _add_knowledge(add)
+    add("--rivals", action="append", metavar="NAMES", help=_FAMILIES)
+    text = "of the study, each bootstrap and each test; default: 40 to 500, by the cost of a fit"
+    add("--replications", type=int, metavar="N", help=text)
+    add("--seed", type=int, default=1, metavar="N", help="default: 1")
+    add("--workers", type=int, metavar="N", help="local processes; default: one for each core")
+    _add_reading(command)
+
+
 def _parser() -> ArgumentParser:
     purpose = "Bayesian lifetime analysis, with every answer checked by a second method."
     parser = ArgumentParser("lifebayes", description=purpose, allow_abbrev=False)
@@ -90,9 +112,7 @@ def _parser() -> ArgumentParser:
         metavar="NAME",
         help="see `families`, or such as 'cure(weibull)'; default: weibull",
     )
-    priors = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
-    add("--prior", action="append", metavar="NAME=PRIOR", help=priors)
-    add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
+    _add_knowledge(add)
     add(
         "--vary",
         action="append",
@@ -110,12 +130,11 @@ def _parser() -> ArgumentParser:
     add("--out", metavar="DIR", help="write a report into this folder")
 
     add = _data_command(commands, "compare", "Rank families by how well they predict.").add_argument
-    add(
-        "--family",
-        action="append",
-        metavar="NAMES",
-        help="with commas, or all, or field; default: nine",
-    )
+    add("--family", action="append", metavar="NAMES", help=_FAMILIES)
+    add("--goodness-of-fit", action="store_true", help="add AICc, HQIC and tests of fit")
+    add("--out", metavar="DIR", help="write a report into this folder")
+
+    _add_dossier(commands)
 
     command = _file_command(commands, "read", "Show how a file is understood.")
     command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")

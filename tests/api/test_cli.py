@@ -101,6 +101,16 @@ def test_formula_use_and_forecast(run, motors):
     assert "No value was given for temp" in run("fit", "motors.csv", flags[0], "--method=mle")[1]
 
 
+def test_compare_with_tests_of_fit_and_a_report(run, tmp_path, fans):
+    flags = "compare", "fans.csv", "--family=weibull,dexp", "--goodness-of-fit"
+    row = strict(run(*flags, "--json")[1])["ranking"][0]
+    tests = lb.mle(fans, "exponential").goodness_of_fit(200, seed=1)
+    assert [row["A2"], row["p_A2"]] == pytest.approx(tests.loc["A2"].tolist())
+    code, out, _ = run(*flags, "--out", "ranked")
+    assert (code, "HQIC" in out, out.endswith("report.html\n")) == (0, True, True)
+    assert "p of A²" in (tmp_path / "ranked" / "report.html").read_text("utf-8")
+
+
 def test_compare_and_families(run):
     ranking = strict(run("compare", "fans.xlsx", "--family=weibull,dexp", "--json")[1])["ranking"]
     assert [row["family"] for row in ranking] == ["exponential", "weibull"]

@@ -1,0 +1,67 @@
+"""`dossier`: from one family and one data set to all the tables of a paper."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lifebayes.data.files import replacing_files
+from lifebayes.distributions.family import Family
+from lifebayes.models.specification import specify
+from lifebayes.reports.dossier import write_dossier
+from lifebayes.studies.dossier import Dossier
+
+
+def dossier(
+    family: str | Family,
+    data: Any,
+    out: str | os.PathLike[str],
+    *,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    rivals: str | Sequence[str | Family] | None = None,
+    replications: int | None = None,
+    seed: int = 1,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Path:
+    """Write the whole plan of a paper on a family into the folder `out`, and return the page's path.
+
+    It has the family's shapes and properties, the estimators side by side, a checked posterior under
+    the losses, a simulation study at the fitted values, and a comparison with its special cases and
+    its rivals. Every reason for doubt is in the report, and the numbers are also in results.json.
+
+    Parameters
+    ----------
+    family, data, priors, fixed
+        As for `fit`.
+    rivals
+        Families to compare it with, as for `compare`; by default the same nine.
+    replications
+        Of the study, of each bootstrap and of each test. By default from 500, for a family that is
+        quick to fit, down to 40 for a first look at one of four parameters. A paper needs 1,000.
+    seed
+        Makes the report repeatable, whatever the workers.
+    workers
+        The number of local processes. By default one for each core.
+    progress
+        Whether to show progress bars. By default, in a terminal or a notebook.
+    """
+    options = {"rivals": rivals, "replications": replications, "seed": seed, "workers": workers}
+    return compiled(family, data, out, priors, fixed, progress=progress, **options)[1]
+
+
+def compiled(
+    family: str | Family,
+    data: Any,
+    out: str | os.PathLike[str],
+    priors: Mapping[str, Any] | None,
+    fixed: Mapping[str, float] | None,
+    **options: Any,
+) -> tuple[Dossier, Path]:
+    """The dossier, and the page that was written from it."""
+    spec = specify(data, family, priors, fixed)
+    with replacing_files(out):  # a folder that cannot be written should not wait for the study
+        pass
+    found = Dossier(spec, priors, **options)
+    return found, write_dossier(found, out)

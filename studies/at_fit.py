@@ -1,0 +1,103 @@
+"""A simulation study at a fit's own values, with sizes and censoring like those of its data."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.errors import InputError
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.public import inner
+from lifebayes.models.specification import Specification, specify
+from lifebayes.results.existence import best_maximum
+from lifebayes.results.nested import redundant
+from lifebayes.results.side_by_side import DISTANCES, b10
+from lifebayes.studies.estimators import MLE, Distance, Estimator, Posterior, TierneyKadane
+from lifebayes.studies.results import Study
+from lifebayes.studies.runner import run
+from lifebayes.studies.schemes import Complete, Random, Scheme, TypeI, TypeII
+
+_FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
+
+
+def is_quick(spec: Specification) -> bool:
+    """Whether hundreds of samples are fitted in a second, even by their exact posteriors."""
+    family = spec.target.family
+    return family.built_in and not family.parts and spec.target.size < 3
+
+
+def sizes_like(data: Lifetimes, count: int) -> list[int]:
+    """So many sizes in equal steps. One is the data's own, unless they are large."""
+    steps = int(np.clip(data.failures // _FEW_FAILURES, 1, count))
+    most = min(_MOST_FAILURES * data.units / max(data.failures, 1), _MOST_UNITS)
+    return [round(min(data.units / steps, most / count) * k) for k in range(1, count + 1)]
+
+
+def scheme_like(spec: Specification) -> Scheme:
+    """Right censoring only: inspections, late entry and truncation are not copied."""
+    data = spec.data
+    used = data.count > 0
+    ages = np.unique(data.lower[data.running & used])
+    if spec.target.family.has("cure"):  # no other test would end
+        return TypeI(float(data.lower[used].max()))
+    if not len(ages):
+        return Complete()
+    last = data.upper[~data.running & used].max(initial=0)
+    if len(ages) > 1 or ages[0] < last:
+        return _withdrawals(data)
+    if ages[0] == data.lower[data.exact & used].max(initial=0):
+        return TypeII(share=data.failures / data.units)
+    return TypeI(float(ages[0]))
+
+
+def _withdrawals(data: Lifetimes) -> Random:
+    """At ages from a Weibull that is fitted to theirs, for which a failure is the censoring."""
+    seen = np.where(data.running, data.lower, data.upper)
+    kept = (seen > 0) & (data.count > 0)
+    with suppress(InputError):
+        ages = Lifetimes(seen[kept], data.running[kept], data.count[kept])
+        values = best_maximum(spec := specify(ages, "weibull"))[0].central()
+        return Random(ages=spec.family(**{name: float(f"{x:.3g}") for name, x in values.items()}))
+    return Random(1 - data.failures / data.units)
+
+
+def _estimators(
+    spec: Specification, priors: Mapping[str, Any] | None, brief: bool
+) -> dict[str, Estimator]:
+    target = spec.target
+    found: dict[str, Estimator] = {"MLE": MLE()}
+    if not (target.family.modes or (brief and target.family.is_field_model)):
+        found |= {name: Distance(method) for name, method in DISTANCES.items()}
+    if is_quick(spec):
+        return found | {"Bayes": Posterior(priors, interval="eti")}
+    return found | {"Tierney-Kadane": TierneyKadane(priors)}
+
+
+def study_at(
+    spec: Specification,
+    truth: Mapping[str, float],
+    priors: Mapping[str, Any] | None,
+    *,
+    on_ridge: bool,
+    brief: bool,
+    **options: Any,
+) -> Study:
+    """`attrs["known"]` is held at its true value: what is fixed, and `on_ridge` what is redundant."""
+    family, names = inner(spec.family), spec.target.names
+    known = [*spec.target.fixed, *(redundant(family, truth, names) if on_ridge else ())]
+    priors = {name: prior for name, prior in (priors or {}).items() if name not in known}
+    study = run(
+        spec.family,
+        truth,
+        sizes_like(spec.data, 2 if brief else 3)[
+            ::-1
+        ],  # the longest first, so that the workers end together
+        _estimators(spec, priors, brief),
+        scheme=scheme_like(spec),
+        known=known,
+        quantities={"B10 life": b10} if 0 < b10(family.at(truth)) < np.inf else None,
+        **options,
+    )
+    study.attrs["known"] = known
+    return study

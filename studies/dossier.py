@@ -1,0 +1,257 @@
+"""`Dossier`: everything that a paper on a new distribution computes, for one family and one data set.
+
+A part that cannot be had leaves its reason in `gaps`, and the rest go on.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed
+
+from lifebayes.data.arguments import whole
+from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.data.public import inner
+from lifebayes.data.table import Table
+from lifebayes.distributions.family import Family
+from lifebayes.inference.progress import progress_bar
+from lifebayes.models.specification import Specification
+from lifebayes.results import contest, portrait, side_by_side
+from lifebayes.results.comparison import compare
+from lifebayes.results.fit import Fit
+from lifebayes.results.goodness import goodness_of_fit
+from lifebayes.results.key_figures import FORMAT, posterior_part
+from lifebayes.results.mle import MLE
+from lifebayes.results.nested import Ratio, likelihood_ratio, special_cases
+from lifebayes.results.side_by_side import DISTANCES, EXPANSIONS, Answer
+from lifebayes.studies.at_fit import is_quick, study_at
+from lifebayes.studies.results import Study
+
+FEWEST = 40
+"""With fewer replications, a 95% bootstrap interval has no ends."""
+Job = Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The replications of the study, of each bootstrap interval and of each test."""
+
+    study: int
+    intervals: int
+    tests: int
+    brief: bool = False
+    """Whether the study is cut down, because a fit is slow."""
+
+    @classmethod
+    def of(cls, spec: Specification, asked: int | None) -> Effort:
+        """By default it follows the cost of a fit, and never the clock, so that a seed repeats."""
+        if asked is not None:
+            return cls(whole("replications", asked, FEWEST), asked, asked)
+        target = spec.target
+        usual = 500 if is_quick(spec) else {1: 200, 2: 200, 3: 80}.get(target.size, FEWEST)
+        usual = FEWEST if target.family.is_field_model else usual
+        affordable = round(usual * min(1, 500 / spec.data.units))
+        brief = usual == FEWEST
+        if affordable < FEWEST / 2:
+            return cls(usual, 0, 0, brief)
+        return cls(usual, max(affordable, FEWEST), max(affordable, 99), brief)
+
+
+class Dossier:
+    """See `lifebayes.dossier`."""
+
+    def __init__(
+        self,
+        spec: Specification,
+        priors: Mapping[str, Any] | None,
+        rivals: str | Sequence[str | Family] | None,
+        replications: int | None,
+        seed: int,
+        workers: int | None,
+        progress: bool | None,
+    ) -> None:
+        self.spec, self.seed, self.effort = (
+            spec,
+            whole("seed", seed, 0),
+            Effort.of(spec, replications),
+        )
+        self._workers = cpu_count() if workers is None else whole("workers", workers)
+        self.cases, self.rivals = special_cases(spec, priors), contest.rivals_of(spec, rivals)
+        if lacking := spec.lacking():
+            raise InputError(
+                f"The data are {spec.data}. With {lacking}, no family can be judged on them. For a "
+                "bound on the life, use fit with priors."
+            )
+        self.gaps: dict[str, str] = {}
+        self.mle: MLE | None = None
+        self.fit: Fit | None = None
+        self.ranking: Table | None = None
+        self.study: Study | None = None
+        self.answers: dict[str, Answer] = {}
+        self.ratios: dict[str, Ratio] = {}
+        self.tests: Table | None = None
+        self.losses: dict[str, dict[str, float]] = {}
+        self.intervals: dict[str, Any] = {}
+        self.hazard_shapes: dict[str, float] = {}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)  # each result keeps its own
+            self._estimate(progress)
+            self._describe()
+            with self._part("study"):
+                self.study = study_at(
+                    spec,
+                    self.values,
+                    priors,
+                    on_ridge=not self.at_mle,
+                    brief=self.effort.brief,
+                    replications=self.effort.study,
+                    seed=seed,
+                    workers=workers,
+                    progress=progress,
+                )
+        self.verdict = contest.verdict(spec.family.name, self.ranking, self.ratios)
+
+    @contextmanager
+    def _part(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as reason:
+            self.gaps[name] = str(reason)
+
+    def _jobs(self) -> dict[tuple[str, str], Job]:
+        """What refits many data sets, and needs no posterior."""
+        spec, effort, jobs = self.spec, self.effort, dict[tuple[str, str], Job]()
+        if self.mle:
+            best = inner(self.mle).found
+            for label, case in self.cases.items():
+                jobs["ratio", label] = partial(
+                    likelihood_ratio, best, case, effort.tests, self.seed
+                )
+            jobs["tests", "MLE"] = partial(goodness_of_fit, spec, best, effort.tests, self.seed)
+        for name, method in DISTANCES.items():
+            jobs["answer", name] = partial(
+                side_by_side.by_distance, spec, method, effort.intervals, self.seed
+            )
+        for name in EXPANSIONS:
+            jobs["answer", name] = partial(side_by_side.by_expansion, spec, name)
+        return jobs
+
+    def _estimate(self, progress: bool | None) -> None:
+        with self._part("MLE"):
+            self.mle = MLE(self.spec)
+        jobs, others = self._jobs(), self.cases | self.rivals
+        title = f"Fitting {self.spec.family.name} and its rivals"
+        with progress_bar(title, len(jobs) + len(others), progress) as show:
+            tick = show or (lambda _: None)
+            pool = Parallel(min(self._workers, len(jobs)), return_as="generator", batch_size=1)
+            done = pool(delayed(_done)(job) for job in jobs.values())
+            self.answers["MLE"] = (
+                side_by_side.by_likelihood(self.mle)
+                if self.mle
+                else Answer(notes=[self.gaps["MLE"]])
+            )
+            with self._part("posterior"):
+                self.fit = contest.posterior_of(self.spec, self.seed)
+            fits = {}
+            if self.fit:
+                with self._part("score for the family itself"):
+                    fits[self.spec.family.name] = contest.scored(self.fit)
+            for i, (label, spec) in enumerate(others.items(), 1):
+                with self._part(f"comparison with {label}"):
+                    fits[label] = contest.scored(contest.posterior_of(spec, self.seed, draws=1000))
+                tick(i)
+            with self._part("comparison"):
+                self.ranking = compare(fits, seed=self.seed, goodness_of_fit=0) if fits else None
+            for i, ((kind, name), found) in enumerate(zip(jobs, done, strict=True), 1):
+                self._keep(kind, name, found)
+                tick(len(others) + i)
+        if not (self.mle or self.fit):
+            raise InputError(
+                f"{self.gaps['MLE']} Nor is there a posterior. {self.gaps['posterior']}"
+            )
+        if self.fit:
+            self.answers["Bayes"] = side_by_side.by_posterior(self.fit)
+            self.losses = side_by_side.under_losses(self.fit)
+
+    def _keep(self, kind: str, name: str, found: Any) -> None:
+        if isinstance(found, InputError):
+            self.gaps[f"test of {name}"] = str(found)
+        elif kind == "tests":
+            self.tests = found
+        else:
+            (self.ratios if kind == "ratio" else self.answers)[name] = found
+
+    def _describe(self) -> None:
+        """At the MLE if that is one point inside the parameter space, and else at the posterior's peak."""
+        self.at_mle = self.mle is not None and (
+            inner(self.mle).found.ridges is None or not self.fit
+        )
+        if self.mle and self.at_mle:
+            values = inner(self.mle).found.central()
+        else:
+            assert self.fit
+            target, peaks = inner(self.fit).found.located
+            values = target.values(peaks.z[0])
+        family = self.spec.target.family
+        self.values = {name: float(values[name]) for name in family.kinds}
+        self.loglik = side_by_side.scores_at(self.spec, self.values)["loglik"]
+        self.member = portrait.Portrait.of(family, self.values)
+        self.life = life = family.at(self.values)
+        self.by_share, self.by_rank = (
+            portrait.by_share(life),
+            portrait.by_rank(life, self.spec.data),
+        )
+        self.examples = portrait.examples(family, self.spec.target.fixed)
+        if self.fit:
+            self.intervals, self.hazard_shapes = portrait.uncertain(self.fit)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about the data, the MLE and the posterior, and the parts that are missing."""
+        found = [
+            *self.spec.doubts,
+            *(w for one in (self.mle, self.fit) if one for w in one.warnings),
+        ]
+        found += [
+            f"There is no {part}. " * (part != "MLE") + why for part, why in self.gaps.items()
+        ]
+        return list(dict.fromkeys(found))
+
+    def document(self) -> dict[str, Any]:
+        """What `lifebayes dossier --json` prints."""
+        data, member = self.spec.data, self.member
+        return {
+            "format": FORMAT,
+            "family": self.spec.family.name,
+            "fixed": self.spec.target.fixed,
+            "data": {"units": data.units, "failures": data.failures, "sha256": data.digest},
+            "seed": self.seed,
+            "effort": asdict(self.effort),
+            "warnings": self.warnings,
+            "verdict": asdict(self.verdict),
+            "fitted": {"by": "mle" if self.at_mle else "posterior peak", "params": self.values},
+            "properties": member.properties | {"hazard": member.hazard, "turns": member.turns},
+            "estimators": {name: asdict(answer) for name, answer in self.answers.items()},
+            "goodness_of_fit": None if self.tests is None else self.tests.to_dict("index"),
+            "posterior": self.fit and posterior_part(self.fit),
+            "losses": self.losses,
+            "study": None if self.study is None else self.study.to_dict("records"),
+            "ranking": None if self.ranking is None else self.ranking.to_dict("index"),
+            "likelihood_ratios": {name: asdict(ratio) for name, ratio in self.ratios.items()},
+        }
+
+
+def _done(job: Job) -> Any:
+    """A job's result, or the reason that it has none."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", AnalysisWarning)
+        try:
+            return job()
+        except InputError as reason:
+            return reason
