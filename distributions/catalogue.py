@@ -183,7 +183,7 @@ def logistic_exponential(xp: Namespace, alpha: Array, lam: Array) -> Law:
     return laws.LogisticExponential(xp, alpha, xp.log(lam))
 
 
-@declare(LOG_SCALE, SHAPE, Kind(domain=REAL, spread=1.5), compiles_slowly=True)
+@declare(LOG_SCALE, SHAPE, Kind(domain=REAL, spread=1.5))
 def generalized_gamma(xp: Namespace, mu: Array, sigma: Array, q: Array) -> Law:
     """log t = mu + sigma·log(q²·G) / q, with G ~ gamma(1/q², 1)"""
     return GeneralizedGamma(xp, mu, sigma, q)

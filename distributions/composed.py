@@ -122,13 +122,27 @@ class Competing(_Composed):
 class _Blend(_Composed):
     """A law whose F and S are each a sum, so that the smaller of the two is the accurate one."""
 
+    def _summed_cdf(self, y: Array) -> Array:
+        raise NotImplementedError
+
     def _summed_sf(self, y: Array) -> Array:
         raise NotImplementedError
 
+    def _accurate(self, own: Array, other: Array) -> Array:
+        xp, small = self.xp, other < -LOG_2
+        return xp.where(small, xp.log1mexp(xp.where(small, other, -1.0)), own)
+
+    def logcdf(self, y: Array) -> Array:
+        return self._accurate(self._summed_cdf(y), self._summed_sf(y))
+
     def logsf(self, y: Array) -> Array:
-        xp, logcdf = self.xp, self.logcdf(y)
+        return self._accurate(self._summed_sf(y), self._summed_cdf(y))
+
+    def log_cumhaz(self, y: Array) -> Array:
+        xp, logcdf = self.xp, self._summed_cdf(y)
         early = logcdf < -LOG_2
-        return xp.where(early, xp.log1mexp(xp.where(early, logcdf, -1.0)), self._summed_sf(y))
+        late = xp.log(-xp.where(early, -1.0, self._summed_sf(y)))
+        return xp.where(early, xp.log_cumhaz_at(xp.where(early, logcdf, -1.0)), late)
 
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
         found = self.log_between(y_lower, y_upper) - self._summed_sf(y_lower)
@@ -149,14 +163,20 @@ class Mixture(_Blend):
     def logpdf(self, y: Array) -> Array:
         return self._mixed(lambda part: part.logpdf(y))
 
-    def logcdf(self, y: Array) -> Array:
+    def _summed_cdf(self, y: Array) -> Array:
         return self._mixed(lambda part: part.logcdf(y))
 
     def _summed_sf(self, y: Array) -> Array:
         return self._mixed(lambda part: part.logsf(y))
 
     def log_between(self, y_lower: Array, y_upper: Array) -> Array:
-        return self._mixed(lambda part: part.log_between(y_lower, y_upper))
+        found = self._mixed(lambda part: part.log_between(y_lower, y_upper))
+        if self.xp.compiled or not np.any(
+            found > -1e-3
+        ):  # a likelihood has no use for those digits
+            return found
+        outside = log_sum(self.xp, [self._summed_cdf(y_lower), self._summed_sf(y_upper)])
+        return self._accurate(found, outside)
 
     def log_hazard(self, y: Array) -> Array:
         """The parts' hazards, weighted by their shares of the survivors."""
@@ -220,8 +240,11 @@ class Cured(_Wrapped, _Blend):
     def logpdf(self, y: Array) -> Array:
         return self.log_p + self.base.logpdf(y)
 
-    def logcdf(self, y: Array) -> Array:
+    def _summed_cdf(self, y: Array) -> Array:
         return self.log_p + self.base.logcdf(y)
+
+    def logcdf(self, y: Array) -> Array:
+        return self._summed_cdf(y)
 
     def _summed_sf(self, y: Array) -> Array:
         return log_sum(self.xp, [self.log_rest, self.log_p + self.base.logsf(y)])

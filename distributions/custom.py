@@ -4,22 +4,24 @@ import inspect
 import itertools
 import keyword
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
-from lifebayes.distributions.definition import Definition
+from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.dual import Dual
 from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.distributions.singularities import bridged
 
 _KINDS = {"shape": SHAPE, "scale": SCALE, "rate": RATE, "log_scale": LOG_SCALE}
+_KINDS["real"] = Kind(domain=REAL, spread=1.5)
 # PyMC's keywords, ArviZ's dimensions, and names that a model adds.
 _RESERVED = {
     *("name", "size", "dims", "observed", "initval", "transform", "rng", "cls", "xp", "kwargs"),
@@ -38,7 +40,9 @@ class _Formula(Law):
 
     def _evaluate(self, y: Array) -> Dual:
         xp, t = self.xp, self.xp.exp(y)
-        params = {name: Dual(xp, value) for name, value in self.params.items()}
+        params = {
+            p: Dual(xp, x if xp.compiled else np.asarray(x, float)) for p, x in self.params.items()
+        }
         return self.cumulative_hazard(Dual(xp, t, t), **params)
 
     def log_cumhaz(self, y: Array) -> Array:
@@ -84,12 +88,16 @@ def _law(kind: type[_Formula], formula: Callable[..., Any], xp: Namespace, **par
 
 
 def _from_cdf(cdf: Callable[..., Any], t: Dual, /, **params: Dual) -> Any:
-    return -np.log1p(-cdf(t, **params))
+    xp, found = t.xp, cdf(t, **params)
+    share = xp.constant(found.value)  # rounding may take it just past either end
+    excess = xp.where(share > 1, share - 1, xp.where(share < 0, share, 0.0))
+    share = found.value - xp.where(xp.abs(excess) < 1e-12, excess, 0.0)
+    return -np.log1p(-Dual(xp, share, found.slope))
 
 
 def define_family(
     name: str,
-    parameters: Mapping[str, str],
+    parameters: Mapping[str, str | tuple[float, float]],
     *,
     cumulative_hazard: Callable[..., Any] | None = None,
     cdf: Callable[..., Any] | None = None,
@@ -102,7 +110,8 @@ def define_family(
         What to call it. Defining it again replaces it.
     parameters
         Each parameter's kind, in order: "shape" (positive, no unit), "scale" (positive, a time),
-        "rate" (positive, per time) or "log_scale" (real, the log of a time).
+        "rate" (positive, per time), "log_scale" (real, the log of a time), "real" (no unit), or
+        the ends of an open range with no unit, such as (-1, 1).
     cumulative_hazard, cdf
         One of them, as a NumPy formula f(t, <parameters>). Prefer the cumulative hazard: a CDF
         rounds to 1 once the reliability is below 1e-16.
@@ -111,18 +120,49 @@ def define_family(
     if len(given) != 1:
         raise InputError("Give exactly one of cumulative_hazard and cdf.")
     _check_names(name, parameters, given[0])
-    formula = partial(_from_cdf, cdf) if cdf else given[0]
-    kinds = {p: _KINDS[kind] for p, kind in parameters.items()}
-    law = partial(_law, _FromCdf if cdf else _Formula, formula)
-    made = Definition(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
-    _check_formula(made, formula, "CDF" if cdf else "cumulative hazard")
+    kinds, what = (
+        {p: _kind(p, kind) for p, kind in parameters.items()},
+        "CDF" if cdf else "cumulative hazard",
+    )
+
+    def definition(formula: Callable[..., Any]) -> Definition:
+        formula = partial(_from_cdf, formula) if cdf else formula
+        law = partial(_law, _FromCdf if cdf else _Formula, formula)
+        return Definition(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
+
+    usual = definition(given[0]).ordinary()
+    with np.errstate(all="ignore"):
+        probe = given[0](
+            Dual(NUMPY, np.ones(1), 1.0), **{p: Dual(NUMPY, x) for p, x in usual.items()}
+        )
+        if not isinstance(probe, Dual) or probe.slope is None:
+            raise InputError(f"The {what} of {name} does not depend on t, its first argument.")
+        made = definition(bridged(given[0], kinds, usual))
+        _check_formula(made, what)
     for old in [old for old in REGISTER if spelling(old) == spelling(name)]:
         del REGISTER[old]
     REGISTER[name] = Family(made)
     return REGISTER[name]
 
 
-def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[..., Any]) -> None:
+def _kind(name: str, given: Any) -> Kind:
+    if isinstance(given, str):
+        if given not in _KINDS:
+            raise InputError(
+                f"{unknown('kind of parameter', given, _KINDS)} For a range, give its ends: (-1, 1)."
+            )
+        return _KINDS[given]
+    with suppress(TypeError, ValueError):
+        low, high = map(float, given)
+        if -np.inf < low < high < np.inf:
+            return Kind(domain=(low, high))
+    raise InputError(
+        f"The kind of {name} is {given!r}, but a range needs two finite ends in order, such as (-1, 1). "
+        "With no ends use 'real'; with one, use 'shape' and add that end in the formula."
+    )
+
+
+def _check_names(name: str, parameters: Mapping[str, Any], formula: Callable[..., Any]) -> None:
     if not isinstance(parameters, Mapping) or not parameters:
         raise InputError(
             f"parameters is {parameters!r}, but it must give each name a kind, such as "
@@ -134,9 +174,6 @@ def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[...
     taken = [word for known in map(family, BUILT_IN) for word in (known.name, known.bugs or "")]
     if spelling(name) in map(spelling, taken):
         raise InputError(f"{name!r} is a built-in family. Choose another name.")
-    for kind in parameters.values():
-        if kind not in _KINDS:
-            raise unknown("kind of parameter", kind, _KINDS)
     try:
         inspect.signature(formula).bind(1.0, **dict.fromkeys(parameters, 1.0))
     except TypeError as error:
@@ -145,25 +182,27 @@ def _check_names(name: str, parameters: Mapping[str, str], formula: Callable[...
         ) from None
 
 
-@quietly
-def _check_formula(made: Definition, formula: Callable[..., Any], what: str) -> None:
-    probe = formula(Dual(NUMPY, 1.0, 1.0), **{p: Dual(NUMPY, 0.5) for p in made.kinds})
-    if not isinstance(probe, Dual) or probe.slope is None:
-        raise InputError(f"The {what} of {made.name} does not depend on t, its first argument.")
+def _tried(kind: Kind) -> tuple[float, ...]:
+    if kind.is_bounded:
+        return tuple(map(kind.within, (0.05, 0.5, 0.95)))
+    return (0.6, 1.0, 1.9) if kind.positive or kind.power else (-0.6, 0.0, 1.9)
+
+
+def _check_formula(made: Definition, what: str) -> None:
     t = np.geomspace(1e-100, 1e100, 801)
-    for combination in itertools.product((0.6, 1.0, 1.9), repeat=len(made.kinds)):
+    for combination in itertools.product(*map(_tried, made.kinds.values())):
         values = dict(zip(made.kinds, combination, strict=True))
         if problem := _fault(made, values, t):
             shown = ", ".join(f"{p}={v:g}" for p, v in values.items())
             raise InputError(f"At {shown}, the {what} of {made.name} {problem}.")
-    values = {p: 0.7 + 0.3 * i for i, p in enumerate(made.kinds)}
+    values, others = made.ordinary(), made.ordinary(1)
     plain = made.law(NUMPY, **values).logsf(np.log(t))
     for p in made.kinds:
-        if np.array_equal(made.law(NUMPY, **values | {p: 1.23}).logsf(np.log(t)), plain, True):
+        if np.array_equal(made.law(NUMPY, **values | {p: others[p]}).logsf(np.log(t)), plain, True):
             raise InputError(f"The {what} of {made.name} does not use {p}. Remove that parameter.")
     if any(kind.power for kind in made.kinds.values()):
         doubled = {
-            p: values[p] * 2**kind.power if kind.positive else values[p] + np.log(2)
+            p: values[p] * 2**kind.power if kind.positive else values[p] + kind.power * np.log(2)
             for p, kind in made.kinds.items()
         }
         usable = (plain < -1e-6) & (plain > -10)
@@ -187,7 +226,7 @@ def _fault(made: Definition, values: dict[str, float], t: Array) -> str | None:
         where = t[first:][np.isnan(hazard[first:])][0]
         return f"is not a number at t = {where:g}; it must be valid for every t > 0"
     t, hazard = t[known], hazard[known]
-    if np.any(falls := np.diff(np.minimum(hazard, 30)) < -1e-9 * (1 + hazard[1:] ** 6)):
+    if np.any(falls := np.diff(np.minimum(hazard, 25)) < -1e-9 * (1 + hazard[1:] ** 6)):
         return f"falls at t = {t[1:][falls][0]:g}; it must never fall"
     if hazard[0] > 1e-6:
         return f"gives the failure probability {-np.expm1(-hazard[0]):g} at t = 0; it must give 0"

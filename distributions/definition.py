@@ -150,6 +150,14 @@ class Definition:
             return all(part.definition.built_in for part in self.parts)
         return self.law.__module__ == "lifebayes.distributions.catalogue"
 
+    def ordinary(self, number: int = 0) -> dict[str, float]:
+        """One of many sets of parameters that are moderate, and in no special relation."""
+        shares = (0.377 * number + 0.618034 * np.arange(1, len(self.kinds) + 1)) % 1
+        return {
+            name: kind.within(0.15 + 0.7 * share) if kind.is_bounded else 0.55 * 4**share
+            for (name, kind), share in zip(self.kinds.items(), shares, strict=True)
+        }
+
     def at(self, values: Mapping[str, Array], shift: Array = 0.0) -> Distribution:
         """The distribution at unchecked `values`, with its times multiplied by exp(`shift`)."""
         return Distribution(self.name, self.law, {p: values[p] for p in self.kinds}, shift)

@@ -1,18 +1,30 @@
 """Runs a user's NumPy formula in any namespace, with its derivative in log time."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array, Namespace
+from lifebayes.distributions.namespace import LOG_SQRT_2PI, SQRT_2, Array, Namespace
 
-_Rule = Callable[..., Array]
+
+def _log_beta(xp: Namespace, a: Array, b: Array) -> Array:
+    return xp.gammaln(a) + xp.gammaln(b) - xp.gammaln(a + b)
+
+
+def _gamma_density(xp: Namespace, f: Array, a: Array, x: Array) -> Array:
+    return xp.exp(xp.log_gamma_front(a, xp.log(x)) - xp.log(x))
+
+
+def _beta_density(xp: Namespace, f: Array, a: Array, b: Array, x: Array) -> Array:
+    log_x, log_rest = xp.log(x), xp.log1p(-x)
+    return xp.exp(xp.log_beta_front(a, b, log_x, log_rest) - log_x - log_rest)
+
 
 # For each NumPy function: its value, then its derivative in each argument, given the value f.
-_RULES: dict[str, tuple[_Rule, ...]] = {
+# An argument with None for that cannot depend on time.
+_RULES: dict[str, tuple[Any, ...]] = {
     "add": (lambda xp, a, b: a + b, lambda xp, f, a, b: 1.0, lambda xp, f, a, b: 1.0),
     "subtract": (lambda xp, a, b: a - b, lambda xp, f, a, b: 1.0, lambda xp, f, a, b: -1.0),
     "multiply": (lambda xp, a, b: a * b, lambda xp, f, a, b: b, lambda xp, f, a, b: a),
@@ -41,13 +53,39 @@ _RULES: dict[str, tuple[_Rule, ...]] = {
         lambda xp, a: xp.erfc(a),
         lambda xp, f, a: -1.1283791670955126 * xp.exp(-a * a),  # 2/√π
     ),
+    "cosh": (lambda xp, a: xp.cosh(a), lambda xp, f, a: xp.sinh(a)),
+    "tanh": (lambda xp, a: xp.tanh(a), lambda xp, f, a: xp.cosh(a) ** -2),
+    "sin": (lambda xp, a: xp.sin(a), lambda xp, f, a: xp.cos(a)),
+    "cos": (lambda xp, a: xp.cos(a), lambda xp, f, a: -xp.sin(a)),
+    "tan": (lambda xp, a: xp.tan(a), lambda xp, f, a: 1 + f * f),
+    "arcsin": (lambda xp, a: xp.arcsin(a), lambda xp, f, a: 1 / xp.sqrt((1 - a) * (1 + a))),
+    "arccos": (lambda xp, a: xp.arccos(a), lambda xp, f, a: -1 / xp.sqrt((1 - a) * (1 + a))),
+    "arctan": (lambda xp, a: xp.arctan(a), lambda xp, f, a: 1 / (1 + a * a)),
+    "erf": (lambda xp, a: xp.erf(a), lambda xp, f, a: 1.1283791670955126 * xp.exp(-a * a)),
+    "ndtr": (
+        lambda xp, a: xp.erfc(-a / SQRT_2) / 2,
+        lambda xp, f, a: xp.exp(-a * a / 2 - LOG_SQRT_2PI),
+    ),
+    "log_ndtr": (lambda xp, a: xp.log_ndtr(a), lambda xp, f, a: xp.exp(xp.log_normal_hazard(-a))),
+    "gammainc": (lambda xp, a, x: xp.gammainc(a, x), None, _gamma_density),
+    "gammaincc": (
+        lambda xp, a, x: xp.gammaincc(a, x),
+        None,
+        lambda *given: -_gamma_density(*given),
+    ),
+    "betainc": (lambda xp, a, b, x: xp.betainc(a, b, x), None, None, _beta_density),
+    "gammaln": (lambda xp, a: xp.gammaln(a), None),
+    "betaln": (_log_beta, None, None),
 }
+_OPERATORS = ("add", "subtract", "multiply", "divide", "power", "negative", "positive")
 
 
 def _unsupported(what: str) -> InputError:
+    names = [name for name in _RULES if name not in _OPERATORS]
     return InputError(
-        f"A family's formula cannot use {what}. It may use + - * / **, NumPy's exp, expm1, log, "
-        "log1p, logaddexp, sqrt, square, sinh and arcsinh, and scipy.special.erfc."
+        f"A family's formula cannot use {what}. It may use + - * / **, NumPy's "
+        f"{', '.join(name for name in names if hasattr(np, name))}, and scipy.special's "
+        f"{', '.join(name for name in names if not hasattr(np, name))}."
     )
 
 
@@ -64,11 +102,14 @@ class Dual(NDArrayOperatorsMixin):
         evaluate, *partials = _RULES[ufunc.__name__]
         values = [x.value if isinstance(x, Dual) else np.float64(x) for x in inputs]
         value = evaluate(self.xp, *values)
-        parts = [
-            partial(self.xp, value, *values) * x.slope
+        timed = [
+            (partial, x.slope)
             for partial, x in zip(partials, inputs, strict=True)
             if isinstance(x, Dual) and x.slope is not None
         ]
+        if any(partial is None for partial, _ in timed):
+            raise _unsupported(f"{ufunc.__name__} with a shape that depends on t")
+        parts = [partial(self.xp, value, *values) * slope for partial, slope in timed]
         return Dual(self.xp, value, sum(parts[1:], parts[0]) if parts else None)
 
     def __array_function__(self, function: Any, *_: Any) -> None:

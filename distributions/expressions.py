@@ -103,10 +103,7 @@ def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, .
                 )
             kind = part.definition.kinds[old]
             kinds[new] = replace(kind, times=kind.times and part.names[kind.times])
-    slow = any(definition.compiles_slowly for definition in given)
-    whole = Definition(
-        name, kinds, build, formula, compiles_slowly=slow, operator=operator, parts=made
-    )
+    whole = Definition(name, kinds, build, formula, operator=operator, parts=made)
     return Expression(whole, parts)
 
 
@@ -121,7 +118,6 @@ def _generated(name: str, operator: str, base: Family) -> Definition:
         _Build(operator, parts, tuple(own.values())),
         f"{recipe.formula.format(**own)}, where G is the CDF of {given.name}: {given.formula}",
         confounded=recipe.confounded and (own[recipe.confounded[0]], own[recipe.confounded[1]]),
-        compiles_slowly=given.compiles_slowly,
         operator=operator,
         parts=parts,
         nested=partial(_sub_models, operator, base),

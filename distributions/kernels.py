@@ -11,13 +11,16 @@ import inspect
 import math
 import sys
 from collections.abc import Callable
+from functools import cache
 from hashlib import sha256
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
+from pytensor import config
 from pytensor.graph.basic import Apply
+from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.scalar import ScalarOp, as_scalar, float64
 from pytensor.tensor.elemwise import Elemwise
@@ -26,8 +29,7 @@ from lifebayes.distributions.namespace import Array, beta_level
 
 _STEP = 1e-20
 _LEVELS = 100_000
-_GAMMA_BELOW, _GAMMA_ABOVE, _BETA = range(3)
-_GAMMA, _GENERALIZED_GAMMA = 0, 1
+_GAMMA, _BETA, _GENERALIZED_GAMMA, _GAMMA_BELOW, _GAMMA_ABOVE = range(5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _jitable = register_jitable(fastmath=False)
 _jitable(beta_level)
@@ -159,25 +161,28 @@ class LogRate(ScalarOp):
         return [inputs[0].zeros_like(), *(weights[0] * slope(i) for i in range(1, len(inputs)))]
 
 
-# Numba keeps the machine code beside this file, or else in the user's cache.
-@numba.njit(cache=True, fastmath=False, error_model="numpy")
-def _compiled(kind: int, moved: int, side: float, x: float, y: float, z: float) -> float:
-    return _evaluate(kind, moved, side, x, y, z)
+@cache
+def _compiled() -> tuple[Callable[..., float], str]:
+    """`_evaluate` as machine code, which PyTensor's cache keeps under a key of this source."""
+    source = inspect.getsource(sys.modules[__name__]) + inspect.getsource(beta_level)
+    key = sha256(source.encode()).hexdigest()
+    text = "def kernel(kind, moved, side, x, y, z): return _evaluate(kind, moved, side, x, y, z)"
+    kernel = compile_numba_function_src(text, "kernel", globals(), cache_key=key)
+    return numba.njit(kernel, cache=config.numba__cache, error_model="numpy"), key
 
 
 @register_funcify_and_cache_key(LogRate)
 def _for_numba(op: LogRate, **_: Any) -> tuple[Callable[..., float], str]:
-    kind, moved = np.int64(op.kind), np.int64(op.moved)
+    (kernel, key), kind, moved = _compiled(), op.kind, op.moved
 
+    # As plain constants, Numba would compile the kernel again for each pair.
     def of_three(side: float, x: float, y: float, z: float) -> float:
-        return _compiled(kind, moved, side, x, y, z)
+        return kernel(np.int64(kind), np.int64(moved), side, x, y, z)
 
     def of_two(side: float, x: float, y: float) -> float:
-        return _compiled(kind, moved, side, x, y, 0.0)
+        return kernel(np.int64(kind), np.int64(moved), side, x, y, 0.0)
 
-    source = inspect.getsource(sys.modules[__name__]) + inspect.getsource(beta_level)
-    key = sha256(f"{source} {kind} {moved}".encode()).hexdigest()
-    return numba.njit(of_three if kind == _BETA else of_two), key
+    return numba.njit(of_three if kind == _BETA else of_two), f"{key}_{kind}_{moved}"
 
 
 gamma_rate = Elemwise(LogRate(_GAMMA))

@@ -64,6 +64,8 @@ def make_class(public: Public[Definition]) -> Any:
         inside = function(pt.log(pt.switch(outside, 1.0, value)))
         if before == after:  # a density: NaN comes only from overflow, at either end of time
             inside = pt.switch(pt.isnan(inside) & ~pt.isnan(value), after, inside)
+        if family.is_field_model:  # its branches would take NaN for an early time
+            inside = pt.switch(pt.isnan(value), value, inside)
         return pt.switch(outside, pt.switch(pt.le(value, 0), before, after), inside)
 
     def logp(value: Array, *params: Array) -> Array:

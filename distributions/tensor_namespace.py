@@ -65,8 +65,8 @@ class _PyTensor(Namespace):
     def _incomplete_gamma(self, a: Array, x: Array, *, lower: bool) -> Array:
         end = pt.eq(x, 0) | pt.isinf(x)
         left, tail, _ = self._gamma(a, pt.log(self.where(end, 1.0, x)))
-        inside = self.where(pt.eq(left, lower), pt.exp(tail), -pt.expm1(tail))
-        return self.where(end, pt.eq(x > 0, lower), inside)
+        inside = self.where(left if lower else ~left, pt.exp(tail), -pt.expm1(tail))
+        return self.where(end, x > 0 if lower else x <= 0, inside)
 
     def _incomplete_beta(self, a: Array, b: Array, x: Array) -> Array:
         end = pt.eq(x, 0) | pt.eq(x, 1)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
+
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.laws import Gamma, Weibull
 from lifebayes.distributions.namespace import LOG_2, Array
@@ -203,22 +205,40 @@ class _Beta(Law):
     a: Array
     b: Array
 
-    def _tail(self, y: Array) -> tuple[Array, Array, Array]:
-        xp = self.xp
-        return xp.log_beta_tail(self.a, self.b, xp.log_failed(y), -xp.exp(y))
-
     def logpdf(self, y: Array) -> Array:
         xp, log_g = self.xp, self.xp.log_failed(y)
         return xp.log_beta_front(self.a, self.b, log_g, -xp.exp(y)) - log_g
 
+    def both(self, y: Array) -> tuple[Array, Array]:
+        """The log cumulative hazard and the log hazard."""
+        xp, log_g = self.xp, self.xp.log_failed(y)
+        left, tail, rate = xp.log_beta_tail(self.a, self.b, log_g, -xp.exp(y))
+        odds = xp.branch(left, tail, (lambda x: x - xp.log1mexp(x), -1.0), (xp.zeros_like, 0.0))
+        u = xp.branch(left, tail, (xp.log_cumhaz_at, -1.0), (lambda x: xp.log(-x), -1.0))
+        return u, rate + odds - log_g
+
     def log_cumhaz(self, y: Array) -> Array:
-        xp, (left, tail, _) = self.xp, self._tail(y)
-        return xp.branch(left, tail, (xp.log_cumhaz_at, -1.0), (lambda x: xp.log(-x), -1.0))
+        return self.both(y)[0]
 
     def log_hazard(self, y: Array) -> Array:
-        xp, (left, tail, rate) = self.xp, self._tail(y)
-        odds = xp.branch(left, tail, (lambda x: x - xp.log1mexp(x), -1.0), (xp.zeros_like, 0.0))
-        return rate + odds - xp.log_failed(y)
+        return self.both(y)[1]
+
+    def log_time(self, u: Array) -> Array:
+        """The tail is costly, so NumPy first takes plain Newton steps, only where they are needed."""
+        if self.xp.compiled:
+            return super().log_time(u)
+        guess = self._guess(u)
+        y, a, b, u = (x.flatten() for x in np.broadcast_arrays(guess, self.a, self.b, u))
+        todo = np.arange(y.size)
+        for _ in range(8):
+            here, log_hazard = _Beta(self.xp, a[todo], b[todo]).both(y[todo])
+            miss = u[todo] - here
+            y[todo] += miss * np.exp(here - log_hazard - y[todo])
+            if not len(todo := todo[~(np.abs(miss) < 1e-7)]):
+                break
+        else:
+            y[todo] = Law.log_time(_Beta(self.xp, a[todo], b[todo]), u[todo])
+        return y.reshape(np.shape(guess))
 
     def _guess(self, u: Array) -> Array:
         """From the first term of either tail, or else from a normal law of the log odds."""

@@ -67,6 +67,11 @@ def applied(given: Any, name: str, kind: Kind) -> Prior:
                     "Give ends above 0 and below 1 (write 10% as 0.1), or use a uniform prior."
                 )
             prior = _beta_between(prior, name)
+        case priors.Between(lower, upper) if kind.is_bounded:
+            raise InputError(
+                f"{name} lies between {kind.domain[0]:g} and {kind.domain[1]:g}, and a range with a "
+                f"probability would reach beyond that. Use uniform({lower:g}, {upper:g})."
+            )
         case priors.Between(lower, upper, probability):
             if kind.positive and lower <= 0:
                 raise InputError(

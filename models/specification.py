@@ -112,6 +112,11 @@ class Specification:
         held = ", ".join(f"{name} = {value:g}" for name, value in self.target.fixed.items())
         notes = [f"Held fixed: {held}."] if held else []
         notes += [
+            f"The data determine only {first}^{second}."
+            for first, second in self.target.family.confounded_pairs
+            if not self.stated & {first, second}
+        ]
+        notes += [
             f"The default prior of {slot.name} is nearly flat. Its centre is off the data on purpose: with "
             "units still running, that keeps the bounds on a life true to their level."
             for slot in self.target.slots

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.definition import Part
+from lifebayes.distributions.identifiability import Tangle, tangles
 from lifebayes.distributions.namespace import NUMPY
 from lifebayes.distributions.transforms import Inverse
 from lifebayes.models.part_defaults import first_failure
@@ -19,8 +20,8 @@ _REMEDY = "Give rounded times as intervals, or state a prior on that part's shap
 @quietly
 def part_warnings(spec: Specification, values: Values) -> list[str]:
     """For flat `values`, which are a posterior's draws or one estimate."""
-    if not spec.target.family.parts:
-        return []
+    if not spec.target.family.is_field_model:
+        return identification_warnings(spec)
     step = 1 + np.size(values[spec.target.names[0]]) // _MOST_POINTS
     values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
     found = [
@@ -33,7 +34,53 @@ def part_warnings(spec: Specification, values: Values) -> list[str]:
             found += _short_follow_up(spec, node, values)
         elif len(node.definition.parts) > 1 and not node.definition.modes:
             found += [*_collapsed(spec, node, values), *_switched(spec, node, values)]
+    return found + identification_warnings(spec)
+
+
+def identification_warnings(spec: Specification) -> list[str]:
+    """For each generated family, or one of the user's own, that has more parameters than it can use."""
+    target, found = spec.target, []
+    for node in _whole_families(next(target.family.walk())):
+        fixed = {
+            own: target.fixed[name] for own, name in node.names.items() if name in target.fixed
+        }
+        for tangle in tangles(node.definition, fixed):
+            if not {node.names[own] for own in tangle.names} & set(target.varying.values()):
+                found.append(_tangle_words(target.name, tangle, node.names))
     return found
+
+
+def _whole_families(node: Part) -> Iterator[Part]:
+    definition = node.definition
+    if definition.is_generated or not (definition.parts or definition.built_in):
+        yield node
+    else:
+        for part in node.parts():
+            yield from _whole_families(part)
+
+
+def _tangle_words(family: str, tangle: Tangle, names: dict[str, str]) -> str:
+    *most, last = (names[own] for own in tangle.names)
+    products = " and ".join(
+        "·".join(names[own] + f"^({x})" * (x != 1) for own, x in product.items())
+        for product in tangle.products
+    )
+    count = len(tangle.surplus)
+    held = {names[own]: 1 for own in tangle.surplus}
+    if not most:
+        return f"In {family} {last} has no effect, so the data cannot identify it. Fix it."
+    return (
+        f"In {family} no data can identify {', '.join(most)} and {last}: "
+        + (
+            f"only {products} is determined"
+            if products
+            else "a change in one is undone by the rest"
+        )
+        + ". Their separate values come from the priors, or in a maximum likelihood fit from chance, and "
+        f"AIC counts {count} too many. Life figures still hold. Fix {count} of them"
+        + f", such as fixed={held}" * bool(products)
+        + "."
+    )
 
 
 def _chance(share: float) -> str:

@@ -4,12 +4,12 @@ import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 
-from lifebayes.distributions.catalogue import BUILT_IN
+from tests.distributions.formulas import FORMULAS
 
 
-@pytest.fixture(params=BUILT_IN)
+@pytest.fixture(params=FORMULAS)
 def name(request):
-    """Each built-in family's name."""
+    """Each built-in family's name, and expressions with every operator."""
     return request.param
 
 

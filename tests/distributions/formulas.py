@@ -4,9 +4,10 @@ from functools import cache
 
 import mpmath
 import numpy as np
+from scipy import stats
 
 from lifebayes.data.public import inner
-from lifebayes.distributions.catalogue import family
+from lifebayes.distributions.expressions import family
 
 mp = mpmath.mp.clone()
 mp.dps = 60
@@ -52,10 +53,11 @@ def gamma(t, shape, rate):
     if rate * t < shape:
         return -log1p(-gamma_cdf(rate * t, shape))
     x = rate * t
-    if x < shape + 12 * sqrt(shape) + 150:  # mpmath is slow to find this tail directly
-        with mp.extradps(80):
+    if x < shape + 12 * sqrt(shape) + 190:  # mpmath is slow to find this tail directly
+        with mp.extradps(100):
             return -log(1 - gamma_cdf(x, shape))
-    return -log(mp.gammainc(shape, x, mp.inf, regularized=True))
+    series = mp.hyper([1, 1 - shape], [], -1 / x, maxterms=10**5, force_series=True)  # DLMF 8.11.2
+    return x - (shape - 1) * log(x) + mp.loggamma(shape) - log(series)
 
 
 @cache
@@ -191,6 +193,124 @@ FORMULAS = {
     ),
 }
 
+
+def reshaped(cdf, sf):
+    """A generator, from its F and its S as functions of the base's F and S."""
+    return lambda h, *own: from_both(*(f(-expm1(-h), exp(-h), *own) for f in (cdf, sf)))
+
+
+def beta_g(h, a, b):
+    """The series in the smaller of G and 1 − G, with digits to spare for the other tail."""
+    with mp.extradps(110):
+        x, y, p, q = (-expm1(-h), exp(-h), a, b) if h < 0.7 else (exp(-h), -expm1(-h), b, a)
+        tail = x**p * y**q / (p * _beta(a, b)) * mp.hyp2f1(p + q, 1, p + 1, x)
+        return -log1p(-tail) if h < 0.7 else -log(tail)
+
+
+_beta = cache(mp.beta)
+
+
+def power_of(h, power):
+    return from_log_cdf(power * log_one_minus_exp(h))
+
+
+transmuted = reshaped(
+    lambda g, s, lam: (1 + lam) * g - lam * g * g, lambda g, s, lam: s * (1 - lam * g)
+)
+alpha_power = reshaped(
+    lambda g, s, alpha: g if alpha == 1 else expm1(g * log(alpha)) / (alpha - 1),
+    lambda g, s, alpha: s if alpha == 1 else alpha * expm1(-s * log(alpha)) / (1 - alpha),
+)
+lomax, lognormal = FORMULAS["lomax"][0], FORMULAS["lognormal"][0]
+
+
+def weibull(t, shape, scale):
+    return (t / scale) ** shape if t > 0 else mp.zero
+
+
+def mixed(weight, first, second):
+    """From two cumulative hazards."""
+    cdf = -weight * expm1(-first) - (1 - weight) * expm1(-second)
+    return from_both(cdf, weight * exp(-first) + (1 - weight) * exp(-second))
+
+
+# Each operator at least once. The parameters are in the family's order, under shorter names.
+EXPRESSIONS = {
+    "exponentiated(lognormal)": (
+        lambda t, mu, sd, power: power_of(lognormal(t, mu, sd), power),
+        [(0.4, 0.8, 2.5), (-20, 0.1, 0.02)],
+    ),
+    "marshall_olkin(weibull)": (lambda t, k, s, c: tilt(c, weibull(t, k, s)), [(1.7, 2.5, 0.3)]),
+    "modi(lomax)": (lambda t, a, lam, c, p: modi(c**p, lomax(t, a, lam)), [(5.5, 0.11, 0.5, 2)]),
+    "kumaraswamy(lomax)": (
+        lambda t, alpha, lam, a, b: b * power_of(lomax(t, alpha, lam), a),
+        [(2.5, 0.11, 1.6, 2.2), (1e3, 1e-9, 0.05, 1e-4), (0.01, 1e9, 30, 1e6)],
+    ),
+    "beta_g(weibull)": (
+        lambda t, k, s, a, b: beta_g(weibull(t, k, s), a, b),
+        [(1.7, 2.5, 2.2, 0.6), (9, 1e-9, 0.05, 300), (0.6, 1e9, 150, 0.02), (1, 1, 150.5, 90.2)],
+    ),
+    "gamma_g(lomax)": (
+        lambda t, alpha, lam, a: gamma(lomax(t, alpha, lam), a, 1),
+        [(5.5, 0.11, 1.6), (30, 1e-9, 0.05)],
+    ),
+    "topp_leone(lomax)": (
+        lambda t, alpha, lam, a: power_of(2 * lomax(t, alpha, lam), a),
+        [(2.7, 0.11, 1.6), (0.3, 1e9, 40)],
+    ),
+    "transmuted(weibull)": (
+        lambda t, k, s, lam: transmuted(weibull(t, k, s), lam),
+        [(1.7, 2.5, 0.4), (0.3, 1e9, -0.999999), (4, 1e-9, 0.999999), (1, 1, 0)],
+    ),
+    "alpha_power(weibull)": (
+        lambda t, k, s, alpha: alpha_power(weibull(t, k, s), alpha),
+        [
+            (1.7, 2.5, 3),
+            (0.3, 1e9, 1e-12),
+            (4, 1e-9, 1e12),
+            (1, 1, 1),
+            (1.2, 1, 1 - 1e-9),
+            (2, 1, 1.104),
+        ],
+    ),
+    "inverse(lomax)": (
+        lambda t, alpha, lam: from_log_cdf(-lomax(1 / t, alpha, lam)),
+        [(2.5, 0.11), (0.3, 1e9)],
+    ),
+    "inverse(kumaraswamy(weibull))": (
+        lambda t, k, s, a, b: from_log_cdf(-b * power_of(weibull(1 / t, k, s), a)),
+        [(2.2, 0.7, 2.5, 0.6)],
+    ),
+    "competing(weibull, lognormal)": (
+        lambda t, k, s, mu, sd: weibull(t, k, s) + lognormal(t, mu, sd),
+        [(0.7, 5, 1, 0.3)],
+    ),
+    "competing(a=weibull, b=cure(weibull), c=threshold(weibull))": (
+        lambda t, k, s, p, k2, s2, g, k3, s3: (
+            weibull(t, k, s) + mixed(p, weibull(t, k2, s2), 0) + weibull(t - g, k3, s3)
+        ),
+        [(1.2, 6, 0.2, 0.8, 0.5, 1.1, 3, 2)],
+    ),
+    "mixture(weibull, lomax)": (
+        lambda t, w, k, s, a, lam: mixed(w, weibull(t, k, s), lomax(t, a, lam)),
+        [(0.3, 4, 0.5, 5.5, 0.1)],
+    ),
+    "cure(weibull)": (lambda t, p, k, s: mixed(p, weibull(t, k, s), 0), [(0.6, 1.5, 2)]),
+    "doa(lognormal)": (lambda t, p, mu, sd: lognormal(t, mu, sd) - log1p(-p), [(0.07, 0.5, 0.8)]),
+    "threshold(weibull)": (lambda t, g, k, s: weibull(t - g, k, s), [(0.4, 1.8, 2), (0.4, 0.9, 2)]),
+    "doa(cure(threshold(weibull)))": (
+        lambda t, d, p, g, k, s: mixed(p, weibull(t - g, k, s), 0) - log1p(-d),
+        [(0.05, 0.7, 0.4, 1.4, 2)],
+    ),
+    "mixture(doa(weibull), cure(lognormal))": (
+        lambda t, w, d, k, s, p, mu, sd: mixed(
+            w, weibull(t, k, s) - log1p(-d), mixed(p, lognormal(t, mu, sd), 0)
+        ),
+        [(0.4, 0.1, 2, 1, 0.8, 1.5, 0.5)],
+    ),
+}
+FORMULAS |= EXPRESSIONS
+
 CUMULATIVE_HAZARDS = np.array(
     [1e-100, 1e-40, 1e-17, 1e-15, 1e-6, 0.02, 0.4, 0.7, 1.3, 6, 35, 45, 190, 220, 590, 760, 1e4]
 )
@@ -246,13 +366,38 @@ def ordinary(name):
     return parameter_sets(name)[0]
 
 
+def thresholds(d):
+    return [x for p, x in d.params.items() if p.startswith("threshold")]
+
+
+def ends(name):
+    """The true cumulative hazard at time 0 and at infinity. Only doa and cure change them."""
+    true, made = Exact(name, ordinary(name)), inner(family(name))
+    first = float(true.cumulative_hazard(1e-90)) if made.has("doa") else 0.0
+    last = float(true.cumulative_hazard(1e90)) if made.has("cure") else np.inf
+    return first, last if last < 1e3 else np.inf
+
+
+@cache
+def levels(name):
+    """Those of the cumulative hazards that the family passes through, and some close to any end.
+
+    Just after a threshold, rounding the time would lose the digits of the life beyond it.
+    """
+    first, last = ends(name)
+    found = np.r_[first + CUMULATIVE_HAZARDS[4 * (first > 0) :], last * (1 - np.array([0.1, 1e-2]))]
+    if first or name.startswith("threshold"):
+        found = found[found > first + 1e-3]
+    return np.unique(found[found < last])
+
+
 @cache
 def grid(name):
     """Times from F = 1e-100 to log S = −1e4, where representable, and their parameter columns."""
     rows = [
         (t, *params)
         for params in parameter_sets(name)
-        for t in inner(family(name)(*params)).time(CUMULATIVE_HAZARDS)
+        for t in inner(family(name)(*params)).time(levels(name))
         if 1e-300 < t < 1e300
     ]
     return tuple(np.array(rows, dtype=float).T.copy())
@@ -270,6 +415,13 @@ def exact_gradient(name, method):
     """A row of true derivatives on the grid for t, then one for each parameter."""
     rows = zip(*grid(name), strict=True)
     return np.array([Exact(name, params).gradient(method, t) for t, *params in rows]).T
+
+
+def assert_follows(d, draws, level):
+    """Kolmogorov-Smirnov, with the draws at 0 and at infinity spread over their probability."""
+    low, high = np.where(draws == 0, 0, d.cdf(draws)), np.where(draws == np.inf, 1, d.cdf(draws))
+    uniform = np.random.default_rng(0).uniform(low, high).ravel()
+    assert stats.kstest(uniform, "uniform").pvalue > level
 
 
 def assert_exact(found, name, method):

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from lifebayes.distributions.catalogue import family
+from lifebayes.distributions.expressions import family
 from tests.distributions.formulas import (
     PAPER_FAMILIES,
     assert_exact,
@@ -37,6 +37,15 @@ def test_density_survival_and_their_gradients(name):
 def test_survival_through_special_functions(name):
     inputs, t, rv = symbols(name)
     assert_exact(pm.compile(inputs, pm.logccdf(rv, t))(*grid(name)), name, "logsf")
+
+
+@pytest.mark.parametrize("name", ["beta_g(weibull)", "generalized_gamma"])
+def test_gradients_through_the_kernels(name):
+    inputs, t, rv = symbols(name)
+    graph = pm.logccdf(rv, t)
+    value, *gradient = pm.compile(inputs, [graph, *pt.grad(graph.sum(), inputs)])(*grid(name))
+    assert_exact(value, name, "logsf")
+    assert_exact_gradient(gradient, name, "logsf")
 
 
 def test_draws():

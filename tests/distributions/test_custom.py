@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
+import lifebayes as lb
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import families, family
@@ -70,7 +71,9 @@ def test_a_copy_equals_the_built_in_family(name, kinds, formula):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize(("name", "kinds", "formula"), COPIES)
+@pytest.mark.parametrize(
+    ("name", "kinds", "formula"), COPIES[4:]
+)  # the papers' families have the rest
 def test_a_copy_equals_the_built_in_class_with_its_gradients(name, kinds, formula, uncompiled):
     t, *params = inputs = [pt.dvector() for _ in range(3)]
     found = []
@@ -125,7 +128,8 @@ def test_defining_again_replaces():
         (lambda t, k, s: k / s, "does not depend on t"),
         (lambda t, k, s: (t * s) ** k, "wrong kind"),
         (lambda t, k: t**k, r"function of \(t, k, s\)"),
-        (lambda t, k, s: np.tan(t / s) * k, "cannot use tan"),
+        (lambda t, k, s: np.floor(t / s) * k, "cannot use floor.*arctan.*betainc"),
+        (lambda t, k, s: special.gammainc(t / s, k), "a shape that depends on t"),
         (lambda t, k, s: math.exp(t / s) * k, "the math module"),
         (lambda t, k, s: np.clip(t, k, s), "cannot use clip"),
         (lambda t, k, s: t / s if k else t, "`if`"),
@@ -146,6 +150,8 @@ def test_a_bad_formula_is_refused_and_not_registered(formula, message):
         ({"parameters": {"k": "shape", "size": "scale"}}, "cannot be a name"),
         ({"parameters": ["k", "s"]}, "must give each name a kind"),
         ({"parameters": {"k": "shape", "s": "scales"}}, "Did you mean 'scale'"),
+        ({"parameters": {"k": (1, np.inf), "s": "scale"}}, "two finite ends"),
+        ({"parameters": {"k": "real", "s": "scale"}}, "At k=-0.6"),
         ({"cdf": weibull}, "exactly one"),
         ({"cumulative_hazard": None}, "exactly one"),
         ({"cumulative_hazard": None, "cdf": lambda t, k, s: np.exp(-((t / s) ** k))}, "CDF of"),
@@ -155,4 +161,102 @@ def test_a_bad_declaration_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         define_family(
             **{"name": "mine", "parameters": KINDS, "cumulative_hazard": weibull} | change
+        )
+
+
+def cdf(t, k, s):
+    return -np.expm1(-weibull(t, k, s))
+
+
+def alpha_power(t, k, s, a):
+    return (a ** cdf(t, k, s) - 1) / (a - 1)
+
+
+def by_identities(t, k, s, a):
+    """F = G^a the long way round, to try the other functions."""
+    angle = np.arctan(np.tan(np.arccos(np.cos(1 + t / (s + t))) - 1))
+    g = (
+        np.arcsin(np.sin(cdf(t, k, s)))
+        * np.tanh(angle + 1)
+        * np.cosh(angle + 1)
+        / np.sinh(angle + 1)
+    )
+    one = np.exp(special.betaln(a, 2) - special.gammaln(a) + special.gammaln(a + 2))
+    return g**a * one * (1 + special.erf(angle)) / 2 / special.ndtr(angle * np.sqrt(2))
+
+
+# As an author would write them: the built-in twin, the third parameter's kind and values, a formula.
+PAPERS = [
+    (
+        "alpha_power(weibull)",
+        "shape",
+        [1, 1 + 1e-12, 0.9993, 1.0019, 1.0021, 3],
+        {"cdf": alpha_power},
+    ),
+    (
+        "transmuted(weibull)",
+        (-1, 1),
+        [-0.9, 0, 0.5],
+        {"cdf": lambda t, k, s, a: (1 + a) * cdf(t, k, s) - a * cdf(t, k, s) ** 2},
+    ),
+    (
+        "gamma_g(weibull)",
+        "shape",
+        [0.4, 3],
+        {"cdf": lambda t, k, s, a: special.gammainc(a, weibull(t, k, s))},
+    ),
+    (
+        "gamma_g(weibull)",
+        "shape",
+        [0.4, 3],
+        {"cumulative_hazard": lambda t, k, s, a: -np.log(special.gammaincc(a, weibull(t, k, s)))},
+    ),
+    (
+        "exponentiated(weibull)",
+        "shape",
+        [0.4, 3],
+        {"cdf": lambda t, k, s, a: special.betainc(a, 1, cdf(t, k, s))},
+    ),
+    ("exponentiated(weibull)", "shape", [0.4, 3], {"cdf": by_identities}),
+]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("twin", "kind", "values", "formula"), PAPERS)
+def test_a_family_from_a_paper_equals_its_generator(twin, kind, values, formula, uncompiled):
+    mine, inputs = (
+        define_family("mine", KINDS | {"a": kind}, **formula),
+        [pt.dvector() for _ in range(4)],
+    )
+    points = np.array([(t, 1.3, 0.7, a) for t in (0.05, 0.6, 2.0) for a in values]).T
+    found = []
+    for made in (mine, lb.family(twin)):
+        rv, d = made.pymc.dist(*inputs[1:]), made(*points[1:])
+        total = pm.logp(rv, inputs[0]) + 2 * pm.logccdf(rv, inputs[0])
+        run = pytensor.function(inputs, [total, *pt.grad(total.sum(), inputs)])
+        found.append([*run(*points), d.logpdf(points[0]), d.logsf(points[0]), d.ppf(0.3)])
+    assert_allclose(*found, rtol=1e-8, atol=1e-8)
+
+
+def test_singularities_at_zero_and_where_two_parameters_meet():
+    def two_stages(t, a, b):
+        return 1 - (a * np.exp(-b * t) - b * np.exp(-a * t)) / (a - b)
+
+    t = np.array([0.1, 1, 3])
+    made = define_family("mine", {"a": "rate", "b": "rate"}, cdf=two_stages)
+    assert_allclose(made(2, 2).logpdf(t), family("gamma")(2, 2).logpdf(t), rtol=1e-9)
+
+    def poisson(t, m, v, c):
+        return np.expm1(c * np.exp(special.log_ndtr((np.log(t) - m) / v))) / np.expm1(c)
+
+    made = define_family("mine", {"m": "log_scale", "v": "shape", "c": "real"}, cdf=poisson)
+    c = np.c_[[-3, -1e-9, 0, 2]]
+    twin = lb.family("alpha_power(lognormal)")(0.2, 0.8, np.exp(c))
+    assert_allclose(made(0.2, 0.8, c).logpdf(t), twin.logpdf(t), rtol=1e-10)
+
+
+def test_a_pole_is_not_bridged():
+    with pytest.raises(InputError, match="At k=1, "):
+        define_family(
+            "mine", KINDS, cumulative_hazard=lambda t, k, s: t / s * (k - 1) / (k - 1) ** 3
         )

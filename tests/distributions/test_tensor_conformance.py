@@ -1,7 +1,8 @@
-"""What every built-in family must satisfy in PyTensor and as a PyMC class, with no compiler."""
+"""What every family and kind of expression must satisfy in PyTensor and PyMC, with no compiler."""
 
 import pickle
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -10,19 +11,22 @@ import pytest
 from numpy.testing import assert_allclose
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
-from scipy import stats
 
 from lifebayes import distributions
 from lifebayes.data.public import inner
-from lifebayes.distributions.catalogue import BUILT_IN, family
+from lifebayes.distributions.catalogue import BUILT_IN
+from lifebayes.distributions.expressions import family
 from lifebayes.distributions.tensor_namespace import PYTENSOR
 from tests.distributions.formulas import (
     PAPER_FAMILIES,
     assert_exact,
     assert_exact_gradient,
+    assert_follows,
+    ends,
     grid,
     ordinary,
     parameter_sets,
+    thresholds,
 )
 
 pytestmark = [
@@ -30,6 +34,15 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::RuntimeWarning"),  # from the branches not taken
 ]
 METHODS = {"logpdf": pm.logp, "logsf": pm.logccdf, "logcdf": pm.logcdf}
+# One factory makes every class from the functions that are held to mpmath for all. So the rest of it is
+# tried on each sort of quantile and of support.
+SORTS = [
+    "lomax",
+    "generalized_gamma",
+    "inverse_gaussian",
+    "transmuted(weibull)",
+    "doa(cure(threshold(weibull)))",
+]
 
 
 def symbols(name):
@@ -49,11 +62,20 @@ def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
     times = [-np.inf, -1, 0, 1e-300, 1e-30, 0.3, 1, 7, 1e30, 1e300, np.inf, np.nan]
     time, *values = np.array([(x, *p) for p in parameter_sets(name) for x in times]).T
     wanted = getattr(made(*values), method)(time)
-    assert_allclose(run(time, *values)[0], wanted, rtol=1e-10, atol=1e-12)
+    if method == "logpdf":  # in PyMC, a life of 0 or of infinity has its probability
+        first, last = ends(name)
+        wanted[time == np.inf] = -last
+        wanted[(time == 0) & (first > 0)] = np.log(-np.expm1(-first))
+    value, _, *gradient = run(time, *values)
+    assert_allclose(value, wanted, rtol=1e-10, atol=1e-12)
+    if thresholds(made(*values)):  # a time before the threshold must not spoil a gradient
+        assert np.isfinite(np.array(gradient)[:, (time == 0.3) & np.isfinite(value)]).all()
 
     for i, p in enumerate(made.parameters):
-        for bad in (0, -1, np.nan) * inner(made).kinds[p].positive:
-            with pytest.raises(ParameterValueError, match=f"{p} > 0"):
+        low, high = inner(made).kinds[p].domain
+        tried = [(low, f"{p} > {low:g}"), (np.nan, f"{p} > {low:g}")] * (low > -np.inf)
+        for bad, rule in tried + [(high, f"{p} < {high:g}")] * (high < np.inf):
+            with pytest.raises(ParameterValueError, match=rule):
                 run([1.0], *[[bad if j == i else v] for j, v in enumerate(ordinary(name))])
 
 
@@ -80,32 +102,35 @@ def test_icdf_equals_numpy_and_has_its_gradient(name):
     d = made(*values)
     wanted = d.ppf(np.where((share < 0) | (share > 1), np.nan, share))
     assert_allclose(found, wanted, rtol=1e-10, atol=1e-300)
-    inside = (wanted > 1e-200) & (wanted < 1e200)
+    inside = (wanted > 1e-200) & (wanted < 1e200) & (share > 1e-3 * bool(thresholds(d)))
     assert_allclose((slope * d.pdf(wanted))[inside], 1, rtol=1e-8)
 
 
+@pytest.mark.parametrize("name", SORTS)
 def test_draws_broadcast_and_follow_the_cdf(name):
     made, (first, *others) = family(name), ordinary(name)
     first = first * np.array([1, 1.5])
     rv = made.pymc.dist(first, *others, size=(1000, 2))
     draws = pm.draw(rv, random_seed=1)
     assert draws.shape == (1000, 2)
-    uniform = made(first, *others).cdf(draws).ravel()
-    assert stats.kstest(uniform, "uniform").pvalue > 1e-3 / len(BUILT_IN)
+    assert_follows(made(first, *others), draws, 1e-3 / len(SORTS))
 
 
+@pytest.mark.parametrize("name", SORTS)
 def test_works_observed_and_latent(name):
     made, values = family(name), ordinary(name)
     d, named = made(*values), dict(zip(made.parameters, values, strict=True))
-    t = d.ppf([0.1, 0.5, 0.8])
+    dead, ever = d.cdf([0, np.inf])
+    t = d.ppf(dead + (ever - dead) * np.array([0.1, 0.5, 0.8]))
     with pm.Model(coords={"unit": range(3)}) as model:
         latent = made.pymc("latent", **named, dims="unit")
         made.pymc("seen", *values, observed=t)
-    assert_allclose(support_point(latent).eval(), [d.median()] * 3, rtol=1e-10, strict=True)
+    assert_allclose(support_point(latent).eval(), [t[1]] * 3, rtol=1e-10, strict=True)
     terms = model.compile_logp(sum=False)({"latent_log__": np.log(t)})
     assert_allclose(terms, [d.logpdf(t) + np.log(t), d.logpdf(t)], rtol=1e-10)
 
 
+@pytest.mark.parametrize("name", SORTS[:-1])
 def test_censoring_in_the_far_tails(name):
     made, values = family(name), ordinary(name)
     d, rv = made(*values), made.pymc.dist(*values)
@@ -126,9 +151,13 @@ def test_truncation(name):
 
 def test_class_is_public_documented_and_pickles(name):
     made = family(name)
+    assert made.formula in made.pymc.__doc__
+    if name not in BUILT_IN:
+        rv = made.pymc.dist(*ordinary(name))
+        assert type(pickle.loads(cloudpickle.dumps(rv)).owner.op) is made.pymc.rv_type
+        return
     assert getattr(distributions, made.pymc.__name__) is made.pymc
     assert made.pymc.__name__ in dir(distributions)
-    assert made.formula in made.pymc.__doc__
     assert pickle.loads(pickle.dumps(made.pymc)) is made.pymc
     assert pickle.loads(pickle.dumps(made.pymc.rv_type)) is made.pymc.rv_type
     rv = made.pymc.dist(*ordinary(name))
