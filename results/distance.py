@@ -12,14 +12,15 @@ import numpy as np
 from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import AnalysisWarning, NoEstimateError
 from lifebayes.distributions.family import Family
-from lifebayes.inference.peaks.newton import maximise
+from lifebayes.inference.peaks.newton import maximise, renumbered
 from lifebayes.inference.peaks.search import distinct, locate
+from lifebayes.models.likelihood import Block
 from lifebayes.models.specification import Specification, specify
 from lifebayes.results.bootstrap import Refittable
 from lifebayes.results.criteria import METHODS, criterion_blocks, known_method, require_distance
 from lifebayes.results.existence import Maximum, best_maximum, require_two_sides
 from lifebayes.results.life import Fitted, Request
-from lifebayes.results.optima import spread_starts
+from lifebayes.results.optima import is_inside, spread_starts
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 from lifebayes.results.refits import distinct_failures
@@ -32,36 +33,43 @@ _MOST_TERMS = 50_000
 """Of rows times starts. Long data have fewer peaks, and get fewer starts."""
 
 
-@quietly
 def closest(spec: Specification, method: str) -> Maximum:
     """The best point of a criterion, with the verdict that a likelihood of that shape would get."""
     require_distance(method, spec.target.family, spec.rows)
-    stack, likelihood = Stack(spec.rows, 1), spec.target.without_priors()
+    stack, size = Stack(spec.rows, 1), spec.target.size
     try:
         require_two_sides(spec)
-        if (ages := distinct_failures(stack)[0]) < (least := likelihood.size - (method == "mps")):
+        if (ages := distinct_failures(stack)[0]) < (least := size - (method == "mps")):
             raise NoEstimateError(
-                f"No maximum likelihood estimate exists: {likelihood.size} free parameters need "
-                f"failures at {least} or more different ages, but the data have {ages}. Fix a "
-                "parameter, or use lb.fit."
+                f"No maximum likelihood estimate exists: {size} free parameters need failures at "
+                f"{least} or more different ages, but the data have {ages}. Fix a parameter, or use lb.fit."
             )
-        blocks = tuple(b.map(lambda a: a[:, 0]) for b in criterion_blocks(method, stack))
-        target = replace(likelihood, blocks=blocks, full_blocks=None, one_peak=False)
-        peaks = np.clip(locate(likelihood)[1].z, -12, 12)
-        if _MOST_TERMS // target.rows > 1:
-            peaks = np.r_[peaks, spread_starts(target, peaks[0])]
-        found = maximise(
-            lambda z, which: target.log_density(z, 0 * which),
-            peaks[: max(1, _MOST_TERMS // target.rows)],
-            tolerance=1e-6,
-            iterations=40,
-        )
-        starts = [target.values(z) for z in distinct(target, found).z[:3]]
-        return best_maximum(spec.with_target(target), starts)[0]
+        return _best(spec, tuple(b.map(lambda a: a[:, 0]) for b in criterion_blocks(method, stack)))
     except NoEstimateError as error:
         words = str(error).replace("maximum likelihood", METHODS[method])
-        words = words.replace("likelihood", "closeness of the fit")
-        raise NoEstimateError(words) from None
+        raise NoEstimateError(words.replace("likelihood", "closeness of the fit")) from None
+
+
+@quietly
+def _best(spec: Specification, blocks: tuple[Block, ...]) -> Maximum:
+    """It climbs from the likelihood's peaks and along each shape, besides the starts of any search."""
+    likelihood = spec.target.without_priors()
+    target = replace(likelihood, blocks=blocks, full_blocks=None, one_peak=False)
+    starts, room = np.clip(locate(likelihood)[1].z, -12, 12), max(1, _MOST_TERMS // target.rows)
+    if room > len(starts):
+        starts = np.r_[starts, spread_starts(target, starts[0])]
+    objective = renumbered(target.log_density, np.zeros(len(starts), dtype=int))
+    found = distinct(target, maximise(objective, starts[:room], tolerance=1e-9, iterations=60))
+    # A peak on a flat and sharply bent ridge can look like a corner to the likelihood's verdict.
+    top = found.take(np.array([0]))
+    own = Maximum(target, top) if is_inside(target, top) else None
+    try:
+        best = best_maximum(spec.with_target(target), [target.values(z) for z in found.z[:3]])[0]
+    except NoEstimateError:
+        if own is None:
+            raise
+        return own
+    return own if own and top.value[0] > best.peak.value[0] + 1e-6 else best
 
 
 class DistanceEstimate(Refittable[Any], Displayed):

@@ -68,13 +68,33 @@ def optima(target: Target, hints: Floats, possible: Array) -> Optima:
     else:
         ranked = _race(part, np.r_[hints, spread_starts(part, hints[0])])
     for peak in ranked:  # as in a single fit, a lower maximum stands in for a spike
-        places = np.flatnonzero(~found.exists[index] & np.isfinite(peak.value) & ~_spike(peak))
-        if len(places):
-            sets, peak = index[places], peak.take(places)
-            found.directions[sets], real = _verdicts(target.take(sets), peak)
-            found.peak.improve(sets[real], peak.take(real))
-            found.exists[sets] = real
+        left = np.flatnonzero(~found.exists[index])
+        _adopt(found, index[left], peak.take(left))
+    if not _needs_one_climb(target):
+        for start in _common_limits(found):
+            if len(sets := np.flatnonzero(found.inside)):
+                starts = np.tile(start, (len(sets), 1))
+                peak = maximise(target.take(sets).log_density, starts, tolerance=1e-6, iterations=40)
+                higher = np.flatnonzero(peak.value > found.peak.value[sets] + 1e-4)
+                _adopt(found, sets[higher], peak.take(higher))
     return found
+
+
+def _adopt(found: Optima, sets: Array, peak: Peak) -> None:
+    """Take over those of these data sets' peaks that are real."""
+    if len(places := np.flatnonzero(np.isfinite(peak.value) & ~_spike(peak))):
+        sets, peak = sets[places], peak.take(places)
+        directions, real = _verdicts(found.target.take(sets), peak)
+        found.peak.improve(sets[real], peak.take(real))
+        found.directions[sets[real]], found.exists[sets[real]] = directions[real], True
+
+
+def _common_limits(found: Optima) -> list[Floats]:
+    """Where data sets most often ran to. Such a limit may top another set's peak, far beyond a valley."""
+    z = found.peak.z[found.exists & ~found.inside]
+    ways = np.sign(z) * (np.abs(z) >= 0.9 * np.abs(z).max(axis=1, keepdims=True))
+    _, first, counts = np.unique(ways, axis=0, return_index=True, return_counts=True)
+    return list(z[first[np.argsort(-counts, kind="stable")[:2]]])
 
 
 def _plain(peak: Peak) -> Array:
@@ -141,3 +161,10 @@ def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
         for i in np.flatnonzero(doubtful & bounded & ~directions.any(axis=1)):
             bounded[i] = not lost_digits(target.take(np.array([i])), peak.z[[i]])[0]
     return directions, bounded
+
+
+def is_inside(target: Target, peak: Peak) -> bool:
+    """Whether one data set's peak is a real maximum, away from any boundary."""
+    found = no_optima(target)
+    _adopt(found, np.arange(1), peak)
+    return bool(found.inside[0])
