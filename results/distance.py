@@ -29,6 +29,7 @@ from lifebayes.results.stacks import Stack
 if TYPE_CHECKING:
     from lifebayes.data.table import Table
 
+_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5, -9.0, 9.0, 25.0])
 _MOST_TERMS = 50_000
 """Of rows times starts. Long data have fewer peaks, and get fewer starts."""
 
@@ -55,9 +56,9 @@ def _best(spec: Specification, blocks: tuple[Block, ...]) -> Maximum:
     """It climbs from the likelihood's peaks and along each shape, besides the starts of any search."""
     likelihood = spec.target.without_priors()
     target = replace(likelihood, blocks=blocks, full_blocks=None, one_peak=False)
-    starts, room = np.clip(locate(likelihood)[1].z, -12, 12), max(1, _MOST_TERMS // target.rows)
+    starts, room = locate(likelihood)[1].z, max(1, _MOST_TERMS // target.rows)
     if room > len(starts):
-        starts = np.r_[starts, spread_starts(target, starts[0])]
+        starts = np.r_[starts, spread_starts(target, np.clip(starts[0], -4, 4), _LEVELS)]
     objective = renumbered(target.log_density, np.zeros(len(starts), dtype=int))
     found = distinct(target, maximise(objective, starts[:room], tolerance=1e-9, iterations=60))
     # A peak on a flat and sharply bent ridge can look like a corner to the likelihood's verdict.

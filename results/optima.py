@@ -21,6 +21,7 @@ from lifebayes.models.target import Target
 _PLAIN_SD, _PLAIN_Z = 2.0, 8.0
 _SPIKE_SD = 1e-7
 _LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
+_MOST_LIMITS = 50
 _HEATS = ((5, 4), (12, 2))
 """The steps that all climbers take, and how many of them go on."""
 
@@ -71,12 +72,7 @@ def optima(target: Target, hints: Floats, possible: Array) -> Optima:
         left = np.flatnonzero(~found.exists[index])
         _adopt(found, index[left], peak.take(left))
     if not _needs_one_climb(target):
-        for start in _common_limits(found):
-            if len(sets := np.flatnonzero(found.inside)):
-                starts = np.tile(start, (len(sets), 1))
-                peak = maximise(target.take(sets).log_density, starts, tolerance=1e-6, iterations=40)
-                higher = np.flatnonzero(peak.value > found.peak.value[sets] + 1e-4)
-                _adopt(found, sets[higher], peak.take(higher))
+        _try_limits(found)
     return found
 
 
@@ -89,12 +85,15 @@ def _adopt(found: Optima, sets: Array, peak: Peak) -> None:
         found.directions[sets[real]], found.exists[sets[real]] = directions[real], True
 
 
-def _common_limits(found: Optima) -> list[Floats]:
-    """Where data sets most often ran to. Such a limit may top another set's peak, far beyond a valley."""
-    z = found.peak.z[found.exists & ~found.inside]
-    ways = np.sign(z) * (np.abs(z) >= 0.9 * np.abs(z).max(axis=1, keepdims=True))
-    _, first, counts = np.unique(ways, axis=0, return_index=True, return_counts=True)
-    return list(z[first[np.argsort(-counts, kind="stable")[:2]]])
+def _try_limits(found: Optima) -> None:
+    """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
+    limits, sets = found.peak.z[found.exists & ~found.inside][:_MOST_LIMITS], np.flatnonzero(found.inside)
+    if len(limits) and len(sets):
+        objective = renumbered(found.target.log_density, sets)
+        starts = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))[0]
+        peak = maximise(objective, starts, tolerance=1e-6, iterations=40)
+        higher = np.flatnonzero(peak.value > found.peak.value[sets] + 1e-4)
+        _adopt(found, sets[higher], peak.take(higher))
 
 
 def _plain(peak: Peak) -> Array:
@@ -106,7 +105,7 @@ def _spike(peak: Peak) -> Array:
     return ~(peak.sd.min(axis=1) > _SPIKE_SD)
 
 
-def spread_starts(target: Target, centre: Floats) -> Floats:
+def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> Floats:
     """Points along the ridges of the first data set: each shape held at several levels, and the rest at
     their best. Other samples of the same model have their peaks near the same ridges."""
     grid, starts = target.starts((0.0, -1.5, 1.5))[0], []
@@ -115,9 +114,9 @@ def spread_starts(target: Target, centre: Floats) -> Floats:
         return target.log_density(z, 0 * which)
 
     for i in target.shapes or target.own:
-        points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(_LEVELS), 1, 1))
-        points[..., i] = _LEVELS[:, None]
-        best = best_of(first, points, np.arange(len(_LEVELS)))[0]
+        points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(levels), 1, 1))
+        points[..., i] = levels[:, None]
+        best = best_of(first, points, np.arange(len(levels)))[0]
         starts.append(maximise_holding(first, best, [i], tolerance=0.05, iterations=12).z)
     return np.concatenate(starts)
 
