@@ -227,7 +227,9 @@ def _adrift(best: Maximum, functions: Mapping[str, Function]) -> Array:
     (found,), (changes,) = delta(best.target, best.peak, list(functions.values()))
     others = best.target.values(best.ridges.others)
     gaps = [np.abs(f(others) - x).max() for f, x in zip(functions.values(), found, strict=True)]
-    return ~(gaps <= 0.02 * standard_error(changes))
+    return ~(gaps <= 0.02 * standard_error(changes)) | [
+        name in best.directions for name in functions
+    ]
 
 
 def _doubts(best: Maximum, found: Resampled, replications: int) -> list[str]:

@@ -37,7 +37,7 @@ class _Squares(Block):
         return _Squares(**vars(super().holding(arrays)))
 
     def terms(self, law: Law, shift: Array = None) -> Array:
-        return -((np.expm1(law.logsf(*self.y)) + self.columns["position"]) ** 2)
+        return -((law.xp.expm1(law.logsf(*self.y)) + self.columns["position"]) ** 2)
 
 
 def known_method(method: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.namespace import NUMPY, Array
 from lifebayes.inference.peaks.newton import (
     Peak,
     best_of,
@@ -19,6 +19,7 @@ from lifebayes.inference.peaks.search import find_peak
 from lifebayes.models.target import Target
 
 _PLAIN_SD, _PLAIN_Z = 2.0, 8.0
+_FAR = 20.0
 _SPIKE_SD = 1e-7
 _LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
 _MOST_LIMITS = 50
@@ -87,11 +88,14 @@ def _adopt(found: Optima, sets: Array, peak: Peak) -> None:
 
 def _try_limits(found: Optima) -> None:
     """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
-    limits, sets = found.peak.z[found.exists & ~found.inside][:_MOST_LIMITS], np.flatnonzero(found.inside)
+    limits, sets = (
+        found.peak.z[found.exists & ~found.inside][:_MOST_LIMITS],
+        np.flatnonzero(found.inside),
+    )
     if len(limits) and len(sets):
         objective = renumbered(found.target.log_density, sets)
         starts = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))[0]
-        peak = maximise(objective, starts, tolerance=1e-6, iterations=40)
+        peak = maximise(objective, starts, tolerance=1e-6, iterations=90)
         higher = np.flatnonzero(peak.value > found.peak.value[sets] + 1e-4)
         _adopt(found, sets[higher], peak.take(higher))
 
@@ -159,7 +163,19 @@ def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
     if not target.exact_formula:
         for i in np.flatnonzero(doubtful & bounded & ~directions.any(axis=1)):
             bounded[i] = not lost_digits(target.take(np.array([i])), peak.z[[i]])[0]
+    if len(far := np.flatnonzero(np.abs(peak.z).max(axis=1) > _FAR)):
+        bounded[far] &= _has_its_density(target.take(far), peak.z[far])
     return directions, bounded
+
+
+def _has_its_density(target: Target, z: Floats) -> Array:
+    """Whether the density is the slope of the CDF. With a shape of 1e20 and a power of 1e-20, its terms
+    cancel to a smooth and wrong result."""
+    law = target.family.law(NUMPY, **target.values(z[:, None]))
+    y = np.concatenate([law.log_time(law.midway(p)) + 0 * z[:, :1] for p in (0.3, 0.7)], axis=1)
+    step = 1e-4 * np.diff(y)
+    slope = (np.exp(law.logcdf(y + step)) - np.exp(law.logcdf(y - step))) / (2 * step)
+    return ~(np.abs(law.logpdf(y) + y - np.log(slope)) > 1e-3).any(axis=1)
 
 
 def is_inside(target: Target, peak: Peak) -> bool:

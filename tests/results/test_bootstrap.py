@@ -101,6 +101,8 @@ def test_failures_and_boundaries_are_counted():
     lives = batch.stack.grid(batch.stack.rows.lower)
     assert table.attrs["on_boundary"] == np.sum(stats.variation(lives, axis=1) < 1)
     assert lb.mle(X, "lomax").bootstrap(40, seed=0)["lower"].isna().all()
+    all_fail = lb.mle(X, "cure(weibull)").bootstrap(5, 0.5, 0)
+    assert list(all_fail["lower"].isna()) == [True, False, False]
 
 
 def test_bad_arguments():
@@ -118,12 +120,7 @@ def test_bad_arguments():
 
 
 def test_the_published_statistics_of_the_carbon_fibres(reference):
-    family = lb.define_family(
-        "scaled_exponentiated_weibull",
-        {"a": "shape", "k": "shape", "s": "scale"},
-        cdf=lambda t, a, k, s: (-np.expm1(-((t / s) ** k))) ** a,
-    )
-    fit = lb.mle(reference / "carbon_fibres_100.csv", family)
+    fit = lb.mle(reference / "carbon_fibres_100.csv", "exponentiated(weibull)")
     table = fit.goodness_of_fit(0)
     assert -fit.loglik == pytest.approx(141.332, abs=5e-4)
     # The paper's optimiser stopped a little short of the maximum.

@@ -10,6 +10,9 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import studies as study
+from lifebayes.results.distance import closest
+from lifebayes.studies.design import cells_of
+from lifebayes.studies.optimum import optimum
 from lifebayes.studies.samples import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
@@ -189,3 +192,28 @@ def test_failures_of_an_own_estimator_are_counted_and_mistakes_are_raised():
 def test_bad_input(call, words):
     with pytest.raises(lb.InputError, match=words):
         call()
+
+
+def test_four_parameters_reach_the_heights_of_single_fits():
+    truth = {"shape": 1.5, "scale": 1, "a": 2, "b": 0.5}
+    cell = cells_of("kumaraswamy(weibull)", truth, 50, study.MLE(), None, (), None, 0.95, 16, 0)[0]
+    batch = cell.batch(0)
+    # Rounding makes a likelihood of 1 at a shape of 1e22, where some climbs end.
+    assert optimum(batch, None).peak.value.max() < -20
+    found = optimum(batch, "cvm")
+    for i in range(3):
+        single = closest(batch.specification(i, None), "cvm")
+        assert found.peak.value[i] == pytest.approx(single.peak.value[0], abs=1e-3)
+        assert found.inside[i] == (single.ridges is None)
+
+
+def test_a_generated_family_serves_the_bayesian_estimators():
+    estimators = {
+        "Lindley": study.Lindley(),
+        "lindley": lambda data: lb.lindley(data, "exponentiated(exponential)").params,
+        "TK": study.TierneyKadane(),
+        "tk": lambda data: lb.tierney_kadane(data, "exponentiated(exponential)").params,
+    }
+    table = run(estimators, "exponentiated(exponential)", {"rate": 1, "power": 2}, replications=2)
+    assert_alike(table, "Lindley", "lindley", rtol=1e-3)
+    assert_alike(table, "TK", "tk")
