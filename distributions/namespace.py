@@ -83,6 +83,8 @@ class Namespace:
     """Apply a step to a state at most n times, or until the state's first item has settled."""
     compiled = False
     """Whether expressions are compiled, which makes a loop expensive."""
+    has_axes = False
+    """Whether an array may be given a further axis, to do several evaluations at once."""
     log_gamma_tail: Callable[[Array, Array], tuple[Array, Array, Array]]
     """Of a and log x: whether the tail is the lower one; the log of that tail of the standard gamma;
     and the log of `log_gamma_front` over it. It is the tail away from the centre."""
@@ -214,6 +216,8 @@ class Namespace:
 
 
 class _NumPy(Namespace):
+    has_axes = True
+
     def __init__(self) -> None:
         for name in (*SHARED, "where"):
             setattr(self, name, getattr(np, name))

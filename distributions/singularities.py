@@ -7,12 +7,13 @@ each side of it. So both the result and its gradient are smooth there, and lose 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from lifebayes.distributions.definition import Kind
 from lifebayes.distributions.dual import Dual
-from lifebayes.distributions.namespace import NUMPY, polynomial
+from lifebayes.distributions.namespace import NUMPY, Array, polynomial
 
 Formula = Callable[..., Dual]
 _STEP = 2e-3
@@ -36,13 +37,18 @@ class _Bridged:
         near = xp.abs(value - centre) < step
         if not (xp.compiled or np.any(near)):
             return self.formula(t, **params)
-        column = (-1, *[1] * max(np.ndim(x.value) for x in (t, *params.values())))
         offset = xp.either(near, (value - centre) / step, 0.0)
-        weights = polynomial([row.reshape(column) for row in _LAGRANGE], offset)
-        weights = xp.either(near, weights, 1 / len(_NODES))
-        nodes = xp.either(near, centre + step * _NODES.reshape(column), value)
-        found = self.formula(t, **params | {self.name: Dual(xp, nodes)})
-        return Dual(xp, (weights * found.value).sum(axis=0), (weights * found.slope).sum(axis=0))
+
+        def term(node: Array, coefficients: Array) -> Dual:
+            moved = Dual(xp, xp.either(near, centre + step * node, value))
+            weight = xp.either(near, polynomial(coefficients, offset), 1 / len(_NODES))
+            return Dual(xp, weight) * self.formula(t, **params | {self.name: moved})
+
+        if not xp.has_axes:
+            return reduce(np.add, map(term, _NODES, _LAGRANGE.T))
+        column = (-1, *[1] * max(np.ndim(x.value) for x in (t, *params.values())))
+        found = term(_NODES.reshape(column), [row.reshape(column) for row in _LAGRANGE])
+        return Dual(xp, found.value.sum(axis=0), found.slope.sum(axis=0))
 
 
 def bridged(formula: Formula, kinds: Mapping[str, Kind], usual: Mapping[str, float]) -> Formula:

@@ -30,7 +30,7 @@ def _iterate(step: Callable[..., State], state: State, n: int) -> State:
 
 
 class _PyTensor(Namespace):
-    compiled = True
+    compiled = has_axes = True
 
     def __init__(self) -> None:
         for name in (*SHARED, *SPECIAL, "softplus", "log1mexp"):
