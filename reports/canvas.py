@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 from lifebayes.data.numerals import restyled
 from lifebayes.reports import wording
@@ -32,7 +32,8 @@ def panels(
         ax.spines[["left", "bottom"]].set_color(GREY)
         for spine in ax.spines.values():
             spine.set_in_layout(False)  # the axes and their ticks cover them, and measuring is slow
-        ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
+        # The grid shows where the ticks are. Marks for them would be much of the cost of drawing.
+        ax.tick_params(bottom=False, left=False, pad=1.5, labelcolor=INK, labelsize=9)
         ax.grid(color="#e9ecef", linewidth=0.7)
         ax.set_axisbelow(True)
         for axis in (ax.xaxis, ax.yaxis):
@@ -70,7 +71,8 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "", legend: str | Non
     ax.set_ylabel(y, color=INK, fontsize=10)
     ax.set_title(title, color=INK, fontsize=10, loc="left", y=1)  # a given height is not measured
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
+        box = ax.legend(loc=legend, fontsize=8.5, framealpha=0.9, edgecolor="none")  # type: ignore[call-overload]
+        box.set_in_layout(False)  # it lies inside, and finding the best place twice more is slow
 
 
 def legend_below(figure: Figure, keys: list[Any]) -> None:
@@ -109,4 +111,4 @@ def log_axis(ax: Axes, which: str) -> None:
     if high / low < (1000 if roomy else 100):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else "all"))
     axis.set_major_formatter(PlainNumbers())
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())

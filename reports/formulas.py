@@ -15,8 +15,8 @@ _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇�
 _NAME = rf"[^\W\d_{_RAISED}{_LOWERED}][^\W{_RAISED}{_LOWERED}]*"
 _TOKEN = re.compile(rf"\d+(?:\.\d+)?|{_NAME}|[{_RAISED}]+|[{_LOWERED}]+|\*\*|\S")
 _FUNCTIONS = {"exp", "log", "ln", "sin", "cos", "tan", "gamma", "beta"}
-_SIGNS = {*"=+−∝~<>≤≥,"}
-_SAME = {"-": "−", "*": "·", "**": "^"}
+_SIGNS = {*"=+−∝∼<>≤≥,"}
+_SAME = {"-": "−", "*": "·", "**": "^", "~": "∼"}
 _LONGEST = 2000
 
 
@@ -109,7 +109,7 @@ def _primary(tokens: list[str]) -> str:
         tokens.pop()
         return f"{_OPEN}{inside}{_CLOSE}"
     if token == "√":
-        return f"<mrow><mi>√</mi>{_primary(tokens)}</mrow>"
+        return f"<msqrt>{_bare(_primary(tokens))}</msqrt>"
     if token[0] in "0123456789":
         return f"<mn>{token}</mn>"
     if not re.fullmatch(_NAME, token):

@@ -20,6 +20,7 @@ from lifebayes.reports.canvas import (
     INK,
     grid,
     label,
+    legend_below,
     log_axis,
     panels,
     symbol,
@@ -178,10 +179,12 @@ class PosteriorPlots:
             weights = np.full(
                 len(draws), 45 / (len(draws) * np.ptp(np.log10(span) if wide else span))
             )
-            ax.hist(draws, edges.tolist(), weights=weights, color="#c9d8ea", ec="white", lw=0.3)
+            heights = np.histogram(draws, edges, weights=weights)[0]
+            ax.stairs(heights, edges, fill=True, color="#c9d8ea")
             ax.plot(*_density(quantity), color=COLOURS[0], label="Density")
             floor, rug = ax.get_xaxis_transform(), draws[:: max(1, len(draws) // 400)]
-            ax.vlines(rug, 0, 0.025, INK, linewidth=0.4, alpha=0.5, transform=floor)
+            strokes = np.repeat(rug, 3), np.tile([0, 0.025, np.nan], len(rug))  # one path is quick
+            ax.plot(*strokes, color=INK, linewidth=0.4, alpha=0.5, transform=floor)
             ax.plot(
                 quantity.hpd, [0.06] * 2, color=INK, linewidth=2.5, transform=floor, label="95% HPD"
             )
@@ -189,6 +192,7 @@ class PosteriorPlots:
                 if name in values:
                     ax.axvline(values[name], color=COLOURS[i], ls="--", lw=1.2, label=symbol(mark))
             _label_density(ax, quantity, first)
+        _key(figure)
         return figure
 
     def box(self, of: Of = None) -> Figure:
@@ -230,6 +234,7 @@ class PosteriorPlots:
                 x = (np.geomspace if wide else np.linspace)(*span, 300)
                 ax.plot(x, prior.pdf(x) * (x * np.log(10) if wide else 1), "--", label="Prior")
             _label_density(ax, quantity, first)
+        _key(figure)
         return figure
 
 
@@ -243,7 +248,13 @@ def _label_density(ax: Axes, quantity: Quantity, first: bool) -> None:
     if wide := _spans_decades(quantity.draws):
         log_axis(ax, "x")
     height = "Density per decade" if wide else "Density" * first
-    label(ax, symbol(quantity.labels[0]), height, legend="upper right" * first)
+    label(ax, symbol(quantity.labels[0]), height)
+
+
+def _key(figure: Figure) -> None:
+    """One legend for all the panels, where it hides no peak."""
+    keys = {key.get_label(): key for ax in figure.axes for key in ax.get_legend_handles_labels()[0]}
+    legend_below(figure, list(keys.values()))
 
 
 def _make_room(ax: Axes, which: Literal["x", "y"], draws: Array) -> None:

@@ -19,6 +19,9 @@ USUAL = ("alpha", "beta", "lam", "mu", "sigma", "theta")
 
 def symbol(name: str) -> str:
     """A parameter as figures, tables and formulas show it: lam is λ, and beta0 is β₀."""
+    generator, _, last = name.rpartition("_")
+    if generator.isidentifier() and last in USUAL:  # as in alpha_power_alpha
+        return f"{generator}_{_GREEK[last]}"
     found = _LETTER.fullmatch(name)
     return f"{_GREEK[found[1]]}{found[2].translate(_LOWERED)}{found[3]}" if found else name
 

@@ -98,6 +98,7 @@ def test_only_parameters_are_spelt_as_letters():
     spell = wording.speller(["alpha", "beta[2]", "gamma", "lambda", "tau_b", "beta0"])
     text = "alpha's lambda, tau_b, beta0, beta[1], gamma[1]; a gamma, beta_g(x), lot[alpha], {'alpha': 1}"
     assert spell(text) == "α's λ, τ_b, β₀, β[1], γ[1]; a gamma, beta_g(x), lot[alpha], {'alpha': 1}"
+    assert wording.symbol("alpha_power_alpha") == "alpha_power_α"
     assert spell("gamma") == canvas.symbol("gamma") == "γ"
 
 
@@ -106,6 +107,8 @@ def as_python(node):
     parts = [as_python(child) for child in node]
     if node.tag in ("msup", "mfrac"):
         return "(({}){}({}))".format(parts[0], "**" if node.tag == "msup" else "/", parts[1])
+    if node.tag == "msqrt":
+        return f"sqrt({parts[0]})"
     if node.tag == "mrow" and [child.tag for child in node][1:2] == ["mspace"]:
         return f"{parts[0]}({parts[2]})"
     return "".join(parts) or (node.text or "").replace("−", "-").replace("·", "*")
@@ -125,7 +128,7 @@ def test_a_typeset_formula_is_still_the_familys(name):
     known |= {"t": 2, "exp": np.exp, "log": np.log, "Φ": ndtr, "sqrt": np.sqrt, "π": np.pi}
     lines = [as_python(ElementTree.fromstring(line)) for line in found]
     if lines[0][:2] in ("S=", "F=", "H=", "f="):  # not the gamma's proportion, nor a variable's law
-        exec("\n".join(lines[::-1]).replace("√", "sqrt").replace("2π", "2*π"), known)
+        exec("\n".join(lines[::-1]).replace("2π", "2*π"), known)
         assert known[lines[0][0]] == pytest.approx(truth[lines[0][0]])
 
 
@@ -176,10 +179,18 @@ def test_a_scale_that_spans_decades_has_a_log_axis_and_areas_stay_probabilities(
     assert (shape.get_xscale(), scale.get_xscale()) == ("linear", "log")
     x, density = scale.lines[0].get_data()
     assert np.trapezoid(density, np.log10(x)) == pytest.approx(1, abs=0.01)  # less the far tails
-    bars = sum(b.get_height() * np.log10(1 + b.get_width() / b.get_x()) for b in scale.patches)
+    heights, edges, _ = scale.patches[0].get_data()
+    bars = heights @ np.diff(np.log10(edges))
     low, high = scale.get_xlim()
     assert bars == pytest.approx(np.mean((low < (d := fit.derived("scale").draws)) & (d < high)))
     assert pictures.png(fit.plot.box(), dpi=30)
+
+
+def test_a_cure_leads_with_the_share_that_can_fail():
+    data = lb.Lifetimes([1, 2, 3, 1000], [1, 1, 1, 0], count=[2, 2, 1, 95])
+    figures = KeyFigures(lb.mle(data, "cure(exponential)"))
+    assert sentences.tiles(figures)[0][:2] == ("Share that can fail", "5%")
+    assert sentences.remarks(figures)[0].startswith("The B10 and median lives are never reached")
 
 
 def test_a_remote_chance_is_not_mentioned(fans_fit):
