@@ -137,7 +137,8 @@ def _best(report: lb.reports.Reproduction, choices: pd.DataFrame) -> list[str]:
     caption = (
         "Each choice with its runner-up, the paired difference of their MSEs, and the paper's."
     )
-    report.table("choices", choices, caption, digits=3, folded=True)
+    labelled = choices.set_index(["λ", "case", "prior", "n"])
+    report.table("choices", labelled, caption, digits=3, folded=True)
     report.text(
         "A prior does best when it pulls towards the true λ, which a real analysis does not know. "
         "So the table ranks priors for these two values of λ alone."

@@ -136,7 +136,7 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         if inner(plots)
         else "No points are drawn, since the units' conditions differ."
     )
-    marks = "Any red marks are the figures above, with their 95% intervals. "
+    marks = "Any red marks are the life figures, with their 95% intervals. "
     report.figure(
         "probability", figure, f"Probability plot on Weibull paper. {points} {marks}{band}"
     )

@@ -53,6 +53,9 @@ def table(
         _Column(title, [row[i][0] for row in rows], style == "number")
         for i, (title, style) in enumerate(head)
     ] or [_Column("None", [], False)]
+    if not labels and len(rows) > 1 and len(_parts(columns, 0, _LINE)) > 1:
+        numbers = [str(i) for i in range(1, len(rows) + 1)]  # to follow a row from part to part
+        columns, labels = [_Column("row", numbers, True), *columns], 1
     parts = _parts(columns, labels, _LINE * _SHRUNK)
     lines = sum(_lines(part, _LINE * _SHRUNK) for part in parts)
     title = f"\\caption{{{_caption(caption)}}}\\label{{tab:{name}}}"
@@ -155,6 +158,11 @@ def _longtable(part: list[_Column], title: str) -> str:
 def _caption(text: str) -> str:
     """Without a number of its own, since LaTeX gives it one."""
     return _breakable(re.sub(r"^(Table|Figure) \d+\w?\. ", "", text))
+
+
+def included(name: str, source: str) -> str:
+    """A table's file in a document. A longtable does not float, so it would pass those that do."""
+    return "\\clearpage\n" * (r"\begin{longtable}" in source) + f"\\input{{tables/{name}.tex}}"
 
 
 def figure(name: str, caption: str) -> str:

@@ -125,7 +125,7 @@ class Report(Public[list[dict[str, Any]]]):
         source = latex.table(name, head, rows, labels, caption)
         links = self._keep(f"tables/{name}", CSV=numbers, TeX=source.encode())
         part = {"kind": "table", "head": head, "rows": rows, "text": caption, "folded": folded}
-        self._inner.append(part | {"files": links, "latex": f"\\input{{tables/{name}.tex}}"})
+        self._inner.append(part | {"files": links, "latex": latex.included(name, source)})
 
     def facts(self, facts: Mapping[str, Any]) -> None:
         """A list of names and values."""

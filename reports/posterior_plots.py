@@ -217,6 +217,7 @@ class PosteriorPlots:
                 log_axis(ax, "x")
             ax.set_yticks([0.03, 0.3, 0.85], ["95% HPD", "Density", "Box"] if first else [""] * 3)
             ax.grid(False)
+            ax.tick_params(bottom=True, color=GREY)
             label(ax, symbol(quantity.labels[0]))
         return figure
 

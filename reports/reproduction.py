@@ -205,16 +205,18 @@ class Reproduction(Report):
 
         self.section("Published against computed")
         self.text(f"{tally} {rule}", _STANDARD)
-        if different := [row for row in rows if row["verdict"] != "agrees"]:
-            frame = self._frame(different)
-            reasons = list(dict.fromkeys(frame["reason"]))
-            frame["reason"] = [reasons.index(reason) + 1 for reason in frame["reason"]]
+        frame = self._frame(rows)
+        reasons = [reason for reason in dict.fromkeys(frame["reason"]) if reason]
+        numbers = {reason: str(i) for i, reason in enumerate(reasons, 1)}
+        brief = frame.assign(reason=[numbers.get(reason, "–") for reason in frame["reason"]])
+        if len(different := brief[brief["outcome"] != "agrees"]):
             caption = "The values that do not agree. The reasons follow the table."
-            self.table("differences", frame, caption, digits=6, folded=len(frame) > _SHOWN)
-            numbers = pd.RangeIndex(1, len(reasons) + 1, name="reason")
-            self.table("reasons", pd.DataFrame({"": reasons}, numbers), "The reasons.")
+            self.table("differences", different, caption, digits=6, folded=len(different) > _SHOWN)
+        if reasons:
+            index = pd.RangeIndex(1, len(reasons) + 1, name="reason")
+            self.table("reasons", pd.DataFrame({"": reasons}, index), "The reasons.")
         caption = f"All {len(rows):,} published values beside ours."
-        self.table("comparisons", self._frame(rows), caption, digits=6, folded=True)
+        self.table("comparisons", frame, caption, digits=6, folded=True, shown=brief)
 
         self.section("Reproducibility")
         used = versions()

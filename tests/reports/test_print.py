@@ -58,6 +58,7 @@ def awkward():
     report.table("labels", pd.DataFrame({SIGNS: labels, "n": 1}, labels), "Labels")
     report.table("many", pd.DataFrame({SIGNS: labels * 9, "n": 1}, labels * 9), "Labels")
     report.table("greek", pd.DataFrame({"a": list(map(chr, range(0x370, 0x400)))}), "Greek")
+    report.table("unlabelled", wide.reset_index(drop=True), "No labels")
     report.table("empty", pd.DataFrame(), "Nothing")
     return report, wide
 
@@ -71,6 +72,7 @@ def test_a_wide_table_comes_in_parts_that_lose_nothing(tmp_path):
     assert len(parts) == text.count(r"\toprule") > 2
     shown = [float(cell.replace("$-$", "-")) for part in parts for cell in part]
     assert shown == pytest.approx(wide.loc["[b]"].tolist(), rel=1e-4)
+    assert (tmp_path / "tables" / "unlabelled.tex").read_text().count("\n3 & ") > 2
     assert r"\endhead" in (tmp_path / "tables" / "long.tex").read_text()
 
 
