@@ -39,8 +39,8 @@ def show_study(report: Report, found: Dossier) -> None:
     if "Bayes" in set(study["estimator"]):
         text += " Bayes is the posterior mean here, with an equal-tailed interval."
     if found.effort.brief:
-        more = "a third size" + " and the distance estimators" * (
-            "MPS" not in set(study["estimator"]) and not found.spec.target.family.modes
+        more = "a third size" + " and all the distance estimators" * (
+            not found.spec.target.family.modes
         )
         text += f" This is a first look: stating the replications adds {more}."
     report.text(text)

@@ -167,8 +167,9 @@ def _study(found: Dossier) -> str:
     rows = study[(study["n"] == size) & (study["estimator"] == "MLE")]
     text = f"The simulation study is run at {point(found)}."
     if failed := rows["failed"].min():
+        share = percent(failed / replications)
         text += (
-            f" With {size:,} units, {percent(failed / replications)} of its samples have no MLE."
+            f" With {size:,} units, {share} of its samples have no MLE inside the parameter space."
         )
     if replications < _PAPER:
         text += f" It has {replications:,} replications; for a paper, ask for {_PAPER:,}."

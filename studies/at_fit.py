@@ -68,7 +68,9 @@ def _estimators(
     target = spec.target
     found: dict[str, Estimator] = {"MLE": MLE()}
     if not (target.family.modes or (brief and target.family.is_field_model)):
-        found |= {name: Distance(method) for name, method in DISTANCES.items()}
+        found |= {
+            name: Distance(DISTANCES[name]) for name in (("MPS", "LS") if brief else DISTANCES)
+        }
     if is_quick(spec):
         return found | {"Bayes": Posterior(priors, interval="eti")}
     return found | {"Tierney-Kadane": TierneyKadane(priors)}

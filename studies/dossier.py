@@ -35,6 +35,7 @@ from lifebayes.studies.results import Study
 
 FEWEST = 40
 """With fewer replications, a 95% bootstrap interval has no ends."""
+_FEWEST_TESTS = 49  # the least p is then 0.02
 Job = Callable[[], Any]
 
 
@@ -60,7 +61,7 @@ class Effort:
         brief = usual == FEWEST
         if affordable < FEWEST / 2:
             return cls(usual, 0, 0, brief)
-        return cls(usual, max(affordable, FEWEST), max(affordable, 99), brief)
+        return cls(usual, max(affordable, FEWEST), max(affordable, _FEWEST_TESTS), brief)
 
 
 class Dossier:
