@@ -5,6 +5,7 @@ each side of it. So both the result and its gradient are smooth there, and lose 
 """
 
 import itertools
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -45,7 +46,7 @@ class _Bridged:
             return Dual(xp, weight) * self.formula(t, **params | {self.name: moved})
 
         if not xp.has_axes:
-            return reduce(np.add, map(term, _NODES, _LAGRANGE.T))
+            return reduce(operator.add, map(term, _NODES, _LAGRANGE.T))
         column = (-1, *[1] * max(np.ndim(x.value) for x in (t, *params.values())))
         found = term(_NODES.reshape(column), [row.reshape(column) for row in _LAGRANGE])
         return Dual(xp, found.value.sum(axis=0), found.slope.sum(axis=0))
