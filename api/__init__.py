@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from lifebayes import distributions, reports
     from lifebayes import studies as study
     from lifebayes._calls import Fit, fit, from_draws, load, sample
+    from lifebayes._dossier import dossier
     from lifebayes.data import datasets
     from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
     from lifebayes.data.nonparametric import aalen_johansen, kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
+    from lifebayes.distributions import generators
     from lifebayes.distributions.catalogue import families
     from lifebayes.distributions.custom import define_family
     from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from lifebayes.models.observe import observe
     from lifebayes.results import losses
     from lifebayes.results.comparison import compare
+    from lifebayes.results.distance import estimate
+    from lifebayes.results.lindley import lindley
     from lifebayes.results.mle import mle
     from lifebayes.results.tierney_kadane import tierney_kadane
 
@@ -42,11 +46,15 @@ __all__ = [
     "define_family",
     "distributions",
     "doa",
+    "dossier",
+    "estimate",
     "families",
     "family",
     "fit",
     "from_draws",
+    "generators",
     "kaplan_meier",
+    "lindley",
     "load",
     "losses",
     "mixture",

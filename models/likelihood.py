@@ -285,19 +285,3 @@ def condensed(block: Block) -> Block:
         y, weight = condense(part.y[0], part.weight)
         short.append([y, *(np.full(len(y), column[0]) for column in part.columns.values()), weight])
     return block.holding([np.concatenate(arrays) for arrays in zip(*short, strict=True)])
-
-
-def batch_blocks(time: Floats, failed: Array, count: Floats) -> tuple[Block, ...]:
-    """The blocks of many right-censored data sets, from arrays of shape (data sets, rows).
-
-    A data set with fewer rows of a kind than another is padded with rows of weight 0.
-    """
-    blocks = []
-    for kind, chosen in (("exact", failed), ("right", ~failed)):
-        weight = np.where(chosen, count, 0.0)
-        if width := (weight > 0).sum(axis=1).max():
-            order = np.argsort(weight == 0, axis=1, kind="stable")[:, :width]
-            y, weight = (np.take_along_axis(a, order, axis=1) for a in (np.log(time), weight))
-            y = np.where(weight > 0, y, y[:, :1])
-            blocks.append(Block(kind, (y.T.copy(),), weight.T.copy()))
-    return tuple(blocks)

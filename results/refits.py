@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, whole
 from lifebayes.data.errors import InputError
-from lifebayes.inference.batches import in_machine_code
+from lifebayes.inference.native.batches import in_machine_code
 from lifebayes.models.likelihood import Rows
 from lifebayes.models.part_defaults import first_failure
 from lifebayes.models.specification import Specification
@@ -19,7 +19,6 @@ from lifebayes.results.replicates import Scheme
 from lifebayes.results.stacks import Stack, batch_like
 
 _LIVES_AT_ONCE = 250_000
-_WORTH_COMPILING = 1000  # rows in all
 _MOST_LIVES = 200_000_000
 
 
@@ -44,7 +43,7 @@ def fit_stack(template: Target, method: str | None, stack: Stack, hints: Floats)
     if (causes := stack.rows.causes) is not None:
         seen = causes & (stack.rows.telling & (stack.rows.count > 0))[:, None]
         possible = possible & seen.reshape(stack.sets, -1, causes.shape[1]).any(axis=1).all(axis=1)
-    if target.size > 2 and len(stack.rows.count) >= _WORTH_COMPILING:
+    if target.size > 2:
         target = in_machine_code(target)
     return optima(target, hints, possible)
 

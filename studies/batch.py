@@ -10,6 +10,7 @@ from lifebayes.data.errors import NoEstimateError
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.namespace import Array
+from lifebayes.inference.native.batches import in_machine_code
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import find_peak, locate
 from lifebayes.models.specification import Specification, make_target, specify
@@ -69,7 +70,8 @@ class Batch:
         """The posteriors. An expression's default priors are made for one data set at a time."""
         if len(self) == 1:  # this way long data are condensed
             return self.specification(0, priors).target
-        return make_target(inner(self.family), self.samples.stack.blocks(), priors, self.fixed)
+        blocks = self.samples.stack.blocks()
+        return in_machine_code(make_target(inner(self.family), blocks, priors, self.fixed))
 
     def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:
         """The posterior, or the `likelihood` alone, with its peaks."""

@@ -17,8 +17,8 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 from lifebayes.inference.groups import Effects
 from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.mcmc.native import Native, native_density, packed
-from lifebayes.inference.mcmc.trace import UntraceableError
+from lifebayes.inference.native.compiler import Native, native_density, packed
+from lifebayes.inference.native.trace import UntraceableError
 from lifebayes.inference.peaks.shares import Shares
 from lifebayes.models.target import Lift, Target
 

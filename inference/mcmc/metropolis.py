@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from lifebayes.data.arguments import Floats
-from lifebayes.inference.mcmc.native import Native
+from lifebayes.inference.native.compiler import Native
 
 _BEST_RATE = 0.44  # of acceptance, along one axis of a normal
 

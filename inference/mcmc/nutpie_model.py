@@ -8,7 +8,7 @@ from typing import Any
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from lifebayes.data.arguments import Floats
-from lifebayes.inference.mcmc.native import Native, native_copy
+from lifebayes.inference.native.compiler import Native, native_copy
 
 
 def nutpie_model(density: Native, numbers: Floats, start: Floats) -> Any:

@@ -17,8 +17,8 @@ from pytensor.graph import rewrite_graph
 
 from lifebayes.distributions.namespace import Array
 from lifebayes.distributions.tensor_namespace import PYTENSOR
-from lifebayes.inference.mcmc.assembly import NOT_FINITE
-from lifebayes.inference.mcmc.native import Graph, Native
+from lifebayes.inference.native.assembly import NOT_FINITE
+from lifebayes.inference.native.compiler import Graph, Native
 
 _VECTOR = types.CPointer(types.double)
 

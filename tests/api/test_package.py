@@ -80,6 +80,7 @@ def test_inference_sees_a_model_only_as_a_target():
         "data.",
         "models.target",
         "models.likelihood",
+        "models.layout",
         "distributions.namespace",
     )
     for module, used in import_graph().items():

@@ -6,10 +6,10 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference.mcmc import adjoint
-from lifebayes.inference.mcmc.native import native_density
 from lifebayes.inference.mcmc.posterior import ByNuts
-from lifebayes.inference.mcmc.trace import UntraceableError
+from lifebayes.inference.native import adjoint
+from lifebayes.inference.native.compiler import native_density
+from lifebayes.inference.native.trace import UntraceableError
 from lifebayes.inference.settings import Settings
 from lifebayes.models.specification import specify
 from lifebayes.results.steps import _find_peaks

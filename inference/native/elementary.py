@@ -10,7 +10,7 @@ from typing import Any
 from numpy.polynomial import chebyshev
 
 from lifebayes.distributions.namespace import LOG_2, SQRT_2, Array
-from lifebayes.inference.mcmc.trace import Node, Tape
+from lifebayes.inference.native.trace import Node, Tape
 
 _ROUNDER = 1.5 * 2.0**52  # whatever is added to it is rounded to a whole number, in its last bits
 _LOG_2_HIGH = 2977044471 / 2**32  # so short that its whole multiples are exact

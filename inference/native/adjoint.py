@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.mcmc.trace import CONDITIONS, Loop, Node, Tape
+from lifebayes.inference.native.trace import CONDITIONS, Loop, Node, Tape
 
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 # The derivative in each argument, given the value f.

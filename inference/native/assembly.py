@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from lifebayes.inference.mcmc.elementary import ELEMENTARY
-from lifebayes.inference.mcmc.trace import CONDITIONS, OVER_ROWS, Loop, Node, Tape
+from lifebayes.inference.native.elementary import ELEMENTARY
+from lifebayes.inference.native.trace import CONDITIONS, OVER_ROWS, Loop, Node, Tape
 
 LANES = 8
 """A column may be read this far past its end, and what is found there is ignored."""

@@ -13,9 +13,9 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array, Namespace
-from lifebayes.inference.mcmc import assembly
-from lifebayes.inference.mcmc.adjoint import gradient
-from lifebayes.inference.mcmc.trace import Loop, Tape, UntraceableError
+from lifebayes.inference.native import assembly
+from lifebayes.inference.native.adjoint import gradient
+from lifebayes.inference.native.trace import Loop, Tape, UntraceableError
 from lifebayes.models.target import Lift
 
 Graph = Callable[[Namespace, Array, Array, Lift], Array]

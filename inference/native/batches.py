@@ -8,17 +8,19 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats
 from lifebayes.distributions.namespace import Array, Namespace
-from lifebayes.inference.mcmc.native import Native, native_density, packed
-from lifebayes.inference.mcmc.trace import UntraceableError
+from lifebayes.inference.native.compiler import Native, native_density, packed
+from lifebayes.inference.native.trace import UntraceableError
 from lifebayes.models.target import Lift, Target, Values
 
+_LEAST_ROWS = 1000  # of all the data sets
 _MANY = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 4)
 
 
 def in_machine_code(target: Target) -> Target:
     """The same target, and quicker if it is a batch of a family that can be recorded."""
     plain = type(target) is Target and not (target.slopes or target.groups)
-    return _Compiled(**target.fields()) if plain and target.batch > 1 else target
+    worth = target.batch > 1 and target.batch * target.rows >= _LEAST_ROWS
+    return _Compiled(**target.fields()) if plain and worth else target
 
 
 @dataclass(frozen=True)
