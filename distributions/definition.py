@@ -102,8 +102,6 @@ class Definition:
     log_concave: bool = False
     """Whether log life has a location, a scale and a log-concave density. Then the likelihood has one
     peak under any censoring and regression, though not with delayed entry."""
-    compiles_slowly: bool = False
-    """Whether its gradient takes minutes to compile, so that NUTS is not its default method."""
     operator: str = ""
     """What made it from its `parts`, if it is an expression."""
     parts: tuple[Part, ...] = ()

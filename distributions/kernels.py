@@ -1,4 +1,4 @@
-"""The tails of the gamma, beta and generalized gamma, as PyTensor operations that compile in seconds.
+"""The tails of the gamma, beta and generalized gamma, for compiled code.
 
 As graphs, their series and the gradients of those take minutes. Here each is one scalar function,
 which Python runs as it stands and Numba compiles once. It gives a log rate: the density over the
@@ -7,29 +7,19 @@ full precision, however far out the tail is.
 """
 
 import cmath
-import inspect
 import math
-import sys
-from collections.abc import Callable
 from functools import cache
-from hashlib import sha256
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
-from pytensor import config
-from pytensor.graph.basic import Apply
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
-from pytensor.scalar import ScalarOp, as_scalar, float64
-from pytensor.tensor.elemwise import Elemwise
 
-from lifebayes.distributions.namespace import Array, beta_level
+from lifebayes.distributions.namespace import BETA, GAMMA, beta_level
 
 _STEP = 1e-20
 _LEVELS = 100_000
-_GAMMA, _BETA, _GENERALIZED_GAMMA, _GAMMA_BELOW, _GAMMA_ABOVE = range(5)
+_GAMMA_BELOW, _GAMMA_ABOVE = -1, -2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _jitable = register_jitable(fastmath=False)
 _jitable(beta_level)
@@ -40,7 +30,7 @@ def _level(
     kind: int, m: int, a: complex, b: complex, x: complex, rest: complex
 ) -> tuple[complex, complex]:
     """The gamma's two fractions are limits of the beta's."""
-    if kind == _BETA:
+    if kind == BETA:
         return beta_level(m, a, b, x, rest)
     if kind == _GAMMA_ABOVE:
         return m * (a - m), x - a + (2 * m + 1)
@@ -83,7 +73,7 @@ def _beta(left: bool, log_a: complex, log_b: complex, log_odds: complex) -> comp
         a, b, log_odds = b, a, -log_odds
     odds = cmath.exp(log_odds)
     x, rest = odds / (1 + odds), 1 / (1 + odds)
-    return _log_fraction(_BETA, a * (a * rest - b * x + 1) / (a + 1), a, b, x, rest)
+    return _log_fraction(BETA, a * (a * rest - b * x + 1) / (a + 1), a, b, x, rest)
 
 
 @_jitable
@@ -118,76 +108,20 @@ def _generalized_gamma(upper: bool, q: complex, w: complex) -> complex:
 
 
 @_jitable
-def _evaluate(kind: int, moved: int, side: float, x: float, y: float, z: float) -> float:
+def evaluate(kind: int, moved: int, side: float, x: float, y: float, z: float) -> float:
     """A kernel's value, or if `moved` is 1 to 3 its derivative in x, y or z."""
     first, second = complex(x, _STEP * (moved == 1)), complex(y, _STEP * (moved == 2))
-    if kind == _BETA:
+    if kind == BETA:
         found = _beta(side > 0, first, second, complex(z, _STEP * (moved == 3)))
-    elif kind == _GAMMA:
+    elif kind == GAMMA:
         found = _gamma(side > 0, first, second)
     else:
         found = _generalized_gamma(side > 0, first, second)
     return found.imag / _STEP if moved else found.real
 
 
-class LogRate(ScalarOp):
-    """Its inputs are the side, as 1 or 0, and the kernel's two or three arguments."""
-
-    __props__ = ("kind", "moved")
-
-    def __init__(self, kind: int, moved: int = 0) -> None:
-        self.kind, self.moved = kind, moved
-
-    def make_node(self, *inputs: Array) -> Any:
-        return Apply(self, [as_scalar(x) for x in inputs], [float64()])
-
-    def resolve_dtypes(self, given: Any) -> Any:
-        return ("float64",) * len(given), ("float64",)
-
-    def impl(self, *inputs: float) -> float:
-        try:
-            return _evaluate(self.kind, self.moved, *map(float, (*inputs, 0.0)[:4]))
-        except (ArithmeticError, ValueError):  # where compiled code gives inf or NaN
-            return math.nan
-
-    def pullback(self, inputs: list[Array], _: list[Array], weights: list[Array]) -> list[Array]:
-        def slope(i: int) -> Array:
-            if not self.moved:
-                return LogRate(self.kind, i)(*inputs)
-            h = np.float64(1e-5)  # higher derivatives come from differences
-            ends = ([*inputs[:i], inputs[i] + step, *inputs[i + 1 :]] for step in (h, -h))
-            return (self(*next(ends)) - self(*next(ends))) / (2 * h)
-
-        return [inputs[0].zeros_like(), *(weights[0] * slope(i) for i in range(1, len(inputs)))]
-
-
 @cache
-def _compiled() -> tuple[Callable[..., float], str]:
-    """`_evaluate` as machine code, which PyTensor's cache keeps under a key of this source."""
-    source = inspect.getsource(sys.modules[__name__]) + inspect.getsource(beta_level)
-    key = sha256(source.encode()).hexdigest()
-    text = "def kernel(kind, moved, side, x, y, z): return _evaluate(kind, moved, side, x, y, z)"
-    kernel = compile_numba_function_src(text, "kernel", globals(), cache_key=key)
-    return numba.njit(kernel, cache=config.numba__cache, error_model="numpy"), key
-
-
-@register_funcify_and_cache_key(LogRate)
-def _for_numba(op: LogRate, **_: Any) -> tuple[Callable[..., float], str]:
-    (kernel, key), kind, moved = _compiled(), op.kind, op.moved
-
-    # As plain constants, Numba would compile the kernel again for each pair.
-    def of_three(side: float, x: float, y: float, z: float) -> float:
-        return kernel(np.int64(kind), np.int64(moved), side, x, y, z)
-
-    def of_two(side: float, x: float, y: float) -> float:
-        return kernel(np.int64(kind), np.int64(moved), side, x, y, 0.0)
-
-    return numba.njit(of_three if kind == _BETA else of_two), f"{key}_{kind}_{moved}"
-
-
-gamma_rate = Elemwise(LogRate(_GAMMA))
-"""Of whether the tail is the lower one, log a and log x."""
-beta_rate = Elemwise(LogRate(_BETA))
-"""Of whether the tail is the lower one, log a, log b and the log odds of x."""
-generalized_gamma_rate = Elemwise(LogRate(_GENERALIZED_GAMMA))
-"""Of whether the tail is the upper one, q and w."""
+def as_c_function() -> Any:
+    """`evaluate`, which Numba keeps on disk once it is compiled."""
+    signature = "float64(int64, int64, float64, float64, float64, float64)"
+    return numba.cfunc(signature, cache=True, error_model="numpy")(evaluate)

@@ -21,6 +21,8 @@ LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_2 = math.sqrt(2)
 SETTLED = 1e-11
 """An iteration ends once no element moves further than this."""
+GAMMA, BETA, GENERALIZED_GAMMA = range(3)
+"""The kinds of kernel. They take log a and log x; log a, log b and the log odds of x; and q and w."""
 _UNDERFLOW = -600.0
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _LOG_EXPREL = (1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
@@ -170,12 +172,9 @@ class Namespace:
 
     def log_normal_hazard(self, z: Array) -> Array:
         """The log of the standard normal's density over its upper tail."""
-        return -LOG_SQRT_2PI + self.branch(
-            z < 0,
-            z,
-            (lambda v: -v * v / 2 - self.log1p(-self.erfc(-v / SQRT_2) / 2), 0.0),
-            (lambda v: -self.log(self.erfcx(v / SQRT_2) / 2), 0.0),
-        )
+        early = z < -9  # where that tail is 1 to rounding
+        scaled = self.erfcx(self.where(early, 0.0, z) / SQRT_2)
+        return -LOG_SQRT_2PI - self.where(early, z * z / 2, self.log(scaled / 2))
 
     def log_gamma_ratio(self, a: Array, r: Array) -> Array:
         """log Γ(a + r) − log Γ(a), from Stirling's series where that difference would cancel."""
@@ -226,6 +225,9 @@ class _NumPy(Namespace):
         self.constant, self.iterate = np.asarray, _iterate
         self.softplus, self.log1mexp = _softplus, _log1mexp
         self.log_gamma_tail, self.log_beta_tail = self._log_gamma_tail, self._log_beta_tail
+
+    def log_ndtr(self, z: Array) -> Array:
+        return _special("log_ndtr")(z)
 
     def _log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
         """Where the tail underflows, x is so far out that a few terms of its continued fraction

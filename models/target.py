@@ -26,6 +26,8 @@ Function = Callable[[Values], Array]
 Lift = Callable[[Any], Array]
 """Passes each number of the data and the priors into the namespace in use."""
 
+_FAR = 20.0
+
 
 def _same(value: Any) -> Any:
     return value
@@ -102,9 +104,8 @@ class Target:
             return False
         operators = {part.definition.operator for part in self.family.walk()}
         by_mode = self.family.modes and operators == {"", "competing"}
-        if by_mode and not any(block.kind == "cause between" for block in self.blocks):
-            return self.family.compiles_slowly
-        return bool(self.family.parts or self.family.compiles_slowly)
+        exact = not any(block.kind == "cause between" for block in self.blocks)
+        return bool(self.family.parts) and not (by_mode and exact)
 
     @property
     def has_evidence(self) -> bool:
@@ -288,6 +289,21 @@ class Target:
         usual = self.values(np.zeros(self.size))
         distinct = {tuple(self.coordinates(usual | dict(start))) for start in given if start}
         return np.array(sorted(distinct)).reshape(-1, self.size)
+
+    @quietly
+    def cancels(self, z: Floats, which: Array = None) -> Array:
+        """Whether the density at each point is not the slope of the CDF. With a shape of 1e20 and a
+        power of 1e-20, its terms cancel to a smooth and wrong result."""
+        wrong = np.abs(z).max(axis=1) > _FAR
+        if not (wrong.any() and self.family and self.is_traceable and self.own):
+            return wrong & False
+        values = self.values(z[:, None], which)
+        law = self.family.law(NUMPY, **{name: values[name] for name in self.family.kinds})
+        y = np.concatenate([law.log_time(law.midway(p)) + 0 * z[:, :1] for p in (0.3, 0.7)], axis=1)
+        step = 1e-4 * np.diff(y)
+        slope = (np.exp(law.logcdf(y + step)) - np.exp(law.logcdf(y - step))) / (2 * step)
+        resolved = step > 1e-11 * (1 + np.abs(y))
+        return wrong & (resolved & (np.abs(law.logpdf(y) + y - np.log(slope)) > 1e-3)).any(axis=1)
 
     def words(self, z: Floats) -> str:
         """A point's parameters, for a message."""

@@ -37,13 +37,13 @@ def advice(spec: Specification, values: Values) -> list[str]:
         )
         if not in_formula:
             shown = ", ".join(modes[:5]) + ", ..." * (len(modes) > 5)
-            base = "weibull" if family.parts else family.name
+            base = "weibull" if family.is_field_model else family.name
             found.append(
                 f"The data give failure modes ({shown}), which this model lumps together. To describe "
                 f"each, and the life with one designed out, try the family 'competing({base})'."
             )
     if (
-        not (family.parts or spec.groups or spec.target.varying)
+        not (family.is_field_model or spec.groups or spec.target.varying)
         and spec.target.size <= 6
         and spec.target.rows <= _MOST_ROWS // 10
         and spec.data.failures >= _LEAST_FAILURES

@@ -17,7 +17,6 @@ from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue, expressions
 from lifebayes.distributions.family import Family
-from lifebayes.inference.importance.posterior import can_temper
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
 from lifebayes.results.averaging import average, average_words
@@ -136,18 +135,13 @@ def compare(
 
 
 def _quick_fit(spec: Specification, seed: int) -> Fit:
-    """What would take long to compile tries importance sampling first, and never waits for minutes."""
+    """What NUTS suits poorly tries importance sampling first."""
     target = spec.target
     if can_integrate(target):
         with suppress(*[InputError] * bool(target.family.parts)):
             return Fit(*run(spec, "quadrature", seed=seed, draws=1000))
-    if (slow := target.family.compiles_slowly) and not can_temper(target):
-        raise InputError(
-            "A model of this size is checked by NUTS, for which this family takes many minutes to "
-            "compile. Fit it with lb.fit(..., check=False), and compare the fits."
-        )
     if target.is_intricate:
-        with suppress(*[InputError] * (not slow)):
+        with suppress(InputError):
             return Fit(*run(spec, "importance", seed=seed, draws=1000))
     return Fit(*run(spec, "nuts", seed=seed, draws=1000))
 

@@ -41,7 +41,7 @@ def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> Fi
     """By the first method that passes its check, of those that need least compiling."""
     found, reasons = list[Fit](), []
     for method in ["quadrature"] * can_integrate(spec.target) + ["importance", None]:
-        if method is None and (found or spec.target.family.compiles_slowly):
+        if method is None and found:
             break
         try:
             found.append(Fit(*run(spec, method, progress=False, seed=seed, draws=draws)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import NUMPY, Array
+from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.newton import (
     Peak,
     best_of,
@@ -19,7 +19,6 @@ from lifebayes.inference.peaks.search import find_peak
 from lifebayes.models.target import Target
 
 _PLAIN_SD, _PLAIN_Z = 2.0, 8.0
-_FAR = 20.0
 _SPIKE_SD = 1e-7
 _LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
 _MOST_LIMITS = 50
@@ -163,19 +162,7 @@ def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
     if not target.exact_formula:
         for i in np.flatnonzero(doubtful & bounded & ~directions.any(axis=1)):
             bounded[i] = not lost_digits(target.take(np.array([i])), peak.z[[i]])[0]
-    if len(far := np.flatnonzero(np.abs(peak.z).max(axis=1) > _FAR)):
-        bounded[far] &= _has_its_density(target.take(far), peak.z[far])
-    return directions, bounded
-
-
-def _has_its_density(target: Target, z: Floats) -> Array:
-    """Whether the density is the slope of the CDF. With a shape of 1e20 and a power of 1e-20, its terms
-    cancel to a smooth and wrong result."""
-    law = target.family.law(NUMPY, **target.values(z[:, None]))
-    y = np.concatenate([law.log_time(law.midway(p)) + 0 * z[:, :1] for p in (0.3, 0.7)], axis=1)
-    step = 1e-4 * np.diff(y)
-    slope = (np.exp(law.logcdf(y + step)) - np.exp(law.logcdf(y - step))) / (2 * step)
-    return ~(np.abs(law.logpdf(y) + y - np.log(slope)) > 1e-3).any(axis=1)
+    return directions, bounded & ~target.cancels(peak.z)
 
 
 def is_inside(target: Target, peak: Peak) -> bool:

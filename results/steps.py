@@ -81,7 +81,7 @@ def conclude(
         if checked:
             posterior.record["log_evidence"] = posterior.log_evidence
         doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
-    if not spec.is_own and spec.target.family.parts:
+    if not spec.is_own:
         doubts += part_warnings(spec, posterior.values) + tie_warnings(spec)
     return Fitted(spec, posterior), verdict, spec.doubts + doubts
 
@@ -91,8 +91,6 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
     if method is None:
         large = target.uncondensed().rows >= _LARGE_DATA and can_integrate(target)
         method = "quadrature" if large else "nuts"
-        if target.family.compiles_slowly:
-            method = "quadrature" if can_integrate(target) else "importance"
     if method not in METHODS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
         raise InputError(f"{unknown('method', method, METHODS)}{hint}")

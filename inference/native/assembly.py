@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from lifebayes.inference.native.elementary import ELEMENTARY
-from lifebayes.inference.native.trace import CONDITIONS, OVER_ROWS, Loop, Node, Tape
+from lifebayes.inference.native.trace import CONDITIONS, FROM_C, OVER_ROWS, Loop, Node, Tape
 
 LANES = 8
 """A column may be read this far past its end, and what is found there is ignored."""
@@ -42,8 +42,10 @@ declare double @llvm.sqrt.f64(double)
 declare {_FLOATS} @llvm.sqrt.v{LANES}f64({_FLOATS})
 declare double @llvm.vector.reduce.fadd.v{LANES}f64(double, {_FLOATS})
 declare void @llvm.memmove.p0.p0.i64(ptr, ptr, i64, i1)
+declare double @lifebayes_rate(i64, i64, double, double, double, double)
 declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 """ + "".join(f"declare double @scipy_{name}(double, i32)\n" for name in FROM_SCIPY)
+_DECLARED += "".join(f"declare double @{name}(double)\n" for name in FROM_C.values())
 
 
 _MANY = """
@@ -79,6 +81,16 @@ def _needed(roots: Iterable[Node], *, in_loop: bool = False) -> list[Node]:
             found[node.id] = node
             waiting += [*node.args, *([node.detail.root.length] if node.op in OVER_ROWS else ())]
     return [found[i] for i in sorted(found)]
+
+
+def _one_at_a_time(node: Node) -> str:
+    """The call, if its function takes plain numbers."""
+    if node.op == "rate":
+        kind, moved = node.detail
+        return f"@lifebayes_rate(i64 {kind}, i64 {moved}{', double {}' * 4})"
+    if node.op in FROM_SCIPY:
+        return f"@scipy_{node.op}(double {{}}, i32 0)"
+    return f"@{FROM_C[node.op]}(double {{}})" if node.op in FROM_C else ""
 
 
 class _Function:
@@ -168,19 +180,19 @@ class _Function:
             self.names[node.id] = self.read(node)
         elif node.op != "number":
             args = [self.name(arg, wide) for arg in node.args]
-            self.names[node.id] = self.operation(node.op, args, wide)
+            self.names[node.id] = self.operation(node, args, wide)
 
-    def operation(self, op: str, args: list[str], wide: bool) -> str:
-        types = _TYPES[wide]
+    def operation(self, node: Node, args: list[str], wide: bool) -> str:
+        op, types = node.op, _TYPES[wide]
         floats, whole = types["F"], types["I"]
         if op in _PLAIN:
             return self.put(_PLAIN[op].format(*args, **types))
         if op in ELEMENTARY:
             self.used.add(f"{op}.{int(wide)}")
             return self.put(f"call {floats} @own_{op}.{int(wide)}({floats} {args[0]})")
-        if op in FROM_SCIPY:
-            each = self.lanes(args[0]) if wide else args
-            found = [self.put(f"call double @scipy_{op}(double {x}, i32 0)") for x in each]
+        if call := _one_at_a_time(node):
+            each = zip(*map(self.lanes, args), strict=True) if wide else [args]
+            found = [self.put("call double " + call.format(*lane)) for lane in each]
             return self.joined(found) if wide else found[0]
         bits = self.put(f"bitcast {floats} {args[0]} to {whole}")
         literal = "splat (i64 {})" if wide else "{}"

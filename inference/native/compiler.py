@@ -77,6 +77,8 @@ def native_density(
     value = graph(tape, u, rest, lift)
     if len(tape.nodes) > _MOST_NODES:
         raise UntraceableError("too large")
+    if name == "many" and any(node.op == "rate" for node in tape.nodes.values()):
+        raise UntraceableError("SciPy's tails are quicker where no gradient is wanted")
     found = gradient(tape, value, [*u, *[rest] * (size > first)]) if slopes else []
     return _compiled(assembly.module(value, found, first, size), name)
 
@@ -96,6 +98,10 @@ def _compiled(text: str, name: str) -> Native:
         for function in assembly.FROM_SCIPY:
             if f"call double @scipy_{function}(" in text:
                 llvm.add_symbol(f"scipy_{function}", _scipy_address(function))
+        if "call double @lifebayes_rate" in text:
+            from lifebayes.distributions.kernels import as_c_function
+
+            llvm.add_symbol("lifebayes_rate", as_c_function().address)
         machine = llvm.Target.from_default_triple().create_target_machine(
             llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
         )

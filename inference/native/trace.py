@@ -12,11 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from lifebayes.distributions.namespace import LOG_2, NUMPY, Array, Namespace
+from lifebayes.distributions.compiled_namespace import Compiled
+from lifebayes.distributions.namespace import LOG_2, NUMPY, Array
 
 OVER_ROWS = ("sum", "store", "scatter")
 """The operations that end a loop: with a number, or with a buffer that later loops can read."""
 CONDITIONS = ("less", "less_equal", "bitwise_and", "bitwise_or", "bitwise_xor", "invert", "is_zero")
+FROM_C = {"sin": "sin", "cos": "cos", "tan": "tan", "erf": "erf", "tanh": "tanh"}
+FROM_C |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+"""The rarer functions, with their names in the C library."""
 _ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative")
 _MIRRORED = {"greater": "less", "greater_equal": "less_equal"}
 
@@ -86,14 +90,13 @@ class Node(NDArrayOperatorsMixin):
         return np.fromiter(items, object).reshape(shape)
 
 
-class Tape(Namespace):
+class Tape(Compiled):
     """A namespace that computes nothing, and makes a node once for each distinct operation."""
-
-    compiled = True
 
     def __init__(self) -> None:
         self.nodes: dict[tuple[Any, ...], Node] = {}
-        for name in ("exp", "expm1", "log", "log1p", "sqrt", "erfc", "erfcx", "gammaln"):
+        super().__init__(lambda function: lambda *args: function(*map(self.number, args)))
+        for name in ("exp", "expm1", "log", "log1p", "sqrt", "erfc", "erfcx", "gammaln", *FROM_C):
             setattr(self, name, partial(self.apply, name))
         self.where, self.constant = partial(self.apply, "where"), partial(self.apply, "constant")
         for name, function in _DERIVED.items():
@@ -119,6 +122,10 @@ class Tape(Namespace):
                 loop = reduce(Loop.join, loops)
             self.nodes[key] = Node(self, op, args, detail, loop)
         return self.nodes[key]
+
+    def log_rate(self, kind: int, side: Array, *arguments: Array) -> Node:
+        given = self.where(side, 1.0, 0.0), *arguments, 0.0
+        return self.node("rate", *map(self.number, given[:4]), detail=(kind, 0))
 
     def number(self, x: Array) -> Node:
         return x if isinstance(x, Node) else self.node("number", detail=float(x))
@@ -166,6 +173,8 @@ _DERIVED: dict[str, Callable[..., Array]] = {
     "softplus": lambda xp, x: xp.where(x > 0, x, 0.0) + xp.log1p(xp.exp(xp.where(x > 0, -x, x))),
     "log1mexp": lambda xp, x: xp.where(x < -LOG_2, xp.log1p(-xp.exp(x)), xp.log(-xp.expm1(x))),
     "sinh": lambda xp, x: (xp.expm1(x) - xp.expm1(-x)) / 2,
+    "cosh": lambda xp, x: (xp.exp(x) + xp.exp(-x)) / 2,
+    "zeros_like": lambda xp, x: 0.0,
     "arcsinh": _arcsinh,
     "power": _power,
     "square": lambda xp, x: x * x,

@@ -38,13 +38,20 @@ def noise(target: Target, z: Floats) -> Floats:
 
 def lost_digits(target: Target, z: Floats) -> Array:
     """Whether rounding is large enough at each point to make a peak or to bend a result."""
-    return noise(target, z) > _TOO_NOISY
+    return (noise(target, z) > _TOO_NOISY) | target.cancels(z)
 
 
 @quietly
 def is_maximum(target: Target, peak: Peak) -> bool:
-    """Whether the density falls on all sides of one peak, and as its curvature says."""
-    step = 0.05 * peak.basis[0].T / np.maximum(np.linalg.norm(peak.basis[0], axis=0), 1)[:, None]
+    """Whether the density falls on all sides of one peak, and as its curvature says.
+
+    On a flat ridge that bends, only a short step stays on the ridge.
+    """
+    return any(_falls(target, peak, length) for length in (0.05, 0.005))
+
+
+def _falls(target: Target, peak: Peak, length: float) -> bool:
+    step = length * peak.basis[0].T / np.maximum(np.linalg.norm(peak.basis[0], axis=0), 1)[:, None]
     expected = np.linalg.norm(np.linalg.lstsq(peak.basis[0], step.T)[0], axis=0) ** 2 / 2
     here, *around = target.log_density((peak.z + np.r_[0 * step[:1], step, -step])[None])[0]
     up, down = (here - np.reshape(around, (2, -1))) / expected

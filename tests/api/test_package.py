@@ -82,6 +82,8 @@ def test_inference_sees_a_model_only_as_a_target():
         "models.likelihood",
         "models.layout",
         "distributions.namespace",
+        "distributions.compiled_namespace",
+        "distributions.kernels",
     )
     for module, used in import_graph().items():
         if module.startswith("lifebayes.inference"):

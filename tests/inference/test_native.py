@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy import special
 
 import lifebayes as lb
 from lifebayes.distributions.namespace import NUMPY
@@ -102,12 +103,26 @@ def errors(model):
         ("cure(threshold(weibull))", {"priors": {"p_fail": "beta(5, 2)"}}),
         ("mixture(weibull, weibull)", {}),
         ("kumaraswamy(lomax)", {}),
+        ("gamma", {}),
+        ("generalized_gamma", {"formula": "x0"}),
+        ("beta_g(exponential)", {}),
     ],
 )
 def test_the_density_and_its_gradient_are_numpys(family, model):
     value, gradient = errors(whitened(family, **model))
     assert value < 1e-11
     assert gradient < 1e-5  # the error of the differences
+
+
+def test_a_users_formula_with_the_rarer_functions():
+    def cdf(t, scale, a, b):
+        base = special.betainc(a, b, np.tanh(t / scale))
+        return (np.sin(base * np.pi / 2) + np.arctan(base) * 4 / np.pi + special.erf(t / scale)) / 3
+
+    family = lb.define_family("rare", {"scale": "scale", "a": "shape", "b": "shape"}, cdf=cdf)
+    value, gradient = errors(whitened(family))
+    assert value < 1e-10
+    assert gradient < 1e-5
 
 
 def test_a_wrong_derivative_would_be_seen(monkeypatch):
@@ -117,4 +132,4 @@ def test_a_wrong_derivative_would_be_seen(monkeypatch):
 
 def test_what_cannot_be_recorded_is_left_to_pytensor():
     with pytest.raises(UntraceableError):
-        errors(whitened("gamma"))
+        native_density(lambda xp, u, rest, lift: xp.gammaincinv(u[0], 0.5), 1, 1, 0, True)

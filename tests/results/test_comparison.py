@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.methods import METHODS
 
 
 def test_loo_is_what_refitting_gives():
@@ -73,8 +72,7 @@ def test_fits_of_different_data_are_refused(fans_fit, repairs):
         lb.compare(lb.Lifetimes(1000, 0, 20))
 
 
-def test_a_family_that_compiles_slowly_never_holds_up_a_comparison(monkeypatch):
-    monkeypatch.setattr(METHODS["nuts"], "run", lambda *_: pytest.fail("NUTS was started"))
+def test_the_generalized_gamma_is_compared_under_a_formula():
     rng = np.random.default_rng(0)
     x = rng.normal(size=60)
     life = np.exp(0.5 * x) * rng.weibull(2, 60)
@@ -82,5 +80,3 @@ def test_a_family_that_compiles_slowly_never_holds_up_a_comparison(monkeypatch):
     data = lb.Lifetimes(np.minimum(life, 1.5), life < 1.5, covariates=covariates)
     table = lb.compare(data, ["generalized_gamma"], formula="x")
     assert np.isfinite(table.loc["generalized_gamma", "elpd_loo"])
-    with pytest.raises(lb.InputError, match="many minutes to compile"):
-        lb.compare(data, ["generalized_gamma"], group="batch")
