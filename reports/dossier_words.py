@@ -105,7 +105,11 @@ def _p(p: float) -> str:
 
 
 def _ratios(found: Dossier) -> str:
-    tested = [f"{name} ({_p(r.p)})" for name, r in found.ratios.items() if not math.isnan(r.p)]
+    tested = [
+        f"{name} ({_p(ratio.p)}, by {ratio.basis.partition(', since')[0]})"
+        for name, ratio in found.ratios.items()
+        if not math.isnan(ratio.p)
+    ]
     if not tested:
         return ""
     return f"Its special cases, where a small p speaks for the whole family: {'; '.join(tested)}."

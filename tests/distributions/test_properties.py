@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
+from lifebayes.distributions.catalogue import BUILT_IN
 from tests.distributions.formulas import Exact, mp, ordinary
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,6 +43,7 @@ def integral(f, *edges):
     return sum(integrate.quad(f, a, b, epsabs=0, epsrel=1e-11)[0] for a, b in pairs)
 
 
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_every_family_agrees_with_integrals_of_its_density(name):
     d = lb.family(name)(*ordinary(name))
     edges = np.log(np.r_[d.ppf(np.geomspace(1e-40, 0.5, 40)), d.isf(np.geomspace(0.3, 1e-40, 40))])
