@@ -19,6 +19,7 @@ from lifebayes.distributions.recipes import RECIPES
 SHARE = Kind(domain=(0.0, 1.0))
 _MOST_PARTS = 12
 # An operator's own parameter, its law, and its formula.
+_BASE = " for the base"
 _WRAPPERS = {
     "cure": ("p_fail", SHARE, composed.Cured, "F = p_fail·F₀"),
     "doa": ("p_doa", SHARE, composed.DeadOnArrival, "S = (1 − p_doa)·S₀"),
@@ -86,7 +87,10 @@ def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, .
     kinds: dict[str, Kind] = {}
     if operator in _WRAPPERS:
         own, kind, _, formula = _WRAPPERS[operator]
-        kinds, formula = {own: kind}, f"{formula}, with {given[0].formula} for the base"
+        kinds, formula = (
+            {own: kind},
+            f"{formula}, with {given[0].formula.removesuffix(_BASE)}{_BASE}",
+        )
     elif operator == "mixture":
         kinds, formula = {"weight_1": SHARE}, "F = weight_1·F₁ + (1 − weight_1)·F₂"
     else:

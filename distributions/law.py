@@ -49,6 +49,14 @@ class Law:
         """log(f / F)"""
         return self.logpdf(y) - self.logcdf(y)
 
+    def log_relative_hazard(self, y: Array) -> Array:
+        """log(h / H). This and the next keep their digits where a tiny power meets a huge shape."""
+        return self.log_hazard(y) - self.log_cumhaz(y)
+
+    def logpdf_of_log(self, y: Array) -> Array:
+        """The log density of y itself."""
+        return self.logpdf(y) + y
+
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
         """The log probability of failing by the second time, given survival to the first."""
         xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)

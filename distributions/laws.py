@@ -20,9 +20,12 @@ class Weibull(Law):
     def log_hazard(self, y: Array) -> Array:
         return (self.shape - 1) * (y - self.log_scale) + (self.xp.log(self.shape) - self.log_scale)
 
+    def log_relative_hazard(self, y: Array) -> Array:
+        return self.xp.log(self.shape) - y
+
     def log_reversed_hazard(self, y: Array) -> Array:
         xp, u = self.xp, self.log_cumhaz(y)
-        return (u - xp.log_failed(u)) - xp.exp(u) + (xp.log(self.shape) - y)
+        return (u - xp.log_failed(u)) - xp.exp(u) + self.log_relative_hazard(y)
 
     def head_index(self) -> Array:
         return self.shape
@@ -85,6 +88,9 @@ class Gamma(Law):
 
     def logpdf(self, y: Array) -> Array:
         return self.xp.log_gamma_front(self.shape, y + self.log_rate) - y
+
+    def logpdf_of_log(self, y: Array) -> Array:
+        return self.xp.log_gamma_front(self.shape, y + self.log_rate)
 
     def logsf(self, y: Array) -> Array:
         left, tail, _ = self.xp.log_gamma_tail(self.shape, y + self.log_rate)

@@ -76,8 +76,10 @@ class Exponentiated(Law):
         return self.xp.log(self.power) + self.base.log_reversed_hazard(y)
 
     def logpdf(self, y: Array) -> Array:
-        base = self.base
-        return self.xp.log(self.power) + base.logpdf(y) + (self.power - 1) * base.logcdf(y)
+        return self.log_reversed_hazard(y) + self.logcdf(y)
+
+    def logpdf_of_log(self, y: Array) -> Array:
+        return (self.log_reversed_hazard(y) + y) + self.logcdf(y)
 
     def logsf(self, y: Array) -> Array:
         return self.xp.log_failed(self._flipped(y))
@@ -161,7 +163,7 @@ class Through(Law):
         return self.outer.log_hazard(self.base.log_cumhaz(y)) + self.base.log_hazard(y)
 
     def logpdf(self, y: Array) -> Array:
-        return self.outer.logpdf(self.base.log_cumhaz(y)) + self.base.log_hazard(y)
+        return self.outer.logpdf_of_log(self.base.log_cumhaz(y)) + self.base.log_relative_hazard(y)
 
     def log_time(self, u: Array) -> Array:
         return self.base.log_time(self.outer.log_time(u))
@@ -182,17 +184,18 @@ class _Kumaraswamy(Law):
         return xp.flip(xp.flip(y) + xp.log(self.a)) + xp.log(self.b)
 
     def _log_density(self, y: Array, b: Array) -> Array:
-        """log(h·S), for this exponent of S. The first two brackets are exactly 0 far out."""
+        """log(H₀·h·S), for this exponent of S. The first two brackets are exactly 0 far out."""
         xp, flipped = self.xp, self.xp.flip(y)
         own = flipped + xp.log(self.a)
         log_rest = xp.log_failed(own)
         ratio = (own - log_rest) - (xp.exp(y) + flipped)
-        return ratio + (self.a - 1) * xp.log_failed(y) + b * log_rest + xp.log(self.b)
+        log_g = xp.log_failed(y)
+        return ratio + (y - log_g) + self.a * log_g + b * log_rest + xp.log(self.b)
 
     def log_hazard(self, y: Array) -> Array:
-        return self._log_density(y, 0.0)
+        return self._log_density(y, 0.0) - y
 
-    def logpdf(self, y: Array) -> Array:
+    def logpdf_of_log(self, y: Array) -> Array:
         return self._log_density(y, self.b)
 
     def log_time(self, u: Array) -> Array:
@@ -205,9 +208,9 @@ class _Beta(Law):
     a: Array
     b: Array
 
-    def logpdf(self, y: Array) -> Array:
+    def logpdf_of_log(self, y: Array) -> Array:
         xp, log_g = self.xp, self.xp.log_failed(y)
-        return xp.log_beta_front(self.a, self.b, log_g, -xp.exp(y)) - log_g
+        return xp.log_beta_front(self.a, self.b, log_g, -xp.exp(y)) + (y - log_g)
 
     def both(self, y: Array) -> tuple[Array, Array]:
         """The log cumulative hazard and the log hazard."""

@@ -266,7 +266,7 @@ def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> N
             "How far the B10 life moves under a weaker and a stronger prior, as a multiple of the "
             f"figure above: 1 is no change. {kept} prior stays as it is."
         )
-        report.table("prior_sensitivity", factors, caption, digits=3)
+        report.table("prior_sensitivity", moved, caption, digits=3, shown=factors)
     caption = "Prior and posterior. Where they are alike, the data had little to say."
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 

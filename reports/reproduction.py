@@ -172,7 +172,7 @@ class Reproduction(Report):
                 frame.loc[quantity, "recomputed"] = math.nan  # it is not this row's quantity
                 frame.loc[quantity, "reason"] += f" Recomputed, “{of}” is {cell(value, 7)}."
         optional = [name for name in ("exact", "recomputed") if frame[name].notna().any()]
-        return frame[["published", "computed", *optional, "outcome", "reason"]]
+        return frame[["published", "computed", *optional, "verdict", "outcome", "reason"]]
 
     def finish(
         self,
@@ -211,12 +211,20 @@ class Reproduction(Report):
         brief = frame.assign(reason=[numbers.get(reason, "–") for reason in frame["reason"]])
         if len(different := brief[brief["outcome"] != "agrees"]):
             caption = "The values that do not agree. The reasons follow the table."
-            self.table("differences", different, caption, digits=6, folded=len(different) > _SHOWN)
+            shown, long = different.drop(columns="verdict"), len(different) > _SHOWN
+            self.table("differences", different, caption, digits=6, folded=long, shown=shown)
         if reasons:
             index = pd.RangeIndex(1, len(reasons) + 1, name="reason")
             self.table("reasons", pd.DataFrame({"": reasons}, index), "The reasons.")
         caption = f"All {len(rows):,} published values beside ours."
-        self.table("comparisons", frame, caption, digits=6, folded=True, shown=brief)
+        self.table(
+            "comparisons",
+            frame,
+            caption,
+            digits=6,
+            folded=True,
+            shown=brief.drop(columns="verdict"),
+        )
 
         self.section("Reproducibility")
         used = versions()

@@ -9,6 +9,7 @@ import numpy as np
 
 from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.numerals import short
 from lifebayes.data.table import Table
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.laplace import normal_reach
@@ -55,7 +56,9 @@ class Study(Table):
         shown = self[[key for key in keys if key not in shared]].copy()
         for name in _SHOWN:
             pairs = zip(self[name], self[f"{name}_se"], strict=True)
-            shown[name] = ["–" if np.isnan(x) else f"{x:.4g} ± {se:.2g}" for x, se in pairs]
+            shown[name] = [
+                "–" if np.isnan(x) else f"{short(x, 4)} ± {short(se, 2)}" for x, se in pairs
+            ]
         lines = [
             ", ".join(f"{key}: {self[key].iloc[0]}" for key in shared),
             shown.assign(failed=self["failed"]).to_string(index=False, max_rows=60),

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+import lifebayes as lb
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN, families, family
@@ -182,3 +183,20 @@ def test_an_expectation_that_does_not_settle_says_so():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call(family("weibull")([1, 2], 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("exponentiated", ()),
+        ("kumaraswamy", (1,)),
+        ("beta_g", (1,)),
+        ("gamma_g", ()),
+        ("topp_leone", ()),
+    ],
+)
+def test_a_huge_shape_under_a_tiny_power_is_the_power_law(name, more):
+    life = lb.family(f"{name}(weibull)")(3e18, 2, 1e-18, *more)
+    np.testing.assert_allclose(
+        life.pdf([0.5, 1.5]), stats.powerlaw(3, scale=2).pdf([0.5, 1.5]), 1e-9
+    )

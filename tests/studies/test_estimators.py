@@ -6,6 +6,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import studies as study
+from lifebayes.data.numerals import short
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.outcomes import CAUSES, apply
 from lifebayes.studies.samples import draw
@@ -206,7 +207,7 @@ def test_samples_with_no_failures_are_counted_and_shown():
     assert (table["used"] + table["failed"] == 150).all()
     assert table["why"][0] == f"{CAUSES[0]} ({empty})"
     assert "Replications failed" in repr(table)
-    assert f"{table['mse'][3]:.4g} ± {table['mse_se'][3]:.2g}" in repr(table)
+    assert f"{short(table['mse'][3], 4)} ± {short(table['mse_se'][3], 2)}" in repr(table)
     assert not table.best()["clear"].any()
 
 
