@@ -79,7 +79,7 @@ class Exponentiated(Law):
         return self.log_reversed_hazard(y) + self.logcdf(y)
 
     def logpdf_of_log(self, y: Array) -> Array:
-        return (self.log_reversed_hazard(y) + y) + self.logcdf(y)
+        return (self.base.log_reversed_hazard(y) + y) + self.xp.log(self.power) + self.logcdf(y)
 
     def logsf(self, y: Array) -> Array:
         return self.xp.log_failed(self._flipped(y))
