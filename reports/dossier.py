@@ -17,12 +17,12 @@ from lifebayes.reports.dossier_estimators import show_data, show_estimators
 from lifebayes.reports.dossier_study import show_study
 from lifebayes.reports.fit_plots import FitPlots
 from lifebayes.reports.fit_report import (
-    _diagnostics,
-    _doubts,
-    _posterior,
-    _priors,
     data_facts,
     provenance,
+    show_diagnostics,
+    show_doubts,
+    show_posterior,
+    show_priors,
     titled,
 )
 from lifebayes.reports.page import Report
@@ -53,7 +53,7 @@ def _answer(report: Report, found: Dossier) -> None:
     report.section("Answer")
     report.callout(words.verdict(found), words.TONES[found.verdict.worth])
     report.bullets(words.findings(found))
-    _doubts(report, found.fit, found.warnings)
+    show_doubts(report, found.fit, found.warnings)
 
 
 def _shapes(report: Report, found: Dossier) -> None:
@@ -110,19 +110,19 @@ def _bayes(report: Report, found: Dossier) -> None:
         report.callout(found.gaps["posterior"])
         return
     plots = FitPlots(fit)
-    _posterior(report, fit)
+    show_posterior(report, fit)
     caption = (
         "Bayes estimates under each loss. Linex's c is about one over the interquartile range. A dash "
         "marks an estimate that does not exist, or whose expectation lies too far out to compute."
     )
     report.table("losses", pd.DataFrame(found.losses), caption, digits=4)
     report.figure("hazard", plots.hazard(), "The hazard, with its 95% credible band.")
-    _priors(report, fit, plots, {})
+    show_priors(report, fit, plots, {})
 
 
 def _checks(report: Report, found: Dossier) -> None:
     if found.fit:
-        _diagnostics(report, found.fit, FitPlots(found.fit))
+        show_diagnostics(report, found.fit, FitPlots(found.fit))
 
 
 def _comparison(report: Report, found: Dossier) -> None:

@@ -42,16 +42,16 @@ def report_on(
     report = Report("Posterior of a PyMC model", sentences.sampling(fit), parameters=_names(spec))
     plots = FitPlots(fit)
     report.section("Results")
-    _doubts(report, fit, fit.warnings)
-    _posterior(report, fit)
+    show_doubts(report, fit, fit.warnings)
+    show_posterior(report, fit)
     report.text(
         spec.missing
         or "Lives differ by unit. For life figures, give the report covariates: a value for "
         f"{' or '.join(spec.covariates)}."
     )
     report.figure("posterior", plots.histogram(), "Histograms, densities and 95% HPD intervals.")
-    _priors(report, fit, plots, {})
-    _diagnostics(report, fit, plots)
+    show_priors(report, fit, plots, {})
+    show_diagnostics(report, fit, plots)
     used = provenance(report, {"Seed": str(fit.settings.seed)})
     document = {"format": FORMAT, "method": fit.method, "warnings": fit.warnings}
     return report.write(out, document | {"posterior": posterior_part(fit), "versions": used})
@@ -77,8 +77,8 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
     _parameters(report, figures)
     if isinstance(plots, FitPlots) and fit:
         document["prior_sensitivity"] = b10_under_other_priors(fit, figures.covariates)
-        _priors(report, fit, plots, document["prior_sensitivity"])
-        _diagnostics(report, fit, plots)
+        show_priors(report, fit, plots, document["prior_sensitivity"])
+        show_diagnostics(report, fit, plots)
     used = provenance(report, data_facts(data, fit.settings.seed if fit else None))
     return report.write(out, document | {"versions": used})
 
@@ -113,10 +113,10 @@ def _results(report: Report, figures: KeyFigures) -> None:
     if remarks := sentences.remarks(figures):
         report.bullets(remarks)
     report.text(sentences.method(figures))
-    _doubts(report, figures.fit, figures.warnings)
+    show_doubts(report, figures.fit, figures.warnings)
 
 
-def _doubts(report: Report, fit: Fit | None, warnings: list[str]) -> None:
+def show_doubts(report: Report, fit: Fit | None, warnings: list[str]) -> None:
     for warning in warnings:
         report.callout(warning)
     if fit and fit.check.sentence not in warnings:
@@ -216,7 +216,7 @@ def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> No
 def _parameters(report: Report, figures: KeyFigures) -> None:
     report.section("Parameters")
     if figures.fit:
-        _posterior(report, figures.fit)
+        show_posterior(report, figures.fit)
     if mle := figures.mle:
         scores = f"Log-likelihood {mle.loglik:z,.4f}, AIC {mle.aic:z,.2f}."
         caption = f"Maximum likelihood, with 95% intervals. {scores}"
@@ -231,7 +231,7 @@ def _spellings(spec: Specification) -> list[str]:
     return [f"In code, CSV and JSON, {pairs}."] * bool(pairs)
 
 
-def _posterior(report: Report, fit: Fit) -> None:
+def show_posterior(report: Report, fit: Fit) -> None:
     summary, shown = fit.summary(), {fit.check.sentence, *fit.warnings}
     table = _headed(summary.iloc[:, :7])
     report.table("posterior", table, "The posterior.", digits=4, folded=len(table) > _LONG)
@@ -239,7 +239,7 @@ def _posterior(report: Report, fit: Fit) -> None:
     report.text(*_spellings(inner(fit).spec))
 
 
-def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
+def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
     report.section("Priors")
     spell = speller(_names(spec := inner(fit).spec))
     report.facts({name: spell(text) for name, text in spec.prior_texts().items()})
@@ -271,7 +271,7 @@ def _priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> N
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 
 
-def _diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
+def show_diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
     report.section("Diagnostics")
     report.text(fit.check.sentence)
     if inner(fit).found.has_chains:

@@ -275,7 +275,8 @@ def _density(quantity: Quantity) -> tuple[Array, Array]:
     if wide and isinstance(marginal, Sampled):  # one bandwidth cannot serve several decades
         (x,), (density,) = Sampled(np.log10(quantity.draws.reshape(1, -1))).density()
         return 10**x, density
-    (x,), (density,) = marginal.density()
+    x, density = marginal.density()
+    x, density = (a[np.isfinite(density) & (density >= 0)] for a in (x, density))  # beside any pole
     return (x[x > 0], (density * x * np.log(10))[x > 0]) if wide else (x, density)
 
 

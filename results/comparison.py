@@ -95,7 +95,7 @@ def compare(
         raise InputError("Fits are compared as they are. Leave out families, formula and group.")
     if not fits:
         data = as_lifetimes(data, covariates=covariate_names(formula, group))
-        for family in _chosen(families, data):
+        for family in chosen_families(families, data):
             spec = specify(data, family, formula=formula, group=group)
             try:
                 fits[family.name] = _quick_fit(spec, seed)
@@ -146,7 +146,7 @@ def _quick_fit(spec: Specification, seed: int) -> Fit:
     return Fit(*run(spec, "nuts", seed=seed, draws=1000))
 
 
-def _chosen(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:
+def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:
     if families is None:
         families = DEFAULT_FAMILIES
     elif isinstance(families, str | Family):

@@ -11,7 +11,7 @@ from lifebayes.data.errors import InputError, NoEstimateError
 from lifebayes.distributions.family import Family
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Specification, specify
-from lifebayes.results.comparison import DEFAULT_FAMILIES, _chosen
+from lifebayes.results.comparison import DEFAULT_FAMILIES, chosen_families
 from lifebayes.results.fit import Fit
 from lifebayes.results.nested import Ratio
 from lifebayes.results.steps import run
@@ -33,7 +33,7 @@ def rivals_of(
             given = [f"competing({name})" for name in ("exponential", "weibull", "lognormal")]
         if (spec.data.upper == 0).any():
             given = [f"doa({name})" for name in given]
-    found = [specify(spec.data, family) for family in _chosen(given, spec.data)]
+    found = [specify(spec.data, family) for family in chosen_families(given, spec.data)]
     return {one.family.name: one for one in found if one.family.name != spec.family.name}
 
 

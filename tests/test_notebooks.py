@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbformat
@@ -17,3 +18,13 @@ def test_it_runs_and_shows_tables_and_figures(path, tmp_path, monkeypatch):
     ]
     assert any("<table" in data.get("text/html", "") for data in shown)
     assert any("image/png" in data for data in shown)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_it_is_kept_with_its_outputs_and_no_paths(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    texts = [output.get("text") or output.data.get("text/plain", "") for output in outputs]
+    assert [text for text in texts if re.search(r"(^|[\s'\"(])/\w+/|ipykernel", text)] == []

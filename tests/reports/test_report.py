@@ -141,3 +141,11 @@ def test_numbers_in_words():
     assert [wording.percent(p) for p in (0.7646, 0.999987, 1)] == ["76.5%", "99.9987%", "100%"]
     assert wording.distinct(1000.2, 999.96, 1000.4) == ["1,000.2", "999.96", "1,000.4"]
     assert json.load(StringIO(documents.to_json({"a": [np.inf, np.int64(2)]}))) == {"a": [None, 2]}
+
+
+def test_a_posterior_with_a_pole_is_drawn():
+    times = 5 + np.random.default_rng(1).weibull(0.5, 25)
+    fit = lb.fit(
+        times, "threshold(weibull)", fixed={"shape": 0.4}, method="quadrature", check=False
+    )
+    assert np.isfinite(fit.plot.prior_posterior().axes[0].get_ylim()).all()
