@@ -73,6 +73,8 @@ class Target:
     """Of the data's log times."""
     smooth: bool = True
     """Whether a climb can end at a peak, and not at an edge or on a spike with no bound."""
+    guess: Mapping[str, float] = field(default_factory=dict)
+    """Coordinates near the only peak, for some slots. The others are near 0."""
 
     def fields(self) -> dict[str, Any]:
         """The arguments that make this target, for a subclass to build on."""
@@ -200,7 +202,13 @@ class Target:
 
     def without_priors(self) -> "Target":
         slots = tuple(replace(slot, prior=None, stretch=None) for slot in self.slots)
-        return replace(self, slots=slots, mixing=None, one_peak=self.likelihood_has_one_peak)
+        stretches = [
+            s.stretch for s in self.slots if s.stretch and not np.ndim(s.stretch.log_shape)
+        ]
+        guess = {one.shape: one.sign * one.log_shape for one in stretches}
+        return replace(
+            self, slots=slots, mixing=None, one_peak=self.likelihood_has_one_peak, guess=guess
+        )
 
     @property
     def likelihood_has_one_peak(self) -> bool:
@@ -517,8 +525,7 @@ class Target:
 
     @cached_property
     def _is_long(self) -> bool:
-        single = all(block.weight.ndim == 1 for block in self.blocks)
-        return single and self.rows >= LONG * len(self.blocks) > 0 and not self.groups
+        return self.rows >= LONG * len(self._on_first_axis) > 0 and not self.groups
 
     @property
     def room(self) -> int:
@@ -549,6 +556,12 @@ class Target:
 
         return np.sum(on_all_cores(summed, self.pieces, points * self.rows), axis=0).reshape(shape)
 
+    @cached_property
+    def _on_first_axis(self) -> list[Block]:
+        """The blocks, if all problems have the same."""
+        single = all(block.weight.ndim == 1 for block in self.blocks)
+        return [block.map(lambda a: a[:, None, None]) for block in self.blocks if single]
+
     def log_likelihood(self, values: Values, sets: Array, points: int) -> Array:
         """(problems, points). The longest of rows, problems and points makes the last axis."""
         if self._is_long:
@@ -561,7 +574,7 @@ class Target:
             return column[:, None, :] if turned else column[:, :, None]
 
         total = np.zeros((1, 1))
-        for block in (block.map(arranged) for block in self.blocks):
+        for block in self._on_first_axis or (block.map(arranged) for block in self.blocks):
             total = total + np.einsum(
                 "n...,n...->...", self.terms(NUMPY, values, block), block.weight
             )

@@ -177,19 +177,19 @@ def maximise(
     for iteration in range(iterations):
         z, axes = peak.z[active], peak.basis[active]
         h = np.sqrt(np.maximum(spacing**2, 1e-9 * np.abs(peak.value[active])))[:, None]
-        length = np.linalg.norm(axes, axis=1)
-        axes = axes * (np.clip(length, _FINEST / h, _WIDEST) / length)[:, None]
+        length = np.sqrt((axes * axes).sum(axis=1))
+        axes = axes * (np.minimum(np.maximum(length, _FINEST / h), _WIDEST) / length)[:, None]
         here, gradient, hessian = differences(objective, z, axes, h, active)
         here, usable = _defined(here), np.isfinite(hessian).all(axis=(1, 2))
         gradient[~usable] = hessian[~usable] = 0
 
         curvature, turn = np.linalg.eigh(-hessian)
         axes = axes @ turn
-        length = np.linalg.norm(axes, axis=1)
+        length = np.sqrt((axes * axes).sum(axis=1))
         slope = np.einsum("pi,pij->pj", gradient, turn)
         noise = 1e-15 * (1 + np.abs(np.where(usable, here, 0)))[:, None] / h**2
         firm = np.maximum(np.abs(curvature), noise)
-        move = np.clip(slope / firm, -_LONGEST_STEP / length, _LONGEST_STEP / length)
+        move = np.minimum(np.maximum(slope / firm, -_LONGEST_STEP / length), _LONGEST_STEP / length)
         gain, step = (move * slope).sum(axis=1), np.einsum("pij,pj->pi", axes, move)
         # The differences can be trusted only if they were taken at about the right width.
         fitting = ((firm < 1e3) & ((firm > 1e-3) | (length > _WIDEST / 4))).all(axis=1) & usable
@@ -207,6 +207,8 @@ def maximise(
         peak.z[active[near]] += step[near]
         peak.value[active[near]] += gain[near] / 2
         peak.converged[active[level & concave]] = True
+        if done.all():
+            break
 
         far = np.flatnonzero(usable & ~near & ~done)
         if len(far) and isinstance(objective, Sloped) and longest == np.inf:

@@ -32,10 +32,7 @@ _TERMS = 1_500_000
 
 def find_peak(target: Target) -> Peak:
     """One maximum for each data set of a batch, from the most promising starts."""
-    costly = target.batch > 1 or (target.one_peak and target.rows > 2000)
-    scan = with_slopes(target, target.starts(_SCAN[: 3 if costly else None]))
-    start = best_of(target.log_density, scan, np.arange(target.batch))[0]
-    peak = maximise(objective_of(target), start)
+    peak = maximise(objective_of(target), _first_start(target))
     own = len(target.own)
     doubtful = ~peak.converged | (peak.sd.max(axis=1) > 3)
     if len(again := np.flatnonzero(doubtful)):
@@ -50,6 +47,14 @@ def find_peak(target: Target) -> Peak:
         best = np.arange(len(again)) * tries + more.score.reshape(-1, tries).argmax(axis=1)
         peak.improve(again, more.take(best))
     return peak
+
+
+def _first_start(target: Target) -> Floats:
+    if target.guess and target.one_peak and target.batch == 1 and not target.slopes:
+        return np.array([[target.guess.get(name, 0.0) for name in target.names]])
+    costly = target.batch > 1 or (target.one_peak and target.rows > 2000)
+    scan = with_slopes(target, target.starts(_SCAN[: 3 if costly else None]))
+    return best_of(target.log_density, scan, np.arange(target.batch))[0]
 
 
 def conflicted(target: Target, peak: Peak) -> Array:
@@ -219,6 +224,8 @@ def _apart(target: Target, peaks: Peak, order: Array, dip: float) -> Peak:
 @quietly
 def distinct(target: Target, peaks: Peak) -> Peak:
     """Each maximum once, highest first."""
+    if len(peaks) == 1:
+        return peaks.take(np.array([0]))
     order = np.argsort(-peaks.score, kind="stable")
     usable = np.isfinite(peaks.value) & np.isfinite(peaks.basis).all(axis=(1, 2))
     return _apart(target, peaks, order[usable[order]] if usable.any() else order[:1], 1e-4)
