@@ -11,6 +11,7 @@ from lifebayes.data.nonparametric import has_intervals
 from lifebayes.models.specification import Specification
 from lifebayes.results.existence import Maximum
 from lifebayes.results.refits import generator, refits
+from lifebayes.results.replicates import Scheme
 from lifebayes.results.stacks import Stack
 
 if TYPE_CHECKING:
@@ -43,6 +44,11 @@ def goodness_of_fit(
         notes.append(
             f"The p-values come from {replications:,} simulated data sets, each fitted again; "
             f"{failed:,} had no estimate. A small p speaks against the family."
+        )
+    if replications and spread and Scheme(spec.data, spec.rows).is_guessed:
+        doubts.append(
+            "These data mix exact failures with intervals at the same ages. The p-values hold if it was "
+            "settled beforehand which units are only inspected, and not if their lives decided that."
         )
     if failed > 0.1 * replications:
         doubts.append(

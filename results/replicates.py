@@ -40,7 +40,8 @@ class Scheme:
     If every running unit was withdrawn at a failure, the test was type II or progressive.
     Otherwise a running unit keeps its censoring age, and a failed unit draws one beyond its
     failure from the Kaplan-Meier estimate of the censoring ages of like units. A unit seen only at
-    inspections is seen again at the ages at which any unit was inspected.
+    inspections is seen again at the ages at which any unit was inspected. But if no exact failure lies
+    in any interval, as with a detection limit, it is the age that decides: every life there is seen so.
     """
 
     def __init__(self, data: Lifetimes, rows: Rows, modes: Sequence[str] = ()) -> None:
@@ -51,6 +52,16 @@ class Scheme:
         self.inspected = ~exact & (~running | (not exact.any() and not running.all()))
         ends = np.r_[lower[self.inspected], upper[self.inspected]]
         self.inspections = np.unique(np.r_[0, ends, np.inf])
+        self._blind = None
+        if exact.any() and self.inspected.any():
+            ends = np.searchsorted(self.inspections, [lower[self.inspected], upper[self.inspected]])
+            opened, closed = (
+                np.bincount(end + 1, minlength=len(self.inspections) + 1) for end in ends
+            )
+            blind = (opened - closed).cumsum() > 0  # for the span that ends at each inspection
+            inside = ~np.isin(lower[exact], self.inspections)
+            if not blind[np.searchsorted(self.inspections, lower[exact][inside])].any():
+                self._blind = blind
         self.removed = None
         plain = not (
             rows.columns
@@ -74,6 +85,11 @@ class Scheme:
             table = kaplan_meier(Lifetimes(seen, running[units] & (seen > entry), entry=entry))
             ages, staying = np.r_[table["time"], np.inf], np.r_[1, table["reliability"]]
             self._withdrawals.append((units, ages, staying))
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether some units were watched and others inspected at the same ages, by a rule unknown."""
+        return bool(self._blind is None and self.inspected.any() and not self.inspected.all())
 
     def _limits(self, sets: int, rng: np.random.Generator) -> Floats:
         """The age at which each unit is censored, if it lives so long: (data sets, units)."""
@@ -103,10 +119,11 @@ class Scheme:
         life = np.where(entry > 0, np.maximum(life, np.nextafter(entry, np.inf)), life)
         life = life if cut is None else np.minimum(life, cut)
         after, running = np.searchsorted(self.inspections, life), life > limit
+        inspected = self.inspected if self._blind is None else self._blind[after]
         lower = np.where(
-            self.inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life
+            inspected, np.maximum(self.inspections[np.maximum(after - 1, 0)], entry), life
         )
-        upper = np.where(self.inspected, self.inspections[after], life)
+        upper = np.where(inspected, self.inspections[after], life)
         mode = None
         if len(self.modes):
             mode = np.where(running | (life == 0), -1, inner(lives).modes_at(life, rng))

@@ -6,7 +6,15 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from lifebayes.inference.native.elementary import ELEMENTARY
-from lifebayes.inference.native.trace import CONDITIONS, FROM_C, OVER_ROWS, Loop, Node, Tape
+from lifebayes.inference.native.trace import (
+    CONDITIONS,
+    FROM_C,
+    OVER_ROWS,
+    Loop,
+    Node,
+    Tape,
+    UntraceableError,
+)
 
 LANES = 8
 """A column may be read this far past its end, and what is found there is ignored."""
@@ -14,6 +22,7 @@ FROM_SCIPY = ("gammaln", "psi")
 NOT_FINITE = 3
 """The status at which nutpie counts a step as a divergence, and goes on."""
 
+_STACK = 400_000  # the bytes of it that any thread can spare
 _FLOATS, _WHOLE, _FLAGS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 # {F}, {I} and {B} are the types of floats, whole numbers and conditions.
 _PLAIN = {
@@ -110,6 +119,8 @@ class _Function:
         return self.put(f"getelementptr double, ptr {start}, i64 {index}")
 
     def buffer(self) -> str:
+        if 8 * self.size * (len(self.head) + 1) > _STACK:
+            raise UntraceableError("too many groups")
         self.head.append(f"%b{len(self.head)} = alloca [{self.size + LANES} x double], align 64")
         name = f"%b{len(self.head) - 1}"
         length = 8 * (self.size + LANES)

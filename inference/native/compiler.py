@@ -80,7 +80,9 @@ def native_density(
     if name == "many" and any(node.op == "rate" for node in tape.nodes.values()):
         raise UntraceableError("SciPy's tails are quicker where no gradient is wanted")
     found = gradient(tape, value, [*u, *[rest] * (size > first)]) if slopes else []
-    return _compiled(assembly.module(value, found, first, size), name)
+    text = assembly.module(value, found, first, size)
+    vars(tape).clear()  # its circles of references would otherwise wait for the collector
+    return _compiled(text, name)
 
 
 @cache

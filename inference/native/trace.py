@@ -4,7 +4,6 @@ A `Node` is one number, or one for each row of a `Loop`. Small vectors are NumPy
 """
 
 import math
-import operator
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -155,10 +154,13 @@ class Tape(Compiled):
 
 
 def _power(xp: Tape, x: Array, exponent: Array) -> Array:
-    if isinstance(exponent, Node) or exponent not in range(-8, 9) or not exponent:
+    if isinstance(exponent, Node) or not float(exponent).is_integer():
         return xp.exp(exponent * xp.log(x))
-    product = reduce(operator.mul, [x] * abs(int(exponent)))
-    return product if exponent > 0 else 1 / product
+    if exponent < 0:
+        return 1 / _power(xp, x, -exponent)
+    if exponent < 2:
+        return x if exponent else 1.0
+    return _power(xp, x * x, exponent // 2) * (x if exponent % 2 else 1.0)
 
 
 def _arcsinh(xp: Tape, x: Array) -> Array:

@@ -50,6 +50,15 @@ def test_the_normal_tails_are_right(name):
         assert abs(found / expected - 1) < 2e-14 + 2.3e-16 * min(x * x, 700)  # x² is rounded
 
 
+@pytest.mark.parametrize("exponent", [-11, -2, 1, 3, 10])
+def test_whole_powers_of_a_negative_number(exponent):
+    density = native_density(lambda xp, u, rest, lift: u[0] ** exponent, 1, 1, 0, True)
+    _, value, (slope,) = called(density, np.array([-1.3]), np.zeros(1))
+    assert (value, slope) == pytest.approx(
+        ((-1.3) ** exponent, exponent * (-1.3) ** (exponent - 1))
+    )
+
+
 def every_kind_of_row(units=45, **more):
     rng = np.random.default_rng(1)
     life, kind = 3 + 10 * rng.weibull(1.5, units), np.arange(units) % 5
@@ -133,3 +142,8 @@ def test_a_wrong_derivative_would_be_seen(monkeypatch):
 def test_what_cannot_be_recorded_is_left_to_pytensor():
     with pytest.raises(UntraceableError):
         native_density(lambda xp, u, rest, lift: xp.gammaincinv(u[0], 0.5), 1, 1, 0, True)
+
+
+def test_more_groups_than_a_stack_holds_are_too():
+    with pytest.raises(UntraceableError):
+        native_density(lambda xp, u, rest, lift: u[0] + (rest * rest).sum(), 1, 60_000, 0, True)

@@ -193,8 +193,9 @@ def test_a_flat_ridge_is_not_called_a_rising_one(fans):
     kinds = {"k": "shape", "a": "shape", "s": "scale"}
     spare = lb.define_family("spare", kinds, cumulative_hazard=lambda t, k, a, s: a * (t / s) ** k)
     found, weibull = lb.mle(fans, spare), lb.mle(fans, "weibull")
-    assert (found.on_boundary, len(found.warnings)) == (False, 1)
+    assert (found.on_boundary, len(found.warnings)) == (False, 2)
     assert "do not identify a and s" in found.warnings[0]
+    assert "no data can identify a and s" in found.warnings[1]
     assert np.isnan([found.se["a"], found.se["s"]]).all()
     assert found.se["k"] == pytest.approx(weibull.se["shape"], rel=1e-3)
     assert found.quantile(0.1).interval() == pytest.approx(

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -103,7 +104,8 @@ def test_a_figure_gives_the_same_bytes_and_matplotlibs_own_picture():
     assert b"Date" not in vector
     size = re.search(rb"/MediaBox \[ 0 0 (\S+) (\S+)", vector).groups()
     assert list(map(float, size)) == pytest.approx(72 * figure.get_size_inches())
-    drawn().savefig(plainly := BytesIO(), dpi=130)
+    with rc_context({"savefig.bbox": "standard"}):
+        drawn().savefig(plainly := BytesIO(), dpi=130)
     ours, theirs = (np.array(Image.open(f).convert("RGB")) for f in (BytesIO(image), plainly))
     np.testing.assert_array_equal(ours, theirs)
 

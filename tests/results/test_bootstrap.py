@@ -178,6 +178,20 @@ def test_p_is_uniform_under_censoring_and_small_for_a_wrong_family():
     assert wrong.goodness_of_fit(99, 0)["p"].max() <= 0.02
 
 
+def test_p_is_uniform_under_a_detection_limit():
+    rng, found = np.random.default_rng(7), []
+    for seed in range(40):
+        life = rng.weibull(2, 60)
+        data = lb.Lifetimes.from_intervals(np.where(life < 1, 0, life), np.maximum(life, 1))
+        table = lb.mle(data, "weibull").goodness_of_fit(19, seed)
+        assert "beforehand" not in repr(table)
+        found.append(table["p"])
+    assert np.abs(np.mean(found, axis=0) - 21 / 40).max() < 4 * (12 * 40) ** -0.5
+    mixed = lb.Lifetimes.from_intervals(np.where(np.arange(60) % 3, life, 0), life)
+    with pytest.warns(lb.AnalysisWarning, match="settled beforehand"):
+        lb.mle(mixed, "weibull").goodness_of_fit(9, 0)
+
+
 def test_coarse_rounding_is_pointed_out():
     with pytest.warns(lb.AnalysisWarning, match="as intervals"):
         lb.mle(np.ceil(X / 3), "weibull").goodness_of_fit(9, 0)
