@@ -1,10 +1,9 @@
 """`Target`: the log posterior on unconstrained coordinates, which every method works on."""
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
 
@@ -16,7 +15,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.models.densities import OnCoordinate
 from lifebayes.models.labels import Alike
-from lifebayes.models.layout import CHUNK, LONG, Piece, Predictors, chunks, cut, on_all_cores
+from lifebayes.models.layout import Layout, Predictors, chunks, on_all_cores
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows
 from lifebayes.models.priors import Jeffreys
 from lifebayes.models.slot import Slot
@@ -520,65 +519,26 @@ class Target:
             result[part] = self.held(values, np.where(total < np.inf, total, -np.inf))
 
         parts = list(chunks(len(z), z.shape[1], self.room))
-        on_all_cores(fill, parts, 0 if self._is_long or self.batch > 1 else result.size * self.rows)
+        on_all_cores(
+            fill, parts, 0 if self.layout.is_long or self.batch > 1 else result.size * self.rows
+        )
         return result
 
     @cached_property
-    def _is_long(self) -> bool:
-        return self.rows >= LONG * len(self._on_first_axis) > 0 and not self.groups
+    def layout(self) -> Layout:
+        return Layout(self.blocks, self.coefficients, bool(self.groups))
 
     @property
     def room(self) -> int:
         """The points to take at once."""
-        rows = max((len(block.weight) for block in self.blocks), default=1)
-        return 4096 if self._is_long else max(CHUNK // rows, 256 if rows < 1000 else 4)
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        return [Piece.of(block, self.coefficients) for block in cut(self.blocks, CHUNK // 6)]
-
-    def _along_rows(self, values: Values, shape: tuple[int, ...]) -> Array:
-        flat = {
-            n: (x if np.shape(x) == shape else np.full(shape, x)).ravel() for n, x in values.items()
-        }
-        own, points = {name: flat[name][:, None] for name in self.family.kinds}, math.prod(shape)
-
-        def summed(piece: Piece) -> Floats:
-            total, room = np.empty(points), CHUNK // len(piece.block.weight)
-            slopes = piece.slopes(flat)
-            for part in (slice(start, start + room) for start in range(0, points, room)):
-                found = piece.predictors({name: x[part] for name, x in slopes.items()})
-                terms = self.terms_at(
-                    NUMPY, {n: x[part] for n, x in own.items()}, piece.block, found
-                )
-                total[part] = terms @ piece.block.weight
-            return total
-
-        return np.sum(on_all_cores(summed, self.pieces, points * self.rows), axis=0).reshape(shape)
-
-    @cached_property
-    def _on_first_axis(self) -> list[Block]:
-        """The blocks, if all problems have the same."""
-        single = all(block.weight.ndim == 1 for block in self.blocks)
-        return [block.map(lambda a: a[:, None, None]) for block in self.blocks if single]
+        return self.layout.room
 
     def log_likelihood(self, values: Values, sets: Array, points: int) -> Array:
-        """(problems, points). The longest of rows, problems and points makes the last axis."""
-        if self._is_long:
-            return self._along_rows(values, (len(sets), points))
-        if turned := len(sets) > points:
-            values = {k: v.swapaxes(-1, -2).copy() if np.ndim(v) else v for k, v in values.items()}
-
-        def arranged(column: Array) -> Array:
-            column = column[:, None] if column.ndim == 1 else column.take(sets, axis=1)
-            return column[:, None, :] if turned else column[:, :, None]
-
-        total = np.zeros((1, 1))
-        for block in self._on_first_axis or (block.map(arranged) for block in self.blocks):
-            total = total + np.einsum(
-                "n...,n...->...", self.terms(NUMPY, values, block), block.weight
-            )
-        return total.T if turned else total
+        """(problems, points)"""
+        if self.layout.is_long:
+            terms = partial(self.terms_at, NUMPY)
+            return self.layout.along_rows(terms, values, self.family.kinds, (len(sets), points))
+        return self.layout.across_rows(partial(self.terms, NUMPY), values, sets, points)
 
     @quietly
     def pointwise(self, values: Values, rows: Rows) -> Floats:

@@ -38,7 +38,7 @@ def with_slopes(target: Target, starts: Floats) -> Floats:
     if not (target.one_peak and _is_worthwhile(target) and list(target.coefficients) == [""]):
         return starts
     moments, running = 0.0, 0.0
-    for piece in (piece for piece in target.pieces if TERMS[piece.block.kind].is_own):
+    for piece in (piece for piece in target.layout.pieces if TERMS[piece.block.kind].is_own):
         y, weight = piece.block.y[-1], piece.block.weight
         columns = np.r_[np.ones((1, len(y))), piece.matrices[""][1], y[None]]
         moments = moments + (columns * weight) @ columns.T
@@ -86,7 +86,7 @@ def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]
     points[:, own] += offsets[:, : len(own)] @ own_axes.T
     values = target.raw_values(points[:, None])
     centre = {name: np.ravel(x)[0] for name, x in values.items()}
-    slopes = target.pieces[0].slopes(centre)
+    slopes = target.layout.pieces[0].slopes(centre)
     # Where each direction of the stencil begins among the own axes and the coefficients.
     sizes = [1] * len(own) + [len(target.coefficients[name]) for name in names]
     spans = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
@@ -109,7 +109,7 @@ def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]
                 found[2:][spans[j], spans[i]] = part.T
         return found
 
-    total = np.sum(on_all_cores(summed, target.pieces, target.rows * len(offsets)), axis=0)
+    total = np.sum(on_all_cores(summed, target.layout.pieces, target.rows * len(offsets)), axis=0)
     coefficients = _by_coordinate(target, [n for p in names for n in target.coefficients[p]])
     along = np.r_[np.linalg.solve(own_axes, axes[own]), coefficients @ axes / step]
     value = target.held(centre, np.where(total[0, 0] < np.inf, total[0, 0], -np.inf))
