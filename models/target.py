@@ -105,8 +105,11 @@ class Target:
             return False
         operators = {part.definition.operator for part in self.family.walk()}
         by_mode = self.family.modes and operators == {"", "competing"}
-        exact = not any(block.kind == "cause between" for block in self.blocks)
-        return bool(self.family.parts) and not (by_mode and exact)
+        return bool(self.family.parts) and (self.has_integrals or not by_mode)
+
+    @property
+    def has_integrals(self) -> bool:
+        return any(block.kind == "cause between" for block in self.blocks)
 
     @property
     def has_evidence(self) -> bool:

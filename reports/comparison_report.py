@@ -49,7 +49,9 @@ def report_comparison(
     scored, averaged = table[table["elpd_loo"].notna()], table.attrs.get("averaged", {})
     where = sentences.values(covariates or {})
     model = sentences.dependence(formula, {}, group)
-    subtitle = " ".join([f"{data}.", *sentences.unit_of(data), *model])
+    subtitle = " ".join(
+        [f"{data}.", *sentences.unit_of(data), *model, *[f"For {where}."] * bool(where)]
+    )
     report = Report(titled("Choice of family", data), subtitle, parameters=())
     _answer(report, table, data.time_unit, where)
     _b10(report, scored, averaged, data.time_unit, where)

@@ -46,7 +46,7 @@ def verdict(found: Dossier) -> str:
     what = "a clearly better fit" if judged.worth == "something" else judged.worth
     title = "AIC (lower is better)" if by == "aic" else "leave-one-out score (higher is better)"
     text = (
-        f"On these data, the {extra} of {name} {buys} {what} over the best simpler model, {simpler}. "
+        f"On these data, the {extra} of {name} {buys} {what} over the best model with fewer, {simpler}. "
         f"Its {title} is {score(table.loc[name, by])} with {own} parameters, against "
         f"{score(table.loc[simpler, by])} with {fewer}."
     )
@@ -93,7 +93,7 @@ def _rank(found: Dossier) -> str:
         tied = ", ".join(table.index[table["tied"]][1:])
         loo = "ranks it first" + f", but cannot tell it from {tied}" * bool(tied)
     elif table.loc[name, "tied"]:
-        loo = f"cannot tell it from its own first choice, {table.index[0]}"
+        loo = f"cannot tell it from {table.index[0]}, which it ranks first"
     else:
         loo = f"puts it clearly behind {table.index[0]}"
     place = f"{len(better) + 1} of {len(table)}"

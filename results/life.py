@@ -43,6 +43,7 @@ class Request:
     is_probability: bool = False
     tails: Sequence[Function] = ()
     """For one that can be infinite, functions that are at most 1 just where it is."""
+    is_reliability: bool = False
 
 
 class LifeFigures[Found, Result](Public[Fitted[Found]]):
@@ -84,6 +85,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
             [times("t", t), times("age", age)],
             covariates,
             is_probability=True,
+            is_reliability=True,
         )
 
     def hazard(self, t: ArrayLike, covariates: Covariates = None) -> Result:
@@ -191,6 +193,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         arguments: list[Floats],
         covariates: Covariates,
         is_probability: bool = False,
+        is_reliability: bool = False,
         tail: Callable[..., Array] | None = None,
         first: Array = None,
     ) -> Result:
@@ -237,7 +240,9 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
                 AnalysisWarning,
                 stacklevel=3,
             )
-        return self._answer(Request(labels, functions, shape, outside, is_probability, tails))
+        return self._answer(
+            Request(labels, functions, shape, outside, is_probability, tails, is_reliability)
+        )
 
 
 class _Redesigned[Found, Result](LifeFigures[Found, Result]):

@@ -47,16 +47,21 @@ class Estimate(Displayed):
     _is_probability: bool
     _around: Any = None
     """Its values (..., points) around the estimate, where a Wald interval would mislead."""
+    _is_reliability: bool = False
 
     @quietly
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """A Wald interval on the log scale, or the logit scale for a probability."""
+        """A Wald interval on the scale of the log; of log(−log R) for a reliability; or the logit for a share."""
         if self._around is not None:
             low, high = np.quantile(self._around, tails(level), axis=-1, method="inverted_cdf")
             return low[()], high[()]
         x = np.asarray(self.estimate)
         unit = x * (1 - x) if self._is_probability else x
+        if self._is_reliability:  # on the logit scale, its upper end would climb back to 1 with age
+            unit = np.where(x > 0, -x * np.log(x), 0)
         factor = np.exp(normal_reach(level) * np.where(unit == 0, self.se, self.se / unit))
+        if self._is_reliability:
+            return (x**factor)[()], (x ** (1 / factor))[()]
         if self._is_probability:
             return (x / (x + (1 - x) * factor))[()], (x / (x + (1 - x) / factor))[()]
         return (x / factor)[()], (x * factor)[()]
@@ -158,7 +163,15 @@ class MLE(Refittable[Estimate], Displayed):
             normal = even_normals(4000, self._target.size, np.random.default_rng(0))
             values = self._target.values(self._peak.z + normal @ self._peak.basis[0].T)
             around = np.reshape([f(values) for f in request.functions], (*request.shape, -1))
-        return Estimate(request.labels, estimate, se, outside, request.is_probability, around)
+        return Estimate(
+            request.labels,
+            estimate,
+            se,
+            outside,
+            request.is_probability,
+            around,
+            request.is_reliability,
+        )
 
     @cached_property
     def cov(self) -> pd.DataFrame:

@@ -87,10 +87,10 @@ def conclude(
 
 
 def choose(target: Target, method: str | None) -> type[Posterior]:
-    """By default NUTS, or for large data quadrature."""
+    """By default NUTS; or quadrature for large data, and where a term takes minutes to compile."""
     if method is None:
-        large = target.uncondensed().rows >= _LARGE_DATA and can_integrate(target)
-        method = "quadrature" if large else "nuts"
+        slow = target.uncondensed().rows >= _LARGE_DATA or target.has_integrals
+        method = "quadrature" if slow and can_integrate(target) else "nuts"
     if method not in METHODS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
         raise InputError(f"{unknown('method', method, METHODS)}{hint}")

@@ -26,7 +26,7 @@ class Sway:
         self.posterior, target = posterior, posterior.target
         self.z, self.weight = posterior.points()
         values = target.values(self.z) if not target.groups else posterior.values
-        gain = target.narrowing(values)
+        gain = target.narrowing(values) + np.zeros(len(self.weight))
         gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
         # A uniform prior acts only through its ends, so each moves in by one posterior sd.
         for slot in (slot for slot in target.slots if slot.prior):

@@ -13,7 +13,7 @@ from lifebayes.models.layout import Piece, on_all_cores
 from lifebayes.models.likelihood import TERMS
 from lifebayes.models.target import Target
 
-_SPACING = 1e-4  # of the change that would matter to one row
+_SPACING = 1e-4  # of the change that would matter to one unit
 _WIDEST = 0.02
 
 
@@ -74,7 +74,8 @@ def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]
     own, names = target.own, list(target.coefficients)
     if not np.isfinite(np.linalg.slogdet(axes)[1]):
         return target.log_density(z[None, None])[0, 0], np.nan * z, np.nan * axes
-    whitener, spacing = np.linalg.inv(axes), _SPACING * np.sqrt(target.rows)
+    units = sum(block.weight.sum() for block in target.blocks)
+    whitener, spacing = np.linalg.inv(axes), _SPACING * np.sqrt(units)
     _, firmness, turn = np.linalg.svd(whitener[:, own], full_matrices=False)
     own_axes = turn.T * np.minimum(spacing / firmness, _WIDEST)
     step = min(spacing / np.linalg.norm(np.delete(whitener, own, axis=1), axis=0).max(), _WIDEST)

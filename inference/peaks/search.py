@@ -183,10 +183,11 @@ def _swept(target: Target, starts: Floats, held: int) -> Floats:
 
 def _climb(target: Target, starts: Floats, basis: Floats | None = None) -> Peak:
     found = maximise(objective_of(target), starts, basis, iterations=100)
-    if np.abs((z := target.folded(found.z)) - found.z).max() > 1e-6:
-        return maximise(
-            objective_of(target), z, iterations=100
-        )  # its mirror image is at least as high
+    # A mirror image is at least as high. A climb that had not ended may cross over again.
+    for _ in range(3):
+        if not (np.abs((z := target.folded(found.z)) - found.z) > 1e-6).any():
+            break
+        found = maximise(objective_of(target), z, iterations=100)
     return found
 
 

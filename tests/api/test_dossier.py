@@ -26,7 +26,7 @@ def test_the_command(repairs, tmp_path, capsys):
     flags = ["--time=spent", "--rivals=dexp,lognormal", "--replications=40", "--workers=1"]
     assert main(["dossier", "weibull", str(file), "--out", str(out), *flags]) == 0
     said, progress = capsys.readouterr()
-    assert "buys nothing over the best simpler model, exponential" in " ".join(said.split())
+    assert "buys nothing over the best model with fewer, exponential" in " ".join(said.split())
     assert "Simulating" in progress
     found = json.loads((out / "results.json").read_text("utf-8"))
     life = stats.weibull_min(*(fitted := stats.weibull_min.fit(repairs.times, floc=0)))

@@ -414,3 +414,17 @@ def test_lognormal_data_are_not_taken_for_two_populations():
     assert "Try the family 'lognormal'" in lb.mle(lives, "weibull").warnings[0]
     data = lb.Lifetimes(lives, covariates={"x": np.arange(300) % 2})
     assert lb.mle(data, "weibull", vary={"shape": "x"}).warnings == []
+
+
+def test_the_mirror_image_of_a_mixtures_maximum_is_not_another():
+    rng = np.random.default_rng(1)
+    defect = lb.family("cure(weibull)")(p_fail=1 / 12, shape=1, scale=150).rvs(400, rng)
+    life = np.minimum(defect, lb.family("weibull")(5, 4000).rvs(400, rng))
+    age = rng.uniform(1500, 4000, 400)
+    found = lb.mle(lb.Lifetimes(np.minimum(life, age), life < age), "mixture(weibull, weibull)")
+    assert found.other_maxima == []
+
+
+def test_modes_on_inspected_rows_are_not_compiled_by_default():
+    data = lb.Lifetimes.from_intervals([1, 2, 1, 3], [2, 4, 3, 5], mode=["a", "b", "a", "b"])
+    assert lb.fit(data, "competing(exponential)", seed=1, check=False).method == "quadrature"

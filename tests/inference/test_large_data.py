@@ -65,6 +65,14 @@ def test_long_rows_in_threads_sum_as_scipy_does(units, monkeypatch):
     np.testing.assert_allclose(target.log_density(z, np.zeros(2, int)), expected, rtol=1e-11)
 
 
+def test_large_counts_only_scale_the_errors(units):
+    many = lb.Lifetimes.from_intervals(
+        units.lower, units.upper, 1e7 * units.count, units.entry, covariates=units.covariates
+    )
+    few, found = (lb.mle(data, "weibull", formula=FORMULA).se for data in (units, many))
+    assert [x * 1e7**0.5 for x in found.values()] == pytest.approx(list(few.values()), rel=1e-4)
+
+
 def test_constants_in_a_formula_scale_its_columns(units):
     plain, scaled = (lb.mle(units, "weibull", formula=f).params for f in ("a + kind", "2:a + kind"))
     assert scaled["a"] == pytest.approx(plain["a"] / 2, rel=1e-6)

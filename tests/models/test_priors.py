@@ -98,3 +98,9 @@ def test_preliz_distributions():
 def test_bad_priors(fans, given, message):
     with pytest.raises(lb.InputError, match=message):
         lb.fit(fans, "weibull", {"shape": given}, method="quadrature")
+
+
+@pytest.mark.parametrize("method", ["quadrature", "nuts"])
+def test_every_prior_may_be_uniform(method):
+    fit = lb.fit([1, 2, 4, 5], "exponential", {"rate": "uniform(0.01, 3)"}, method=method, seed=1)
+    assert fit.estimate("rate") == pytest.approx(5 / 12, abs=4 * 0.19 / 2000**0.5)  # a gamma(5, 12)

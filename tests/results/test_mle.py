@@ -226,3 +226,15 @@ def test_a_unit_that_enters_after_all_the_others_cannot_swallow_the_likelihood(f
     t = [0.52, 0.61, 0.7, 0.78, 0.85, 0.93, 1.01, 1.15]
     data = lb.Lifetimes.from_intervals([*t, 3], [*t, upper], entry=[0] * 8 + [3])
     assert lb.mle(data, family).loglik == pytest.approx(lb.mle(t, family).loglik, abs=1e-4)
+
+
+def test_a_reliability_has_the_interval_of_its_cumulative_hazard():
+    times = 100 * np.random.default_rng(0).weibull(2, 10)
+    found, ages = lb.mle(times, "weibull"), np.array([20, 100, 300, 700])
+    (shape, scale), reach = found.params.values(), stats.norm.isf(0.025)
+    slopes = np.array([np.log(ages / scale), np.full(4, -shape / scale)])
+    se = np.sqrt(np.einsum("in,ij,jn->n", slopes, found.cov.to_numpy(), slopes))
+    expected = [np.exp(-((ages / scale) ** shape) * np.exp(side * reach * se)) for side in (1, -1)]
+    np.testing.assert_allclose(
+        np.log(found.reliability(ages).interval()), np.log(expected), rtol=1e-4
+    )
