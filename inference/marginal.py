@@ -1,7 +1,8 @@
 """`Marginal`: the posterior of one quantity, for each data set of a batch."""
 
+import gc
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,10 +15,16 @@ Guard = Callable[[Transform], bool]
 """Whether E exp(f(quantity)) is finite."""
 
 
+@cache
 def arviz_arrays() -> Array:
     """ArviZ's statistics on plain arrays. Importing it takes a second or more."""
-    from arviz_stats.base import array_stats
-
+    collecting = gc.isenabled()
+    gc.disable()  # a sixth of that time would go on looking for garbage
+    try:
+        from arviz_stats.base import array_stats
+    finally:
+        if collecting:
+            gc.enable()
     return array_stats
 
 

@@ -51,7 +51,7 @@ class Estimate(Displayed):
 
     @quietly
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """A Wald interval on the scale of the log; of log(−log R) for a reliability; or the logit for a share."""
+        """A Wald interval for the log; for log(−log R) of a reliability; or for the logit of a share."""
         if self._around is not None:
             low, high = np.quantile(self._around, tails(level), axis=-1, method="inverted_cdf")
             return low[()], high[()]

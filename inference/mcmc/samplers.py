@@ -13,7 +13,9 @@ from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.checks.chains import frozen_warnings
+from lifebayes.inference.marginal import arviz_arrays
 from lifebayes.inference.mcmc.compiled import Whitened
+from lifebayes.inference.mcmc.nutpie_model import start_chain
 from lifebayes.inference.progress import progress_bar
 from lifebayes.inference.settings import Settings
 
@@ -89,10 +91,7 @@ def _start(whitened: Whitened, given: Mapping[str, float], rng: np.random.Genera
 def _nuts(
     whitened: Whitened, starts: list[Floats], seeds: list[int], settings: Settings, report: Any
 ) -> tuple[Floats, dict[str, Array]]:
-    import nutpie
     import pyarrow
-
-    from lifebayes.inference.mcmc.nutpie_model import nutpie_model
 
     density, numbers = whitened.compiled(slopes=True), whitened.numbers()
     done = [0] * len(starts)
@@ -102,33 +101,24 @@ def _nuts(
         def note(progress: Any) -> None:
             done[chain] = progress[0].finished_draws
 
-        return nutpie.sample(
-            nutpie_model(density, numbers, starts[chain]),
-            chains=1,
-            cores=1,
-            draws=settings.draws * settings.thin,
-            tune=settings.tune,
-            seed=seeds[chain],
-            target_accept=settings.target_accept,
-            adaptation="low_rank" if 4 < len(whitened.target.slots) <= 50 else "diag",
-            progress_bar=False,
-            progress_callback=note if report else None,
-            blocking=False,
-            return_raw_trace=True,
+        low_rank, noting = 4 < len(whitened.target.slots) <= 50, note if report else None
+        return start_chain(
+            density, numbers, starts[chain], seeds[chain], settings, low_rank, noting
         )
 
     def finish(sampler: Any) -> Any:
-        while report:
+        while True:
             try:
-                return sampler.wait(timeout=0.1).get_arrow_trace()
+                sampler.wait(0.1 if report else None)
             except TimeoutError:
                 report(sum(done))
-        return sampler.wait().get_arrow_trace()
+            else:
+                return sampler.take_results().get_arrow_trace()
 
     def stop(sampler: Any) -> None:
         # Dropping it is not enough: a traceback, which IPython keeps, would hold it and let it run.
         with suppress(RuntimeError, ValueError):  # it has already finished, or failed
-            sampler.cancel()
+            sampler.abort()
 
     try:
         with ExitStack() as stack:
@@ -136,6 +126,7 @@ def _nuts(
             for chain in range(len(starts)):
                 running.append(launch(chain))
                 stack.callback(stop, running[-1])
+            arviz_arrays()  # the diagnostics will need it, and it is imported while the chains run
             traces = [finish(sampler) for sampler in running]
     except RuntimeError as error:
         raise InputError(

@@ -1,9 +1,8 @@
 from dataclasses import replace
-from functools import partial
+from types import SimpleNamespace
 
 import arviz as az
 import numpy as np
-import nutpie
 import pytest
 from scipy import stats
 
@@ -12,7 +11,7 @@ from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import NUMPY
 from lifebayes.inference.checks.agreement import Side, compare
 from lifebayes.inference.checks.chains import sampler_warnings
-from lifebayes.inference.mcmc import compiled, convergence
+from lifebayes.inference.mcmc import compiled, convergence, nutpie_model, samplers
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.posterior import Posterior
@@ -155,7 +154,7 @@ def test_nuts_has_the_usual_statistics_beside_the_released_ones(nuts):
 
 def test_a_saturated_tree_depth_is_reported(fans, nuts, monkeypatch):
     assert not any("tree depth" in w for w in nuts.warnings)
-    monkeypatch.setattr(nutpie, "sample", partial(nutpie.sample, maxdepth=1))
+    monkeypatch.setitem(nutpie_model._ALWAYS, "maxdepth", 1)
     fit = lb.fit(fans, "weibull", seed=1, draws=100, check=False)
     share = fit.idata.sample_stats["reached_max_treedepth"].mean("draw").max()
     assert any(f"greatest tree depth in {float(share):.0%}" in w for w in fit.warnings)
@@ -163,24 +162,23 @@ def test_a_saturated_tree_depth_is_reported(fans, nuts, monkeypatch):
 
 @pytest.mark.parametrize("moment", ["launching", "waiting"])
 def test_an_interrupt_stops_every_chain(fans, monkeypatch, moment):
-    launched, launch = [], nutpie.sample
+    launched, launch = [], samplers.start_chain
 
-    def interrupt(**_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     def kept(*arguments, **options):  # as IPython's traceback keeps them
         if moment == "launching" and len(launched) == 2:
             interrupt()
         launched.append(launch(*arguments, **options))
-        launched[-1].wait = interrupt
-        return launched[-1]
+        return SimpleNamespace(wait=interrupt, abort=launched[-1].abort)
 
-    monkeypatch.setattr(nutpie, "sample", kept)
+    monkeypatch.setattr(samplers, "start_chain", kept)
     with pytest.raises(KeyboardInterrupt):
         lb.fit(fans, "weibull", seed=1, draws=5_000_000, check=False)
-    assert [one._sampler.is_empty(ignore_error=True) or one.is_finished for one in launched] == [
-        True
-    ] * (2 if moment == "launching" else 4)
+    assert [one.is_empty(ignore_error=True) or one.is_finished() for one in launched] == [True] * (
+        2 if moment == "launching" else 4
+    )
 
 
 def test_a_sampled_sd_that_does_not_exist_is_not_a_number(fans):
