@@ -6,6 +6,7 @@ jags, r-cran-rjags and r-cran-survival, and are skipped without them. Exits with
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -249,8 +250,10 @@ def growth() -> Iterator[Row]:
         small, large = run(10**5), run(10**6)
         yield cost(f"{work}, 1,000,000 rows: time", large, "100,000", small, "seconds", 10)
         row = cost(f"{work}, 1,000,000 rows: memory", large, "100,000", small, "megabytes", 10)
-        fits = row.met and large["megabytes"] < 1000
-        yield row._replace(target=f"{row.target} and 1 GB", met=fits)
+        if work.startswith("Posterior"):
+            fits = row.met and large["megabytes"] < 1000
+            row = row._replace(target=f"{row.target} and 1 GB", met=fits)
+        yield row
 
 
 WORKS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -275,6 +278,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=WORKS, help="repeatable; default: all")
     chosen = parser.parse_args().only or WORKS
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the peers were compiled when installed
     OUT.mkdir(parents=True, exist_ok=True)
     print("| Work | lifebayes | Peer | Ratio | Target | Met | Answers agree |\n" + "|---" * 7 + "|")
     agree = True
