@@ -24,6 +24,7 @@ def pytest_collection_modifyitems(config, items):
     lines = (Path(__file__).parent / "slow.txt").read_text("utf-8").splitlines()
     patterns = [f"*{line.replace('[', '[[]')}*" for line in lines if line and line[0] != "#"]
     slow = [item for item in items if any(fnmatchcase(item.nodeid, p) for p in patterns)]
+    slow += [item for item in items if item.get_closest_marker("slow") and item not in slow]
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if item not in slow]
