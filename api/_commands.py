@@ -15,7 +15,7 @@ from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.tidy import tidy_table
 from lifebayes.distributions.parsing import listed
 from lifebayes.models.specification import covariate_names
-from lifebayes.reports import terminal
+from lifebayes.reports import comparison_tables, terminal
 from lifebayes.reports.documents import to_csv, to_json
 from lifebayes.reports.wording import printable
 from lifebayes.results.key_figures import FORMAT, KeyFigures
@@ -142,10 +142,7 @@ def compare(flags: Flags) -> None:
         path = report_comparison(table, data, flags["out"], covariates=use, **options)
         written = printable(f"\n\nReport: {path}")
     if flags["json"]:
-        counts = {"units": data.units, "failures": data.failures, "notes": data.notes}
-        ranking = table.reset_index().to_dict("records")
-        document = {"format": FORMAT, "data": counts, "verdict": table.attrs["notes"]}
-        print(to_json(document | {"ranking": ranking, "averaged": table.attrs["averaged"]}), end="")
+        print(to_json(comparison_tables.document(table, data)), end="")
     else:
         print(terminal.comparison_text(table) + written)
 

@@ -29,6 +29,11 @@ def _total_before(ages: Floats, count: Floats, at: Floats) -> Floats:
     return np.r_[0, count[order].cumsum()][np.searchsorted(ages[order], at)]
 
 
+def is_right_censored_only(data: Lifetimes) -> bool:
+    """Whether the data have no inspections, late entries or truncation."""
+    return not (has_intervals(data) or data.entry.any() or np.isfinite(data.right_truncation).any())
+
+
 def has_intervals(data: Lifetimes) -> bool:
     """Whether some failure is known only to an interval."""
     return bool(np.any(~data.exact & ~data.running & (data.count > 0)))

@@ -120,6 +120,11 @@ class Definition:
     def is_field_model(self) -> bool:
         return any(map(self.has, FIELD_OPERATORS))
 
+    def is_simple(self, free: int) -> bool:
+        """Whether one climb finds the peak, with so many `free` parameters. Three, a family made of
+        others, or a user's formula need a wider search."""
+        return self.built_in and not self.parts and free < 3
+
     def walk(self) -> Iterator[Part]:
         """Itself, and then every family inside it."""
         return Part(self, {name: name for name in self.kinds}).walk()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import LOG_SQRT_2PI, SQRT_2, Array, Namespace
+from lifebayes.distributions.namespace import LOG_SQRT_2PI, SLOPES, SQRT_2, Array, Namespace
 
 
 def _log_beta(xp: Namespace, a: Array, b: Array) -> Array:
@@ -25,9 +25,9 @@ def _beta_density(xp: Namespace, f: Array, a: Array, b: Array, x: Array) -> Arra
 # For each NumPy function: its value, then its derivative in each argument, given the value f.
 # An argument with None for that cannot depend on time.
 _RULES: dict[str, tuple[Any, ...]] = {
-    "add": (lambda xp, a, b: a + b, lambda xp, f, a, b: 1.0, lambda xp, f, a, b: 1.0),
-    "subtract": (lambda xp, a, b: a - b, lambda xp, f, a, b: 1.0, lambda xp, f, a, b: -1.0),
-    "multiply": (lambda xp, a, b: a * b, lambda xp, f, a, b: b, lambda xp, f, a, b: a),
+    "add": (lambda xp, a, b: a + b, *SLOPES["add"]),
+    "subtract": (lambda xp, a, b: a - b, *SLOPES["subtract"]),
+    "multiply": (lambda xp, a, b: a * b, *SLOPES["multiply"]),
     "divide": (lambda xp, a, b: a / b, lambda xp, f, a, b: 1 / b, lambda xp, f, a, b: -f / b),
     "power": (
         lambda xp, a, b: a**b,
@@ -39,29 +39,26 @@ _RULES: dict[str, tuple[Any, ...]] = {
         lambda xp, f, a, b: xp.exp(a - f),
         lambda xp, f, a, b: xp.exp(b - f),
     ),
-    "negative": (lambda xp, a: -a, lambda xp, f, a: -1.0),
+    "negative": (lambda xp, a: -a, *SLOPES["negative"]),
     "positive": (lambda xp, a: a, lambda xp, f, a: 1.0),
     "square": (lambda xp, a: a * a, lambda xp, f, a: 2 * a),
-    "sqrt": (lambda xp, a: xp.sqrt(a), lambda xp, f, a: 0.5 / f),
-    "exp": (lambda xp, a: xp.exp(a), lambda xp, f, a: f),
-    "expm1": (lambda xp, a: xp.expm1(a), lambda xp, f, a: xp.exp(a)),
-    "log": (lambda xp, a: xp.log(a), lambda xp, f, a: 1 / a),
-    "log1p": (lambda xp, a: xp.log1p(a), lambda xp, f, a: 1 / (1 + a)),
+    "sqrt": (lambda xp, a: xp.sqrt(a), *SLOPES["sqrt"]),
+    "exp": (lambda xp, a: xp.exp(a), *SLOPES["exp"]),
+    "expm1": (lambda xp, a: xp.expm1(a), *SLOPES["expm1"]),
+    "log": (lambda xp, a: xp.log(a), *SLOPES["log"]),
+    "log1p": (lambda xp, a: xp.log1p(a), *SLOPES["log1p"]),
     "sinh": (lambda xp, a: xp.sinh(a), lambda xp, f, a: xp.sqrt(1 + f * f)),
     "arcsinh": (lambda xp, a: xp.arcsinh(a), lambda xp, f, a: 1 / xp.sqrt(1 + a * a)),
-    "erfc": (
-        lambda xp, a: xp.erfc(a),
-        lambda xp, f, a: -1.1283791670955126 * xp.exp(-a * a),  # 2/√π
-    ),
+    "erfc": (lambda xp, a: xp.erfc(a), *SLOPES["erfc"]),
     "cosh": (lambda xp, a: xp.cosh(a), lambda xp, f, a: xp.sinh(a)),
-    "tanh": (lambda xp, a: xp.tanh(a), lambda xp, f, a: xp.cosh(a) ** -2),
-    "sin": (lambda xp, a: xp.sin(a), lambda xp, f, a: xp.cos(a)),
-    "cos": (lambda xp, a: xp.cos(a), lambda xp, f, a: -xp.sin(a)),
-    "tan": (lambda xp, a: xp.tan(a), lambda xp, f, a: 1 + f * f),
-    "arcsin": (lambda xp, a: xp.arcsin(a), lambda xp, f, a: 1 / xp.sqrt((1 - a) * (1 + a))),
-    "arccos": (lambda xp, a: xp.arccos(a), lambda xp, f, a: -1 / xp.sqrt((1 - a) * (1 + a))),
-    "arctan": (lambda xp, a: xp.arctan(a), lambda xp, f, a: 1 / (1 + a * a)),
-    "erf": (lambda xp, a: xp.erf(a), lambda xp, f, a: 1.1283791670955126 * xp.exp(-a * a)),
+    "tanh": (lambda xp, a: xp.tanh(a), *SLOPES["tanh"]),
+    "sin": (lambda xp, a: xp.sin(a), *SLOPES["sin"]),
+    "cos": (lambda xp, a: xp.cos(a), *SLOPES["cos"]),
+    "tan": (lambda xp, a: xp.tan(a), *SLOPES["tan"]),
+    "arcsin": (lambda xp, a: xp.arcsin(a), *SLOPES["arcsin"]),
+    "arccos": (lambda xp, a: xp.arccos(a), *SLOPES["arccos"]),
+    "arctan": (lambda xp, a: xp.arctan(a), *SLOPES["arctan"]),
+    "erf": (lambda xp, a: xp.erf(a), *SLOPES["erf"]),
     "ndtr": (
         lambda xp, a: xp.erfc(-a / SQRT_2) / 2,
         lambda xp, f, a: xp.exp(-a * a / 2 - LOG_SQRT_2PI),

@@ -18,8 +18,8 @@ from lifebayes.distributions.recipes import RECIPES
 
 SHARE = Kind(domain=(0.0, 1.0))
 _MOST_PARTS = 12
-# An operator's own parameter, its law, and its formula.
 _BASE = " for the base"
+# An operator's own parameter, its law, and its formula.
 _WRAPPERS = {
     "cure": ("p_fail", SHARE, composed.Cured, "F = p_fail·F₀"),
     "doa": ("p_doa", SHARE, composed.DeadOnArrival, "S = (1 − p_doa)·S₀"),

@@ -87,7 +87,7 @@ class Gamma(Law):
     guess_is_exact = True
 
     def logpdf(self, y: Array) -> Array:
-        return self.xp.log_gamma_front(self.shape, y + self.log_rate) - y
+        return self.logpdf_of_log(y) - y
 
     def logpdf_of_log(self, y: Array) -> Array:
         return self.xp.log_gamma_front(self.shape, y + self.log_rate)

@@ -19,6 +19,7 @@ TINY = -37.0
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_2 = math.sqrt(2)
+ERF_SLOPE = 2 / math.sqrt(math.pi)
 SETTLED = 1e-11
 """An iteration ends once no element moves further than this."""
 GAMMA, BETA, GENERALIZED_GAMMA = range(3)
@@ -32,6 +33,27 @@ SHARED = (
 )
 SPECIAL = ("gammaln", "erf", "erfc", "erfcx", "ndtri_exp", "gammaincinv", "gammainccinv")
 """With `SHARED`, the functions that NumPy or SciPy and PyTensor have under one name."""
+SLOPES: dict[str, tuple[Callable[..., Array], ...]] = {
+    "add": (lambda xp, f, a, b: 1.0, lambda xp, f, a, b: 1.0),
+    "subtract": (lambda xp, f, a, b: 1.0, lambda xp, f, a, b: -1.0),
+    "multiply": (lambda xp, f, a, b: b, lambda xp, f, a, b: a),
+    "negative": (lambda xp, f, a: -1.0,),
+    "sqrt": (lambda xp, f, a: 0.5 / f,),
+    "exp": (lambda xp, f, a: f,),
+    "expm1": (lambda xp, f, a: xp.exp(a),),
+    "log": (lambda xp, f, a: 1 / a,),
+    "log1p": (lambda xp, f, a: 1 / (1 + a),),
+    "erf": (lambda xp, f, a: ERF_SLOPE * xp.exp(-a * a),),
+    "erfc": (lambda xp, f, a: -ERF_SLOPE * xp.exp(-a * a),),
+    "tanh": (lambda xp, f, a: xp.cosh(a) ** -2,),
+    "sin": (lambda xp, f, a: xp.cos(a),),
+    "cos": (lambda xp, f, a: -xp.sin(a),),
+    "tan": (lambda xp, f, a: 1 + f * f,),
+    "arcsin": (lambda xp, f, a: 1 / xp.sqrt((1 - a) * (1 + a)),),
+    "arccos": (lambda xp, f, a: -1 / xp.sqrt((1 - a) * (1 + a)),),
+    "arctan": (lambda xp, f, a: 1 / (1 + a * a),),
+}
+"""The derivative of a function in each of its arguments, given its value f."""
 
 
 def polynomial(coefficients: Sequence[Array], x: Array) -> Array:

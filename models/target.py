@@ -301,13 +301,13 @@ class Target:
         return np.array(sorted(distinct)).reshape(-1, self.size)
 
     @quietly
-    def cancels(self, z: Floats, which: Array = None) -> Array:
+    def cancels(self, z: Floats) -> Array:
         """Whether the density at each point is not the slope of the CDF. With a shape of 1e20 and a
         power of 1e-20, its terms cancel to a smooth and wrong result."""
         wrong = np.abs(z).max(axis=1) > _FAR
         if not (wrong.any() and self.family and self.is_traceable and self.own):
             return wrong & False
-        values = self.values(z[:, None], which)
+        values = self.values(z[:, None])
         law = self.family.law(NUMPY, **{name: values[name] for name in self.family.kinds})
         y = np.concatenate([law.log_time(law.midway(p)) + 0 * z[:, :1] for p in (0.3, 0.7)], axis=1)
         step = 1e-4 * np.diff(y)

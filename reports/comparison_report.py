@@ -23,7 +23,6 @@ from lifebayes.reports.fit_report import data_facts, provenance, titled
 from lifebayes.reports.page import Report
 from lifebayes.reports.wording import distinct, percent, short
 from lifebayes.results import observed
-from lifebayes.results.key_figures import FORMAT
 from lifebayes.results.mle import MLE
 
 _CURVES = 3, 6  # the fewest and the most families that are drawn
@@ -58,16 +57,10 @@ def report_comparison(
     _curves(report, scored, data, formula, covariates)
     _ranking(report, table, scored)
     used = provenance(report, data_facts(data, seed))
-    document = {
-        "format": FORMAT,
-        "formula": formula,
-        "group": group,
-        "covariates": covariates or {},
-    }
-    about = {"units": data.units, "failures": data.failures, "notes": data.notes}
-    document["data"] = about | {"time_unit": data.time_unit, "sha256": data.digest}
-    document |= {"verdict": table.attrs["notes"], "ranking": table.reset_index().to_dict("records")}
-    document |= {"averaged": averaged, "versions": used}
+    document = comparison_tables.document(table, data)
+    document["data"] |= {"time_unit": data.time_unit, "sha256": data.digest}
+    document |= {"formula": formula, "group": group, "covariates": covariates or {}}
+    document["versions"] = used
     return report.write(out, document, tables={"ranking.csv": table})
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.results.goodness import STATISTICS
+from lifebayes.results.key_figures import FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,3 +40,14 @@ def tests_of_fit(table: pd.DataFrame) -> pd.DataFrame:
         names |= {statistic: shown, f"p_{statistic}": f"p of {shown}"}
     found = table[[name for name in names if name in table]].dropna(axis=1, how="all")
     return found.dropna(how="all").rename(columns=names)
+
+
+def document(table: pd.DataFrame, data: Lifetimes) -> dict[str, Any]:
+    """What the JSON holds of the `table` that `compare` gave."""
+    return {
+        "format": FORMAT,
+        "data": {"units": data.units, "failures": data.failures, "notes": data.notes},
+        "verdict": table.attrs["notes"],
+        "ranking": table.reset_index().to_dict("records"),
+        "averaged": table.attrs.get("averaged", {}),
+    }

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lifebayes.data.nonparametric import has_intervals
+from lifebayes.data.nonparametric import is_right_censored_only
 from lifebayes.reports import figures
 from lifebayes.reports.dossier_words import listing, score
 from lifebayes.reports.page import Report
@@ -39,7 +39,7 @@ def show_data(report: Report, found: Dossier) -> None:
         described = data.describe().drop(["skewness_moment", "kurtosis_moment"]).to_frame().T
         shown = described.rename(columns=HEADINGS | {"kurtosis": "excess kurtosis"})
         report.table("data", described, "The data.", digits=4, shown=shown)
-    if not (has_intervals(data) or data.entry.any() or np.isfinite(data.right_truncation).any()):
+    if is_right_censored_only(data):
         caption = "The TTT curve is concave where the hazard rises, and convex where it falls."
         report.figure("data", figures.overview(data), caption)
     kinds = ("pdf", "qq") if data.is_complete else ("sf", "pp")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes.data.nonparametric import has_intervals
+from lifebayes.data.nonparametric import is_right_censored_only
 from lifebayes.data.numerals import with_power
 from lifebayes.reports import dossier_words as words
 from lifebayes.reports import study_figures
@@ -32,7 +32,7 @@ def show_study(report: Report, found: Dossier) -> None:
         f"The truth is {words.point(found)}. Each size has {found.effort.study:,} samples, which all "
         f"estimators share. Observation: {study['scheme'].iloc[0]}."
     )
-    if has_intervals(data) or data.entry.any() or np.isfinite(data.right_truncation).any():
+    if not is_right_censored_only(data):
         text += " The data's inspections, late entries and truncation are not copied."
     if known:
         text += f" Held at the true value: {words.listing(known)}."

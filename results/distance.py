@@ -93,9 +93,7 @@ class DistanceEstimate(Refittable[Any], Displayed):
         values, likelihood = found.central(), spec.target.uncondensed().without_priors()
         self.loglik = float(likelihood.log_density(found.peak.z[None])[0, 0])
         self.params = {name: float(values[name]) for name in likelihood.names}
-        for slot in likelihood.slots:
-            if side := found.directions.get(slot.name):
-                self.params[slot.name] = slot.bounds[side > 0]
+        self.params.update(found.limits())
         self.on_boundary = bool(found.directions)
         self.warnings = [*spec.doubts, *self._verdict(), *part_warnings(spec, self._points())]
 

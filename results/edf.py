@@ -8,12 +8,19 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.nonparametric import has_intervals
 from lifebayes.distributions.namespace import NUMPY, Array
+from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.stacks import Stack
 
 _GRID = 2048
 _LEAST, _MOST = 1e-300, 1e300
+
+
+def is_spread(spec: Specification) -> bool:
+    """Whether some failure has no exact time under the model. Replicates follow the data in this."""
+    return has_intervals(spec.data) or spec.target.family.has("doa")
 
 
 @quietly

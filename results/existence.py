@@ -45,6 +45,14 @@ class Maximum:
     def central(self) -> Values:
         return self.target.values(self.peak.z[0])
 
+    def limits(self) -> dict[str, float]:
+        """For each parameter that runs away, the end of its range that it runs to."""
+        return {
+            slot.name: slot.bounds[side > 0]
+            for slot in self.target.slots
+            if (side := self.directions.get(slot.name))
+        }
+
 
 @quietly
 def best_maximum(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.data.arguments import whole
-from lifebayes.data.nonparametric import has_intervals
 from lifebayes.models.specification import Specification
+from lifebayes.results.edf import is_spread
 from lifebayes.results.existence import Maximum
 from lifebayes.results.refits import generator, refits
 from lifebayes.results.replicates import Scheme
@@ -28,7 +28,7 @@ def goodness_of_fit(
     from lifebayes.results.edf import statistics
 
     replications, rng = whole("replications", replications, 0), generator(seed)
-    spread = has_intervals(spec.data) or best.target.family.has("doa")
+    spread = is_spread(spec)
     (seen,) = statistics(best.target, best.peak.z, Stack(spec.rows, 1), spread=spread)
     beyond, used, on_boundary = np.zeros(len(seen)), 0, 0
     for batch in refits(spec, best, None, replications, rng) if replications else ():

@@ -122,9 +122,7 @@ class MLE(Refittable[Estimate], Displayed):
         )
         if "Intercept" in functions and abs(drift := estimates[-1] - earlier[-1]) > 0.1:
             self.params["Intercept"] = math.copysign(math.inf, drift)
-        for slot in self._target.slots:
-            if side := found.directions.get(slot.name):
-                self.params[slot.name] = slot.bounds[side > 0]
+        self.params.update(found.limits())
 
     @quietly
     def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats, Floats]:

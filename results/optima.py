@@ -43,8 +43,7 @@ class Optima:
 
 
 def _needs_one_climb(target: Target) -> bool:
-    family = target.family
-    return target.one_peak or (family.built_in and not family.parts and len(target.own) < 3)
+    return target.one_peak or target.family.is_simple(len(target.own))
 
 
 def no_optima(target: Target) -> Optima:

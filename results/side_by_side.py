@@ -8,14 +8,13 @@ import numpy as np
 
 from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError
-from lifebayes.data.nonparametric import has_intervals
 from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.specification import Specification
 from lifebayes.results import losses
 from lifebayes.results.distance import DistanceEstimate
-from lifebayes.results.edf import statistics
+from lifebayes.results.edf import is_spread, statistics
 from lifebayes.results.fit import Fit
 from lifebayes.results.goodness import STATISTICS
 from lifebayes.results.lindley import Lindley
@@ -66,7 +65,7 @@ def scores_at(spec: Specification, values: Mapping[str, Array]) -> dict[str, flo
     """How well these parameters fit the data."""
     target = spec.target.uncondensed().without_priors()
     z = target.coordinates(values)[None]
-    spread = has_intervals(spec.data) or target.family.has("doa")
+    spread = is_spread(spec)
     (found,) = statistics(target, z, Stack(spec.rows, 1), spread=spread)
     loglik = float(target.log_density(z[None])[0, 0])
     return {"loglik": loglik} | dict(zip(STATISTICS, found.tolist(), strict=True))

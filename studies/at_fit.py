@@ -23,8 +23,7 @@ _FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
 
 def is_quick(spec: Specification) -> bool:
     """Whether hundreds of samples are fitted in a second, even by their exact posteriors."""
-    family = spec.target.family
-    return family.built_in and not family.parts and spec.target.size < 3
+    return spec.target.family.is_simple(spec.target.size)
 
 
 def sizes_like(data: Lifetimes, count: int) -> list[int]:

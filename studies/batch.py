@@ -46,10 +46,9 @@ class Batch:
 
     @property
     def is_simple(self) -> bool:
-        """Whether one climb will do. With three parameters, or a user's formula, each data set needs a
-        wider search."""
+        """Whether one climb will do for each data set."""
         family = inner(self.family)
-        return family.built_in and not family.parts and len(family.kinds) - len(self.fixed) < 3
+        return family.is_simple(len(family.kinds) - len(self.fixed))
 
     def take(self, index: Array) -> "Batch":
         return replace(self, samples=self.samples.take(index))

@@ -26,8 +26,6 @@ from lifebayes.studies.tally import Tally
 _CHUNK = {1: 500, 2: 125}  # by the number of free parameters
 _SMALLEST_CHUNK = 16
 _GENERATED_CHUNK = 50
-_FIELD = ("competing", "mixture", "cure", "doa", "threshold")
-"""With these operators, whose likelihoods have spikes and edges, each data set is a single fit."""
 _LONG = 2000
 """With more rows than this, a data set is faster alone, where it is condensed."""
 
@@ -77,7 +75,8 @@ class Cell:
         size = _CHUNK.get(len(self.truth) - len(self.known), _SMALLEST_CHUNK)
         if inner(self.family).parts:
             size = max(size, _GENERATED_CHUNK)
-        alone = any(map(inner(self.family).has, _FIELD)) or rows_taken(self.scheme, self.n) > _LONG
+        # A field model's likelihood has spikes and edges, so each data set is a single fit.
+        alone = inner(self.family).is_field_model or rows_taken(self.scheme, self.n) > _LONG
         return range(0, self.replications, 1 if alone else size)
 
     def size_of(self, first: int) -> int:

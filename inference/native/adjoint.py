@@ -1,43 +1,22 @@
 """The gradient of a recorded density, by the chain rule from its value back to its inputs."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.namespace import ERF_SLOPE, SLOPES, Array
 from lifebayes.inference.native.trace import CONDITIONS, Loop, Node, Tape
-
-_ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 
 def _kernel_slope(moved: int, xp: Tape, f: Node, *args: Node) -> Array:
     return xp.node("rate", *args, detail=(f.detail[0], moved)) if moved else 0.0
 
 
-# The derivative in each argument, given the value f.
 _SLOPES: dict[str, tuple[Callable[..., Array], ...]] = {
-    "add": (lambda xp, f, a, b: 1.0, lambda xp, f, a, b: 1.0),
-    "subtract": (lambda xp, f, a, b: 1.0, lambda xp, f, a, b: -1.0),
-    "multiply": (lambda xp, f, a, b: b, lambda xp, f, a, b: a),
+    **SLOPES,
     "divide": (lambda xp, f, a, b: 1 / b, lambda xp, f, a, b: -f * (1 / b)),
-    "negative": (lambda xp, f, a: -1.0,),
-    "exp": (lambda xp, f, a: f,),
-    "expm1": (lambda xp, f, a: xp.exp(a),),
-    "log": (lambda xp, f, a: 1 / a,),
-    "log1p": (lambda xp, f, a: 1 / (1 + a),),
-    "sqrt": (lambda xp, f, a: 0.5 / f,),
-    "erfc": (lambda xp, f, a: -_ERF_SLOPE * xp.exp(-a * a),),
-    "erfcx": (lambda xp, f, a: xp.where(a > 1e4, -f / a, 2 * a * f - _ERF_SLOPE),),
+    "erfcx": (lambda xp, f, a: xp.where(a > 1e4, -f / a, 2 * a * f - ERF_SLOPE),),
     "gammaln": (lambda xp, f, a: xp.node("psi", a),),
-    "erf": (lambda xp, f, a: _ERF_SLOPE * xp.exp(-a * a),),
-    "sin": (lambda xp, f, a: xp.cos(a),),
-    "cos": (lambda xp, f, a: -xp.sin(a),),
-    "tan": (lambda xp, f, a: 1 + f * f,),
-    "tanh": (lambda xp, f, a: xp.cosh(a) ** -2,),
-    "arcsin": (lambda xp, f, a: 1 / xp.sqrt((1 - a) * (1 + a)),),
-    "arccos": (lambda xp, f, a: -1 / xp.sqrt((1 - a) * (1 + a)),),
-    "arctan": (lambda xp, f, a: 1 / (1 + a * a),),
     "rate": tuple(partial(_kernel_slope, i) for i in range(4)),
     "sum": (lambda xp, f, a: 1.0,),
 }
