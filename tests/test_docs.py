@@ -14,18 +14,38 @@ RELEASED = sorted((ROOT / "tests" / "release").glob("*/manual/*.txt"))
 BLOCK = re.compile(r"^( *)```(python|bash)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [p for p in (*PAGES, *RELEASED) if BLOCK.search(p.read_text("utf-8"))],
-    ids=lambda p: p.name,
-)
+def examples(page):
+    """The language and the code of each block."""
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [(language, textwrap.dedent(code)) for _, language, code in blocks]
+
+
+def pages_to_run():
+    """Today's pages, and each released one whose examples are not the start of another's."""
+    pages = [page for page in PAGES if examples(page)]
+    longest_first = sorted(RELEASED, key=lambda page: -len(examples(page)))
+    for page in longest_first:
+        blocks = examples(page)
+        if not any(examples(other)[: len(blocks)] == blocks for other in pages):
+            pages.append(page)
+    return pages
+
+
+def case(page):
+    if page in PAGES:
+        return pytest.param(page, id=page.name)
+    release = page.parents[1].name
+    return pytest.param(page, id=f"{release}-{page.stem}", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", [case(page) for page in pages_to_run()])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     scope = {"__name__": "example"}
-    for _, language, code in BLOCK.findall(page.read_text("utf-8")):
+    for language, code in examples(page):
         if language == "python":
-            exec(compile(textwrap.dedent(code), page.name, "exec"), scope)
+            exec(compile(code, page.name, "exec"), scope)
         else:
             done = subprocess.run(["bash", "-euc", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr

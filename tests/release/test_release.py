@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ import lifebayes as lb
 
 HERE = Path(__file__).parent
 RELEASES = sorted(file.parent for file in HERE.glob("*/surface.json"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 spec = importlib.util.spec_from_file_location("surface", HERE / "surface.py")
 sys.modules["surface"] = surface = importlib.util.module_from_spec(spec)
@@ -22,6 +23,16 @@ spec.loader.exec_module(surface)
 
 def recorded(release):
     return json.loads((release / "surface.json").read_text("utf-8"))
+
+
+def each_recorded(part, slow=()):
+    """Runs a test on each entry of that `part` of each release's record."""
+    cases = []
+    for release in RELEASES:
+        for name in recorded(release).get(part, ()):
+            marks = [pytest.mark.slow] if name in slow else []
+            cases.append(pytest.param(release, name, id=f"{release.name}-{name}", marks=marks))
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 @pytest.fixture(scope="module")
@@ -52,10 +63,20 @@ def broken(old, new):
     return calls + [(name, x) for name, x in lists if x not in new["lists"][name]]
 
 
+@each_release
 def test_names_arguments_flags_and_keys(release, today):
     assert broken(recorded(release), today) == []
 
 
+@pytest.mark.slow
+@each_recorded("costly lists")
+def test_the_keys_of_the_costly_commands(release, name):
+    command = name.removeprefix("JSON of ")
+    keys = surface.json_keys({command: surface.COSTLY_COMMANDS[command]})
+    assert set(recorded(release)["costly lists"][name]) <= set(keys[name])
+
+
+@each_release
 def test_a_break_would_be_seen(release, today):
     data, family, *rest = fit = today["calls"]["lb.fit"]
     required = ["unit", "KEYWORD_ONLY", None]
@@ -67,18 +88,33 @@ def test_a_break_would_be_seen(release, today):
     assert broken(recorded(release), today | {"lists": lists}) == [("flags of families", "--json")]
 
 
-def test_saved_fits_say_what_they_said(release, tmp_path):
-    for name, said in recorded(release)["fits"].items():
-        fit = lb.load(release / "fits" / f"{name}.nc")
-        fit.save(tmp_path / "again.nc")
-        for found in map(surface.answers, (fit, lb.load(tmp_path / "again.nc"))):
-            assert found["texts"] == said["texts"]
-            # Quadrature is run again, and aims at 1e-4 in an expectation.
-            np.testing.assert_allclose(found["numbers"], said["numbers"], rtol=1e-3)
-        assert fit.report(tmp_path / name).exists()
+@each_recorded("fits", slow=["own_model", "group", "compound_rayleigh"])
+def test_saved_fits_say_what_they_said(release, name, tmp_path):
+    said = recorded(release)["fits"][name]
+    fit = surface.load(release / "fits" / f"{name}.nc", name)
+    fit.save(tmp_path / "again.nc")
+    for loaded in (fit, surface.load(tmp_path / "again.nc", name)):
+        says = surface.answers(loaded, name)
+        assert says["texts"] == said["texts"]
+        # Quadrature is run again, and aims at 1e-4 in an expectation.
+        np.testing.assert_allclose(says["numbers"], said["numbers"], rtol=1e-3)
 
 
-def test_a_numeric_level_still_answers_to_its_earlier_name(release, tmp_path):
+@pytest.mark.slow
+@each_recorded("fits")
+def test_saved_fits_make_a_report(release, name, tmp_path):
+    fit = surface.load(release / "fits" / f"{name}.nc", name)
+    assert fit.report(tmp_path).exists()
+
+
+@each_release
+def test_no_stored_file_names_a_folder_of_the_machine_that_made_it(release):
+    path = re.compile(rb"/(tmp|home|Users|work|root|var)/|[A-Z]:\\\\Users")
+    files = [file for file in release.rglob("*") if file.is_file()]
+    assert [file.name for file in files if path.search(file.read_bytes())] == []
+
+
+def test_a_numeric_level_still_answers_to_its_earlier_name(tmp_path):
     old, new, data = "C(line)[T.2.0]", "C(line)[T.2]", surface.batches()
     fit = lb.fit(data, "weibull", {old: "normal(0, 1)"}, formula="C(line)", method="quadrature")
     mle = lb.mle(data, "weibull", formula="C(line)")
@@ -96,10 +132,10 @@ def test_a_numeric_level_still_answers_to_its_earlier_name(release, tmp_path):
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 12), reason="a cell names its functions' bytecode")
-def test_checkpoints_are_reused(release, tmp_path):
+@each_recorded("studies")
+def test_checkpoints_are_reused(release, name, tmp_path):
     shutil.copytree(release / "cells", tmp_path, dirs_exist_ok=True)
     before = sorted(tmp_path.iterdir())
-    for name, design in surface.studies().items():
-        study = lb.study.run(**design, checkpoints=tmp_path)
-        assert study["mse"].tolist() == recorded(release)["studies"][name]
+    study = lb.study.run(**surface.studies()[name], checkpoints=tmp_path)
+    np.testing.assert_array_equal(study["mse"], recorded(release)["studies"][name])
     assert sorted(tmp_path.iterdir()) == before
