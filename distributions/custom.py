@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lifebayes.data.arguments import quietly
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
 from lifebayes.distributions.definition import REAL, Definition, Kind
@@ -18,6 +19,7 @@ from lifebayes.distributions.dual import Dual
 from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.distributions.recording import Recording, record
 from lifebayes.distributions.singularities import bridged
 
 _KINDS = {"shape": SHAPE, "scale": SCALE, "rate": RATE, "log_scale": LOG_SCALE}
@@ -95,6 +97,26 @@ def _from_cdf(cdf: Callable[..., Any], t: Dual, /, **params: Dual) -> Any:
     return -np.log1p(-Dual(xp, share, found.slope))
 
 
+class _OwnFamily(Family):
+    """It follows its formula, whose variables may change. What is fitted is a pinned copy."""
+
+    def __init__(self, definition: Definition, source: Callable[..., Any], is_cdf: bool) -> None:
+        super().__init__(definition)
+        self._source = source
+        self._is_cdf = is_cdf
+        self._copies: dict[Recording, Family] = {}
+
+    def _pinned(self) -> Family:
+        recording = record(self._source, self.parameters)
+        if recording not in self._copies:
+            definition = _definition(self.name, self._inner.kinds, recording, self._is_cdf)
+            self._copies[recording] = Family(definition)
+        return self._copies[recording]
+
+    def __reduce__(self) -> Any:
+        return _OwnFamily, (self._inner, self._source, self._is_cdf)
+
+
 def define_family(
     name: str,
     parameters: Mapping[str, str | tuple[float, float]],
@@ -115,34 +137,45 @@ def define_family(
     cumulative_hazard, cdf
         One of them, as a NumPy formula f(t, <parameters>). Prefer the cumulative hazard: a CDF
         rounds to 1 once the reliability is below 1e-16.
+
+    Notes
+    -----
+    The formula may read variables of yours. A fit or a PyMC model keeps the values that they had
+    when it was made, so changing one afterwards affects only later fits and models.
     """
     given = [f for f in (cumulative_hazard, cdf) if f is not None]
     if len(given) != 1:
         raise InputError("Give exactly one of cumulative_hazard and cdf.")
     _check_names(name, parameters, given[0])
-    kinds, what = (
-        {p: _kind(p, kind) for p, kind in parameters.items()},
-        "CDF" if cdf else "cumulative hazard",
-    )
-
-    def definition(formula: Callable[..., Any]) -> Definition:
-        formula = partial(_from_cdf, formula) if cdf else formula
-        law = partial(_law, _FromCdf if cdf else _Formula, formula)
-        return Definition(name, kinds, law, f"your own {'F' if cdf else 'H'}(t)")
-
-    usual = definition(given[0]).ordinary()
-    with np.errstate(all="ignore"):
-        probe = given[0](
-            Dual(NUMPY, np.ones(1), 1.0), **{p: Dual(NUMPY, x) for p, x in usual.items()}
-        )
-        if not isinstance(probe, Dual) or probe.slope is None:
-            raise InputError(f"The {what} of {name} does not depend on t, its first argument.")
-        made = definition(bridged(given[0], kinds, usual))
-        _check_formula(made, what)
+    kinds = {p: _kind(p, kind) for p, kind in parameters.items()}
+    is_cdf = cdf is not None
+    made = _definition(name, kinds, given[0], is_cdf)
     for old in [old for old in REGISTER if spelling(old) == spelling(name)]:
         del REGISTER[old]
-    REGISTER[name] = Family(made)
+    REGISTER[name] = _OwnFamily(made, given[0], is_cdf)
     return REGISTER[name]
+
+
+@quietly
+def _definition(
+    name: str, kinds: dict[str, Kind], formula: Callable[..., Any], is_cdf: bool
+) -> Definition:
+    """The family of a formula. Raises unless that is a lifetime distribution."""
+    what = "CDF" if is_cdf else "cumulative hazard"
+
+    def unchecked(formula: Callable[..., Any]) -> Definition:
+        if is_cdf:
+            law = partial(_law, _FromCdf, partial(_from_cdf, formula))
+            return Definition(name, kinds, law, "your own F(t)")
+        return Definition(name, kinds, partial(_law, _Formula, formula), "your own H(t)")
+
+    usual = unchecked(formula).ordinary()
+    probe = formula(Dual(NUMPY, np.ones(1), 1.0), **{p: Dual(NUMPY, x) for p, x in usual.items()})
+    if not isinstance(probe, Dual) or probe.slope is None:
+        raise InputError(f"The {what} of {name} does not depend on t, its first argument.")
+    made = unchecked(bridged(formula, kinds, usual))
+    _check_formula(made, what)
+    return made
 
 
 def _kind(name: str, given: Any) -> Kind:

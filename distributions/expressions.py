@@ -10,7 +10,7 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions import catalogue, composed
 from lifebayes.distributions.definition import FIELD_OPERATORS, Definition, Kind, Part, SubModel
-from lifebayes.distributions.family import REGISTER, SCALE, Family, sub_model
+from lifebayes.distributions.family import REGISTER, SCALE, Family, pinned, sub_model
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.distributions.parsing import Call, parse, quoted
@@ -58,6 +58,12 @@ class Expression(Family):
     def __init__(self, definition: Definition, parts: tuple[Family, ...]) -> None:
         super().__init__(definition)
         self._parts = parts
+
+    def _pinned(self) -> Family:
+        if self._inner.built_in:
+            return self
+        labels = tuple(part.mode for part in self._inner.parts)
+        return compose(self._inner.operator, tuple(map(pinned, self._parts)), labels)
 
     def __reduce__(self) -> Any:
         labels = tuple(part.mode for part in self._inner.parts)
@@ -206,7 +212,8 @@ def _built(call: Call | str) -> Family:
 
 
 def with_modes(given: Family, modes: Sequence[str]) -> Family:
-    """The family with a part for each of the data's modes, wherever it awaits them."""
+    """The family to fit to data with these modes: `pinned`, and with a part for each if it awaits them."""
+    given = pinned(given)
     definition = inner(given)
     if not definition.awaits_modes:
         return given

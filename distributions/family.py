@@ -35,7 +35,10 @@ class Family(Public[Definition]):
         """The PyMC distribution class."""
         from lifebayes.distributions.pymc_factory import make_class
 
-        return make_class(self)
+        return make_class(self, self._pinned)
+
+    def _pinned(self) -> "Family":
+        return self
 
     def __call__(self, *ordered: ArrayLike, **named: ArrayLike) -> Distribution:
         return self._inner.at(self._inner.checked(self._inner.bind(ordered, named)))
@@ -50,6 +53,15 @@ class Family(Public[Definition]):
 
 
 REGISTER: dict[str, Family] = {}
+
+
+def pinned(family: Family) -> Family:
+    """The family as it stands, out of reach of any variable that a user's formula reads.
+
+    It is the very same object for as long as the formula is the same, and another once that has
+    changed. So whatever is compiled or cached for it stays true.
+    """
+    return family._pinned()  # noqa: SLF001
 
 
 def _declared(law: Callable[..., Law]) -> Family:

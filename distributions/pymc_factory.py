@@ -30,8 +30,12 @@ def class_name(name: str) -> str:
     return "".join(w.upper() if w == "xii" else w.capitalize() for w in re.split(r"[\W_]", words))
 
 
-def make_class(public: Public[Definition]) -> Any:
-    """A `PositiveContinuous` subclass with a random variable of its own."""
+def make_class(public: Public[Definition], pinned: Callable[[], Any]) -> Any:
+    """A `PositiveContinuous` subclass with a random variable of its own.
+
+    `pinned` gives the family as it stands. A variable is made from that, since PyMC asks for its
+    density only later, when a user's formula may have changed.
+    """
     family = inner(public)
     name, names = class_name(family.name), tuple(family.kinds)
     limits = [
@@ -153,6 +157,8 @@ def make_class(public: Public[Definition]) -> Any:
         return super(made, cls).__new__(cls, name, *params, **keywords)
 
     def dist(cls: Any, *ordered: Array, **keywords: Any) -> Array:
+        if (current := pinned()) is not public:
+            return current.pymc.dist(*ordered, **keywords)
         params = [as_float(value) for value in take(ordered, keywords)]
         return super(made, cls).dist(params, **keywords)
 

@@ -191,12 +191,23 @@ class Target:
 
     @property
     def structure(self) -> Hashable:
-        """What two targets share if they differ only in the numbers that pass through a `Lift`."""
+        """What two targets share if they differ only in the numbers that pass through a `Lift`.
+
+        Compiled code is reused on the strength of it, so it must hold all else that the density
+        reads. A user's formula is held through the family, which is `pinned` when it is specified.
+        """
         slots = tuple(
-            (s.name, s.transform, s.density and s.density.kernel, not s.stretch) for s in self.slots
+            (
+                slot.name,
+                slot.transform,
+                slot.limit < np.inf,
+                slot.density and (type(slot.density), slot.density.kernel),
+                slot.stretch and (slot.stretch.shape, slot.stretch.sign),
+            )
+            for slot in self.slots
         )
-        rows = tuple(block.kind for block in self.blocks)
-        names = *self.fixed, *self.slopes
+        rows = tuple((block.kind, *block.columns) for block in self.blocks)
+        names = tuple(self.fixed), tuple(self.slopes), tuple(self.varying.items())
         alike = tuple(
             tuple(name for p in one.parts for name in p.names.values()) for one in self.alike
         )

@@ -21,6 +21,7 @@ from lifebayes.distributions.definition import Kind
 from lifebayes.distributions.expressions import parts_of
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
+from lifebayes.distributions.recording import Recording
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.estimators import LATER, OwnEstimator
@@ -76,8 +77,12 @@ class Identity:
                 return {"class": "Kind", **{name: getattr(thing, name) for name in names}, **ends}
             case Distribution():
                 return [thing.name, of(thing.params), of(inner(thing).make)]
+            case Recording():  # a fit's copy of a user's formula
+                return of(thing.source if thing.is_current() else [thing.steps, thing.result])
             case OwnLoss():
                 return [of(thing.function), _digest(_rounded(_sampled(thing)))]
+            case bytes():
+                return thing.hex()
             case Mapping():
                 return [[of(key), of(value)] for key, value in thing.items()]
             case list() | tuple():
