@@ -12,6 +12,7 @@ from lifebayes.data.errors import InputError, NoEstimateError, unknown
 from lifebayes.inference.checks.peaks import peak_warnings
 from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.fallbacks import note_fallback
 from lifebayes.inference.groups import collapse
 from lifebayes.inference.importance.posterior import can_temper
 from lifebayes.inference.methods import METHODS
@@ -48,9 +49,11 @@ def run(
     )
     if method is None and can_temper(target) and not (for_chains or can_integrate(target)):
         quick = METHODS["importance"]
-        with suppress(InputError):
+        try:
             own = settle(asked | {"seed": settings.seed}, spec.target, quick.usual, 0)
             return solve(spec, quick, target, peaks, own, check, progress, True)
+        except InputError as error:
+            note_fallback(quick.title, chosen.title, error)
     return solve(spec, chosen, target, peaks, settings, check, progress, method is None)
 
 
@@ -68,7 +71,10 @@ def solve(
     attempt = partial(chosen.run, target, settings=settings, check=check, progress=progress)
     found = _checked(attempt, peaks, check)
     if may_switch and found[1].verdict == "disagrees":
-        found = _replacement(found[0]) or found
+        replacement = _replacement(found[0])
+        if replacement:
+            note_fallback(chosen.title, replacement[0].title, found[1])
+            found = replacement
     return conclude(spec, *found, check)
 
 

@@ -1,5 +1,7 @@
 import gc
+import logging
 import os
+import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -28,6 +30,35 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if item not in slow]
+
+
+class _Fallbacks(logging.Handler):
+    """Fails the running test when a fit falls back, since a right answer would then hide a fault."""
+
+    asked_for = False
+
+    def emit(self, record):
+        by_design = sys.platform == "win32" and "PyTensor" in record.args  # no machine code there
+        if not (self.asked_for or by_design):
+            pytest.fail(f"{record.getMessage()} If that is meant, add @pytest.mark.fallback.")
+
+
+_FALLBACKS = _Fallbacks()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A hook, since the fixtures of a module make their fits before any fixture of one test runs."""
+    _FALLBACKS.asked_for = item.get_closest_marker("fallback") is not None
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _refuse_fallbacks():
+    logger = logging.getLogger("lifebayes.fallbacks")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_FALLBACKS)
+    yield
+    logger.removeHandler(_FALLBACKS)
 
 
 @pytest.fixture(scope="module", autouse=True)

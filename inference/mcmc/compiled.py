@@ -7,7 +7,6 @@ probability of that peak's term. This is exact whatever the flows and shares are
 """
 
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -15,6 +14,7 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.inference.fallbacks import note_fallback
 from lifebayes.inference.groups import Effects
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.native.compiler import Native, native_density, packed
@@ -101,13 +101,19 @@ class Whitened:
 
     def compiled(self, *, slopes: bool) -> Native:
         """The density for the `numbers` of any target with this structure, compiled on first use."""
-        if (key := (self.structure, slopes)) not in _CACHE:
-            sizes = len(self.target.slots), self.target.size, len(self._asked()[0])
-            if self.target.is_traceable:
-                with suppress(UntraceableError):
-                    _CACHE[key] = native_density(self.graph, *sizes, slopes)
-            if key not in _CACHE:
-                from lifebayes.inference.mcmc.tensor_density import tensor_density
-
-                _CACHE[key] = tensor_density(self.graph, *sizes, slopes)
+        key = self.structure, slopes
+        if key not in _CACHE:
+            _CACHE[key] = self._compile(slopes)
         return _CACHE[key]
+
+    def _compile(self, slopes: bool) -> Native:
+        sizes = len(self.target.slots), self.target.size, len(self._asked()[0])
+        if self.target.is_traceable:
+            try:
+                return native_density(self.graph, *sizes, slopes)
+            except UntraceableError as error:
+                if not self.target.has_integrals:  # which are known to need PyTensor
+                    note_fallback("machine code", "PyTensor", repr(error))
+        from lifebayes.inference.mcmc.tensor_density import tensor_density
+
+        return tensor_density(self.graph, *sizes, slopes)

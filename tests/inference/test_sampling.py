@@ -190,6 +190,7 @@ def test_a_sampled_sd_that_does_not_exist_is_not_a_number(fans):
         assert any("of beta does not exist" in note for note in summary.attrs["notes"])
 
 
+@pytest.mark.fallback
 def test_the_default_method_falls_back_if_the_chains_are_wrong(fans, fans_fit, monkeypatch):
     def biased(*arguments):
         chains = sample(*arguments)
