@@ -92,7 +92,7 @@ class _Beta(Density):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
         # A coordinate far enough out rounds x to an end, where the density may have a pole.
-        xp = _namespace(x)
+        xp = namespace_of(x)
         x = xp.where(x < _TINY, _TINY, xp.where(x > _BELOW_ONE, _BELOW_ONE, x))
         return (numbers[0] - 1) * xp.log(x) + (numbers[1] - 1) * xp.log1p(-x)
 
@@ -113,7 +113,7 @@ class _Beta(Density):
         return density(priors.Beta(*(min(x, 1) + max(x - 1, 0) / factor**2 for x in self.numbers)))
 
 
-def _namespace(x: Array) -> Namespace:
+def namespace_of(x: Array) -> Namespace:
     if isinstance(x, float | int | np.ndarray | np.generic):
         return NUMPY
     if isinstance(own := getattr(x, "tape", None), Namespace):

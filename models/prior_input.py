@@ -48,6 +48,8 @@ def as_prior(value: Any) -> Prior:
 def applied(given: Any, name: str, kind: Kind) -> Prior:
     """A prior as it applies to a parameter of this kind."""
     match prior := as_prior(given):
+        case priors.Weibayes():
+            return prior  # its density comes from the data
         case priors.Uniform(lower) if kind.positive and lower < 0:
             raise InputError(
                 f"{name} is positive, but its prior is {prior}. Start it at 0 or more."

@@ -95,6 +95,13 @@ class Flat(Jeffreys):
     """What `Jeffreys` becomes on the whole line."""
 
 
+class Weibayes(Jeffreys):
+    """Flat in the units' total cumulative hazard, and so improper too.
+
+    It is the default for a time scale where nothing has failed and all else is known.
+    """
+
+
 @dataclass(frozen=True)
 class LogNormal(Prior):
     """log θ is normal with mean `mu` and standard deviation `sigma`."""

@@ -24,9 +24,11 @@ from lifebayes.models.labels import alike
 from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
 from lifebayes.models.part_defaults import limited, part_slots
 from lifebayes.models.prior_input import applied
-from lifebayes.models.priors import JointNormal, Prior, Relative
+from lifebayes.models.priors import JointNormal, Prior, Relative, Weibayes
+from lifebayes.models.slot import Slot
 from lifebayes.models.target import Target
 from lifebayes.models.thresholds import require_proper_threshold
+from lifebayes.models.weibayes import weibayes_slot
 
 Covariates = Mapping[str, Any] | None
 NEW_GROUP = -1
@@ -74,6 +76,11 @@ class Specification:
         """Whether units differ in their lives' distribution."""
         return bool(self.design or self.groups)
 
+    @property
+    def is_weibayes(self) -> bool:
+        """Whether nothing has failed, and the default prior makes each bound a confidence bound."""
+        return any(isinstance(slot.prior, Weibayes) for slot in self.target.slots)
+
     def conditions(self) -> dict[str, Array]:
         """The covariates that tell rows apart."""
         frame: Any = self.data.covariates
@@ -102,25 +109,30 @@ class Specification:
             if isinstance(slot.prior, Relative):
                 centre = f"{slot.kind.power * self.target.log_time:.6g}·{slot.kind.times}"
                 texts[slot.name] = f"LogNormal({centre}, {slot.prior.sigma:g})"
+            if isinstance(slot.prior, Weibayes):
+                texts[slot.name] = "Weibayes, flat in the units' total cumulative hazard"
             if slot.density and slot.density.support[1] > slot.limit:
                 texts[slot.name] += f", cut off at the first failure, {slot.limit:g}"
         order = dict.fromkeys([*self.family.parameters, *texts])
         return {name: texts[name] + " (default)" * (name not in self.stated) for name in order}
 
+    def prior_notes(self) -> list[str]:
+        """What a reader of a posterior needs to know of the default priors."""
+        return [
+            f"The default prior of {slot.name} is nearly flat. Its centre is off the data on purpose: with "
+            "units still running, that keeps the bounds on a life true to their level."
+            for slot in self.target.slots
+            if abs(slot.lean) > 0.1
+        ]
+
     def notes(self) -> list[str]:
-        """What a reader needs to know to interpret the parameters."""
+        """What a reader needs to know to interpret the parameters, however they were estimated."""
         held = ", ".join(f"{name} = {value:g}" for name, value in self.target.fixed.items())
         notes = [f"Held fixed: {held}."] if held else []
         notes += [
             f"The data determine only {first}^{second}."
             for first, second in self.target.family.confounded_pairs
             if not self.stated & {first, second}
-        ]
-        notes += [
-            f"The default prior of {slot.name} is nearly flat. Its centre is off the data on purpose: with "
-            "units still running, that keeps the bounds on a life true to their level."
-            for slot in self.target.slots
-            if abs(slot.lean) > 0.1
         ]
         if self.design and self.design.vary:
             notes.append(
@@ -171,14 +183,23 @@ class Specification:
                     f"No failure has the mode {mode!r}, so its part would come from the default priors "
                     f"alone. Leave it out, or state priors for {', '.join(part.names.values())}."
                 )
-        if self.stated & set(self.family.parameters):
+        if self.is_weibayes or self.stated & set(self.family.parameters):
             return
         if lacking := self.lacking():
             raise NoEstimateError(
                 f"The data are {self.data}. With {lacking}, any answer would come from the default "
-                "priors, which know nothing of your units. State priors from experience, or fix "
-                "the shape (priors= and fixed=, or --prior and --fix)."
+                f"priors, which know nothing of your units. {self._remedy()}"
             )
+
+    def _remedy(self) -> str:
+        """For data that bound the life on one side only."""
+        unknown = [slot.name for slot in self.target.slots if not slot.kind.power]
+        if not unknown or self.groups or self.target.family.is_field_model:
+            return "State priors from experience (priors=, or --prior)."
+        return (
+            f"State priors from experience, or fix {' and '.join(unknown)} "
+            "(priors= and fixed=, or --prior and --fix)."
+        )
 
     def unseen_modes(self) -> list[str]:
         """The family's modes that no failure is known or suspected to have."""
@@ -267,6 +288,9 @@ def make_target(
         own, log_time, spread = part_slots(family, short, rows, held, list(varying.values()))
     else:
         own, log_time = default_slots(family, blocks, short, stated, held)
+    if rows is not None and not (groups or varying):
+        own = _with_weibayes(own, weibayes_slot(family, short, held, names), stated)
+    stated = _without_weibayes(stated, own)
     covariance = design.covariance if design else np.eye(0)
     usual = [*own, *(slope_slots(names, covariance, {**stated, **held}) if design else []), *extra]
     # A saved fit states the defaults that it had, and gets the very same slots if they still hold.
@@ -305,6 +329,27 @@ def make_target(
         spread=spread,
     )
     return replace(target, one_peak=all_default and target.likelihood_has_one_peak)
+
+
+def _with_weibayes(
+    defaults: list[Slot], weibayes: Slot | None, stated: Mapping[str, Prior]
+) -> list[Slot]:
+    """The `defaults`, with `weibayes` in its place unless that parameter has another prior."""
+    if weibayes is None or stated.get(weibayes.name, weibayes.prior) != weibayes.prior:
+        return defaults
+    return [weibayes if slot.name == weibayes.name else slot for slot in defaults]
+
+
+def _without_weibayes(stated: Mapping[str, Prior], defaults: list[Slot]) -> dict[str, Prior]:
+    """A saved fit states this prior, which only the default slot can give a density."""
+    available = {slot.name for slot in defaults if isinstance(slot.prior, Weibayes)}
+    for name, prior in stated.items():
+        if isinstance(prior, Weibayes) and name not in available:
+            raise InputError(
+                f"The prior of {name} is Weibayes, which is only for a time scale where nothing has "
+                "failed and all else is fixed. Leave it out, to get the default."
+            )
+    return {name: prior for name, prior in stated.items() if name not in available}
 
 
 def _hold_one(

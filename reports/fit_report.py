@@ -113,6 +113,9 @@ def _results(report: Report, figures: KeyFigures) -> None:
     if remarks := sentences.remarks(figures):
         report.bullets(remarks)
     report.text(sentences.method(figures))
+    if figures.one_sided:
+        table = pd.DataFrame(sentences.bounds_table(figures)).T
+        report.table("bounds", table, "One-sided bounds, at each level of confidence.", digits=4)
     show_doubts(report, figures.fit, figures.warnings)
 
 
@@ -137,6 +140,9 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         else "No points are drawn, since the units' conditions differ."
     )
     marks = "Any red marks are the life figures, with their 95% intervals. "
+    if figures.one_sided:
+        points = "No unit has failed, so there are no points, and the line is the bound at 50%."
+        marks = "Any red marks are the one-sided 95% bounds. "
     report.figure(
         "probability", figure, f"Probability plot on Weibull paper. {points} {marks}{band}"
     )
@@ -215,14 +221,27 @@ def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> No
 
 def _parameters(report: Report, figures: KeyFigures) -> None:
     report.section("Parameters")
+    if figures.one_sided:
+        report.text(
+            "With no failures, only the end of an interval that limits the life from below comes "
+            "from the data. Quote the bounds above, and not this mean or median."
+        )
     if figures.fit:
         show_posterior(report, figures.fit)
     if mle := figures.mle:
-        scores = f"Log-likelihood {mle.loglik:z,.4f}, AIC {mle.aic:z,.2f}."
+        scores = _scores(mle.loglik, mle.aic)
         caption = f"Maximum likelihood, with 95% intervals. {scores}"
         report.table("mle", _headed(mle.summary()), caption, digits=4)
     if not figures.fit:
         report.text(*figures.spec.notes(), *_spellings(figures.spec))
+
+
+def _scores(loglik: float, aic: float) -> str:
+    if not np.isfinite(loglik):
+        return "The likelihood has no maximum, so there is no AIC."
+    if not np.isfinite(aic):
+        return f"Log-likelihood {loglik:z,.4f}. There is no AIC: see the warnings."
+    return f"Log-likelihood {loglik:z,.4f}, AIC {aic:z,.2f}."
 
 
 def _spellings(spec: Specification) -> list[str]:
@@ -248,12 +267,14 @@ def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) 
         "logarithm has mean m and standard deviation s, as does LogBroad, which has a flatter top and "
         "shorter tails. "
     )
-    report.text(
-        defaults * (not spec.is_own)
-        + "A gamma has a shape and a rate."
-        + " JointNormal coefficients are tied as their covariates are."
-        * (spec.target.mixing is not None)
-    )
+    if spec.is_weibayes:
+        report.text("Under this prior, each credible bound is the confidence bound of that level.")
+        return
+    words = "" if spec.is_own else defaults
+    words += "A gamma has a shape and a rate."
+    if spec.target.mixing is not None:
+        words += " JointNormal coefficients are tied as their covariates are."
+    report.text(words)
     if rows := {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}:
         moved = pd.DataFrame.from_dict(rows, orient="index", columns=["B10 life", "2.5%", "97.5%"])
         # These are integrated alike but roughly, so only their ratios belong beside the headline.

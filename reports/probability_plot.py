@@ -18,7 +18,7 @@ from lifebayes.reports.wording import percent
 from lifebayes.results import observed
 
 Found = Mapping[str, Any]
-"""An `estimate` and its `interval`."""
+"""An `estimate` and its `interval`; and, where nothing has failed, a `lower_bound`."""
 
 _MARK = "#b8373a"
 _LEVELS = [colour for colour in COLOURS if colour != _MARK] + [_MARK]
@@ -39,13 +39,25 @@ def _marks(
 ) -> list[_Mark]:
     marks = []
     for key, name, share in (("b10", "B10 life", 0.1), ("median", "Median life", 0.5)):
-        if found := lives.get(key):
-            text = f"{name}: {sentences.life(found, unit)[0]}"
-            marks.append(_Mark(text, found["estimate"], share, found["interval"], [share] * 2))
-    for found in reliability:
-        t, ends = found["t"], [1 - end for end in found["interval"]]
-        text = f"Reliability at {sentences.age(t, unit)}: {percent(found['estimate'])}"
-        marks.append(_Mark(text, t, 1 - found["estimate"], [t, t], ends))
+        figure = lives.get(key)
+        if figure and "lower_bound" in figure:
+            least = figure["lower_bound"]
+            text = f"{name}: {sentences.least_life(figure, unit)}"
+            marks.append(_Mark(text, least, share, [least] * 2, [share] * 2))
+        elif figure:
+            text = f"{name}: {sentences.life(figure, unit)[0]}"
+            marks.append(_Mark(text, figure["estimate"], share, figure["interval"], [share] * 2))
+    for figure in reliability:
+        t = figure["t"]
+        name = f"Reliability at {sentences.age(t, unit)}"
+        if "lower_bound" in figure:
+            most = 1 - figure["lower_bound"]
+            text = f"{name}: {sentences.least_share(figure)}"
+            marks.append(_Mark(text, t, most, [t, t], [most] * 2))
+        else:
+            ends = [1 - end for end in figure["interval"]]
+            text = f"{name}: {percent(figure['estimate'])}"
+            marks.append(_Mark(text, t, 1 - figure["estimate"], [t, t], ends))
     return [m for m in marks if 1e-100 < m.time < 1e100 and PAPER[0] <= m.share <= PAPER[1]]
 
 

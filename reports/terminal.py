@@ -71,12 +71,18 @@ def fit_text(figures: KeyFigures) -> str:
     summary = model.summary()
     notes = [note for note in summary.attrs["notes"] if note not in figures.warnings]
     hidden = ["hpd_lower", "hpd_upper", "mcse", "ess_tail"]
+    table = summary.drop(columns=hidden, errors="ignore")
+    if figures.one_sided:
+        import pandas as pd
+
+        table = pd.DataFrame(sentences.bounds_table(figures)).T.rename_axis(columns="Confidence")
+        notes = figures.spec.notes()
     parts = [
         wrapped(sentences.headline(figures), "  "),
         "\n".join(
             [f"Model: {model.family.name}, {model.family.formula}", *sentences.model(figures)]
         ),
-        table_text(summary.drop(columns=hidden, errors="ignore")),
+        table_text(table),
         wrapped([sentences.method(figures), *notes]),
         wrapped(f"Warning: {warning}" for warning in figures.warnings),
     ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import times
+from lifebayes.data.arguments import quietly, times
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.public import inner
 from lifebayes.models.specification import Covariates, Specification
@@ -17,6 +17,14 @@ from lifebayes.results.mle import MLE, Estimate
 from lifebayes.results.observed import time_range
 from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
+from lifebayes.results.zero_failures import (
+    LEVEL,
+    LEVELS,
+    Bound,
+    bound_of,
+    unsupported_bound_warnings,
+    worst_cases,
+)
 
 FORMAT = 1
 
@@ -76,6 +84,33 @@ class KeyFigures:
             q.labels[0] for q in asked if isinstance(q, Quantity) and inner(q)[0].swayed()
         ]
         self.oldest = time_range(model.data)[1]
+        self.one_sided = self.fit is not None and self.spec.is_weibayes
+        """Whether nothing has failed, so that each figure's `lower_bound` is to lead."""
+        self.parameter_bounds: dict[str, Bound] = {}
+        self.life_bounds: dict[str, Bound] = {}
+        self.reliability_bounds: dict[float, Bound] = {}
+        if self.one_sided:
+            self._add_bounds()
+
+    @quietly
+    def _add_bounds(self) -> None:
+        cases = worst_cases(self.spec)
+        for name, function in self.spec.target.reported.items():
+            if bound := bound_of(function, cases):
+                self.parameter_bounds[name] = bound
+        unit, _ = self.spec.units(self.spec.given(self.covariates))
+        life = self.spec.target.lives(cases, unit)
+
+        def lower(values: ArrayLike) -> Bound:
+            return Bound("lower", dict(zip(LEVELS, np.ravel(values).tolist(), strict=True)))
+
+        lives = {"b10": life.ppf(0.1), "median": life.ppf(0.5), "mean": life.mean()}
+        for name, values in lives.items():
+            self.life_bounds[name] = bound = lower(values)
+            self.lives[name] = {"lower_bound": bound.values[LEVEL]} | self.lives[name]
+        for i, t in enumerate(self.at):
+            self.reliability_bounds[t] = bound = lower(life.sf(t))
+            self.reliability[i] = {"t": t, "lower_bound": bound.values[LEVEL]} | self.reliability[i]
 
     @cached_property
     def can_fail(self) -> dict[str, Any] | None:
@@ -116,7 +151,7 @@ class KeyFigures:
     def _mle(self) -> tuple[MLE | None, list[str]]:
         if isinstance(self.model, MLE):
             return self.model, []
-        if self.spec.groups or self.spec.is_own:
+        if self.spec.groups or self.spec.is_own or self.one_sided:
             return None, []
         try:
             found = MLE(self.spec)
@@ -137,8 +172,24 @@ class KeyFigures:
             "extrapolation: their intervals assume that the model still holds there."
         )
         swayed = [decided_by_priors(self.swayed)] if self.swayed else []
-        found = [*self.model.warnings, *swayed, *self._mle[1], *[outside] * self.extrapolated]
+        unsupported = unsupported_bound_warnings(self.spec)  # an older saved fit lacks them
+        found = [*self.model.warnings, *unsupported, *swayed, *self._mle[1]]
+        if self.extrapolated:
+            found.append(outside)
         return list(dict.fromkeys(found))
+
+    def _one_sided_part(self) -> dict[str, Any] | None:
+        if not self.one_sided:
+            return None
+        params = {
+            name: {f"{bound.side}_bound": bound.values[LEVEL]}
+            for name, bound in self.parameter_bounds.items()
+        }
+        note = (
+            "With no failures there is no point estimate. Quote each lower_bound. An estimate is "
+            "the bound at 50%, and the lower end of an interval is the bound at 97.5%."
+        )
+        return {"method": "weibayes", "level": LEVEL, "params": params, "note": note}
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes fit --json` prints."""
@@ -160,6 +211,7 @@ class KeyFigures:
             "vary": spec.design.vary if spec.design else {},
             "group": spec.groups and spec.groups.name,
             "fixed": model.fixed,
+            "one_sided": self._one_sided_part(),
             "mle": self.mle and _mle_part(self.mle),
             "posterior": self.fit and posterior_part(self.fit),
             "covariates": self.covariates,

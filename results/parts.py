@@ -12,6 +12,7 @@ from lifebayes.distributions.transforms import Inverse
 from lifebayes.models.part_defaults import first_failure
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
+from lifebayes.results.zero_failures import unsupported_bound_warnings
 
 _MOST_POINTS = 2000
 _REMEDY = "Give rounded times as intervals, or state a prior on that part's shape."
@@ -21,7 +22,7 @@ _REMEDY = "Give rounded times as intervals, or state a prior on that part's shap
 def part_warnings(spec: Specification, values: Values) -> list[str]:
     """For flat `values`, which are a posterior's draws or one estimate."""
     if not spec.target.family.is_field_model:
-        return identification_warnings(spec)
+        return identification_warnings(spec) + unsupported_bound_warnings(spec)
     step = 1 + np.size(values[spec.target.names[0]]) // _MOST_POINTS
     values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
     found = [
@@ -34,7 +35,7 @@ def part_warnings(spec: Specification, values: Values) -> list[str]:
             found += _short_follow_up(spec, node, values)
         elif len(node.definition.parts) > 1 and not node.definition.modes:
             found += [*_collapsed(spec, node, values), *_switched(spec, node, values)]
-    return found + identification_warnings(spec)
+    return found + identification_warnings(spec) + unsupported_bound_warnings(spec)
 
 
 def identification_warnings(spec: Specification) -> list[str]:

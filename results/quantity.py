@@ -69,11 +69,17 @@ class Quantity(Public[list[Element]], Displayed):
         *,
         infinite: Callable[[], Array] = lambda: 0.0,
         extrapolated: Array = False,
+        headline: Callable[[], str] = str,
     ) -> None:
         self.labels = [element.label for element in elements]
         self.extrapolated = np.broadcast_to(extrapolated, shape).tolist()
         """Whether the covariates lie outside those of the data."""
         self._inner, self._shape, self._infinite = elements, shape, infinite
+        self._find_headline = headline
+
+    @property
+    def _headline(self) -> str:  # type: ignore[override]
+        return self._find_headline()
 
     def _each(self, statistic: Callable[[Marginal], Floats]) -> Any:
         return self._shaped(np.array([statistic(e.marginal)[0] for e in self._inner]))

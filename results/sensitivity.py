@@ -25,7 +25,7 @@ def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[s
     All three are integrated in the same way, so that a chain's noise does not pass for a change.
     """
     target, rows = inner(fit).spec.target, dict[str, dict[str, Any]]()
-    if target.unchecked or not target.smooth:
+    if target.unchecked or not target.smooth or inner(fit).spec.is_weibayes:  # that has no width
         return rows
     for name, factor in _FACTORS.items():
         with warnings.catch_warnings():

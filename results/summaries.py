@@ -46,7 +46,7 @@ def summarise(
     """The rows and the notes of a summary, by default of the parameters. They need no pandas."""
     (spec, posterior), rows = fitted, Rows()
     priors = "; ".join(f"{name}: {text}" for name, text in spec.prior_texts().items())
-    notes = [f"Priors: {priors}.", *spec.notes(), *doubts]
+    notes = [f"Priors: {priors}.", *spec.prior_notes(), *spec.notes(), *doubts]
     elements = of or [
         Element(name, partial(posterior.parameters.get, name), partial(posterior.at_draws, f))  # type: ignore[arg-type]
         for name, f in posterior.reported.items()

@@ -120,6 +120,10 @@ def apply(estimator: Estimator, batch: Batch) -> Outcome:
         batch.posteriors[key] = target, peak, with_posterior(batch, estimator.priors, target, peak)
     target, peak, proper = batch.posteriors[key]
     found = _failed(estimator, batch, _NO_POSTERIOR)
+    proper = proper.copy()
+    for i in np.flatnonzero(proper & ~batch.samples.failed.any(axis=1)).tolist():
+        # A study judges point estimates, and a Weibayes fit has only one-sided bounds.
+        proper[i] = not batch.specification(i, estimator.priors).is_weibayes
     if len(index := np.flatnonzero(proper)):
         part = batch.take(index), target.take(index), peak.take(index)
         if isinstance(estimator, Metropolis):

@@ -189,8 +189,9 @@ def test_draws_are_independent_and_exact():
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_no_failures_get_no_answer_from_default_or_improper_priors(family, method):
     data = lb.Lifetimes(1000, 0, 20)
-    with pytest.raises(lb.NoEstimateError, match="State priors"):
-        lb.fit(data, family, method=method)
+    if family != "exponential":  # it has no unknown shape, and so gets the Weibayes bound
+        with pytest.raises(lb.NoEstimateError, match="State priors"):
+            lb.fit(data, family, method=method)
     fixed = {"beta": 1} if family.startswith("modi") else {}
     priors = {name: Jeffreys() for name in lb.family(family).parameters if name not in fixed}
     with pytest.raises(lb.NoEstimateError, match="improper"):
