@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes.data.nonparametric import is_right_censored_only
 from lifebayes.data.numerals import with_power
 from lifebayes.reports import dossier_words as words
 from lifebayes.reports import study_figures
@@ -27,13 +26,12 @@ def show_study(report: Report, found: Dossier) -> None:
     if (study := found.study) is None:
         report.callout(found.gaps["study"])
         return
-    data, known = found.spec.data, study.attrs["known"]
+    known = study.attrs["known"]
     text = (
         f"The truth is {words.point(found)}. Each size has {found.effort.study:,} samples, which all "
         f"estimators share. Observation: {study['scheme'].iloc[0]}."
     )
-    if not is_right_censored_only(data):
-        text += " The data's inspections, late entries and truncation are not copied."
+    text = " ".join([text, *study.attrs["assumptions"]])
     if known:
         text += f" Held at the true value: {words.listing(known)}."
     if "Bayes" in set(study["estimator"]):

@@ -22,6 +22,7 @@ from lifebayes.models.target import Function, Values
 from lifebayes.results.existence import Maximum
 from lifebayes.results.functions import OfLife, of_life_by_name, range_of
 from lifebayes.results.life import LifeFigures
+from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import generator, refits
 
 if TYPE_CHECKING:
@@ -148,10 +149,11 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         quantities: Mapping[str, OfLife] | None = None,
         covariates: Covariates = None,
     ) -> Table:
-        """Intervals from refits to data that are simulated from this fit, and censored as yours were.
+        """Intervals from refits to data that are simulated from this fit, and watched as yours were.
 
         A row per parameter has its `estimate`, `bias`, `se`, `lower` and `upper`. `attrs` counts the
         refits that `failed`, which are left out, and those `on_boundary`, which count at their limits.
+        The notes say what was assumed about the inspections and withdrawals.
 
         Parameters
         ----------
@@ -185,7 +187,8 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         columns[np.isinf(found.limits).any(axis=0), 2] = np.inf
         columns[: len(self.params), 0] = list(self.params.values())
         columns[_adrift(best, functions), 1:] = np.nan
-        doubts = _doubts(best, found, replications)
+        plan = plan_of(spec)
+        doubts = [*plan.doubts, *_doubts(best, found, replications)]
         for doubt in doubts:
             warnings.warn(doubt, AnalysisWarning, stacklevel=2)
         failed = replications - used
@@ -201,7 +204,7 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
             "failed": failed,
             "on_boundary": found.on_boundary,
         }
-        return spelt(table.with_notes([note, *doubts]), best.target.aliases)
+        return spelt(table.with_notes([note, *plan.assumptions, *doubts]), best.target.aliases)
 
     def _derived(self, quantities: Any, covariates: Covariates) -> dict[str, Function]:
         spec, best = self._inner

@@ -10,8 +10,8 @@ from lifebayes.data.arguments import whole
 from lifebayes.models.specification import Specification
 from lifebayes.results.edf import is_spread
 from lifebayes.results.existence import Maximum
+from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import generator, refits
-from lifebayes.results.replicates import Scheme
 from lifebayes.results.stacks import Stack
 
 if TYPE_CHECKING:
@@ -45,11 +45,9 @@ def goodness_of_fit(
             f"The p-values come from {replications:,} simulated data sets, each fitted again; "
             f"{failed:,} had no estimate. A small p speaks against the family."
         )
-    if replications and spread and Scheme(spec.data, spec.rows).is_guessed:
-        doubts.append(
-            "These data mix exact failures with intervals at the same ages. The p-values hold if it was "
-            "settled beforehand which units are only inspected, and not if their lives decided that."
-        )
+        plan = plan_of(spec)
+        notes += plan.assumptions
+        doubts += plan.doubts
     if failed > 0.1 * replications:
         doubts.append(
             f"{failed:,} of {replications:,} simulated data sets had no estimate, so the p-values are rough."

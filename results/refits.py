@@ -14,8 +14,8 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.criteria import criterion_blocks
 from lifebayes.results.existence import Maximum
+from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.optima import Optima, optima
-from lifebayes.results.replicates import Scheme
 from lifebayes.results.stacks import Stack, batch_like
 
 _LIVES_AT_ONCE = 250_000
@@ -61,7 +61,7 @@ def refits(
     replications: int,
     rng: np.random.Generator,
 ) -> Iterator[Refits]:
-    """So many data sets from the estimate, censored as the data were, some at a time."""
+    """So many data sets from the estimate, watched as the data were, some at a time."""
     if replications * (units := spec.data.units) > _MOST_LIVES or units > _MOST_LIVES // 40:
         raise InputError(
             f"{replications:,} replications of {units:,} units are too many to simulate: the limits "
@@ -69,12 +69,15 @@ def refits(
             "so many units, the large-sample intervals of lb.mle are usually accurate."
         )
     target, values = best.target, best.central()
-    scheme = Scheme(spec.data, spec.rows, target.family.modes)
-    lives = target.lives(values, scheme.rows.columns)
+    plan = plan_of(spec)
+    lives = target.lives(values, plan.columns)
     alone = any(slot.limit < np.inf for slot in target.slots)
     step = max(1, _LIVES_AT_ONCE // units)
     for start in range(0, replications, step):
-        stack = scheme.stack(lives, min(step, replications - start), rng)
+        observed = plan.observe(lives, min(step, replications - start), rng)
+        stack = plan.stack(observed)
+        if observed.plan_rows is plan.unit_rows and not spec.data.is_complete:
+            stack = stack.merged()  # censored units are often alike
         if not alone:
             yield Refits(stack, fit_stack(target, method, stack, best.peak.z))
             continue

@@ -76,12 +76,12 @@ class Stack:
         ages = self.grid(self.rows.seen)[:, 0]
         return tuple(stacked(block, index // width, ages) for index, block in self.rows.split())
 
-    def lifetimes(self, i: int) -> Lifetimes:
-        """One data set, without its covariates and modes."""
+    def lifetimes(self, i: int, mode: Array = None) -> Lifetimes:
+        """One data set, without its covariates. `mode` has a label for each row that it uses."""
         rows = self.take(np.array([i])).rows
         rows = rows.take(rows.count > 0)
         return Lifetimes.from_intervals(
-            rows.lower, rows.upper, rows.count, rows.entry, right_truncation=rows.limit
+            rows.lower, rows.upper, rows.count, rows.entry, mode=mode, right_truncation=rows.limit
         )
 
 

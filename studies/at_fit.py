@@ -8,15 +8,17 @@ import numpy as np
 
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.nonparametric import is_right_censored_only
 from lifebayes.data.public import inner
 from lifebayes.models.specification import Specification, specify
 from lifebayes.results.existence import best_maximum
 from lifebayes.results.nested import redundant
+from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.side_by_side import DISTANCES, b10
 from lifebayes.studies.estimators import MLE, Distance, Estimator, Posterior, TierneyKadane
 from lifebayes.studies.results import Study
 from lifebayes.studies.runner import run
-from lifebayes.studies.schemes import Complete, Random, Scheme, TypeI, TypeII
+from lifebayes.studies.schemes import Complete, LikeData, Random, Scheme, TypeI, TypeII
 
 _FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
 
@@ -33,9 +35,19 @@ def sizes_like(data: Lifetimes, count: int) -> list[int]:
     return [round(min(data.units / steps, most / count) * k) for k in range(1, count + 1)]
 
 
+def has_named_scheme(spec: Specification) -> bool:
+    """Whether the data are at most right-censored, with no failure's mode masked."""
+    if not is_right_censored_only(spec.data):
+        return False
+    masking = plan_of(spec).masking
+    return not (masking and masking.hides_modes)
+
+
 def scheme_like(spec: Specification) -> Scheme:
-    """Right censoring only: inspections, late entry and truncation are not copied."""
+    """A scheme that a paper can name, if one describes the data; and else their own plan."""
     data = spec.data
+    if not has_named_scheme(spec):
+        return LikeData(plan_of(spec))
     used = data.count > 0
     ages = np.unique(data.lower[data.running & used])
     if spec.target.family.has("cure"):  # no other test would end
@@ -66,7 +78,8 @@ def _estimators(
 ) -> dict[str, Estimator]:
     target = spec.target
     found: dict[str, Estimator] = {"MLE": MLE()}
-    if not (target.family.modes or (brief and target.family.is_field_model)):
+    has_distances = is_right_censored_only(spec.data) and not target.family.modes
+    if has_distances and not (brief and target.family.is_field_model):
         found |= {
             name: Distance(DISTANCES[name]) for name in (("MPS", "LS") if brief else DISTANCES)
         }
@@ -84,7 +97,11 @@ def study_at(
     brief: bool,
     **options: Any,
 ) -> Study:
-    """`attrs["known"]` is held at its true value: what is fixed, and `on_ridge` what is redundant."""
+    """`attrs["known"]` is held at its true value: what is fixed, and `on_ridge` what is redundant.
+
+    `attrs["assumptions"]` has the sentences of a plan that was taken from the data.
+    """
+    scheme = scheme_like(spec)
     family, names = inner(spec.family), spec.target.names
     known = [*spec.target.fixed, *(redundant(family, truth, names) if on_ridge else ())]
     priors = {name: prior for name, prior in (priors or {}).items() if name not in known}
@@ -95,10 +112,13 @@ def study_at(
             ::-1
         ],  # the longest first, so that the workers end together
         _estimators(spec, priors, brief),
-        scheme=scheme_like(spec),
+        scheme=scheme,
         known=known,
         quantities={"B10 life": b10} if 0 < b10(family.at(truth)) < np.inf else None,
         **options,
     )
     study.attrs["known"] = known
+    study.attrs["assumptions"] = []
+    if isinstance(scheme, LikeData):
+        study.attrs["assumptions"] = [*scheme.plan.assumptions, *scheme.plan.doubts]
     return study

@@ -18,7 +18,7 @@ from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import Bayesian, Estimator
 from lifebayes.studies.outcomes import apply, labels
 from lifebayes.studies.samples import draw, rows_taken
-from lifebayes.studies.schemes import OwnScheme, Scheme, TypeI
+from lifebayes.studies.schemes import LikeData, OwnScheme, Scheme, TypeI
 from lifebayes.studies.tally import Tally
 
 # A chunk shares one lattice and one random stream. So its size depends on the design alone, never
@@ -86,8 +86,8 @@ class Cell:
         """The data sets of a chunk. All truths with this seed and size share the random numbers."""
         seed = (self.n, first, self.seed)
         life, rng = self.family(**self.truth), np.random.default_rng((0, *seed))
-        samples = draw(self.scheme, life, self.n, self.size_of(first), rng)
         family = inner(self.family)
+        samples = draw(self.scheme, life, self.n, self.size_of(first), rng, family.modes)
         if (
             family.has("cure")
             and not isinstance(self.scheme, TypeI)
@@ -97,18 +97,19 @@ class Cell:
                 f"Under {life} some units never fail, so this test would never end. Stop it at a time, "
                 "with lb.study.TypeI."
             )
-        if family.modes and samples.whole:
+        lacks_modes = family.modes and samples.mode is None
+        if lacks_modes and samples.whole:
             raise InputError(
                 f"The scheme {self.scheme} gives intervals or truncation, but modes are drawn only for "
                 "failures at known times. Leave the family's parts without names."
             )
-        if family.modes:
+        if lacks_modes:
             modes = np.array(family.modes, dtype=object)[inner(life).modes_at(samples.time, rng)]
             samples = replace(
                 samples, mode=np.where(samples.failed & (samples.time > 0), modes, "")
             )
         possible = (samples.time > 0) | family.has("doa")
-        if isinstance(self.scheme, OwnScheme):  # it may withdraw a unit at once
+        if isinstance(self.scheme, OwnScheme | LikeData):  # it may withdraw a unit at once
             possible |= ~samples.failed
         if not np.all(possible & (samples.time < np.inf)):
             raise InputError(

@@ -1,7 +1,7 @@
 """Draws the data sets of a simulated test, under its censoring scheme."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
-from lifebayes.results.replicates import progressive_hazards, progressive_rows
+from lifebayes.results.masking import as_text
+from lifebayes.results.observation import ObservationPlan
 from lifebayes.results.stacks import Stack
+from lifebayes.results.withdrawals import AtAge, AtFailures, AtRandom
 from lifebayes.studies.own import observed
 from lifebayes.studies.schemes import (
+    LikeData,
     OwnScheme,
     Progressive,
     Random,
@@ -23,7 +25,7 @@ from lifebayes.studies.schemes import (
     Timed,
     TypeI,
     TypeII,
-    plan_of,
+    untimed,
 )
 
 
@@ -49,16 +51,16 @@ class Samples:
         return Samples(self.time[index], self.failed[index], self.count[index], mode, whole)
 
     def lifetimes(self, i: int) -> Lifetimes:
-        if self.whole:
-            return self.whole.lifetimes(i)
         rows = self.count[i] > 0
         mode = None if self.mode is None else self.mode[i, rows]
+        if self.whole:
+            return self.whole.lifetimes(i, mode)
         return Lifetimes(self.time[i, rows], self.failed[i, rows], self.count[i, rows], mode=mode)
 
 
 def _removed(scheme: Scheme, n: int) -> Floats | None:
     """How many running units are withdrawn at each failure, in a scheme that does so."""
-    match plan_of(scheme):
+    match untimed(scheme):
         case TypeII(failures, share):
             if not 1 <= (r := failures or int((share or 0) * n + 0.5)) <= n:
                 raise InputError(
@@ -76,62 +78,65 @@ def _removed(scheme: Scheme, n: int) -> Floats | None:
     return None
 
 
+def _at_failures(scheme: Scheme, n: int) -> AtFailures | None:
+    if (removed := _removed(scheme, n)) is None:
+        return None
+    if isinstance(scheme, Timed):
+        return AtFailures(removed, scheme.time, runs_on=scheme.kind == "II")
+    return AtFailures(removed)
+
+
 def rows_taken(scheme: Scheme, n: int) -> int:
     """How many rows a data set takes. Raises if the scheme does not suit `n` units."""
-    removed = _removed(scheme, n)
-    if removed is not None and isinstance(scheme, Timed):
-        removed = np.r_[_followed(scheme, removed), 0]
-    return n if removed is None else len(removed) + int(np.count_nonzero(removed))
+    at_failures = _at_failures(scheme, n)
+    return at_failures.rows if at_failures else n
+
+
+def plan_for(scheme: Scheme, life: Distribution, n: int) -> ObservationPlan:
+    """What a scheme means for `n` units with this `life`."""
+    match scheme:
+        case LikeData(plan):
+            return plan.with_units(n)
+        case TypeI(time):
+            return ObservationPlan.for_new_units(n, withdrawals=AtAge(time))
+        case Random(share, ages):
+            withdrawals = AtRandom(ages or life, 1 / share - 1 if share else 1.0)
+            return ObservationPlan.for_new_units(n, withdrawals=withdrawals)
+    return ObservationPlan.for_new_units(n, at_failures=_at_failures(scheme, n))
 
 
 def draw(
-    scheme: Scheme, life: Distribution, n: int, sets: int, rng: np.random.Generator
+    scheme: Scheme,
+    life: Distribution,
+    n: int,
+    sets: int,
+    rng: np.random.Generator,
+    modes: tuple[str, ...] = (),
 ) -> Samples:
-    """So many tests of `n` units."""
-    if (removed := _removed(scheme, n)) is not None:
-        if isinstance(scheme, Timed):
-            return _hybrid(scheme, removed, life, sets, rng)
-        failures = inner(life).time(progressive_hazards(removed, sets, rng))
-        return Samples(*progressive_rows(failures, removed))
-    lives, count, limit = life.rvs((sets, n), rng), np.ones((sets, n)), np.inf
-    match scheme:
-        case OwnScheme(function):
-            return _gathered([observed(function, one, rng) for one in lives])
-        case TypeI(limit):
-            lives = np.sort(lives)
-            count *= lives <= limit  # the survivors are all alike, so the last row stands for them
-            count[:, -1] += n - count.sum(axis=1)
-        case Random(share, ages):
-            hazards = rng.standard_exponential((sets, n)) * (1 / share - 1 if share else 1.0)
-            limit = inner(ages or life).time(hazards)
-    return Samples(np.minimum(lives, limit), lives <= limit, count)
+    """So many tests of `n` units. A plan that records causes names them by these `modes`."""
+    if isinstance(scheme, OwnScheme):
+        each = [observed(scheme.function, lives, rng) for lives in life.rvs((sets, n), rng)]
+        return _outlined(Stack.of_lifetimes(each))
+    plan = plan_for(scheme, life, n)
+    seen = plan.observe(life, sets, rng)
+    if isinstance(scheme, LikeData):
+        stack = plan.stack(seen)
+        if seen.causes is None:
+            return _outlined(stack.merged())
+        return replace(_outlined(stack), mode=as_text(seen.causes, modes))
+    samples = Samples(seen.lower, seen.lower == seen.upper, seen.count)
+    return _survivors_together(samples) if isinstance(scheme, TypeI) else samples
 
 
-def _followed(scheme: Timed, removed: Floats) -> Floats:
-    """The withdrawals at every failure that the test may see."""
-    return removed if scheme.kind == "I" else np.r_[removed[:-1], np.zeros(int(removed[-1]) + 1)]
+def _survivors_together(samples: Samples) -> Samples:
+    """In order of time. The survivors of a type I test are alike, so the last row stands for all."""
+    failed = np.sort(samples.failed)[:, ::-1]
+    count = 1.0 * failed
+    count[:, -1] += (~failed).sum(axis=1)
+    return Samples(np.sort(samples.time), failed, count)
 
 
-def _hybrid(
-    scheme: Timed, plan: Floats, life: Distribution, sets: int, rng: np.random.Generator
-) -> Samples:
-    removed = _followed(scheme, plan)
-    failures = inner(life).time(progressive_hazards(removed, sets, rng))
-    end = (np.minimum if scheme.kind == "I" else np.maximum)(
-        failures[:, [len(plan) - 1]], scheme.time
-    )
-    time, failed, count = progressive_rows(failures, removed)
-    seen = time <= end
-    left = (count * ~seen).sum(axis=1)
-    return Samples(
-        np.c_[np.minimum(time, end), end],
-        np.c_[failed & seen, np.zeros(sets, dtype=bool)],
-        np.c_[count * seen, left],
-    )
-
-
-def _gathered(each: list[Lifetimes]) -> Samples:
-    stack = Stack.of_lifetimes(each)
+def _outlined(stack: Stack) -> Samples:
     rows = stack.rows
     plain = (rows.running | (rows.lower == rows.upper)) & (rows.entry == 0) & ~rows.cut
     time, failed, count = map(stack.grid, (rows.seen, ~rows.running, rows.count))

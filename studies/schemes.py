@@ -1,4 +1,7 @@
-"""Censoring schemes: how a simulated test of n units is observed."""
+"""Censoring schemes: plain records of how a simulated test is observed.
+
+Each becomes an `ObservationPlan` once its size and its truth are known (`samples.py`).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -10,6 +13,7 @@ from lifebayes.data.arguments import number, share, whole
 from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions.frozen import Distribution
+from lifebayes.results.observation import ObservationPlan
 from lifebayes.studies.own import name_of
 
 
@@ -109,10 +113,10 @@ class Timed(Scheme):
         object.__setattr__(self, "time", number(name, self.time, positive=True))
         if self.kind not in ("I", "II"):
             raise unknown("kind of hybrid scheme", self.kind, ["I", "II"])
-        plan_of(self)
+        untimed(self)
 
     def __str__(self) -> str:
-        plan = str(plan_of(self)).removeprefix("type II, ")
+        plan = str(untimed(self)).removeprefix("type II, ")
         return f"type {self.kind} hybrid at {self.time:g}, {plan}"
 
 
@@ -138,7 +142,7 @@ class ProgressiveHybrid(Timed):
     removed: Sequence[int] | Mapping[int, Sequence[int]]
 
 
-def plan_of(scheme: Scheme) -> Scheme:
+def untimed(scheme: Scheme) -> Scheme:
     """The scheme without any time of a hybrid."""
     if isinstance(scheme, ProgressiveHybrid):
         return Progressive(scheme.removed)
@@ -158,6 +162,16 @@ class OwnScheme(Scheme):
 
     def __str__(self) -> str:
         return name_of(self.function, "your scheme")
+
+
+@dataclass(frozen=True, eq=False)
+class LikeData(Scheme):
+    """The `plan` of some data, with their inspections, entries and truncation, for any size."""
+
+    plan: ObservationPlan
+
+    def __str__(self) -> str:
+        return "as in the data"
 
 
 @dataclass(frozen=True)

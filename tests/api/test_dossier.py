@@ -106,7 +106,7 @@ def test_an_mle_on_a_boundary_and_estimators_that_do_not_apply(tmp_path):
     assert found["fitted"]["by"] == "posterior peak"
     assert "since the MLE lies on a boundary" in page
     assert "no estimate by MPS, LS, WLS, CvM, AD and Lindley" in page
-    assert "inspections, late entries and truncation are not copied" in page
+    assert "Observation: as in the data. All units are taken to share one schedule" in page
     assert found["verdict"]["gain"] == pytest.approx(-2, abs=1e-3)  # its limit is the exponential
     assert {row["truth"] for row in found["study"]} > set(found["fitted"]["params"].values())
 

@@ -1,0 +1,250 @@
+"""Works out from a data set how its units were watched, and says what it had to assume."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.distributions.namespace import Array
+from lifebayes.models.likelihood import Rows
+from lifebayes.models.specification import Specification
+from lifebayes.results.inspections import (
+    ByLevel,
+    DetectionLimits,
+    Inspections,
+    Once,
+    OwnSchedules,
+    PartlyInspected,
+    Readouts,
+    found_at_inspection,
+    seen_to_fail,
+)
+from lifebayes.results.masking import Masking
+from lifebayes.results.observation import ObservationPlan
+from lifebayes.results.withdrawals import AsInData, AtFailures, ProductLimit, by_level
+
+_FEWEST_PER_LEVEL = 4
+"""Levels with fewer units on average, or for a schedule fewer failures, show no rule of their own."""
+
+
+@dataclass(frozen=True)
+class _Grouping:
+    """A division of the rows into levels, each of which may have been watched in its own way."""
+
+    name: str
+    level: Array
+    is_in_model: bool
+
+    @property
+    def size(self) -> int:
+        return int(self.level.max()) + 1
+
+    def totals(self, count: Array) -> Array:
+        return np.bincount(self.level, count, self.size)
+
+
+def as_recorded(data: Lifetimes, rows: Rows) -> Rows:
+    """The model's rows, with a running unit's interval left open.
+
+    The likelihood closes it at any limit of truncation, and it then looks like a failure's.
+    """
+    return replace(rows, upper=data.upper)
+
+
+def plan_of(spec: Specification) -> ObservationPlan:
+    """The plan of the data that a model was fitted to."""
+    return plan_from_data(spec.data, spec.rows)
+
+
+def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:
+    """`rows` are the data as a model reads them, with its covariates and modes."""
+    rows = as_recorded(data, rows)
+    inspections = _inspections(data, rows)
+    withdrawals, assumption = _withdrawals(data, rows, inspections)
+    if at_failures := _at_failures(rows):
+        assumption = (
+            "Every running unit left at a failure, so the test is taken as type II or progressive, "
+            f"with {len(at_failures.removed):,} failures."
+        )
+    assumptions = [inspections.assumption, assumption]
+    masking = None if rows.causes is None else Masking.of(rows)
+    if masking and masking.hides_modes:
+        assumptions.append("A failure's mode is taken to be masked at random, as often as here.")
+    used = rows.count > 0
+    return ObservationPlan(
+        rows,
+        withdrawals,
+        at_failures,
+        inspections,
+        sees_dead_on_arrival=bool(np.any(rows.upper[used] == 0)),
+        masking=masking,
+        last_age=float(_last_seen(rows)[used].max()),
+        assumptions=tuple(filter(None, assumptions)),
+        doubts=tuple(filter(None, [inspections.doubt])),
+    )
+
+
+def _last_seen(rows: Rows) -> Array:
+    return np.where(rows.running, rows.lower, rows.upper)
+
+
+def _conditions(rows: Rows) -> _Grouping:
+    """The distinct sets of the model's covariates."""
+    level = np.zeros(len(rows.count), dtype=int)
+    if rows.columns:
+        level = np.unique(np.c_[*rows.columns.values()], axis=0, return_inverse=True)[1]
+    return _Grouping("set of covariates", level, is_in_model=True)
+
+
+def _groupings(data: Lifetimes, rows: Rows) -> Iterator[_Grouping]:
+    """By the model's covariates, and then by each column of the data, such as a shipment."""
+    if rows.columns:
+        yield _conditions(rows)
+    if data.covariates is not None:
+        for name, column in data.covariates.items():
+            level = column.factorize(use_na_sentinel=False)[0]
+            yield _Grouping(str(name), level, is_in_model=False)
+
+
+def _inspections(data: Lifetimes, rows: Rows) -> Inspections:
+    """One rule for all the units; or failing that, one for each level of a covariate."""
+    pooled = _one_rule(rows)
+    if not pooled.doubt:
+        return pooled
+    for grouping in _groupings(data, rows):
+        if split := _rule_by_level(rows, grouping, pooled):
+            return split
+    return pooled
+
+
+def _one_rule(rows: Rows) -> Inspections:
+    inspected = found_at_inspection(rows) & (rows.count > 0)
+    if not inspected.any():
+        return Inspections()
+    if not seen_to_fail(rows).any():
+        return _schedule(rows)
+    if not rows.aged[inspected].any() and not _has_once_inspected_part(rows, inspected):
+        return DetectionLimits.of(rows)
+    if blind_spans := Readouts.of(rows):
+        return blind_spans
+    without_exact = replace(rows, count=np.where(seen_to_fail(rows), 0, rows.count))
+    return PartlyInspected.of(rows, _schedule(without_exact))
+
+
+def _has_once_inspected_part(rows: Rows, inspected: Array) -> bool:
+    """Whether the ages by which units had failed are inspections, and not limits of detection.
+
+    Survivors leave at an inspection, and other units may be seen to fail before it.
+    """
+    ages = rows.upper[inspected]
+    with_survivors = np.isin(ages, rows.lower[rows.running & (rows.count > 0)])
+    mostly = np.average(with_survivors, weights=rows.count[inspected]) > 0.5
+    return bool(mostly and rows.lower[seen_to_fail(rows)].min() < ages.max())
+
+
+def _schedule(rows: Rows) -> Inspections:
+    """For data with no exact failure."""
+    used = rows.count > 0
+    inspected = found_at_inspection(rows) & used
+    # An empty row of a life table shows an inspection too, unless it contradicts the others.
+    readouts = Readouts.of(rows) or Readouts.of(rows.take(used))
+    if rows.aged[inspected].any():
+        return readouts or OwnSchedules.of(rows)
+    # No failure is known to have passed an inspection. That may be a schedule on which all failed
+    # before the first readout, but hardly if as many survivors had been looked at sooner.
+    sooner = rows.running & rows.aged & (rows.lower < rows.upper[inspected].max())
+    if readouts and rows.count[sooner].sum() < rows.count[inspected].sum():
+        return readouts
+    return Once()
+
+
+def _rule_by_level(rows: Rows, grouping: _Grouping, pooled: Inspections) -> ByLevel | None:
+    """None unless every level shows a plain rule. One with no failure keeps the `pooled` rule."""
+    failures = grouping.totals(rows.count * ~rows.running)
+    survivors = grouping.totals(rows.count * rows.running)
+    if grouping.size == 1 or failures.sum() < _FEWEST_PER_LEVEL * grouping.size:
+        return None
+    tells_outcome = not failures.all() or (survivors.any() and not survivors.all())
+    if tells_outcome and not grouping.is_in_model:
+        return None  # such a column may have been filled in after the test
+    parts = []
+    place = np.arange(len(rows.count))
+    for level, members in by_level(grouping.level):
+        if not failures[level]:
+            parts.append(pooled)
+            continue
+        parts.append(_one_rule(rows.take(members)))
+        if parts[-1].doubt:
+            return None
+        place[members] = np.arange(len(members))
+    sentences = [f"Each {grouping.name} is taken to have its own inspections."]
+    rules = dict.fromkeys(part.assumption for part in parts if part.assumption)
+    sentences += [f"Within one, {rule[0].lower()}{rule[1:]}" for rule in rules]
+    if not failures.all():
+        sentences.append("One with no failure borrows its inspections from the others.")
+    return ByLevel(grouping.level, place, parts, " ".join(sentences))
+
+
+def _withdrawals(data: Lifetimes, rows: Rows, inspections: Inspections) -> tuple[AsInData, str]:
+    """With what they assume."""
+    every_row = np.arange(len(rows.count))
+    last_seen = _last_seen(rows)
+    is_known = rows.running | (inspections.is_once(every_row) & (rows.upper > 0))
+
+    grouping = _conditions(rows)
+    if rows.count.sum() < _FEWEST_PER_LEVEL * grouping.size:
+        grouping = replace(grouping, level=np.zeros_like(grouping.level))
+    used = rows.count > 0
+    assumption = ""
+    if (used & is_known).any() and (used & ~is_known).any() and not _ends_together(rows, grouping):
+        cohorts = (
+            candidate
+            for candidate in _groupings(data, rows)
+            if candidate.totals(rows.count * rows.running).all() and _ends_together(rows, candidate)
+        )
+        if cohort := next(cohorts, None):
+            grouping = cohort
+            assumption = (
+                f"Each {cohort.name} is taken to be watched up to the age of its survivors."
+            )
+        else:
+            assumption = (
+                "The data do not say how long a failed unit would have been watched. Each is given "
+                "an age of withdrawal like those of the units that outlived it."
+            )
+    level = grouping.level
+    if isinstance(inspections, ByLevel):
+        level = level * len(inspections.parts) + inspections.level
+
+    # A unit can be withdrawn from its first inspection on, and until it fails.
+    start = np.maximum(rows.entry, np.nextafter(inspections.first_age(every_row), 0))
+    stop = np.where(is_known, last_seen, (rows.lower + last_seen) / 2)
+    estimates = {
+        number: ProductLimit.of(
+            start[members], stop[members], is_known[members], rows.count[members]
+        )
+        for number, members in by_level(level)
+    }
+    return AsInData(last_seen, is_known, level, estimates), assumption
+
+
+def _ends_together(rows: Rows, grouping: _Grouping) -> bool:
+    """Whether in each level all the survivors left at one age, with nothing seen later."""
+    used = rows.count > 0
+    end = np.zeros(grouping.size)
+    np.maximum.at(end, grouping.level[used], _last_seen(rows)[used])
+    return bool(np.all((rows.lower == end[grouping.level])[used & rows.running]))
+
+
+def _at_failures(rows: Rows) -> AtFailures | None:
+    """The plan of a type II or progressive test, if every running unit left at a failure."""
+    rows = rows.take(rows.count > 0)
+    if rows.columns or rows.cut.any() or rows.entry.any() or found_at_inspection(rows).any():
+        return None
+    survivors, failures = rows.take(rows.running), rows.take(~rows.running)
+    if not len(survivors.count) or not np.isin(survivors.lower, failures.lower).all():
+        return None
+    ages = np.sort(np.repeat(failures.lower, failures.count.astype(int)))
+    failure = np.searchsorted(ages, survivors.lower, side="right") - 1
+    return AtFailures(np.bincount(failure, survivors.count, len(ages)))
