@@ -77,7 +77,10 @@ class FitPlots(LifePlots, PosteriorPlots):
         found = horizon if isinstance(horizon, Forecast) else self._model.forecast(horizon)
         figure, (left, right) = panels(1, 2, width_ratios=[3, 2])
         table = found.summary()
-        left.plot(table["mean"], label="Expected")
+        if found.estimate == found.mean:
+            left.plot(table["mean"], label="Expected")
+        else:  # a far tail decides the mean
+            left.plot(table["median"], label="Median")
         canvas.shade(left, table.index, table["lower"], table["upper"], "95% interval")
         left.set(xlim=(0, found.horizon), ylim=(0, None))
         label(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -10,8 +11,11 @@ import numpy as np
 from lifebayes.data.arguments import Floats, number, quietly, tails
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.models.likelihood import Rows
+from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target, Values
+from lifebayes.results.observation_from_data import as_recorded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +24,10 @@ if TYPE_CHECKING:
 
 _STEPS = 20
 _MAX_AGES = 200
+_TAIL_PULL = 0.1
+"""The share of the 95% interval's width by which outcomes beyond it may move a mean that leads."""
+_SHOWN = 0.05
+"""Half the last digit of a printed forecast. A smaller pull would not show."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,29 @@ class Forecast:
         return int(np.quantile(self.draws, 0.5, method="inverted_cdf"))
 
     @property
+    def estimate(self) -> float:
+        """The figure to quote: the mean, or the median if a far tail decides the mean.
+
+        That happens when the data allow a small chance of a wave of failures just ahead. The mean
+        then changes with the seed, and can lie outside the interval.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> forecast = lb.fit(lb.datasets.load("generator_fans"), "weibull", seed=1).forecast(2000)
+        >>> forecast.estimate == forecast.mean
+        True
+        """
+        return float(self.median) if self._has_far_tail else self.mean
+
+    @property
+    def _has_far_tail(self) -> bool:
+        low, high = self.interval()
+        pull = abs(self.draws.mean() - self.draws.clip(low, high).mean())
+        is_outside = not low - _SHOWN < self.mean < high + _SHOWN
+        return is_outside or pull > max(_TAIL_PULL * (high - low), _SHOWN)
+
+    @property
     def draws(self) -> Floats:
         """Simulated numbers of failures."""
         return self._paths[-1]
@@ -76,13 +107,23 @@ class Forecast:
 
     def __str__(self) -> str:
         low, high = self.interval()
-        return (
-            f"Of the {self.running:,} units still running, expect {self.mean:,.1f} to fail"
-            f"{f' by {self.mode}' if self.mode else ''} if each runs a further "
-            f"{self.horizon:,.10g} (95% interval {low:,} to {high:,})."
+        expected = f"{self.median:,}" if self._has_far_tail else f"{self.mean:,.1f}"
+        by_mode = f" by {self.mode}" if self.mode else ""
+        sentence = (
+            f"Of the {self.running:,} units still running, expect {expected} to fail{by_mode} if each "
+            f"runs a further {self.horizon:,.10g} (95% interval {low:,} to {high:,})."
         )
+        if self._has_far_tail:
+            sentence += " That is the median: rare, extreme outcomes decide the mean."
+        return sentence
 
     __repr__ = __str__
+
+
+def running_units(spec: Specification) -> Rows:
+    """The units that had not failed when they were last seen, with any limit of truncation."""
+    rows = as_recorded(spec.data, spec.rows)
+    return rows.take(rows.running)
 
 
 @quietly
@@ -95,7 +136,10 @@ def forecast(
     mode: tuple[str, int] | None = None,
     steps: int = _STEPS,
 ) -> Forecast:
-    """Simulate every running unit from its own age, under each posterior draw in `values`."""
+    """Simulate every running unit from its own age, under each posterior draw in `values`.
+
+    A right-truncated unit is known to fail by its limit, so its chances are conditional on that.
+    """
     horizon = number("horizon", horizon, positive=True)
     rows = rows.take(np.isinf(rows.upper) & (rows.count > 0))
     if not len(rows.count):
@@ -110,35 +154,60 @@ def forecast(
     repeats = int(np.clip(1e6 / (draws * len(rows.count)), 1, max(1, 20_000 // draws)))
     paths, expected = np.zeros((len(times), repeats * draws), dtype=int), np.zeros(len(times))
     for _, block in rows.parts(repeats * draws):
-        lives, age = target.lives(values, block.columns), block.lower[:, None]
+        lives = target.lives(values, block.columns)
         alive = np.repeat(block.count.astype(int)[:, None], repeats * draws, axis=1)
-        start = before = lives.logsf(age)
-        for step, time in enumerate(times[1:], 1):
-            now = lives.logsf(age + time)
-            chance = counted = _failing(now - before)
+        surviving = np.ones((len(block.count), draws))
+        chances = _chances(lives, block, times, mode[1] if mode else None)
+        for step, (chance, share) in enumerate(chances, 1):
             failed = rng.binomial(alive, np.tile(chance, repeats))
             alive -= failed
             if mode:
-                counted = inner(lives).failing_by(mode[1], age + times[step - 1], age + time, 31)
-                share = np.clip(np.nan_to_num(counted / chance), 0, 1)
                 failed = rng.binomial(failed, np.tile(share, repeats))
             paths[step] += failed.sum(axis=0)
-            expected[step] += block.count @ (counted * (1 - _failing(before - start))).mean(axis=1)
-            before = now
+            expected[step] += block.count @ (surviving * chance * share).mean(axis=1)
+            surviving = surviving * (1 - chance)
     totals = paths.cumsum(axis=0), expected.cumsum()
     return Forecast(horizon, int(rows.count.sum()), times, *totals, mode[0] if mode else None)
 
 
-def by_step(found: Forecast, labels: list[str], level: float) -> Table:
+def _chances(
+    lives: Distribution, rows: Rows, times: Floats, mode: int | None
+) -> Iterator[tuple[Floats, Floats | float]]:
+    """For each step, the chance that a unit which reaches it fails in it, and the mode's share of that."""
+    age = rows.lower[:, None]
+    limit = np.inf if rows.limit is None else rows.limit[:, None]
+    start, at_start, at_limit = age, lives.logsf(age), lives.logsf(limit)
+    for time in times[1:]:
+        end = np.minimum(age + time, limit)
+        at_end = lives.logsf(end)
+        chance = _failing(at_end - at_start)
+        share: Floats | float = 1.0
+        if mode is not None:
+            by_mode = inner(lives).failing_by(mode, start, end, 31)
+            share = np.clip(np.nan_to_num(by_mode / chance), 0, 1)
+        if rows.limit is not None:
+            by_limit = np.where(limit < np.inf, _failing(at_limit - at_start), 1)
+            chance = np.where(end < limit, np.clip(np.nan_to_num(chance / by_limit), 0, 1), 1)
+        yield chance, share
+        start, at_start = end, at_end
+
+
+def by_step(ahead: Forecast, labels: list[str], level: float) -> Table:
     """The failures within each step, and their running total."""
     from lifebayes.data.table import Table
 
-    paths, total = vars(found)["_paths"], found.summary(level).iloc[1:]
-    low, high = np.quantile(np.diff(paths, axis=0), tails(level), axis=1, method="inverted_cdf")
+    total = ahead.summary(level).iloc[1:]
+    in_step = np.diff(vars(ahead)["_paths"], axis=0)
+    median, low, high = np.quantile(in_step, [0.5, *tails(level)], axis=1, method="inverted_cdf")
     columns = {"mean": np.diff(total["mean"], prepend=0), "lower": low, "upper": high}
     columns |= {f"total {name}": total[name].to_numpy() for name in ("mean", "lower", "upper")}
-    note = f"Returns among the {found.running:,} units still in service, with no further shipments."
-    return Table(Table(columns, index=labels).rename_axis("period")).with_notes([note])
+    notes = [
+        f"Returns among the {ahead.running:,} units still in service, with no further shipments."
+    ]
+    if ahead.estimate != ahead.mean:
+        columns |= {"median": median, "total median": total["median"].to_numpy()}
+        notes.append("Rare, extreme outcomes decide the means. Quote the medians.")
+    return Table(Table(columns, index=labels).rename_axis("period")).with_notes(notes)
 
 
 def _failing(log_surviving: Floats) -> Floats:
