@@ -17,7 +17,7 @@ from lifebayes.distributions.expressions import without
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
-from lifebayes.models.likelihood import Columns
+from lifebayes.models.likelihood import Columns, Rows
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.target import Function, Values
 
@@ -145,12 +145,26 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     ) -> Result:
         """The probability of failing by each mode by `t`, while the others act too.
 
-        Unless one `mode` is named, the modes make the first axis.
+        Unless one `mode` is named, the modes make the first axis. Under `doa`, the failures at time
+        0 are shared out as the data label them, and those with no one label belong to no mode.
         """
-        (modes, numbers), t = self._modes(mode), times("t", t)
+        modes, numbers = self._modes(mode)
+        t = times("t", t)
+        at_zero = _shares_at_zero(self._inner.spec.rows)
+        if np.any((at_zero[numbers] > 0) & (at_zero[numbers] < 1)):
+            warnings.warn(
+                "The failures at time 0 are shared among the modes as the data label them. The "
+                "intervals take those shares as known, so they are too narrow at early ages.",
+                AnalysisWarning,
+                stacklevel=2,
+            )
+
+        def failed_by(life: Distribution, i: int, t: Array) -> Array:
+            return life.cdf(0) * at_zero[i] + life.sf(0) * inner(life).failing_by(i, 0, t)
+
         return self._predict(
             lambda i, t: f"failed by {modes[i]} by {t:.10g}",
-            lambda life, i, t: life.sf(0) * inner(life).failing_by(i, 0, t),
+            failed_by,
             [t],
             covariates,
             is_probability=True,
@@ -260,6 +274,13 @@ class _Redesigned[Found, Result](LifeFigures[Found, Result]):
 
     def _points(self) -> NoReturn:
         self._modes(None)
+
+
+def _shares_at_zero(rows: Rows) -> Floats:
+    """Of the failures at time 0, the share that the data put down to each mode alone."""
+    count = rows.count * (rows.upper == 0)
+    has_one_mode = rows.causes.sum(axis=1) == 1
+    return (count * has_one_mode) @ rows.causes / max(count.sum(), 1)
 
 
 def _reached(life: Distribution, p: Array) -> Array:
