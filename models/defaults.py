@@ -25,7 +25,7 @@ from lifebayes.models.priors import (
 )
 from lifebayes.models.slot import Slot, Stretch
 
-REVISION = 2
+REVISION = 3
 """Raise it when a default changes, so that a study's checkpoints can tell."""
 GROUP_SD = Slot("group_sd", SHAPE, PositiveNormal(0, 1))
 _SLOPE_SPREAD = 3.0

@@ -98,7 +98,7 @@ class _Beta(Density):
 
     @property
     def curved(self) -> bool:
-        return self.numbers != (1, 1)
+        return max(self.numbers) > 1  # a pole alone is vague
 
     def quantile(self, p: float) -> float:
         from scipy.special import betaincinv

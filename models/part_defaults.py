@@ -16,6 +16,15 @@ from lifebayes.models.likelihood import TERMS, Block, Rows, condensed
 from lifebayes.models.priors import Beta, LogBroad, Prior, Uniform
 from lifebayes.models.slot import Slot
 
+_CAN_FAIL = Beta(0.2, 1)
+"""Nearly flat in the log of the share. Young units cannot tell a few weak ones from many with long
+lives, and a uniform prior would settle that for many: it gives 1% to all shares below 0.01."""
+_LEAST_GAPS = 4
+_LEAST_SHARE = 0.15
+"""A population spans at least so many gaps between distinct ages, and this share of the failures."""
+_HEADROOM = 2.0
+"""In log shape. It lets a part with a seventh of the failures be as steep as the data show."""
+
 
 class FirstFailure(NamedTuple):
     """The age that a threshold must stay below, and the units that failed exactly then."""
@@ -84,6 +93,8 @@ def part_slots(
                 sizes := [len(populations(p)) for p in node.parts()]
             ) != [1, 1]:
                 slots[name] = Slot(name, kind, Beta(*sizes))
+            if definition.operator == "cure":
+                slots[name] = Slot(name, kind, _CAN_FAIL)
             if definition.operator == "threshold":
                 slots[name] = _threshold(family, node, rows, np.exp(centre), name in varied)
         several = len(definition.parts) > 1 and not definition.modes
@@ -132,14 +143,38 @@ def _threshold(
 
 
 def _short_tailed(rows: Rows | None, log_shape: float, sign: int) -> Prior:
-    """Nearly flat in the log shape, up to where a part would fit between tied ages and the next."""
-    (ages, ties), high = _failures(rows), log_shape + 3.5
+    """Nearly flat in the log shape, up to where a part would fit between tied ages and the next.
+
+    It always reaches past the steepest population that the data show over several distinct ages.
+    """
+    ages, ties = _failures(rows)
+    high = log_shape + 3.5
     if len(ages) > 1 and ties.max() > 1:
         gaps = np.diff(np.log(ages))
         room = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])[ties.argmax()]
         high = np.clip(-np.log(room) - np.log(ties.max()) / 3, log_shape + 1.5, high)
+    high = max(high, _steepest_log_shape(ages, ties) + _HEADROOM)
     low = min(log_shape, 0.0) - 1.5
     return LogBroad(sign * (low + high) / 2, BROAD_SD * (high - low) / 2)
+
+
+def _steepest_log_shape(ages: Floats, counts: Floats) -> float:
+    """The log shape of a Weibull whose log life peaks as high as the exact failures' log ages do.
+
+    A part with a share w of the failures is about 1 / w times as steep. It is −inf with few ages.
+    """
+    ages, counts = ages[counts > 0], counts[counts > 0]
+    if len(ages) <= _LEAST_GAPS:
+        return -np.inf
+    # A heap on one age is no population, so it counts only as much as its larger neighbour.
+    levelled = np.minimum(counts, np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0]))
+    below = (levelled.cumsum() - levelled / 2) / levelled.sum()
+    first = np.arange(len(ages))
+    last = np.maximum(np.searchsorted(below, below + _LEAST_SHARE), first + _LEAST_GAPS)
+    first, last = first[last < len(ages)], last[last < len(ages)]
+    densities = (below[last] - below[first]) / np.log(ages[last] / ages[first])
+    # A Weibull's log life has the greatest density shape / e.
+    return float(np.log(densities.max()) + 1) if len(densities) else -np.inf
 
 
 def limited(slot: Slot, prior: Prior) -> Slot:

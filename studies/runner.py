@@ -134,11 +134,7 @@ def _saved(
     files = [Checkpoint(folder, design | mark) for design, mark in zip(designs, marks, strict=True)]
     tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}
     marked = [i for i, mark in enumerate(marks) if mark]
-    earlier = {
-        i: saved
-        for i in marked
-        if i not in tallies and (saved := Checkpoint(folder, designs[i]).load())
-    }
+    earlier = _under_earlier_defaults({i: designs[i] for i in marked if i not in tallies}, folder)
     if earlier:
         intact = len(earlier) == len(marked) and len(earlier) + len(tallies) == len(cells)
         tallies |= earlier if intact else {}
@@ -150,6 +146,18 @@ def _saved(
         message = f"{len(earlier)} of the saved cells have an earlier release's default priors."
         warnings.warn(f"{message} {outcome}", AnalysisWarning, stacklevel=3)
     return files, tallies
+
+
+def _under_earlier_defaults(
+    designs: dict[int, dict[str, Any]], folder: str | os.PathLike[str]
+) -> dict[int, Tally]:
+    """The tallies of the one earlier revision that has most of these cells. The first had no mark."""
+    marks = [{"default_priors": revision} for revision in range(REVISION - 1, 1, -1)]
+    by_revision = []
+    for mark in [*marks, {}]:
+        loaded = {i: Checkpoint(folder, design | mark).load() for i, design in designs.items()}
+        by_revision.append({i: tally for i, tally in loaded.items() if tally})
+    return max(by_revision, key=len)
 
 
 def _simulate(cells: list[Cell], workers: int | None, scheduler: str | None) -> Tallies:

@@ -138,7 +138,8 @@ def test_a_quantile_that_is_never_reached():
     data = lb.Lifetimes([1, 2, 500], [1, 1, 0], [3, 3, 14])
     fit = lb.fit(data, "cure(exponential)", fixed={"rate": 0.7}, **EXACT)
     lives = fit.quantile([0.1, 0.5])
-    assert lives.prob_infinite == pytest.approx(stats.beta(7, 15).cdf([0.1, 0.5]), abs=1e-3)
+    p_fail = stats.beta(0.2 + 6, 1 + 14)
+    assert lives.prob_infinite == pytest.approx(p_fail.cdf([0.1, 0.5]), abs=1e-3)
     assert (lives.median[1], lives.mean[0], fit.mean_life().prob_infinite) == (INF, INF, 1)
     assert fit.membership()["can fail"].tolist() == pytest.approx([1, 1, 0])
     assert fit.warnings == []

@@ -188,3 +188,42 @@ def test_few_failures_are_sampled_with_no_alarm_and_a_reliability_has_a_mean():
     assert not [said for said in fit.warnings if "diverged" in said or "R-hat" in said]
     row = fit.summary(of=fit.reliability(5000)).iloc[0]
     assert row["mean"] == pytest.approx(exact.reliability(5000).mean, abs=4 * row["mcse"])
+
+
+def test_an_mle_says_nothing_of_priors(fans):
+    assert "default prior" in repr(lb.fit(fans, "weibull", **EXACT))
+    assert "prior" not in repr(lb.mle(fans, "weibull"))
+
+
+def log_prior_slope(times, shape):
+    """Of the default log density of a mixture's log shape."""
+    slots = {slot.name: slot for slot in specify(times, "mixture(weibull, weibull)").target.slots}
+    shapes = shape * np.exp([-0.01, 0.01])
+    return np.diff(np.log(shapes * slots["shape_2"].density.pdf(shapes)))[0] / 0.02
+
+
+@pytest.mark.parametrize(("shape", "rounded"), [(8, True), (30, True), (30, False)])
+def test_a_steep_population_is_left_free_beside_an_early_one(shape, rounded):
+    """30 failures fix a log shape to 0.14, so a slope of 2 moves it by under a third of that."""
+    rng = np.random.default_rng(1)
+    times = np.r_[10 * rng.weibull(1, 70), 300 * rng.weibull(shape, 30)]
+    assert abs(log_prior_slope(np.ceil(times) if rounded else times, shape)) < 2
+
+
+def test_a_heap_on_one_age_does_not_free_the_shape():
+    times = np.r_[np.ceil(20 * np.random.default_rng(1).weibull(1, 70)), np.full(30, 12)]
+    assert log_prior_slope(times, 60) < -5
+
+
+@pytest.mark.slow
+def test_a_few_weak_units_in_a_young_fleet_are_not_taken_for_many():
+    """Where the data cannot tell 1% from 100%, the uniform prior rules out the smaller share."""
+    ages = np.repeat(np.arange(1, 21) * 60.0, 250)
+    weak = np.arange(len(ages)) % 100 == 0
+    lives = np.full(len(ages), np.inf)
+    lives[weak] = stats.weibull_min(1.5, scale=1000).ppf((np.arange(50) * 0.618034 + 0.5) % 1)
+    data = lb.Lifetimes(np.minimum(lives, ages), lives <= ages)
+    options = {"method": "importance", "check": False, "seed": 1}
+    default = lb.fit(data, "cure(weibull)", **options).derived("p_fail")
+    uniform = lb.fit(data, "cure(weibull)", {"p_fail": "uniform(0, 1)"}, **options)
+    assert default.probability_below(0.01) > 0.1 > uniform.derived("p_fail").probability_below(0.01)
