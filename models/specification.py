@@ -188,11 +188,11 @@ class Specification:
         if lacking := self.lacking():
             raise NoEstimateError(
                 f"The data are {self.data}. With {lacking}, any answer would come from the default "
-                f"priors, which know nothing of your units. {self._remedy()}"
+                f"priors, which know nothing of your units. {self.remedy()}"
             )
 
-    def _remedy(self) -> str:
-        """For data that bound the life on one side only."""
+    def remedy(self) -> str:
+        """What to do about data that bound the life on one side only."""
         unknown = [slot.name for slot in self.target.slots if not slot.kind.power]
         if not unknown or self.groups or self.target.family.is_field_model:
             return "State priors from experience (priors=, or --prior)."

@@ -208,7 +208,7 @@ def tiles(figures: KeyFigures) -> list[tuple[str, str, str, str]]:
             value = f"at most {_most_failures(ahead):,} of {ahead.running:,}"
             interval = f"{LEVEL:.0%} upper bound, one-sided"
         else:
-            value = f"{ahead.mean:,.1f} of {ahead.running:,}"
+            value = f"{ahead.estimate:,.1f} of {ahead.running:,}"
             interval = "95% interval {:,} to {:,}".format(*ahead.interval())
         cards.append((name, value, interval, ""))
     return cards

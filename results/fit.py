@@ -34,6 +34,7 @@ from lifebayes.results.quantity import Displayed, Element, Quantity
 from lifebayes.results.replicates import Scheme
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
+from lifebayes.results.zero_failures import bounds_sentence
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -149,7 +150,11 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             return [1.0 if chance > 1 - 1e-9 else chance for chance in chances] or [0.0]
 
         return Quantity(
-            elements, request.shape, infinite=infinite, extrapolated=request.extrapolated
+            elements,
+            request.shape,
+            infinite=infinite,
+            extrapolated=request.extrapolated,
+            headline=partial(bounds_sentence, self._spec, request.labels, request.functions),
         )
 
     def _points(self) -> Values:
@@ -300,7 +305,10 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     def _headline(self) -> str:  # type: ignore[override]
         if self._spec.missing:
             return f"Bayesian fit of a PyMC model by {self._posterior.title}."
-        return f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
+        title = f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
+        reported = self._spec.target.reported
+        bounds = bounds_sentence(self._spec, list(reported), list(reported.values()))
+        return f"{title} {bounds}".strip()
 
 
 def chosen(fit: Fit, of: Of) -> list[Element]:

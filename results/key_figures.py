@@ -144,7 +144,7 @@ class KeyFigures:
             ]
             if self.fit and self.forecast:
                 own = self.fit.forecast(self.forecast.horizon, mode=mode)
-                found[mode]["forecast"] = {"estimate": own.mean, "interval": own.interval()}
+                found[mode]["forecast"] = {"estimate": own.estimate, "interval": own.interval()}
         return found
 
     @cached_property
@@ -225,6 +225,7 @@ class KeyFigures:
             and {
                 "horizon": self.forecast.horizon,
                 "running": self.forecast.running,
+                "estimate": self.forecast.estimate,
                 "mean": self.forecast.mean,
                 "median": self.forecast.median,
                 "interval": self.forecast.interval(),

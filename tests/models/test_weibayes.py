@@ -37,6 +37,14 @@ def test_each_level_of_each_figure_is_weibayes():
     assert np.isnan(fit.log_marginal_likelihood)
 
 
+def test_the_bound_leads_in_python_and_the_default_method_is_exact():
+    fit = lb.fit(EIGHT, "weibull", fixed={"shape": 3})
+    assert fit.derived("scale").interval(0.9)[0] == pytest.approx(11_099, abs=1)
+    assert "one-sided (Weibayes): scale is at least 11,099." in repr(fit).splitlines()[0]
+    assert "B10 is at least 5,242.2" in repr(fit.quantile(0.1)).splitlines()[0]
+    assert "h(100) is at most" in repr(fit.hazard(100)).splitlines()[0]
+
+
 def test_an_exponential_needs_no_option_and_gets_the_chi_squared_bound():
     fit = lb.fit(FLEET, "exponential", **EXACT)
     least_mtbf = 2 * COUNTS @ (AGES - ENTRY) / stats.chi2.ppf(LEVELS, 2)
