@@ -15,6 +15,7 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError, RowError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import numerals_note
+from lifebayes.models.arrhenius import Temperature, temperatures, with_units
 from lifebayes.models.formula import Expression, parse
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ class Design:
     def __init__(self, data: Lifetimes, formula: str, parameters: Collection[str]) -> None:
         import pandas as pd
 
-        parsed, self.variables = parse(formula)
+        self.variables = parse(formula)[1]
+        parsed = parse(with_units(formula, data))[0]
         self.formula, self.frame = formula, _columns(data, self.variables)
         for name in _as_numbers(parsed):
             if numerals_note(name) in data.notes and not _is_number(self.frame[name]):
@@ -72,6 +74,10 @@ class Design:
         else:  # slower, and accurate enough to tell which column follows from the others
             self._root = np.linalg.qr(weighted / self.spread, mode="r")
             _refuse_collinear(self._root, labels)
+        self._temperatures = temperatures(formula, data)
+        self.notes = [temperature.note for temperature in self._temperatures]
+        doubts = [t.doubt(_argument(t, self.frame)) for t in self._temperatures]
+        self.doubts = [doubt for doubt in doubts if doubt]
 
     @cached_property
     def _reach(self) -> float:
@@ -96,6 +102,10 @@ class Design:
         except ValueError:
             raise InputError("The covariates have different lengths. Make them equal.") from None
         frame = {v: self._like(v, x.ravel()) for v, x in zip(self.variables, given, strict=True)}
+        for temperature in self._temperatures:
+            if temperature.call.column:
+                in_data = _argument(temperature, self.frame)
+                temperature.refuse_other_scale(_argument(temperature, frame), in_data)
         columns = self._terms.columns(frame)
         low, high = self._range
         slack = 1e-9 * self.spread
@@ -342,6 +352,13 @@ def _values(factor: Expression, frame: Frame) -> Any:
     return factor.evaluate({name: _numbers(frame[name], factor.name) for name in factor.columns})
 
 
+def _argument(temperature: Temperature, frame: Frame) -> Floats:
+    """The values that an arrhenius() is taken of."""
+    argument = temperature.call.argument
+    numbers = {name: _numbers(frame[name], "arrhenius") for name in argument.columns}
+    return np.asarray(argument.evaluate(numbers))
+
+
 def _has_floats(factor: Expression, frame: Frame) -> bool:
     """Whether a factor's levels are numbers that formulas take as floats."""
     dtype = _values(factor, {name: frame[name].iloc[:1] for name in factor.columns}).dtype
@@ -405,7 +422,7 @@ def _refuse_rows(column: pd.Series, bad: Any, rule: str) -> None:
 def _refuse_infinite(name: str, column: Floats) -> None:
     if not np.isfinite(column).all():
         bad = np.flatnonzero(~np.isfinite(column))
-        rule = "A logarithm needs values above 0, and arrhenius a temperature above -273.15 °C."
+        rule = "A logarithm needs values above 0, and arrhenius a temperature above absolute zero."
         raise RowError(bad.tolist(), lambda _: f"{name} is not finite", rule)
 
 

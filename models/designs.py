@@ -29,6 +29,9 @@ class Designs:
         self.names, self.varying = [n for n, _ in named], {n: p for n, p in named if p}
         self.aliases = self._each[""].aliases if "" in self._each else {}
         self.variables = list(dict.fromkeys(name for one in each for name in one.variables))
+        self.notes = list(dict.fromkeys(note for one in each for note in one.notes))
+        """The unit in which each temperature was taken."""
+        self.doubts = list(dict.fromkeys(doubt for one in each for doubt in one.doubts))
         self.x = np.hstack([one.x for one in each]) if len(each) > 1 else next(iter(each)).x
         self.centre = np.concatenate([one.centre for one in each])
         self.frame: Any = data.covariates

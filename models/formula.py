@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.errors import InputError
+from lifebayes.data.temperatures import CELSIUS, Scale, scale_of_unit
 
 _BOLTZMANN = 8.617333262e-5  # eV per kelvin
 _MAX_LENGTH = 2000
 _MAX_OPERATORS = 10
 
 
-def _arrhenius(celsius: Any) -> Any:
-    kelvin = celsius + 273.15
+def _arrhenius(temperature: Any, scale: Scale = CELSIUS) -> Any:
+    kelvin = scale.to_kelvin(temperature)
     return 1 / (_BOLTZMANN * np.where(kelvin > 0, kelvin, np.nan))
 
 
@@ -28,6 +29,8 @@ _OPERATORS: dict[type, Any] = {ast.Add: operator.add, ast.Sub: operator.sub, ast
 _OPERATORS |= {ast.Div: operator.truediv, ast.Pow: operator.pow}
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`""")
 _REFERENCE = re.compile(r"""\s*,\s*ref\s*=\s*('[^']*'|"[^"]*"|[-\w.+]+)\s*\)$""")
+_UNIT = re.compile(r"""\s*,\s*unit\s*=\s*('[^']*'|"[^"]*")(?=\s*\))""")
+_BRACKET = re.compile(rf"{_QUOTED.pattern}|\barrhenius\s*\(|[()]")
 
 
 def parse(text: str) -> tuple[Any, list[str]]:
@@ -44,8 +47,8 @@ def _parsed(text: str) -> tuple[Any, list[str]]:
         return InputError(
             f"The formula {str(text)[:200]!r} {problem}. Write the covariates alone, such as "
             "'voltage + arrhenius(temp)'. It may use columns (in `backticks` if they have spaces), "
-            "a:b, a*b, log, log10, sqrt, arrhenius, C(category), C(category, ref='level') and "
-            "arithmetic such as I(x**2)."
+            "a:b, a*b, log, log10, sqrt, arrhenius, arrhenius(temp, unit='K') with C, K, F or R, "
+            "C(category), C(category, ref='level') and arithmetic such as I(x**2)."
         )
 
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
@@ -120,6 +123,7 @@ class Expression:
             columns = _columns(tree, quoted)
         except (SyntaxError, ValueError, RecursionError):
             return None
+        name = _UNIT.sub("", name)
         match tree:
             case ast.Call(func=ast.Name(id="C"), args=[inner]) if columns:
                 return cls(name, inner, columns, True, level)
@@ -136,6 +140,58 @@ class Expression:
             return _evaluate(self.tree, numbers)
 
 
+@dataclass(frozen=True)
+class ArrheniusCall:
+    """One arrhenius() in a formula's text, from `start` to `end`."""
+
+    start: int
+    end: int
+    argument: Expression
+    stated: Scale | None
+
+    @property
+    def column(self) -> str | None:
+        """The column that it takes as it is, with no arithmetic."""
+        match self.argument.tree:
+            case ast.Name(id=name) | ast.Call(func=ast.Name(id="I"), args=[ast.Name(id=name)]):
+                return name
+        return None
+
+    def stating(self, scale: Scale) -> str:
+        """The call with this unit written in."""
+        return f"arrhenius({self.argument.name}, unit='{scale.letter}')"
+
+
+def arrhenius_calls(formula: str) -> list[ArrheniusCall]:
+    """The calls in a formula that `parse` has accepted, in order."""
+    calls = []
+    opened: list[re.Match[str]] = []
+    for token in _BRACKET.finditer(formula):
+        if token[0].endswith("("):
+            opened.append(token)
+        elif token[0] == ")" and opened:
+            first = opened.pop()
+            if first[0] != "(" and (call := _arrhenius_call(formula, first.start(), token.end())):
+                calls.append(call)
+    return calls
+
+
+def _arrhenius_call(formula: str, start: int, end: int) -> ArrheniusCall | None:
+    whole = Expression.parsed(formula[start:end])
+    if whole is None or not isinstance(whole.tree, ast.Call):
+        return None  # of a constant
+    inside = whole.name.partition("(")[2].removesuffix(")").strip(" ,")
+    argument = Expression(inside, whole.tree.args[0], whole.columns)
+    return ArrheniusCall(start, end, argument, _stated_scale(whole.tree))
+
+
+def _stated_scale(call: ast.Call) -> Scale | None:
+    match call.keywords:
+        case [ast.keyword(arg="unit", value=ast.Constant(value=str() as unit))]:
+            return scale_of_unit(unit)
+    return None
+
+
 def _columns(node: ast.expr, quoted: Mapping[str, str]) -> list[str]:
     """The columns under `node`, whose names are put back. Raises ValueError for other code."""
     match node:
@@ -145,6 +201,8 @@ def _columns(node: ast.expr, quoted: Mapping[str, str]) -> list[str]:
         case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
             return []
         case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
+            return _columns(inner, quoted)
+        case ast.Call(func=ast.Name(id="arrhenius"), args=[inner]) if _stated_scale(node):
             return _columns(inner, quoted)
         case ast.UnaryOp(op=ast.USub(), operand=inner):
             return _columns(inner, quoted)
@@ -157,6 +215,8 @@ def _evaluate(node: Any, numbers: Mapping[str, Any]) -> Any:
     match node:
         case ast.Name():
             return numbers[node.id]
+        case ast.Call(func=ast.Name(id="arrhenius")):
+            return _arrhenius(_evaluate(node.args[0], numbers), _stated_scale(node) or CELSIUS)
         case ast.Call(func=ast.Name(id=name)):
             return _FUNCTIONS[name](_evaluate(node.args[0], numbers))
         case ast.UnaryOp():

@@ -12,6 +12,7 @@ from lifebayes.data.notes import numerals_note
 from lifebayes.data.reading.numbers import is_number, read_numbers
 from lifebayes.data.reading.roles import Roles
 from lifebayes.data.reading.table import Column, listed, shown
+from lifebayes.data.temperatures import Scale, names_temperature, scale_note, scale_of_unit
 
 _PADDED = re.compile(r"0\d+")
 _PLAIN = re.compile(r"[+-]?\d*\.?\d+")
@@ -28,6 +29,8 @@ def read_covariates(roles: Roles, source: NDArray[np.intp] | None) -> dict[str, 
         name = column.name
         while name in kept:
             name += "_"
+        if scale := _scale_in_unit_row(column):
+            roles.notes.append(scale_note(name, scale))
         if column.original is not None:
             kept[name] = (column if source is None else column.take(source)).original
         else:
@@ -35,6 +38,14 @@ def read_covariates(roles: Roles, source: NDArray[np.intp] | None) -> dict[str, 
     if kept:
         roles.notes.append(f"Other columns, kept as covariates: {listed(map(repr, kept))}.")
     return kept or None
+
+
+def _scale_in_unit_row(column: Column) -> Scale | None:
+    """Under other headers, a bare K may mean thousands, and an F farads."""
+    unit = column.unit_row
+    if "/" in unit or (len(unit) < 2 and not names_temperature(column.name)):
+        return None
+    return scale_of_unit(unit)
 
 
 def _values(roles: Roles, column: Column, name: str) -> NDArray[Any]:

@@ -16,6 +16,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt, Notes, findings
 from lifebayes.data.periods import Periods
 from lifebayes.data.public import inner
+from lifebayes.data.temperatures import CELSIUS, Scale
 from lifebayes.distributions import expressions
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.mcmc.posterior import ByGivenDraws
@@ -23,6 +24,7 @@ from lifebayes.inference.methods import METHODS
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models import priors
+from lifebayes.models.arrhenius import with_units
 from lifebayes.models.specification import Specification, specify
 from lifebayes.results.life import Fitted
 from lifebayes.results.storage.datatree import to_datatree
@@ -30,6 +32,11 @@ from lifebayes.results.storage.datatree import to_datatree
 FORMAT = 2
 _AGES = ("lower", "upper", "count", "entry")
 _PRIORS: dict[str, Any] = {name: kind for name, kind in vars(priors).items() if is_dataclass(kind)}
+_TAKEN_AS_CELSIUS = (
+    "This fit was sampled with the temperature in arrhenius() taken as °C, though its header names "
+    "another unit. It is restored as it was sampled, so its activation energy and extrapolated "
+    "lives are wrong if the header is right. Fit the data again."
+)
 
 
 def save(
@@ -70,6 +77,9 @@ def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
     for group, arrays in {"observed_data": ages, "constant_data": columns}.items():
         if arrays:
             tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
+    formulas: dict[str, Any] = {"formula": None, "vary": None}
+    if spec.design:
+        formulas = _with_units(spec.design.formula, spec.design.vary, data)
     return {
         "family": spec.family.name,
         "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),
@@ -77,14 +87,23 @@ def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
         "fixed": spec.target.fixed,
         "stated": sorted(spec.stated),
         "log_reference_time": float(spec.target.log_time),
-        "formula": spec.design and spec.design.formula,
-        "vary": spec.design and spec.design.vary,
+        **formulas,
         "modes": None if modes is None else modes.tolist(),
         "periods": data.periods and asdict(data.periods),
         "group": spec.groups and spec.groups.name,
         "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
         "doubts": [astuple(doubt) for doubt in findings(data).doubts],
         "covariates": layout,
+    }
+
+
+def _with_units(
+    formula: str | None, vary: dict[str, str], data: Lifetimes, scale: Scale | None = None
+) -> dict[str, Any]:
+    """In a file, an arrhenius() with no unit is in °C, whatever its column's header says."""
+    return {
+        "formula": formula and with_units(formula, data, scale),
+        "vary": {name: with_units(text, data, scale) for name, text in vary.items()},
     }
 
 
@@ -158,15 +177,11 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
     data.source, data.notes = saved["data"]["source"], notes
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
-    spec = specify(
-        data,
-        saved["family"],
-        stored,
-        saved["fixed"],
-        saved["formula"],
-        saved["group"],
-        saved.get("vary"),
-    )
+    written = {"formula": saved["formula"], "vary": saved.get("vary") or {}}
+    sampled = _with_units(written["formula"], written["vary"], data, CELSIUS)
+    if sampled != written:
+        saved["warnings"].append(_TAKEN_AS_CELSIUS)
+    spec = specify(data, saved["family"], stored, saved["fixed"], group=saved["group"], **sampled)
     target = replace(spec.target, log_time=saved["log_reference_time"])
     spec = replace(
         spec, target=target, stated=frozenset(target.aliases.get(n, n) for n in saved["stated"])
