@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from lifebayes.data.errors import AnalysisWarning
 from lifebayes.data.public import inner
+from lifebayes.data.reading.histories import description, find_histories
 from lifebayes.distributions.family import Family
 from lifebayes.inference.settings import Starts
 from lifebayes.models.specification import Covariates, specify
 from lifebayes.results import fit as results
 from lifebayes.results.advice import advice
+from lifebayes.results.forecast import Forecast
 from lifebayes.results.steps import run
 
 if TYPE_CHECKING:
@@ -32,6 +34,19 @@ class Fit(results.Fit):
         from lifebayes.reports.fit_plots import FitPlots
 
         return FitPlots(self)
+
+    def forecast(
+        self, horizon: float, *, mode: str | None = None, seed: int | None = None
+    ) -> Forecast:
+        """The further failures among the running units, if each runs for `horizon` more.
+
+        With a `mode`, only the failures by that mode are counted. It warns if the rows seem to be
+        spells or repairs of fewer units, since it takes each row for a unit.
+        """
+        expected = super().forecast(horizon, mode=mode, seed=seed)
+        if histories := find_histories(self.data):
+            warnings.warn(description(histories), AnalysisWarning, stacklevel=2)
+        return expected
 
     def report(
         self,
@@ -91,7 +106,8 @@ def fit(
         NUTS, or quadrature from 5,000 distinct rows; and another if that one fails its check.
         Most family expressions of over three parameters get importance sampling.
     formula
-        Covariates that stretch time, such as "voltage + arrhenius(temp)".
+        Covariates that stretch time, such as "voltage + arrhenius(temp)". A temperature is in the
+        unit that its header names, or else in °C; or write arrhenius(temp, unit='K').
     group
         A column of batches or sites whose time scales are partially pooled.
     vary

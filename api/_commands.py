@@ -12,6 +12,7 @@ import lifebayes as lb
 from lifebayes.data.errors import InputError
 from lifebayes.data.files import replacing
 from lifebayes.data.notes import findings, reading_warnings
+from lifebayes.data.reading.histories import description, find_histories
 from lifebayes.data.tidy import tidy_table
 from lifebayes.distributions.parsing import listed
 from lifebayes.models.specification import covariate_names
@@ -118,6 +119,10 @@ def fit(flags: Flags) -> None:
     else:
         options = {name: flags[name] for name in ("formula", "group", "seed", "draws", "tune")}
         model = lb.fit(data, family, priors, fixed, method=method, vary=vary, **options)
+    if flags["forecast"] and (histories := find_histories(data)):
+        doubt = description(histories)  # which naming the id does not settle for a forecast
+        if not any(warning.startswith(doubt) for warning in model.warnings):
+            model.warnings.append(doubt)
     figures = KeyFigures(model, flags["at"] or (), use, flags["forecast"])
     text = to_json(figures.document()) if flags["json"] else f"{terminal.fit_text(figures)}\n"
     if flags["out"] is not None:

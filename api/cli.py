@@ -35,6 +35,11 @@ _READING = {
     "shipped": ("COLUMN", "the numbers of units in separate shipments or samples"),
     "failures-at": ("WHERE", "anywhere in a period's interval, or at its end: interval or end"),
     "layout": ("NAME", "side-by-side, two-times, nevada-calendar or nevada-age"),
+    "runout": ("AGE", "with no status: units that reached this age were still running; or none"),
+    "first-failure": (
+        "COLUMN",
+        "the units' ids in a log of repairs; keep each one's first failure",
+    ),
     "start": ("COLUMN", "the dates of installation"),
     "end": ("COLUMN", "the dates of failure"),
     "as-of": ("DATE", "when the units with no end date were still running"),

@@ -8,14 +8,17 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.data.public import inner
+from lifebayes.data.reading.histories import Histories, description, find_histories
 from lifebayes.distributions import expressions
 from lifebayes.inference.peaks.newton import best_of, maximise
 from lifebayes.models.specification import Specification, make_target
 from lifebayes.models.target import Target, Values
+from lifebayes.results.unused_columns import unused_column_advice
 
 _CUTS = np.array([0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96])
 _SCREEN = 1.5  # of deviance per class, which about one sound fit in ten passes
 _LEAST_FAILURES = 10
+"""And as many again for each coefficient, which can line up a few failures into a spike."""
 _MOST_ROWS = 20_000
 _GAIN = 8.0
 """In log-likelihood. Up to three more parameters gain this by chance about once in 1,000 samples."""
@@ -42,15 +45,26 @@ def advice(spec: Specification, values: Values) -> list[str]:
                 f"The data give failure modes ({shown}), which this model lumps together. To describe "
                 f"each, and the life with one designed out, try the family 'competing({base})'."
             )
+    histories = find_histories(spec.data)
+    if histories and histories.is_log:  # its rows are no lives, so no other model of them can help
+        return _log_despite_its_id(spec, histories) + found
+    if explained := unused_column_advice(spec, values):
+        return explained + found  # any misfit has its reason, and another family is no remedy
     if (
         not (family.is_field_model or spec.groups or spec.target.varying)
         and spec.target.size <= 6
         and spec.target.rows <= _MOST_ROWS // 10
-        and spec.data.failures >= _LEAST_FAILURES
+        and spec.data.failures >= _LEAST_FAILURES * (1 + len(spec.target.slopes))
         and _is_suspect(spec, values)
     ):
         found += _better_model(spec, values)
     return found
+
+
+def _log_despite_its_id(spec: Specification, log: Histories) -> list[str]:
+    """A model that uses the id settles the reader's doubt, but makes no lives of a log's ages."""
+    is_sure = log.are_spells or log.are_closed
+    return [description(log)] if is_sure and log.column in spec.covariates else []
 
 
 @quietly

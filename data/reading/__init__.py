@@ -3,7 +3,7 @@
 A file or a frame becomes a `Table` of raw columns (`files`, `frames`). `assemble` then drops its
 totals (`totals`), recognises its layout and gives columns their roles (`layouts`), builds the rows
 (`units`, `tallies`, `nevada`), and accounts for every other column (`truncation`, `causes`, `unused`,
-`covariates`).
+`covariates`). Last, it asks whether each row is one life (`meaning`, `histories`, `runouts`).
 A reading that is surely wrong is refused, and one that may be wrong leaves a doubt. Both name the
 option that settles the matter.
 """
@@ -19,11 +19,12 @@ import numpy as np
 from lifebayes.data.columns import is_frame, is_pandas
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.notes import with_covariates
+from lifebayes.data.notes import Notes, with_covariates
 from lifebayes.data.reading.assemble import assemble
 from lifebayes.data.reading.files import load
 from lifebayes.data.reading.frames import counted, from_columns
 from lifebayes.data.reading.options import Options
+from lifebayes.data.reading.runouts import runout_doubts
 
 __all__ = ["as_lifetimes", "read"]
 
@@ -56,6 +57,8 @@ def read(
     layout: str | None = None,
     mode: str | None = None,
     right_truncation: str | None = None,
+    runout: float | str | None = None,
+    first_failure: str | None = None,
     covariates: Sequence[str] = (),
 ) -> Lifetimes:
     """Lifetimes from a text table, a workbook, a data frame, a bare list of numbers or a BUGS data list.
@@ -112,6 +115,12 @@ def read(
         The column of failure modes, or "none". It also stays a covariate.
     right_truncation
         The column of ages by which each unit had to fail to be in the table, or "none".
+    runout
+        With no status column, the age at which the test was stopped, or "none". Units that reached
+        it were still running.
+    first_failure
+        The column of units' ids in a log of repairs, whose times are ages from new. Each unit keeps
+        its first failure or, if it has none, its greatest age.
     covariates
         Columns that only describe the units. They get no other role and raise no doubt.
     """
@@ -155,7 +164,10 @@ def as_lifetimes(data: Any, covariates: Sequence[str] = ()) -> Lifetimes:
             "file name. For separate columns, use lb.Lifetimes(time, event, count, entry)."
         )
     if array.dtype.kind in "fiu":
-        return Lifetimes(data)
+        failures = Lifetimes(data)
+        failures.notes = notes = Notes()
+        notes.doubts = tuple(runout_doubts(failures.lower, failures.count))
+        return failures
     return assemble(from_columns({"time": data}), Options())
 
 

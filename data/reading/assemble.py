@@ -13,9 +13,11 @@ from lifebayes.data.reading import truncation
 from lifebayes.data.reading.causes import read_modes
 from lifebayes.data.reading.covariates import read_covariates
 from lifebayes.data.reading.headers import STATUSES, TIDY
-from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TWO_TIMES, Layout, recognise
+from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TIMES, TWO_TIMES, Layout, recognise
+from lifebayes.data.reading.meaning import by_unit
 from lifebayes.data.reading.options import Options
 from lifebayes.data.reading.roles import Roles
+from lifebayes.data.reading.runouts import runout_doubts
 from lifebayes.data.reading.status import holds_status_words
 from lifebayes.data.reading.table import Column, Table, listed
 from lifebayes.data.reading.totals import without_totals
@@ -100,9 +102,14 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
         raise InputError(str(error.relabelled(lambda i: roles.table.label(source[i])))) from None
     modes, data.mode = read_modes(roles, rows, data.running) or (None, None)
     data.periods = rows.periods
+    zero = data.upper == 0
+    if "count" in layout.roles or options.first_failure:
+        data = by_unit(roles, data)
+    if layout is TIMES and not (roles.statuses or options.runout) and data.exact.all():
+        roles.doubts += runout_doubts(data.lower, data.count)
     data.notes = notes = _notes(roles, layout, place, modes)
-    if (zero := data.upper == 0).any():
-        lines = np.arange(len(data)) if source is None else source
+    if zero.any():
+        lines = np.arange(len(zero)) if source is None else source
         refusal = zero_failures(zero).relabelled(lambda i: roles.table.label(lines[i]))
         notes.zero_failures = str(refusal)
     notes.otherwise = tuple(_otherwise(table, roles))

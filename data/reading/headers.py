@@ -188,6 +188,27 @@ _DATE_STEMS = {
     "start": r"\b(instal|commission|start|begin|entry|enrol|from\b|service|deploy|einbau)",
 }
 _COUNT_HINT = re.compile(r"^(number|num|no|nr|#)\W* of |^(number|qty|quantity|count|anzahl)[ _]")
+_CLOCK = "|".join(["time", "times", "age", "life", "distance", "mileage", "usage", *_UNITS])
+_LIFE = re.compile(
+    # Each is the time only if no column has a plainer name for it.
+    r"life ?(span|length|times?)s?|longevity|endurance|n ?f|[tch]sn|[ct]tf|ttff|"
+    r"(fatigue|creep|rupture|wear|tool|bearing|cycle|actual|observed|measured|achieved|"
+    r"operating|test|total|unit|component|part) (life|lives|lifetime|life ?span)|"
+    rf"({_CLOCK}) ((to|until|till|before) )?(first |1st )?(state|fail\w*|fracture|rupture|break\w*|"
+    r"crack\w*|removal|replacement|death|event|f s|suspension| )+|"
+    rf"(rupture|fracture|breakdown|exposure|observation|on) ({_CLOCK})|"
+    rf"({_CLOCK}) (since (new|install\w*)|on wing|use|operation|service|reached|completed)|"
+    r"(bruch)?(last|schwing)(spiele|spielzahl|wechsel)|zyklenzahl|standzeit|ausfallzeit|"
+    r"duree de vie|vida util|tiempo de (vida|fall[ao])"
+)
+_BESIDE_LIFE = _phrases("n, nf, f, t, no, nr, num, number, count, total")
+_LEFT = r"remov|withdr|suspen|censor|retire|pulled|taken (off|out)|drop(ped)? ?outs?\b|run ?outs?\b"
+_BESIDE_WITHDRAWN = _phrases(
+    "no, but, and, while, with, from, test, items, parts, samples, devices"
+)
+_NOT_FAILED = re.compile(
+    r"\b(not|non|un|no|without|w o|before|other than) ?fail\w*|\b(still )?(working|good|intact|ok)\b"
+)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -204,6 +225,8 @@ class Header:
     """Whose ages it holds, if failed and running units have a column each."""
     is_label: bool
     is_measure: bool
+    may_be_life: bool
+    """Whether it is a rarer name for a life, such as `lifespan` or `Cycles N`."""
 
     @property
     def hints_at_status(self) -> bool:
@@ -269,7 +292,32 @@ def parse_header(name: str) -> Header:
     physical = "%" in text or any(_PHYSICAL.search(aside) for aside in asides)
     measure = physical or bool(_MEASURES.search(phrase))
     tally = None if physical or not words else _tally(words, text)
-    return Header(phrase, role, unit, dated, tally, side, label, measure)
+    if tally is None and not (physical or unit) and _counts_withdrawals(words):
+        tally, side = "suspensions", "running"
+    life = not physical and _names_a_life(words)
+    return Header(phrase, role, unit, dated, tally, side, label, measure, life)
+
+
+def _names_a_life(words: list[str]) -> bool:
+    """Whether the words name a life, but for a unit or a symbol beside them."""
+    named = [word for word in words if word not in _BESIDE_LIFE and word not in _SCALES]
+    bare = [word for word in named if word not in _UNITS]
+    if len(named) == 1 and not bare:  # Cycles N, Number of cycles; but not Cycle no
+        return len(words) > 1 and named[0] not in _NOT_ALONE
+    if _ROLES.get(" ".join(named)) == "time":
+        return True
+    return any(_LIFE.fullmatch(" ".join(some)) for some in (words, named, bare))
+
+
+def _counts_withdrawals(words: list[str]) -> bool:
+    """Whether the words say that units left without failing, as in `Units removed, not failed`."""
+    phrase = " ".join(word for word in words if word not in _NUMBER_WORDS - {"no"})
+    rest, unfailed = _NOT_FAILED.subn("", phrase)
+    others = [word for word in rest.split() if word not in _BESIDE_WITHDRAWN]
+    leaves = re.fullmatch(rf"({_LEFT})\w*", " ".join(others))
+    # Units that are only called removed may have been removed because they failed.
+    of_units = len(others) < len(rest.split()) and re.search("withdr|suspen|censor", rest)
+    return bool(leaves and (unfailed or of_units))
 
 
 def _tally(words: list[str], text: str) -> str | None:

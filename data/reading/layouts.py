@@ -9,6 +9,7 @@ import numpy as np
 from lifebayes.data.reading import causes, nevada, status, tallies, units
 from lifebayes.data.reading.content import are_whole, numbers_the_rows
 from lifebayes.data.reading.dates import holds_dates, holds_serials
+from lifebayes.data.reading.meaning import question_totals
 from lifebayes.data.reading.numbers import is_number, range_ends
 from lifebayes.data.reading.options import ask, flag
 from lifebayes.data.reading.roles import Roles, Rows
@@ -44,6 +45,7 @@ _PERIOD = re.compile(r"(hour|day|week|month|year|cycle|monat|woche|jahr|tag|mes|
 
 def recognise(roles: Roles) -> Layout:
     """The layout of the table. Afterwards `roles` holds the columns that it needs."""
+    question_totals(roles)
     layout = NEVADA if nevada.take_chart(roles) else _paired(roles) or _tallied(roles)
     layout = layout or _scheme(roles)
     options = roles.options
@@ -61,6 +63,15 @@ def recognise(roles: Roles) -> Layout:
         idle += [flag(name) for name in (*given, options.codes and "codes") if name]
     if options.failures_at and layout not in (LIFE_TABLE, NEVADA):
         idle.append("--failures-at")
+    if options.first_failure and layout in (SIDE_BY_SIDE, SHIPPED, NEVADA):
+        idle.append("--first-failure")
+    if options.runout and layout is not TIMES:
+        idle.append("--runout")
+    elif options.runout and options.runout.lower() != "none" and roles.statuses:
+        raise ask(
+            f"{roles.statuses[0][0]} already says which units are still running. Leave out "
+            "--runout, or give --event none."
+        )
     if idle:
         raise ask(f"The layout is {layout.name!r}, which has no use for {idle[0]}. Leave it out.")
     return layout
@@ -152,7 +163,7 @@ def _tallied(roles: Roles) -> Layout | None:
         else:
             ends = roles.undated("time") or roles.undated("upper", "end")
             periods = [c for c in roles.undated() if _is_period(c, calendar="shipped" not in of)]
-            roles.take("time", ends or periods)
+            roles.take("time", ends or periods or _named_lives(roles))
     if "time" not in of and not {"lower", "upper"} <= set(of):
         raise ask(
             f"{of.get('failures') or of['suspensions']} holds numbers of units, but no column is "
@@ -246,8 +257,21 @@ def _guess_scheme(roles: Roles) -> Layout:
     )
 
 
+def _named_lives(roles: Roles) -> list[Column]:
+    """The columns of numbers under one of the rarer names for a life."""
+    return [
+        column
+        for column in roles.undated()
+        if column.header.may_be_life
+        and any(is_number(cell) or range_ends(cell) for cell in column.sample)
+        and not status.is_flag(column)
+    ]
+
+
 def _likely_time(roles: Roles) -> list[Column]:
     """A column with no clear header, if nothing else could be the time."""
+    if lives := _named_lives(roles):
+        return lives
     free = roles.free()
     if len(roles.table.columns) == 1 and free:
         vague = (None, "time?", "period", "event", "entry+", "count+", "last_inspected")

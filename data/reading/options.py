@@ -49,6 +49,8 @@ class Options:
     layout: str | None = None
     mode: str | None = None
     right_truncation: str | None = None
+    runout: str | None = None
+    first_failure: str | None = None
     covariates: tuple[str, ...] = ()
     implied: tuple[str, ...] = ()
     """Not a keyword: those of the `covariates` that a tidy table implies, and no user named."""

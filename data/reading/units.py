@@ -10,6 +10,7 @@ from lifebayes.data.reading.content import are_years
 from lifebayes.data.reading.dates import Dates, holds_serials, read_dates
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.roles import Roles, Rows
+from lifebayes.data.reading.runouts import running_out
 from lifebayes.data.reading.spans import read_ends, read_spans
 from lifebayes.data.reading.status import Kind, Kinds
 from lifebayes.data.reading.table import Column, Mask, listed
@@ -27,9 +28,11 @@ def times(roles: Roles) -> Rows:
         marked = np.isinf(upper).any()
         if marked:
             roles.notes.append("A time marked with + or > is a unit that is still running.")
+        ran_out = running_out(roles, lower) & (lower == upper)
+        upper = np.where(ran_out, np.inf, upper)
         if ((lower < upper) & np.isfinite(upper)).any():
             roles.notes.append("A bin, or a time marked with <, holds failures in that interval.")
-        elif not marked:
+        elif not (marked or ran_out.any()):
             roles.notes.append("There is no status column, so every time is a failure.")
         kinds = np.where(np.isinf(upper), Kind.RIGHT, Kind.EXACT)
     running, binned = kinds == Kind.RIGHT, (lower < upper) & np.isfinite(upper)
