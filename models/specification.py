@@ -99,7 +99,8 @@ class Specification:
     @property
     def doubts(self) -> list[str]:
         """Other readings of the table that would change the likelihood."""
-        return reading_warnings(self.data, self.covariates)
+        of_units = self.design.doubts if self.design else []
+        return reading_warnings(self.data, self.covariates) + of_units
 
     def prior_texts(self) -> dict[str, str]:
         """Each parameter's prior or fixed value, in words."""
@@ -149,6 +150,8 @@ class Specification:
                 * ("Intercept" in self.target.reported)
                 + "."
             )
+        if self.design:
+            notes += self.design.notes
         return notes
 
     def given(self, covariates: Covariates) -> dict[str, Array]:

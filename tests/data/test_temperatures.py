@@ -34,10 +34,6 @@ def mle(name, values, formula):
     return lb.mle({"hours": HOURS, name: values}, "weibull", formula=formula)
 
 
-def design_of(name, values, formula):
-    return inner(mle(name, values, formula)).spec.design
-
-
 @pytest.mark.parametrize("letter", HEADERS)
 def test_headers_name_their_scale(letter):
     for header in HEADERS[letter].split("; "):
@@ -65,7 +61,8 @@ def test_every_scale_gives_the_same_energy_and_life(name, letter, formula):
     assert fit.params[design.names[0]] == pytest.approx(ENERGY, abs=5e-5)
     b10 = fit.quantile(0.1, {name: ON_SCALE[letter](298)})
     assert b10.estimate == pytest.approx(B10_AT_298, abs=1)
-    assert design.doubts == []
+    assert fit.warnings == []
+    assert any(note.startswith("arrhenius() takes") for note in fit.summary().attrs["notes"])
 
 
 def test_a_row_of_units_gives_the_scale_and_the_tidy_table_keeps_it():
@@ -88,9 +85,9 @@ def test_a_row_of_units_gives_the_scale_and_the_tidy_table_keeps_it():
 def test_values_on_another_scale_raise_a_doubt_that_its_remedy_settles(
     name, values, formula, remedy
 ):
-    (doubt,) = design_of(name, values, formula).doubts
+    (doubt,) = mle(name, values, formula).warnings
     assert f"Write {remedy}" in doubt
-    assert design_of(name, values, remedy).doubts == []
+    assert mle(name, values, remedy).warnings == []
 
 
 def test_slips_are_refused():
