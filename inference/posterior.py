@@ -13,6 +13,7 @@ from lifebayes.distributions.namespace import Array
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import collapse
 from lifebayes.inference.importance.sampler import Weighted, importance_sample
+from lifebayes.inference.importance.tempering import Particles, is_small, temper
 from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arrays, log_total
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import locate, search_again, that_matter
@@ -21,6 +22,8 @@ from lifebayes.models.likelihood import Rows
 from lifebayes.models.target import Function, Target, Values
 
 _MAX_PARETO_K = 0.7
+_SCOUTING_POPULATIONS = 2
+"""They need only reach a region, since importance sampling then weighs it."""
 
 
 class Posterior:
@@ -65,8 +68,11 @@ class Posterior:
     ) -> Self:
         raise NotImplementedError
 
-    def check(self, wanted: bool) -> tuple[Check, list[str]]:
-        """The verdict of a second method, and the method's reasons for doubt."""
+    def check(self, wanted: bool, figures: Mapping[str, Function]) -> tuple[Check, list[str]]:
+        """The verdict of a second method, and the method's reasons for doubt.
+
+        `figures` are functions of the parameters, whose intervals are compared too.
+        """
         raise NotImplementedError
 
     @cached_property
@@ -87,9 +93,18 @@ class Posterior:
         return search_again(*self.located, self.rng(stream=3))
 
     @cached_property
+    def particles(self) -> Particles | None:
+        """Tempered from the prior, if the posterior may have a region that no peak leads to."""
+        target = self.located[0]
+        if not (target.may_have_flat_regions and is_small(target)):
+            return None
+        return temper(target, _SCOUTING_POPULATIONS, self.rng(stream=7))
+
+    @cached_property
     def weighted(self) -> Weighted:
-        """The posterior by importance sampling, from the check's own peaks."""
-        found = importance_sample(self.located[0], self.seen, self.rng(stream=4))
+        """The posterior by importance sampling, from the check's own peaks and particles."""
+        rng = self.rng(stream=4)
+        found = importance_sample(self.located[0], self.seen, rng, particles=self.particles)
         self.seen = found.peaks
         return found
 

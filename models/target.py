@@ -108,6 +108,11 @@ class Target:
         return bool(self.family.parts) and (self.has_integrals or not by_mode)
 
     @property
+    def may_have_flat_regions(self) -> bool:
+        """Whether some of the posterior may lie far from every peak, as where a part fades out."""
+        return not (self.likelihood_has_one_peak or self.family.is_simple(len(self.own)))
+
+    @property
     def has_integrals(self) -> bool:
         return any(block.kind == "cause between" for block in self.blocks)
 

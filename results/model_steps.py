@@ -23,6 +23,7 @@ from lifebayes.inference.settings import Settings, settle
 from lifebayes.models.own.specification import ModelSpecification, specify_model
 from lifebayes.models.own.target import ModelTarget
 from lifebayes.results import steps
+from lifebayes.results.checked_figures import checked_figures
 from lifebayes.results.steps import Parts
 from lifebayes.results.storage.model_tree import group, read_draws, require_same_data
 
@@ -194,7 +195,10 @@ def _judged(
     found.divergences = int(np.sum(stats.get("diverging", 0)))
     if peaks is not None:
         found.located = target, peaks
-    verdict, doubts = found.check(check)
+    figures = {}
+    if check and not target.unchecked:
+        figures = checked_figures(spec, target.values(found.located[1].z[:1]))
+    verdict, doubts = found.check(check, figures)
     if (
         kind is ByGivenDraws
         and check

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.errors import InputError, NoEstimateError, unknown
+from lifebayes.inference.checks.agreement import Figures
 from lifebayes.inference.checks.peaks import peak_warnings
 from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
@@ -24,6 +25,7 @@ from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.settings import Settings, settle
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
+from lifebayes.results.checked_figures import checked_figures
 from lifebayes.results.life import Fitted
 from lifebayes.results.parts import part_warnings, tie_warnings
 
@@ -72,9 +74,10 @@ def solve(
 ) -> Parts:
     """Run a method from the peaks, and check it."""
     attempt = partial(chosen.run, target, settings=settings, check=check, progress=progress)
-    found = _checked(attempt, peaks, check)
+    figures = checked_figures(spec, target.values(peaks.z[:1])) if check else {}
+    found = _checked(attempt, peaks, check, figures)
     if may_switch and found[1].verdict == "disagrees":
-        replacement = _replacement(found[0])
+        replacement = _replacement(found[0], figures)
         if replacement:
             note_fallback(chosen.title, replacement[0].title, found[1])
             found = replacement
@@ -130,23 +133,25 @@ def require_propriety(spec: Specification, target: Target, peaks: Peak) -> None:
             require_proper(pooled, found.take(np.array([k])))
 
 
-def _checked(attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool) -> _Checked:
+def _checked(
+    attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool, figures: Figures
+) -> _Checked:
     """Run a method and check it; and once more, if the check finds another peak."""
     posterior = attempt(peaks)
-    verdict, doubts = posterior.check(check)
+    verdict, doubts = posterior.check(check, figures)
     if check and posterior.seen is not (known := posterior.located[1]):
         gain = np.logaddexp.reduce(posterior.seen.log_mass) - np.logaddexp.reduce(known.log_mass)
         if verdict.verdict == "agrees" and abs(gain) < 1e-3:
             return posterior, verdict, doubts
         posterior = attempt(posterior.seen)
-        verdict, doubts = posterior.check(check)
+        verdict, doubts = posterior.check(check, figures)
         if verdict.verdict == "agrees":
             again = "The fit was repeated with a peak that only the check had found."
             verdict = replace(verdict, sentence=f"{again} {verdict}")
     return posterior, verdict, doubts
 
 
-def _replacement(failed: Posterior) -> _Checked | None:
+def _replacement(failed: Posterior, figures: Figures) -> _Checked | None:
     """Another method's posterior, if it passes its own check and has found no less probability."""
     target, most = failed.located[0], failed.log_evidence
     for method in (METHODS["quadrature"], METHODS["importance"]):
@@ -154,7 +159,7 @@ def _replacement(failed: Posterior) -> _Checked | None:
             with suppress(InputError):
                 settings = settle({"seed": failed.settings.seed}, target, method.usual, 0)
                 found = method.run(target, failed.seen, settings, True, False)
-                verdict = found.check(True)[0]
+                verdict = found.check(True, figures)[0]
                 if verdict.verdict == "agrees" and not found.log_evidence < most - _SAME_MASS:
                     switch = f"{failed.title} failed its check on this posterior, so {found.title}"
                     switch = f"{switch[0].upper()}{switch[1:]} gave these results."

@@ -1,29 +1,37 @@
 """Holds two methods' posteriors against each other."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
-from lifebayes.inference.checks.chains import effective_size
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
-from lifebayes.inference.importance.sampler import Weighted
-from lifebayes.inference.importance.tempering import resampled
-from lifebayes.inference.quadrature.pieces import Pieces
-from lifebayes.models.target import Target
+from lifebayes.models.target import Function, Target
+
+Figures = Mapping[str, Function]
+"""Functions of the parameters whose intervals will be quoted, by name."""
+Measure = Callable[[Floats], Floats]
+"""A function of points whose last axis is the coordinates."""
 
 _LEAST_LIMIT = 4.0
 """In standard errors. Correct methods pass each comparison but for 6 in 100,000 times."""
 _FALSE_ALARM = 0.001
-"""With many comparisons the limit rises, to keep the chance of any false alarm at this."""
+"""With many comparisons the limit rises by Bonferroni's rule, to keep the chance of any false alarm
+at this. It is a fifth of what we promise, since the standard errors are themselves estimates."""
 _SHARES = np.array([0.025, 0.5, 0.975])
-_LEAST_EFFECTIVE = 100
+_LEAST_SHARE = 0.01
+"""Ties, as at an infinite life, can move a cut to where too few points lie beyond it to be counted."""
+_INTERPOLATION_ERROR = 3e-4
+"""Of a share below one of quadrature's quantiles, on top of the error of the integration."""
+_CONSTANT = 1e-9
+"""A quantity whose interval is so narrow, relative to its size, varies by rounding alone."""
+_MOST_PRECISE_FIRST = ("quadrature", "importance", "tempering", "mcmc")
 _TITLES = {
     "mcmc": "the chains",
     "quadrature": "deterministic integration",
@@ -32,176 +40,140 @@ _TITLES = {
 }
 
 
-@dataclass
-class Side:
-    """One method's posterior as weighted points (points, coordinates), with the errors of their means."""
-
-    name: str
-    target: Target
-    """With any group effects integrated out."""
-    z: Floats
-    weight: Floats
-    error: Callable[[Floats, float], float]
-    """The standard error of the mean of some values at the points, given their sd."""
-    log_evidence: tuple[float, float] = (math.nan, math.nan)
-    trusted: bool = True
-    density: Floats | None = None
-    pieces: Pieces | None = None
-    effects: Callable[[], "Side"] | None = None
-    """The same for the group effects."""
-
-    @classmethod
-    def of_pieces(cls, pieces: Pieces) -> Self:
-        z, weight = pieces.nodes(1e-10)
-        slack = max(2 * pieces.error, 1e-6)
-        evidence = pieces.log_evidence, slack
-        return cls(
-            "quadrature", pieces.target, z, weight, lambda x, sd: slack, evidence, pieces=pieces
-        )
-
-    @classmethod
-    def of_points(cls, points: Weighted) -> Self:
-        weight, target = points.weight, points.target
-
-        def error(x: Floats, sd: float) -> float:
-            # The second term holds where no point has reached a tail, and the first would be 0.
-            spread = np.sum((weight * (x - weight @ x)) ** 2)
-            return math.sqrt(max(spread, 0.5 * sd**2 / max(points.effective, 1)))
-
-        def effects() -> Side:
-            assert isinstance(target, Collapsed)
-            rng, count = np.random.default_rng(len(weight)), 300
-            drawn = target.rough_effects(points.z[resampled(weight, count, rng)], rng)
-            noise = math.sqrt(1 / count + 1 / points.effective)
-            return Side(
-                "importance", target, drawn, np.full(count, 1 / count), lambda x, sd: sd * noise
-            )
-
-        z, density = target.folded(points.z), points.log_density.copy()
-        if (moved := (np.abs(z - points.z) > 1e-6).any(axis=1) & (weight > 0)).any():
-            density[moved] = np.nan_to_num(target.log_density(z[None, moved])[0], neginf=0)
-        side = cls("importance", target, z, weight, error, (points.log_evidence, points.error))
-        side.trusted, side.density = points.reliable, density
-        side.effects = effects if isinstance(target, Collapsed) else None
-        return side
-
-    @classmethod
-    def of_chains(cls, target: Target, z: Floats, effects: Floats | None = None) -> Self:
-        """From (chain, draw, coordinate)."""
-
-        def error(x: Floats, sd: float) -> float:
-            size = (
-                effective_size(x.reshape(len(z), -1).astype(float))
-                if np.ptp(1.0 * x) > 0
-                else min(sizes)
-            )
-            sizes.append(size)
-            side.trusted &= bool(size >= _LEAST_EFFECTIVE)
-            return sd / math.sqrt(size)
-
-        flat = z.reshape(-1, z.shape[-1])
-        sizes = [float(len(flat)) if np.ptp(z, axis=1).min() > 0 else 1.0]
-        side = cls("mcmc", target, flat, np.full(len(flat), 1 / len(flat)), error)
-        side.effects = None if effects is None else lambda: cls.of_chains(target, effects)
-        side.chains = len(z)
-        return side
-
-    @classmethod
-    def of_populations(cls, target: Target, z: Floats) -> Self:
-        """From (population, particle, coordinate). Only the populations are independent."""
-        flat = target.folded(z.reshape(-1, z.shape[-1]))
-
-        def error(x: Floats, sd: float) -> float:
-            between = x.reshape(len(z), -1).mean(axis=1).std(ddof=1) / math.sqrt(len(z))
-            return max(1.3 * between, sd * math.sqrt(3 / len(flat)))
-
-        return cls("tempering", target, flat, np.full(len(flat), 1 / len(flat)), error)
-
-    chains = 0
-
-    @cached_property
-    def log_density(self) -> tuple[Floats, Floats]:
-        """At the points, or at enough of a chain's draws; and their weights."""
-        if self.density is not None:
-            return np.where(self.weight > 0, self.density, 0), self.weight
-        z, weight = self.z, self.weight
-        if self.chains:
-            step = max(1, len(z) // int(np.clip(4e6 / self.target.rows, 400, 1000)))
-            z = z.reshape(self.chains, -1, z.shape[1])[:, ::step].reshape(-1, z.shape[1])
-            weight = np.full(len(z), 1 / len(z))
-        return self.target.log_density(z[None])[0], weight
-
-    def cuts(self, i: int) -> Floats:
-        """The quantiles of a coordinate at `_SHARES`, or none if a spike defeats interpolation."""
-        if self.pieces:
-            curve = self.pieces.marginal(lambda values: self.target.coordinates(values)[..., i])
-            return curve.quantile(_SHARES)[0] if curve.is_smooth() else np.empty(0)
-        order = np.argsort(self.z[:, i])
-        return np.interp(
-            _SHARES, self.weight[order].cumsum() - self.weight[order] / 2, self.z[order, i]
-        )
-
-
 @quietly
-def compare(first: Side, second: Side) -> Check:
+def compare(first: Side, second: Side, figures: Figures | None = None) -> Check:
     """Whether the `second` method confirms the `first`.
 
-    Means are compared on the unconstrained scale, and tails by the share below a quantile, since a
-    heavy tail leaves a plain mean with no usable error. The mean log density catches the right
+    Means are compared on the unconstrained scale, and the ends of intervals by the share below them,
+    since a heavy tail leaves a plain mean with no usable error. The principal axes catch a shift
+    across a ridge, which hardly moves any one parameter. The mean log density catches the right
     marginals with the wrong dependence, and the evidence catches a region that one side lacks.
     """
-    rows: list[dict[str, Any]] = []
-    # The more precise side gives the quantiles and the sds.
-    base, other = sorted(
-        (first, second),
-        key=lambda side: ("quadrature", "importance", "tempering", "mcmc").index(side.name),
-    )
-
-    def record(quantity: str, statistic: str, means: Any, errors: Any) -> None:
-        found = dict(zip((base.name, other.name), map(float, means), strict=True))
-        gap = (found[first.name] - found[second.name]) / math.hypot(*errors)
-        rows.append(
-            {
-                "quantity": quantity,
-                "statistic": statistic,
-                **found,
-                "z": float(np.nan_to_num(gap, nan=99)),
-            }
-        )
-
-    def means(quantity: str, statistic: str, sides: Any, *series: tuple[Floats, Floats]) -> None:
-        centres = [weight @ x for x, weight in series]
-        sd = math.sqrt(series[0][1] @ (series[0][0] - centres[0]) ** 2)
-        record(
-            quantity,
-            statistic,
-            centres,
-            [s.error(x, sd) for s, (x, _) in zip(sides, series, strict=True)],
-        )
-
-    sides = base, other
-    for i, name in enumerate(slot.name for slot in base.target.slots):
-        means(name, "mean, unconstrained", sides, *[(side.z[:, i], side.weight) for side in sides])
-        for share, cut in zip(_SHARES, base.cuts(i), strict=False):
-            below, sd = (
-                [1.0 * (side.z[:, i] <= cut) for side in sides],
-                math.sqrt(share * (1 - share)),
-            )
-            errors = [side.error(x, sd) for side, x in zip(sides, below, strict=True)]
-            record(name, f"share below {share:.1%}", (share, other.weight @ below[1]), errors)
-    means("log density", "mean", sides, base.log_density, other.log_density)
+    gaps = _Gaps(first, second)
+    base, other = gaps.sides
+    for name, direction in _directions(base).items():
+        measure = partial(_along, direction)
+        series = [(measure(side.z), side.weight) for side in gaps.sides]
+        gaps.of_means(name, "mean, unconstrained", gaps.sides, series)
+        gaps.of_quantiles(name, measure)
+    for name, function in (figures or {}).items():
+        gaps.of_quantiles(name, partial(_at, base.target, function))
+    gaps.of_means("log density", "mean", gaps.sides, [base.log_density, other.log_density])
     if base.effects and other.effects:
-        assert isinstance(base.target, Collapsed)
-        effects = base.effects(), other.effects()
+        gaps.of_effects([base.effects(), other.effects()])
+    if other.name == "importance":
+        values, errors = zip(base.log_evidence, other.log_evidence, strict=True)
+        gaps.record("log evidence", "value", values, errors)
+    return _verdict(first, second, gaps.rows)
+
+
+def _along(direction: Floats, z: Floats) -> Floats:
+    return z @ direction
+
+
+def _at(target: Target, function: Function, z: Floats) -> Floats:
+    return function(target.values(z))
+
+
+def _directions(side: Side) -> dict[str, Floats]:
+    """Each coordinate; then the axes that whiten the posterior, the narrowest first."""
+    names = [slot.name for slot in side.target.slots]
+    directions = dict(zip(names, np.eye(len(names)), strict=True))
+    centred = side.z - side.weight @ side.z
+    covariance = (centred.T * side.weight) @ centred
+    sd = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(sd, sd)
+    if len(names) == 1 or not np.isfinite(correlation).all():
+        return directions
+    variances, axes = np.linalg.eigh(correlation)
+    for number, (variance, axis) in enumerate(zip(variances, axes.T, strict=True), 1):
+        if variance > _CONSTANT**2:
+            one, two = sorted(np.argsort(-np.abs(axis))[:2])
+            name = f"principal axis {number} ({names[one]}, {names[two]})"
+            directions[name] = axis / sd / math.sqrt(variance)
+    return directions
+
+
+class _Gaps:
+    """The comparisons so far, each with its gap `z` in standard errors."""
+
+    def __init__(self, first: Side, second: Side) -> None:
+        self.sides = sorted((first, second), key=lambda side: _MOST_PRECISE_FIRST.index(side.name))
+        """The more precise side gives the quantiles and the sds."""
+        self.sign = 1 if self.sides[0] is first else -1
+        self.rows: list[dict[str, Any]] = []
+
+    def record(
+        self, quantity: str, statistic: str, values: Sequence[Any], errors: Sequence[float]
+    ) -> None:
+        gap = self.sign * np.divide(values[0] - values[1], math.hypot(*errors))
+        row: dict[str, Any] = {"quantity": quantity, "statistic": statistic}
+        row |= {side.name: float(value) for side, value in zip(self.sides, values, strict=True)}
+        self.rows.append(row | {"z": float(np.nan_to_num(gap, nan=99))})
+
+    def of_means(
+        self,
+        quantity: str,
+        statistic: str,
+        sides: Sequence[Side],
+        series: Sequence[tuple[Floats, Floats]],
+    ) -> None:
+        """`series` has each side's values and their weights."""
+        means = [weight @ x for x, weight in series]
+        x, weight = series[0]
+        sd = math.sqrt(weight @ (x - means[0]) ** 2)
+        errors = [side.error(x, sd) for side, (x, _) in zip(sides, series, strict=True)]
+        self.record(quantity, statistic, means, errors)
+
+    def of_quantiles(self, quantity: str, measure: Measure) -> None:
+        """The share that the less precise side has below each quantile of the other."""
+        other = self.sides[1]
+        x = measure(other.z)
+        for nominal, cut, share, error in _quantiles(self.sides[0], measure):
+            below = 1.0 * (x <= cut)
+            seen = other.weight @ below
+            # A count in a tail is skewed. With its variance taken a third of the way to what was
+            # seen, the gap is the likelihood ratio's, and is normal far into the tail. Too few
+            # visits to a tail also hide a chain's autocorrelation, so the variance never falls.
+            between = share + (seen - share) / 3
+            sd = math.sqrt(max(share * (1 - share), between * (1 - between)))
+            errors = error, other.error(below, sd)
+            self.record(quantity, f"share below {nominal:.1%}", (share, seen), errors)
+
+    def of_effects(self, effects: Sequence[Side]) -> None:
+        target = self.sides[0].target
+        assert isinstance(target, Collapsed)
         # What they share is uncertain with the scale, and would hide an error in any one of them.
         common = [(side.z.mean(axis=1), side.weight) for side in effects]
-        means("group_effect", "mean of all", effects, *common)
-        for i, label in enumerate(base.target.whole.groups):
+        self.of_means("group_effect", "mean of all", effects, common)
+        for i, label in enumerate(target.whole.groups):
             own = [(s.z[:, i] - x, w) for s, (x, w) in zip(effects, common, strict=True)]
-            means(f"group_effect[{label}]", "mean, less that of all", effects, *own)
-    if other.name == "importance":
-        record("log evidence", "value", *zip(base.log_evidence, other.log_evidence, strict=True))
-    return _verdict(first, second, rows)
+            self.of_means(f"group_effect[{label}]", "mean, less that of all", effects, own)
+
+
+def _quantiles(side: Side, measure: Measure) -> list[tuple[float, float, float, float]]:
+    """For each of `_SHARES`: it, the quantile, the share at or below that, and the share's error."""
+    if side.pieces:
+        cuts = side.pieces.quantiles(measure, _SHARES)
+        if cuts is None:
+            return _quantiles(side.drawn, measure) if side.drawn else []
+        error = math.hypot(side.error(cuts, 0), _INTERPOLATION_ERROR)
+        quantiles = [(share, cut, share, error) for share, cut in zip(_SHARES, cuts, strict=True)]
+    else:
+        x = measure(side.z)
+        order = np.argsort(x)
+        cuts = x[order[np.searchsorted(side.weight[order].cumsum()[:-1], _SHARES)]]
+        # Below an infinite quantile lies all that is finite.
+        cuts = np.fmin(cuts, np.finfo(float).max)
+        quantiles = []
+        for nominal, cut in zip(_SHARES, cuts, strict=True):
+            below = 1.0 * (x <= cut)
+            share = float(side.weight @ below)
+            if _LEAST_SHARE < share < 1 - _LEAST_SHARE:
+                error = side.error(below, math.sqrt(share * (1 - share)))
+                quantiles.append((nominal, cut, share, error))
+    is_constant = 0 < cuts[0] <= cuts[-1] < min(cuts[0] * (1 + _CONSTANT), np.finfo(float).max)
+    return [] if is_constant else quantiles
 
 
 def _verdict(first: Side, second: Side, rows: list[dict[str, Any]]) -> Check:

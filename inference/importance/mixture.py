@@ -11,6 +11,8 @@ from lifebayes.inference.marginal import log_total
 from lifebayes.inference.points import even_normals
 
 _FREEDOM = 6.0
+_FIRST_WIDTH = 0.4
+"""Of a new part, as a share of the spread of all the points that it helps to span."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,28 @@ class Mixture:
     weight: Floats
     centre: Floats
     root: Floats
+
+    @classmethod
+    def spanning(cls, z: Floats, parts: int, rng: np.random.Generator) -> "Mixture":
+        """Fitted to points of equal weight, with parts of their own for the outlying ones.
+
+        Each centre is drawn in proportion to its squared distance from those before, as in k-means++.
+        """
+        size = z.shape[1]
+        root = np.linalg.cholesky(
+            np.atleast_2d(np.cov(z.T)) + np.diag(1e-10 * z.var(axis=0) + 1e-20)
+        )
+        standard = np.linalg.solve(root, z.T).T
+        chosen, distance = [], np.full(len(z), np.inf)
+        chance = np.ones(len(z))
+        while len(chosen) < parts and chance.any():
+            chosen.append(rng.choice(len(z), p=chance / chance.sum()))
+            distance = np.minimum(distance, ((standard - standard[chosen[-1]]) ** 2).sum(axis=1))
+            chance = distance
+        count = len(chosen)
+        roots = np.broadcast_to(_FIRST_WIDTH * root, (count, size, size))
+        first = cls(np.full(count, 1 / count), z[chosen], roots)
+        return first.fitted(z, np.full(len(z), 1 / len(z)), 10)
 
     def __add__(self, other: "Mixture") -> "Mixture":
         return Mixture(

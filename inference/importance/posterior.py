@@ -6,15 +6,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Self
 
-import numpy as np
-
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError
-from lifebayes.inference.checks.agreement import Side, compare
+from lifebayes.inference.checks.agreement import Figures, compare
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
-from lifebayes.inference.importance.tempering import from_prior, resampled, tempered_particles
+from lifebayes.inference.importance.tempering import is_small, resampled, temper
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.search import search_again
@@ -23,6 +22,11 @@ from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
 from lifebayes.models.target import Target
+
+_POPULATIONS = 6
+"""The scatter between so many populations of particles gives their standard errors."""
+_MORE_POPULATIONS = 16
+"""For a second look, since errors from six populations are rough enough to raise false alarms."""
 
 
 class ByImportance(Posterior):
@@ -37,9 +41,14 @@ class ByImportance(Posterior):
     ) -> Self:
         found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
         rng, count = found.rng(stream=1), math.prod(found.shape)
-        if searched := check and can_temper(target) and not can_integrate(target):
+        found.located = target, peaks
+        searched = check and can_temper(target) and not can_integrate(target)
+        if searched:
             peaks = search_again(target, peaks, found.rng(stream=3))  # tempering needs no peaks
-        points = found.weighted = importance_sample(target, peaks, rng, max(count, 2000))
+            found.particles = temper(target, _POPULATIONS, found.rng(stream=7))
+        particles = found.particles if check else None
+        points = importance_sample(target, peaks, rng, max(count, 2000), particles=particles)
+        found.weighted = points
         if not points.reliable:
             raise InputError(
                 f"Importance sampling could not match this posterior: its {len(points.z):,} points are "
@@ -65,28 +74,33 @@ class ByImportance(Posterior):
     def exact(self) -> ByQuadrature | None:
         return ByQuadrature.rough(self.located[0], self.seen, self.settings)
 
-    def check(self, wanted: bool) -> tuple[Check, list[str]]:
+    def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
         if not wanted:
             return Check("not checked", "The check by a second method was switched off."), []
-        if self.exact:
-            second = self.exact.side()
-        elif (populations := self._tempered()) is not None:
-            second = Side.of_populations(self.target, populations)
-        else:
-            short = replace(self.settings, chains=4, draws=1000, tune=600, thin=1, initvals=None)
-            chains = ByNuts.run(self.located[0], self.seen, short, False, False)
-            z, effects = self.target.coordinates(chains.draws), chains.draws.get("group_effect")
-            second = Side.of_chains(self.weighted.target, z, effects)
-        check = compare(Side.of_points(self.weighted), second)
+        check = self._second_opinion(Side.of_points(self.weighted), figures)
         return check, [check.sentence] * (check.verdict != "agrees")
 
-    def _tempered(self) -> Floats | None:
-        target, rng = self.target, self.rng(stream=7)
-        if not can_temper(target):
-            return None
-        count = 200 if target.rows * target.size < 600 else 120
-        found = [tempered_particles(target, from_prior(target), count, rng) for _ in range(6)]
-        return None if any(z is None for z in found) else np.array(found)
+    def _second_opinion(self, first: Side, figures: Figures) -> Check:
+        if self.exact and self.particles and self.exact.lacks_a_region_of(self.weighted):
+            self.exact = None
+        if self.exact:
+            return compare(first, self.exact.side(), figures)
+        by_particles = self._by_particles(first, figures) if can_temper(self.target) else None
+        if by_particles:
+            return by_particles
+        short = replace(self.settings, chains=4, draws=1000, tune=600, thin=1, initvals=None)
+        chains = ByNuts.run(self.located[0], self.seen, short, False, False)
+        z, effects = self.target.coordinates(chains.draws), chains.draws.get("group_effect")
+        return compare(first, Side.of_chains(self.weighted.target, z, effects), figures)
+
+    def _by_particles(self, first: Side, figures: Figures) -> Check | None:
+        """That the proposal covers the same particles does not bias the weighted points towards them."""
+        if self.particles and len(self.particles.z) >= _POPULATIONS:
+            check = compare(first, Side.of_populations(self.target, self.particles.z), figures)
+            if check.verdict == "agrees":
+                return check
+        more = temper(self.target, _MORE_POPULATIONS, self.rng(stream=8))
+        return compare(first, Side.of_populations(self.target, more.z), figures) if more else None
 
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
@@ -96,4 +110,4 @@ class ByImportance(Posterior):
 
 def can_temper(target: Target) -> bool:
     """For a small model that NUTS suits poorly."""
-    return target.is_intricate and not target.groups and target.size <= 8 and target.rows <= 2000
+    return target.is_intricate and not target.groups and is_small(target)

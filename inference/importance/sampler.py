@@ -10,10 +10,11 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.mixture import Mixture
 from lifebayes.inference.importance.tempering import (
+    Particles,
     from_prior,
     normalised,
     resampled,
-    tempered_particles,
+    temper,
 )
 from lifebayes.inference.marginal import arviz_arrays, log_total
 from lifebayes.inference.peaks.newton import Peak, tempered
@@ -26,6 +27,9 @@ _ROUNDS = 6
 _MOST_POINTS = 200_000
 _TERMS = 400_000_000
 """The terms of the likelihood that the final points, or tempering, may cost."""
+_NET_SHARE = 0.25
+"""Of the proposal, for the parts that stay where tempered particles were."""
+_NET_PARTS = 8
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,13 @@ def importance_sample(
     rng: np.random.Generator,
     wanted: int = 1500,
     hints: Floats | None = None,
+    particles: Particles | None = None,
 ) -> Weighted:
-    """Points worth about `wanted` independent draws. `hints` are another method's, to be covered too."""
+    """Points worth about `wanted` independent draws.
+
+    `hints` are another method's points, to be covered too. So are any tempered `particles`, which
+    reach flat regions that no peak leads to.
+    """
     rough = target.prepared(peaks) if isinstance(target, Collapsed) else target
     prior = from_prior(target)
     count = int(np.clip(1e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
@@ -98,11 +107,18 @@ def importance_sample(
             + body.scaled(0.1, 1 + 3 / math.sqrt(target.size))
             + prior.scaled(0.05)
         )
+        if net:
+            proposal = proposal.scaled(1 - _NET_SHARE) + net.scaled(_NET_SHARE)
         z = proposal.draw(size, rng)
         density = np.nan_to_num(rough.log_density(z[None])[0], nan=-np.inf, neginf=-np.inf)
         return Weighted(rough, peaks, z, density, proposal.log_density(z))
 
-    body = _at(peaks)
+    body, net = _at(peaks), None
+    if particles:
+        settled = Mixture.spanning(particles.z.reshape(-1, target.size), _NET_PARTS, rng)
+        body = body.scaled(0.3) + settled.scaled(0.7)
+        # Adapting would drop a region as soon as one round of points had missed it.
+        net = _levelled(settled) + _levelled(Mixture.spanning(particles.warm, _NET_PARTS, rng))
     if hints is not None:
         body = body.scaled(0.5) + _covering(body, hints, rng).scaled(0.5)
     for attempt in range(2):
@@ -131,11 +147,13 @@ def importance_sample(
                 if found.reliable or found.effective < LEAST_EFFECTIVE:
                     break
                 found = weigh(body := _adapted(body, found, rng), size)
-        particles = min(2000, _TERMS // (rough.rows * 30 * (4 + target.size // 2)))
-        if found.reliable or attempt or particles < 20 * target.size:
+        affordable = min(2000, _TERMS // (rough.rows * 30 * (4 + target.size // 2)))
+        if found.reliable or attempt or affordable < 20 * target.size:
             break
-        if (walked := tempered_particles(rough, prior, particles, rng)) is None:
+        rescue = temper(rough, 1, rng, affordable)
+        if rescue is None:
             break
+        walked = rescue.z[0]
         peaks = climb_from(target, peaks, walked[:3])
         body = body.scaled(0.2) + _covering(_at(peaks), walked, rng).scaled(0.8)
     return found
@@ -144,6 +162,11 @@ def importance_sample(
 def _at(peaks: Peak) -> Mixture:
     weight = normalised(peaks.log_mass) + 0.1 / len(peaks)
     return Mixture(weight / weight.sum(), peaks.z, tempered(peaks.basis))
+
+
+def _levelled(mixture: Mixture) -> Mixture:
+    """Wider, and with more for the small parts, since it is those that lie in the tails."""
+    return Mixture(np.sqrt(mixture.weight), mixture.centre, mixture.root).scaled(1.0, 1.2)
 
 
 def _covering(body: Mixture, z: Floats, rng: np.random.Generator) -> Mixture:

@@ -1,5 +1,7 @@
 """Sequential Monte Carlo, which walks particles from the prior to the posterior with no peak to go by."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
@@ -7,6 +9,19 @@ from lifebayes.inference.importance.mixture import Mixture
 from lifebayes.models.target import Target
 
 _MOST_STAGES = 80
+_IMPOSSIBLE = -1e300
+_WARM = 0.5
+"""Up to this heat, a region with a hundredth of the posterior still holds many particles."""
+
+
+@dataclass(frozen=True)
+class Particles:
+    """Where the walk ended, and where it was shortly before."""
+
+    z: Floats
+    """(population, particle, coordinate), from the posterior."""
+    warm: Floats
+    """(particle, coordinate), from a flatter density that reaches further out."""
 
 
 def normalised(log_weight: Floats) -> Floats:
@@ -25,32 +40,66 @@ def from_prior(target: Target) -> Mixture:
     return Mixture(np.ones(1), centre[None], np.diag(width)[None])
 
 
+def is_small(target: Target) -> bool:
+    """Whether random walks mix, and some 100,000 of their steps take no more than seconds."""
+    return target.size <= 8 and target.rows <= 2000
+
+
 @quietly
-def tempered_particles(
-    target: Target, start: Mixture, count: int, rng: np.random.Generator
-) -> Floats | None:
-    """Points from the posterior, or None. Each stage keeps half of the effective sample."""
+def temper(
+    target: Target, populations: int, rng: np.random.Generator, count: int | None = None
+) -> Particles | None:
+    """Populations of `count` particles, which share nothing but their ladder of heats.
+
+    None if the walk does not reach the posterior.
+    """
+    count = count or (200 if target.rows * target.size < 600 else 120)
+    start = from_prior(target)
+    first = count * np.arange(populations)[:, None]
 
     def heights(z: Floats) -> tuple[Floats, Floats]:
         base = start.log_density(z)
-        return base, np.nan_to_num(target.log_density(z[None])[0], nan=-1e300, neginf=-1e300) - base
+        density = target.log_density(z[None])[0]
+        return base, np.nan_to_num(density, nan=_IMPOSSIBLE, neginf=_IMPOSSIBLE) - base
 
-    z, heat = start.draw(count, rng), 0.0
+    def partners() -> Floats:
+        """For each particle, a random one of its own population."""
+        return rng.permuted(first + np.arange(count), axis=1).ravel()
+
+    z = np.concatenate([start.draw(count, rng) for _ in range(populations)])
     base, gain = heights(z)
+    heat, warm = 0.0, z
     for _ in range(_MOST_STAGES):
-        possible = np.count_nonzero(gain > -1e299)
-        steps = (1 - heat) * 0.7 ** np.arange(120)
-        enough = (step for step in steps if (normalised(step * gain) ** 2).sum() < 2 / possible)
-        step = next(enough, steps[-1]) if possible else 1.0
-        kept, heat = resampled(normalised(step * gain), count, rng), heat + step
+        gains = gain.reshape(populations, count)
+        step = _next_step(gains, 1 - heat)
+        kept = (first + [resampled(normalised(step * own), count, rng) for own in gains]).ravel()
         z, base, gain = z[kept], base[kept], gain[kept]
-        for _ in range((4 + target.size // 2) * (3 if heat > 1 - 1e-12 else 1)):
+        heat += step
+        arrived = heat > 1 - 1e-12
+        for _ in range((4 + target.size // 2) * (3 if arrived else 1)):
             # Differences of particles have the posterior's shape, and whole ones leap between peaks.
-            stride = rng.choice([0.2, 1, 1, 0], (count, 1)) * 1.6 / np.sqrt(target.size)
-            moved = z + np.where(stride, stride, 1) * (rng.permutation(z) - rng.permutation(z))
+            stride = rng.choice([0.2, 1, 1, 0], (len(z), 1)) * 1.6 / np.sqrt(target.size)
+            moved = z + np.where(stride, stride, 1) * (z[partners()] - z[partners()])
             there = heights(moved)
-            taken = there[0] - base + heat * (there[1] - gain) > -rng.standard_exponential(count)
+            taken = there[0] - base + heat * (there[1] - gain) > -rng.standard_exponential(len(z))
             z[taken], base[taken], gain[taken] = moved[taken], there[0][taken], there[1][taken]
-        if heat > 1 - 1e-12:
-            return z if possible else None
+        if heat <= _WARM:
+            warm = z
+        if arrived:
+            possible = (gain > _IMPOSSIBLE / 10).all()
+            return Particles(z.reshape(populations, count, -1), warm) if possible else None
     return None
+
+
+def _next_step(gains: Floats, most: float) -> float:
+    """The rise in heat that leaves the populations, on average, half of their effective sample."""
+    possible = np.count_nonzero(gains > _IMPOSSIBLE / 10, axis=1)
+    if not possible.any():
+        return most
+    relative = (gains - gains.max(axis=1, keepdims=True))[possible > 0]
+    for step in most * 0.7 ** np.arange(120):
+        weight = np.exp(step * relative)
+        effective = weight.sum(axis=1) ** 2 / (weight**2).sum(axis=1)
+        if np.mean(effective / possible[possible > 0]) > 0.5:
+            break
+    return float(step)

@@ -8,8 +8,9 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference.checks.agreement import Side, compare
+from lifebayes.inference.checks.agreement import Figures, compare
 from lifebayes.inference.checks.chains import depth_warnings, diagnose, errors, sampler_warnings
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.groups import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
@@ -82,7 +83,7 @@ class ByChains(Posterior):
             target, self.target.coordinates(self.draws), self.draws.get("group_effect")
         )
 
-    def check(self, wanted: bool) -> tuple[Check, list[str]]:
+    def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
         steps = self.shape[0] * self.shape[1] * self.settings.thin
         doubts = list(self.bad_starts) + sampler_warnings(
             self._diagnostics, self.divergences, steps
@@ -93,10 +94,10 @@ class ByChains(Posterior):
                 "The check was switched off, so the result rests on the sampler's diagnostics."
             )
             return Check("not checked", sentence), doubts
-        check = self._second_opinion()
+        check = self._second_opinion(figures)
         return check, [check.sentence] * (check.verdict != "agrees") + doubts
 
-    def _second_opinion(self) -> Check:
+    def _second_opinion(self, figures: Figures) -> Check:
         if self.target.unchecked:
             sentence = (
                 f"No second method can check this model, since {self.target.unchecked}. The result "
@@ -106,18 +107,23 @@ class ByChains(Posterior):
         target, peaks = self.located
         if self.seen is not peaks:
             self.exact = ByQuadrature.rough(target, self.seen, self.settings)
+        if self.exact and self.particles and self.exact.lacks_a_region_of(self.weighted):
+            self.exact = None
         second = self.exact.side() if self.exact else Side.of_points(self.weighted)
-        check = compare(first := self.side(), second)
+        first = self.side()
+        check = compare(first, second, figures)
         if check.verdict != "agrees" and first.trusted:
             # The chains may have found what the other method lacks. Whichever finds more is nearer.
             self.seen = climb_from(target, self.seen, first.z[:: len(first.z) // 4])
-            wider = importance_sample(target, self.seen, self.rng(stream=5), 6000, first.z)
+            rng = self.rng(stream=5)
+            wider = importance_sample(target, self.seen, rng, 6000, first.z, self.particles)
             if wider.reliable and not wider.log_evidence < second.log_evidence[0] - 4 * wider.error:
                 self.weighted, self.seen = wider, wider.peaks
-                if self.exact and compare(second, Side.of_points(wider)).verdict == "agrees":
+                third = Side.of_points(wider)
+                if self.exact and compare(second, third, figures).verdict == "agrees":
                     return check
                 self.exact = None
-                return compare(self.side(), Side.of_points(wider))
+                return compare(self.side(), third, figures)
         return check
 
     @cached_property

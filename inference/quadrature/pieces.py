@@ -1,11 +1,14 @@
 """`Pieces`: one posterior by quadrature, with a lattice for each of its peaks."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.inference.marginal import log_total
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.shares import pieces
+from lifebayes.inference.quadrature.independent import independent_draws
 from lifebayes.inference.quadrature.integrated import Integrated, Mixed
 from lifebayes.inference.quadrature.integration import USABLE_ERROR, Quadrature
 from lifebayes.models.target import Function, Target
@@ -32,8 +35,26 @@ class Pieces:
         self.usable = all(part.usable[0] for part in self.parts)
 
     def marginal(self, function: Function) -> Integrated:
-        parts = [Integrated(part, function) for part in self.parts]
+        return self._joined([Integrated(part, function) for part in self.parts])
+
+    def _joined(self, parts: list[Integrated]) -> Integrated:
         return Mixed(parts, self.shares) if len(parts) > 1 else parts[0]
+
+    def quantiles(self, measure: Callable[[Floats], Floats], shares: Floats) -> Floats | None:
+        """Of a function of the coordinates; or None if a spike or a jump defeats interpolation."""
+
+        def on(part: Quadrature) -> Integrated:
+            return Integrated(part, lambda _: measure(part.lattice.z))
+
+        marginal = self._joined([on(part) for part in self.parts])
+        return marginal.quantile(shares)[0] if marginal.is_smooth() else None
+
+    def draws(self, size: int, rng: np.random.Generator) -> Floats:
+        """Independent ones: (size, coordinates)."""
+        counts = rng.multinomial(size, self.shares) if len(self.parts) > 1 else [size]
+        pairs = zip(self.parts, counts, strict=True)
+        z = [independent_draws(part, count, rng) for part, count in pairs if count]
+        return rng.permutation(np.concatenate(z)) if len(z) > 1 else z[0]
 
     def nodes(self, least: float = 1e-12) -> tuple[Floats, Floats]:
         """The nodes (points, coordinates) with more than the `least` weight, and their weights."""

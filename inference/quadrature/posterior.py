@@ -8,14 +8,14 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
-from lifebayes.inference.checks.agreement import Side, compare
+from lifebayes.inference.checks.agreement import Figures, compare
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.importance.sampler import importance_sample
+from lifebayes.inference.importance.sampler import Weighted, importance_sample
 from lifebayes.inference.importance.tempering import normalised, resampled
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.posterior import Posterior, evaluated
-from lifebayes.inference.quadrature.independent import independent_draws
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.inference.settings import Settings
@@ -65,16 +65,19 @@ class ByQuadrature(Posterior):
             part.require_usable()
         return found
 
-    def check(self, wanted: bool) -> tuple[Check, list[str]]:
+    def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
         if wanted:
-            check = compare(side := self.side(), Side.of_points(self.weighted))
+            side = self.side()
+            check = compare(side, Side.of_points(self.weighted), figures)
             if check.verdict != "agrees":
                 # It may be the points that lack a tail. Covering the nodes too leaves them unbiased.
                 rng = self.rng(stream=5)
                 nodes = side.z[resampled(normalised(np.log(side.weight) / 2), 4000, rng)]
-                wider = importance_sample(self.located[0], self.seen, rng, 6000, nodes)
+                wider = importance_sample(
+                    self.located[0], self.seen, rng, 6000, nodes, self.particles
+                )
                 self.weighted, self.seen = wider, wider.peaks
-                check = compare(side, Side.of_points(wider))
+                check = compare(side, Side.of_points(wider), figures)
             return check, [check.sentence] * (check.verdict != "agrees")
         nodes = sum(part.lattice.weight.size for part in self.pieces.parts)
         sentence = (
@@ -83,6 +86,12 @@ class ByQuadrature(Posterior):
         )
         return Check("integrated", sentence), []
 
+    def lacks_a_region_of(self, points: Weighted) -> bool:
+        """Whether importance sampling has found probability where the lattices have no nodes."""
+        if not (points.reliable and points.log_evidence > self.log_evidence):
+            return False
+        return compare(self.side(), Side.of_points(points)).verdict == "disagrees"
+
     def side(self) -> Side:
         return Side.of_pieces(self.pieces)
 
@@ -90,10 +99,7 @@ class ByQuadrature(Posterior):
         return self.pieces.nodes(1e-9)
 
     def _independent(self, size: int) -> Values:
-        rng, parts = self.rng(stream=1), self.pieces.parts
-        counts = rng.multinomial(size, self.pieces.shares) if len(parts) > 1 else [size]
-        z = [independent_draws(part, n, rng) for part, n in zip(parts, counts, strict=True) if n]
-        return self.target.values(rng.permutation(np.concatenate(z)) if len(z) > 1 else z[0])
+        return self.target.values(self.pieces.draws(size, self.rng(stream=1)))
 
     @cached_property
     def draws(self) -> dict[str, Floats]:  # type: ignore[override]

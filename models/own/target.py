@@ -136,6 +136,10 @@ class ModelTarget(Target):
     def likelihood_has_one_peak(self) -> bool:
         return False
 
+    @property
+    def may_have_flat_regions(self) -> bool:
+        return True
+
     @cached_property
     def reported(self) -> dict[str, Function]:
         """The free variables, and all but the long deterministics."""

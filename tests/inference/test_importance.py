@@ -9,7 +9,8 @@ from scipy import special, stats
 
 import lifebayes as lb
 from lifebayes.data.public import inner
-from lifebayes.inference.checks.agreement import Side, compare
+from lifebayes.inference.checks.agreement import compare
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.importance import sampler
 from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.points import even_normals, even_points

@@ -9,8 +9,9 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.data.public import inner
 from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference.checks.agreement import Side, compare
+from lifebayes.inference.checks.agreement import compare
 from lifebayes.inference.checks.chains import sampler_warnings
+from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.mcmc import compiled, convergence, nutpie_model, samplers
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.mcmc.samplers import sample
