@@ -26,12 +26,12 @@ from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
 from lifebayes.models.target import Function, Values
-from lifebayes.results.forecast import Forecast, by_step, forecast
+from lifebayes.results.forecast import Forecast, by_step, forecast, running_units
 from lifebayes.results.functions import by_name
 from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
 from lifebayes.results.loo import LOO, leave_one_out
 from lifebayes.results.quantity import Displayed, Element, Quantity
-from lifebayes.results.replicates import Scheme
+from lifebayes.results.replicates import replicates
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
 from lifebayes.results.zero_failures import bounds_sentence
@@ -211,7 +211,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         """
         values, rng = self._posterior.values, self._posterior.rng(seed)
         by = None if mode is None else (str(mode), int(self._modes(str(mode))[1]))
-        return forecast(self._spec.target, values, self._spec.rows, horizon, rng, by)
+        return forecast(self._spec.target, values, running_units(self._spec), horizon, rng, by)
 
     def returns(self, periods: int = 6, level: float = 0.95, *, seed: int | None = None) -> Table:
         """For a Nevada chart, the returns in each coming calendar period, of units shipped so far."""
@@ -226,26 +226,18 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             self._posterior.rng(seed),
             periods * calendar.length,
         )
-        found = forecast(self._spec.target, values, self._spec.rows, horizon, rng, steps=periods)
-        return by_step(found, calendar.following(periods), level)
+        running = running_units(self._spec)
+        ahead = forecast(self._spec.target, values, running, horizon, rng, steps=periods)
+        return by_step(ahead, calendar.following(periods), level)
 
     def replicates(self, n: int = 100, *, seed: int | None = None) -> list[Lifetimes]:
-        """Posterior predictive data sets, censored in the same way as the data."""
+        """Posterior predictive data sets, watched as the data were. Their `notes` say how."""
         if whole("n", n) * self.data.units > _MAX_REPLICATED:
             raise InputError(
                 f"{n:,} replicates of {self.data.units:,} units are more than "
                 f"{_MAX_REPLICATED:,} lives. Ask for fewer."
             )
-        scheme, rng = (
-            Scheme(self.data, self._spec.rows, self._spec.target.family.modes),
-            self._posterior.rng(seed),
-        )
-        values, size = self._posterior.values, math.prod(self._posterior.shape)
-        found = []
-        for i in rng.choice(size, n, replace=n > size):
-            drawn = {name: v[..., i] if np.ndim(v) else v for name, v in values.items()}
-            found.append(scheme.replicate(self._spec.target.lives(drawn, scheme.rows.columns), rng))
-        return found
+        return replicates(self._spec, self._posterior, n, self._posterior.rng(seed))
 
     def order_statistics(
         self,
@@ -268,7 +260,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         if any(np.ndim(value) for value in given.values()):
             raise InputError("order_statistics takes one value for each covariate.")
         unit, outside = self._spec.units(given)
-        life = inner(self._spec.target.lives(posterior.values, unit))
+        lives = self._spec.target.lives(posterior.values, unit)
         lightest = posterior.lowest(
             lambda values: (
                 tail_index(self._spec.target.lives(values, unit))
@@ -281,7 +273,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             before, after = (
                 rng.gamma(k, size=math.prod(posterior.shape)) for k in (rank, n + 1 - rank)
             )
-            draws = life.time(np.log1p(before / after)).ravel()
+            draws = inner(lives).time(np.log1p(before / after)).ravel()
             # All n + 1 - r later units must outlive it, so its tail is that much lighter.
             index = lightest * (n + 1 - rank)
             marginal = Sampled(
@@ -289,7 +281,12 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             )
             return Element(f"X({rank:g})", lambda: marginal, lambda: draws.reshape(posterior.shape))
 
-        return Quantity(list(map(element, ranks.ravel())), ranks.shape, extrapolated=outside)
+        def infinite() -> list[float]:
+            """Under `cure`, the chance that too few of the units can fail."""
+            return [np.mean(lives.order_statistic(rank, n).sf(np.inf)) for rank in ranks.flat]
+
+        elements = list(map(element, ranks.ravel()))
+        return Quantity(elements, ranks.shape, infinite=infinite, extrapolated=outside)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that `load` restores and ArviZ opens."""
