@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifebayes.data.arguments import Floats
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, holds_modes
 from lifebayes.data.reading.headers import parse_header
 from lifebayes.data.reading.table import Mask
 
@@ -62,6 +62,9 @@ class Histories:
         assert data.covariates is not None
         ids = pd.factorize(data.covariates[column])[0]
         missing = ids < 0
+        if missing.any():
+            ids = _carried_down(ids, data)
+            missing = ids < 0
         ids[missing] = ids.max() + 1 + np.arange(missing.sum())
         return cls(data, column, ids)
 
@@ -198,7 +201,7 @@ class Histories:
         if self.data.running[earlier].all():
             return True
         same_ages = len(np.unique(self.age)) <= self.sizes.max()
-        return same_ages and len(self.sizes) > 1 and not self.data.running.any()
+        return bool(same_ages and len(self.sizes) > 1 and not self.data.running.any())
 
     @property
     def changing(self) -> list[str]:
@@ -208,12 +211,15 @@ class Histories:
         return [
             str(name)
             for name, column in self.data.covariates.items()
-            if not (_are_equal(column, earlier, later) | self._is_outcome(column)).all()
+            if name != self.column
+            and not self._is_outcome(column)
+            and not _are_equal(column, earlier, later).all()
         ]
 
     def _is_outcome(self, column: pd.Series) -> bool:
         """Whether the column is filled in for failures alone, as a failure's mode is."""
-        return bool(column.isna().to_numpy()[self.data.running].all())
+        empty = column.isna().to_numpy()[self.data.running].all()
+        return bool(empty) or holds_modes(self.data, str(column.name))
 
     @property
     def can_be_joined(self) -> bool:
@@ -242,17 +248,26 @@ class Histories:
     def _taken(self, rows: Indexes, entry: Floats, count: Floats) -> Lifetimes:
         data = self.data
         assert data.covariates is not None
+        covariates = data.covariates.iloc[rows].reset_index(drop=True)
+        covariates[self.column] = data.covariates[self.column].array[self.order[self.starts]]
         taken = Lifetimes.from_intervals(
             data.lower[rows],
             data.upper[rows],
             count,
             entry,
-            covariates=data.covariates.iloc[rows].reset_index(drop=True),
+            covariates=covariates,
             time_unit=data.time_unit,
             right_truncation=data.right_truncation[rows],
         )
         taken.mode = None if data.mode is None else data.mode[rows]
         return taken
+
+
+def _carried_down(ids: Indexes, data: Lifetimes) -> Indexes:
+    """A spreadsheet may give an id just once, above the spells that carry on from that row."""
+    carries_on = np.r_[False, (data.entry[1:] == data.lower[:-1]) & (data.entry[1:] > 0)]
+    rows = np.where((ids < 0) & carries_on, 0, np.arange(len(ids)))
+    return ids[np.maximum.accumulate(rows)]
 
 
 def _are_equal(column: pd.Series, rows: Indexes, others: Indexes) -> Mask:

@@ -43,6 +43,14 @@ def test_spells_are_joined_and_keep_their_likelihood():
     assert lb.mle(data, "weibull").loglik == pytest.approx(lb.mle(apart, "weibull").loglik)
 
 
+def test_spells_are_joined_under_an_id_written_once_and_beside_a_mode():
+    written_once = lb.read(SPELLS.assign(unit=SPELLS.unit.where(SPELLS.entry == 0)))
+    assert written_once.digest == lb.read(SPELLS).digest
+    assert written_once.covariates["unit"].tolist() == SPELLS.unit.unique().tolist()
+    with_mode = lb.read(SPELLS.assign(mode=np.where(SPELLS.event, "wear", "none")))
+    assert (with_mode.units, with_mode.mode.tolist().count("wear")) == (12, 7)
+
+
 def test_the_forecast_from_spells_is_of_units():
     fit = lb.fit(FIXTURES / "spells.csv", "weibull", method="quadrature", check=False, seed=1)
     draws = fit.idata.posterior
