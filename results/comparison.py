@@ -97,6 +97,11 @@ def compare(
         data = as_lifetimes(data, covariates=covariate_names(formula, group))
         for family in chosen_families(families, data):
             spec = specify(data, family, formula=formula, group=group)
+            if lacking := spec.lacking():
+                raise InputError(
+                    f"The data are {data}. With {lacking}, no family can be judged on them. For a "
+                    "bound on the life, fit one family with its shape fixed, or with priors."
+                )
             try:
                 fits[family.name] = _quick_fit(spec, seed)
                 if not math.isfinite(fits[family.name].loo().elpd):

@@ -20,7 +20,7 @@ from lifebayes.results.bootstrap import Refittable
 from lifebayes.results.criteria import METHODS, criterion_blocks, known_method, require_distance
 from lifebayes.results.existence import Maximum, best_maximum, require_two_sides
 from lifebayes.results.life import Fitted, Request
-from lifebayes.results.optima import is_inside, spread_starts
+from lifebayes.results.optima import spread_starts
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 from lifebayes.results.refits import distinct_failures
@@ -61,16 +61,7 @@ def _best(spec: Specification, blocks: tuple[Block, ...]) -> Maximum:
         starts = np.r_[starts, spread_starts(target, np.clip(starts[0], -4, 4), _LEVELS)]
     objective = renumbered(target.log_density, np.zeros(len(starts), dtype=int))
     found = distinct(target, maximise(objective, starts[:room], tolerance=1e-9, iterations=60))
-    # A peak on a flat and sharply bent ridge can look like a corner to the likelihood's verdict.
-    top = found.take(np.array([0]))
-    own = Maximum(target, top) if is_inside(target, top) else None
-    try:
-        best = best_maximum(spec.with_target(target), [target.values(z) for z in found.z[:3]])[0]
-    except NoEstimateError:
-        if own is None:
-            raise
-        return own
-    return own if own and top.value[0] > best.peak.value[0] + 1e-6 else best
+    return best_maximum(spec.with_target(target), [target.values(z) for z in found.z[:3]])[0]
 
 
 class DistanceEstimate(Refittable[Any], Displayed):
@@ -99,7 +90,7 @@ class DistanceEstimate(Refittable[Any], Displayed):
 
     def _verdict(self) -> list[str]:
         found, said = self._inner.found, []
-        if (ridges := found.ridges) is None:
+        if found.ridges is None:
             return []
         start = f"The {METHODS[self.method]} estimate of {self.family.name}"
         if ways := [f"{n} {'grows' if d > 0 else 'falls'}" for n, d in found.directions.items()]:
@@ -108,8 +99,7 @@ class DistanceEstimate(Refittable[Any], Displayed):
                 "The distribution and the life figures are those of a point far along that way. Fix a "
                 "parameter, or use a simpler family."
             )
-        moved = (np.abs(ridges.others - found.peak.z) > 0.1)[~np.array(ridges.rising)].any(axis=0)
-        if loose := [n for n in np.array(found.target.names)[moved] if n not in found.directions]:
+        if loose := found.unidentified():
             said.append(
                 f"{start} is one of many that fit equally well: the data do not identify "
                 f"{' and '.join(loose)}. Fix one of them."

@@ -1,39 +1,36 @@
-"""Decides whether a maximum of the likelihood is a real one, a limit, a ridge, or does not exist."""
+"""The maximum of one data set's likelihood that is reported, or the reason why there is none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
+from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import NoEstimateError
-from lifebayes.data.public import inner
-from lifebayes.distributions.catalogue import family
-from lifebayes.inference.peaks.newton import Peak, maximise, maximise_holding
-from lifebayes.inference.peaks.plateaus import Plateau, plateau
-from lifebayes.inference.peaks.ridges import follow
-from lifebayes.inference.peaks.rounding import LOST_DIGITS, is_maximum, lost_digits, noise
-from lifebayes.inference.peaks.search import find_maxima, find_peak, locate
-from lifebayes.models.specification import Specification, make_target
+from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.peaks.plateaus import MOVED, Plateau, plateau
+from lifebayes.inference.peaks.search import distinct, locate
+from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target, Values
-
-_SUSPECT_SD = 3.0
-_SUSPECT_Z = 8.0  # so far out, the bend of a level ridge can pass for curvature
-_LIMITS = ("exponential", "weibull", "loglogistic", "lomax", "inverse_weibull")
-_REMEDY = "A Bayesian fit with proper priors still works, as does fixing the shape."
-
+from lifebayes.results.maxima import messages
+from lifebayes.results.maxima.spikes import suits_one_age
+from lifebayes.results.maxima.starts import bounded_thresholds, cautious_climbs, threshold_peaks
+from lifebayes.results.maxima.verdict import SAME_HEIGHT, Finding, Verdicts, judge, looks_plain
 
 _SIMILAR = 3.0
 """Another maximum this close in log-likelihood is one that the data can hardly rule out."""
-
-
-class _SpikeError(NoEstimateError):
-    """One climb ended where there is no estimate, but another may have found a real maximum."""
+_MOST_JUDGED = 12
+"""The ends of climbs that are examined before the search gives up."""
+_CAUTIOUS_STARTS = 6
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """The highest point of a likelihood that can be verified."""
+    """The highest point of a likelihood that can be verified.
+
+    In a limit, `peak` is a point far along the ridge. Its law has the reported log-likelihood, and
+    every figure comes from it.
+    """
 
     target: Target
     peak: Peak
@@ -48,10 +45,19 @@ class Maximum:
     def limits(self) -> dict[str, float]:
         """For each parameter that runs away, the end of its range that it runs to."""
         return {
-            slot.name: slot.bounds[side > 0]
+            slot.name: slot.bounds[self.directions[slot.name] > 0]
             for slot in self.target.slots
-            if (side := self.directions.get(slot.name))
+            if slot.name in self.directions
         }
+
+    def unidentified(self) -> list[str]:
+        """The parameters that can change along a flat ridge."""
+        if self.ridges is None:
+            return []
+        flat = self.ridges.others[~np.array(self.ridges.rising)]
+        moves = (np.abs(flat - self.peak.z) > MOVED).any(axis=0)
+        names = np.array(self.target.names)[moves].tolist()
+        return [name for name in names if name not in self.directions]
 
 
 @quietly
@@ -65,241 +71,124 @@ def best_maximum(
             f"No maximum likelihood estimate exists: no failure has the mode {unseen[0]!r}, so a longer "
             "life under it always fits better. Leave it out, or state its priors in a Bayesian fit."
         )
+    one_age_fits = bool(suits_one_age(spec.rows)[0])
     target = spec.target.without_priors()
-    target, maxima = locate(target, target.near_starts(starts))
-    maxima = _away_from_first_failure(spec, target, maxima)
-    spikes: list[_SpikeError] = []
-    for i in range(len(maxima)):
-        peak = maxima.take(np.array([i]))
-        if spikes and not _is_plain(peak) and (i > 3 or target.family.built_in):
-            continue
-        try:
-            found = _examine(spec, target, peak)
-        except _SpikeError as spike:
-            spikes.append(spike)
-            continue
-        near = [
-            j
-            for j in range(i + 1, len(maxima))
-            if (
-                maxima.value[j] > found.peak.value[0] - _SIMILAR
-                or maxima.log_mass[j] > maxima.log_mass[i] - 1
-            )
-            and _is_verified(target, maxima.take(np.array([j])))
-        ]
-        said = [*found.warnings]
-        if spikes:
-            said.insert(
-                0,
-                f"{str(spikes[0]).removesuffix(' ' + _REMEDY)} This is the highest maximum away from there.",
-            )
-        if _is_spike(spec, found):
-            said.append(
-                f"This maximum is a narrow spike that rests on one or two failures, at "
-                f"{target.words(found.peak.z[0])}. Its intervals mean little. A Bayesian fit gives "
-                "it the small weight that it deserves."
-            )
-        if near:
-            places = "; ".join(
-                f"{maxima.value[j]:.4f} at {target.words(maxima.z[j])}" for j in near
-            )
-            said.append(
-                f"The likelihood has other maxima of similar height: {places}. The intervals describe "
-                f"only the highest, {found.peak.value[0]:.4f}. A Bayesian fit weighs them all."
-            )
-        return replace(found, warnings=tuple(said)), maxima.take(np.array(near, dtype=int))
-    raise NoEstimateError(str(spikes[0]))
+    target, ends = _ends_of_climbs(target, target.near_starts(starts))
 
+    chosen, passed_over = _first_true_maximum(target, ends, one_age_fits)
+    if passed_over and passed_over[0].findings[0] == Finding.NO_SCATTER:
+        raise NoEstimateError(messages.refusal(target, passed_over[0]))
+    by_rounding = any(one.findings[0] == Finding.ROUNDING for one in passed_over)
+    if chosen is None or by_rounding:
+        chosen, passed_over = _with_second_search(target, chosen, passed_over, one_age_fits)
+    is_unbounded = any(one.findings[0] == Finding.UNBOUNDED for one in passed_over)
+    if chosen is None and not is_unbounded:  # else a narrow spike is only a step on the way up
+        chosen = next((one for one in passed_over if one.is_estimate[0]), None)
+    if chosen is None:
+        raise NoEstimateError(messages.refusal(target, passed_over[0]))
 
-def _away_from_first_failure(spec: Specification, target: Target, maxima: Peak) -> Peak:
-    """The climbs that did not run a threshold up to where the likelihood has no bound."""
-    for i, slot in enumerate(target.slots):
-        if slot.limit == np.inf:
-            continue
-        if not (maxima.z[:, i] < _SUSPECT_Z).any():  # a shallow maximum is easily overrun
-            starts = np.outer([-3, -1, 1, 2.5, 4], np.eye(target.size)[i])
-            held = maximise_holding(lambda z, k: target.log_density(z, 0 * k), starts, [i])
-            maxima = find_maxima(target, held.z)
-        near = maxima.z[:, None].repeat(2, axis=1)
-        near[..., i] = [16, 24]
-        rise = np.diff(target.log_density(near, np.zeros(len(near), dtype=int)))[:, 0]
-        runs = (maxima.z[:, i] > _SUSPECT_Z) & ((np.abs(rise) > 1e-4) | ~np.isfinite(rise))
-        if runs.all():
-            raise NoEstimateError(
-                f"No maximum likelihood estimate exists for {target.family.name}: the likelihood rises "
-                f"without bound as {slot.name} nears the first failure, at {slot.limit:g}, and has no "
-                "maximum on the way. A Bayesian fit works, as does fixing the threshold."
-            )
-        maxima = maxima.take(~runs)
-    return maxima
-
-
-def _is_spike(spec: Specification, found: Maximum) -> bool:
-    """Whether very few failures supply all the information along a very narrow axis."""
-    target, peak = found.target, found.peak
-    axes, widths, _ = np.linalg.svd(np.nan_to_num(peak.basis[0]))
-    if target.likelihood_has_one_peak or widths[-1] > 0.01 or not 5 < len(spec.data) < 100_000:
-        return False
-    z = peak.z + np.outer([-0.3, 0, 0.3], axes[:, -1] * widths[-1])
-    information = np.abs(np.diff(target.pointwise(target.values(z), spec.rows), 2))[:, 0]
-    failures = spec.data.count * ~spec.data.running
-    return bool((failures @ information) ** 2 < 2.5 * failures @ information**2)
-
-
-def _is_plain(peak: Peak) -> bool:
-    return bool(
-        peak.converged[0] and peak.sd.max() < _SUSPECT_SD and np.abs(peak.z).max() < _SUSPECT_Z
-    )
-
-
-def _is_verified(target: Target, peak: Peak) -> bool:
-    return _is_plain(peak) and not lost_digits(target, peak.z)[0] and is_maximum(target, peak)
-
-
-def _require_digits(target: Target, peak: Peak) -> None:
-    if not lost_digits(target, peak.z)[0]:
-        return
-    if peak.sd.min() < 1e-7:
-        raise _SpikeError(
-            f"No maximum likelihood estimate exists for {target.family.name}: the likelihood rises without "
-            f"bound on a spike at one failure, near {target.words(peak.z[0])}. {_REMEDY}"
-        )
-    raise _SpikeError(
-        f"No maximum likelihood estimate exists for {target.family.name} where its likelihood seems "
-        f"highest, near {target.words(peak.z[0])}: there the formula has lost its digits to "
-        f"rounding. {LOST_DIGITS}"
-    )
-
-
-def _examine(spec: Specification, target: Target, peak: Peak) -> Maximum:
-    if not np.isfinite(peak.value[0]):
-        raise NoEstimateError(
-            f"No {target.family.name} was found under which these data are possible. Check the "
-            "fixed values, or put the times in a unit in which they are near 1."
-        )
-    _require_scatter(spec, target, peak, 1e-3)
-    _require_digits(target, peak)
-    if noise(target, peak.z)[0] > 1e-10 * max(1, abs(peak.value[0]) / 1000):
-        peak = maximise(target.log_density, peak.z, spacing=0.05, tolerance=1e-6)
-    if _is_plain(peak) and is_maximum(target, peak):
-        return Maximum(target, peak)
-    further, index = _along_ridge(target, peak)
-    if further is None and peak.converged[0] and is_maximum(target, peak):
-        return Maximum(target, peak)
-    last = further or peak
-    _require_scatter(spec, target, last, 0.3)
-    if further is None and np.abs(peak.z).max() < 5:
-        raise _SpikeError(
-            f"No maximum likelihood estimate exists for {target.family.name} where the search ended, near "
-            f"{target.words(peak.z[0])}: that is a spike or a corner, and not a smooth maximum. {_REMEDY}"
-        )
-    ridges = plateau(target, last.z, [index if further else int(np.abs(last.z).argmax())])
-    if not any(ridges.rising):  # then there is no reason to go far out
-        ridges = plateau(target, peak.z, [index if further else int(np.abs(last.z).argmax())])
-    return _on_ridges(target, ridges)
-
-
-def _on_ridges(target: Target, ridges: Plateau) -> Maximum:
-    last, directions, loose = ridges.peak, dict[str, int](), []
-    values, said = target.values(last.z[0]), []
-    for other, rising in zip(ridges.others, ridges.rising, strict=True):
-        moved = {
-            n: int(np.sign(m))
-            for n, m in zip(target.names, last.z[0] - other, strict=True)
-            if abs(m) > 0.1
-        }
-        directions |= moved if rising else {}
-        loose += [] if rising else list(moved)
-    if directions:
-        runs = " and ".join(f"{n} {'grows' if d > 0 else 'falls'}" for n, d in directions.items())
-        if extreme := [n for n in target.names if abs(np.log(abs(values[n]))) > 650]:
-            ending = f"until {extreme[0]} leaves the range of floating-point numbers. "
-        elif any(block.kind.startswith("cut") for block in target.blocks):
-            ending = (
-                "without limit. The truncated data show only the early tail of the life, so its "
-                "scale cannot be estimated. "
-            )
-        elif simpler := _limit(target, last.value[0]):
-            ending = f"without limit. The fit tends to the {simpler}, so use that family. "
-        elif set(directions) & set(target.slopes):
-            ending = "without limit. That happens when a category has no failures; a Bayesian fit works. "
-        else:
-            bounded = any(s.transform == "logit" for s in target.slots if s.name in directions)
-            ending = "to the end of its range. " if bounded else "without limit. "
-        said.append(
-            f"The {target.family.name} likelihood is highest on a boundary: it keeps rising, to "
-            f"{last.value[0]:.4f}, as {runs} {ending}Only what stays put on the way has a standard "
-            "error, which is that of the limiting model."
-        )
-    if loose := [name for name in dict.fromkeys(loose) if name not in directions]:
-        said.append(
-            f"The {target.family.name} likelihood is flat along a ridge: the data do not identify "
-            f"{' and '.join(loose)}, whose values here are one choice of many. Fix one of them. Whatever "
-            "is the same all along the ridge has its estimate and interval."
-        )
-    return Maximum(target, last, ridges, directions, tuple(said))
-
-
-def _require_scatter(spec: Specification, target: Target, peak: Peak, least: float) -> None:
-    """Refuse a fit that has narrowed to a point: to `least` in log time, if one time fits all."""
-    used = spec.data.count > 0
-    one_time_fits = spec.data.lower[used].max() <= spec.data.upper[used].min()
-    if not (one_time_fits or target.slopes):
-        return
-    life = inner(target.family.at(target.values(peak.z[0])))
-    quartiles = np.array([life.law.midway(0.26), life.law.midway(0.75)])
-    if not np.diff(life.log_time(quartiles))[0] > (least if one_time_fits else 1e-7):
-        raise NoEstimateError(
-            f"No maximum likelihood estimate exists for {target.family.name}: the data are "
-            "consistent with no scatter at all (such as equal failure times, or one failure later "
-            "than every running unit), so the likelihood keeps rising as the distribution narrows "
-            f"to a point. {_REMEDY}"
-        )
+    best = _described(target, chosen)
+    rivals = _rivals(target, ends, best.peak, one_age_fits)
+    notes = [
+        *messages.about_passed_over(target, chosen, passed_over),
+        *best.warnings,
+        *messages.about_rivals(target, best.peak, rivals),
+    ]
+    return replace(best, warnings=tuple(notes)), rivals
 
 
 def require_two_sides(spec: Specification) -> None:
     """Refuse data that bound the life on one side only."""
     if lacking := spec.lacking():
         longer = "shorter" if spec.data.failures else "longer"
+        remedy = "A Bayesian fit works if you state priors from experience"
+        remedy += ", or fix the shape." if spec.target.shapes else "."
+        if spec.is_weibayes:
+            remedy = "lb.fit, or any method but mle, gives the one-sided Weibayes bound."
         raise NoEstimateError(
             f"No maximum likelihood estimate exists: the data are {spec.data}. With {lacking}, a "
-            f"{longer} life always fits better. A Bayesian fit works if you state priors or fix the "
-            "shape."
+            f"{longer} life always fits better. {remedy}"
         )
 
 
-def _along_ridge(target: Target, peak: Peak) -> tuple[Peak | None, int]:
-    """The best point far along a ridge that does not fall, if there is one, and its coordinate."""
-    slack = 1e-7 + 1e-12 * abs(peak.value[0])
-    for index in np.argsort(-np.nan_to_num(peak.sd[0], nan=np.inf))[:2]:
-        outward = 1.0 if peak.z[0, index] > 0 else -1.0
-        for side in (outward, -outward):
-            best = None
-            for found in follow(target, peak, index, side * np.array([1.0, 3, 7, 14])):
-                if (
-                    not found.value[0] > (best or peak).value[0] - slack
-                    or lost_digits(target, found.z)[0]
-                ):
-                    break
-                rise, best = found.value[0] - (best or peak).value[0], found
-                if rise > 1 and abs(found.z[0, index] - peak.z[0, index]) > 10:
-                    raise _SpikeError(
-                        f"No maximum likelihood estimate exists for {target.family.name}: the "
-                        f"likelihood rises without bound as {target.names[index]} "
-                        f"{'grows' if side > 0 else 'falls'}. {_REMEDY}"
-                    )
-            if best is not None and abs(best.z[0, index] - peak.z[0, index]) > 5:
-                return best, int(index)
-    return None, 0
+def _ends_of_climbs(target: Target, hints: Floats) -> tuple[Target, Peak]:
+    """The distinct places where climbs end, highest first."""
+    target, ends = locate(target, hints)
+    for index in bounded_thresholds(target):
+        plain = np.flatnonzero(looks_plain(ends))
+        around = ends.z[plain[:1]] if len(plain) else np.zeros((1, target.size))
+        for peak in threshold_peaks(target, index, around):
+            ends = distinct(target, ends + peak)
+    return target, ends
 
 
-def _limit(target: Target, loglik: float) -> str | None:
-    if target.slopes or target.family.modes or target.family.has("doa"):
-        return None
-    for name in _LIMITS:
-        if len(family(name).parameters) <= target.size and name != target.family.name:
-            simpler = make_target(inner(family(name)), target.blocks, None, None).without_priors()
-            best = find_peak(simpler)
-            if abs(best.value[0] - loglik) < 1e-4 and best.sd.max() < 100:
-                return name
-    return None
+def _judged(target: Target, ends: Peak, one_age_fits: bool) -> Iterator[Verdicts]:
+    for i in range(min(len(ends), _MOST_JUDGED)):
+        yield judge(target, ends.take(np.array([i])), one_age_fits)
+
+
+def _first_true_maximum(
+    target: Target, ends: Peak, one_age_fits: bool
+) -> tuple[Verdicts | None, list[Verdicts]]:
+    """The verdict on it, if there is one, and the verdicts on the higher ends."""
+    passed_over: list[Verdicts] = []
+    for verdict in _judged(target, ends, one_age_fits):
+        if verdict.is_true_maximum[0]:
+            return verdict, passed_over
+        passed_over.append(verdict)
+    return None, passed_over
+
+
+def _with_second_search(
+    target: Target, chosen: Verdicts | None, passed_over: list[Verdicts], one_age_fits: bool
+) -> tuple[Verdicts | None, list[Verdicts]]:
+    """Search again by short steps, which neither leap onto a spike nor into a formula's rounding.
+
+    A height that rounding made says nothing. So these climbs, which stop short of it, take its place.
+    """
+    grid = target.starts((0.0, -1.0, 1.0))[0]
+    heights = np.nan_to_num(target.log_density(grid[None])[0], nan=-np.inf)
+    starts = grid[np.argsort(-heights, kind="stable")[:_CAUTIOUS_STARTS]]
+    ends = distinct(target, cautious_climbs(target, starts))
+    if chosen is not None:
+        ends = ends.take(ends.value > chosen.peak.value[0] + SAME_HEIGHT)
+    better, also_passed = _first_true_maximum(target, ends, one_age_fits)
+    chosen = better or chosen
+    if chosen is not None:
+        passed_over = [one for one in passed_over if one.findings[0] != Finding.ROUNDING]
+    return chosen, passed_over + also_passed
+
+
+def _described(target: Target, verdict: Verdicts) -> Maximum:
+    if verdict.findings[0] == Finding.NARROW:
+        return Maximum(target, verdict.peak, warnings=(messages.narrow(target, verdict.peak),))
+    if verdict.findings[0] == Finding.INSIDE:
+        return Maximum(target, verdict.peak)
+    ridges = plateau(target, verdict.peak, int(verdict.leader[0]))
+    directions = {}
+    for other, leader, rising in zip(ridges.others, ridges.leaders, ridges.rising, strict=True):
+        moves = ridges.peak.z[0] - other
+        if rising:
+            directions[target.names[leader]] = 1 if ridges.peak.z[0, leader] > 0 else -1
+            for i in np.flatnonzero(np.abs(moves) > MOVED):
+                directions[target.names[i]] = int(np.sign(moves[i]))
+    directions = {name: directions[name] for name in target.names if name in directions}
+    best = Maximum(target, ridges.peak, ridges, directions)
+    notes = messages.about_ridges(target, ridges.peak, directions, best.unidentified())
+    return replace(best, warnings=tuple(notes))
+
+
+def _rivals(target: Target, ends: Peak, best: Peak, one_age_fits: bool) -> Peak:
+    """The other smooth maxima that are nearly as high as the `best`, or so broad that they hold as much."""
+    is_lower = ends.value < best.value[0] + SAME_HEIGHT
+    own = np.flatnonzero(is_lower)[:1]  # the end that became the estimate
+    is_close = ends.value > best.value[0] - _SIMILAR
+    is_broad = ends.log_mass > np.max(ends.log_mass[own], initial=-np.inf) - 1
+    candidates = np.flatnonzero(is_lower & (is_close | is_broad) & ends.converged)
+    rivals = [
+        i
+        for i in candidates
+        if i not in own
+        and judge(target, ends.take(np.array([i])), one_age_fits).findings[0] == Finding.INSIDE
+    ]
+    return ends.take(np.array(rivals, dtype=int))

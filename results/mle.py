@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Aliased, Floats, floats, quietly, tails
+from lifebayes.data.arguments import Aliased, floats, tails
 from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions.family import Family
-from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error, wald
+from lifebayes.inference.peaks.laplace import wald
 from lifebayes.inference.peaks.profile import Profile
-from lifebayes.inference.points import even_normals
 from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Specification, specify
-from lifebayes.models.target import Function
 from lifebayes.results.advice import advice
 from lifebayes.results.bootstrap import Refittable
 from lifebayes.results.existence import best_maximum
 from lifebayes.results.goodness import goodness_of_fit
 from lifebayes.results.life import Fitted, Request
+from lifebayes.results.maxima.estimate import Bounds, Estimate
+from lifebayes.results.maxima.intervals import Intervals, Link
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 
@@ -34,44 +34,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from lifebayes.data.table import Table
-
-
-@dataclass(frozen=True, repr=False)
-class Estimate(Displayed):
-    """The maximum likelihood estimate of a derived quantity, with its delta-method error."""
-
-    labels: list[str]
-    estimate: Any
-    se: Any
-    extrapolated: Any
-    _is_probability: bool
-    _around: Any = None
-    """Its values (..., points) around the estimate, where a Wald interval would mislead."""
-    _is_reliability: bool = False
-
-    @quietly
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """A Wald interval for the log; for log(−log R) of a reliability; or for the logit of a share."""
-        if self._around is not None:
-            low, high = np.quantile(self._around, tails(level), axis=-1, method="inverted_cdf")
-            return low[()], high[()]
-        x = np.asarray(self.estimate)
-        unit = x * (1 - x) if self._is_probability else x
-        if self._is_reliability:  # on the logit scale, its upper end would climb back to 1 with age
-            unit = np.where(x > 0, -x * np.log(x), 0)
-        factor = np.exp(normal_reach(level) * np.where(unit == 0, self.se, self.se / unit))
-        if self._is_reliability:
-            return (x**factor)[()], (x ** (1 / factor))[()]
-        if self._is_probability:
-            return (x / (x + (1 - x) * factor))[()], (x / (x + (1 - x) / factor))[()]
-        return (x / factor)[()], (x * factor)[()]
-
-    def summary(self, level: float = 0.95) -> Table:
-        """A row for each element."""
-        from lifebayes.data.table import Table
-
-        columns = np.reshape([self.estimate, self.se, *self.interval(level)], (4, -1)).T
-        return Table(columns, index=self.labels, columns=["estimate", "se", "lower", "upper"])
 
 
 @dataclass(frozen=True)
@@ -103,72 +65,58 @@ class MLE(Refittable[Estimate], Displayed):
 
     def __init__(self, spec: Specification, initvals: Starts = None) -> None:
         several = len(initvals) if isinstance(initvals, list | tuple) else 1
-        found, others = best_maximum(spec, check_starts(spec.target, initvals, several) or [])
-        self._inner, self._spec = Fitted(spec, found), spec
-        self._target, self._peak, self._ridges = found.target, found.peak, found.ridges
-        self.on_boundary, self.warnings = bool(found.directions), [*spec.doubts, *found.warnings]
-        self.warnings += part_warnings(spec, found.target.values(found.peak.z))
-        self.loglik = float(self._target.log_density(self._peak.z[None])[0, 0])
-        functions, aliases = spec.target.reported, spec.target.aliases
+        best, rivals = best_maximum(spec, check_starts(spec.target, initvals, several) or [])
+        self._inner = Fitted(spec, best)
+        self._spec = spec
+        self._target = target = best.target
+        self._intervals = Intervals(best, rivals)
+        self.loglik = float(target.log_density(best.peak.z[None])[0, 0])
+        self.on_boundary = bool(best.directions)
+        self.warnings = [*spec.doubts, *best.warnings]
+        self.warnings += part_warnings(spec, target.values(best.peak.z))
+
+        functions = spec.target.reported
         self.other_maxima = [
-            {name: float(f(self._target.values(z))) for name, f in functions.items()}
+            {name: float(f(target.values(z))) for name, f in functions.items()}
             | {"loglik": float(value)}
-            for z, value in zip(others.z, others.value, strict=True)
+            for z, value in zip(rivals.z, rivals.value, strict=True)
         ]
-        estimates, self._factor, earlier = self._delta(list(functions.values()))
-        self.params = Aliased(zip(functions, estimates.tolist(), strict=True), aliases)
-        self.se = Aliased(
-            zip(functions, standard_error(self._factor).tolist(), strict=True), aliases
+        links = [self._link(name) for name in functions]
+        figures = self._intervals.figures(list(functions.values()), links)
+        self._factor = figures.changes
+        self.se = Aliased(zip(functions, figures.se.tolist(), strict=True), target.aliases)
+        self.params = Aliased(
+            zip(functions, figures.estimates.tolist(), strict=True), target.aliases
         )
-        if "Intercept" in functions and abs(drift := estimates[-1] - earlier[-1]) > 0.1:
-            self.params["Intercept"] = math.copysign(math.inf, drift)
-        self.params.update(found.limits())
+        central = best.central()
+        self.params.update({name: float(central[name]) for name in target.names} | best.limits())
 
-    @quietly
-    def _delta(self, functions: Sequence[Function]) -> tuple[Floats, Floats, Floats]:
-        """The functions at the estimate; their change per sd of each axis, or NaN if they move along a
-        ridge; and their values less far along the rising ridge that moves them most."""
-        (found,), (changes,) = delta(self._target, self._peak, functions)
-        if self._ridges is None:
-            return found, changes, found
-        values, rising = self._target.values(self._ridges.others), np.array(self._ridges.rising)
-        others = np.array([f(values) + np.zeros(len(rising)) for f in functions])
-        gaps = np.abs(others - found[:, None])
-        steady = gaps.max(axis=1) <= 0.02 * standard_error(changes)
-        real_shapes = (self._target.slots[i] for i in self._target.shapes)
-        if any(
-            s.transform == "linear" and s.name in self._inner.found.directions for s in real_shapes
-        ):
-            changes = changes * np.nan  # in that limit the support ends at a failure
-        earlier = np.c_[found, others][
-            np.arange(len(found)), np.c_[0 * found, gaps * rising].argmax(axis=1)
-        ]
-        return found, np.where(steady[:, None], changes, np.nan), np.where(steady, found, earlier)
+    def _link(self, name: str) -> Link:
+        """For a parameter, or for a regression's intercept."""
+        for slot in self._target.slots:
+            if slot.name == name:
+                return Link(*slot.bounds, unit=slot.step)
+        return Link(-math.inf)
 
-    @quietly
     def _answer(self, request: Request) -> Estimate:
-        estimate, factor, earlier = self._delta(request.functions)
-        # What still moves along a rising ridge has no finite limit either.
-        growth, top = estimate / earlier, 1.0 if request.is_probability else np.inf
-        estimate = np.where(growth > 1.15, top, np.where(growth < 1 / 1.15, 0.0, estimate))
-        estimate, se = (a.reshape(request.shape)[()] for a in (estimate, standard_error(factor)))
-        outside = np.broadcast_to(request.extrapolated, request.shape).tolist()
-        around, family = None, self._target.family
-        # A life runs to infinity, or to 0, as the share that can fail, or that is dead, passes its level.
-        if (family.has("cure") or family.has("doa")) and not (
-            request.is_probability or self._ridges
-        ):
-            normal = even_normals(4000, self._target.size, np.random.default_rng(0))
-            values = self._target.values(self._peak.z + normal @ self._peak.basis[0].T)
-            around = np.reshape([f(values) for f in request.functions], (*request.shape, -1))
+        high = 1.0 if request.is_probability else math.inf
+        link = Link(0.0, high, request.is_reliability)
+        figures = self._intervals.figures(request.functions, [link] * len(request.functions))
+        if figures.is_arbitrary.any():
+            label = request.labels[figures.is_arbitrary.argmax()]
+            warnings.warn(
+                f"{label} has no estimate: it changes along a ridge on which the likelihood is flat, so "
+                "the data leave it open. Its interval still holds. Use a family with fewer parameters.",
+                AnalysisWarning,
+                stacklevel=4,
+            )
+        estimates = np.where(figures.is_arbitrary, np.nan, figures.estimates)
         return Estimate(
             request.labels,
-            estimate,
-            se,
-            outside,
-            request.is_probability,
-            around,
-            request.is_reliability,
+            estimates.reshape(request.shape)[()],
+            figures.se.reshape(request.shape)[()],
+            np.broadcast_to(request.extrapolated, request.shape).tolist(),
+            Bounds(self._intervals, request.functions, link, figures),
         )
 
     @cached_property
@@ -210,36 +158,36 @@ class MLE(Refittable[Estimate], Displayed):
 
         "wald" is estimate ± z·se, cut off at 0 as in the papers. "log" is the same on the log scale
         of each positive parameter. "profile" inverts the likelihood ratio test, and is the most
-        accurate; an end that the data do not bound is 0 or ±inf.
+        accurate; an end that the data do not bound is 0 or ±inf. A parameter with no standard error
+        gets its profile interval under every `kind`, and so do all under "log" where the delta method
+        does not suit the model, as with a threshold.
         """
         if kind not in ("wald", "log", "profile"):
             raise unknown("kind of interval", kind, ["wald", "log", "profile"])
-        reach, found = normal_reach(level), Aliased[tuple[float, float]]((), self._target.aliases)
-        positive = {slot.name for slot in self._target.slots if slot.kind.positive}
-        bounded = {s.name: s.bounds for s in self._target.slots if s.transform == "logit"}
-        for name, x in self.params.items():
-            if kind == "profile":
-                if name in self._target.names:
-                    low, high = self._profile(name).interval(reach)
-                    found[name] = min(low, x), max(high, x)  # one that runs away is an end itself
-            elif name in bounded:
-                first, last = bounded[name]
-                low, high = Estimate(
-                    [name],
-                    (x - first) / (last - first),
-                    self.se[name] / (last - first),
-                    False,
-                    True,
-                ).interval(level)
-                found[name] = first + (last - first) * low, first + (last - first) * high
-            else:
-                low, high = wald(x, self.se[name], level, kind, name in positive)
-                found[name] = float(low), float(high)
-        return found
+        tails(level)  # which checks it
+        ends = {name: self._by_delta_method(name, kind, level) for name in self.params}
+        if profiled := self._profiled(kind):
+            functions = [self._spec.target.reported[name] for name in profiled]
+            links = [self._link(name) for name in profiled]
+            profiles = self._intervals.profile(functions, links, level).tolist()
+            for name, (low, high) in zip(profiled, profiles, strict=True):
+                estimate = self.params[name]  # one that runs away is an end itself
+                ends[name] = min(low, estimate), max(high, estimate)
+        return Aliased(ends.items(), self._target.aliases)
 
-    def _profile(self, name: str) -> Profile:
-        held = np.diag(~self._peak.basis[0].any(axis=0))  # a ridge's own coordinate has no width
-        return Profile(self._target, replace(self._peak, basis=self._peak.basis + held), name)
+    def _profiled(self, kind: str) -> list[str]:
+        """The parameters whose intervals of this `kind` come from the profile likelihood."""
+        if kind == "profile" or (kind == "log" and not self._intervals.is_regular):
+            return list(self.params)
+        return [name for name in self.params if math.isnan(self.se[name])]
+
+    def _by_delta_method(self, name: str, kind: str, level: float) -> tuple[float, float]:
+        link, estimate, se = self._link(name), self.params[name], self.se[name]
+        if link.high < math.inf:
+            low, high = link.wald(estimate, se, level)
+        else:
+            low, high = wald(estimate, se, level, kind, positive=link.low == 0)
+        return float(low), float(high)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
         """The log-likelihood maximised over the other parameters, at each of the `values`."""
@@ -247,7 +195,7 @@ class MLE(Refittable[Estimate], Displayed):
 
         if (name := self._target.aliases.get(name, name)) not in self._target.names:
             raise unknown("free parameter", name, self._target.names)
-        profile = self._profile(name)
+        profile = Profile(self._target, self._intervals.full_peak, name)
         if values is None:
             if math.isnan(self.se[name]):
                 raise InputError(
@@ -283,9 +231,15 @@ class MLE(Refittable[Estimate], Displayed):
         from lifebayes.data.table import Table, spelt
 
         ends = self.intervals(kind, level)
-        rows = [(x, self.se[n], *ends.get(n, (np.nan,) * 2)) for n, x in self.params.items()]
+        rows = [(x, self.se[n], *ends[n]) for n, x in self.params.items()]
         table = Table(rows, index=list(self.params), columns=["estimate", "se", "lower", "upper"])
-        return spelt(table.with_notes([*self._spec.notes(), *self.warnings]), self._target.aliases)
+        notes = self._spec.notes()
+        if kind != "profile" and (profiled := self._profiled(kind)):
+            notes.append(
+                f"The delta method does not hold for {', '.join(profiled)}: the ends are from the "
+                "profile likelihood."
+            )
+        return spelt(table.with_notes([*notes, *self.warnings]), self._target.aliases)
 
     @property
     def _headline(self) -> str:  # type: ignore[override]

@@ -1,4 +1,4 @@
-"""Finds the highest point of each data set of a batch, and says which lie on a boundary."""
+"""Searches for the maximum of each data set of a batch. The verdict is that of a single fit."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,19 @@ from lifebayes.inference.peaks.newton import (
     maximise_holding,
     renumbered,
 )
-from lifebayes.inference.peaks.ridges import follow
-from lifebayes.inference.peaks.rounding import lost_digits
 from lifebayes.inference.peaks.search import find_peak
 from lifebayes.models.target import Target
+from lifebayes.results.maxima.starts import bounded_thresholds, threshold_peaks
+from lifebayes.results.maxima.verdict import (
+    KINK_SD,
+    SAME_HEIGHT,
+    Finding,
+    Verdicts,
+    judge,
+    looks_plain,
+    unjudged,
+)
 
-_PLAIN_SD, _PLAIN_Z = 2.0, 8.0
-_SPIKE_SD = 1e-7
 _LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
 _MOST_LIMITS = 50
 _HEATS = ((5, 4), (12, 2))
@@ -46,65 +52,90 @@ def _needs_one_climb(target: Target) -> bool:
     return target.one_peak or target.family.is_simple(len(target.own))
 
 
+def _nothing_found(target: Target) -> Verdicts:
+    count = target.batch
+    bases = np.tile(np.eye(target.size), (count, 1, 1))
+    nowhere = np.zeros((count, target.size))
+    return unjudged(Peak(nowhere, np.full(count, -np.inf), bases, np.zeros(count, dtype=bool)))
+
+
+def as_optima(target: Target, verdicts: Verdicts) -> Optima:
+    exists = verdicts.is_estimate
+    return Optima(target, verdicts.peak, exists, verdicts.directions * exists[:, None])
+
+
 def no_optima(target: Target) -> Optima:
-    z, none = np.zeros((target.batch, target.size)), np.zeros(target.batch, dtype=bool)
-    bases = np.tile(np.eye(target.size), (target.batch, 1, 1))
-    peak = Peak(z, np.full(target.batch, -np.inf), bases, none.copy())
-    return Optima(target, peak, none, z.astype(int))
+    return as_optima(target, _nothing_found(target))
 
 
 @quietly
-def optima(target: Target, hints: Floats, possible: Array) -> Optima:
-    """`hints` are starts for all the data sets. Those that are not `possible` are known to have none."""
-    found, index = no_optima(target), np.flatnonzero(possible)
-    if not len(index):
-        return found
-    part = target.take(index)
+def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array = False) -> Optima:
+    """`hints` are starts for all the data sets. Those that are not `possible` are known to have none.
+
+    `one_age_fits` is as for `judge`.
+    """
+    best, sets = _nothing_found(target), np.flatnonzero(possible)
+    one_age_fits = np.broadcast_to(one_age_fits, target.batch)
+    if len(sets):
+        for peak in _ranked_peaks(target.take(sets), hints):
+            # As in a single fit, a lower maximum stands in for a spike.
+            lacking = ~best.is_true_maximum[sets]
+            _consider(target, best, sets[lacking], peak.take(lacking), one_age_fits)
+        if not (_needs_one_climb(target) or _is_plain_threshold(target)):
+            _try_limits(target, best, one_age_fits)
+    return as_optima(target, best)
+
+
+def _is_plain_threshold(target: Target) -> bool:
+    """Whether the threshold's profile likelihood is all that needs searching."""
+    family = target.family
+    is_outermost = family.operator == "threshold" and len(bounded_thresholds(target)) == 1
+    return is_outermost and family.parts[0].definition.is_simple(len(target.own) - 1)
+
+
+def _ranked_peaks(target: Target, hints: Floats) -> list[Peak]:
+    """The highest end of a climb in each data set, then the next, and so on."""
+    around = np.tile(hints[0], (target.batch, 1))
     if _needs_one_climb(target):
-        peak = maximise(part.log_density, np.tile(hints[0], (len(index), 1)), iterations=40)
-        if len(again := np.flatnonzero(~_plain(peak))):
-            peak.improve(again, find_peak(part.take(again)))
-        ranked = [peak]
-    else:
-        ranked = _race(part, np.r_[hints, spread_starts(part, hints[0])])
-    for peak in ranked:  # as in a single fit, a lower maximum stands in for a spike
-        left = np.flatnonzero(~found.exists[index])
-        _adopt(found, index[left], peak.take(left))
-    if not _needs_one_climb(target):
-        _try_limits(found)
-    return found
+        peak = maximise(target.log_density, around, iterations=40)
+        if len(again := np.flatnonzero(~looks_plain(peak))):
+            peak.improve(again, find_peak(target.take(again)))
+        return [peak]
+    peaks = [p for i in bounded_thresholds(target) for p in threshold_peaks(target, i, around)]
+    if not _is_plain_threshold(target):
+        peaks += _race(target, np.r_[hints, spread_starts(target, hints[0])])
+    pooled = sum(peaks[1:], peaks[0])
+    scores = np.nan_to_num(pooled.score, nan=-np.inf, neginf=-np.inf).reshape(len(peaks), -1)
+    order = np.argsort(-scores, axis=0, kind="stable")
+    return [pooled.take(rank * target.batch + np.arange(target.batch)) for rank in order]
 
 
-def _adopt(found: Optima, sets: Array, peak: Peak) -> None:
-    """Take over those of these data sets' peaks that are real."""
-    if len(places := np.flatnonzero(np.isfinite(peak.value) & ~_spike(peak))):
-        sets, peak = sets[places], peak.take(places)
-        directions, real = _verdicts(found.target.take(sets), peak)
-        found.peak.improve(sets[real], peak.take(real))
-        found.directions[sets[real]], found.exists[sets[real]] = directions[real], True
+def _consider(target: Target, best: Verdicts, sets: Array, peak: Peak, one_age_fits: Array) -> None:
+    """Judge a peak for each of these data sets, and keep those that improve on their `best`."""
+    if not len(sets):
+        return
+    verdicts = judge(target.take(sets), peak, one_age_fits[sets])
+    is_first = verdicts.is_estimate & ~best.is_estimate[sets]
+    places = np.flatnonzero(verdicts.is_true_maximum | is_first)
+    best.adopt(sets[places], verdicts, places)
 
 
-def _try_limits(found: Optima) -> None:
+def _try_limits(target: Target, best: Verdicts, one_age_fits: Array) -> None:
     """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
-    limits, sets = (
-        found.peak.z[found.exists & ~found.inside][:_MOST_LIMITS],
-        np.flatnonzero(found.inside),
-    )
+    limits = best.peak.z[best.findings == Finding.ON_RIDGE][:_MOST_LIMITS]
+    sets = np.flatnonzero(best.findings != Finding.ON_RIDGE)
+    sets = sets[best.is_estimate[sets]]
     if len(limits) and len(sets):
-        objective = renumbered(found.target.log_density, sets)
+        objective = renumbered(target.log_density, sets)
         starts = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))[0]
         peak = maximise(objective, starts, tolerance=1e-6, iterations=90)
-        higher = np.flatnonzero(peak.value > found.peak.value[sets] + 1e-4)
-        _adopt(found, sets[higher], peak.take(higher))
-
-
-def _plain(peak: Peak) -> Array:
-    near = np.abs(peak.z).max(axis=1) < _PLAIN_Z
-    return peak.converged & (peak.sd.max(axis=1) < _PLAIN_SD) & near
+        higher = peak.value > best.peak.value[sets] + SAME_HEIGHT
+        _consider(target, best, sets[higher], peak.take(higher), one_age_fits)
 
 
 def _spike(peak: Peak) -> Array:
-    return ~(peak.sd.min(axis=1) > _SPIKE_SD)
+    """Whether a climb is so narrow that it should give up its place in the race."""
+    return ~(peak.sd.min(axis=1) > KINK_SD)
 
 
 def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> Floats:
@@ -141,31 +172,3 @@ def _race(target: Target, starts: Floats) -> list[Peak]:
     found = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
     height = np.where(_spike(found), -np.inf, found.score).reshape(-1, width)
     return [found.take(i + width * sets) for i in np.argsort(-height, axis=1, kind="stable").T]
-
-
-def _verdicts(target: Target, peak: Peak) -> tuple[Array, Array]:
-    """The `directions` of the peaks, and whether each is real: bounded, and not made by rounding."""
-    directions, bounded = np.zeros(peak.z.shape, dtype=int), np.ones(len(peak), dtype=bool)
-    loosest = np.nan_to_num(peak.sd, nan=np.inf).argmax(axis=1)
-    outward = np.where(peak.z[np.arange(len(peak)), loosest] > 0, 1, -1)
-    doubtful = ~_plain(peak)
-    for i, side in np.unique(np.c_[loosest, outward][doubtful], axis=0).tolist():
-        index = np.flatnonzero(doubtful & (loosest == i) & (outward == side))
-        part = peak.take(index)
-        further = next(follow(target.take(index), part, i, [2.0 * side]))
-        rise, moved = further.value - part.value, further.z - part.z
-        # A climb that never ended has met the limits of the numbers, if nothing lies beyond it.
-        runs = (rise > -1e-6) | ~part.converged
-        directions[index] = runs[:, None] * np.sign(moved) * (np.abs(moved) > 0.1)
-        bounded[index] = ~(rise > 1)
-    if not target.exact_formula:
-        for i in np.flatnonzero(doubtful & bounded & ~directions.any(axis=1)):
-            bounded[i] = not lost_digits(target.take(np.array([i])), peak.z[[i]])[0]
-    return directions, bounded & ~target.cancels(peak.z)
-
-
-def is_inside(target: Target, peak: Peak) -> bool:
-    """Whether one data set's peak is a real maximum, away from any boundary."""
-    found = no_optima(target)
-    _adopt(found, np.arange(1), peak)
-    return bool(found.inside[0])

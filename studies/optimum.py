@@ -13,11 +13,12 @@ from lifebayes.results.bootstrap import resample
 from lifebayes.results.criteria import require_distance
 from lifebayes.results.distance import closest
 from lifebayes.results.existence import Maximum, best_maximum
-from lifebayes.results.optima import Optima, no_optima
+from lifebayes.results.maxima.spikes import suits_one_age
+from lifebayes.results.maxima.verdict import judge
+from lifebayes.results.optima import Optima, as_optima, no_optima
 from lifebayes.results.refits import fit_stack
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import BOOTSTRAPS, MLE, Distance
-from lifebayes.studies.screening import with_maximum
 
 
 def optimum(batch: Batch, method: str | None) -> Optima:
@@ -30,7 +31,9 @@ def optimum(batch: Batch, method: str | None) -> Optima:
 def _search(batch: Batch, method: str | None) -> Optima:
     if batch.is_simple and not method:
         target, peak = batch.located(None, likelihood=True)
-        return Optima(target, peak, with_maximum(batch, peak), np.zeros(peak.z.shape, dtype=int))
+        stack = batch.samples.stack
+        peak.value[~stack.two_sided] = -np.inf  # they have no estimate
+        return as_optima(target, judge(target, peak, suits_one_age(stack.rows, stack.sets)))
     spec = batch.specification(0, None)
     template = spec.target.without_priors()
     if len(batch) > 1:

@@ -1,39 +1,22 @@
-"""Finds the data sets of a batch that have an estimate.
+"""Finds the data sets of a batch that have a proper posterior.
 
 A screen over the whole batch passes the plain cases. Each of the others gets the verdict that a
 single fit would give.
 """
 
 import itertools
-from contextlib import suppress
 
 import numpy as np
 
-from lifebayes.data.errors import NoEstimateError
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import require_proper, tail_is_heavy
 from lifebayes.inference.peaks.search import locate
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
-from lifebayes.results.existence import best_maximum
 from lifebayes.studies.batch import Batch, Priors
 
 _PLAIN_SD = 2.0
-
-
-def with_maximum(batch: Batch, peak: Peak) -> Array:
-    """Whether each likelihood has its maximum inside the parameter space. It corrects `peak`."""
-
-    passed = _plain(batch, peak)
-    for i in np.flatnonzero(peak.converged & ~passed).tolist():
-        with suppress(NoEstimateError):
-            found = best_maximum(batch.specification(i, None))[0]
-            if found.ridges is None:
-                passed[i] = True
-                # A single fit has the same coordinates, since it has the same reference time.
-                peak.z[i], peak.basis[i] = found.peak.z[0], found.peak.basis[0]
-    return passed
 
 
 def with_posterior(batch: Batch, priors: Priors, target: Target, peak: Peak) -> Array:

@@ -55,8 +55,12 @@ class Peak:
     def improve(self, index: Array, other: "Peak") -> None:
         """At `index`, adopt what is higher in `other`; between equals, prefer what converged."""
         better = other.score > self.score[index]
+        self.put(index[better], other.take(better))
+
+    def put(self, index: Array, other: "Peak") -> None:
+        """Replace the maxima at `index`."""
         for field in ("z", "value", "basis", "converged"):
-            getattr(self, field)[index[better]] = getattr(other, field)[better]
+            getattr(self, field)[index] = getattr(other, field)
 
     @property
     def score(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The ways in which a maximum is level, and which functions stay put along them."""
+"""The ways in which a maximum is level: each ridge through it, and whether that rises or is flat."""
 
 from dataclasses import dataclass, replace
 
@@ -6,12 +6,19 @@ import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.inference.peaks.by_rows import objective_of
-from lifebayes.inference.peaks.newton import Peak, maximise_holding
-from lifebayes.inference.peaks.ridges import follow
+from lifebayes.inference.peaks.newton import Objective, Peak, Sloped, maximise_holding
+from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.models.target import Target
 
+MOVED = 0.1
+"""A coordinate that changes by more than this over a stride along a ridge does not stay put."""
 _LEVEL_SD = 25.0
-_STRIDE = 3.0
+"""On the log scale. So wide a peak is a ridge."""
+_ON_THE_CREST = 0.1
+"""A step back that loses more log-likelihood than this has left the ridge."""
+_FLAT = 1e-5
+"""In log-likelihood: a hundred times the tolerance of the climbs."""
+_MOST_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -21,35 +28,92 @@ class Plateau:
     peak: Peak
     """Its basis spans only the directions in which the likelihood falls."""
     others: Floats
-    """For each ridge, a point of the same height that is less far out: (ridges, coordinates)."""
+    """For each ridge, a point of nearly the same height that is less far out: (ridges, coordinates)."""
     rising: list[bool]
     """For each ridge, whether it climbs to this height, or is flat all the way."""
+    leaders: list[int]
+    """For each ridge, the coordinate that measures the way along it."""
+
+
+def stride_at(position: Floats) -> Floats:
+    """A step along a ridge that is long enough to show what moves, even as slowly as its logarithm."""
+    return np.maximum(3.0, 0.15 * np.abs(position))
 
 
 @quietly
-def plateau(target: Target, z: Floats, first: list[int]) -> Plateau:
-    """Hold the coordinates `first`, then the loosest in turn, until the rest have a proper peak."""
-    held = list(first)
-    while True:
-        peak = maximise_holding(objective_of(target), z, held, tolerance=1e-9, iterations=60)
-        sd = np.nan_to_num(peak.sd[0], nan=np.inf) * ~np.isin(np.arange(target.size), held)
-        if len(held) == target.size or (peak.converged[0] and sd.max() < _LEVEL_SD):
+def plateau(target: Target, far: Peak, leader: int) -> Plateau:
+    """Hold the `leader` of a ridge, then the loosest coordinates in turn, until the rest have a peak."""
+    objective = objective_of(target)
+    held = [leader]
+    peak = _across(objective, far, held)
+    while len(held) < target.size:
+        sd = np.nan_to_num(peak.sd[0], nan=np.inf)
+        sd[held] = 0.0
+        if sd.max() < _LEVEL_SD:
             break
         held.append(int(sd.argmax()))
-    others, rising = [], []
-    for index in held:
-        z, inward = peak.z.copy(), -1.0 if peak.z[0, index] > 0 else 1.0
-        stride = _STRIDE
-        if index in target.shapes and target.slots[index].transform == "linear":
-            # A real shape is not on a log scale, and what follows it may move only as its log does.
-            stride = max(stride, 0.15 * abs(z[0, index]))
-        for _ in range(3):
-            z[0, index] += inward * stride / 3
-            z = maximise_holding(objective_of(target), z, held, tolerance=1e-9, iterations=60).z
-        others.append(z[0])
-        way = inward * np.linspace(0, abs(peak.z[0, index]) + 2, 8)[1:]
-        heights = (found.value[0] for found in follow(target, peak, index, way))
-        rising.append(any(not height > peak.value[0] - 1e-5 for height in heights))
+        peak = _across(objective, peak, held)
+    tangents = np.eye(target.size)
+    tangents[leader] = far.covariance[0, leader] / far.covariance[0, leader, leader]
+    looks = [_look_inward(objective, peak, held, index, tangents[index]) for index in held]
     basis = peak.basis.copy()
     basis[:, :, held] = 0
-    return Plateau(replace(peak, basis=basis), np.array(others), rising)
+    others = np.array([point for point, _ in looks])
+    return Plateau(replace(peak, basis=basis), others, [rises for _, rises in looks], held)
+
+
+def _across(objective: Objective, start: Peak, held: list[int]) -> Peak:
+    """The peak of the coordinates that are not `held`, from the widths that they have at the `start`."""
+    free = np.delete(np.arange(start.z.shape[1]), held)
+    basis = np.nan_to_num(start.basis[0])
+    unmoving = np.linalg.svd(basis[held])[2][len(held) :].T
+    widths = (basis @ unmoving)[free]
+    usable = widths if widths.any(axis=0).all() else None
+    return maximise_holding(objective, start.z, held, basis=usable, tolerance=1e-9, iterations=60)
+
+
+def _look_inward(
+    objective: Objective, peak: Peak, held: list[int], index: int, tangent: Floats
+) -> tuple[Floats, bool]:
+    """A point one stride back along the ridge that `index` leads, and whether that ridge ever falls."""
+    basis = peak.basis.copy()
+    basis[0, :, index] = np.where(np.isin(np.arange(len(tangent)), held), 0.0, tangent)
+    basis[0, index, index] = 1.0
+    start = replace(peak, basis=basis)
+    inward = -1.0 if peak.z[0, index] > 0 else 1.0
+    only = np.array([0])
+
+    pinned = [other for other in held if other != index]
+    walker = Walkers(_pinning(objective, peak.z[0], pinned), start, np.array([index]))
+    stride, point = stride_at(walker.position), peak.z[0]
+    for _ in range(3):
+        walker.travel(only, inward * stride / 3)
+        if not walker.height[0] > peak.value[0] - _ON_THE_CREST:
+            break
+        point = walker.z[0].copy()
+        point[pinned] = peak.z[0, pinned]
+
+    # The other ridges are free from here on: if they can make up for this one, it does not rise.
+    walker = Walkers(objective, start, np.array([index]))
+    for _ in range(_MOST_STEPS):
+        walker.travel(only, inward * stride_at(walker.position))
+        if not walker.height[0] > peak.value[0] - _FLAT:
+            return point, True
+        if inward * walker.position[0] > 2:  # well past the ordinary values
+            break
+    return point, False
+
+
+def _pinning(objective: Objective, z: Floats, pinned: list[int]) -> Objective:
+    """The objective with some coordinates taken as in `z`, and a peak of unit width in each of those."""
+    if not pinned:
+        return objective
+    values = objective.values if isinstance(objective, Sloped) else objective
+
+    def pinned_objective(points: Floats, which: Floats) -> Floats:
+        strayed = points[..., pinned] - z[pinned]
+        points = points.copy()
+        points[..., pinned] = z[pinned]
+        return values(points, which) - (strayed**2).sum(axis=-1) / 2
+
+    return pinned_objective

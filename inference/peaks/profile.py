@@ -1,15 +1,13 @@
-"""Profile likelihoods and their intervals."""
+"""The profile likelihood of one parameter, as a curve. `region.py` has the intervals."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.data.arguments import Floats
 from lifebayes.inference.peaks.newton import Peak
 from lifebayes.inference.peaks.ridges import follow
 from lifebayes.models.target import Target
-
-_FURTHEST = 600.0
 
 
 class Profile:
@@ -46,29 +44,3 @@ class Profile:
     def grid(self) -> Floats:
         """Values out to three standard errors on the log scale."""
         return self._value(np.linspace(-3, 3, 61) * self.peak.sd[0, self.index])
-
-    @quietly
-    def interval(self, reach: float) -> tuple[float, float]:
-        """Where the profile has fallen by reach² / 2."""
-        low, high = self._value(np.array([self._end(side, reach) for side in (-1, 1)]))
-        return float(low), float(high)
-
-    def _end(self, side: int, reach: float) -> float:
-        from scipy.optimize import brentq
-
-        cut, sd = self.peak.value[0] - reach**2 / 2, self.peak.sd[0, self.index]
-        offsets = side * min(sd, 1) * 1.5 ** np.arange(60)
-        offsets, inside = offsets[np.abs(offsets) < _FURTHEST], self.peak
-        for found in follow(self.target, self.peak, self.index, offsets):
-            if found.value[0] < cut:
-                break
-            inside = replace(self.peak, z=found.z)
-        if not -np.inf < found.value[0] < cut:
-            return side * np.inf
-
-        def excess(offset: float) -> float:
-            return next(follow(self.target, inside, self.index, [offset])).value[0] - cut
-
-        start = inside.z[0, self.index]
-        crossing = brentq(excess, 0, found.z[0, self.index] - start, xtol=1e-8 * sd)
-        return start + crossing - self.peak.z[0, self.index]

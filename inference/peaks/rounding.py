@@ -13,11 +13,15 @@ LOST_DIGITS = (
 )
 _STEPS = 10.0 ** -np.arange(2, 9)
 _TOO_NOISY = 1e-4
+_PROBES = (0.05, 0.005, 0.001)
+"""On a flat ridge that bends, only a short step stays on the ridge."""
+_CURVATURE_SLACK = 0.2
+"""At a kink, the curvature at two step lengths differs by their ratio, which is far more."""
 
 
 @quietly
 def noise(target: Target, z: Floats) -> Floats:
-    """The size of the rounding error in the log density near each point.
+    """The size of the rounding error in the log density near each point, or each data set's point.
 
     Sixth differences of a smooth function shrink a millionfold with a tenth of the step, and those
     of rounding do not. The catalogue is held to 60-digit arithmetic, so only other formulas are tried.
@@ -29,7 +33,8 @@ def noise(target: Target, z: Floats) -> Floats:
         z = z[:, [whole.names.index(name) for name in target.names]]
     line = np.arange(-6, 7)[:, None] * np.cos(1.0 + np.arange(target.size))
     points = z[:, None, None] + _STEPS[:, None, None] * line
-    heights = target.log_density(points.reshape(1, -1, target.size)).reshape(points.shape[:3])
+    heights = target.log_density(points.reshape(target.batch, -1, target.size))
+    heights = heights.reshape(points.shape[:3])
     size = np.sqrt(np.mean(np.diff(heights, 6) ** 2, axis=2) / 924)
     rounding = np.where(size[:, :-1] < 300 * size[:, 1:], size[:, 1:], 0)
     # Where a step of 1e-5 leaves the numbers altogether, the point is at the formula's edge.
@@ -42,17 +47,23 @@ def lost_digits(target: Target, z: Floats) -> Array:
 
 
 @quietly
-def is_maximum(target: Target, peak: Peak) -> bool:
-    """Whether the density falls on all sides of one peak, and as its curvature says.
+def is_maximum(target: Target, peak: Peak) -> Array:
+    """For each data set, whether the density falls on all sides of its peak, as its curvature says."""
+    falls = np.zeros(len(peak), dtype=bool)
+    for length in _PROBES:
+        if len(open_sets := np.flatnonzero(~falls)):
+            falls[open_sets] = _falls(target, peak.take(open_sets), open_sets, length)
+    return falls
 
-    On a flat ridge that bends, only a short step stays on the ridge.
-    """
-    return any(_falls(target, peak, length) for length in (0.05, 0.005))
 
-
-def _falls(target: Target, peak: Peak, length: float) -> bool:
-    step = length * peak.basis[0].T / np.maximum(np.linalg.norm(peak.basis[0], axis=0), 1)[:, None]
-    expected = np.linalg.norm(np.linalg.lstsq(peak.basis[0], step.T)[0], axis=0) ** 2 / 2
-    here, *around = target.log_density((peak.z + np.r_[0 * step[:1], step, -step])[None])[0]
-    up, down = (here - np.reshape(around, (2, -1))) / expected
-    return bool(np.all((np.abs(up + down - 2) < 0.4) & (np.abs(up - down) < 1)))
+def _falls(target: Target, peak: Peak, sets: Array, length: float) -> Array:
+    """By steps of this `length` along each axis, in standard deviations or in the coordinates."""
+    lengths = length / np.maximum(np.linalg.norm(peak.basis, axis=1), 1)
+    steps = peak.basis.swapaxes(1, 2) * lengths[..., None]
+    offsets = np.concatenate([0 * steps[:, :1], steps, -steps], axis=1)
+    heights = target.log_density(peak.z[:, None] + offsets, sets)
+    forward, backward = np.split(heights[:, :1] - heights[:, 1:], 2, axis=1)
+    expected = lengths**2 / 2
+    as_curved = np.abs((forward + backward) / 2 - expected) < _CURVATURE_SLACK * expected
+    as_centred = np.abs(forward - backward) < expected
+    return (as_curved & as_centred).all(axis=1)

@@ -23,6 +23,8 @@ _SCAN = (0.0, -1.5, 1.5, -4.0, 4.0)
 _FINE_SCAN = (*_SCAN, 2.7)
 _WIDE_SCAN = (*_SCAN, -12.0, 12.0, -25.0, 25.0)
 _SWEEP = 0.3 * np.sinh(np.linspace(-3.6, 3.6, 21))
+_WAY = np.r_[np.linspace(0, 11 / 12, 12), 0.97, 0.99, 0.997, 1]
+"""Shares of the way to a lower peak. Its valley may be near it, if the higher is a far-off spike."""
 _MOST_PEAKS = 6
 _NEGLIGIBLE = 14.0
 """A peak whose log mass is this far below the greatest holds under a millionth of the posterior."""
@@ -210,7 +212,7 @@ def _joined(target: Target, one: Peak, i: int, other: Peak, j: int, dip: float) 
     gap = one.z[i] - other.z[j]
     if np.all(np.abs(gap) < 0.1 * np.minimum(np.minimum(one.sd[i], other.sd[j]), 1)):
         return True
-    way = _heights(target, other.z[j] + np.linspace(0, 1, 13)[:, None] * gap)
+    way = _heights(target, other.z[j] + _WAY[:, None] * gap)
     return bool(way.min() >= min(way[0], way[-1]) - dip)
 
 

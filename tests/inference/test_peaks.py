@@ -225,12 +225,13 @@ def test_a_formula_that_has_lost_its_digits_gives_no_estimate(reference):
     assert sound.warnings == []
 
 
-def test_a_maximum_that_is_a_spike_on_the_last_failure_says_so(wear):
+def test_a_spike_on_the_last_failure_gives_way_to_a_true_maximum(wear):
     """With no wear-out at all, the steep part can only fit the oldest unit."""
     times = -300 * np.log(1 - (np.arange(30) + 0.5) / 100)
     data = lb.Lifetimes(np.r_[times, times[-1] + 0.01], np.arange(31) < 30, np.r_[[1] * 30, 70])
     found = lb.mle(data, wear, initvals={"k": 5000, "s": times[-1] + 0.1})
-    assert found.params["k"] > 1000
+    assert found.params["k"] < 2
+    assert found.loglik >= lb.mle(data, "weibull").loglik - 1e-6
     assert any("narrow spike" in said for said in found.warnings)
     assert not any("spike" in said for said in lb.mle(sample(0), wear).warnings)
 

@@ -1,0 +1,241 @@
+"""Confidence intervals at a maximum: by the delta method where that holds, else by profile likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from lifebayes.data.arguments import Floats, quietly
+from lifebayes.distributions.namespace import Array
+from lifebayes.inference.peaks.by_rows import objective_of
+from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error
+from lifebayes.inference.peaks.newton import Objective, Peak
+from lifebayes.inference.peaks.region import Region, chart
+from lifebayes.models.target import Function
+from lifebayes.results.existence import Maximum
+from lifebayes.results.maxima.spikes import (
+    EDGE_EXCESS,
+    ends_at_a_failure,
+    exact_failures,
+    log_densities,
+    window_masses,
+)
+
+_STEADY = 0.02
+"""In standard errors. A figure that moves less along a ridge has the limiting model's standard error."""
+_RUNNING = np.log(1.15)
+"""On its link's scale. A figure that moves so much in one stride along a ridge has no limit in its range."""
+_PROBE = 2.0
+"""The standard errors at which the delta method is tried: about the ends of a 95% interval."""
+_QUADRATIC = 2.0
+"""The factor by which the fall of the log-likelihood may differ there from a parabola's."""
+_LINEAR = 0.25
+"""The share by which a figure's change there may differ from a straight line's."""
+_TALLEST = np.log(10.0)
+"""A fit that makes a failure so many times as dense as the estimate makes any is heading for a spike."""
+_MOST_ROWS_FOR_SPIKES = 2000
+"""With more, the region is too small to reach one."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """A rising map from a figure's range to the whole line, on which intervals are sought."""
+
+    low: float = 0.0
+    high: float = np.inf
+    is_reliability: bool = False
+    """Then it is −log(−log R). On the logit scale, an upper end would climb back to 1 with age."""
+    unit: float = 1.0
+    """For a real figure, a change that matters about as much as a factor of e does to a life."""
+
+    @quietly
+    def __call__(self, x: Array) -> Array:
+        if self.is_reliability:
+            return -np.log(-np.log(x))
+        if self.high < np.inf:
+            return np.log(x - self.low) - np.log(self.high - x)
+        return np.log(x) if self.low == 0 else x / self.unit
+
+    @quietly
+    def back(self, y: Array) -> Array:
+        if self.is_reliability:
+            return np.exp(-np.exp(-y))
+        if self.high < np.inf:
+            return self.low + (self.high - self.low) / (1 + np.exp(-y))
+        return np.exp(y) if self.low == 0 else y * self.unit
+
+    @quietly
+    def slope(self, x: Array) -> Array:
+        if self.is_reliability:
+            return -1 / (x * np.log(x))
+        if self.high < np.inf:
+            return 1 / (x - self.low) + 1 / (self.high - x)
+        return 1 / x if self.low == 0 else np.full(np.shape(x), 1 / self.unit)
+
+    @quietly
+    def wald(self, x: Array, se: Array, level: float) -> tuple[Array, Array]:
+        """The interval that is symmetric on this scale."""
+        x = np.asarray(x)
+        half = normal_reach(level) * np.where(se == 0, 0.0, se * self.slope(x))
+        return self.back(self(x) - half), self.back(self(x) + half)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Some functions of the parameters at a maximum."""
+
+    estimates: Floats
+    """What runs away in a limit is at the end of its range."""
+    changes: Floats
+    """Per standard deviation of each axis; NaN for what moves along a ridge."""
+    is_arbitrary: Array
+    """Whether it depends on where the estimate happens to lie along a flat ridge."""
+
+    @property
+    def se(self) -> Floats:
+        return standard_error(self.changes)
+
+
+class Intervals:
+    """The uncertainty of one maximum. `rivals` are the other maxima of similar height."""
+
+    def __init__(self, best: Maximum, rivals: Peak) -> None:
+        self.best = best
+        self.rivals = rivals
+        self.target = best.target
+        self._regions: dict[float, Region] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_regions": {}}  # they hold local functions, and can be charted again
+
+    @quietly
+    def figures(self, functions: Sequence[Function], links: Sequence[Link]) -> Figures:
+        (estimates,), (changes,) = delta(self.target, self.best.peak, functions)
+        ridges = self.best.ridges
+        if ridges is None:
+            return Figures(estimates, changes, np.zeros(len(functions), dtype=bool))
+
+        is_rising = np.array(ridges.rising)
+        further_in = self.target.values(ridges.others)
+        earlier = np.array([f(further_in) + np.zeros(len(is_rising)) for f in functions])
+        gaps = np.abs(earlier - estimates[:, None]).max(axis=1)
+        is_steady = gaps <= _STEADY * standard_error(changes)
+        moves = np.array(
+            [to(x) - to(xs) for to, x, xs in zip(links, estimates, earlier, strict=True)]
+        )
+        moves = np.where(np.isnan(moves) | is_steady[:, None], 0.0, moves)
+        is_arbitrary = (np.abs(moves[:, ~is_rising]) > _RUNNING).any(axis=1)
+
+        estimates = estimates.copy()
+        for i, move in enumerate(moves * is_rising):
+            largest = move[np.abs(move).argmax()]
+            if abs(largest) > _RUNNING:
+                estimates[i] = links[i].back(np.sign(largest) * np.inf)
+                is_arbitrary[i] = False
+        has_error = is_steady & (not self._has_edge)
+        return Figures(estimates, np.where(has_error[:, None], changes, np.nan), is_arbitrary)
+
+    @cached_property
+    def _has_edge(self) -> bool:
+        """Whether the limiting law ends at a failure, which leaves it no curvature to give errors."""
+        return self.best.ridges is not None and bool(
+            ends_at_a_failure(self.target, self.best.peak)[0]
+        )
+
+    @quietly
+    def _is_parabolic(self) -> bool:
+        basis = self.best.peak.basis[0]
+        axes = basis.T[basis.any(axis=0)]
+        points = self.best.peak.z + _PROBE * np.r_[0 * basis[:1], axes, -axes]
+        here, *around = self.target.log_density(points[None])[0]
+        ratios = (here - np.array(around)) / (_PROBE**2 / 2)
+        return bool(np.all((ratios > 1 / _QUADRATIC) & (ratios < _QUADRATIC)))
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether large-sample theory suits the model, so that the delta method may serve.
+
+        It does not suit a threshold, or any other law that ends at a failure. Where parts overlap, or
+        parameters mimic each other, it does only if the log-likelihood is near enough to a parabola.
+        """
+        family = self.target.family
+        thresholds = [p.own for p in family.walk() if p.definition.operator == "threshold"]
+        if self._has_edge or set(thresholds) & set(self.target.names):
+            return False
+        overlaps = any(
+            part.definition.operator not in ("", "doa", "threshold") and not part.definition.modes
+            for part in family.walk()
+        )
+        return not overlaps or (not len(self.rivals) and self._is_parabolic())
+
+    @quietly
+    def delta_method_holds(self, functions: Sequence[Function], link: Link, at: Figures) -> Array:
+        """For each function, whether its Wald interval can be given."""
+        spread = at.se * link.slope(at.estimates)
+        holds = np.isfinite(link(at.estimates)) & np.isfinite(spread) & (spread > 0)
+        if self.best.ridges is None and not self.target.family.parts:
+            # A reliability that has merely rounded to 0 or 1 is that at both ends too.
+            return holds | (np.isfinite(at.estimates) & (at.se == 0))
+        holds &= self.is_regular
+        # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
+        has_pole = self.target.family.has("cure") or self.target.family.has("doa")
+        for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)):
+            step = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
+            points = self.best.peak.z + np.outer([-_PROBE, _PROBE], step)
+            changes = link(functions[i](self.target.values(points))) - link(at.estimates[i])
+            holds[i] = np.all(np.abs(np.abs(changes) / (_PROBE * spread[i]) - 1) < _LINEAR)
+        return holds
+
+    @quietly
+    def profile(self, functions: Sequence[Function], links: Sequence[Link], level: float) -> Floats:
+        """The ends of the profile likelihood intervals: (functions, 2)."""
+
+        def on_line(function: Function, link: Link, z: Floats) -> Floats:
+            return link(function(self.target.values(z))) + np.zeros(z.shape[:-1])
+
+        figures = [partial(on_line, f, link) for f, link in zip(functions, links, strict=True)]
+        ends = self._region(level).extent(figures)
+        return np.array([link.back(pair) for link, pair in zip(links, ends, strict=True)])
+
+    def _region(self, level: float) -> Region:
+        if level not in self._regions:
+            leaders = self.best.ridges.leaders if self.best.ridges else []
+            coordinates = sorted({*self.target.own, *leaders}) or [0]
+            maxima = self.full_peak + self.rivals
+            objective = self._without_spikes()
+            self._regions[level] = chart(objective, maxima, coordinates, normal_reach(level))
+        return self._regions[level]
+
+    @property
+    def full_peak(self) -> Peak:
+        """The peak, with an axis along each of its ridges too."""
+        peak, ridges = self.best.peak, self.best.ridges
+        if ridges is None:
+            return peak
+        basis = peak.basis.copy()
+        for other, leader in zip(ridges.others, ridges.leaders, strict=True):
+            along = peak.z[0] - other
+            unit = np.eye(self.target.size)[leader]
+            basis[0, :, leader] = along / along[leader] if along[leader] else unit
+        return replace(peak, basis=basis)
+
+    def _without_spikes(self) -> Objective:
+        """The log-likelihood, less a penalty where a spike on a failure would pay for a poor fit."""
+        target, likelihood = self.target, objective_of(self.target)
+        failures = exact_failures(target)
+        is_bounded = failures is None or target.likelihood_has_one_peak
+        if is_bounded or len(failures.weight) > _MOST_ROWS_FOR_SPIKES:
+            return likelihood
+        ceiling = log_densities(target, failures, self.best.peak.z).max() + _TALLEST
+
+        def penalised(z: Floats, which: Array) -> Floats:
+            points = z.reshape(-1, target.size)
+            excess = np.maximum(log_densities(target, failures, points) - ceiling, 0.0)
+            penalty = (failures.weight * excess**2).sum(axis=0)
+            if not target.exact_formula:  # its density may have come apart from its CDF
+                promised, gained = window_masses(target, failures, points)
+                penalty[~(np.abs(promised - gained) < EDGE_EXCESS).all(axis=0)] = np.inf
+            return likelihood(z, which) - penalty.reshape(z.shape[:2])
+
+        return penalised
