@@ -77,7 +77,8 @@ class FitPlots(LifePlots, PosteriorPlots):
         found = horizon if isinstance(horizon, Forecast) else self._model.forecast(horizon)
         figure, (left, right) = panels(1, 2, width_ratios=[3, 2])
         table = found.summary()
-        if found.estimate == found.mean:
+        mean_leads = found.estimate == found.mean
+        if mean_leads:
             left.plot(table["mean"], label="Expected")
         else:  # a far tail decides the mean
             left.plot(table["median"], label="Median")
@@ -89,7 +90,7 @@ class FitPlots(LifePlots, PosteriorPlots):
             "Further failures",
             legend="upper left",
         )
-        low, high = found.interval(0.998)
+        low, high = found.interval(0.998 if mean_leads else 0.95)
         edges = np.arange(low, high + 2 * (width := 1 + (high - low) // 40), width) - 0.5
         weights = np.full(len(found.draws), 1 / len(found.draws))
         right.hist(found.draws, edges.tolist(), weights=weights, color=COLOURS[0], rwidth=0.85)

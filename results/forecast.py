@@ -24,10 +24,13 @@ if TYPE_CHECKING:
 
 _STEPS = 20
 _MAX_AGES = 200
-_TAIL_PULL = 0.1
-"""The share of the 95% interval's width by which outcomes beyond it may move a mean that leads."""
+_SKEW = 1 / 3
+"""The gap between mean and median, in interquartile ranges, up to which the mean leads.
+
+An exponential distribution has 0.28. The quartiles are the yardstick because a far tail cannot move them.
+"""
 _SHOWN = 0.05
-"""Half the last digit of a printed forecast. A smaller pull would not show."""
+"""Half the last digit of a printed forecast."""
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,10 @@ class Forecast:
     @property
     def _has_far_tail(self) -> bool:
         low, high = self.interval()
-        pull = abs(self.draws.mean() - self.draws.clip(low, high).mean())
         is_outside = not low - _SHOWN < self.mean < high + _SHOWN
-        return is_outside or pull > max(_TAIL_PULL * (high - low), _SHOWN)
+        first, third = self.interval(0.5)
+        # A median is a whole number, so a gap of up to one failure says nothing of the tail.
+        return is_outside or abs(self.mean - self.median) > max(_SKEW * (third - first), 1)
 
     @property
     def draws(self) -> Floats:

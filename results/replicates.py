@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.posterior import Posterior
-from lifebayes.models.likelihood import Rows
 from lifebayes.models.specification import Specification
 from lifebayes.results.masking import as_text
 from lifebayes.results.observation import ObservationPlan, Observed
-from lifebayes.results.observation_from_data import plan_from_data, plan_of
+from lifebayes.results.observation_from_data import plan_of
 
 
 def replicates(
@@ -47,14 +45,3 @@ def _as_lifetimes(
     replicate.notes = (*plan.assumptions, *plan.doubts)
     replicate.periods = data.periods
     return replicate
-
-
-class Scheme:
-    """The plan, as `Fit.replicates` calls it."""
-
-    def __init__(self, data: Lifetimes, rows: Rows, modes: tuple[str, ...]) -> None:
-        self.data, self.modes, self.rows = data, modes, rows.per_unit()
-        self.plan = plan_from_data(data, rows)
-
-    def replicate(self, lives: Distribution, rng: np.random.Generator) -> Lifetimes:
-        return _as_lifetimes(self.plan.observe(lives, 1, rng), self.plan, self.data, self.modes)

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.models.specification import specify
+from lifebayes.results import forecast as forecasts
 
 FIXED_RATE = {"rate": lb.priors.Gamma(1e8, 1e8)}  # pins an exponential's rate at 1
 
@@ -142,3 +144,92 @@ def test_scaled_ttt():
     table = lb.scaled_ttt([1, 2, 7])
     assert table["failed"].tolist() == pytest.approx([0, 1 / 3, 2 / 3, 1])
     assert table["ttt"].tolist() == pytest.approx([0, 0.3, 0.5, 1])
+
+
+def test_a_running_unit_with_a_limit_of_truncation_fails_by_that_limit():
+    """The last row is a failure, though the likelihood reads it as it reads the second."""
+    data = lb.Lifetimes.from_intervals(
+        [0.5, 1, 1, 1, 1],
+        [0.5, None, None, None, 2],
+        count=[1, 30, 20, 10, 7],
+        right_truncation=[2, 2, 1.25, None, 2],
+    )
+    forecast = exponential(data, FIXED_RATE).forecast(0.5)
+    chances = np.array([np.expm1(-0.5) / np.expm1(-1), 1, -np.expm1(-0.5)])
+    counts = np.array([30, 20, 10])
+    sd = np.sqrt(counts @ (chances * (1 - chances)))
+    assert forecast.running == 60
+    assert forecast.mean == pytest.approx(counts @ chances, rel=1e-4)
+    assert forecast.draws.mean() == pytest.approx(forecast.mean, abs=4.5 * sd / 20_000**0.5)
+    assert forecast.draws.std() == pytest.approx(sd, rel=4.5 / 40_000**0.5)
+
+
+def test_a_modes_forecast_under_truncation_is_its_share():
+    data = lb.Lifetimes([1, 1, 1], [1, 1, 0], [1, 1, 40], mode=["a", "b", ""], right_truncation=2)
+    priors = {"rate_a": lb.priors.Gamma(2.5e7, 1e8), "rate_b": lb.priors.Gamma(7.5e7, 1e8)}
+    fit = lb.fit(data, "competing(exponential)", priors, method="quadrature", seed=1)
+    expected = 40 / 4 * np.expm1(-0.5) / np.expm1(-1)
+    assert fit.forecast(0.5, mode="a").mean == pytest.approx(expected, rel=1e-4)
+    assert fit.forecast(3, mode="a").mean == pytest.approx(10, rel=1e-4)
+
+
+def test_an_order_statistic_is_infinite_if_too_few_units_can_fail():
+    priors = {"p_fail": lb.priors.Beta(5.5e6, 4.5e6)}
+    data = lb.Lifetimes([1, 9], [1, 0], [5, 5])
+    fit = lb.fit(data, "cure(exponential)", priors, {"rate": 1}, method="quadrature", seed=1)
+    times = fit.order_statistics([1, 6], 10)
+    assert times.prob_infinite == pytest.approx(stats.binom(10, 0.55).cdf([0, 5]), rel=1e-3)
+    assert "X(6) is infinite with probability" in repr(times)
+    assert exponential([1.0], FIXED_RATE).order_statistics(6, 10).prob_infinite == 0
+
+
+def test_incidence_counts_the_labelled_failures_at_time_0():
+    """With complete data and constant hazards, the MLE's final shares are Aalen and Johansen's."""
+    data = lb.Lifetimes([0, 0, 0, 1, 2], count=[6, 2, 2, 10, 30], mode=["a", "b", "", "a", "b"])
+    fit, steps = lb.mle(data, "doa(competing(exponential))"), lb.aalen_johansen(data)
+    with pytest.warns(lb.AnalysisWarning, match="take those shares as known"):
+        shares = fit.incidence([0, 1000]).estimate
+    np.testing.assert_allclose(shares.T, steps[["a", "b"]].to_numpy()[[0, -1]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("wave", [0.01, 0.02])
+def test_a_forecast_leads_with_its_median_if_a_far_tail_decides_its_mean(wave):
+    """In so small a share of the draws, the whole fleet fails."""
+    data = lb.Lifetimes([1, 1], [1, 0], [1, 30_000])
+    spec = specify(data, "exponential")
+    rate = np.where(np.arange(2000) < 2000 * wave, 50, -np.log1p(-1 / 30))
+    ahead = forecasts.forecast(
+        spec.target, {"rate": rate}, forecasts.running_units(spec), 1, np.random.default_rng(0)
+    )
+    low, high = ahead.interval()
+    assert ahead.mean == pytest.approx(1000 + 29_000 * wave)
+    assert low < ahead.estimate < high < ahead.mean
+    assert ahead.estimate == pytest.approx(stats.binom(30_000, 1 / 30).ppf(0.5 / (1 - wave)), abs=2)
+    assert f"expect {ahead.median:,} to fail" in str(ahead)
+    assert "total median" in forecasts.by_step(ahead, list(map(str, range(20))), 0.95)
+
+
+def test_a_forecast_of_few_failures_leads_with_its_mean():
+    ahead = exponential(lb.Lifetimes([1, 1], [1, 0], [1, 30]), FIXED_RATE).forecast(0.01)
+    assert (ahead.median, ahead.estimate) == (0, ahead.mean)
+    assert "expect 0.3 to fail" in str(ahead)
+
+
+@pytest.mark.slow
+def test_a_mixtures_forecast_from_a_nevada_chart_is_steady_and_lies_in_its_interval():
+    """One Weibull made these returns, so the second part is free to wear out just beyond them."""
+    rng, life = np.random.default_rng(0), stats.weibull_min(1.1, scale=400)
+    rows = []
+    for age in range(1, 13):
+        ends = np.r_[np.arange(age + 1), np.inf]
+        rows += zip(
+            ends[:-1], ends[1:], rng.multinomial(10_000, np.diff(life.cdf(ends))), strict=True
+        )
+    data = lb.Lifetimes.from_intervals(*np.transpose(rows))
+    fits = (lb.fit(data, "mixture(weibull, weibull)", seed=seed, check=False) for seed in (1, 2))
+    first, second = (fit.forecast(12) for fit in fits)
+    for ahead in (first, second):
+        assert ahead.interval(0.5)[0] < ahead.estimate < ahead.interval(0.5)[1] < ahead.mean
+    # A median's error is about the interquartile range over the root of 400 effective draws.
+    error = np.ptp(first.interval(0.5)) * np.sqrt(2 / 400)
+    assert first.estimate == pytest.approx(second.estimate, abs=4.5 * error)
