@@ -77,6 +77,8 @@ def _goodness(report: Report, found: Dossier) -> None:
         "The fit at each estimate. Lower statistics are better, but each estimator favours its own."
     )
     if found.tests is not None and found.effort.tests:
+        if "MLE" in rows:  # only the tests give a deviance
+            rows["MLE"] = rows["MLE"] | found.tests["statistic"].to_dict()
         rows["p-value of the MLE"] = found.tests["p"].to_dict()
         caption += f" {' '.join(found.tests.attrs['notes'])}"
     if rows:

@@ -29,7 +29,7 @@ def statistics(target: Target, z: Floats, stack: Stack, *, spread: bool) -> Floa
 
     Data that have no Kaplan-Meier estimate are `spread` over their intervals instead.
     """
-    low, high = _hazards(target, z, stack)
+    low, high = fitted_hazards(target, z, stack)
     count = stack.grid(stack.rows.count)
     n, measure = count.sum(axis=1), _from_spread if spread else _from_steps
     plain = measure(low, high, count)
@@ -37,7 +37,7 @@ def statistics(target: Target, z: Floats, stack: Stack, *, spread: bool) -> Floa
     return np.c_[*plain, w2 * (1 + 0.5 / n), a2 * (1 + 0.75 / n + 2.25 / n**2)]
 
 
-def _hazards(target: Target, z: Floats, stack: Stack) -> tuple[Floats, Floats]:
+def fitted_hazards(target: Target, z: Floats, stack: Stack) -> tuple[Floats, Floats]:
     """The ends of each row's interval: (data sets, rows)."""
     rows = stack.rows
     columns = {name: stack.grid(column) for name, column in rows.columns.items()}

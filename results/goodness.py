@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.data.arguments import whole
+from lifebayes.data.arguments import Floats, whole
 from lifebayes.models.specification import Specification
-from lifebayes.results.edf import is_spread
+from lifebayes.models.target import Target
+from lifebayes.results.deviance import deviance
+from lifebayes.results.edf import is_spread, statistics
 from lifebayes.results.existence import Maximum
 from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import generator, refits
@@ -18,6 +20,10 @@ if TYPE_CHECKING:
     from lifebayes.data.table import Table
 
 STATISTICS = ["KS", "W2", "A2", "W*", "A*"]
+DEVIANCE = "deviance"
+"""A further row, for units that were each inspected once."""
+_TIED_RELATIVE, _TIED_ABSOLUTE = 1e-6, 1e-9
+"""Two fits of the same data agree in their statistics about this closely."""
 
 
 def goodness_of_fit(
@@ -25,29 +31,41 @@ def goodness_of_fit(
 ) -> Table:
     """See `MLE.goodness_of_fit`. `attrs["doubts"]` has the notes that deserve a warning."""
     from lifebayes.data.table import Table
-    from lifebayes.results.edf import statistics
 
-    replications, rng = whole("replications", replications, 0), generator(seed)
+    replications = whole("replications", replications, 0)
+    rng = generator(seed)
+    plan = plan_of(spec)
     spread = is_spread(spec)
-    (seen,) = statistics(best.target, best.peak.z, Stack(spec.rows, 1), spread=spread)
-    beyond, used, on_boundary = np.zeros(len(seen)), 0, 0
+    names = [*STATISTICS, DEVIANCE] if plan.inspects_once else STATISTICS
+
+    def measure(target: Target, z: Floats, stack: Stack) -> Floats:
+        distances = statistics(target, z, stack, spread=spread)
+        return np.c_[distances, deviance(target, z, stack)] if DEVIANCE in names else distances
+
+    (seen,) = measure(best.target, best.peak.z, Stack(spec.rows, 1))
+    # A simulated statistic that ties with the data's, as in discrete data, counts as beyond it.
+    at_least = seen * (1 - _TIED_RELATIVE) - _TIED_ABSOLUTE
+    beyond = np.zeros(len(seen))
+    used = on_boundary = 0
     for batch in refits(spec, best, None, replications, rng) if replications else ():
-        found = batch.found
-        simulated = statistics(found.target, found.peak.z, batch.stack, spread=spread)
-        kept = found.exists & ~np.isnan(simulated).any(axis=1)
-        beyond += (simulated[kept] >= seen * (1 - 1e-6) - 1e-9).sum(axis=0)
-        used, on_boundary = used + int(kept.sum()), on_boundary + int((kept & ~found.inside).sum())
+        optima = batch.found
+        simulated = measure(optima.target, optima.peak.z, batch.stack)
+        kept = optima.exists & ~np.isnan(simulated).any(axis=1)
+        beyond += (simulated[kept] >= at_least).sum(axis=0)
+        used += int(kept.sum())
+        on_boundary += int((kept & ~optima.inside).sum())
     p = np.where(np.isnan(seen) | (not used), np.nan, (1 + beyond) / (1 + used))
-    table, failed = Table({"statistic": seen, "p": p}, index=STATISTICS), replications - used
-    notes, doubts = [], _ties(spec) if replications else []
+    table = Table({"statistic": seen, "p": p}, index=names)
+
+    failed = replications - used
+    notes, doubts = [], []
     if replications:
         notes.append(
             f"The p-values come from {replications:,} simulated data sets, each fitted again; "
             f"{failed:,} had no estimate. A small p speaks against the family."
         )
-        plan = plan_of(spec)
         notes += plan.assumptions
-        doubts += plan.doubts
+        doubts += [*_ties(spec), *plan.doubts]
     if failed > 0.1 * replications:
         doubts.append(
             f"{failed:,} of {replications:,} simulated data sets had no estimate, so the p-values are rough."

@@ -76,6 +76,11 @@ class ObservationPlan:
         count[order] = np.diff(totals, prepend=0)
         return replace(self, rows=replace(rows, count=count), at_failures=None)
 
+    @property
+    def inspects_once(self) -> bool:
+        """Whether every unit is looked at only once, as in current-status data."""
+        return bool(self.inspections.is_once(np.flatnonzero(self.rows.count)).all())
+
     @cached_property
     def unit_rows(self) -> Array:
         """Each unit's row."""

@@ -4,12 +4,15 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import lifebayes as lb
 from lifebayes.data.public import inner
+from lifebayes.models.likelihood import Rows
 from lifebayes.models.specification import specify
-from lifebayes.results.observation_from_data import plan_of
+from lifebayes.results.observation_from_data import plan_from_data, plan_of
 from lifebayes.studies.at_fit import scheme_like
 
 TRUTH = stats.weibull_min(2, scale=1000)
@@ -162,7 +165,7 @@ def test_a_guessed_schedule_is_announced_and_gives_about_the_right_errors(design
     assert "approximate" in plan.doubts[0]
     real = design(lives(60_000, rng))
     ratio = information(real.lower, real.upper) / information(seen.lower, seen.upper)
-    assert np.sqrt(ratio) == pytest.approx(1, abs=0.1)  # as the manual promises
+    assert np.sqrt(ratio) == pytest.approx(1, abs=0.05)  # the manual's 3%, and sampling error
 
 
 def test_staggered_withdrawals_give_the_failures_of_the_true_design():
@@ -311,3 +314,87 @@ def test_a_study_at_a_fit_copies_its_inspections():
     slopes = np.array([np.log(AGES / 1000), np.full(8, -2 / 1000)])
     variance = np.linalg.inv(100 * slopes * hazard**2 / np.expm1(hazard) @ slopes.T).diagonal()
     assert list(study["mse"]) == pytest.approx(variance, rel=Z * np.sqrt(2 / 250))
+
+
+AGE = st.integers(0, 6)
+ROW = st.tuples(AGE, AGE, st.sampled_from([0, 0, 1, 2, np.inf]), st.integers(0, 9), st.booleans())
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.lists(ROW, min_size=1, max_size=6), st.booleans(), st.booleans())
+def test_any_data_give_a_plan_whose_records_hold_the_lives(rows, late, truncated):
+    entry, watched, width, count, site = np.array(rows, dtype=float).T
+    entry = entry * late
+    lower = entry + watched
+    upper = np.where((lower + width == entry) & (entry > 0), np.inf, lower + width)
+    count[0] += 1
+    limit = np.where(site * truncated, lower + 3, np.inf)
+    data = lb.Lifetimes.from_intervals(
+        lower, upper, count, entry, covariates={"site": site}, right_truncation=limit
+    )
+    plan = plan_from_data(data, Rows.of(data, (), {}))
+    life = lb.family("doa(cure(weibull))")(p_doa=0.1, p_fail=0.8, shape=1, scale=4)
+    seen = plan.observe(life, 20, np.random.default_rng(0))
+
+    entry, limit = entry[seen.plan_rows], limit[seen.plan_rows]
+    same_lives = inner(life).between(
+        entry, limit, np.random.default_rng(0).standard_exponential(seen.lower.shape)
+    )
+    assert np.all(seen.count.sum(axis=1) == data.units)
+    assert np.all((entry <= seen.lower) & (seen.lower < limit))
+    assert np.all((seen.lower <= same_lives * (1 + 1e-9)) & (same_lives <= seen.upper * (1 + 1e-9)))
+
+
+def test_the_deviance_is_the_binomial_one():
+    life = lives(200, np.random.default_rng(0))
+    for data in (once(life), own_ages(life)):
+        fit = lb.mle(data, "weibull")
+        age = np.where(data.running, data.lower, data.upper)
+        groups = np.argsort(age).reshape(8 if len(set(age)) == 8 else 10, -1)
+        failed, size = (~data.running)[groups].sum(axis=1), groups.shape[1]
+        chance = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"]).cdf(age)
+        gain = stats.binom.logpmf(failed, size, [failed / size, chance[groups].mean(axis=1)])
+        statistic = fit.goodness_of_fit(0).loc["deviance", "statistic"]
+        assert statistic == pytest.approx(2 * (gain[0] - gain[1]).sum())
+    assert "deviance" not in lb.mle(staggered(life), "weibull").goodness_of_fit(0).index
+
+
+def true_p_values(design, samples):
+    rng = np.random.default_rng(5)
+    fits = (lb.mle(design(lives(200, rng)), "weibull") for _ in range(samples))
+    return np.array([fit.goodness_of_fit(19, seed)["p"] for seed, fit in enumerate(fits)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", [once, own_ages, staggered, truncated_and_withdrawn])
+def test_p_is_uniform_under_a_true_model(design):
+    p = true_p_values(design, 80)
+    assert np.abs(p.mean(axis=0) - 21 / 40).max() < 4 * (12 * len(p)) ** -0.5
+    assert (p <= 0.1).sum(axis=0).max() <= stats.binom(len(p), 0.1).isf(1e-4)
+
+
+@pytest.mark.slow
+def test_a_guessed_schedule_does_not_reject_a_true_model_too_often():
+    """Its p-values are not uniform: with two visits for each unit they run high."""
+    p = true_p_values(two_visits, 80)
+    assert (p <= 0.1).sum(axis=0).max() <= stats.binom(len(p), 0.1).isf(1e-4)
+
+
+@pytest.mark.slow
+def test_a_gross_mixture_is_rejected_from_once_inspected_units():
+    """As often as the deviance's large-sample law says: a noncentral chi-square."""
+    parts = stats.weibull_min(5, scale=350), stats.weibull_min(12, scale=1450)
+    chance = np.clip((parts[0].cdf(AGES) + parts[1].cdf(AGES)) / 2, 1e-9, 1 - 1e-9)
+
+    def deviance(point):
+        fitted = stats.weibull_min(point[0], scale=np.exp(point[1])).cdf(AGES)
+        return 50 * stats.entropy([chance, 1 - chance], [fitted, 1 - fitted]).sum()
+
+    misfit = optimize.minimize(deviance, [1, 7], method="Nelder-Mead").fun
+    power = stats.ncx2(6, misfit).sf(stats.chi2(6).isf(0.05))
+    rng, rejected = np.random.default_rng(6), 0
+    for seed in range(40):
+        life = np.where(rng.random(200) < 0.5, *(part.rvs(200, random_state=rng) for part in parts))
+        rejected += lb.mle(once(life), "weibull").goodness_of_fit(199, seed)["p"] <= 0.05
+    assert rejected["deviance"] >= stats.binom(40, power).ppf(1e-4)
+    assert rejected["A2"] > 20
