@@ -34,7 +34,7 @@ def deviance(target: Target, z: Floats, stack: Stack) -> Floats:
     hazard, failed, count = (np.take_along_axis(x, order, axis=1) for x in (hazard, failed, count))
     group = _groups(hazard, count) + _MOST_AGES * np.arange(stack.sets)[:, None]
 
-    def totals(share: Floats) -> Floats:
+    def totals(share: Array) -> Floats:
         units = np.where(count > 0, count * share, 0)
         return np.bincount(group.ravel(), units.ravel(), _MOST_AGES * stack.sets)
 
