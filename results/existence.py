@@ -185,10 +185,10 @@ def _rivals(target: Target, ends: Peak, best: Peak, one_age_fits: bool) -> Peak:
     is_close = ends.value > best.value[0] - _SIMILAR
     is_broad = ends.log_mass > np.max(ends.log_mass[own], initial=-np.inf) - 1
     candidates = np.flatnonzero(is_lower & (is_close | is_broad) & ends.converged)
-    rivals = [
-        i
-        for i in candidates
-        if i not in own
-        and judge(target, ends.take(np.array([i])), one_age_fits).findings[0] == Finding.INSIDE
-    ]
+    rivals = []
+    for i in np.setdiff1d(candidates, own):
+        verdict = judge(target, ends.take(np.array([i])), one_age_fits)
+        has_stayed = verdict.peak.value[0] < ends.value[i] + SAME_HEIGHT
+        if verdict.findings[0] == Finding.INSIDE and has_stayed:
+            rivals.append(i)
     return ends.take(np.array(rivals, dtype=int))

@@ -7,6 +7,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.newton import Objective, Peak, Sloped, maximise_holding
+from lifebayes.inference.peaks.rounding import spacing_for
 from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.models.target import Target
 
@@ -28,7 +29,8 @@ class Plateau:
     peak: Peak
     """Its basis spans only the directions in which the likelihood falls."""
     others: Floats
-    """For each ridge, a point of nearly the same height that is less far out: (ridges, coordinates)."""
+    """For each ridge, a point of nearly the same height that is less far out: (ridges, coordinates).
+    It is NaN if none was found, and then nothing is known to stay put."""
     rising: list[bool]
     """For each ridge, whether it climbs to this height, or is flat all the way."""
     leaders: list[int]
@@ -44,36 +46,39 @@ def stride_at(position: Floats) -> Floats:
 def plateau(target: Target, far: Peak, leader: int) -> Plateau:
     """Hold the `leader` of a ridge, then the loosest coordinates in turn, until the rest have a peak."""
     objective = objective_of(target)
+    spacing = spacing_for(target, far.z)
     held = [leader]
-    peak = _across(objective, far, held)
+    peak = _across(objective, far, held, spacing)
     while len(held) < target.size:
         sd = np.nan_to_num(peak.sd[0], nan=np.inf)
         sd[held] = 0.0
         if sd.max() < _LEVEL_SD:
             break
         held.append(int(sd.argmax()))
-        peak = _across(objective, peak, held)
+        peak = _across(objective, peak, held, spacing)
     tangents = np.eye(target.size)
     tangents[leader] = far.covariance[0, leader] / far.covariance[0, leader, leader]
-    looks = [_look_inward(objective, peak, held, index, tangents[index]) for index in held]
+    looks = [_look_inward(objective, peak, held, index, tangents[index], spacing) for index in held]
     basis = peak.basis.copy()
     basis[:, :, held] = 0
     others = np.array([point for point, _ in looks])
     return Plateau(replace(peak, basis=basis), others, [rises for _, rises in looks], held)
 
 
-def _across(objective: Objective, start: Peak, held: list[int]) -> Peak:
+def _across(objective: Objective, start: Peak, held: list[int], spacing: float) -> Peak:
     """The peak of the coordinates that are not `held`, from the widths that they have at the `start`."""
     free = np.delete(np.arange(start.z.shape[1]), held)
     basis = np.nan_to_num(start.basis[0])
     unmoving = np.linalg.svd(basis[held])[2][len(held) :].T
     widths = (basis @ unmoving)[free]
     usable = widths if widths.any(axis=0).all() else None
-    return maximise_holding(objective, start.z, held, basis=usable, tolerance=1e-9, iterations=60)
+    return maximise_holding(
+        objective, start.z, held, basis=usable, spacing=spacing, tolerance=1e-9, iterations=60
+    )
 
 
 def _look_inward(
-    objective: Objective, peak: Peak, held: list[int], index: int, tangent: Floats
+    objective: Objective, peak: Peak, held: list[int], index: int, tangent: Floats, spacing: float
 ) -> tuple[Floats, bool]:
     """A point one stride back along the ridge that `index` leads, and whether that ridge ever falls."""
     basis = peak.basis.copy()
@@ -84,8 +89,9 @@ def _look_inward(
     only = np.array([0])
 
     pinned = [other for other in held if other != index]
-    walker = Walkers(_pinning(objective, peak.z[0], pinned), start, np.array([index]))
-    stride, point = stride_at(walker.position), peak.z[0]
+    walker = Walkers(_pinning(objective, peak.z[0], pinned), start, np.array([index]), spacing)
+    stride = stride_at(walker.position)
+    point = np.full(len(tangent), np.nan)
     for _ in range(3):
         walker.travel(only, inward * stride / 3)
         if not walker.height[0] > peak.value[0] - _ON_THE_CREST:
@@ -94,7 +100,7 @@ def _look_inward(
         point[pinned] = peak.z[0, pinned]
 
     # The other ridges are free from here on: if they can make up for this one, it does not rise.
-    walker = Walkers(objective, start, np.array([index]))
+    walker = Walkers(objective, start, np.array([index]), spacing)
     for _ in range(_MOST_STEPS):
         walker.travel(only, inward * stride_at(walker.position))
         if not walker.height[0] > peak.value[0] - _FLAT:

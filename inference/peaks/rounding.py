@@ -13,6 +13,8 @@ LOST_DIGITS = (
 )
 _STEPS = 10.0 ** -np.arange(2, 9)
 _TOO_NOISY = 1e-4
+_ROUGH = 1e-8
+"""A hundredth of the second differences that a climb takes."""
 _PROBES = (0.05, 0.005, 0.001)
 """On a flat ridge that bends, only a short step stays on the ridge."""
 _CURVATURE_SLACK = 0.2
@@ -44,6 +46,16 @@ def noise(target: Target, z: Floats) -> Floats:
 def lost_digits(target: Target, z: Floats) -> Array:
     """Whether rounding is large enough at each point to make a peak or to bend a result."""
     return (noise(target, z) > _TOO_NOISY) | target.cancels(z)
+
+
+def is_rough(target: Target, z: Floats) -> Array:
+    """Whether rounding at each point, though too small to bend a result, misleads a climb."""
+    return (noise(target, z) > _ROUGH) | target.cancels(z)
+
+
+def spacing_for(target: Target, z: Floats) -> float:
+    """The least step, in standard deviations, whose second differences stand clear of the rounding."""
+    return float(np.clip(np.sqrt(1e4 * noise(target, z).max()), 1e-3, 0.05))
 
 
 @quietly

@@ -25,10 +25,16 @@ _USUAL_WIDTH = 0.1
 
 
 class Walkers:
-    """Several walks at once. Walk `i` is on problem `i` of the objective, and holds `held[i]`."""
+    """Several walks at once. Walk `i` is on problem `i` of the objective, and holds `held[i]`.
 
-    def __init__(self, objective: Objective, start: Peak, held: Array) -> None:
+    `spacing` is as for `maximise`.
+    """
+
+    def __init__(
+        self, objective: Objective, start: Peak, held: Array, spacing: float = 1e-3
+    ) -> None:
         count, size = start.z.shape
+        self.spacing = spacing
         self.objective = objective
         self.held = held
         self.z = start.z.copy()
@@ -57,6 +63,7 @@ class Walkers:
                 self._widths[walks],
                 tolerance=tolerance,
                 iterations=30,
+                spacing=self.spacing,
             )
             np.put_along_axis(start, free, across.z, axis=1)
             height = objective(start[:, None], np.arange(len(walks)))[:, 0]

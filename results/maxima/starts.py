@@ -6,7 +6,7 @@ from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.newton import Peak, maximise, maximise_holding, renumbered
-from lifebayes.inference.peaks.rounding import lost_digits
+from lifebayes.inference.peaks.rounding import is_rough
 from lifebayes.models.target import Target
 from lifebayes.results.maxima.spikes import density_faults
 
@@ -101,8 +101,8 @@ def cautious_climbs(target: Target, starts: Floats) -> Peak:
     for _ in range(_ROUNDS):
         if not len(going):
             break
-        ahead = maximise(objective, peak.z[going], peak.basis[going], longest=1.0, iterations=4)
-        is_sound = ~lost_digits(target, ahead.z)
+        ahead = maximise(objective, peak.z[going], peak.basis[going], longest=1.0, iterations=3)
+        is_sound = ~is_rough(target, ahead.z)
         is_sound &= [not any(density_faults(target, z[None])) for z in ahead.z]
         has_risen = ahead.value > peak.value[going] + 1e-9
         peak.put(going[is_sound], ahead.take(is_sound))

@@ -14,7 +14,7 @@ from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.newton import Peak, maximise, renumbered
 from lifebayes.inference.peaks.plateaus import MOVED, stride_at
-from lifebayes.inference.peaks.rounding import is_maximum, lost_digits, noise
+from lifebayes.inference.peaks.rounding import is_maximum, is_rough, lost_digits, noise, spacing_for
 from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.models.target import Target
 from lifebayes.results.maxima import spikes
@@ -35,6 +35,10 @@ _RIDGE_LENGTH = 5.0
 """A crest that has not fallen over this distance leads to a limit."""
 _UNFINISHED = 1e-7
 """In log-likelihood: more than a climb that has converged leaves to gain."""
+_LEVEL = 0.002
+"""In log-likelihood: more than is left to gain on a ridge where a climb takes itself to be done."""
+_ROUNDS = 3
+"""Of walking and climbing on, for a climb that had stopped short."""
 _GENTLE_FALL = 2.0
 """In log-likelihood over a stride. A walk that has lost the crest, or met a wall, falls by far more."""
 _STILL_RISING = 0.03
@@ -116,37 +120,47 @@ def judge(target: Target, peak: Peak, one_age_fits: Array) -> Verdicts:
     verdicts = unjudged(peak)
     findings, peak = verdicts.findings, verdicts.peak
     sets = np.flatnonzero(np.isfinite(peak.value))
+    is_degenerate = _lacks_scatter(target, peak, sets, one_age_fits, _NEARLY_NO_SCATTER)
+    findings[sets[is_degenerate]] = Finding.NO_SCATTER
+    sets = sets[~is_degenerate]
 
-    def rule(finding: Finding, applies: Array) -> Array:
-        """Give the finding where it applies, and return the sets that are still open."""
-        findings[sets[applies]] = finding
-        return sets[~applies]
+    for rounds_left in reversed(range(_ROUNDS)):
+        doubtful = _judge_on_the_spot(target, verdicts, sets)
+        if not len(doubtful):
+            break
+        walked, has_climbed = _by_walking(
+            target.take(doubtful), peak.take(doubtful), rounds_left > 0
+        )
+        verdicts.adopt(doubtful, walked, np.arange(len(doubtful)))
+        sets = doubtful[has_climbed]
 
-    if len(sets):
-        degenerate = _lacks_scatter(target, peak, sets, one_age_fits, _NEARLY_NO_SCATTER)
-        sets = rule(Finding.NO_SCATTER, degenerate)
-    if len(sets):
-        rounded = lost_digits(target.take(sets), peak.z[sets])
-        _measure_again_if_noisy(target, peak, sets[~rounded])
-        is_plain = looks_plain(peak.take(sets)) & is_maximum(target.take(sets), peak.take(sets))
-        findings[sets[rounded]] = Finding.ROUNDING
-        findings[sets[is_plain & ~rounded]] = Finding.INSIDE
-        doubtful, rounded = sets[~is_plain], rounded[~is_plain]
-        if len(doubtful):
-            on_spike, has_no_mass = spikes.density_faults(target.take(doubtful), peak.z[doubtful])
-            findings[doubtful[has_no_mass]] = Finding.ROUNDING
-            findings[doubtful[on_spike]] = Finding.UNBOUNDED
-            doubtful = doubtful[~(rounded | on_spike | has_no_mass)]
-        sets = doubtful
-    if len(sets):
-        walked = _by_walking(target.take(sets), peak.take(sets))
-        verdicts.adopt(sets, walked, np.arange(len(sets)))
-        sets = sets[walked.findings != Finding.INSIDE]
-    if len(sets):
-        rule(Finding.NO_SCATTER, _lacks_scatter(target, peak, sets, one_age_fits, _NARROWING))
+    sets = np.flatnonzero((findings != Finding.INSIDE) & (findings != Finding.IMPOSSIBLE))
+    findings[sets[_lacks_scatter(target, peak, sets, one_age_fits, _NARROWING)]] = (
+        Finding.NO_SCATTER
+    )
     if len(sets := np.flatnonzero(findings == Finding.INSIDE)):
-        rule(Finding.NARROW, spikes.is_narrow_spike(target.take(sets), peak.take(sets)))
+        findings[sets[spikes.is_narrow_spike(target.take(sets), peak.take(sets))]] = Finding.NARROW
     return verdicts
+
+
+def _judge_on_the_spot(target: Target, verdicts: Verdicts, sets: Array) -> Array:
+    """Settle the plain maxima, the spikes and what rounding made. Gives the sets that are left."""
+    if not len(sets):
+        return sets
+    findings, peak = verdicts.findings, verdicts.peak
+    is_rounded = lost_digits(target.take(sets), peak.z[sets])
+    _measure_again_if_noisy(target, peak, sets[~is_rounded])
+    is_plain = looks_plain(peak.take(sets)) & is_maximum(target.take(sets), peak.take(sets))
+    findings[sets[is_plain]] = Finding.INSIDE
+    findings[sets[is_rounded]] = Finding.ROUNDING
+    if is_plain.all():
+        return sets[:0]
+
+    sets, is_rounded = sets[~is_plain], is_rounded[~is_plain]
+    on_spike, has_no_mass = spikes.density_faults(target.take(sets), peak.z[sets])
+    findings[sets[has_no_mass]] = Finding.ROUNDING
+    findings[sets[on_spike]] = Finding.UNBOUNDED
+    return sets[~(is_rounded | on_spike | has_no_mass)]
 
 
 def _lacks_scatter(
@@ -154,7 +168,7 @@ def _lacks_scatter(
 ) -> Array:
     """Only data that one age suits, or a regression, can be fitted with no scatter at all."""
     one_age_fits = np.broadcast_to(one_age_fits, target.batch)[sets]
-    if not (one_age_fits.any() or target.slopes):
+    if not (len(sets) and (one_age_fits.any() or target.slopes)):
         return np.zeros(len(sets), dtype=bool)
     scatter = spikes.log_scatter(target.take(sets), peak.z[sets])
     if_one_age = one_age_fits & ~(scatter > least)
@@ -171,31 +185,41 @@ def _measure_again_if_noisy(target: Target, peak: Peak, sets: Array) -> None:
         peak.put(noisy, maximise(objective, peak.z[noisy], spacing=0.05, tolerance=1e-6))
 
 
-def _by_walking(target: Target, peak: Peak) -> Verdicts:
-    """The verdicts on peaks that are not plain: is there a ridge, and does it level out?"""
-    verdicts = unjudged(peak)
-    findings = verdicts.findings
-    findings[:] = Finding.CORNER
-    sides, is_bracketed = _walk_outward(target, verdicts)
+def _by_walking(target: Target, peak: Peak, may_climb: bool) -> tuple[Verdicts, Array]:
+    """The verdicts on peaks that are not plain: is there a ridge, and does it level out?
 
-    peak = verdicts.peak
+    Also which of the climbs had stopped short. Those have been taken higher, and are not yet judged.
+    """
+    verdicts = unjudged(peak)
+    findings, peak = verdicts.findings, verdicts.peak
+    findings[:] = Finding.CORNER
+    sides, is_bracketed, has_climbed = _walk_outward(target, verdicts, may_climb)
+    has_no_ridge = (sides == 0) & ~has_climbed
+
     # On a flat ridge that bends sharply, only the walks can show that the likelihood falls.
     falls = is_bracketed | is_maximum(target, peak)
     is_smooth = peak.converged & (peak.sd.min(axis=1) > KINK_SD) & falls
-    findings[is_smooth & (sides == 0)] = Finding.INSIDE
+    findings[is_smooth & has_no_ridge] = Finding.INSIDE
     # A ridge cannot be followed beyond the range of the numbers, which is where some climbs end.
     furthest = np.abs(peak.z).argmax(axis=1)
     reached = peak.z[np.arange(len(peak)), furthest]
-    at_wall = ~is_smooth & (sides == 0) & (np.abs(reached) > _FAR_Z)
+    at_wall = ~is_smooth & has_no_ridge & (np.abs(reached) > _FAR_Z)
     verdicts.leader[at_wall] = furthest[at_wall]
-    sides[at_wall] = np.sign(reached[at_wall])
+    # Far out, a ridge is as level on the way back, but its limit lies outward.
+    position = peak.z[np.arange(len(peak)), verdicts.leader]
+    is_far_out = (at_wall | (sides != 0)) & (np.abs(position) > _FAR_Z)
+    sides[is_far_out] = np.sign(position[is_far_out])
 
     if len(sets := np.flatnonzero(sides)):
-        far = verdicts.peak.take(sets)
-        rises, directions = _look_back(target.take(sets), far, verdicts.leader[sets], sides[sets])
+        part, far = target.take(sets), peak.take(sets)
+        last_gain, rises, directions = _look_back(part, far, verdicts.leader[sets], sides[sets])
+        rises |= spikes.density_faults(part, far.z)[0]
         findings[sets] = np.where(rises, Finding.UNBOUNDED, Finding.ON_RIDGE)
+        findings[sets[last_gain < -_LEVEL]] = Finding.CORNER  # it is higher further in
         verdicts.directions[sets] = directions
-    return verdicts
+    if len(sets := np.flatnonzero((findings == Finding.CORNER) & ~has_climbed)):
+        findings[sets[is_rough(target.take(sets), peak.z[sets])]] = Finding.ROUNDING
+    return verdicts, has_climbed
 
 
 def _suspects(peak: Peak) -> Array:
@@ -207,48 +231,64 @@ def _suspects(peak: Peak) -> Array:
     return by_width
 
 
-def _walk_outward(target: Target, verdicts: Verdicts) -> tuple[Floats, Array]:
-    """Move each peak to the far end of a ridge that does not fall, or to a higher point on the way.
+def _walk_outward(
+    target: Target, verdicts: Verdicts, may_climb: bool
+) -> tuple[Floats, Array, Array]:
+    """Move each peak to the far end of a ridge that does not fall, or climb from a higher point of it.
 
-    Gives the side to which that ridge leads, or 0 if there is none; and whether the crest falls gently
-    on both sides of the loosest coordinate.
+    Gives the side to which that ridge leads, or 0 if there is none; whether the crest falls gently on
+    both sides of the loosest coordinate; and whether a new climb was made.
     """
     peak = verdicts.peak
     sides = np.zeros(len(peak))
     gentle_sides = np.zeros(len(peak), dtype=int)
+    has_climbed = np.zeros(len(peak), dtype=bool)
     for rank, held in enumerate(_suspects(peak).T):
         outward = np.where(peak.z[np.arange(len(held)), held] > 0, 1.0, -1.0)
         for side in (outward, -outward):
-            if not len(sets := np.flatnonzero(sides == 0)):
+            if not len(sets := np.flatnonzero((sides == 0) & ~has_climbed)):
                 break
             start = peak.take(sets)
             end, length, last_fall = _walk_level(target.take(sets), start, held[sets], side[sets])
-            is_ridge = length > _RIDGE_LENGTH
-            peak.put(sets[is_ridge], end.take(is_ridge))
-            verdicts.leader[sets[is_ridge]] = held[sets[is_ridge]]
-            sides[sets[is_ridge]] = side[sets[is_ridge]]
             if rank == 0:
                 gentle_sides[sets] += (last_fall > 0) & (last_fall < _GENTLE_FALL)
-            stopped_short = ~is_ridge & (end.value > start.value + _UNFINISHED)
+
+            gain = end.value - start.value
+            is_long = length > _RIDGE_LENGTH
+            stopped_short = may_climb & (gain > np.where(is_long, _LEVEL, _UNFINISHED))
+            stopped_short &= length < np.inf
             if len(again := sets[stopped_short]):
                 objective = renumbered(objective_of(target), again)
-                peak.put(again, maximise(objective, end.z[stopped_short], iterations=60))
-    return sides, gentle_sides == 2
+                higher = end.take(stopped_short)
+                peak.put(again, maximise(objective, higher.z, higher.basis, iterations=40))
+                has_climbed[again] = True
+
+            is_ridge = is_long & ~stopped_short
+            on_ridge = sets[is_ridge]
+            peak.put(on_ridge, end.take(is_ridge))
+            verdicts.leader[on_ridge] = held[on_ridge]
+            sides[on_ridge] = side[on_ridge]
+    return sides, gentle_sides == 2, has_climbed
 
 
 def _walk_level(
     target: Target, start: Peak, held: Array, side: Floats
 ) -> tuple[Peak, Floats, Floats]:
     """The last point of each walk before it fell or lost its digits; how far away that is; and the fall."""
-    walkers = Walkers(objective_of(target), start, held)
+    walkers = Walkers(objective_of(target), start, held, spacing_for(target, start.z))
     end, length = start.take(np.arange(len(start))), np.zeros(len(start))
     rounding = _UNFINISHED + 1e-12 * np.abs(start.value) + 3 * noise(target, start.z)
+    # From a true maximum, a walk can rise only by stepping over a valley, such as that before a spike.
+    ceiling = np.where(start.converged, start.value + _LEVEL, np.inf)
     going = np.arange(len(start))
     for stride in _STRIDES:
         walkers.step(going, stride * side[going])
-        going = going[walkers.height[going] > end.value[going] - rounding[going]]
+        goes_on = (walkers.height > end.value - rounding) & (walkers.height < ceiling)
+        going = going[goes_on[going]]
         if len(going):
-            going = going[~lost_digits(target.take(going), walkers.z[going])]
+            is_stopped = is_rough(target.take(going), walkers.z[going])
+            length[going[is_stopped]] = np.inf  # it was level for as far as the formula can be read
+            going = going[~is_stopped]
         if not len(going):
             break
         end.put(going, walkers.peak(going))
@@ -256,9 +296,11 @@ def _walk_level(
     return end, length, end.value - walkers.height - rounding
 
 
-def _look_back(target: Target, far: Peak, leader: Array, side: Floats) -> tuple[Array, Array]:
-    """Whether each ridge is still rising at its far end, and what runs away along it."""
-    walkers = Walkers(objective_of(target), far, leader)
+def _look_back(
+    target: Target, far: Peak, leader: Array, side: Floats
+) -> tuple[Floats, Array, Array]:
+    """Each ridge's gain over its last stride; whether it rises without bound; and what runs away."""
+    walkers = Walkers(objective_of(target), far, leader, spacing_for(target, far.z))
     every = np.arange(len(far))
     stride = stride_at(walkers.position)
     walkers.travel(every, -side * stride)
@@ -275,5 +317,5 @@ def _look_back(target: Target, far: Peak, leader: Array, side: Floats) -> tuple[
         walkers.travel(steep, -(side * stride)[steep])
         earlier_gain = middle - walkers.height[steep]
         converges = np.isfinite(earlier_gain) & (last_gain[steep] < _CONVERGING * earlier_gain)
-        rises[steep] = ~converges
-    return rises, directions
+        rises[steep] = ~(converges & (last_gain[steep] < _GENTLE_FALL))
+    return last_gain, rises, directions
