@@ -68,13 +68,19 @@ class Rows:
     """The age by which a unit had to fail in order to be in the data."""
     causes: Array = None
     """(rows, modes): whether each of a family's modes may have caused the failure."""
+    lists_the_dead: bool = False
+    """Whether the data record failures at time 0 as such. Then no interval from 0 holds one."""
 
     @classmethod
     def of(cls, data: Lifetimes, modes: Sequence[str], columns: Columns) -> Self:
         """The rows of the data, for a family with these `modes`."""
         limit = data.right_truncation if np.isfinite(data.right_truncation).any() else None
         upper = data.upper if limit is None else np.minimum(data.upper, limit)
-        return cls(data.lower, upper, data.entry, data.count, columns, limit, _causes(data, modes))
+        causes = _causes(data, modes)
+        lists_the_dead = bool(data.count[data.upper == 0].any())
+        return cls(
+            data.lower, upper, data.entry, data.count, columns, limit, causes, lists_the_dead
+        )
 
     @cached_property
     def running(self) -> Array:
@@ -93,6 +99,11 @@ class Rows:
         return ~self.running & (self.upper > 0) & ~self.causes.all(axis=1)
 
     @property
+    def lived_first(self) -> Array:
+        """Whether a failure in an interval from 0 is known not to have been at time 0 itself."""
+        return (self.lower == 0) & (self.telling | self.lists_the_dead)
+
+    @property
     def cut(self) -> Array:
         return np.zeros(len(self.count), dtype=bool) if self.limit is None else self.limit < np.inf
 
@@ -105,7 +116,7 @@ class Rows:
         ages = (self.lower[index], self.upper[index], self.entry[index], self.count[index])
         columns = {name: column[index] for name, column in self.columns.items()}
         limit, causes = (None if a is None else a[index] for a in (self.limit, self.causes))
-        return type(self)(*ages, columns, limit, causes)
+        return type(self)(*ages, columns, limit, causes, self.lists_the_dead)
 
     def parts(self, points: int) -> Iterator[tuple[slice, Self]]:
         """The rows in parts that are small enough to evaluate at this many points."""
@@ -199,7 +210,8 @@ def _cause_between(law: Law, y: Array, columns: Columns) -> Array:
 
 # Where a row begins at its entry age, survival to that age cancels. It must be left out on both
 # sides, for the two terms can be so large that rounding would swallow all the others.
-# A failure with a mode was not dead on arrival, so its interval is open at time 0.
+# A failure with a mode was not dead on arrival, and nor was any where the dead are listed apart. So its
+# interval is open at time 0.
 TERMS = {
     "exact": Term(
         "lower",
@@ -210,7 +222,7 @@ TERMS = {
     "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
     "left": Term(
         "upper",
-        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0) & ~r.telling,
+        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0) & ~r.lived_first,
         lambda law, y, _: law.logcdf(*y),
     ),
     "entered": Term(
@@ -220,7 +232,7 @@ TERMS = {
     ),
     "interval": Term(
         "lower upper",
-        lambda r: ~r.running & (r.aged | r.telling & (r.lower == 0)) & (r.lower < r.upper),
+        lambda r: ~r.running & (r.aged | r.lived_first) & (r.lower < r.upper),
         lambda law, y, _: law.log_between(*y),
     ),
     "entry": Term(

@@ -77,7 +77,7 @@ def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:
         withdrawals,
         at_failures,
         inspections,
-        sees_dead_on_arrival=bool(np.any(rows.upper[used] == 0)),
+        sees_dead_on_arrival=rows.lists_the_dead,
         masking=masking,
         last_age=float(_last_seen(rows)[used].max()),
         assumptions=tuple(filter(None, assumptions)),

@@ -44,6 +44,7 @@ class Stack:
         )
         cut = limit if np.isfinite(limit).any() else None
         rows = Rows(lower, np.minimum(upper, limit), entry, count, limit=cut)
+        rows = replace(rows, lists_the_dead=bool(count[upper == 0].any()))
         return cls.of(rows, np.arange(len(each)).repeat(list(map(len, each))), len(each))
 
     def grid(self, column: Array) -> Array:
