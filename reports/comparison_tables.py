@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.results.goodness import STATISTICS
+from lifebayes.results.goodness import DEVIANCE, STATISTICS
 from lifebayes.results.key_figures import FORMAT
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
 def tests_of_fit(table: pd.DataFrame) -> pd.DataFrame:
     """Each statistic beside its p-value. It is empty unless they were asked for."""
     names = dict[str, str]()
-    for statistic in STATISTICS:
+    for statistic in [*STATISTICS, DEVIANCE]:
         shown = statistic.replace("2", "²")
         names |= {statistic: shown, f"p_{statistic}": f"p of {shown}"}
     found = table[[name for name in names if name in table]].dropna(axis=1, how="all")

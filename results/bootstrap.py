@@ -117,6 +117,8 @@ def resample(
         limits = values.copy()
         for i, slot in enumerate(found.target.slots):
             side, q = found.directions[:, i], list(functions).index(slot.name)
+            if slot.limit < np.inf:  # a threshold has run up to its own data set's first failure
+                side = np.minimum(side, 0)
             limits[:, q] = np.where(side, np.where(side > 0, *slot.bounds[::-1]), values[:, q])
         parts.append(np.array([values, standard_error(changes), limits])[:, found.exists])
         on_boundary += int((found.exists & ~found.inside).sum())

@@ -21,7 +21,7 @@ from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
 from lifebayes.results.averaging import average, average_words
 from lifebayes.results.fit import Fit
-from lifebayes.results.goodness import STATISTICS, goodness_of_fit
+from lifebayes.results.goodness import DEVIANCE, STATISTICS, goodness_of_fit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.loo import total_and_error
 from lifebayes.results.mle import MLE
@@ -129,6 +129,8 @@ def compare(
     averaged = average(fits, rows, covariates)
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
     columns = [*_COLUMNS[:-2], *_GOODNESS * bool(tests), *_COLUMNS[-2:]]
+    if any(DEVIANCE in row for row in rows.values()):
+        columns[-2:-2] = [DEVIANCE, f"p_{DEVIANCE}"]
     table = Table(list(rows.values()), index=list(rows), columns=columns)
     table.index.name = "family"
     doubts = list(dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.doubts))

@@ -19,7 +19,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns, Rows
 from lifebayes.models.specification import Covariates, Specification
-from lifebayes.models.target import Function, Values
+from lifebayes.models.target import Function, Target, Values
 
 if TYPE_CHECKING:
     from lifebayes.data.table import Table
@@ -228,12 +228,6 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         given = dict(zip(given, columns[len(arguments) :], strict=True))
         units, outside = spec.units(given)
 
-        @quietly
-        def evaluate(
-            of: Callable[..., Array], unit: Columns, point: list[Array], values: Values
-        ) -> Array:
-            return of(spec.target.lives(values, unit), *point) + 0 * values[spec.target.names[0]]
-
         labels, functions, tails = [], [], []
         for index in np.ndindex(shape):
             point = [column[index] for column in columns[: len(arguments)]]
@@ -245,8 +239,8 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
                 words.append(f"a new {spec.groups.name}")
             labels.append(label(*point) + f" at {', '.join(words)}" * bool(words))
             unit = {name: np.broadcast_to(column, shape)[index] for name, column in units.items()}
-            functions.append(partial(evaluate, of_life, unit, point))
-            tails += [partial(evaluate, tail, unit, point)] if tail else []
+            functions.append(partial(_of_unit, spec.target, of_life, unit, point))
+            tails += [partial(_of_unit, spec.target, tail, unit, point)] if tail else []
         if np.any(outside):
             warnings.warn(
                 f"{labels[np.argmax(outside)]} is an extrapolation: the data have no units at such "
@@ -281,6 +275,14 @@ def _shares_at_zero(rows: Rows) -> Floats:
     count = rows.count * (rows.upper == 0)
     has_one_mode = rows.causes.sum(axis=1) == 1
     return (count * has_one_mode) @ rows.causes / max(count.sum(), 1)
+
+
+@quietly
+def _of_unit(
+    target: Target, of_life: Callable[..., Array], unit: Columns, point: list[Array], values: Values
+) -> Array:
+    """A figure of one unit's life, with the shape of the parameters' `values`."""
+    return of_life(target.lives(values, unit), *point) + 0 * values[target.names[0]]
 
 
 def _reached(life: Distribution, p: Array) -> Array:

@@ -218,6 +218,8 @@ class MLE(Refittable[Estimate], Displayed):
     def goodness_of_fit(self, replications: int = 1000, seed: int | None = None) -> Table:
         """Tests of the family: rows KS, W2, A2, W* and A*, with each `statistic` and its `p`.
 
+        Units that were each inspected once get a further row, their binomial `deviance`.
+
         The p-values come from data sets that are simulated from this fit, censored as yours were, and
         fitted again. So they allow for both. With `replications=0` they are NaN.
         """

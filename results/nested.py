@@ -14,6 +14,7 @@ from lifebayes.distributions.family import sub_model
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.specification import Specification, specify
 from lifebayes.results.existence import Maximum, best_maximum
+from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import fit_stack, generator, refits
 
 _ACROSS = np.linspace(-6, 2, 40)  # log cumulative hazards at which laws are compared
@@ -115,7 +116,10 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
         return Ratio(seen, df, np.nan, f"none: {fault}")
     simulated = _simulated(whole, within, case, best, replications, seed)
     p = (1 + np.sum(simulated >= seen - 1e-6)) / (1 + len(simulated)) if len(simulated) else np.nan
-    return Ratio(seen, df, float(p), f"{len(simulated):,} simulations, since {fault}")
+    basis = f"{len(simulated):,} simulations, since {fault}"
+    if plan_of(case).doubts:
+        basis += "; they guess how the units were watched"
+    return Ratio(seen, df, float(p), basis)
 
 
 def _simulated(

@@ -69,13 +69,12 @@ def no_optima(target: Target) -> Optima:
 
 
 @quietly
-def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array = False) -> Optima:
+def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array) -> Optima:
     """`hints` are starts for all the data sets. Those that are not `possible` are known to have none.
 
     `one_age_fits` is as for `judge`.
     """
     best, sets = _nothing_found(target), np.flatnonzero(possible)
-    one_age_fits = np.broadcast_to(one_age_fits, target.batch)
     if len(sets):
         for peak in _ranked_peaks(target.take(sets), hints):
             # As in a single fit, a lower maximum stands in for a spike.

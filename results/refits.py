@@ -1,19 +1,19 @@
 """Fits a model again to data sets simulated from its own estimate: the parametric bootstrap's engine."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats, whole
 from lifebayes.data.errors import InputError
 from lifebayes.inference.native.batches import in_machine_code
-from lifebayes.models.likelihood import Rows
-from lifebayes.models.part_defaults import first_failure
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.criteria import criterion_blocks
 from lifebayes.results.existence import Maximum
+from lifebayes.results.maxima.own_thresholds import with_own_thresholds
+from lifebayes.results.maxima.spikes import suits_one_age
 from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.optima import Optima, optima
 from lifebayes.results.stacks import Stack, batch_like
@@ -37,7 +37,8 @@ def generator(seed: int | None) -> np.random.Generator:
 def fit_stack(template: Target, method: str | None, stack: Stack, hints: Floats) -> Optima:
     """By a distance `method`, or else by maximum likelihood, in the coordinates of the `template`."""
     blocks = criterion_blocks(method, stack) if method else stack.blocks()
-    target, possible = batch_like(template, blocks, stack.sets), stack.two_sided
+    target = with_own_thresholds(batch_like(template, blocks, stack.sets), stack)
+    possible = stack.two_sided
     if method:  # a distance has no more equations than there are ages at failure
         possible = possible & (distinct_failures(stack) >= target.size - (method == "mps"))
     if (causes := stack.rows.causes) is not None:
@@ -45,7 +46,7 @@ def fit_stack(template: Target, method: str | None, stack: Stack, hints: Floats)
         possible = possible & seen.reshape(stack.sets, -1, causes.shape[1]).any(axis=1).all(axis=1)
     if target.size > 2:
         target = in_machine_code(target)
-    return optima(target, hints, possible)
+    return optima(target, hints, possible, suits_one_age(stack.rows, stack.sets))
 
 
 def distinct_failures(stack: Stack) -> Floats:
@@ -71,35 +72,10 @@ def refits(
     target, values = best.target, best.central()
     plan = plan_of(spec)
     lives = target.lives(values, plan.columns)
-    alone = any(slot.limit < np.inf for slot in target.slots)
     step = max(1, _LIVES_AT_ONCE // units)
     for start in range(0, replications, step):
         observed = plan.observe(lives, min(step, replications - start), rng)
         stack = plan.stack(observed)
         if observed.plan_rows is plan.unit_rows and not spec.data.is_complete:
             stack = stack.merged()  # censored units are often alike
-        if not alone:
-            yield Refits(stack, fit_stack(target, method, stack, best.peak.z))
-            continue
-        for i in range(stack.sets):
-            one = stack.take(np.array([i]))
-            own = _with_own_limits(target, one.rows)
-            yield Refits(one, fit_stack(own, method, one, _same_point(own, values, best.peak.z)))
-
-
-def _with_own_limits(target: Target, rows: Rows) -> Target:
-    """A threshold's range ends at the first failure, which is another in each data set."""
-    family = target.family
-    nodes = {n.own: n for n in family.walk() if n.definition.operator == "threshold"}
-    slots = tuple(
-        replace(s, limit=float(first_failure(family, nodes[s.name], rows).age))
-        if s.limit < np.inf
-        else s
-        for s in target.slots
-    )
-    return replace(target, slots=slots)
-
-
-def _same_point(target: Target, values: dict[str, Floats], otherwise: Floats) -> Floats:
-    z = target.coordinates(values)[None]
-    return np.where(np.isfinite(z), z, otherwise)
+        yield Refits(stack, fit_stack(target, method, stack, best.peak.z))
