@@ -4,6 +4,8 @@ import pytest
 
 from tests.matrix.analysis import Analysis
 
+pytest.register_assert_rewrite("tests.matrix.patterns", "tests.matrix.invariants")
+
 
 @pytest.fixture(scope="module")
 def analyses():

@@ -37,7 +37,7 @@ class Family:
     define: Callable | None = None
     """Makes a family of the user's own."""
     costly: bool = False
-    """Whether an MLE takes seconds. It then gets only the options that it needs to meet them all."""
+    """Whether a fit takes seconds. It then gets only the options that it needs to meet them all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,7 @@ WEIBULL = {"shape": 2.0, "scale": 130.0}
 NAMED_MODES = "competing(surge=exponential, wear=weibull)"
 TWO_MODES = {"rate_surge": 1 / 350, "shape_wear": 3.0, "scale_wear": 150.0}
 TWO_PARTS = {"weight_1": 0.3, "shape_1": 2.0, "scale_1": 40.0, "shape_2": 5.0, "scale_2": 140.0}
+PRENTICE = {"mu": 4.8, "sigma": 0.5, "q": 0.5}
 ONE_PART = {"shape_1": 2.0, "scale_1": 130.0}
 SHORT_CHAINS = {"method": "nuts", "tune": 200, "target_accept": 0.8, "check": False}
 
@@ -92,7 +93,7 @@ FAMILIES = [
     Family("cure(weibull)", sim.cure, {"shape": 2.5, "scale": 110.0, "p_fail": 0.8}, "p_fail"),
     Family("doa(weibull)", sim.dead_on_arrival, WEIBULL | {"p_doa": 0.1}, "p_doa"),
     Family("threshold(weibull)", sim.weibull, {"shape": 2.0, "scale": 95.0, "threshold": 35.0}),
-    Family("generalized_gamma", sim.generalized_gamma, {"mu": 4.8, "sigma": 0.5, "q": 0.5}, "sigma", "q"),
+    Family("generalized_gamma", sim.generalized_gamma, PRENTICE, "sigma", "q", costly=True),
     Family(NAMED_MODES, sim.two_modes, TWO_MODES, "scale_wear", "shape_wear"),
     Family("mixture(weibull, weibull)", sim.mixture, TWO_PARTS, "scale_1", "shape_1", costly=True),
     # These have more parameters than their plain Weibull data need, so the MLE often runs to a limit.
