@@ -19,7 +19,7 @@ def assert_within(estimate, interval):
 
 
 def assert_uncertain(interval):
-    """A share of units that some data show to lie between 0 and 1 is not known exactly."""
+    """No life figure is known exactly from so few units."""
     lower, upper = interval
     assert np.all(np.less(lower, upper)), f"the interval from {lower} to {upper} has no width"
 

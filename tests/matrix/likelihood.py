@@ -19,6 +19,9 @@ class AtTheMLE:
     def reliability(self, t):
         return self.life.sf(t)
 
+    def failed_by(self, t):
+        return self.life.cdf(t)
+
     def density(self, t):
         return self.life.pdf(t)
 
@@ -36,6 +39,9 @@ class AtEachDraw:
     def reliability(self, t):
         return self.result.reliability(t, self.conditions).draws
 
+    def failed_by(self, t):
+        return 1 - self.reliability(t)
+
     def density(self, t):
         return self.result.hazard(t, self.conditions).draws * self.reliability(t)
 
@@ -51,24 +57,24 @@ def by_unit(law_class, result, rows, function):
     return np.stack([values[unit] for unit in units], axis=-1)
 
 
-def outliving(law, age):
-    """An age of 0 is an open end, so the dead on arrival outlive it; and none outlives infinity."""
-    if age == 0:
-        return 1.0
-    return 0.0 if np.isinf(age) else law.reliability(age)
+def between(law, start, end):
+    """The chance of failing between two ages. A start of 0 is open, and has the dead on arrival."""
+    if np.isinf(end):
+        return law.reliability(start) if start else 1.0
+    return law.failed_by(end) - (law.failed_by(start) if start else 0.0)
 
 
 def log_likelihood(law, unit):
     mode = getattr(unit, "mode", "")
     if unit.upper == 0:
-        chance = 1 - law.reliability(0)
+        chance = law.failed_by(0)
     elif unit.lower == unit.upper:
         chance = law.density(unit.lower) * (share_of_hazard(law, mode, unit.lower) if mode else 1)
     elif mode:
         chance = incidence(law, mode, unit.upper) - incidence(law, mode, unit.lower)
     else:
-        chance = outliving(law, unit.lower) - outliving(law, min(unit.upper, unit.right_truncation))
-    in_the_data = outliving(law, unit.entry) - outliving(law, unit.right_truncation)
+        chance = between(law, unit.lower, min(unit.upper, unit.right_truncation))
+    in_the_data = between(law, unit.entry, unit.right_truncation)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(chance / in_the_data)
 

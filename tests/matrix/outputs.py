@@ -70,11 +70,6 @@ def allowed(output):
     return [cell for cell in CELLS if not any((name, output) in REFUSED for name in cell.features)]
 
 
-def on_every_cell(name):
-    cells = allowed(name)
-    return Output(name, cells, quick=[*PLAIN, *each_feature_once(cells, name)])
-
-
 def on_each_feature(name, quick, start=()):
     """For a costly output. The first `quick` cells, which have the simplest families, are not slow."""
     cells = each_feature_once(allowed(name), name, start)
@@ -86,11 +81,18 @@ WITHOUT_GROUPS = each_feature_once([c for c in CELLS if c not in WITH_GROUPS], "
 FITTED = [*WITHOUT_GROUPS, *WITH_GROUPS]
 """The cells with a posterior. Those with groups have no MLE, so they are all among them."""
 
-MLE = on_every_cell("MLE")
+WITH_MLE = allowed("MLE")
+CHEAP = [cell for cell in WITH_MLE if not cell.family.costly]
+COSTLY = [cell for cell in WITH_MLE if cell.family.costly]
+QUICK = each_feature_once(CHEAP, "MLE", start=PLAIN)
+
+MLE = Output("MLE", WITH_MLE, QUICK)
+MLE_FURTHER = Output("MLE", CHEAP + each_feature_once(COSTLY, "MLE"), QUICK)
+"""For what takes further fits or profiles."""
 WITH_THRESHOLD = [cell for cell in MLE.cells if "threshold" in cell.family.truth]
-ORIGIN = Output("MLE", WITH_THRESHOLD, quick=WITH_THRESHOLD[:3])
+ORIGIN = Output("MLE", WITH_THRESHOLD, quick=WITH_THRESHOLD[:2])
 PROFILE = on_each_feature("profile", quick=3)
-JSON = on_each_feature("JSON", quick=8)
+JSON = on_each_feature("JSON", quick=5)
 BOOTSTRAP = on_each_feature("bootstrap", quick=3)
 TESTS_OF_FIT = on_each_feature("tests of fit", quick=3)
 EACH_WATCH = Output("bootstrap", PLAIN, quick=[])

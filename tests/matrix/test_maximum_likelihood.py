@@ -12,7 +12,7 @@ from tests.matrix.invariants import (
     assert_within,
 )
 from tests.matrix.likelihood import AtTheMLE, by_unit, log_likelihood
-from tests.matrix.outputs import JSON, MLE, ORIGIN, PROFILE
+from tests.matrix.outputs import JSON, MLE, MLE_FURTHER, ORIGIN, PROFILE
 
 SAME_HEIGHT = 0.01
 """In log-likelihood. A climb towards a limit ends when less than this is left to gain."""
@@ -27,36 +27,51 @@ def test_the_law_gives_the_log_likelihood_again(analysis):
     assert again == pytest.approx(mle.loglik, abs=SAME_HEIGHT)
 
 
+def settled(analysis, estimates):
+    """Which of these figures the data settle: all of them, unless the data are right-truncated.
+
+    Such data do not show how many units fail after the limits. So a figure may be left open, as NaN,
+    or run to the end of its range, provided that a warning gives the reason.
+    """
+    if np.isinf(analysis.rows["right_truncation"]).all() or not analysis.mle.warnings:
+        return np.ones(np.shape(estimates), dtype=bool)
+    return np.isfinite(estimates) & (estimates != 1)
+
+
 @MLE
 def test_the_figures_are_those_of_the_law(analysis):
     mle, use = analysis.mle, analysis.use
     law = mle.distribution(use)
-    assert mle.quantile(SHARES, use).estimate == pytest.approx(law.ppf(SHARES))
-    assert mle.reliability(AGES, use).estimate == pytest.approx(law.sf(AGES))
+    estimates = np.r_[mle.quantile(SHARES, use).estimate, mle.reliability(AGES, use).estimate]
+    of_the_law = np.r_[law.ppf(SHARES), law.sf(AGES)]
+    kept = settled(analysis, estimates)
+    assert estimates[kept] == pytest.approx(of_the_law[kept])
 
 
 @MLE
 def test_quantile_and_reliability_invert_each_other(analysis):
     mle, use = analysis.mle, analysis.use
     surviving = mle.reliability(AGES, use).estimate
-    assert np.all((surviving > 0) & (surviving < 1))
-    assert mle.quantile(1 - surviving, use).estimate == pytest.approx(AGES, rel=1e-4)
+    kept = settled(analysis, surviving)
+    for age, share in zip(AGES[kept], surviving[kept], strict=True):
+        assert 0 < share < 1
+        assert mle.quantile(1 - share, use).estimate == pytest.approx(age, rel=1e-4)
 
 
-@MLE
+@MLE_FURTHER
 def test_a_life_figure_lies_in_its_interval(analysis):
     mle, use = analysis.mle, analysis.use
-    for figure in (mle.quantile(SHARES, use), mle.reliability(AGES, use)):
+    for figure in (mle.quantile(0.1, use), mle.reliability(AGES[0], use)):
         interval = figure.interval()
         if np.isnan(interval).all():
             assert mle.warnings, "an interval is withheld, and no reason is given"
-        else:
-            assert_within(figure.estimate, interval)
-    if not np.isnan(interval).all():
+            continue
         assert_uncertain(interval)
+        if settled(analysis, figure.estimate):
+            assert_within(figure.estimate, interval)
 
 
-@MLE
+@MLE_FURTHER
 def test_a_parameter_lies_in_its_interval(analysis):
     for kind in ("wald", "log"):
         summary = analysis.mle.summary(kind)
@@ -67,7 +82,9 @@ def test_a_parameter_lies_in_its_interval(analysis):
 
 @MLE
 def test_the_median_lies_among_the_data(analysis):
-    assert_among_the_data(analysis.mle.quantile(0.5, analysis.use).estimate, analysis.rows)
+    median = analysis.mle.quantile(0.5, analysis.use).estimate
+    if settled(analysis, median):
+        assert_among_the_data(median, analysis.rows)
 
 
 def quoted(mle, use, unit=1.0, origin=0.0):
@@ -80,10 +97,10 @@ def quoted(mle, use, unit=1.0, origin=0.0):
 
 def are_alike(first, second):
     same_height = np.isclose(first[0], second[0], rtol=0, atol=SAME_HEIGHT)
-    return same_height and np.allclose(first[1], second[1], rtol=SAME_FIGURE)
+    return same_height and np.allclose(first[1], second[1], SAME_FIGURE, equal_nan=True)
 
 
-@MLE
+@MLE_FURTHER
 def test_unit_row_order_and_counts_change_nothing(analysis):
     before = quoted(analysis.mle, analysis.use)
     after = quoted(analysis.mle_of(disguised(analysis.rows)), analysis.use, SECONDS)

@@ -14,7 +14,7 @@ from tests.matrix.invariants import (
     assert_uncertain,
     assert_within,
 )
-from tests.matrix.likelihood import AtEachDraw, by_unit, log_likelihood, outliving
+from tests.matrix.likelihood import AtEachDraw, between, by_unit, log_likelihood
 from tests.matrix.outputs import (
     COMPARISON,
     FORECAST,
@@ -98,9 +98,8 @@ def test_unit_row_order_and_counts_change_nothing(analysis):
 
 def chance_within_the_horizon(law, unit):
     """For a running unit. One with a limit of truncation is known to fail by then."""
-    now = outliving(law, unit.lower)
-    then = outliving(law, min(unit.lower + HORIZON, unit.right_truncation))
-    return (now - then) / (now - outliving(law, unit.right_truncation))
+    end = min(unit.lower + HORIZON, unit.right_truncation)
+    return between(law, unit.lower, end) / between(law, unit.lower, unit.right_truncation)
 
 
 @FORECAST
