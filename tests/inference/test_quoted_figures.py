@@ -20,7 +20,7 @@ LOG_NORMALS = {"scale_1": (6.6, 3.0), "shape_2": (1.2, 1.5), "scale_2": (6.6, 3.
 PLATEAU_PRIORS = {"weight_1": lb.priors.Uniform(0, 1)} | {
     name: lb.priors.LogNormal(*numbers) for name, numbers in LOG_NORMALS.items()
 }
-GRID_ERROR = 0.001  # of a share: what doubling the grids' nodes changes, rounded up
+GRID_ERROR = 0.001  # of a share: twice what half as many nodes again on each axis change
 
 
 def assert_is_the_lower_end(share, effective):
@@ -39,13 +39,13 @@ def plateau():
     return lb.Lifetimes.from_intervals(rows["lower"], rows["upper"], rows["count"])
 
 
-def plateau_grid(data, fine=1):
+def plateau_grid(data):
     """The posterior's weights, with a function from an age to the share failed at each node."""
     weight, early, shape, late = np.meshgrid(
-        np.linspace(0.1, 0.56, 16 * fine),
-        np.exp(np.linspace(-7, 6.2, 330 * fine)),
-        np.exp(np.linspace(1.1, 2.4, 13 * fine)),
-        np.exp(np.linspace(6.75, 7.07, 15 * fine)),
+        np.linspace(0.1, 0.56, 16),
+        np.exp(np.linspace(-7, 6.2, 330)),
+        np.exp(np.linspace(1.1, 2.4, 13)),
+        np.exp(np.linspace(6.75, 7.07, 15)),
         indexing="ij",
         sparse=True,
     )
@@ -120,14 +120,14 @@ def late_entrants(size=80):
     return lb.Lifetimes(np.minimum(life, end), life <= end, entry=entry, covariates=covariates)
 
 
-def ridge_grid(data, fine=1):
+def ridge_grid(data):
     """The weights and the scale at each node. The median is an axis, which straightens the ridge."""
-    stretch = np.linspace(-3.5, 3.0, 36 * fine)
+    stretch = np.linspace(-3.5, 3.0, 36)
     log_shape, log_tilt, stretch, slope = np.meshgrid(
-        np.linspace(-1.6, 2.1, 36 * fine),
-        np.linspace(-9, 9, 36 * fine),
+        np.linspace(-1.6, 2.1, 36),
+        np.linspace(-9, 9, 36),
         stretch,
-        np.linspace(0.0, 0.9, 12 * fine),
+        np.linspace(0.0, 0.9, 12),
         indexing="ij",
         sparse=True,
     )
