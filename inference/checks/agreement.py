@@ -130,8 +130,8 @@ class _Gaps:
         other = self.sides[1]
         x = measure(other.z)
         for nominal, cut, share, error in _quantiles(self.sides[0], measure):
-            below = 1.0 * (x <= cut)
-            seen = other.weight @ below
+            below = (x <= cut).astype(float)
+            seen = float(other.weight @ below)
             # A count in a tail is skewed. With its variance taken a third of the way to what was
             # seen, the gap is the likelihood ratio's, and is normal far into the tail. Too few
             # visits to a tail also hide a chain's autocorrelation, so the variance never falls.

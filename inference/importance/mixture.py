@@ -34,7 +34,8 @@ class Mixture:
             np.atleast_2d(np.cov(z.T)) + np.diag(1e-10 * z.var(axis=0) + 1e-20)
         )
         standard = np.linalg.solve(root, z.T).T
-        chosen, distance = [], np.full(len(z), np.inf)
+        chosen: list[int] = []
+        distance = np.full(len(z), np.inf)
         chance = np.ones(len(z))
         while len(chosen) < parts and chance.any():
             chosen.append(rng.choice(len(z), p=chance / chance.sum()))
