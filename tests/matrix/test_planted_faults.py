@@ -11,7 +11,6 @@ import lifebayes as lb
 from lifebayes.results import key_figures
 from lifebayes.results.mle import MLE, Estimate
 from lifebayes.results.quantity import Quantity
-from tests.matrix import test_documents as documents
 from tests.matrix import test_maximum_likelihood as likelihood
 from tests.matrix import test_posterior as posterior
 from tests.matrix import test_refits as refits
@@ -189,11 +188,11 @@ SLOW = [
     (posterior.test_leaving_a_unit_out_predicts_it_a_little_worse, "type_I", HOPEFUL_LOO),
     (posterior.test_a_comparison_quotes_the_fit, "type_I", OTHER_AIC),
     (
-        documents.test_a_loaded_fit_says_what_it_said,
+        posterior.test_a_loaded_fit_says_what_it_said,
         "type_I",
         spoiling(lb, "load", without_censoring),
     ),
-    (documents.test_a_report_quotes_the_fit, "inspected", LATE_REPORT),
+    (posterior.test_a_report_quotes_the_fit, "inspected", LATE_REPORT),
     (refits.test_p_values_of_a_true_model_are_uniform, "complete", TIMID),
     (
         refits.test_in_a_large_sample_the_bootstrap_has_the_error_of_the_delta_method,
@@ -228,7 +227,7 @@ def test_a_planted_fault_is_caught(check, cell, fault, monkeypatch, tmp_path):
 
 
 def test_every_check_has_a_planted_fault():
-    modules = (likelihood, posterior, refits, documents)
+    modules = (likelihood, posterior, refits)
     checks = {check for module in modules for check in vars(module).values() if is_check(check)}
     assert checks == {check for check, _, _ in QUICK + SLOW}
 
