@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from lifebayes.data.table import Table
 
 KINDS = {"percentile": "Percentile", "bc": "Bias-corrected", "t": "Bootstrap-t"}
+_FAILURES_PER_PARAMETER = 15
+"""With fewer, 95% percentile intervals cover about 90% or less."""
 _MANY = 0.025
 """So large a share of the refits can make up a whole tail of a 95% interval."""
 
@@ -191,6 +193,12 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         columns[_adrift(best, functions), 1:] = np.nan
         plan = plan_of(spec)
         doubts = [*plan.doubts, *_doubts(best, found, replications)]
+        is_small = spec.data.failures < _FAILURES_PER_PARAMETER * best.target.size
+        if is_small and kind == "percentile":
+            doubts.append(
+                f"With {spec.data.failures:,} failures, percentile intervals miss the truth more often "
+                "than their level says, since they double the estimate's bias. Use kind='t'."
+            )
         for doubt in doubts:
             warnings.warn(doubt, AnalysisWarning, stacklevel=2)
         failed = replications - used

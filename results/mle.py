@@ -25,7 +25,7 @@ from lifebayes.results.bootstrap import Refittable
 from lifebayes.results.existence import best_maximum
 from lifebayes.results.goodness import goodness_of_fit
 from lifebayes.results.life import Fitted, Request
-from lifebayes.results.maxima.estimate import Bounds, Estimate
+from lifebayes.results.maxima.estimate import Bounds, Estimate, profile_note
 from lifebayes.results.maxima.intervals import Intervals, Link
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
@@ -69,7 +69,7 @@ class MLE(Refittable[Estimate], Displayed):
         self._inner = Fitted(spec, best)
         self._spec = spec
         self._target = target = best.target
-        self._intervals = Intervals(best, rivals)
+        self._intervals = Intervals(best, rivals, spec.data.failures)
         self.loglik = float(target.log_density(best.peak.z[None])[0, 0])
         self.on_boundary = bool(best.directions)
         self.warnings = [*spec.doubts, *best.warnings]
@@ -162,6 +162,16 @@ class MLE(Refittable[Estimate], Displayed):
         gets its profile interval under every `kind`, and so do all under "log" where the delta method
         does not suit the model, as with a threshold.
         """
+        ends = self._ends(kind, level)
+        for doubt in self._interval_doubts(kind):
+            warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+        return ends
+
+    def _interval_doubts(self, kind: str) -> list[str]:
+        doubt = self._intervals.wald_doubt
+        return [doubt] if doubt and self._profiled(kind) != list(self.params) else []
+
+    def _ends(self, kind: str, level: float) -> dict[str, tuple[float, float]]:
         if kind not in ("wald", "log", "profile"):
             raise unknown("kind of interval", kind, ["wald", "log", "profile"])
         tails(level)  # which checks it
@@ -232,15 +242,12 @@ class MLE(Refittable[Estimate], Displayed):
         """A row per parameter: the estimate, its standard error, and an interval of this `kind`."""
         from lifebayes.data.table import Table, spelt
 
-        ends = self.intervals(kind, level)
+        ends = self._ends(kind, level)
         rows = [(x, self.se[n], *ends[n]) for n, x in self.params.items()]
         table = Table(rows, index=list(self.params), columns=["estimate", "se", "lower", "upper"])
-        notes = self._spec.notes()
+        notes = [*self._spec.notes(), *self._interval_doubts(kind)]
         if kind != "profile" and (profiled := self._profiled(kind)):
-            notes.append(
-                f"The delta method does not hold for {', '.join(profiled)}: the ends are from the "
-                "profile likelihood."
-            )
+            notes.append(profile_note(profiled, list(self.params)))
         return spelt(table.with_notes([*notes, *self.warnings]), self._target.aliases)
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lifebayes.data.arguments import Floats, tails
-from lifebayes.data.errors import unknown
+from lifebayes.data.errors import AnalysisWarning, unknown
 from lifebayes.models.target import Function
 from lifebayes.results.maxima.intervals import Figures, Intervals, Link
 from lifebayes.results.quantity import Displayed
@@ -43,6 +44,11 @@ class Bounds:
         if kind not in _KINDS:
             raise unknown("kind of interval", kind, _KINDS)
         return np.full(len(self.functions), kind == "profile")
+
+    def doubts(self, kind: str | None) -> list[str]:
+        """About the intervals of this `kind`."""
+        doubt = self.intervals.wald_doubt
+        return [doubt] if doubt and not self.by_profile(kind).all() else []
 
     def ends(self, level: float, kind: str | None) -> Floats:
         """(functions, 2)"""
@@ -106,19 +112,25 @@ class Estimate(Displayed):
         [1420, 5662]
         """
         low, high = self._bounds.ends(level, kind).T.reshape(2, *np.shape(self.estimate))
+        for doubt in self._bounds.doubts(kind):
+            warnings.warn(doubt, AnalysisWarning, stacklevel=2)
         return low[()], high[()]
 
     def summary(self, level: float = 0.95, kind: str | None = None) -> Table:
         """A row for each element, with an `interval` of this level and kind."""
         from lifebayes.data.table import Table
 
-        columns = np.reshape([self.estimate, self.se, *self.interval(level, kind)], (4, -1)).T
+        ends = self._bounds.ends(level, kind)
+        columns = np.column_stack([np.ravel(self.estimate), np.ravel(self.se), ends])
         table = Table(columns, index=self.labels, columns=["estimate", "se", "lower", "upper"])
+        notes = self._bounds.doubts(kind)
         profiled = np.array(self.labels)[self._bounds.by_profile(kind)].tolist()
-        if kind or not profiled:
-            return table
-        which = "these" if len(profiled) == len(self.labels) else ", ".join(profiled)
-        note = (
-            f"The delta method does not hold for {which}: the ends are from the profile likelihood."
-        )
-        return table.with_notes([note])
+        if profiled and kind is None:
+            notes.append(profile_note(profiled, self.labels))
+        return table.with_notes(notes) if notes else table
+
+
+def profile_note(profiled: Sequence[str], every: Sequence[str]) -> str:
+    """That some or all of a table's intervals are not the delta method's."""
+    which = "here" if len(profiled) == len(every) else f"for {', '.join(profiled)}"
+    return f"The delta method does not hold {which}, so the ends are from the profile likelihood."

@@ -32,8 +32,10 @@ _QUADRATIC = 2.0
 """The factor by which the fall of the log-likelihood may differ there from a parabola's."""
 _LINEAR = 0.25
 """The share by which a figure's change there may differ from a straight line's."""
+_FAILURES_PER_PARAMETER = 5
+"""With no more than this, 95% Wald intervals cover about 90% or less, and miss on one side."""
 _TALLEST = np.log(10.0)
-"""A fit that makes a failure so many times as dense as the estimate makes any is heading for a spike."""
+"""A fit on which a failure stands out so many times as far as any does at the estimate is nearing a spike."""
 _MOST_ROWS_FOR_SPIKES = 2000
 """With more, the region is too small to reach one."""
 
@@ -100,7 +102,8 @@ class Figures:
 class Intervals:
     """The uncertainty of one maximum. `rivals` are the other maxima of similar height."""
 
-    def __init__(self, best: Maximum, rivals: Peak) -> None:
+    def __init__(self, best: Maximum, rivals: Peak, failures: int) -> None:
+        self.failures = failures
         self.best = best
         self.rivals = rivals
         self.target = best.target
@@ -135,6 +138,17 @@ class Intervals:
                 is_arbitrary[i] = False
         has_error = is_steady & (not self._has_edge)
         return Figures(estimates, np.where(has_error[:, None], changes, np.nan), is_arbitrary)
+
+    @property
+    def wald_doubt(self) -> str | None:
+        """Why a Wald interval falls short of its level on these data, if it does."""
+        if self.failures > _FAILURES_PER_PARAMETER * self.target.size:
+            return None
+        return (
+            f"With only {self.failures:,} failure{'' if self.failures == 1 else 's'}, a Wald interval "
+            "misses the truth more often than its level says. Use the intervals of lb.fit, or ask for "
+            "kind='profile'."
+        )
 
     @cached_property
     def _has_edge(self) -> bool:
@@ -227,11 +241,17 @@ class Intervals:
         is_bounded = failures is None or target.likelihood_has_one_peak
         if is_bounded or len(failures.weight) > _MOST_ROWS_FOR_SPIKES:
             return likelihood
-        ceiling = log_densities(target, failures, self.best.peak.z).max() + _TALLEST
+
+        def above_typical(points: Floats) -> Floats:
+            """Under truncation the densities have a common factor, which this leaves out."""
+            densities = log_densities(target, failures, points)
+            return densities - np.median(densities, axis=0)
+
+        ceiling = above_typical(self.best.peak.z).max() + _TALLEST
 
         def penalised(z: Floats, which: Array) -> Floats:
             points = z.reshape(-1, target.size)
-            excess = np.maximum(log_densities(target, failures, points) - ceiling, 0.0)
+            excess = np.maximum(above_typical(points) - ceiling, 0.0)
             penalty = (failures.weight * excess**2).sum(axis=0)
             if not target.exact_formula:  # its density may have come apart from its CDF
                 promised, gained = window_masses(target, failures, points)

@@ -1,6 +1,7 @@
 """Maximum likelihood at an edge: limits, spikes, thresholds, and the intervals that go with them."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -225,3 +226,29 @@ def test_the_dead_are_not_counted_again_in_a_first_interval():
     data = lb.Lifetimes.from_intervals([0, 0, 100], [0, 100, np.inf], [20, 30, 50])
     expected = {"p_doa": 0.2, "rate": -np.log(50 / 80) / 100}
     assert lb.mle(data, "doa(exponential)").params == pytest.approx(expected)
+
+
+def test_intervals_that_fall_short_with_few_failures_say_so(fans):
+    few = lb.mle(SPIKE[:8], "weibull")
+    for ask in (few.quantile(0.1).interval, few.intervals):
+        with pytest.warns(lb.AnalysisWarning, match="only 8 failures.*kind='profile'"):
+            ask()
+    with pytest.warns(lb.AnalysisWarning, match="Use kind='t'"):
+        few.bootstrap(40, seed=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        few.quantile(0.1).interval(kind="profile")
+        few.intervals("profile")
+        few.bootstrap(40, seed=0, kind="t")
+        lb.mle(fans, "weibull").quantile(0.1).interval()
+
+
+def test_a_figure_that_the_data_leave_open_is_withheld():
+    """Under right truncation the share that can fail cancels, so any reliability above S₀ is as likely."""
+    times = 100 * np.random.default_rng(0).weibull(2, 60)
+    data = lb.Lifetimes(times[times < 250], right_truncation=250)
+    with pytest.warns(lb.AnalysisWarning, match=r"R\(70\) has no estimate"):
+        reliability = lb.mle(data, "cure(weibull)").reliability(70)
+    lowest = lb.mle(data, "weibull").reliability(70).interval(kind="profile")[0]
+    assert np.isnan(reliability.estimate)
+    assert reliability.interval() == pytest.approx((lowest, 1), abs=1e-3)
