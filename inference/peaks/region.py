@@ -26,9 +26,11 @@ _LEVEL = 0.01
 """The change of log-likelihood over a long step along such a ridge."""
 _RUNNING = 0.05
 """A figure that still moves so much per step along that ridge has no bound on that side."""
-_BARRIERS = (0.1, 0.01, 1e-3, 1e-4)
+_BARRIERS = (0.2, 0.02, 2e-3, 2e-4)
 """As shares of the figure's reach. The error of an end is about the square of the last."""
 _WIDEST_REACH = 4.0
+_PROBE = 0.01
+"""The step for a figure's slope, in standard deviations."""
 _BEYOND_USE = 50.0
 """An end that is exp(50) times the estimate, and still moving, is taken for infinite."""
 
@@ -110,11 +112,8 @@ def chart(objective: Objective, maxima: Peak, coordinates: Sequence[int], reach:
 def _push(region: Region, figures: Sequence[Figure], signs: Floats, charted: Floats) -> Floats:
     """The greatest value of each signed figure in the region, given its `charted` values."""
     finite = np.where(np.isfinite(charted), charted, np.nan)
-    greatest = np.nanmax(finite, axis=1)
     usual = np.where(np.isfinite(charted[:, 0]), charted[:, 0], np.nanmin(finite, axis=1))
-    whole_range = greatest - np.nanmin(finite, axis=1)
-    reaches = np.clip(np.maximum(greatest - usual, whole_range / 4), 1e-9, _WIDEST_REACH)
-
+    reaches = _reaches(region, figures, finite, usual)
     owners, places = _starts(region, charted / (_BARRIERS[0] * reaches[:, None]))
     z, basis = region.points[places], 0.3 * region.widths[places]
     reaches_infinity = np.zeros(len(figures), dtype=bool)
@@ -150,6 +149,20 @@ def _push(region: Region, figures: Sequence[Figure], signs: Floats, charted: Flo
     ends = np.full(len(figures), -np.inf)
     np.fmax.at(ends, owners, np.where(has_run_off, np.inf, reached))
     return np.where(reaches_infinity, np.inf, ends)
+
+
+def _reaches(region: Region, figures: Sequence[Figure], charted: Floats, usual: Floats) -> Floats:
+    """Roughly how far each figure can rise above its `usual` value. Too little makes a climb crawl."""
+    greatest = np.nanmax(charted, axis=1)
+    by_chart = np.maximum(greatest - usual, (greatest - np.nanmin(charted, axis=1)) / 4)
+    # The walks keep to crests, so they miss what a figure does across them.
+    axes = _PROBE * region.widths[0].T
+    axes[np.linalg.norm(axes, axis=1) >= _PROBE] = 0.0  # those along a ridge
+    points = region.points[0] + np.array([axes, -axes])
+    slopes = np.array([np.subtract(*figure(points)) / (2 * _PROBE) for figure in figures])
+    se = np.linalg.norm(np.where(np.isfinite(slopes), slopes, 0.0), axis=1)
+    by_slope = se * np.sqrt(2 * (region.top - region.floor))
+    return np.clip(np.maximum(by_chart, by_slope), 1e-9, _WIDEST_REACH)
 
 
 def _starts(region: Region, gains: Floats) -> tuple[Array, Array]:

@@ -194,7 +194,7 @@ class Intervals:
         holds &= self.is_regular
         # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
         has_pole = self.target.family.has("cure") or self.target.family.has("doa")
-        for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)):
+        for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)).tolist():
             step = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
             points = self.best.peak.z + np.outer([-_PROBE, _PROBE], step)
             changes = link(functions[i](self.target.values(points))) - link(at.estimates[i])
@@ -238,8 +238,9 @@ class Intervals:
         """The log-likelihood, less a penalty where a spike on a failure would pay for a poor fit."""
         target, likelihood = self.target, objective_of(self.target)
         failures = exact_failures(target)
-        is_bounded = failures is None or target.likelihood_has_one_peak
-        if is_bounded or len(failures.weight) > _MOST_ROWS_FOR_SPIKES:
+        if failures is None or target.likelihood_has_one_peak:  # then it has a bound
+            return likelihood
+        if len(failures.weight) > _MOST_ROWS_FOR_SPIKES:
             return likelihood
 
         def above_typical(points: Floats) -> Floats:
