@@ -178,6 +178,7 @@ def test_a_report_quotes_the_fit(analysis, tmp_path):
     assert set(fit.warnings) <= set(document["warnings"])
 
     words = re.sub(r"<(style|script|svg).*?</\1>|<[^>]*>", " ", page.read_text("utf-8"), flags=re.S)
+    words = " ".join(words.split())  # some of the spaces are unbreakable
     assert not re.search(r"\bnan\b", words, re.IGNORECASE)
     headline = re.search(r"B10 life \(10% failed\)\s+(\S+)\s+95% interval (\S+) to (\S+)", words)
     shown = [float(number.replace(",", "")) for number in headline.groups()]
