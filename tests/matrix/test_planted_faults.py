@@ -71,8 +71,8 @@ def doubled(ends):
     return 2 * ends[0], 2 * ends[1]
 
 
-def each_doubled(intervals):
-    return {name: doubled(ends) for name, ends in intervals.items()}
+def with_ends_doubled(table):
+    return table.assign(lower=2 * table["lower"], upper=2 * table["upper"])
 
 
 def replicates_from(cell):
@@ -119,7 +119,7 @@ QUICK = [
     (
         likelihood.test_a_parameter_lies_in_its_interval,
         "type_I",
-        spoiling(MLE, "intervals", each_doubled),
+        spoiling(MLE, "summary", with_ends_doubled),
     ),
     (likelihood.test_the_median_lies_among_the_data, "complete", scaling(MLE, "quantile", 0.2)),
     (likelihood.test_the_median_lies_among_the_data, "complete", scaling(MLE, "quantile", 1.8)),
