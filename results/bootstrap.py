@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,8 @@ from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.target import Function, Values
 from lifebayes.results.existence import Maximum
 from lifebayes.results.functions import OfLife, of_life_by_name, range_of
-from lifebayes.results.life import LifeFigures
+from lifebayes.results.life import LifeFigures, Request
+from lifebayes.results.maxima.figures import Figures, Link, figures_at
 from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import generator, refits
 
@@ -69,12 +70,12 @@ class Resampled:
         for q, (x, bounds) in enumerate(zip(self.estimate, ranges, strict=True)):
             draws = self.limits[:, q]
             if kind == "t":
-                link, slope, back = _link(*bounds)
+                link = Link(*bounds)
                 t = (link(self.values[:, q]) - link(x)) / (
-                    self.errors[:, q] * slope(self.values[:, q])
+                    self.errors[:, q] * link.slope(self.values[:, q])
                 )
                 t = np.where(np.isnan(t), 0.0, t)  # the error outgrows what runs away
-                found[q] = back(link(x) - _ends(t, shares)[::-1] * self.se[q] * slope(x))
+                found[q] = link.back(link(x) - _ends(t, shares)[::-1] * self.se[q] * link.slope(x))
             elif kind == "bc":
                 below = (np.sum(draws < x) + np.sum(draws == x) / 2 + 0.5) / (len(draws) + 1)
                 found[q] = _ends(draws, ndtr(2 * ndtri(below) + ndtri(shares)))
@@ -89,17 +90,6 @@ def _ends(draws: Floats, shares: Floats) -> Floats:
     outside = np.floor((count + 1) * np.array([shares[0], 1 - shares[1]]) + 1e-9).astype(int)
     low, high = np.clip(outside, 1, count)
     return np.full(2, np.nan) if np.isnan(draws).any() else np.sort(draws)[[low - 1, count - high]]
-
-
-def _link(low: float, high: float) -> tuple[Callable[[Array], Array], ...]:
-    """A map from a range to the whole line, its slope and its inverse."""
-    if high < np.inf:
-        return (
-            lambda x: np.log((x - low) / (high - x)),
-            lambda x: 1 / (x - low) + 1 / (high - x),
-            lambda y: low + (high - low) / (1 + np.exp(-y)),
-        )
-    return (np.log, np.reciprocal, np.exp) if low == 0 else (np.asarray, np.ones_like, np.asarray)
 
 
 @quietly
@@ -129,6 +119,11 @@ def resample(
     return Resampled(estimate, standard_error(changes), values, errors, limits, on_boundary)
 
 
+def link_of(request: Request) -> Link:
+    """The scale on which these life figures' intervals are sought."""
+    return Link(0.0, 1.0 if request.is_probability else math.inf, request.is_reliability)
+
+
 class Refittable[Result](LifeFigures[Maximum, Result]):
     """A fit that is the optimum of a criterion, and can be made again on simulated data."""
 
@@ -137,6 +132,19 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
 
     def _points(self) -> Values:
         return self._inner.found.target.values(self._inner.found.peak.z)
+
+    def _life_figures(self, request: Request) -> Figures:
+        links = [link_of(request)] * len(request.functions)
+        figures = figures_at(self._inner.found, request.functions, links)
+        if figures.is_arbitrary.any():
+            warnings.warn(
+                f"{request.labels[figures.is_arbitrary.argmax()]} has no estimate: it changes along a "
+                "ridge on which the fit is equally good, so the data leave it open. Use a family with "
+                "fewer parameters.",
+                AnalysisWarning,
+                stacklevel=5,
+            )
+        return figures
 
     def distribution(self, covariates: Covariates = None) -> Distribution:
         """The fitted distribution."""
@@ -189,8 +197,11 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         ranges += [range_of(f, self.distribution(covariates)) for f in (quantities or {}).values()]
         columns = np.c_[found.estimate, *spread, found.intervals(level, kind, ranges)]
         columns[np.isinf(found.limits).any(axis=0), 2] = np.inf
+        figures = figures_at(best, list(functions.values()), [Link(*ends) for ends in ranges])
+        columns[:, 0] = figures.reported
         columns[: len(self.params), 0] = list(self.params.values())
-        columns[_adrift(best, functions), 1:] = np.nan
+        runs_away = np.isin(list(functions), list(best.directions))
+        columns[runs_away | ~figures.is_steady, 1:] = np.nan
         plan = plan_of(spec)
         doubts = [*plan.doubts, *_doubts(best, found, replications)]
         is_small = spec.data.failures < _FAILURES_PER_PARAMETER * best.target.size
@@ -230,19 +241,6 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         for name, function in found.items():
             number(f"At the estimate, {name}", function(best.central()))
         return found
-
-
-@quietly
-def _adrift(best: Maximum, functions: Mapping[str, Function]) -> Array:
-    """Which functions change along a ridge of the estimate itself."""
-    if best.ridges is None:
-        return np.zeros(len(functions), dtype=bool)
-    (found,), (changes,) = delta(best.target, best.peak, list(functions.values()))
-    others = best.target.values(best.ridges.others)
-    gaps = [np.abs(f(others) - x).max() for f, x in zip(functions.values(), found, strict=True)]
-    return ~(gaps <= 0.02 * standard_error(changes)) | [
-        name in best.directions for name in functions
-    ]
 
 
 def _doubts(best: Maximum, found: Resampled, replications: int) -> list[str]:

@@ -96,7 +96,7 @@ class DistanceEstimate(Refittable[Any], Displayed):
         if ways := [f"{n} {'grows' if d > 0 else 'falls'}" for n, d in found.directions.items()]:
             said.append(
                 f"{start} lies on a boundary: the fit keeps getting closer as {' and '.join(ways)}. "
-                "The distribution and the life figures are those of a point far along that way. Fix a "
+                "The distribution and the life figures are those of the limiting law. Fix a "
                 "parameter, or use a simpler family."
             )
         if loose := found.unidentified():
@@ -108,8 +108,8 @@ class DistanceEstimate(Refittable[Any], Displayed):
 
     @quietly
     def _answer(self, request: Request) -> Any:
-        found = [float(f(self._inner.found.central())) for f in request.functions]
-        return np.reshape(found, request.shape) if request.shape else found[0]
+        values = self._life_figures(request).reported
+        return values.reshape(request.shape) if request.shape else float(values[0])
 
     def summary(self) -> Table:
         """A row per parameter, with its estimate."""

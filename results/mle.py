@@ -21,12 +21,13 @@ from lifebayes.inference.peaks.profile import Profile
 from lifebayes.inference.settings import Starts, check_starts
 from lifebayes.models.specification import Specification, specify
 from lifebayes.results.advice import advice
-from lifebayes.results.bootstrap import Refittable
+from lifebayes.results.bootstrap import Refittable, link_of
 from lifebayes.results.existence import best_maximum
 from lifebayes.results.goodness import goodness_of_fit
 from lifebayes.results.life import Fitted, Request
 from lifebayes.results.maxima.estimate import Bounds, Estimate, profile_note
-from lifebayes.results.maxima.intervals import Intervals, Link
+from lifebayes.results.maxima.figures import Link, figures_at
+from lifebayes.results.maxima.intervals import Intervals
 from lifebayes.results.parts import part_warnings
 from lifebayes.results.quantity import Displayed
 
@@ -82,7 +83,7 @@ class MLE(Refittable[Estimate], Displayed):
             for z, value in zip(rivals.z, rivals.value, strict=True)
         ]
         links = [self._link(name) for name in functions]
-        figures = self._intervals.figures(list(functions.values()), links)
+        figures = figures_at(best, list(functions.values()), links)
         self._factor = figures.changes
         self.se = Aliased(zip(functions, figures.se.tolist(), strict=True), target.aliases)
         self.params = Aliased(
@@ -99,24 +100,13 @@ class MLE(Refittable[Estimate], Displayed):
         return Link(-math.inf)
 
     def _answer(self, request: Request) -> Estimate:
-        high = 1.0 if request.is_probability else math.inf
-        link = Link(0.0, high, request.is_reliability)
-        figures = self._intervals.figures(request.functions, [link] * len(request.functions))
-        if figures.is_arbitrary.any():
-            label = request.labels[figures.is_arbitrary.argmax()]
-            warnings.warn(
-                f"{label} has no estimate: it changes along a ridge on which the likelihood is flat, so "
-                "the data leave it open. Its interval still holds. Use a family with fewer parameters.",
-                AnalysisWarning,
-                stacklevel=4,
-            )
-        estimates = np.where(figures.is_arbitrary, np.nan, figures.estimates)
+        figures = self._life_figures(request)
         return Estimate(
             request.labels,
-            estimates.reshape(request.shape)[()],
+            figures.reported.reshape(request.shape)[()],
             figures.se.reshape(request.shape)[()],
             np.broadcast_to(request.extrapolated, request.shape).tolist(),
-            Bounds(self._intervals, request.functions, link, figures),
+            Bounds(self._intervals, request.functions, link_of(request), figures),
         )
 
     @cached_property

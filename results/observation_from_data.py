@@ -226,6 +226,15 @@ def _withdrawals(data: Lifetimes, rows: Rows, inspections: Inspections) -> tuple
         )
         for number, members in by_level(level)
     }
+    # A level whose units all failed would still have ended with the test.
+    end = last_seen[used].max()
+    if np.any(used & rows.running & (last_seen == end)):
+        ended = [number for number, estimate in estimates.items() if not len(estimate.ages)]
+        estimates |= dict.fromkeys(ended, ProductLimit.certain(end))
+        if ended and not assumption:
+            assumption = (
+                f"Where every unit failed, the watch is taken to have ended at {end:g} too."
+            )
     return AsInData(last_seen, is_known, level, estimates), assumption
 
 

@@ -67,6 +67,11 @@ class ProductLimit:
         steps = np.minimum(np.log1p(events / staying), _CERTAIN)
         return cls(ages, steps.cumsum())
 
+    @classmethod
+    def certain(cls, age: float) -> Self:
+        """The estimate of an age that is known."""
+        return cls(np.array([age]), np.array([_CERTAIN]))
+
     def draw_from(self, earliest: Floats, sets: int, rng: np.random.Generator) -> Floats:
         """(data sets, units): ages no earlier than each unit's `earliest`; inf beyond the last."""
         passed = np.r_[0, self.cumulative_hazard][np.searchsorted(self.ages, earliest)]

@@ -35,6 +35,8 @@ class Plateau:
     """For each ridge, whether it climbs to this height, or is flat all the way."""
     leaders: list[int]
     """For each ridge, the coordinate that measures the way along it."""
+    equals: Floats
+    """Points of the same height all along the flat ridges: (points, coordinates)."""
 
 
 def stride_at(position: Floats) -> Floats:
@@ -62,7 +64,9 @@ def plateau(target: Target, far: Peak, leader: int) -> Plateau:
     basis = peak.basis.copy()
     basis[:, :, held] = 0
     others = np.array([point for point, _ in looks])
-    return Plateau(replace(peak, basis=basis), others, [rises for _, rises in looks], held)
+    rising = [not flat_way for _, flat_way in looks]
+    equals = np.array([peak.z[0], *(point for _, flat_way in looks for point in flat_way)])
+    return Plateau(replace(peak, basis=basis), others, rising, held, equals)
 
 
 def _across(objective: Objective, start: Peak, held: list[int], spacing: float) -> Peak:
@@ -79,8 +83,8 @@ def _across(objective: Objective, start: Peak, held: list[int], spacing: float) 
 
 def _look_inward(
     objective: Objective, peak: Peak, held: list[int], index: int, tangent: Floats, spacing: float
-) -> tuple[Floats, bool]:
-    """A point one stride back along the ridge that `index` leads, and whether that ridge ever falls."""
+) -> tuple[Floats, list[Floats]]:
+    """A point one stride back along the ridge that `index` leads, and the whole way back, if it is flat."""
     basis = peak.basis.copy()
     basis[0, :, index] = np.where(np.isin(np.arange(len(tangent)), held), 0.0, tangent)
     basis[0, index, index] = 1.0
@@ -101,13 +105,15 @@ def _look_inward(
 
     # The other ridges are free from here on: if they can make up for this one, it does not rise.
     walker = Walkers(objective, start, np.array([index]), spacing)
+    way = []
     for _ in range(_MOST_STEPS):
         walker.travel(only, inward * stride_at(walker.position))
         if not walker.height[0] > peak.value[0] - _FLAT:
-            return point, True
+            return point, []
+        way.append(walker.z[0].copy())
         if inward * walker.position[0] > 2:  # well past the ordinary values
             break
-    return point, False
+    return point, way
 
 
 def _pinning(objective: Objective, z: Floats, pinned: list[int]) -> Objective:

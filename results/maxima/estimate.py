@@ -12,7 +12,8 @@ import numpy as np
 from lifebayes.data.arguments import Floats, tails
 from lifebayes.data.errors import AnalysisWarning, unknown
 from lifebayes.models.target import Function
-from lifebayes.results.maxima.intervals import Figures, Intervals, Link
+from lifebayes.results.maxima.figures import Figures, Link
+from lifebayes.results.maxima.intervals import Intervals
 from lifebayes.results.quantity import Displayed
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Confidence intervals at a maximum: by the delta method where that holds, else by profile likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,94 +9,33 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.by_rows import objective_of
-from lifebayes.inference.peaks.laplace import delta, normal_reach, standard_error
+from lifebayes.inference.peaks.laplace import normal_reach
 from lifebayes.inference.peaks.newton import Objective, Peak
 from lifebayes.inference.peaks.region import Region, chart
 from lifebayes.models.target import Function
 from lifebayes.results.existence import Maximum
+from lifebayes.results.maxima.figures import Figures, Link, has_edge
 from lifebayes.results.maxima.spikes import (
     EDGE_EXCESS,
-    ends_at_a_failure,
     exact_failures,
     log_densities,
     window_masses,
 )
 
-_STEADY = 0.02
-"""In standard errors. A figure that moves less along a ridge has the limiting model's standard error."""
-_RUNNING = np.log(1.15)
-"""On its link's scale. A figure that moves so much in one stride along a ridge has no limit in its range."""
 _PROBE = 2.0
 """The standard errors at which the delta method is tried: about the ends of a 95% interval."""
 _QUADRATIC = 2.0
 """The factor by which the fall of the log-likelihood may differ there from a parabola's."""
 _LINEAR = 0.25
 """The share by which a figure's change there may differ from a straight line's."""
+_WIDEST = 3.0
+"""A standard error on the log scale. A wider interval spans five decades, and no slope holds that far."""
 _FAILURES_PER_PARAMETER = 5
 """With no more than this, 95% Wald intervals cover about 90% or less, and miss on one side."""
 _TALLEST = np.log(10.0)
 """A fit on which a failure stands out so many times as far as any does at the estimate is nearing a spike."""
 _MOST_ROWS_FOR_SPIKES = 2000
 """With more, the region is too small to reach one."""
-
-
-@dataclass(frozen=True)
-class Link:
-    """A rising map from a figure's range to the whole line, on which intervals are sought."""
-
-    low: float = 0.0
-    high: float = np.inf
-    is_reliability: bool = False
-    """Then it is −log(−log R). On the logit scale, an upper end would climb back to 1 with age."""
-    unit: float = 1.0
-    """For a real figure, a change that matters about as much as a factor of e does to a life."""
-
-    @quietly
-    def __call__(self, x: Array) -> Array:
-        if self.is_reliability:
-            return -np.log(-np.log(x))
-        if self.high < np.inf:
-            return np.log(x - self.low) - np.log(self.high - x)
-        return np.log(x) if self.low == 0 else x / self.unit
-
-    @quietly
-    def back(self, y: Array) -> Array:
-        if self.is_reliability:
-            return np.exp(-np.exp(-y))
-        if self.high < np.inf:
-            return self.low + (self.high - self.low) / (1 + np.exp(-y))
-        return np.exp(y) if self.low == 0 else y * self.unit
-
-    @quietly
-    def slope(self, x: Array) -> Array:
-        if self.is_reliability:
-            return -1 / (x * np.log(x))
-        if self.high < np.inf:
-            return 1 / (x - self.low) + 1 / (self.high - x)
-        return 1 / x if self.low == 0 else np.full(np.shape(x), 1 / self.unit)
-
-    @quietly
-    def wald(self, x: Array, se: Array, level: float) -> tuple[Array, Array]:
-        """The interval that is symmetric on this scale."""
-        x = np.asarray(x)
-        half = normal_reach(level) * np.where(se == 0, 0.0, se * self.slope(x))
-        return self.back(self(x) - half), self.back(self(x) + half)
-
-
-@dataclass(frozen=True)
-class Figures:
-    """Some functions of the parameters at a maximum."""
-
-    estimates: Floats
-    """What runs away in a limit is at the end of its range."""
-    changes: Floats
-    """Per standard deviation of each axis; NaN for what moves along a ridge."""
-    is_arbitrary: Array
-    """Whether it depends on where the estimate happens to lie along a flat ridge."""
-
-    @property
-    def se(self) -> Floats:
-        return standard_error(self.changes)
 
 
 class Intervals:
@@ -112,33 +51,6 @@ class Intervals:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_regions": {}}  # they hold local functions, and can be charted again
 
-    @quietly
-    def figures(self, functions: Sequence[Function], links: Sequence[Link]) -> Figures:
-        (estimates,), (changes,) = delta(self.target, self.best.peak, functions)
-        ridges = self.best.ridges
-        if ridges is None:
-            return Figures(estimates, changes, np.zeros(len(functions), dtype=bool))
-
-        is_rising = np.array(ridges.rising)
-        further_in = self.target.values(ridges.others)
-        earlier = np.array([f(further_in) + np.zeros(len(is_rising)) for f in functions])
-        gaps = np.abs(earlier - estimates[:, None]).max(axis=1)
-        is_steady = gaps <= _STEADY * standard_error(changes)
-        moves = np.array(
-            [to(x) - to(xs) for to, x, xs in zip(links, estimates, earlier, strict=True)]
-        )
-        moves = np.where(np.isnan(moves) | is_steady[:, None], 0.0, moves)
-        is_arbitrary = (np.abs(moves[:, ~is_rising]) > _RUNNING).any(axis=1)
-
-        estimates = estimates.copy()
-        for i, move in enumerate(moves * is_rising):
-            largest = move[np.abs(move).argmax()]
-            if abs(largest) > _RUNNING:
-                estimates[i] = links[i].back(np.sign(largest) * np.inf)
-                is_arbitrary[i] = False
-        has_error = is_steady & (not self._has_edge)
-        return Figures(estimates, np.where(has_error[:, None], changes, np.nan), is_arbitrary)
-
     @property
     def wald_doubt(self) -> str | None:
         """Why a Wald interval falls short of its level on these data, if it does."""
@@ -148,13 +60,6 @@ class Intervals:
             f"With only {self.failures:,} failure{'' if self.failures == 1 else 's'}, a Wald interval "
             "misses the truth more often than its level says. Use the intervals of lb.fit, or ask for "
             "kind='profile'."
-        )
-
-    @cached_property
-    def _has_edge(self) -> bool:
-        """Whether the limiting law ends at a failure, which leaves it no curvature to give errors."""
-        return self.best.ridges is not None and bool(
-            ends_at_a_failure(self.target, self.best.peak)[0]
         )
 
     @quietly
@@ -175,7 +80,7 @@ class Intervals:
         """
         family = self.target.family
         thresholds = [p.own for p in family.walk() if p.definition.operator == "threshold"]
-        if self._has_edge or set(thresholds) & set(self.target.names):
+        if has_edge(self.best) or set(thresholds) & set(self.target.names):
             return False
         overlaps = any(
             part.definition.operator not in ("", "doa", "threshold") and not part.definition.modes
@@ -191,7 +96,7 @@ class Intervals:
         if self.best.ridges is None and not self.target.family.parts:
             # A reliability that has merely rounded to 0 or 1 is that at both ends too.
             return holds | (np.isfinite(at.estimates) & (at.se == 0))
-        holds &= self.is_regular
+        holds &= self.is_regular & (spread < _WIDEST)
         # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
         has_pole = self.target.family.has("cure") or self.target.family.has("doa")
         for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)).tolist():
