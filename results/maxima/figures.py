@@ -16,6 +16,8 @@ _STEADY = 0.02
 """In standard errors. A figure that moves less along a ridge has the limiting model's standard error."""
 _RUNNING = np.log(1.15)
 """On its link's scale. A figure that moves so much in one stride along a ridge has no limit in its range."""
+_WANDERING = 0.1
+"""In standard errors. So small a move changes the log-likelihood by under 0.005."""
 
 
 @dataclass(frozen=True)
@@ -103,17 +105,19 @@ def figures_at(best: Maximum, functions: Sequence[Function], links: Sequence[Lin
         return np.where(np.isnan(moves), 0.0, moves)
 
     further_in = at(ridges.others)
-    gaps = np.abs(further_in - estimates[:, None]).max(axis=1)
+    se = standard_error(changes)
     is_arbitrary = (np.abs(moves_from(at(ridges.equals))) > _RUNNING).any(axis=1)
-    is_steady = (gaps <= _STEADY * standard_error(changes)) & ~is_arbitrary
-
-    rises = moves_from(further_in) * np.array(ridges.rising) * ~is_steady[:, None]
     limits = estimates.copy()
-    for i, moves in enumerate(np.where(np.isnan(rises), 0.0, rises)):
+    for i, moves in enumerate(np.where(ridges.rising, moves_from(further_in), 0.0)):
         largest = moves[np.abs(moves).argmax()]
         if abs(largest) > _RUNNING:
-            limits[i] = links[i].back(np.sign(largest) * np.inf)
-            is_arbitrary[i] = False
+            # A figure that is hardly known at all wanders as the ridge is followed, to no end.
+            is_arbitrary[i] = abs(largest) < _WANDERING * se[i] * links[i].slope(estimates[i])
+            if not is_arbitrary[i]:
+                limits[i] = links[i].back(np.sign(largest) * np.inf)
+
+    gaps = np.abs(further_in - estimates[:, None]).max(axis=1)
+    is_steady = (gaps <= _STEADY * se) & ~is_arbitrary & (limits == estimates)
     has_error = is_steady & (not has_edge(best))
     return Figures(limits, np.where(has_error[:, None], changes, np.nan), is_steady, is_arbitrary)
 

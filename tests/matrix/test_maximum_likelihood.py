@@ -90,10 +90,7 @@ def test_the_median_lies_among_the_data(analysis):
 def quoted(mle, use, unit=1.0, origin=0.0):
     """The log-likelihood and some life figures, brought back to the cell's own clock."""
     exact_failures = mle.data.count[(mle.data.lower == mle.data.upper) & (mle.data.upper > 0)].sum()
-    quantiles = mle.quantile(SHARES, use)
-    lives = (quantiles.estimate - origin) / unit
-    # A life that is not known to within a factor of e moves with the last digits of the climb.
-    lives[quantiles.se > quantiles.estimate] = np.inf
+    lives = (mle.quantile(SHARES, use).estimate - origin) / unit
     surviving = mle.reliability(AGES * unit + origin, use).estimate
     return mle.loglik + exact_failures * np.log(unit), np.r_[lives, surviving]
 
