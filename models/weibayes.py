@@ -61,7 +61,7 @@ class _LogSlope:
 class FlatInHazard(Density):
     """Its numbers are the log ages, their signed counts, the oldest log age and the known shapes."""
 
-    kernel: _LogSlope = field(kw_only=True)  # type: ignore[assignment]
+    kernel: _LogSlope = field(kw_only=True)
     plain = False
 
     def pymc(self, pm: Any, name: str) -> Array:
