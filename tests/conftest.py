@@ -18,18 +18,13 @@ gc.set_threshold(50_000, 20, 100)  # graphs are many small objects, which keep t
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 
 
-def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that slow.txt lists")
-
-
-def pytest_collection_modifyitems(config, items):
-    lines = (Path(__file__).parent / "slow.txt").read_text("utf-8").splitlines()
-    patterns = [f"*{line.replace('[', '[[]')}*" for line in lines if line and line[0] != "#"]
-    slow = [item for item in items if any(fnmatchcase(item.nodeid, p) for p in patterns)]
-    slow += [item for item in items if item.get_closest_marker("slow") and item not in slow]
-    if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if item not in slow]
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow the cases that a test's `slow_cases` names, before `-m` chooses among them."""
+    for item in items:
+        for marker in item.iter_markers("slow_cases"):
+            if any(fnmatchcase(item.callspec.id, pattern) for pattern in marker.args):
+                item.add_marker(pytest.mark.slow)
 
 
 class _Fallbacks(logging.Handler):

@@ -1,8 +1,10 @@
+import doctest
 import os
 import re
 import subprocess
 import sys
 import textwrap
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -38,6 +40,7 @@ def case(page):
     return pytest.param(page, id=f"{release}-{page.stem}", marks=pytest.mark.slow)
 
 
+@pytest.mark.slow_cases("covariates.md", "fits.md", "openbugs.md", "simulation-studies.md")
 @pytest.mark.parametrize("page", [case(page) for page in pages_to_run()])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -55,3 +58,20 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def modules_with_examples():
+    for folder in sorted(ROOT.iterdir()):
+        if (folder / "__init__.py").exists() and folder.name not in ("analyses", "tests"):
+            package = "lifebayes" if folder.name == "api" else f"lifebayes.{folder.name}"
+            for file in sorted(folder.rglob("*.py")):
+                if ">>> " in file.read_text("utf-8"):
+                    name = ".".join([package, *file.relative_to(folder).with_suffix("").parts])
+                    yield name.removesuffix(".__init__")
+
+
+@pytest.mark.parametrize("name", list(modules_with_examples()))
+def test_the_examples_in_docstrings_hold(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testmod(import_module(name), optionflags=doctest.ELLIPSIS)
+    assert (failed, bool(attempted)) == (0, True)

@@ -28,6 +28,7 @@ def printed(name):
     return [{row: np.array(text.split(), float) for row, text in t["rows"].items()} for t in tables]
 
 
+@pytest.mark.slow
 def test_the_burr_x_study(tmp_path, capsys):
     table, results = run(burr_x_study, tmp_path, "--quick")
     assert len(table) == 2 * 6 * 7 * 8
@@ -53,6 +54,7 @@ def test_the_burr_x_study(tmp_path, capsys):
     assert ours["Table 4: 1/λ, n = 30, Squared"] == pytest.approx(plain.loc[(3, 30), "mse"])
 
 
+@pytest.mark.slow
 def test_the_modi_weibull_study(tmp_path, capsys):
     table, results = run(modi_weibull_study, tmp_path, "--replications", "3")
     assert len(table) == 36 * 2 * 5

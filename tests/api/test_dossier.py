@@ -99,6 +99,7 @@ def test_the_default_effort_is_bounded_for_large_data():
     assert sizes_like(data, 3) == [100, 200, 300]
 
 
+@pytest.mark.slow
 def test_an_mle_on_a_boundary_and_estimators_that_do_not_apply(tmp_path):
     ends = np.array([0, 1, 2, 3, 4, 6, np.inf])
     data = lb.Lifetimes.from_intervals(ends[:-1], ends[1:], [9, 14, 12, 8, 6, 1])
@@ -111,6 +112,7 @@ def test_an_mle_on_a_boundary_and_estimators_that_do_not_apply(tmp_path):
     assert {row["truth"] for row in found["study"]} > set(found["fitted"]["params"].values())
 
 
+@pytest.mark.slow
 def test_your_own_family_on_any_number_of_workers(tmp_path):
     kinds = {"k": "shape", "s": "scale"}
     mine = lb.define_family("mine", kinds, cumulative_hazard=lambda t, k, s: (t / s) ** k)

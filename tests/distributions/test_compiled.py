@@ -22,6 +22,7 @@ def symbols(name):
     return inputs, t, family(name).pymc.dist(*params)
 
 
+@pytest.mark.slow_cases("burr_x")
 @pytest.mark.parametrize("name", PAPER_FAMILIES)
 def test_density_survival_and_their_gradients(name):
     inputs, t, rv = symbols(name)
@@ -39,6 +40,7 @@ def test_survival_through_special_functions(name):
     assert_exact(pm.compile(inputs, pm.logccdf(rv, t))(*grid(name)), name, "logsf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["beta_g(weibull)", "generalized_gamma"])
 def test_gradients_through_the_kernels(name):
     inputs, t, rv = symbols(name)

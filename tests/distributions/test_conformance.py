@@ -218,6 +218,7 @@ def test_mode_has_the_highest_density(name):
             assert true.logpdf(mode) > max(true.logpdf(mode * (1 + h)) for h in (-1e-5, 1e-5))
 
 
+@pytest.mark.slow_cases("*e?_weibull*", "*exp*")
 def test_ageing_class_follows_the_true_hazard(name):
     kinds = {(): "constant", (1,): "IFR", (-1,): "DFR", (-1, 1): "bathtub", (1, -1): "unimodal"}
     implied = {"IFR": ("IFRA", "NBU"), "DFR": ("DFRA", "NWU"), "constant": ()}

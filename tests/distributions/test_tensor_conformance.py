@@ -49,6 +49,15 @@ def symbols(name):
     return [pt.dvector(p) for p in ("t", *family(name).parameters)]
 
 
+@pytest.mark.slow_cases(
+    "*gamma-logcdf*",
+    "*gamma-logsf*",
+    "*e?_weibull*",
+    "*exp*",
+    "competing(a=*",
+    "inverse(kum*",
+    "mixture(doa*",
+)
 @pytest.mark.parametrize("method", METHODS)
 def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
     made = family(name)
@@ -79,6 +88,9 @@ def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
                 run([1.0], *[[bad if j == i else v] for j, v in enumerate(ordinary(name))])
 
 
+@pytest.mark.slow_cases(
+    "*gamma*", "*e?_weibull*", "*exp*", "competing(a=*", "inverse(kum*", "mixture(doa*"
+)
 def test_interval_probability_and_hazard_equal_numpy(name):
     made, (t, *params) = family(name), symbols(name)
     law = inner(made).law(PYTENSOR, **dict(zip(made.parameters, params, strict=True)))
@@ -92,6 +104,9 @@ def test_interval_probability_and_hazard_equal_numpy(name):
     assert np.isfinite(gradient).all()
 
 
+@pytest.mark.slow_cases(
+    "*(*", "*e?_weibull*", "*exp*", "competing(a=*", "inverse(kum*", "mixture(doa*"
+)
 def test_icdf_equals_numpy_and_has_its_gradient(name):
     made, (q, *params) = family(name), symbols(name)
     time = pm.icdf(made.pymc.dist(*params), q)

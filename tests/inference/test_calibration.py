@@ -15,6 +15,7 @@ calibration = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(calibration)
 
 
+@pytest.mark.slow
 def test_the_posteriors_of_all_five_families_a_regression_and_groups_are_calibrated():
     tables = [
         calibration.calibrate([family], 8 if len(model.priors) > 2 else 25, "quadrature", seed=0)

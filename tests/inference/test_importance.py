@@ -162,6 +162,7 @@ def one_way(frame):
 GROUPED = {"family": "lognormal", "priors": PRIORS, "fixed": {"sigma": SIGMA}, "group": "batch"}
 
 
+@pytest.mark.slow_cases("0-importance", "0-nuts", "0.6-importance")
 @pytest.mark.parametrize("method", ["importance", "nuts"])
 @pytest.mark.parametrize("sd", [0, 0.6])
 def test_groups_against_the_one_way_normal_model(method, sd):

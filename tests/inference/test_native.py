@@ -97,6 +97,7 @@ def errors(model):
     return np.max(found, axis=0)
 
 
+@pytest.mark.slow_cases("beta_g*", "mixture*")
 @pytest.mark.parametrize(
     ("family", "model"),
     [

@@ -56,6 +56,7 @@ def on_a_grid(data, priors):
     return special.logsumexp(height), (weight * (k < 1)).sum(), (weight * surviving).sum()
 
 
+@pytest.mark.slow_cases("15", "5")
 @pytest.mark.parametrize("seed", [0, 5, 15])
 def test_quadrature_and_importance_weigh_every_peak(wear, seed):
     exact = lb.fit(sample(seed), wear, method="quadrature", seed=1)

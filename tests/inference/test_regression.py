@@ -51,6 +51,7 @@ def test_matches_r(reference, motors, family):
     assert energy == pytest.approx(found.params[slope] * 1000 * 8.617333e-5, rel=1e-6)
 
 
+@pytest.mark.slow_cases("*_gamma*", "*_weibull*", "*exp*", "b*")
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_every_family_and_censoring_form(family, frame):
     t, inspected = frame["time"].to_numpy(), np.arange(120) % 3 == 0
@@ -165,6 +166,7 @@ def test_a_category_with_no_failures_is_on_a_boundary(frame):
     assert b10[0] == pytest.approx(b10[1], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_groups_sample_cleanly_and_recover_the_truth(batches):
     frame, effects, fit = batches
     assert (frame.groupby("batch")["event"].sum() == 0).any()
@@ -191,6 +193,7 @@ def test_predictions_for_a_known_and_a_new_group(batches):
         fit.quantile(0.5, {"batch": "B99"})
 
 
+@pytest.mark.slow
 def test_larger_models_save_compare_forecast_and_report(batches, tmp_path):
     frame, _, fit = batches
     fit.save(tmp_path / "fit.nc")

@@ -122,6 +122,7 @@ def decided(fit):
     return " ".join(said for said in fit.warnings if "prior" in said)
 
 
+@pytest.mark.slow
 def test_a_level_with_no_failures_is_left_to_the_prior(reference, tmp_path):
     file = reference / "files" / "level_without_failures.csv"
     fit = lb.fit(file, "weibull", formula="vendor", **EXACT)

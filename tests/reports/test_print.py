@@ -77,6 +77,7 @@ def test_a_wide_table_comes_in_parts_that_lose_nothing(tmp_path):
     assert r"\endhead" in (tmp_path / "tables" / "long.tex").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
 def test_awkward_tables_compile_and_fit_the_narrowest_page(tmp_path):
     awkward()[0].write(tmp_path)

@@ -75,6 +75,7 @@ def test_users_text_stays_text(tmp_path):
     assert documents.to_csv(frame) == ",'=a,n\n'+c,'@b,-2.0\nd,-1.5,3.0\n"
 
 
+@pytest.mark.slow_cases("intervals", "late entry", "no scatter", "tiny")
 @pytest.mark.parametrize(
     ("data", "options"),
     [

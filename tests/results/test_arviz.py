@@ -254,6 +254,7 @@ def test_no_status_is_given_where_arvizs_curve_would_be_wrong(lower, upper, entr
             az.kaplan_meier(tree, "lifetimes")
 
 
+@pytest.mark.slow
 def test_loo_for_many_units_and_from_a_file(tmp_path):
     life = lb.family("weibull")(2, 100).rvs(1300, random_state=1)
     fit = lb.fit(life, "weibull", method="quadrature", draws=2000, seed=1, check=False)

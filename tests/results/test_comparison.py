@@ -51,6 +51,7 @@ def test_a_clear_winner_and_a_family_that_fails():
     assert "predicts the data best" in repr(table)
 
 
+@pytest.mark.slow
 def test_all_families(repairs):
     table = lb.compare(repairs, "all")
     assert sorted(table.index) == sorted(lb.families())
@@ -72,6 +73,7 @@ def test_fits_of_different_data_are_refused(fans_fit, repairs):
         lb.compare(lb.Lifetimes(1000, 0, 20))
 
 
+@pytest.mark.slow
 def test_the_generalized_gamma_is_compared_under_a_formula():
     rng = np.random.default_rng(0)
     x = rng.normal(size=60)

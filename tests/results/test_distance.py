@@ -80,6 +80,7 @@ def test_spacings_give_a_threshold_where_the_likelihood_has_no_bound():
     assert found == pytest.approx({"threshold": 10, "shape": 0.7, "scale": 5}, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mps", "wls"])
 def test_five_parameters_are_recovered_from_their_own_quantiles(method):
     truth = {"weight_1": 0.3, "shape_1": 1.5, "scale_1": 2, "shape_2": 5, "scale_2": 20}

@@ -61,6 +61,7 @@ def test_it_answers_as_the_same_model_does_through_fit(own, plain):
     assert own.forecast(2000).mean == pytest.approx(plain.forecast(2000).mean, rel=0.03)
 
 
+@pytest.mark.slow
 def test_nuts_samples_both_peaks_of_a_model_with_no_lifetimes(tmp_path):
     """x² is seen, and the prior leans to one side. Chains alone would stay where they began."""
     with pm.Model() as model:
@@ -105,6 +106,7 @@ def test_draws_from_elsewhere_are_checked_against_the_model(fans, plain):
             lb.from_draws(fans_model(fans), idata)
 
 
+@pytest.mark.slow
 def test_a_life_figure_is_for_the_values_given(motors, tmp_path):
     model = motors_model(motors)
     fit = lb.sample(model, method="importance", seed=1)
@@ -222,6 +224,7 @@ def test_a_simplex_has_its_conjugate_posterior():
     assert fit.idata.posterior["w"].dims == ("chain", "draw", "mode")
 
 
+@pytest.mark.slow
 def test_a_hierarchy_with_no_peak_is_still_checked():
     """A centred hierarchy's density has no bound as its sd falls. The draws are exact, from a grid."""
     y, rng = np.array([2.8, 0.8, -0.3, 1.7, -2.1]), np.random.default_rng(0)

@@ -126,6 +126,7 @@ def test_delayed_entry_by_hand():
         assert estimate(data)["reliability"].tolist() == pytest.approx([1 / 2, 1 / 3, 0], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_turnbull_on_current_status_data_is_isotonic_regression():
     from scipy.optimize import isotonic_regression
 

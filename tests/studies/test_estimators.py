@@ -88,6 +88,7 @@ def test_three_free_parameters_and_long_data():
         np.testing.assert_allclose(found, [fit.estimate(name) for name in batch.quantities], 2e-3)
 
 
+@pytest.mark.slow
 def test_a_long_ridge_is_neither_missed_nor_taken_for_a_failure():
     """Under vague priors, most of the mean of a Lomax's alpha lies far out on a ridge."""
     priors = dict.fromkeys(["alpha", "lam"], "gamma(0.001, 0.001)")

@@ -122,6 +122,7 @@ def test_an_own_scheme_with_intervals_serves_every_estimator():
         run(study.Distance("ls"), scheme=inspected)
 
 
+@pytest.mark.slow
 def test_own_functions_give_the_same_on_workers():
     def jittered(data, rng):
         return {"rate": rng.uniform(1, 2) / data.lower.mean()}
@@ -194,6 +195,7 @@ def test_bad_input(call, words):
         call()
 
 
+@pytest.mark.slow
 def test_four_parameters_reach_the_heights_of_single_fits():
     truth = {"shape": 1.5, "scale": 1, "a": 2, "b": 0.5}
     cell = cells_of("kumaraswamy(weibull)", truth, 50, study.MLE(), None, (), None, 0.95, 16, 0)[0]

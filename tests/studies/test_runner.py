@@ -86,6 +86,7 @@ def test_a_cell_does_not_depend_on_the_rest_of_the_design():
     assert whole["mse"][-4:].tolist() == small()["mse"].tolist()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path):
     distributed = pytest.importorskip("distributed")
     design = own_design() | {"sizes": list(range(5, 19))}
@@ -150,6 +151,7 @@ def test_a_worker_of_another_release_refuses():
         workers._work("0.0", b"", 0)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     script = """
 import os, sys
