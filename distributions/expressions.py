@@ -212,8 +212,7 @@ def _built(call: Call | str) -> Family:
 
 
 def with_modes(given: Family, modes: Sequence[str]) -> Family:
-    """The family to fit to data with these modes: `pinned`, and with a part for each if it awaits them."""
-    given = pinned(given)
+    """The family with a part for each of the data's modes, wherever it awaits them."""
     definition = inner(given)
     if not definition.awaits_modes:
         return given

@@ -14,7 +14,7 @@ from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import expressions
 from lifebayes.distributions.definition import REAL, Definition, Kind
-from lifebayes.distributions.family import Family
+from lifebayes.distributions.family import Family, pinned
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.defaults import GROUP_SD, default_slots, slope_slots, tie
 from lifebayes.models.design import Groups
@@ -246,7 +246,7 @@ def specify(
     """Check the arguments of a fit, and fill in the defaults."""
     family = expressions.family(family)
     data = as_lifetimes(data, covariates=covariate_names(formula, group, vary))
-    family = expressions.with_modes(family, data.modes)
+    family = expressions.with_modes(pinned(family), data.modes)
     design = (
         Designs(data, inner(family), formula, vary or {}) if vary or formula is not None else None
     )

@@ -23,6 +23,7 @@ from lifebayes.results.existence import Maximum
 from lifebayes.results.functions import OfLife, of_life_by_name, range_of
 from lifebayes.results.life import LifeFigures, Request
 from lifebayes.results.maxima.figures import Figures, Link, figures_at
+from lifebayes.results.maxima.starts import bounded_thresholds
 from lifebayes.results.observation_from_data import plan_of
 from lifebayes.results.refits import generator, refits
 
@@ -249,6 +250,11 @@ def _doubts(best: Maximum, found: Resampled, replications: int) -> list[str]:
         doubts.append(
             "The estimate itself lies on a boundary or a ridge, where a bootstrap need not keep its "
             "level. What runs away or is not identified has no interval."
+        )
+    if bounded_thresholds(best.target):
+        doubts.append(
+            "With a threshold, a bootstrap misses the truth more often than its level says, since the "
+            "estimate tends to lie above it. Use the profile intervals of lb.mle, or lb.fit."
         )
     if (failed := replications - len(found.values)) > _MANY * replications:
         doubts.append(

@@ -13,7 +13,8 @@ from lifebayes.data.public import inner
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.results.fit import MAX_PERIODS, Fit
 from lifebayes.results.life import LifeFigures
-from lifebayes.results.mle import MLE, Estimate
+from lifebayes.results.maxima.estimate import Estimate, interval_doubts
+from lifebayes.results.mle import MLE
 from lifebayes.results.observed import time_range
 from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
@@ -72,6 +73,7 @@ class KeyFigures:
             ahead = 6 if horizon is None else np.ceil(horizon / periods.length)
             self.returns = self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
         self.extrapolated = bool(lives["b10"].extrapolated)
+        self._interval_doubts = [] if self.fit else interval_doubts(lives["b10"])
         self.lives = {name: numbers_of(life) for name, life in lives.items()}
         for name, life in lives.items():
             if isinstance(life, Quantity):
@@ -174,6 +176,7 @@ class KeyFigures:
         swayed = [decided_by_priors(self.swayed)] if self.swayed else []
         unsupported = unsupported_bound_warnings(self.spec)  # an older saved fit lacks them
         found = [*self.model.warnings, *unsupported, *swayed, *self._mle[1]]
+        found += self._interval_doubts
         if self.extrapolated:
             found.append(outside)
         return list(dict.fromkeys(found))

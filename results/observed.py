@@ -13,7 +13,7 @@ from lifebayes.data.nonparametric import empirical
 from lifebayes.data.public import inner
 from lifebayes.models.design import label
 from lifebayes.results.life import LifeFigures
-from lifebayes.results.mle import Estimate
+from lifebayes.results.maxima.estimate import Estimate
 from lifebayes.results.quantity import Quantity, band
 
 if TYPE_CHECKING:

@@ -131,6 +131,11 @@ class Estimate(Displayed):
         return table.with_notes(notes) if notes else table
 
 
+def interval_doubts(estimate: Estimate) -> list[str]:
+    """What `interval` warns of by default, for output that prints its own warnings."""
+    return estimate._bounds.doubts(None)  # noqa: SLF001
+
+
 def profile_note(profiled: Sequence[str], every: Sequence[str]) -> str:
     """That some or all of a table's intervals are not the delta method's."""
     which = "here" if len(profiled) == len(every) else f"for {', '.join(profiled)}"

@@ -30,8 +30,8 @@ _LINEAR = 0.25
 """The share by which a figure's change there may differ from a straight line's."""
 _WIDEST = 3.0
 """A standard error on the log scale. A wider interval spans five decades, and no slope holds that far."""
-_FAILURES_PER_PARAMETER = 5
-"""With no more than this, 95% Wald intervals cover about 90% or less, and miss on one side."""
+_FAILURES_PER_PARAMETER = 8
+"""With no more than this, 95% Wald intervals may cover under 90%, and miss on one side."""
 _TALLEST = np.log(10.0)
 """A fit on which a failure stands out so many times as far as any does at the estimate is nearing a spike."""
 _MOST_ROWS_FOR_SPIKES = 2000
@@ -58,7 +58,7 @@ class Intervals:
             return None
         return (
             f"With only {self.failures:,} failure{'' if self.failures == 1 else 's'}, a Wald interval "
-            "misses the truth more often than its level says. Use the intervals of lb.fit, or ask for "
+            "misses the truth more often than its level says. Use a Bayesian fit, or in Python ask for "
             "kind='profile'."
         )
 

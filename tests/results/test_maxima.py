@@ -228,7 +228,7 @@ def test_the_dead_are_not_counted_again_in_a_first_interval():
     assert lb.mle(data, "doa(exponential)").params == pytest.approx(expected)
 
 
-def test_intervals_that_fall_short_with_few_failures_say_so(fans):
+def test_intervals_that_fall_short_with_few_failures_say_so():
     few = lb.mle(SPIKE[:8], "weibull")
     for ask in (few.quantile(0.1).interval, few.intervals):
         with pytest.warns(lb.AnalysisWarning, match="only 8 failures.*kind='profile'"):
@@ -240,7 +240,7 @@ def test_intervals_that_fall_short_with_few_failures_say_so(fans):
         few.quantile(0.1).interval(kind="profile")
         few.intervals("profile")
         few.bootstrap(40, seed=0, kind="t")
-        lb.mle(fans, "weibull").quantile(0.1).interval()
+        lb.mle(RIDGE, "weibull").quantile(0.1).interval()
 
 
 def test_a_figure_that_the_data_leave_open_is_withheld():
