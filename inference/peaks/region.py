@@ -6,14 +6,15 @@ their points, a log-barrier method then pushes the function as far as the region
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
-from lifebayes.inference.peaks.newton import Objective, Peak, maximise
+from lifebayes.inference.peaks.newton import Objective, Peak, maximise, renumbered
 from lifebayes.inference.peaks.walks import Walkers
+from lifebayes.inference.points import even_normals
 
 Figure = Callable[[Floats], Floats]
 """From points (..., coordinates) to values on the whole line, on a scale such as the log."""
@@ -21,13 +22,26 @@ Figure = Callable[[Floats], Floats]
 _MOST_STEPS = 40
 _FAR = 8.0
 """A walk that is level beyond this coordinate is on a ridge that leads to a limit."""
-_FURTHEST = 30.0
+_LEASH = 16.0
+"""Further out, a level ridge has nothing more to give, and a figure may be made of rounding."""
 _LEVEL = 0.01
 """The change of log-likelihood over a long step along such a ridge."""
 _RUNNING = 0.05
 """A figure that still moves so much per step along that ridge has no bound on that side."""
-_BARRIERS = (0.2, 0.02, 2e-3, 2e-4)
+_DIRECTIONS = 8
+_BISECTIONS = 14
+_SHARES = (0.5, 0.9, 1.0)
+"""Of the way from a crest to the region's edge."""
+_LEAST_SLACK = 0.02
+"""In log-likelihood. A climb that starts nearer to the edge than this can only crawl along it."""
+_BARRIERS = (0.08, 0.01, 1.5e-3, 2e-4)
 """As shares of the figure's reach. The error of an end is about the square of the last."""
+_STAGES_FOR_ALL_STARTS = 2
+_TOLERANCES = (1e-3, 1e-5)
+"""Of the earlier climbs, which only prepare the next, and of the last; in units of the barrier's weight."""
+_MOST_ROUNDS = 6
+_STALLED = 0.01
+"""A round that gains less than this, in the same units, ends a climb."""
 _WIDEST_REACH = 4.0
 _PROBE = 0.01
 """The step for a figure's slope, in standard deviations."""
@@ -100,13 +114,42 @@ def chart(objective: Objective, maxima: Peak, coordinates: Sequence[int], reach:
         change = np.abs(before - walkers.height)
         outward = sides * walkers.position
         is_open[going] = ((outward > _FAR) & (strides >= 1) & (change < _LEVEL))[going]
-        going = going[~(is_open & (outward > _FURTHEST))[going]]
+        going = going[~(is_open & (outward > _LEASH))[going]]
         # Each step aims to descend a quarter of the way, and no step is long enough to lose the crest.
         growth = np.clip((top - floor) / 4 / change, 1.0, np.where(change < 1e-3, 30.0, 2.0))
-        strides = np.minimum(strides * growth, np.maximum(1.5, 0.3 * np.abs(walkers.position)))
+        longest = np.where(outward > _LEASH, 0.1, 0.3) * np.abs(walkers.position)
+        strides = np.minimum(strides * growth, np.maximum(1.5, longest))
+    beside, near = _across_the_crests(objective, charted, floor)
+    charted += beside
+    walk_of = np.r_[walk_of, walk_of[near]]
     return Region(
         objective, top, floor, charted.z, charted.value, charted.basis, walk_of, last_steps[is_open]
     )
+
+
+def _across_the_crests(objective: Objective, crests: Peak, floor: float) -> tuple[Peak, Array]:
+    """Points near the region's edge on all sides of the walks, and the point of a crest that each is near."""
+    count, size = crests.z.shape
+    lengths = np.linalg.norm(crests.basis, axis=1)
+    # Oblique steps keep to the axes that lead across: not a walk's tangent, nor another ridge.
+    oblique = even_normals(_DIRECTIONS, size, np.random.default_rng(0)) * (lengths < 1)[:, None]
+    oblique /= np.linalg.norm(oblique, axis=2, keepdims=True) + 1e-300
+    along_axes = np.eye(size) / np.maximum(lengths, 1)[:, None]
+    directions = np.concatenate([along_axes, -along_axes, oblique], axis=1)
+    radii = np.sqrt(2 * (np.minimum(crests.value, crests.value[0]) - floor))
+    steps = radii[:, None, None] * directions @ crests.basis.swapaxes(1, 2)
+    one_data_set = np.zeros(count, dtype=int)
+    inside, outside = np.zeros(steps.shape[:2]), np.full(steps.shape[:2], 2.0)
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        is_in = objective(crests.z[:, None] + middle[..., None] * steps, one_data_set) > floor
+        inside, outside = np.where(is_in, middle, inside), np.where(is_in, outside, middle)
+    to_edge = inside[..., None] * steps
+    points = np.concatenate([crests.z[:, None] + share * to_edge for share in _SHARES], axis=1)
+    heights = objective(points, one_data_set)
+    near, place = np.nonzero(heights > floor)
+    beside = replace(crests.take(near), z=points[near, place], value=heights[near, place])
+    return beside, near
 
 
 def _push(region: Region, figures: Sequence[Figure], signs: Floats, charted: Floats) -> Floats:
@@ -115,47 +158,100 @@ def _push(region: Region, figures: Sequence[Figure], signs: Floats, charted: Flo
     usual = np.where(np.isfinite(charted[:, 0]), charted[:, 0], np.nanmin(finite, axis=1))
     reaches = _reaches(region, figures, finite, usual)
     owners, places = _starts(region, charted / (_BARRIERS[0] * reaches[:, None]))
-    z, basis = region.points[places], 0.3 * region.widths[places]
-    reaches_infinity = np.zeros(len(figures), dtype=bool)
+    climbs = _Climbs(region, figures, signs, owners, places)
+    for stage, share in enumerate(_BARRIERS):
+        if stage == _STAGES_FOR_ALL_STARTS:
+            climbs.keep_best()
+        climbs.run(share * reaches, is_last=share == _BARRIERS[-1])
+    has_run_off = ~climbs.converged & (climbs.reached > usual[climbs.owners] + _BEYOND_USE)
+    ends = np.full(len(figures), -np.inf)
+    ends[climbs.owners] = np.where(has_run_off, np.inf, climbs.reached)
+    return np.where(climbs.met_infinity, np.inf, ends)
 
-    def values(points: Floats, which: Array, wanted: Array = True) -> Floats:
-        result = np.full(points.shape[:2], np.nan)
-        owner = np.where(wanted, owners[which, None], -1) + np.zeros(result.shape, dtype=int)
+
+class _Climbs:
+    """Log-barrier climbs, each of one signed figure (its owner) from one place of the chart."""
+
+    def __init__(
+        self, region: Region, figures: Sequence[Figure], signs: Floats, owners: Array, places: Array
+    ) -> None:
+        self.region = region
+        self.figures = figures
+        self.signs = signs
+        self.owners = owners
+        self.z = region.points[places]
+        self.basis = region.widths[places]
+        self.leash = np.maximum(np.abs(self.z), _LEASH)
+        self.reached = np.zeros(len(owners))
+        self.converged = np.zeros(len(owners), dtype=bool)
+        self.met_infinity = np.zeros(len(figures), dtype=bool)
+        """For each figure, whether it was infinite at some point of the region."""
+
+    def _values(self, points: Floats, climbs: Array, wanted: Array = True) -> Floats:
+        values = np.full(points.shape[:2], np.nan)
+        owner = np.where(wanted, self.owners[climbs, None], -1) + np.zeros(values.shape, dtype=int)
         for k in np.unique(owner[owner >= 0]):
             own = owner == k
-            result[own] = signs[k] * figures[k](points[own])
-        return result
+            values[own] = self.signs[k] * self.figures[k](points[own])
+        return values
 
-    def with_barrier(points: Floats, which: Array) -> Floats:
-        # Nothing above the maximum counts, or the barrier itself would draw a climb onto a spike.
-        slack = np.minimum(region.objective(points, 0 * which), region.top) - region.floor
-        value = values(points, which, slack > 0)
-        reaches_infinity[owners[which][(value == np.inf).any(axis=1)]] = True
-        total = (value - baseline[which, None]) / weights[which, None] + np.log(slack)
-        return np.where(np.isfinite(total), total, -np.inf)
+    def run(self, weights: Floats, is_last: bool) -> None:
+        """Climb on, with a barrier of this weight for each figure."""
+        region, every = self.region, np.arange(len(self.z))
+        weights = weights[self.owners]
+        baseline = self._values(self.z[:, None], every)[:, 0]
 
-    every = np.arange(len(owners))
-    for share in _BARRIERS:
-        baseline = values(z[:, None], every)[:, 0]
-        weights = share * reaches[owners]
-        peak = maximise(with_barrier, z, basis, tolerance=1e-7, iterations=25, spacing=0.003)
-        is_inside = np.isfinite(with_barrier(peak.z[:, None], every)[:, 0])
-        z = np.where(is_inside[:, None], peak.z, z)
-        basis = np.where(is_inside[:, None, None], 0.3 * peak.basis, basis)
+        def with_barrier(points: Floats, climbs: Array) -> Floats:
+            # Nothing above the maximum counts, or the barrier itself would draw a climb onto a spike.
+            slack = np.minimum(region.objective(points, 0 * climbs), region.top) - region.floor
+            values = self._values(points, climbs, slack > 0)
+            self.met_infinity[self.owners[climbs][(values == np.inf).any(axis=1)]] = True
+            strayed = np.maximum(np.abs(points) - self.leash[climbs, None], 0.0)
+            gains = (values - baseline[climbs, None]) / weights[climbs, None]
+            total = gains + np.log(slack) - (strayed**2).sum(axis=-1) / 2
+            return np.where(np.isfinite(total), total, -np.inf)
 
-    # At its optimum, a log barrier holds the figure back by its own weight.
-    reached = values(z[:, None], every)[:, 0] + weights * peak.converged
-    has_run_off = ~peak.converged & (reached > usual[owners] + _BEYOND_USE)
-    ends = np.full(len(figures), -np.inf)
-    np.fmax.at(ends, owners, np.where(has_run_off, np.inf, reached))
-    return np.where(reaches_infinity, np.inf, ends)
+        self.basis *= 0.3  # a lighter barrier has a narrower peak
+        height = with_barrier(self.z[:, None], every)[:, 0]
+        going = every
+        for _ in range(_MOST_ROUNDS):
+            objective = renumbered(with_barrier, going)
+            peak = maximise(
+                objective,
+                self.z[going],
+                self.basis[going],
+                tolerance=_TOLERANCES[is_last],
+                iterations=10,
+                spacing=0.003,
+            )
+            gains = with_barrier(peak.z[:, None], going)[:, 0] - height[going]
+            is_sound = gains > -_STALLED
+            self.converged[going] = peak.converged & is_sound
+            going, peak, gains = going[is_sound], peak.take(is_sound), gains[is_sound]
+            self.z[going] = peak.z
+            self.basis[going] = peak.basis
+            height[going] += gains
+            if not len(going := going[~peak.converged & (gains > _STALLED)]):
+                break
+        # At its optimum, a log barrier holds the figure back by its own weight.
+        self.reached = self._values(self.z[:, None], every)[:, 0] + weights * self.converged
+
+    def keep_best(self) -> None:
+        """Drop all of each figure's climbs but the one that has gone furthest."""
+        order = np.argsort(-np.nan_to_num(self.reached, nan=-np.inf), kind="stable")
+        best = order[np.unique(self.owners[order], return_index=True)[1]]
+        self.owners = self.owners[best]
+        self.z = self.z[best]
+        self.basis = self.basis[best]
+        self.leash = self.leash[best]
+        self.converged = self.converged[best]
 
 
 def _reaches(region: Region, figures: Sequence[Figure], charted: Floats, usual: Floats) -> Floats:
     """Roughly how far each figure can rise above its `usual` value. Too little makes a climb crawl."""
     greatest = np.nanmax(charted, axis=1)
     by_chart = np.maximum(greatest - usual, (greatest - np.nanmin(charted, axis=1)) / 4)
-    # The walks keep to crests, so they miss what a figure does across them.
+    # In many dimensions the chart misses most of what a figure does across the crests.
     axes = _PROBE * region.widths[0].T
     axes[np.linalg.norm(axes, axis=1) >= _PROBE] = 0.0  # those along a ridge
     points = region.points[0] + np.array([axes, -axes])
@@ -166,11 +262,18 @@ def _reaches(region: Region, figures: Sequence[Figure], charted: Floats, usual: 
 
 
 def _starts(region: Region, gains: Floats) -> tuple[Array, Array]:
-    """For each figure, its best charted point, and the best of any other walk: figures and places."""
-    merit = gains + np.log(np.minimum(region.heights, region.top) - region.floor)
-    best = merit.argmax(axis=1)
-    elsewhere = np.where(region.walk_of == region.walk_of[best, None], -np.inf, merit)
-    owners = np.tile(np.arange(len(merit)), 2)
-    places = np.r_[best, elsewhere.argmax(axis=1)]
-    is_usable = np.isfinite(merit[owners, places])
+    """The figure and the charted place of each climb. A figure may have several local extremes.
+
+    So it starts where it is greatest, where it is greatest on another walk, and where it has room: clear
+    of the region's edge, and not so far along a ridge that the crest has become a cliff.
+    """
+    slack = np.minimum(region.heights, region.top) - region.floor
+    gains = np.where(slack >= min(_LEAST_SLACK, slack[0]), gains, -np.inf)
+    greatest = gains.argmax(axis=1)
+    on_another_walk = np.where(region.walk_of == region.walk_of[greatest, None], -np.inf, gains)
+    narrowest = np.linalg.norm(region.widths, axis=1).min(axis=1)
+    with_room = gains / 10 + np.log(slack) + np.log(narrowest) / 2
+    places = np.r_[greatest, on_another_walk.argmax(axis=1), with_room.argmax(axis=1)]
+    owners, places = np.unique([np.tile(np.arange(len(gains)), 3), places], axis=1)
+    is_usable = np.isfinite(gains[owners, places])
     return owners[is_usable], places[is_usable]

@@ -12,6 +12,7 @@ from lifebayes.inference.peaks.by_rows import objective_of
 from lifebayes.inference.peaks.laplace import normal_reach
 from lifebayes.inference.peaks.newton import Objective, Peak
 from lifebayes.inference.peaks.region import Region, chart
+from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.models.target import Function
 from lifebayes.results.existence import Maximum
 from lifebayes.results.maxima.figures import Figures, Link, has_edge
@@ -21,6 +22,8 @@ from lifebayes.results.maxima.spikes import (
     log_densities,
     window_masses,
 )
+from lifebayes.results.maxima.starts import bounded_thresholds
+from lifebayes.results.maxima.verdict import SAME_HEIGHT
 
 _PROBE = 2.0
 """The standard errors at which the delta method is tried: about the ends of a 95% interval."""
@@ -34,6 +37,9 @@ _FAILURES_PER_PARAMETER = 8
 """With no more than this, 95% Wald intervals may cover under 90%, and miss on one side."""
 _TALLEST = np.log(10.0)
 """A fit on which a failure stands out so many times as far as any does at the estimate is nearing a spike."""
+_MOST_STEPS = 25
+_BEYOND_ANY_LEVEL = 10.0
+"""In log-likelihood. A valley so deep closes the region at any level up to 99.999%."""
 _MOST_ROWS_FOR_SPIKES = 2000
 """With more, the region is too small to reach one."""
 
@@ -154,14 +160,31 @@ class Intervals:
             return densities - np.median(densities, axis=0)
 
         ceiling = above_typical(self.best.peak.z).max() + _TALLEST
+        valleys = {index: self._valley(index) for index in bounded_thresholds(target)}
 
         def penalised(z: Floats, which: Array) -> Floats:
             points = z.reshape(-1, target.size)
             excess = np.maximum(above_typical(points) - ceiling, 0.0)
             penalty = (failures.weight * excess**2).sum(axis=0)
+            for index, valley in valleys.items():
+                penalty += np.maximum(points[:, index] - valley, 0.0) ** 2
             if not target.exact_formula:  # its density may have come apart from its CDF
                 promised, gained = window_masses(target, failures, points)
                 penalty[~(np.abs(promised - gained) < EDGE_EXCESS).all(axis=0)] = np.inf
             return likelihood(z, which) - penalty.reshape(z.shape[:2])
 
         return penalised
+
+    def _valley(self, index: int) -> float:
+        """Where a threshold's profile turns to rise into the corner at the first failure, if it does."""
+        walker = Walkers(objective_of(self.target), self.full_peak, np.array([index]))
+        top = lowest = float(walker.height[0])
+        for _ in range(_MOST_STEPS):
+            before = float(walker.position[0])
+            walker.step(np.array([0]), np.array([max(1.0, -before / 2)]), tolerance=1e-5)
+            if not walker.height[0] > top - _BEYOND_ANY_LEVEL:
+                break
+            if walker.height[0] > lowest + SAME_HEIGHT:
+                return before
+            lowest = min(lowest, float(walker.height[0]))
+        return np.inf
