@@ -226,16 +226,13 @@ def _withdrawals(data: Lifetimes, rows: Rows, inspections: Inspections) -> tuple
         )
         for number, members in by_level(level)
     }
-    # A level whose units all failed would still have ended with the test.
-    end = last_seen[used].max()
-    if np.any(used & rows.running & (last_seen == end)):
-        ended = [number for number, estimate in estimates.items() if not len(estimate.ages)]
-        estimates |= dict.fromkeys(ended, ProductLimit.certain(end))
-        if ended and not assumption:
-            assumption = (
-                f"Where every unit failed, the watch is taken to have ended at {end:g} too."
-            )
-    return AsInData(last_seen, is_known, level, estimates), assumption
+    # If the oldest unit of all was withdrawn, the test ended then, also for a level with no survivor.
+    oldest = last_seen[used].max()
+    end = oldest if np.any(used & rows.running & (last_seen == oldest)) else np.inf
+    has_no_survivor = any(not len(estimate.ages) for estimate in estimates.values())
+    if end < np.inf and has_no_survivor and not assumption:
+        assumption = f"Where every unit failed, the watch is taken to have ended at {end:g} too."
+    return AsInData(last_seen, is_known, level, estimates, end), assumption
 
 
 def _ends_together(rows: Rows, grouping: _Grouping) -> bool:

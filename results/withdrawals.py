@@ -67,11 +67,6 @@ class ProductLimit:
         steps = np.minimum(np.log1p(events / staying), _CERTAIN)
         return cls(ages, steps.cumsum())
 
-    @classmethod
-    def certain(cls, age: float) -> Self:
-        """The estimate of an age that is known."""
-        return cls(np.array([age]), np.array([_CERTAIN]))
-
     def draw_from(self, earliest: Floats, sets: int, rng: np.random.Generator) -> Floats:
         """(data sets, units): ages no earlier than each unit's `earliest`; inf beyond the last."""
         passed = np.r_[0, self.cumulative_hazard][np.searchsorted(self.ages, earliest)]
@@ -103,13 +98,15 @@ class AsInData:
     level: Array
     """For each row, the number of its estimate."""
     estimates: dict[int, ProductLimit]
+    end: float = np.inf
+    """The age beyond which no unit is watched."""
 
     def draw(self, rows: Array, sets: int, rng: np.random.Generator) -> Floats:
         last_seen = self.last_seen[rows]
         drawn = np.empty((sets, len(rows)))
         for level, units in by_level(self.level[rows]):
             drawn[:, units] = self.estimates[level].draw_from(last_seen[units], sets, rng)
-        return np.where(self.is_known[rows], last_seen, drawn)
+        return np.where(self.is_known[rows], last_seen, np.minimum(drawn, self.end))
 
 
 @dataclass(frozen=True)
