@@ -99,8 +99,8 @@ def compare(
             spec = specify(data, family, formula=formula, group=group)
             if lacking := spec.lacking():
                 raise InputError(
-                    f"The data are {data}. With {lacking}, no family can be judged on them. For a "
-                    "bound on the life, fit one family with its shape fixed, or with priors."
+                    f"No family could be fitted to compare. The data are {data}, and with {lacking} "
+                    "they favour none. For a bound on the life, fit one family with its shape fixed, or with priors."
                 )
             try:
                 fits[family.name] = _quick_fit(spec, seed)

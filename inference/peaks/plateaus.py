@@ -19,6 +19,8 @@ _ON_THE_CREST = 0.1
 """A step back that loses more log-likelihood than this has left the ridge."""
 _FLAT = 1e-5
 """In log-likelihood: a hundred times the tolerance of the climbs."""
+_ANOTHER_HILL = 1e-3
+"""A step back that gains more than this has strayed from the ridge, such as onto a spike."""
 _MOST_STEPS = 40
 
 
@@ -98,18 +100,20 @@ def _look_inward(
     point = np.full(len(tangent), np.nan)
     for _ in range(3):
         walker.travel(only, inward * stride / 3)
-        if not walker.height[0] > peak.value[0] - _ON_THE_CREST:
+        if not -_ON_THE_CREST < walker.height[0] - peak.value[0] < _ANOTHER_HILL:
             break
         point = walker.z[0].copy()
         point[pinned] = peak.z[0, pinned]
 
     # The other ridges are free from here on: if they can make up for this one, it does not rise.
     walker = Walkers(objective, start, np.array([index]), spacing)
-    way = []
+    way = [peak.z[0]]
     for _ in range(_MOST_STEPS):
         walker.travel(only, inward * stride_at(walker.position))
         if not walker.height[0] > peak.value[0] - _FLAT:
             return point, []
+        if walker.height[0] > peak.value[0] + _ANOTHER_HILL:
+            break
         way.append(walker.z[0].copy())
         if inward * walker.position[0] > 2:  # well past the ordinary values
             break
