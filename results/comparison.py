@@ -100,7 +100,8 @@ def compare(
             if lacking := spec.lacking():
                 raise InputError(
                     f"No family could be fitted to compare. The data are {data}, and with {lacking} "
-                    "they favour none. For a bound on the life, fit one family with its shape fixed, or with priors."
+                    "they favour none. For a bound on the life, fit one family with its shape fixed, "
+                    "or with priors."
                 )
             try:
                 fits[family.name] = _quick_fit(spec, seed)
