@@ -8,7 +8,7 @@ from nbclient import NotebookClient
 NOTEBOOKS = sorted((Path(__file__).resolve().parents[1] / "notebooks").glob("*.ipynb"))
 
 
-@pytest.mark.slow_cases("1_*", "3_*", "4_*", "5_*")
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_and_shows_tables_and_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

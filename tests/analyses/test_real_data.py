@@ -39,6 +39,7 @@ def out(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_every_figure_table_and_erratum_is_there(out, name):
     figures, tables, errata = EXPECTED[name]

@@ -3,12 +3,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from lifebayes.cli import main
 
 SCRIPTS = Path(__file__).parents[1] / "models" / "bugs"
 
 
+@pytest.mark.slow
 def test_the_node_statistics_agree_with_jags(tmp_path, capsys):
     model, rest = (SCRIPTS / "censored_weibull.txt").read_text().split("Data")
     data, inits = rest.split("Inits")

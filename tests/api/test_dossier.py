@@ -20,6 +20,7 @@ def written(family, data, out, **options):
     return page.read_text("utf-8"), json.loads((out / "results.json").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_command(repairs, tmp_path, capsys):
     file, out = tmp_path / "repairs.csv", tmp_path / "paper"
     pd.DataFrame({"id": range(46), "spent": repairs.times}).to_csv(file, index=False, sep=";")

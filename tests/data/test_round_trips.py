@@ -115,6 +115,7 @@ def test_nevada_charts(periods, month, seed, style):
     assert_reads_back(triples, ",".join(["month,shipped", *map(str, range(1, periods + 1))]), lines)
 
 
+@pytest.mark.slow
 def test_damaged_files():
     read = [FUZZ["is_read"](*FUZZ["case"](1, number)) for number in range(1200)]
     assert 100 < sum(read) < 1100

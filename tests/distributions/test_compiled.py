@@ -22,7 +22,7 @@ def symbols(name):
     return inputs, t, family(name).pymc.dist(*params)
 
 
-@pytest.mark.slow_cases("burr_x")
+@pytest.mark.slow_cases("burr_x", "extended_lomax", "compound_rayleigh", "modi_weibull")
 @pytest.mark.parametrize("name", PAPER_FAMILIES)
 def test_density_survival_and_their_gradients(name):
     inputs, t, rv = symbols(name)
@@ -34,6 +34,7 @@ def test_density_survival_and_their_gradients(name):
         assert_exact_gradient(gradient, name, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gamma", "lognormal"])
 def test_survival_through_special_functions(name):
     inputs, t, rv = symbols(name)

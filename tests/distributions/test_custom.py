@@ -221,7 +221,7 @@ PAPERS = [
 ]
 
 
-@pytest.mark.slow_cases("exponentiated*")
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("twin", "kind", "values", "formula"), PAPERS)
 def test_a_family_from_a_paper_equals_its_generator(twin, kind, values, formula, uncompiled):

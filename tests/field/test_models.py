@@ -230,6 +230,7 @@ def test_shapes_that_differ_by_vendor_are_those_of_separate_fits():
         lb.mle(data, "weibull", formula="vendor", vary={"scale": "vendor"})
 
 
+@pytest.mark.slow
 def test_a_fit_with_everything_saves_and_loads(tmp_path):
     rng, x = np.random.default_rng(0), np.tile([0.0, 1.0], 30)
     lives = rng.exponential([[2], [3]], (2, 60))

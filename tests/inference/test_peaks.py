@@ -132,6 +132,7 @@ def test_a_peak_that_the_first_search_misses_is_caught(method, monkeypatch):
     assert "only the check had found" in fit.check.sentence
 
 
+@pytest.mark.slow
 def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear):
     rivals = 0
     for seed in range(32):

@@ -47,6 +47,7 @@ def at(model, **point):
     return dict(zip(outputs, values, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(SCRIPTS.glob("*.txt")), ids=lambda path: path.stem)
 def test_logical_nodes_and_deviance_at_a_draw_from_jags(script):
     found = read(script, None, None)

@@ -62,6 +62,7 @@ def test_a_range_holds_its_probability(given, positive):
     assert [density(prior).quantile(p) for p in (0.1, 0.9)] == pytest.approx([1.5, 3])
 
 
+@pytest.mark.slow
 def test_preliz_distributions():
     import preliz as pz
 

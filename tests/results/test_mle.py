@@ -222,6 +222,7 @@ def test_many_rows_match_the_score_equation():
     )
 
 
+@pytest.mark.slow_cases("3100-*")
 @pytest.mark.parametrize("family", BUILT_IN)
 @pytest.mark.parametrize("upper", [np.inf, 3100])
 def test_a_unit_that_enters_after_all_the_others_cannot_swallow_the_likelihood(family, upper):
