@@ -32,6 +32,19 @@ def short(value: float, digits: int = 3) -> str:
     return f"{rounded:z,.14f}".rstrip("0").rstrip(".") if abs(value) < 1 else f"{rounded:,.12g}"
 
 
+def safely(bound: float, side: str, digits: int) -> float:
+    """A "lower" bound rounded down, or an "upper" one up, so that the rounded claim is still true.
+
+    It keeps so many significant digits, and all those before the point.
+    """
+    if not (bound and math.isfinite(bound)):
+        return bound
+    scale = 10 ** max(digits - 1 - math.floor(math.log10(abs(bound))), 0)
+    if scale > 1e300:
+        return bound
+    return (math.floor if side == "lower" else math.ceil)(bound * scale) / scale
+
+
 def chance(probability: float) -> str:
     """A probability from a tail, whose digits mean nothing once it is tiny."""
     return "under 0.0001" if probability < 1e-4 else short(probability, 2)

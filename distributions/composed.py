@@ -262,10 +262,20 @@ class Cured(_Wrapped, _Blend):
         return self.xp.log(-self.log_rest) if (u := self.base.at_end()) is None else self._of_all(u)
 
     def tail_index(self) -> Array:
-        return 0 * self.log_p
+        if not self._some_have_no_cure():
+            return 0 * self.log_p
+        return np.where(self.log_rest == -inf, self.base.tail_index(), 0.0)
 
-    def log_moment(self, order: float) -> Array:
-        return (inf if order > 0 else 0.0) + 0 * self.log_p
+    def log_moment(self, order: float) -> Array | None:
+        with_cure = (inf if order > 0 else 0.0) + 0 * self.log_p
+        if not self._some_have_no_cure():
+            return with_cure
+        without = self.base.log_moment(order)
+        return None if without is None else np.where(self.log_rest == -inf, without, with_cure)
+
+    def _some_have_no_cure(self) -> bool:
+        """Whether p is 1 anywhere, as it is in the limit of a maximum likelihood fit."""
+        return not self.xp.compiled and bool(np.any(self.log_rest == -inf))
 
     def _reached(self, u: Array) -> Array:
         logcdf = self.xp.log_failed(u) - self.log_p

@@ -16,7 +16,7 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.dual import Dual
-from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family
+from lifebayes.distributions.family import LOG_SCALE, RATE, REGISTER, SCALE, SHAPE, Family, pinned
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.recording import Recording, record
@@ -110,11 +110,23 @@ class _OwnFamily(Family):
         recording = record(self._source, self.parameters)
         if recording not in self._copies:
             definition = _definition(self.name, self._inner.kinds, recording, self._is_cdf)
-            self._copies[recording] = Family(definition)
+            self._copies[recording] = _PinnedCopy(definition, self)
         return self._copies[recording]
 
     def __reduce__(self) -> Any:
         return _OwnFamily, (self._inner, self._source, self._is_cdf)
+
+
+class _PinnedCopy(Family):
+    def __init__(self, definition: Definition, original: Family) -> None:
+        super().__init__(definition)
+        self._original = original
+
+    def _as_given(self) -> Family:
+        with suppress(Exception):  # the formula may read a variable that has since gone
+            if pinned(self._original) is self:
+                return self._original
+        return self
 
 
 def define_family(

@@ -10,7 +10,7 @@ from lifebayes.data.errors import InputError, unknown
 from lifebayes.data.public import inner
 from lifebayes.distributions import catalogue, composed
 from lifebayes.distributions.definition import FIELD_OPERATORS, Definition, Kind, Part, SubModel
-from lifebayes.distributions.family import REGISTER, SCALE, Family, pinned, sub_model
+from lifebayes.distributions.family import REGISTER, SCALE, Family, as_given, pinned, sub_model
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.namespace import Array, Namespace
 from lifebayes.distributions.parsing import Call, parse, quoted
@@ -64,6 +64,12 @@ class Expression(Family):
             return self
         labels = tuple(part.mode for part in self._inner.parts)
         return compose(self._inner.operator, tuple(map(pinned, self._parts)), labels)
+
+    def _as_given(self) -> Family:
+        if self._inner.built_in:
+            return self
+        labels = tuple(part.mode for part in self._inner.parts)
+        return compose(self._inner.operator, tuple(map(as_given, self._parts)), labels)
 
     def __reduce__(self) -> Any:
         labels = tuple(part.mode for part in self._inner.parts)

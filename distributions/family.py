@@ -40,6 +40,9 @@ class Family(Public[Definition]):
     def _pinned(self) -> "Family":
         return self
 
+    def _as_given(self) -> "Family":
+        return self
+
     def __call__(self, *ordered: ArrayLike, **named: ArrayLike) -> Distribution:
         return self._inner.at(self._inner.checked(self._inner.bind(ordered, named)))
 
@@ -62,6 +65,11 @@ def pinned(family: Family) -> Family:
     changed. So whatever is compiled or cached for it stays true.
     """
     return family._pinned()  # noqa: SLF001
+
+
+def as_given(family: Family) -> Family:
+    """The family that this one was `pinned` from, for as long as their formulas are the same."""
+    return family._as_given()  # noqa: SLF001
 
 
 def _declared(law: Callable[..., Law]) -> Family:

@@ -162,6 +162,11 @@ class Target:
         return [i for i in self.own if not self.slots[i].kind.power]
 
     @property
+    def shares(self) -> list[int]:
+        """The slots that lie between 0 and 1."""
+        return [i for i, slot in enumerate(self.slots) if slot.kind.domain == (0, 1)]
+
+    @property
     def order(self) -> Array:
         """The slots, with the shapes first: they decide how well the others are known."""
         later = [bool(slot.kind.power) or not slot.kind.positive for slot in self.slots]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.numerals import safely
 from lifebayes.data.public import inner
 from lifebayes.models.specification import Specification
 from lifebayes.reports.wording import distinct, percent, short
@@ -22,7 +23,7 @@ _WITHHELD = "cannot be estimated from this fit; see the warnings"
 _LIFE_NAMES = {"b10": "B10 life", "median": "Median life", "mean": "Mean life"}
 _ONE_SIDED = f"{LEVEL:.0%} lower bound, one-sided"
 _BOUND_DIGITS = 5
-"""A bound is held against a requirement, so it must not be rounded up by much."""
+"""A bound is held against a requirement, so it keeps more digits than an estimate."""
 
 
 def _interval(figure: Mapping[str, Any], low: str, high: str) -> str:
@@ -60,12 +61,16 @@ def least_life(figure: Mapping[str, Any], unit: str | None) -> str:
     """A life's one-sided bound, as text."""
     if math.isinf(figure["lower_bound"]):
         return "infinite"
-    return f"at least {short(figure['lower_bound'], _BOUND_DIGITS)} {unit or ''}".strip()
+    least = safely(figure["lower_bound"], "lower", _BOUND_DIGITS)
+    return f"at least {short(least, 9)} {unit or ''}".strip()
 
 
 def least_share(figure: Mapping[str, Any]) -> str:
     """A reliability's one-sided bound, as text."""
-    return f"at least {percent(figure['lower_bound'])}"
+    least = figure["lower_bound"]
+    if least > 0.99:  # `percent` then gives two digits of the risk
+        return f"at least {percent(1 - safely(1 - least, 'upper', 2))}"
+    return f"at least {percent(safely(least, 'lower', 3))}"
 
 
 def _most_failures(forecast: Forecast) -> int:
@@ -221,7 +226,7 @@ def bounds_table(figures: KeyFigures) -> dict[str, dict[str, float]]:
     bounds |= {f"R({age(t, None)})": bound for t, bound in figures.reliability_bounds.items()}
     return {
         f"{name} {'at least' if bound.side == 'lower' else 'at most'}": {
-            f"{level:.0%}": value for level, value in bound.values.items()
+            f"{level:.0%}": safely(value, bound.side, 4) for level, value in bound.values.items()
         }
         for name, bound in bounds.items()
     }

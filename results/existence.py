@@ -8,7 +8,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import NoEstimateError
 from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.plateaus import MOVED, Plateau, plateau
+from lifebayes.inference.peaks.plateaus import END_OF_RANGE, MOVED, Plateau, plateau
 from lifebayes.inference.peaks.search import distinct, locate
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target, Values
@@ -173,9 +173,24 @@ def _described(target: Target, verdict: Verdicts) -> Maximum:
             for i in np.flatnonzero(np.abs(moves) > MOVED):
                 directions[target.names[i]] = int(np.sign(moves[i]))
     directions = {name: directions[name] for name in target.names if name in directions}
+    ridges = _at_upper_ends(target, ridges, directions)
     best = Maximum(target, ridges.peak, ridges, directions)
     notes = messages.about_ridges(target, ridges.peak, directions, best.unidentified())
     return replace(best, warnings=tuple(notes))
+
+
+def _at_upper_ends(target: Target, ridges: Plateau, directions: Mapping[str, int]) -> Plateau:
+    """With each share that runs to 1 right there: the least share of cured units has an infinite mean."""
+    for i in target.shares:
+        if directions.get(target.names[i], 0) > 0:
+            z = ridges.peak.z.copy()
+            z[0, i] = END_OF_RANGE
+            if target.log_density(z[None])[0, 0] > ridges.peak.value[0] - SAME_HEIGHT:
+                others, equals = ridges.others.copy(), ridges.equals.copy()
+                others[:, i] = equals[:, i] = END_OF_RANGE
+                peak = replace(ridges.peak, z=z)
+                ridges = replace(ridges, peak=peak, others=others, equals=equals)
+    return ridges
 
 
 def _rivals(target: Target, ends: Peak, best: Peak, one_age_fits: bool) -> Peak:

@@ -32,6 +32,7 @@ from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
 from lifebayes.results.loo import LOO, leave_one_out
 from lifebayes.results.quantity import Displayed, Element, Quantity
 from lifebayes.results.replicates import replicates
+from lifebayes.results.steps import run
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
 from lifebayes.results.zero_failures import bounds_sentence
@@ -135,7 +136,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         elements = [
             Element(
                 label,
-                partial(posterior.marginal, f, share=request.is_probability),
+                partial(self._for_figures.marginal, f, share=request.is_probability),
                 partial(posterior.at_draws, f),
                 partial(self._swayed, f),
             )
@@ -156,6 +157,13 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
             extrapolated=request.extrapolated,
             headline=partial(bounds_sentence, self._spec, request.labels, request.functions),
         )
+
+    @cached_property
+    def _for_figures(self) -> Posterior:
+        """A Weibayes bound is exact, so its one parameter is integrated, whatever else was run."""
+        if not self._spec.is_weibayes or self.method == "quadrature":
+            return self._posterior
+        return run(self._spec, "quadrature", check=False, seed=self.settings.seed)[0].found
 
     def _points(self) -> Values:
         return self._posterior.values

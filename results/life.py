@@ -14,7 +14,7 @@ from lifebayes.data.errors import AnalysisWarning, InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.public import Public, inner
 from lifebayes.distributions.expressions import without
-from lifebayes.distributions.family import Family
+from lifebayes.distributions.family import Family, as_given
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.namespace import Array
 from lifebayes.models.likelihood import Columns, Rows
@@ -68,7 +68,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     @property
     def family(self) -> Family:
         """The family that was fitted."""
-        return self._inner.spec.family
+        return as_given(self._inner.spec.family)
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -104,7 +104,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         )
 
     def _reach(self, reached: Callable[..., Array]) -> Callable[..., Array] | None:
-        return reached if inner(self.family).has("cure") else None
+        return reached if inner(self._inner.spec.family).has("cure") else None
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""

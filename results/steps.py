@@ -43,9 +43,6 @@ def run(
     **asked: Any,
 ) -> Parts:
     """The parts of a fit. See `lifebayes.fit`."""
-    wants_chains = any(asked.get(name) for name in ("chains", "initvals", "tune", "target_accept"))
-    if method is None and spec.is_weibayes and not wants_chains and asked.get("thin", 1) == 1:
-        method = "quadrature"  # its bounds are known exactly, and chains would only blur them
     chosen = choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)

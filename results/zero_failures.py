@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.data.arguments import quietly
-from lifebayes.data.numerals import cell
+from lifebayes.data.numerals import cell, safely
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Function, Values
 from lifebayes.models.weibayes import FlatInHazard
@@ -61,7 +61,8 @@ def bounds_sentence(
     for label, function in zip(labels[:_MOST_SHOWN], functions, strict=False):
         if bound := bound_of(function, cases):
             relation = "at least" if bound.side == "lower" else "at most"
-            claims.append(f"{label} is {relation} {cell(bound.values[LEVEL])}")
+            shown = cell(safely(bound.values[LEVEL], bound.side, digits=5))
+            claims.append(f"{label} is {relation} {shown}")
     if not claims:
         return "With no failures, there is no point estimate."
     return (

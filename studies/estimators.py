@@ -29,6 +29,9 @@ class MLE(Estimator):
     `interval` is "log" (symmetric in the logarithm of a positive quantity) or "wald" (estimate ±
     z·se, cut off at 0 for a positive parameter), from the observed information. Or it is "bootstrap"
     (percentile), "bootstrap-bc" or "bootstrap-t", from so many `resamples` of each sample.
+
+    The first two are always by the delta method, even where `lb.mle` would turn to the profile
+    likelihood, as with a threshold. To score that, pass a function that calls `lb.mle`.
     """
 
     interval: str = "log"

@@ -11,6 +11,8 @@ from lifebayes.inference.peaks.rounding import spacing_for
 from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.models.target import Target
 
+END_OF_RANGE = 45.0
+"""At this coordinate, a parameter in a range equals its upper end to the last digit."""
 MOVED = 0.1
 """A coordinate that changes by more than this over a stride along a ridge does not stay put."""
 _LEVEL_SD = 25.0

@@ -13,6 +13,7 @@ import numpy as np
 from lifebayes.data.arguments import Floats, quietly
 from lifebayes.distributions.namespace import Array
 from lifebayes.inference.peaks.newton import Objective, Peak, maximise, renumbered
+from lifebayes.inference.peaks.plateaus import END_OF_RANGE
 from lifebayes.inference.peaks.walks import Walkers
 from lifebayes.inference.points import even_normals
 
@@ -86,8 +87,17 @@ class Region:
 
 
 @quietly
-def chart(objective: Objective, maxima: Peak, coordinates: Sequence[int], reach: float) -> Region:
-    """The region around the `maxima`, highest first, from walks both ways along these `coordinates`."""
+def chart(
+    objective: Objective,
+    maxima: Peak,
+    coordinates: Sequence[int],
+    reach: float,
+    shares: Sequence[int],
+) -> Region:
+    """The region around the `maxima`, highest first, from walks both ways along these `coordinates`.
+
+    The `shares` are coordinates whose parameters can reach 1, where a figure may jump.
+    """
     top = float(maxima.value[0])
     floor = top - reach**2 / 2
     maxima = maxima.take(maxima.value > floor)
@@ -119,6 +129,12 @@ def chart(objective: Objective, maxima: Peak, coordinates: Sequence[int], reach:
         growth = np.clip((top - floor) / 4 / change, 1.0, np.where(change < 1e-3, 30.0, 2.0))
         longest = np.where(outward > _LEASH, 0.1, 0.3) * np.abs(walkers.position)
         strides = np.minimum(strides * growth, np.maximum(1.5, longest))
+    to_the_end = np.flatnonzero(is_open & (sides > 0) & np.isin(held, shares))
+    if len(to_the_end := to_the_end[walkers.position[to_the_end] < END_OF_RANGE]):
+        walkers.step(to_the_end, END_OF_RANGE - walkers.position[to_the_end], tolerance=1e-4)
+        to_the_end = to_the_end[walkers.height[to_the_end] > floor]
+        charted += walkers.peak(to_the_end)
+        walk_of = np.r_[walk_of, to_the_end]
     beside, near = _across_the_crests(objective, charted, floor)
     charted += beside
     walk_of = np.r_[walk_of, walk_of[near]]

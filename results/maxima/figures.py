@@ -117,7 +117,7 @@ def figures_at(best: Maximum, functions: Sequence[Function], links: Sequence[Lin
                 limits[i] = links[i].back(np.sign(largest) * np.inf)
 
     gaps = np.abs(further_in - estimates[:, None]).max(axis=1)
-    is_steady = (gaps <= _STEADY * se) & ~is_arbitrary & (limits == estimates)
+    is_steady = (gaps <= _STEADY * se) & (se > 0) & ~is_arbitrary & (limits == estimates)
     has_error = is_steady & (not has_edge(best))
     return Figures(limits, np.where(has_error[:, None], changes, np.nan), is_steady, is_arbitrary)
 

@@ -81,12 +81,15 @@ class Intervals:
     def is_regular(self) -> bool:
         """Whether large-sample theory suits the model, so that the delta method may serve.
 
-        It does not suit a threshold, or any other law that ends at a failure. Where parts overlap, or
+        It does not suit a threshold, or any other law that ends at a failure, or an expression on
+        a boundary. Where parts overlap, or
         parameters mimic each other, it does only if the log-likelihood is near enough to a parabola.
         """
         family = self.target.family
         thresholds = [p.own for p in family.walk() if p.definition.operator == "threshold"]
         if has_edge(self.best) or set(thresholds) & set(self.target.names):
+            return False
+        if family.parts and self.best.directions:  # the limiting model has lost a part or a share
             return False
         overlaps = any(
             part.definition.operator not in ("", "doa", "threshold") and not part.definition.modes
@@ -129,7 +132,9 @@ class Intervals:
             coordinates = sorted({*self.target.own, *leaders}) or [0]
             maxima = self.full_peak + self.rivals
             objective = self._without_spikes()
-            self._regions[level] = chart(objective, maxima, coordinates, normal_reach(level))
+            self._regions[level] = chart(
+                objective, maxima, coordinates, normal_reach(level), self.target.shares
+            )
         return self._regions[level]
 
     @property

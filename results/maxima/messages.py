@@ -154,13 +154,13 @@ def _how_far(target: Target, peak: Peak, directions: Mapping[str, int]) -> str:
             "without limit. The truncated data show only the early tail of the life, so its "
             "scale cannot be estimated."
         )
+    is_bounded = any(slot.transform == "logit" for slot in running)
+    ending = "to the end of its range." if is_bounded else "without limit."
     if simpler := _limiting_family(target, peak.value[0]):
-        return f"without limit. The fit tends to the {simpler}, so use that family."
+        return f"{ending} The fit tends to the {simpler}, so use that family."
     if set(directions) & set(target.slopes):
         return "without limit. That happens when a category has no failures; a Bayesian fit works."
-    if any(slot.transform == "logit" for slot in running):
-        return "to the end of its range."
-    return "without limit."
+    return ending
 
 
 def _limiting_family(target: Target, loglik: float) -> str | None:

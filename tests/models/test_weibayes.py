@@ -37,11 +37,12 @@ def test_each_level_of_each_figure_is_weibayes():
     assert np.isnan(fit.log_marginal_likelihood)
 
 
-def test_the_bound_leads_in_python_and_the_default_method_is_exact():
-    fit = lb.fit(EIGHT, "weibull", fixed={"shape": 3})
+def test_the_bound_leads_in_python_and_is_exact_beside_the_chains():
+    fit = lb.fit(EIGHT, "weibull", fixed={"shape": 3}, seed=1)
+    assert "r_hat" in fit.summary()
     assert fit.derived("scale").interval(0.9)[0] == pytest.approx(11_099, abs=1)
     assert "one-sided (Weibayes): scale is at least 11,099." in repr(fit).splitlines()[0]
-    assert "B10 is at least 5,242.2" in repr(fit.quantile(0.1)).splitlines()[0]
+    assert "B10 is at least 5,242.1" in repr(fit.quantile(0.1)).splitlines()[0]
     assert "h(100) is at most" in repr(fit.hazard(100)).splitlines()[0]
 
 
@@ -88,7 +89,7 @@ def test_every_method_gives_it(method):
     exposure = COUNTS @ (AGES**3.0 - ENTRY**3.0)
     bound = (exposure / -np.log(0.05)) ** (1 / 3)
     error = np.sqrt(0.05 * 0.95 / 1000)  # each method has at least so many effective draws
-    assert fit.derived("scale").probability_below(bound) == pytest.approx(0.05, abs=4 * error)
+    assert np.mean(fit.derived("scale").draws < bound) == pytest.approx(0.05, abs=4 * error)
     assert fit.check.verdict == "agrees"
 
 
@@ -111,7 +112,7 @@ def test_the_terminal_and_the_json_lead_with_one_sided_bounds(tmp_path, capsys):
     text = capsys.readouterr().out
     assert "one-sided bounds at 95% confidence" in text
     assert "B10 life: at least 5,242" in text
-    assert "at least 68.8% of units survive" in text
+    assert "at least 68.7% of units survive" in text
     assert "11,099" in text
     assert not re.search("95% interval|expect|median  ", text)
     main([*command, "--seed", "1", "--json"])
@@ -125,7 +126,7 @@ def test_the_terminal_and_the_json_lead_with_one_sided_bounds(tmp_path, capsys):
 def test_the_report_leads_with_them(tmp_path):
     fit = lb.fit(EIGHT, "weibull", fixed={"shape": 3}, **EXACT)
     page = fit.report(tmp_path, at=[1000]).read_text("utf-8")
-    assert "at least 99.927%" in page
+    assert "at least 99.926%" in page
     assert "95% lower bound, one-sided" in page
     assert "11,099" in page
 
@@ -166,3 +167,11 @@ def test_the_prior_is_refused_for_data_with_failures(fans):
     priors = lb.fit(EIGHT, "exponential", **EXACT).priors
     with pytest.raises(lb.InputError, match="only for a time scale where nothing has failed"):
         lb.fit(fans, "exponential", priors)
+
+
+@pytest.mark.parametrize(("units", "claim"), [(58, "94.9%"), (59, "95%"), (298, "98.9%")])
+def test_a_bound_is_never_rounded_up_to_a_requirement(units, claim, tmp_path, capsys):
+    """It takes 59 units to show 95% at 95% confidence, and 299 to show 99%."""
+    (file := tmp_path / "test.csv").write_text(f"hours,failed,count\n1000,0,{units}\n")
+    main(["fit", str(file), "--fix", "shape=2", "--at", "1000", "--method", "quadrature"])
+    assert f"at least {claim} of units" in capsys.readouterr().out

@@ -252,3 +252,30 @@ def test_a_figure_that_the_data_leave_open_is_withheld():
     lowest = lb.mle(data, "weibull").reliability(70).interval(kind="profile")[0]
     assert np.isnan(reliability.estimate)
     assert reliability.interval() == pytest.approx((lowest, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_cure_that_cures_none_is_its_base_but_may_cure_a_few(seed):
+    times = 100 * np.random.default_rng(seed).weibull(2, 60)
+    mle, plain = lb.mle(times, "cure(weibull)"), lb.mle(times, "weibull")
+    # With no survivor, each unit multiplies the likelihood by p_fail.
+    assert mle.intervals()["p_fail"] == pytest.approx((np.exp(-HALF_CHI_SQUARE / 60), 1), rel=1e-5)
+    mean, without = mle.mean_life(), plain.mean_life()
+    assert mean.estimate == pytest.approx(without.estimate, rel=1e-5)
+    assert mle.remaining_life(50).estimate == pytest.approx(plain.remaining_life(50).estimate, 1e-5)
+    assert mean.interval() == pytest.approx((without.interval(kind="profile")[0], np.inf), rel=1e-3)
+    assert mle.reliability(1000).interval()[1] == pytest.approx(
+        -np.expm1(-HALF_CHI_SQUARE / 60), 1e-3
+    )
+
+
+def test_a_fit_gives_back_the_family_that_it_was_given():
+    held = {"power": 1.0}
+    mine = lb.define_family(
+        "mine", {"s": "scale"}, cumulative_hazard=lambda t, s: (t / s) ** held["power"]
+    )
+    mle, cured = lb.mle(RIDGE, mine), lb.mle(RIDGE, "doa(mine)")
+    assert (mle.family, cured.family) == (mine, lb.family("doa(mine)"))
+    held["power"] = 2.0
+    assert mle.family is not mine
+    assert mle.family(1.0).sf(2) == pytest.approx(np.exp(-2))
