@@ -25,6 +25,8 @@ class Notes(tuple[str, ...]):
     doubts: tuple[Doubt, ...] = ()
     otherwise: tuple[tuple[str, Lifetimes], ...] = ()
     """Each column whose role was inferred, and the data if it is a covariate after all."""
+    spells: Lifetimes | None = None
+    """The table's own rows, if they were joined into one for each unit."""
     zero_failures: str = ""
     """The refusal of failures at time 0, with their lines, for a model that cannot take them."""
 

@@ -28,6 +28,9 @@ KELVIN = Scale("K", "kelvin", 0.0, 1.0)
 FAHRENHEIT = Scale("F", "°F", -459.67, 1.8)
 RANKINE = Scale("R", "°R", 0.0, 1.8)
 
+COLDEST_TEST = 200.0
+"""In kelvin, or -73 °C. Life tests are rarely colder, and rarely all hotter than 200 °C."""
+
 _BY_LETTER = {scale.letter.lower(): scale for scale in (CELSIUS, KELVIN, FAHRENHEIT, RANKINE)}
 _BY_WORD = {
     "celsius": CELSIUS,
@@ -44,6 +47,10 @@ _AFTER_DEGREES = re.compile(r"(?:°|deg(?:rees?|s)?|grad(?:os)?)[ ._]*([ckfr])(?
 _SET_APART = re.compile(r"(?:[(\[{/,]|\bin )\s*o?([ckfr])\s*(?:[)\]}]|$)")
 _LAST_LETTER = re.compile(r"(?:[ _.-]|temp|temperature?)o?([ckf])[ _.]*$")
 _LAST_CAPITAL = re.compile(r"(?:^T?|[a-z _.-])([CKFR])$")
+_LETTER_AS_UNIT = re.compile(
+    r"(?:temp(?:erature?|eratura)?|(?<![a-z])t[jac]?)[ _.-]*o?[ckf][ _.]*$"
+)
+"""Straight after the word for temperature. An R there is as often a room, a rotor or the right."""
 _SUBSCRIPT = re.compile(r"[Tt][ _.]f")  # the final, film or fluid temperature
 _TEMPERATURE = re.compile(r"temp(?!o|l|er(ed|ing|\b))|^t[jac]?$|^t[ _(\[]|oven|junction|ambient")
 
@@ -57,16 +64,31 @@ def names_temperature(header: str) -> bool:
 
 def scale_named(text: str) -> Scale | None:
     """The scale in a header such as `Temperature (K)`, `temp_F` or `oven degC`, if it has just one."""
-    written = unicodedata.normalize("NFKC", _DEGREE_SIGN.sub("°", text)).strip()
-    lower = written.lower()
+    if spelt := _scales_spelt(text):
+        return spelt.pop() if len(spelt) == 1 else None
+    return scale_hinted(text) if _LETTER_AS_UNIT.search(_normal(text).lower()) else None
+
+
+def scale_hinted(text: str) -> Scale | None:
+    """The scale that a header's bare last letter may stand for. It may also name an oven."""
+    written = _normal(text)
+    if _scales_spelt(text) or _SUBSCRIPT.fullmatch(written):
+        return None
+    letters = _LAST_LETTER.findall(written.lower()) or _LAST_CAPITAL.findall(written)
+    return _BY_LETTER[letters[0].lower()] if letters else None
+
+
+def _normal(text: str) -> str:
+    return unicodedata.normalize("NFKC", _DEGREE_SIGN.sub("°", text)).strip()
+
+
+def _scales_spelt(text: str) -> set[Scale]:
+    """The scales that are given by name, after a degree sign, or set apart as units are."""
+    lower = _normal(text).lower()
     named = {scale for word, scale in _BY_WORD.items() if word in lower}
     named |= {_BY_LETTER[letter] for letter in _AFTER_DEGREES.findall(lower)}
-    if not named:  # a bare letter says less: "Oven F (°C)" is in °C
-        named = {_BY_LETTER[letter] for letter in _SET_APART.findall(lower)}
-    if not named and not _SUBSCRIPT.fullmatch(written):
-        letters = _LAST_LETTER.findall(lower) or _LAST_CAPITAL.findall(written)
-        named = {_BY_LETTER[letter.lower()] for letter in letters}
-    return named.pop() if len(named) == 1 else None
+    # A letter with no degree sign says less: "Oven (F) °C" is in °C.
+    return named or {_BY_LETTER[letter] for letter in _SET_APART.findall(lower)}
 
 
 def scale_of_unit(unit: str) -> Scale | None:
@@ -84,6 +106,19 @@ def scale_below_header(data: Lifetimes, name: str) -> Scale | None:
     return next((s for s in _BY_LETTER.values() if scale_note(name, s) in data.notes), None)
 
 
+def scale_in_header(data: Lifetimes, name: str) -> Scale | None:
+    """The scale that the header `name` gives. A bare K gives none to values too cold for kelvin."""
+    import pandas as pd
+
+    scale = scale_named(name)
+    if scale is KELVIN and scale_hinted(name) and data.covariates is not None:
+        column = data.covariates.get(name)
+        if isinstance(column, pd.Series):
+            warmest = pd.to_numeric(column.astype(object), errors="coerce").max()
+            return None if warmest < COLDEST_TEST else scale
+    return scale
+
+
 def scale_of_column(data: Lifetimes, name: str) -> Scale | None:
     """The scale of the covariate `name`, if the data say."""
-    return scale_below_header(data, name) or scale_named(name)
+    return scale_below_header(data, name) or scale_in_header(data, name)

@@ -11,7 +11,7 @@ from lifebayes.data.modes import labels, names_in, shared
 from lifebayes.data.reading.causes import names_modes
 from lifebayes.data.reading.headers import STATUSES, TIDY, parse_header
 from lifebayes.data.reading.truncation import names_limits
-from lifebayes.data.temperatures import CELSIUS, scale_below_header, scale_named
+from lifebayes.data.temperatures import CELSIUS, scale_below_header, scale_in_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def tidy_table(data: Lifetimes) -> pd.DataFrame:
             names.append("mode")
     for name in covariates:
         scale = scale_below_header(data, name)
-        if scale and scale is not (scale_named(name) or CELSIUS):
+        if scale and scale is not (scale_in_header(data, name) or CELSIUS):
             name = f"{name} ({scale.name})"
         # A covariate must not pass for one of those columns, or for a status.
         if name in headed and data.mode is None and _could_be_modes(data, name):

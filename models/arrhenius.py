@@ -9,14 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
+from lifebayes.data.arguments import Floats, quietly
 from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.temperatures import CELSIUS, FAHRENHEIT, KELVIN, Scale, scale_of_column
-from lifebayes.models.formula import ArrheniusCall, arrhenius_calls
+from lifebayes.data.temperatures import (
+    CELSIUS,
+    COLDEST_TEST,
+    FAHRENHEIT,
+    KELVIN,
+    RANKINE,
+    Scale,
+    scale_hinted,
+    scale_of_column,
+)
+from lifebayes.models.formula import ArrheniusCall, Expression, arrhenius_calls
 
-_COLDEST_TEST = 200.0
-"""In kelvin, or -73 °C. Life tests are rarely colder, and rarely all hotter than 200 °C."""
 _ROOM = 290.0
 """In kelvin. An accelerated test has some units at least this warm."""
 _COLDEST_USE = 150.0
@@ -25,6 +32,13 @@ _LEAST_LEVELS = 3
 """Whole numbers convert from °F to a multiple of 5 °C by chance once in 9: three, once in 729."""
 _CONVERSIONS = (32, 273, 460, 492)
 """Arithmetic with a constant within 1 of these converts between scales."""
+_ZERO_CONVERTED = {
+    CELSIUS: (-273.15, -17.78, 0.0),
+    KELVIN: (255.37, 273.15),
+    FAHRENHEIT: (-459.67,),
+    RANKINE: (459.67, 491.67),
+}
+"""What a conversion to each scale makes of another scale's 0. Adding 32 may be self-heating."""
 
 
 @dataclass(frozen=True)
@@ -46,15 +60,31 @@ class Temperature:
             reason = "as the formula says"
         elif self.call.column in self.headed:
             reason = "as its header says"
+        elif self._hint:
+            reason = "since its last letter need not be a unit"
         else:
             reason = "since no unit is given"
         note = f"arrhenius() takes {self.call.argument.name} in {self.scale.name}, {reason}."
         return note + (" Give values to predict for in that unit too." if self.call.column else "")
 
+    @property
+    def _hint(self) -> Scale | None:
+        """The scale, other than °C, of a bare last letter that was not taken for a unit."""
+        column = self.call.column
+        hinted = scale_hinted(column) if column and column not in self.headed else None
+        return None if hinted is CELSIUS else hinted
+
     def doubt(self, values: Floats) -> str | None:
         """Why these `values` of the argument may be on another scale."""
         if self.call.stated:
             return None
+        if hint := self._hint:
+            return (
+                f"arrhenius() takes {self.call.argument.name} ({values.min():g} to "
+                f"{values.max():g}) in °C, but its last letter may mean {hint.name}. The activation "
+                f"energy and every extrapolated life depend on it. Write {self.call.stating(hint)} "
+                f"in the formula, or confirm with {self.call.stating(CELSIUS)}."
+            )
         if not (other := self._likelier_scale(values)):
             return None
         return (
@@ -66,22 +96,23 @@ class Temperature:
 
     def _likelier_scale(self, values: Floats) -> Scale | None:
         if self.call.column in self.headed:
-            too_cold = self.scale.to_kelvin(values).max() < _COLDEST_TEST
+            too_cold = self.scale.to_kelvin(values).max() < COLDEST_TEST
             return CELSIUS if too_cold and self.scale is not CELSIUS else None
         if self.call.column is None and _converts(self.call.argument.tree):
-            return None
+            converted = _converted_to(self.call.argument)
+            return None if converted is CELSIUS else converted
         if others := [scale for scale in self.headed.values() if scale is not CELSIUS]:
             return others[0]
         if _are_round_in_celsius(values):
             return FAHRENHEIT
-        if values.min() >= _COLDEST_TEST and values.max() >= _ROOM:
+        if values.min() >= COLDEST_TEST and values.max() >= _ROOM:
             return KELVIN
         return None
 
     def refuse_other_scale(self, given: Floats, in_data: Floats) -> None:
         """Refuse a condition of use such as 25, for a column in kelvin."""
         coldest = float(given.min(initial=np.inf))
-        ordinary = self.scale.to_kelvin(in_data).min() >= _COLDEST_TEST
+        ordinary = self.scale.to_kelvin(in_data).min() >= COLDEST_TEST
         absolute = self.scale.absolute_zero == 0
         if absolute and ordinary and self.scale.to_kelvin(np.array(coldest)) < _COLDEST_USE:
             meant = self.scale.from_kelvin(coldest - CELSIUS.absolute_zero)
@@ -118,6 +149,20 @@ def _converts(tree: ast.expr) -> bool:
     constants = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
     numbers = [value for value in constants if isinstance(value, int | float)]
     return any(abs(number - offset) < 1 for number in numbers for offset in _CONVERSIONS)
+
+
+@quietly
+def _converted_to(argument: Expression) -> Scale | None:
+    """The scale that a conversion ends on, which shows in what it makes of 0."""
+    zeros = {name: np.zeros(1) for name in argument.columns}
+    offset = float(np.ravel(argument.evaluate(zeros))[0])
+    if not np.isfinite(offset):
+        return None
+    distances = {
+        scale: min(abs(offset - zero) for zero in converted)
+        for scale, converted in _ZERO_CONVERTED.items()
+    }
+    return min(distances, key=distances.__getitem__)
 
 
 def _are_round_in_celsius(values: Floats) -> bool:

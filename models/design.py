@@ -29,7 +29,14 @@ _TAKEN = {"Intercept", "group_sd", "group_effect", "group", "chain", "draw", "un
 class Design:
     """The columns of an accelerated failure time regression, centred on their means."""
 
-    def __init__(self, data: Lifetimes, formula: str, parameters: Collection[str]) -> None:
+    def __init__(
+        self,
+        data: Lifetimes,
+        formula: str,
+        parameters: Collection[str],
+        fixed: Collection[str] = (),
+    ) -> None:
+        """The column of a coefficient that is `fixed` may be the same for every unit."""
         import pandas as pd
 
         self.variables = parse(formula)[1]
@@ -56,16 +63,14 @@ class Design:
         self._used = slice(None) if weight.all() else weight > 0
         used = columns[self._used]
         self._range = used.min(axis=0), used.max(axis=0)
-        constant = [n for n, low, high in zip(labels, *self._range, strict=True) if low == high]
-        constant += [v for v, column in self.frame.items() if _is_constant(column, self._used)]
-        if constant:
-            raise InputError(
-                f"The covariate {constant[0]} is the same for every unit, so its effect cannot be "
-                "estimated. Remove it from the formula."
-            )
+        constant = self._range[0] == self._range[1]
+        self._refuse_constant(constant, {self.aliases.get(name, name) for name in fixed})
         self.x = columns - (first := used[0])
         self.x -= (offset := weight @ self.x)
         self.centre, weighted = first + offset, self.x * np.sqrt(weight)[:, None]
+        if constant.any():
+            # Their coefficients are fixed, so any variance will do that keeps the matrix invertible.
+            weighted = np.vstack([weighted, np.eye(len(labels))[constant]])
         self.covariance = weighted.T @ weighted
         self.spread = np.sqrt(np.diag(self.covariance))
         correlation = self.covariance / self.spread / self.spread[:, None]
@@ -78,6 +83,25 @@ class Design:
         self.notes = [temperature.note for temperature in self._temperatures]
         doubts = [t.doubt(_argument(t, self.frame)) for t in self._temperatures]
         self.doubts = [doubt for doubt in doubts if doubt]
+
+    def _refuse_constant(self, constant: Any, fixed: Collection[str]) -> None:
+        """Refuse a free coefficient of a `constant` column, or of a covariate that never changes."""
+        for name, shown, same in zip(self.names, self._terms.labels, constant, strict=True):
+            if same and name not in fixed:
+                raise InputError(
+                    f"The covariate {shown} is the same for every unit, so its effect cannot be "
+                    "estimated. Remove it from the formula, or fix its coefficient at a known "
+                    "value (fixed=, or --fix)."
+                )
+        for variable, column in self.frame.items():
+            if not _is_constant(column, self._used):
+                continue
+            coefficients = [self.names[place] for place in self._terms.reading(variable)]
+            if not coefficients or any(name not in fixed for name in coefficients):
+                raise InputError(
+                    f"The covariate {variable} is the same for every unit, so its effect cannot be "
+                    "estimated. Remove it from the formula."
+                )
 
     @cached_property
     def _reach(self) -> float:
@@ -192,6 +216,14 @@ class _Terms:
             single = {other for other, n in Counter(others).items() if n == 1} - set(self.labels)
             pairs = zip(others, self.labels, strict=True)
             self.aliases |= {other: name for other, name in pairs if other in single}
+
+    def reading(self, variable: str) -> list[int]:
+        """The places of the columns that are worked out from `variable`."""
+        return [
+            place
+            for place, product in enumerate(self._products)
+            if any(variable in self._factors[key].columns for key, _, _ in product)
+        ]
 
     def _label(self, name: str, floats: Collection[str]) -> str:
         def spelt(match: re.Match[str]) -> str:

@@ -1,6 +1,6 @@
 """`Designs`: the formula that stretches time, and those that other parameters follow, as one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,19 @@ class Designs:
     """A coefficient of `vary` is named for its parameter and its term, such as shape:log(kv)."""
 
     def __init__(
-        self, data: Lifetimes, family: Definition, formula: str | None, vary: Mapping[str, str]
+        self,
+        data: Lifetimes,
+        family: Definition,
+        formula: str | None,
+        vary: Mapping[str, str],
+        fixed: Collection[str] = (),
     ) -> None:
         self.formula, self.vary = formula, dict(by_parameter("vary", vary, family.kinds))
         stated = ({"": formula} if formula is not None else {}) | self.vary
-        self._each = {p: Design(data, text, tuple(family.kinds)) for p, text in stated.items()}
+        self._each = {
+            p: Design(data, text, tuple(family.kinds), () if p else fixed)
+            for p, text in stated.items()
+        }
         each = self._each.values()
         named = [(f"{p}:{n}" if p else n, p) for p, one in self._each.items() for n in one.names]
         self.names, self.varying = [n for n, _ in named], {n: p for n, p in named if p}
@@ -49,7 +57,7 @@ class Designs:
     def _require_distinct(self, family: Definition, owner: Any) -> None:
         scales = [name for name, kind in family.kinds.items() if kind.power]
         if len(scales) == 1 and {"", *scales} <= set(self._each):
-            both = self.x[:, np.isin(owner, ["", *scales])]
+            both = self.x[:, np.isin(owner, ["", *scales]) & self.x.any(axis=0)]
             if np.linalg.matrix_rank(both / both.std(axis=0)) < both.shape[1]:
                 raise InputError(
                     f"The formula already moves {scales[0]} by the terms in vary, so the data cannot "

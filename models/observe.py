@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -16,7 +17,7 @@ from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from lifebayes.data.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.notes import reading_warnings
+from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions.family import Family
@@ -138,7 +139,8 @@ def observe(name: str, dist: Any, data: Any) -> Any:
         The variable's name.
     dist
         Such as `lb.distributions.Weibull.dist(shape, scale)`. Each parameter is one number, or has one
-        for each row of the data, or for each unit.
+        for each row of the data, or for each unit. Spells that `read` joined are kept apart if a
+        parameter has one for each row of the table.
     data
         `Lifetimes` in any censoring form, or whatever `read` understands.
     """
@@ -158,6 +160,7 @@ def observe(name: str, dist: Any, data: Any) -> Any:
     for doubt in reading_warnings(data, [variable.name for variable in model.data_vars]):
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
     shapes = [_shape(p) if p.ndim else () for p in params]
+    data = _rows_meant(data, shapes)
     for parameter, shape in zip(family.parameters, shapes, strict=True):
         if shape not in ((), (1,), (len(data),), (data.units,)):
             raise InputError(
@@ -173,6 +176,16 @@ def observe(name: str, dist: Any, data: Any) -> Any:
         data = _written_out(data, row_of)
     params = [p[0] if shape == (1,) else p for p, shape in zip(params, shapes, strict=True)]
     return register(name, Observation(family, data), params)
+
+
+def _rows_meant(data: Lifetimes, shapes: list[tuple[int, ...]]) -> Lifetimes:
+    """The table's own rows, if the reader joined its spells but a parameter has an entry for each."""
+    spells = findings(data).spells
+    if spells is None or not {(len(spells),), (spells.units,)} & set(shapes):
+        return data
+    apart = copy(spells)
+    apart.source = data.source
+    return apart
 
 
 def _shape(param: Array) -> tuple[int, ...]:

@@ -247,9 +247,10 @@ def specify(
     family = expressions.family(family)
     data = as_lifetimes(data, covariates=covariate_names(formula, group, vary))
     family = expressions.with_modes(pinned(family), data.modes)
-    design = (
-        Designs(data, inner(family), formula, vary or {}) if vary or formula is not None else None
-    )
+    design = None
+    if vary or formula is not None:
+        held = list(fixed) if isinstance(fixed, Mapping) else []  # make_target refuses any other
+        design = Designs(data, inner(family), formula, vary or {}, held)
     groups = None if group is None else Groups(data, group)
     columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}
     columns |= {GROUP: groups.codes} if groups else {}

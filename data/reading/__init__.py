@@ -3,9 +3,9 @@
 A file or a frame becomes a `Table` of raw columns (`files`, `frames`). `assemble` then drops its
 totals (`totals`), recognises its layout and gives columns their roles (`layouts`), builds the rows
 (`units`, `tallies`, `nevada`), and accounts for every other column (`truncation`, `causes`, `unused`,
-`covariates`). Last, it asks whether each row is one life (`meaning`, `histories`, `runouts`).
-A reading that is surely wrong is refused, and one that may be wrong leaves a doubt. Both name the
-option that settles the matter.
+`covariates`). Last, it asks whether each row is one life (`meaning`, `histories`, `repeats`,
+`runouts`). A reading that is surely wrong is refused, and one that may be wrong leaves a doubt.
+Both name the option that settles the matter.
 """
 
 from __future__ import annotations
@@ -120,7 +120,8 @@ def read(
         it were still running.
     first_failure
         The column of units' ids in a log of repairs, whose times are ages from new. Each unit keeps
-        its first failure or, if it has none, its greatest age.
+        its first failure or, if it has none, its greatest age. Ages from dates are counted from the
+        unit's first start date.
     covariates
         Columns that only describe the units. They get no other role and raise no doubt.
     """

@@ -104,7 +104,7 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
     data.periods = rows.periods
     zero = data.upper == 0
     if "count" in layout.roles or options.first_failure:
-        data = by_unit(roles, data)
+        data = by_unit(roles, data, rows.began)
     if layout is TIMES and not (roles.statuses or options.runout) and data.exact.all():
         roles.doubts += runout_doubts(data.lower, data.count)
     data.notes = notes = _notes(roles, layout, place, modes)
@@ -137,6 +137,7 @@ def _notes(roles: Roles, layout: Layout, place: int, modes: Column | None) -> No
     ]
     notes = Notes(dict.fromkeys([*roles.notes[:place], *sentences, *roles.notes[place:]]))
     notes.layout, notes.doubts = layout.name, tuple(roles.doubts)
+    notes.spells = roles.spells
     if modes is not None:
         assigned[modes] = "status and mode" if modes in assigned else "mode"
     notes.roles = tuple((c.name, assigned.get(c, "covariate").replace("_", " ")) for c in columns)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 Indexes = NDArray[np.intp]
 
 _ONE_UNIT = re.compile(r"^id$|\b(serial|sn|s n|vin|serie\w*|seriale|matricola|tail|tag no)\b")
+_PLAIN_UNIT = re.compile(r"unit( id| no| number)?")
 _MAYBE_ONE_UNIT = re.compile(
     r"\b(id|unit|system|asset|equipment|machine|vehicle|truck|aircraft|engine|pump|turbine|"
     r"compressor|device|patient|subject|anlage|maschine)\b"
@@ -40,9 +41,9 @@ _BY_CHANCE = 1e-3
 """How rarely separate lives may fall into rising order within each id."""
 _FEW_IDS = 5
 """Fewer ids than this, each with rising times, may be batches whose lives were sorted."""
-_FEW_REPEATS = 3
+FEW_REPEATS = 3
 """Fewer repeats than this may be slips in typing an id."""
-_SHARE_REPEATED = 0.1
+SHARE_REPEATED = 0.1
 """Of the rows. Ids that repeat in fewer may have been issued twice."""
 
 
@@ -110,6 +111,11 @@ class Histories:
     def names_units(self) -> bool:
         return bool(_ONE_UNIT.search(self._words) or _MAYBE_ONE_UNIT.search(self._words))
 
+    @property
+    def names_single_units(self) -> bool:
+        """Whether the header is one, such as `serial`, that hardly ever labels batches."""
+        return bool(_ONE_UNIT.search(self._words) or _PLAIN_UNIT.fullmatch(self._words))
+
     @cached_property
     def are_spells(self) -> bool:
         """Whether an id's rows follow each other, each entering where the one before it ended."""
@@ -118,7 +124,7 @@ class Histories:
         earlier, later = self.pairs
         entry, ended = self.data.entry[later], self.age[earlier]
         joins = np.sum((entry == ended) & (entry > 0))
-        enough = joins >= (1 if self.names_units else _FEW_REPEATS)
+        enough = joins >= (1 if self.names_units else FEW_REPEATS)
         return bool(enough and 2 * joins >= len(later) and np.mean(entry >= ended) >= _NEARLY_ALL)
 
     @cached_property
@@ -138,7 +144,7 @@ class Histories:
             return False
         if repeated.sum() >= _FEW_IDS:
             return True
-        return self.names_units and len(earlier) >= _FEW_REPEATS and self._steps[1] == 0
+        return self.names_units and len(earlier) >= FEW_REPEATS and self._steps[1] == 0
 
     @cached_property
     def _steps(self) -> tuple[int, int]:
@@ -153,7 +159,7 @@ class Histories:
     def are_rising(self) -> bool:
         """Whether the ids name units, and their ages rise down the file."""
         repeats = len(self.ids) - len(self.sizes)
-        if not self.names_units or repeats < _SHARE_REPEATED * len(self.ids):
+        if not self.names_units or repeats < SHARE_REPEATED * len(self.ids):
             return False
         along, against = self._steps
         # Each step of a shuffled id rises with a chance of a half at most.
@@ -165,7 +171,7 @@ class Histories:
         whole_file_sorted = (steps >= 0).all() or (steps <= 0).all()
         if whole_file_sorted or np.sum(self.sizes > 1) < _FEW_IDS:
             return False
-        return not (self._are_life_tests() or self._restart_in_each_condition())
+        return not (self._are_life_tests() or self.restart_in_each_condition())
 
     def _are_life_tests(self) -> bool:
         """Whether several units of an id are running at one age, which no single unit can be."""
@@ -176,7 +182,7 @@ class Histories:
         batches = np.union1d(self.ids[later[together]], self.ids[pooled])
         return len(batches) > (1 - _NEARLY_ALL) * len(self.sizes)
 
-    def _restart_in_each_condition(self) -> bool:
+    def restart_in_each_condition(self) -> bool:
         """Whether units are numbered afresh at each stress, whose lives then rise in step."""
         assert self.data.covariates is not None
         earlier, later = self.pairs
@@ -243,7 +249,7 @@ class Histories:
         rows = self.last_rows.copy()
         rows[with_failures] = failed[first]
         entry = self.data.entry[self.order[self.starts]]
-        return self._taken(rows, entry, np.ones(len(rows)))
+        return self._taken(rows, entry, self.data.count[rows])
 
     def _taken(self, rows: Indexes, entry: Floats, count: Floats) -> Lifetimes:
         data = self.data
@@ -279,11 +285,12 @@ def _are_equal(column: pd.Series, rows: Indexes, others: Indexes) -> Mask:
 
 def find_histories(data: Lifetimes, settled: Collection[str] = ()) -> Histories | None:
     """The rows by unit, if some column other than the `settled` shows that units have several."""
-    shown = [one for one in _by_each_id(data, settled) if one.are_spells or one.is_log]
+    shown = [one for one in by_each_id(data, settled) if one.are_spells or one.is_log]
     return max(shown, key=lambda one: one.names_units, default=None)
 
 
-def _by_each_id(data: Lifetimes, settled: Collection[str]) -> Iterator[Histories]:
+def by_each_id(data: Lifetimes, settled: Collection[str]) -> Iterator[Histories]:
+    """The rows by each column, other than the `settled`, that could be an id and that repeats."""
     if data.covariates is None or not data.covariates.columns.is_unique:
         return
     for name, column in data.covariates.items():

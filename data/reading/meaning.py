@@ -12,6 +12,11 @@ from lifebayes.data.notes import Doubt
 from lifebayes.data.reading.content import are_whole
 from lifebayes.data.reading.histories import Histories, description, find_histories
 from lifebayes.data.reading.options import IN_PYTHON, ask
+from lifebayes.data.reading.repeats import (
+    aged_from_first_start,
+    doubt_dated_spells,
+    doubt_running_twice,
+)
 from lifebayes.data.reading.roles import Roles
 from lifebayes.data.reading.table import Column
 
@@ -25,13 +30,22 @@ _LEAST_LOG = 5
 """Failures. Fewer rise down a file by chance more than once in 100."""
 
 
-def by_unit(roles: Roles, data: Lifetimes) -> Lifetimes:
-    """`data` with one row for each unit, where that is asked for or changes no likelihood."""
+def by_unit(roles: Roles, data: Lifetimes, began: Floats | None) -> Lifetimes:
+    """`data` with one row for each unit, where that is asked for or changes no likelihood.
+
+    `began` is the day on which each row began, if the table gives dates.
+    """
     options = roles.options
     if options.first_failure is not None:
-        return _first_failures(roles, data, options.first_failure)
-    histories = find_histories(data, set(options.covariates) - set(options.implied))
+        return _first_failures(roles, data, options.first_failure, began)
+    settled = set(options.covariates) - set(options.implied)
+    if began is not None and (doubt := doubt_dated_spells(data, began, settled)):
+        roles.doubts.append(doubt)
+        return data
+    histories = find_histories(data, settled)
     if histories is None:
+        if doubt := doubt_running_twice(data, settled):
+            roles.doubts.append(doubt)
         _doubt_cumulative_ages(roles, data)
         return data
     column = histories.column
@@ -41,6 +55,7 @@ def by_unit(roles: Roles, data: Lifetimes) -> Lifetimes:
             f"joined: {len(data):,} rows into {len(histories.sizes):,}. --covariates {column!r} "
             "keeps them apart."
         )
+        roles.spells = data
         return histories.joined()
     sentence = (
         f"{description(histories)} Give --covariates {column!r} to take the rows as they are."
@@ -49,16 +64,38 @@ def by_unit(roles: Roles, data: Lifetimes) -> Lifetimes:
     return data
 
 
-def _first_failures(roles: Roles, data: Lifetimes, name: str) -> Lifetimes:
+def _first_failures(roles: Roles, data: Lifetimes, name: str, began: Floats | None) -> Lifetimes:
     column = roles.lookup(name)
     if column is None or column not in roles.unused:
         raise unknown("column of units' ids", name, [c.name for c in roles.unused])
     histories = Histories.by(data, column.name)
+    _refuse_unequal_counts(histories)
+    if began is not None:
+        histories = Histories.by(aged_from_first_start(histories, began), column.name)
+        roles.notes.append(f"The ages of each {column} are counted from its first start date.")
+    what = "one unit" if (data.count == 1).all() else "as many units as its count"
     roles.notes.append(
-        f"Each {column} is one unit, with its first failure or, if it has none, its greatest age. "
+        f"Each {column} is {what}, with its first failure or, if it has none, its greatest age. "
         f"That leaves {len(histories.sizes):,} of {len(data):,} rows."
     )
     return histories.first_failures()
+
+
+def _refuse_unequal_counts(histories: Histories) -> None:
+    """The counts may then be of repairs, or of a fleet in which nothing says which unit failed."""
+    data = histories.data
+    assert data.covariates is not None
+    earlier, later = histories.pairs
+    unequal = np.flatnonzero(data.count[earlier] != data.count[later])
+    if len(unequal):
+        row, other = earlier[unequal[0]], later[unequal[0]]
+        raise ask(
+            f"The rows of {histories.column!r} {data.covariates[histories.column].iloc[row]} have "
+            f"the counts {data.count[row]:g} and {data.count[other]:g}, but --first-failure needs "
+            "one number of units for each id. If the counts are of repairs, remove any failure "
+            "with a count of 0 and give --count none. If they are of units, give units with "
+            "different histories different ids."
+        )
 
 
 def _doubt_cumulative_ages(roles: Roles, data: Lifetimes) -> None:

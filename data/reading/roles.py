@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lifebayes.data.arguments import Floats
 from lifebayes.data.errors import InputError, unknown
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt
 from lifebayes.data.periods import Periods
 from lifebayes.data.reading.dates import holds_dates
@@ -28,6 +29,8 @@ class Rows:
     source: NDArray[np.intp] | None = None
     """The table's row behind each of these, unless they are the same rows."""
     periods: Periods | None = None
+    began: Floats | None = None
+    """The day on which each row began, if the ages were worked out from dates."""
 
 
 class Roles:
@@ -45,6 +48,8 @@ class Roles:
         self.units: dict[Column, tuple[str | None, bool]] = {}
         """The unit of each column of ages, and whether we worked the ages out."""
         self.doubts: list[Doubt] = []
+        self.spells: Lifetimes | None = None
+        """The rows as they were, if they have been joined into one for each unit."""
         self._values: dict[Column, Floats | None] = {}
         self._take_named()
 

@@ -44,19 +44,41 @@ def runout_doubts(times: Floats, count: Floats) -> list[Doubt]:
     at_limit = times == limit
     tied = int(count[at_limit].sum())
     if tied < 2:
-        return []
+        return _overshoot_doubts(times, count)
     ages, places = np.unique(times[~at_limit], return_inverse=True)
     usual = np.bincount(places, count[~at_limit])[-_NEIGHBOURS:].max(initial=1)
     if not (tied > usual if _is_round(limit, ages) else tied >= _MANY_TIED * usual):
         return []
     sentence = (
         f"{tied:,} of the {int(count.sum()):,} units are tied at the greatest time, {limit:.10g}, "
-        "as if the test was stopped there. With no status column they are read as failures, which "
-        f"makes lives look too short. Give --runout {limit:.10g} if they were still running, or "
-        f"--runout none if they failed. In Python, lb.read(..., runout={limit:.10g}) takes a file, "
-        "a frame or {'time': times}."
+        f"as if the test was stopped there. {_remedy(limit)}"
     )
     return [Doubt(sentence)]
+
+
+def _overshoot_doubts(times: Floats, count: Floats) -> list[Doubt]:
+    """The doubt, if any, about a pile at a round age which a few units were left to run past."""
+    ages, places = np.unique(times, return_inverse=True)
+    units = np.bincount(places, count)
+    pile = int(units.argmax())
+    limit, tied, beyond = ages[pile], int(units[pile]), int(units[pile + 1 :].sum())
+    usual = np.delete(units, pile).max(initial=1)
+    if tied < _MANY_TIED * usual or 2 * beyond > tied or not _is_round(limit, ages[:pile]):
+        return []
+    sentence = (
+        f"{tied:,} of the {int(count.sum()):,} units are tied at {limit:.10g}, with only "
+        f"{beyond:,} beyond it, as if the test was stopped there. {_remedy(limit)} If a unit failed "
+        "beyond that age, add a status column instead."
+    )
+    return [Doubt(sentence)]
+
+
+def _remedy(limit: float) -> str:
+    return (
+        "With no status column they are read as failures, which makes lives look too short. Give "
+        f"--runout {limit:.10g} if they were still running, or --runout none if they failed. In "
+        f"Python, lb.read(..., runout={limit:.10g}) takes a file, a frame or {{'time': times}}."
+    )
 
 
 def _is_round(limit: float, others: Floats) -> bool:

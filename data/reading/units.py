@@ -215,7 +215,7 @@ def dates(roles: Roles) -> Rows:
     of["start"].refuse(age < 0, "That is after the unit failed or was last seen. Correct it.")
     roles.notes.append("Ages are days since the start date.")
     roles.units[of["start"]] = "days", True
-    return Rows(age, np.where(failed, age, np.inf))
+    return Rows(age, np.where(failed, age, np.inf), began=start.days)
 
 
 def _as_of_date(roles: Roles) -> Dates:

@@ -75,6 +75,54 @@ def test_spells_that_cannot_be_joined_warn_at_the_fit_and_at_the_forecast(tmp_pa
     assert "25 running, where 5 are" in json.loads(capsys.readouterr().out)["warnings"][-1]
 
 
+def test_a_parameter_for_each_spell_keeps_the_spells_apart():
+    import pymc as pm
+
+    scale = 1000.0 + 10 * np.arange(len(SPELLS))
+    life = stats.weibull_min(2, scale=scale)
+    ends = np.where(SPELLS.event, life.logpdf(SPELLS.time), life.logsf(SPELLS.time))
+    for data in (SPELLS, lb.read(SPELLS)):
+        with pm.Model() as model:
+            lb.observe("t", lb.family("weibull").pymc.dist(shape=2, scale=scale), data)
+        logp = model.logp().eval(mode="FAST_COMPILE")
+        assert logp == pytest.approx(np.sum(ends - life.logsf(SPELLS.entry)))
+
+
+@pytest.mark.parametrize("pause", [0, 1])
+def test_spells_given_as_dates_are_noticed_and_the_option_mends_them(pause):
+    first = pd.Timestamp("2018-01-01") + pd.to_timedelta(SPELLS.unit.str[1:].astype(int), "D")
+    start = first + pd.to_timedelta(SPELLS.entry + pause * (SPELLS.entry > 0), "D")
+    end = first + pd.to_timedelta(SPELLS.time, "D")
+    dated = pd.DataFrame({"serial": SPELLS.unit, "start": start, "end": end, "event": SPELLS.event})
+    dated = dated.sample(frac=1, random_state=1)
+    assert "spells in the lives of 12 units" in warned(dated)
+    assert warned(dated, covariates=["serial"]) == warned(dated, first_failure="serial") == ""
+    assert lb.read(dated, first_failure="serial").digest == lb.read(SPELLS).digest
+
+
+def test_a_serial_that_is_running_in_several_rows_is_doubted():
+    lengths = {"time": SPELLS.time - SPELLS.entry, "event": SPELLS.event}
+    assert "25 rows that are still running" in warned(lengths | {"serial": SPELLS.unit})
+    assert warned(lengths | {"batch": SPELLS.unit}) == ""
+
+
+def test_counts_are_kept_by_first_failures_and_by_joined_spells():
+    log = {
+        "system": list("AABBCD"),
+        "time": [300, 900, 500, 900, 900, 900],
+        "event": [1, 0, 1, 0, 0, 0],
+        "count": [1, 1, 1, 1, 40, 60],
+    }
+    data = lb.read(log, first_failure="system", count="count")
+    assert data.units == 102
+    assert lb.mle(data, "exponential").mean_life().estimate == pytest.approx(45_400)
+    unequal = log | {"count": [2, 1, 1, 1, 1, 1]}
+    with pytest.raises(lb.InputError, match="counts 2 and 1"):
+        lb.read(unequal, first_failure="system")
+    assert lb.read(unequal, first_failure="system", count="none").units == 4
+    assert lb.read(SPELLS.assign(count=3)).units == 36
+
+
 @pytest.mark.parametrize("name", ["system", "Serial No", "gearbox"])
 def test_a_log_of_repairs_is_noticed_in_any_order(name):
     log = repair_log(name)
@@ -152,6 +200,9 @@ def test_run_outs_are_noticed_and_the_option_mends_them(capsys):
     [
         ("hours;31;77;140;168;168;168;168", True),
         ("hours,count;310,1;770,1;1000,18", True),
+        ("cycles;212000;615300;2e6;2e6;2e6;2e6;2e6;2000100", True),
+        ("cycles;212000;615300;2e6;2e6;2e6;2e6;2e6;1e7", True),
+        ("hours;100;200;300;300;300;300;400", False),
         ("hours;31;77;84;86;86", False),
         ("hours;100;200;200;300;300", False),
         ("hours;310;770;1000", False),

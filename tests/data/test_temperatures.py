@@ -24,9 +24,9 @@ ON_SCALE = {
 HEADERS = {
     "K": "Temperature (K); T[K]; T/K; temp_k; TempK; TK; Tj_K; kelvin; Temp in K; °K; temp, K",
     "F": "T (°F); temp ºF; ℉; degF; oven_deg_f; Temp (degrees F); tempf; T_F; Fahrenheit; T Â°F",
-    "R": "Rankine; T (°R); temp_degR; temp_R",
+    "R": "Rankine; T (°R); temp_degR",
     "C": "temp_C; Oven F (°C); celsius; ℃; Temperatur [Grad C]",
-    None: "temp; T; rack; peak; T_ref; T_f; t_r; chamber; degradation; temp_of_tank; STACK",
+    None: "temp; T; rack; peak; T_ref; T_f; t_r; chamber; degradation; temp_of_tank; STACK; Oven F",
 }
 
 
@@ -78,7 +78,7 @@ def test_a_row_of_units_gives_the_scale_and_the_tidy_table_keeps_it():
     [
         ("temp", KELVIN, "arrhenius(temp)", "arrhenius(temp, unit='K')"),
         ("temp", (KELVIN - 273) * 1.8 + 32, "arrhenius(temp)", "arrhenius(temp, unit='F')"),
-        ("temp_k", KELVIN - 273, "arrhenius(temp_k)", "arrhenius(temp_k, unit='C')"),
+        ("kelvin", KELVIN - 273, "arrhenius(kelvin)", "arrhenius(kelvin, unit='C')"),
         ("T_F", KELVIN - 200, "arrhenius(T_F + 9)", "arrhenius(T_F + 9, unit='F')"),
     ],
 )
@@ -88,6 +88,51 @@ def test_values_on_another_scale_raise_a_doubt_that_its_remedy_settles(
     (doubt,) = mle(name, values, formula).warnings
     assert f"Write {remedy}" in doubt
     assert mle(name, values, remedy).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("letter", "argument"),
+    [("C", "temp + 273.15"), ("F", "(temp + 459.67) / 1.8"), ("F", "(temp - 32) / 1.8 + 273.15")],
+)
+def test_a_conversion_to_kelvin_is_doubted(letter, argument):
+    values = ON_SCALE[letter](KELVIN)
+    (doubt,) = mle("temp", values, f"arrhenius({argument})").warnings
+    remedy = doubt.partition("Write ")[2].partition(" in the formula")[0]
+    mended = mle("temp", values, remedy)
+    assert mended.params[inner(mended).spec.design.names[0]] == pytest.approx(ENERGY, abs=5e-5)
+    assert mended.warnings == []
+
+
+@pytest.mark.parametrize(
+    "name", ["Oven F", "Chamber F", "Temp type K", "Thermocouple K", "Temp_R", "TR", "temp_k"]
+)
+def test_a_letter_that_may_be_no_unit_leaves_celsius_and_a_doubt(name):
+    fit = mle(name, ON_SCALE["C"](KELVIN), f"arrhenius(`{name}`)")
+    assert fit.params[inner(fit).spec.design.names[0]] == pytest.approx(ENERGY, abs=5e-5)
+    (doubt,) = fit.warnings
+    assert f"unit='{name[-1].upper()}') in the formula" in doubt
+
+
+def test_one_temperature_with_a_known_energy_bounds_the_life_in_use(tmp_path):
+    test = {"hours": [1000], "event": [0], "count": [231], "temp": [125]}
+    fit = lb.fit(test, "exponential", formula="arrhenius(temp)", fixed={"arrhenius(temp)": 0.7})
+    acceleration = np.exp(0.7 / 8.617333262e-5 * (1 / 328.15 - 1 / 398.15))
+    bound = 231 * 1000 * acceleration / -np.log(0.05)
+    fit.save(tmp_path / "fit.nc")
+    for one in (fit, lb.load(tmp_path / "fit.nc")):
+        assert one.mean_life({"temp": 55}).quantile(0.05) == pytest.approx(bound, rel=1e-3)
+    with pytest.raises(lb.InputError, match="same for every unit"):
+        lb.fit(test, "weibull", formula="arrhenius(temp)", fixed={"shape": 2})
+
+
+def test_a_fixed_constant_term_leaves_the_other_coefficients_alone():
+    data = {"hours": HOURS, "temp_K": KELVIN, "volts": np.full(len(HOURS), 12)}
+    fit = lb.mle(
+        data, "weibull", formula="arrhenius(temp_K) + log(volts)", fixed={"log(volts)": -2}
+    )
+    assert fit.params["arrhenius(temp_K)"] == pytest.approx(ENERGY, abs=5e-5)
+    b10 = fit.quantile(0.1, {"temp_K": 298, "volts": 6})
+    assert b10.estimate == pytest.approx(4 * B10_AT_298, abs=4)
 
 
 def test_slips_are_refused():
