@@ -20,12 +20,22 @@ from lifebayes.results.inspections import (
     found_at_inspection,
     seen_to_fail,
 )
+from lifebayes.results.like_units import LikeUnits, ages_on_line, like_units
 from lifebayes.results.masking import Masking
 from lifebayes.results.observation import ObservationPlan
-from lifebayes.results.withdrawals import AsInData, AtFailures, ProductLimit, by_level
+from lifebayes.results.withdrawals import AsInData, AtFailures, Spells, by_level, time_since
 
 _FEWEST_PER_LEVEL = 4
 """Levels with fewer units on average, or for a schedule fewer failures, show no rule of their own."""
+_FEWEST_LEVELS = 5
+"""In fewer levels than this, the survivors may have left together by chance."""
+_FEW_EXACT = 0.25
+"""Below this share of the failures, exact ones are too few for all units to have been watched."""
+_AMONG_LIMITS = 1 / 3
+"""The chance that a survivor is younger than a failed unit's limit, above which the two are mingled.
+
+It is at least 1/2 among units that are inspected once, and 0 for a test that outlasts every limit.
+"""
 
 
 @dataclass(frozen=True)
@@ -61,8 +71,9 @@ def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:
     """`rows` are the data as a model reads them, with its covariates and modes."""
     rows = as_recorded(data, rows)
     inspections = _inspections(data, rows)
-    withdrawals, assumption = _withdrawals(data, rows, inspections)
+    withdrawals, assumption, doubt = _withdrawals(data, rows, inspections)
     if at_failures := _at_failures(rows):
+        doubt = ""
         assumption = (
             "Every running unit left at a failure, so the test is taken as type II or progressive, "
             f"with {len(at_failures.removed):,} failures."
@@ -81,7 +92,7 @@ def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:
         masking=masking,
         last_age=float(_last_seen(rows)[used].max()),
         assumptions=tuple(filter(None, assumptions)),
-        doubts=tuple(filter(None, [inspections.doubt])),
+        doubts=tuple(filter(None, [inspections.doubt, doubt])),
     )
 
 
@@ -135,12 +146,26 @@ def _one_rule(rows: Rows) -> Inspections:
 def _has_once_inspected_part(rows: Rows, inspected: Array) -> bool:
     """Whether the ages by which units had failed are inspections, and not limits of detection.
 
-    Survivors leave at an inspection, and other units may be seen to fail before it.
+    Survivors leave at an inspection, and other units may be seen to fail before it. If every unit has
+    its own age, the survivors' ages are mingled with the others, and few failures are exact.
     """
     ages = rows.upper[inspected]
+    exact = rows.count[seen_to_fail(rows)].sum()
+    has_few_exact = exact < _FEW_EXACT * (exact + rows.count[inspected].sum())
+    if has_few_exact and np.ptp(ages) > 0 and _share_younger(rows, inspected) > _AMONG_LIMITS:
+        return True
     with_survivors = np.isin(ages, rows.lower[rows.running & (rows.count > 0)])
     mostly = np.average(with_survivors, weights=rows.count[inspected]) > 0.5
     return bool(mostly and rows.lower[seen_to_fail(rows)].min() < ages.max())
+
+
+def _share_younger(rows: Rows, inspected: Array) -> float:
+    """The chance that a survivor left no later than the age by which an `inspected` unit had failed."""
+    survivors = rows.take(rows.running)
+    order = np.argsort(survivors.lower)
+    totals = np.r_[0, survivors.count[order].cumsum()]
+    younger = totals[np.searchsorted(survivors.lower[order], rows.upper[inspected], side="right")]
+    return float(np.average(younger, weights=rows.count[inspected]) / max(totals[-1], 1))
 
 
 def _schedule(rows: Rows) -> Inspections:
@@ -186,53 +211,82 @@ def _rule_by_level(rows: Rows, grouping: _Grouping, pooled: Inspections) -> ByLe
     return ByLevel(grouping.level, place, parts, " ".join(sentences))
 
 
-def _withdrawals(data: Lifetimes, rows: Rows, inspections: Inspections) -> tuple[AsInData, str]:
-    """With what they assume."""
+def _withdrawals(
+    data: Lifetimes, rows: Rows, inspections: Inspections
+) -> tuple[AsInData, str, str]:
+    """With what they assume, and any doubt."""
     every_row = np.arange(len(rows.count))
     last_seen = _last_seen(rows)
     is_known = rows.running | (inspections.is_once(every_row) & (rows.upper > 0))
+    used = rows.count > 0
+    # A unit can be withdrawn from its first inspection on, and until it fails.
+    start = np.maximum(rows.entry, np.nextafter(inspections.first_age(every_row), 0))
+    stop = np.where(is_known, last_seen, (rows.lower + last_seen) / 2)
+    spells = Spells(start, stop, is_known, rows.count)
 
     grouping = _conditions(rows)
     if rows.count.sum() < _FEWEST_PER_LEVEL * grouping.size:
         grouping = replace(grouping, level=np.zeros_like(grouping.level))
-    used = rows.count > 0
+    some_are_hidden = (used & is_known).any() and (used & ~is_known).any()
+    is_open = some_are_hidden and not _ends_together(rows, grouping)
     assumption = ""
-    if (used & is_known).any() and (used & ~is_known).any() and not _ends_together(rows, grouping):
-        cohorts = (
-            candidate
-            for candidate in _groupings(data, rows)
-            if candidate.totals(rows.count * rows.running).all() and _ends_together(rows, candidate)
-        )
-        if cohort := next(cohorts, None):
-            grouping = cohort
-            assumption = (
-                f"Each {cohort.name} is taken to be watched up to the age of its survivors."
-            )
-        else:
-            assumption = (
-                "The data do not say how long a failed unit would have been watched. Each is given "
-                "an age of withdrawal like those of the units that outlived it."
-            )
+    if is_open and (cohort := _cohorts(data, rows)):
+        grouping = cohort
+        is_open = False
+        assumption = f"Each {cohort.name} is taken to be watched up to the age of its survivors."
     level = grouping.level
     if isinstance(inspections, ByLevel):
         level = level * len(inspections.parts) + inspections.level
 
-    # A unit can be withdrawn from its first inspection on, and until it fails.
-    start = np.maximum(rows.entry, np.nextafter(inspections.first_age(every_row), 0))
-    stop = np.where(is_known, last_seen, (rows.lower + last_seen) / 2)
-    estimates = {
-        number: ProductLimit.of(
-            start[members], stop[members], is_known[members], rows.count[members]
+    units = LikeUnits(level, origin=np.zeros(len(level)))
+    on_line = ages_on_line(rows, last_seen, is_known) if is_open else None
+    if on_line is not None:
+        assumption = (
+            "The survivors' ages follow from their entry or covariates. A failed unit is taken to "
+            "have been due to leave by the same rule."
         )
-        for number, members in by_level(level)
-    }
+        last_seen = on_line
+        is_known = np.ones_like(is_known)
+    elif is_open:
+        units = like_units(rows, spells, level)
+        assumption = (
+            "The data do not say how long a failed unit would have been watched. Each is given "
+            f"an age of withdrawal like those of the units that outlived it. {units.assumption}"
+        ).strip()
+
+    spells = spells.since(units.origin)
+    estimates = {number: spells.take(part).estimate() for number, part in by_level(units.level)}
     # If the oldest unit of all was withdrawn, the test ended then, also for a level with no survivor.
-    oldest = last_seen[used].max()
-    end = oldest if np.any(used & rows.running & (last_seen == oldest)) else np.inf
+    watched = time_since(units.origin, last_seen)
+    longest = watched[used].max()
+    end = longest if np.any(used & rows.running & (watched == longest)) else np.inf
     has_no_survivor = any(not len(estimate.ages) for estimate in estimates.values())
     if end < np.inf and has_no_survivor and not assumption:
         assumption = f"Where every unit failed, the watch is taken to have ended at {end:g} too."
-    return AsInData(last_seen, is_known, level, estimates, end), assumption
+    withdrawals = AsInData(last_seen, is_known, units.level, estimates, units.origin, end)
+    is_pooled = is_open and on_line is None and grouping.size == 1 and not units.assumption
+    doubt = units.doubt or (_doubt_of_small_levels(rows) if is_pooled else "")
+    return withdrawals, assumption, doubt
+
+
+def _cohorts(data: Lifetimes, rows: Rows) -> _Grouping | None:
+    """The first grouping in which every level has survivors, and they all left at one age."""
+    for grouping in _groupings(data, rows):
+        if grouping.totals(rows.count * rows.running).all() and _ends_together(rows, grouping):
+            return grouping
+    return None
+
+
+def _doubt_of_small_levels(rows: Rows) -> str:
+    """For levels that were pooled, though each seems to have had an end of its own."""
+    conditions = _conditions(rows)
+    with_several = np.sum(conditions.totals(rows.count * rows.running) > 1)
+    if with_several < _FEWEST_LEVELS or not _ends_together(rows, conditions):
+        return ""
+    return (
+        "Survivors with the same covariates left together, but such sets are too small to be simulated "
+        "each with its own end. They are pooled, so standard errors and p-values may be off."
+    )
 
 
 def _ends_together(rows: Rows, grouping: _Grouping) -> bool:

@@ -1,7 +1,7 @@
 """When the units of an observation plan leave it, if they have not failed by then."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -13,6 +13,8 @@ from lifebayes.distributions.namespace import Array
 
 _CERTAIN = 50.0
 """Stands for an infinite step of a cumulative hazard, so that later steps can still be added."""
+_DIGITS = 10
+"""Times since entry that agree to so many digits of the latest entry differ only by rounding."""
 
 
 class Withdrawals(Protocol):
@@ -87,6 +89,35 @@ def by_level(level: Array) -> Iterator[tuple[int, Array]]:
     return zip(numbers.tolist(), np.split(order, starts[1:]), strict=True)
 
 
+def time_since(origin: Floats, age: Floats) -> Floats:
+    """`age` less `origin`, such that equal times tie whatever their origins."""
+    if not origin.any():
+        return age
+    return np.round(age - origin, _DIGITS - int(np.ceil(np.log10(origin.max()))))
+
+
+@dataclass(frozen=True)
+class Spells:
+    """For each row, the time after `start` and until `stop` in which its units could be withdrawn."""
+
+    start: Floats
+    stop: Floats
+    is_withdrawal: Array
+    count: Floats
+
+    def since(self, origin: Floats) -> Self:
+        """On a clock that starts at each row's `origin`."""
+        start, stop = time_since(origin, self.start), time_since(origin, self.stop)
+        return replace(self, start=start, stop=stop)
+
+    def take(self, rows: Array) -> Self:
+        parts = self.start, self.stop, self.is_withdrawal, self.count
+        return type(self)(*(part[rows] for part in parts))
+
+    def estimate(self) -> ProductLimit:
+        return ProductLimit.of(self.start, self.stop, self.is_withdrawal, self.count)
+
+
 @dataclass(frozen=True)
 class AsInData:
     """A unit keeps its age of withdrawal if the data show it, and else draws one from like units."""
@@ -98,15 +129,19 @@ class AsInData:
     level: Array
     """For each row, the number of its estimate."""
     estimates: dict[int, ProductLimit]
+    origin: Floats
+    """For each row, the age from which the estimates and the `end` count time."""
     end: float = np.inf
-    """The age beyond which no unit is watched."""
+    """The time beyond which no unit is watched."""
 
     def draw(self, rows: Array, sets: int, rng: np.random.Generator) -> Floats:
         last_seen = self.last_seen[rows]
+        origin = self.origin[rows]
+        watched = time_since(self.origin, self.last_seen)[rows]
         drawn = np.empty((sets, len(rows)))
         for level, units in by_level(self.level[rows]):
-            drawn[:, units] = self.estimates[level].draw_from(last_seen[units], sets, rng)
-        return np.where(self.is_known[rows], last_seen, np.minimum(drawn, self.end))
+            drawn[:, units] = self.estimates[level].draw_from(watched[units], sets, rng)
+        return np.where(self.is_known[rows], last_seen, origin + np.minimum(drawn, self.end))
 
 
 @dataclass(frozen=True)

@@ -181,6 +181,117 @@ def test_staggered_withdrawals_give_the_failures_of_the_true_design():
     assert set(seen.upper[np.isfinite(seen.upper)]) == set(range(150, 1501, 150))
 
 
+def entering_late(entry, end, rng):
+    life = TRUTH.isf(rng.random(len(entry)) * TRUTH.sf(entry))
+    return lb.Lifetimes(np.minimum(life, end), life < end, entry=entry)
+
+
+def stressed(stress, end, rng):
+    life = lives(len(stress), rng) * np.exp(-stress)
+    return lb.Lifetimes(np.minimum(life, end), life < end, covariates={"v": stress})
+
+
+def withdrawals_of(data, **model):
+    plan = plan_of(specify(data, "weibull", **model))
+    return plan, plan.withdrawals.draw(plan.unit_rows, 20, np.random.default_rng(1))
+
+
+@pytest.mark.parametrize("cohorts", [2, 8, 400])
+def test_a_fixed_follow_up_after_late_entry_is_kept(cohorts):
+    rng = np.random.default_rng(0)
+    entry = np.resize(rng.uniform(0, 700, cohorts), 400)
+    plan, leaves = withdrawals_of(entering_late(entry, entry + 365, rng))
+    assert np.allclose(leaves, entry + 365)
+    assert not plan.doubts
+
+
+def test_a_follow_up_that_some_units_leave_early_is_counted_from_entry():
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(0, 1500, 400)
+    end = entry + np.minimum(rng.exponential(500, 400), 150)
+    plan, leaves = withdrawals_of(entering_late(entry, end, rng))
+    assert (leaves - entry).max() == pytest.approx(150)
+    assert "from each unit's entry" in plan.assumptions[0]
+    assert not plan.doubts
+
+
+def test_a_fleet_seen_through_a_window_of_the_calendar_keeps_that_window():
+    """Units that were installed after it opened are watched from new, and for less time."""
+    rng = np.random.default_rng(0)
+    age_at_opening = rng.uniform(-400, 1200, 600)
+    entry = np.maximum(age_at_opening, 0)
+    plan, leaves = withdrawals_of(entering_late(entry, age_at_opening + 400, rng))
+    assert np.isclose(leaves - entry, 400)[:, entry > 0].mean() > 0.95
+    assert not plan.doubts
+
+
+@pytest.mark.parametrize("decimals", [0, 12])
+def test_an_end_that_follows_a_covariate_is_kept(decimals):
+    rng = np.random.default_rng(0)
+    stress = rng.uniform(0, 2, 300)
+    end = np.round(700 * np.exp(-stress), decimals)
+    plan, leaves = withdrawals_of(stressed(stress, end, rng), formula="v")
+    assert np.allclose(leaves, end, rtol=0, atol=10.0**-decimals + 1e-9)
+    assert "follow from their entry or covariates" in plan.assumptions[0]
+    assert not plan.doubts
+
+
+@pytest.mark.parametrize(
+    "end_at",
+    [
+        lambda stress, rng: np.where(stress > 1, 150, 600),
+        lambda stress, rng: np.where(np.abs(stress - 1) > 0.5, 150, 400),
+        lambda stress, rng: rng.uniform(300, 1100, len(stress)) * np.exp(-stress),
+    ],
+)
+def test_withdrawals_are_taken_from_neighbours_in_a_covariate(end_at):
+    rng = np.random.default_rng(0)
+    stress = rng.uniform(0, 2, 3000)
+    end = end_at(stress, rng)
+    plan, leaves = withdrawals_of(stressed(stress, end, rng), formula="v")
+    chance = TRUTH.cdf(end * np.exp(stress))
+    error = np.sqrt(np.sum(chance * (1 - chance)))
+    failures = TRUTH.cdf(leaves * np.exp(stress)).sum(axis=1).mean()
+    assert failures == pytest.approx(chance.sum(), abs=error)
+    assert "neighbours" in plan.assumptions[0]
+
+
+def test_a_dependence_of_the_withdrawals_that_is_not_copied_is_a_warning():
+    rng = np.random.default_rng(0)
+    stress = rng.uniform(0, 2, 300)
+    fit = lb.mle(stressed(stress, 100 + 600 / (1 + 9 * stress**2), rng), "weibull", formula="v")
+    with pytest.warns(lb.AnalysisWarning, match="copies only roughly"):
+        fit.goodness_of_fit(3, seed=0)
+
+
+def test_small_sets_with_ends_of_their_own_raise_a_doubt():
+    rng = np.random.default_rng(0)
+    stress, end = rng.uniform(0, 2, 60).repeat(3), rng.uniform(100, 700, 60).repeat(3)
+    plan, _ = withdrawals_of(stressed(stress, end, rng), formula="v")
+    assert plan.doubts
+
+
+def test_withdrawals_that_depend_on_nothing_stay_pooled():
+    """Although the survivors' ages do follow the covariate, and entry."""
+    rng, changed = np.random.default_rng(0), 0
+    for _ in range(40):
+        data = stressed(rng.uniform(0, 2, 200), rng.uniform(0, 900, 200), rng)
+        entry = rng.uniform(0, 1000, 200)
+        late = entering_late(entry, entry + rng.exponential(600, 200), rng)
+        for plan, _ in (withdrawals_of(data, formula="v"), withdrawals_of(late)):
+            changed += bool(plan.doubts) or not plan.assumptions[0].endswith("outlived it.")
+    assert changed <= stats.binom(80, 0.002).isf(1e-4)
+
+
+@pytest.mark.parametrize("age", [555, 2500])
+def test_one_exact_failure_does_not_turn_inspections_into_detection_limits(age):
+    rows = own_ages(lives(400, np.random.default_rng(0)))
+    data = lb.Lifetimes.from_intervals(np.r_[rows.lower, age], np.r_[rows.upper, age])
+    plan, seen = simulated(data, 50)
+    assert (seen.lower == seen.upper).sum(axis=1).mean() < 2
+    assert plan.doubts
+
+
 def binomial_shape(failed, start):
     def deviance(point):
         chance = -np.expm1(-((AGES / np.exp(point[1])) ** point[0]))
