@@ -73,7 +73,8 @@ class KeyFigures:
             ahead = 6 if horizon is None else np.ceil(horizon / periods.length)
             self.returns = self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
         self.extrapolated = bool(lives["b10"].extrapolated)
-        self._interval_doubts = [] if self.fit else interval_doubts(lives["b10"])
+        b10 = lives["b10"]
+        self._interval_doubts = interval_doubts(b10) if isinstance(b10, Estimate) else []
         self.lives = {name: numbers_of(life) for name, life in lives.items()}
         for name, life in lives.items():
             if isinstance(life, Quantity):
