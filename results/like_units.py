@@ -39,7 +39,7 @@ def ages_on_line(rows: Rows, last_seen: Floats, is_known: Array) -> Floats | Non
     constant = np.ones((len(used), 1))
     covariates = np.c_[constant, *rows.columns.values()]
     # The terms, the age from which time is counted, and whether the line is in its logarithm.
-    lines = [
+    lines: list[tuple[Floats, Floats | float, bool]] = [
         (constant, rows.entry, False),
         (covariates, rows.entry, True),
         (covariates, 0.0, True),
@@ -94,7 +94,9 @@ def like_units(rows: Rows, spells: Spells, level: Array) -> LikeUnits:
             return units
 
     best = min((_stratified(units, spells, traits) for units in clocks), key=dependence)
-    if dependence(best) < critical:
+    # Strata only approach a smooth dependence, and what is left in them shifts p-values long before
+    # a test can see it. They are exact if within each the units are alike, or all leave together.
+    if dependence(best) == 0:
         return best
     doubt = (
         "How long a unit was watched depends on its entry, truncation or covariates, in a way that the "

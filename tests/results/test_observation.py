@@ -259,7 +259,8 @@ def test_withdrawals_are_taken_from_neighbours_in_a_covariate(end_at):
 def test_a_dependence_of_the_withdrawals_that_is_not_copied_is_a_warning():
     rng = np.random.default_rng(0)
     stress = rng.uniform(0, 2, 300)
-    fit = lb.mle(stressed(stress, 100 + 600 / (1 + 9 * stress**2), rng), "weibull", formula="v")
+    end = rng.uniform(300, 1100, 300) * np.exp(-stress)
+    fit = lb.mle(stressed(stress, end, rng), "weibull", formula="v")
     with pytest.warns(lb.AnalysisWarning, match="copies only roughly"):
         fit.goodness_of_fit(3, seed=0)
 
