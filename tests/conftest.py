@@ -22,8 +22,9 @@ REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 def pytest_collection_modifyitems(items):
     """Mark as slow the cases that a test's `slow_cases` names, before `-m` chooses among them."""
     for item in items:
+        case = item.callspec.id if hasattr(item, "callspec") else ""
         for marker in item.iter_markers("slow_cases"):
-            if any(fnmatchcase(item.callspec.id, pattern) for pattern in marker.args):
+            if any(fnmatchcase(case, pattern) for pattern in marker.args):
                 item.add_marker(pytest.mark.slow)
 
 

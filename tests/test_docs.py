@@ -40,7 +40,9 @@ def case(page):
     return pytest.param(page, id=f"{release}-{page.stem}", marks=pytest.mark.slow)
 
 
-@pytest.mark.slow_cases("covariates.md", "fits.md", "openbugs.md", "simulation-studies.md")
+@pytest.mark.slow_cases(
+    "covariates.md", "fits.md", "openbugs.md", "simulation-studies.md", "field-data.md", "pymc.md"
+)
 @pytest.mark.parametrize("page", [case(page) for page in pages_to_run()])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

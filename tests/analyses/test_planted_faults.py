@@ -22,6 +22,7 @@ def outcomes(name, fault, out, *flags):
     return {row["quantity"]: row["outcome"] for row in rows}
 
 
+@pytest.mark.slow
 def test_a_wrong_prior_and_a_ks_of_99_are_not_the_papers_errors(tmp_path, monkeypatch):
     monkeypatch.setattr(MLE, "ks", lambda self: KS(99.0, 0.5, 0.5))
     found = outcomes("lomax_repair", "prior: alpha ~ Gamma(353, 100)", tmp_path)
@@ -29,17 +30,20 @@ def test_a_wrong_prior_and_a_ks_of_99_are_not_the_papers_errors(tmp_path, monkey
     assert found["posterior mean of alpha, chain 1"] == "unexplained"
 
 
+@pytest.mark.slow
 def test_a_wrong_loss(tmp_path):
     found = outcomes("extended_lomax_repair", "loss: the median for the mean", tmp_path)
     assert found["posterior median of alpha, chain 1"] == "agrees"
     assert "our fault" in {found[f"posterior mean of alpha, chain {i}"] for i in (1, 2)}
 
 
+@pytest.mark.slow
 def test_wrong_censoring(tmp_path):
     found = outcomes("extended_lomax_repair", "censoring: the longest life", tmp_path)
     assert found["posterior mean of lam, chain 1"] == "unexplained"
 
 
+@pytest.mark.slow
 def test_a_prior_that_the_paper_is_too_rough_to_show(tmp_path, monkeypatch):
     priors = planted.FAULTS["modi_weibull_guinea_pigs"]["prior: p ~ Gamma(1, 1)"].priors
     monkeypatch.setitem(lb.papers.MODI_WEIBULL, "priors", lb.papers.MODI_WEIBULL["priors"] | priors)

@@ -111,6 +111,7 @@ def test_compare_with_tests_of_fit_and_a_report(run, tmp_path, fans):
     assert "p of A²" in (tmp_path / "ranked" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_compare_and_families(run):
     ranking = strict(run("compare", "fans.xlsx", "--family=weibull,dexp", "--json")[1])["ranking"]
     assert [row["family"] for row in ranking] == ["exponential", "weibull"]

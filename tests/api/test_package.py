@@ -97,6 +97,7 @@ def test_every_public_name_resolves():
     assert not hasattr(lb, "nothing")
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_a_users_modules_do_not_shadow_it(tmp_path):
     copy, site, work = tmp_path / "copy", tmp_path / "site", tmp_path / "work"
     for layer in LAYERS:

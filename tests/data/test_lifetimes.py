@@ -19,6 +19,7 @@ def columns(given_rows):
     return [np.array(column) for column in zip(*given_rows, strict=True)]
 
 
+@pytest.mark.slow
 @given(rows, st.randoms())
 def test_digest_ignores_order_and_counting(given_rows, random):
     time, event, count = columns(given_rows)

@@ -27,7 +27,7 @@ from tests.distributions.formulas import (
     thresholds,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow_cases("*(*")]  # expressions
 
 # The order from which moments diverge, for the families that have one.
 TAIL_INDEX = {

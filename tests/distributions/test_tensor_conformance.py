@@ -54,9 +54,7 @@ def symbols(name):
     "*gamma-logsf*",
     "*e?_weibull*",
     "*exp*",
-    "competing(a=*",
-    "inverse(kum*",
-    "mixture(doa*",
+    "*(*",
 )
 @pytest.mark.parametrize("method", METHODS)
 def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
@@ -88,9 +86,7 @@ def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
                 run([1.0], *[[bad if j == i else v] for j, v in enumerate(ordinary(name))])
 
 
-@pytest.mark.slow_cases(
-    "*gamma*", "*e?_weibull*", "*exp*", "competing(a=*", "inverse(kum*", "mixture(doa*"
-)
+@pytest.mark.slow_cases("*gamma*", "*e?_weibull*", "*exp*", "*(*")
 def test_interval_probability_and_hazard_equal_numpy(name):
     made, (t, *params) = family(name), symbols(name)
     law = inner(made).law(PYTENSOR, **dict(zip(made.parameters, params, strict=True)))
@@ -105,7 +101,9 @@ def test_interval_probability_and_hazard_equal_numpy(name):
 
 
 @pytest.mark.slow_cases(
-    "*(*", "*e?_weibull*", "*exp*", "competing(a=*", "inverse(kum*", "mixture(doa*"
+    "*(*",
+    "*e?_weibull*",
+    "*exp*",
 )
 def test_icdf_equals_numpy_and_has_its_gradient(name):
     made, (q, *params) = family(name), symbols(name)

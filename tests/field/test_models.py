@@ -64,6 +64,7 @@ def by_scipy(lower, upper, entry, limit, mode):
     return np.log(seen / ((sf(entry) if entry else 1) - (sf(limit) if limit < INF else 0)))
 
 
+@pytest.mark.slow
 def test_every_kind_of_row_has_scipys_term_in_numpy_and_in_pymc():
     lower, upper, entry, limit, mode = map(list, zip(*ROWS, strict=True))
     data = lb.Lifetimes.from_intervals(lower, upper, entry=entry, right_truncation=limit, mode=mode)
@@ -176,6 +177,7 @@ def overlapping():
     return lb.Lifetimes(rng.exponential(np.repeat([1, 4], 20)))
 
 
+@pytest.mark.slow
 def test_a_mixtures_labels_are_those_of_its_sorted_posterior(overlapping):
     """The parts overlap, so sorting matters. The grid has no order, and is sorted afterwards."""
     priors = dict.fromkeys(["rate_1", "rate_2"], "lognormal(-0.5, 1)")
@@ -252,6 +254,7 @@ def test_a_fit_with_everything_saves_and_loads(tmp_path):
     assert again.loo().elpd == pytest.approx(fit.loo().elpd, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_groups_under_an_expression_agree_with_the_plain_family():
     """With p_doa fixed near 0, doa changes nothing."""
     rng, batch = np.random.default_rng(0), np.repeat(np.arange(4), 6)
@@ -270,6 +273,7 @@ def test_groups_under_an_expression_agree_with_the_plain_family():
     )
 
 
+@pytest.mark.slow
 def test_a_study_of_modes_has_the_binomial_and_gamma_error():
     family, truth = "competing(a=exponential, b=exponential)", {"rate_a": 1.0, "rate_b": 3.0}
     estimators = {"mle": lb.study.MLE(), "bayes": lb.study.Posterior()}
@@ -321,6 +325,7 @@ def test_the_command_line_reports_on_modes(tmp_path, capsys):
     assert (tmp_path / "out" / "figures" / "incidence.png").exists()
 
 
+@pytest.mark.slow
 def test_tied_models_are_averaged(fans):
     names = ["weibull", "lognormal", "cure(exponential)"]
     table = lb.compare(fans, names)

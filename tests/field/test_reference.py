@@ -132,6 +132,7 @@ def stated_priors(family, data, text):
     return {name: usual.get(name.split("_")[0], lb.priors.Uniform(0, 1)) for name in names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "fit"),
     [

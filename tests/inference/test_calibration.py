@@ -26,6 +26,7 @@ def test_the_posteriors_of_all_five_families_a_regression_and_groups_are_calibra
     assert calibration.passes(table), table
 
 
+@pytest.mark.slow
 def test_a_posterior_under_the_wrong_prior_is_caught(monkeypatch, capsys):
     fit = lb.fit
 

@@ -45,6 +45,7 @@ def linear(size, rows=150):
     )
 
 
+@pytest.mark.slow
 def test_thirty_coefficients_against_the_normal_linear_model(tmp_path):
     model, evidence, mean, covariance = linear(30)
     fit = lb.fit(**model, method="importance", check=False, seed=1)
@@ -178,6 +179,7 @@ def test_groups_against_the_one_way_normal_model(method, sd):
     assert abs(first.mean() - effect) < 4 * first.std() / np.sqrt(2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", ["group_sd", "an effect"])
 def test_wrong_chains_with_groups_are_caught(wrong, monkeypatch):
     def biased(*arguments):
@@ -190,6 +192,7 @@ def test_wrong_chains_with_groups_are_caught(wrong, monkeypatch):
     assert fit.check.verdict == "disagrees"
 
 
+@pytest.mark.slow
 def test_small_censored_groups_against_a_plain_grid():
     """A steep Weibull and groups with no failures, which a Gaussian rule finds hardest."""
     rng = np.random.default_rng(4)

@@ -65,6 +65,7 @@ def test_long_rows_in_threads_sum_as_scipy_does(units, monkeypatch):
     np.testing.assert_allclose(target.log_density(z, np.zeros(2, int)), expected, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_large_counts_only_scale_the_errors(units):
     many = lb.Lifetimes.from_intervals(
         units.lower, units.upper, 1e7 * units.count, units.entry, covariates=units.covariates

@@ -97,7 +97,7 @@ def errors(model):
     return np.max(found, axis=0)
 
 
-@pytest.mark.slow_cases("beta_g*", "mixture*")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "model"),
     [
@@ -124,6 +124,7 @@ def test_the_density_and_its_gradient_are_numpys(family, model):
     assert gradient < 1e-5  # the error of the differences
 
 
+@pytest.mark.slow
 def test_a_users_formula_with_the_rarer_functions():
     def cdf(t, scale, a, b):
         base = special.betainc(a, b, np.tanh(t / scale))

@@ -56,7 +56,7 @@ def on_a_grid(data, priors):
     return special.logsumexp(height), (weight * (k < 1)).sum(), (weight * surviving).sum()
 
 
-@pytest.mark.slow_cases("15", "5")
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 5, 15])
 def test_quadrature_and_importance_weigh_every_peak(wear, seed):
     exact = lb.fit(sample(seed), wear, method="quadrature", seed=1)
@@ -89,6 +89,7 @@ def conflict(sd):
     )
 
 
+@pytest.mark.slow
 def test_the_data_win_against_a_prior_in_the_wrong_place():
     priors, _, median = conflict(0.2)
     for stated in (priors, {"mu": priors["mu"]}):
@@ -97,6 +98,7 @@ def test_the_data_win_against_a_prior_in_the_wrong_place():
     assert any("far outside its prior" in said for said in fit.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nuts", "metropolis"])
 def test_chains_visit_both_peaks_in_proportion(method, tmp_path):
     priors, share, _ = conflict(0.191)
@@ -158,6 +160,7 @@ def test_the_mle_is_the_highest_maximum_and_names_its_rivals(wear):
     assert rivals
 
 
+@pytest.mark.slow
 def test_a_study_finds_what_a_single_fit_finds(wear):
     estimators = lb.study.MLE(), lb.study.Posterior(interval="eti")
     cell = cells_of(
@@ -205,6 +208,7 @@ def test_a_flat_ridge_is_not_called_a_rising_one(fans):
     )
 
 
+@pytest.mark.slow
 def test_a_formula_that_has_lost_its_digits_gives_no_estimate(reference):
     def hazard(t, a, b, c, s):
         return -b * np.log(1 - (1 - np.exp(-((t / s) ** c))) ** a)

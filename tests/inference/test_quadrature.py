@@ -121,7 +121,7 @@ def test_a_funnel_against_one_dimensional_integrals():
     assert np.isnan(found.log_marginal_likelihood)
 
 
-@pytest.mark.slow_cases("*_weibull*", "*generalized_gamma*")
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:overflow encountered in multiply")
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_every_family_against_a_plain_grid(family, repairs):
@@ -155,7 +155,7 @@ def test_every_family_against_a_plain_grid(family, repairs):
     assert found.loo().units == 46
 
 
-@pytest.mark.slow_cases("*e?_weibull*", "*exp*", "*generalized_gamma*")
+@pytest.mark.slow
 @pytest.mark.parametrize("family", WITH_SCALE)
 def test_default_priors_follow_the_time_unit(family, fans):
     first, second = (fit(lb.Lifetimes(fans.lower * c, fans.exact), family) for c in (1e-3, 1e6))
@@ -187,7 +187,7 @@ def test_draws_are_independent_and_exact():
     assert abs(np.corrcoef(lam[1:], lam[:-1])[0, 1]) < 4 / np.sqrt(len(lam))
 
 
-@pytest.mark.slow_cases("*e?_weibull*", "*exp*", "*generalized_gamma*")
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["quadrature", "nuts"])
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_no_failures_get_no_answer_from_default_or_improper_priors(family, method):
@@ -220,7 +220,7 @@ def test_other_improper_posteriors(data, family):
         fit(data, family, dict.fromkeys(lb.family(family).parameters, Jeffreys()))
 
 
-@pytest.mark.slow_cases("*generalized_gamma*", "*e?_weibull*", "*exp*", "inverse_gaussian")
+@pytest.mark.slow
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_the_posterior_works_where_no_mle_exists(family):
     time = 1 if family in ("compound_rayleigh", "modified_weibull") else 5  # or β·t^λ underflows

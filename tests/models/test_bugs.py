@@ -85,6 +85,7 @@ def test_censoring_is_not_normalised_and_truncation_is():
     assert at(model, rate=0.5)["data"] == pytest.approx(t + u + w, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_censored_value_that_is_read_has_its_plain_density():
     model = reading(
         """for (i in 1:3) { x[i] ~ dgamma(2, rate) I(2,) }

@@ -25,6 +25,7 @@ def is_five_percent(share, count):
     return stats.binomtest(round(share * count), count, 0.05).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "lives"),
     [
@@ -39,6 +40,7 @@ def test_each_bound_on_b10_errs_once_in_twenty(design, lives):
     assert is_five_percent(upper, 800)
 
 
+@pytest.mark.slow
 def test_a_prior_that_ignores_the_censoring_is_caught(monkeypatch):
     monkeypatch.setattr(defaults, "_lean", lambda blocks: 0.0)
     assert not is_five_percent(

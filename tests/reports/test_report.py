@@ -60,6 +60,7 @@ def test_a_new_report_replaces_only_its_own_files_and_only_when_whole(
     assert sorted(files(tmp_path / "tables")) == ["mine.csv", "new.csv", "new.tex"]
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     kinds = [NASTY, "=HYPERLINK(1)", "_hidden"] * 8
     life = lb.family("weibull")(2, 10).rvs(24, random_state=1)

@@ -79,7 +79,7 @@ def test_a_tick_says_its_whole_value_and_touches_no_other(ends):
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
-@pytest.mark.slow_cases("1e-12")
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-12, 1e5])
 def test_a_report_has_one_style_and_one_spelling(unit, drawn, tmp_path):
     times = unit * lb.datasets.load("repair_times").times

@@ -18,6 +18,7 @@ def given(model, **draws):
     return lb.from_draws(model, az.from_dict({"posterior": draws}), check=False)
 
 
+@pytest.mark.slow
 def test_lifetimes(fans, tmp_path):
     with pm.Model() as model:
         rate = pm.Gamma("rate", 2, pm.Data("hours", 5e4))
@@ -41,6 +42,7 @@ def test_lifetimes(fans, tmp_path):
     assert az.psense_summary(tree).loc["rate", "prior"] > 0
 
 
+@pytest.mark.slow
 def test_arrays_and_no_lifetimes():
     y = np.array([[1.0, 2, 0], [2, 4, -1]])
     with pm.Model(coords={"group": list("abc")}) as model:

@@ -42,6 +42,7 @@ def test_counts_are_units(fans):
     np.testing.assert_allclose(counted[columns], plain[columns], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_clear_winner_and_a_family_that_fails():
     life = lb.family("weibull")(200, 1e6).rvs(3000, random_state=1)
     table = lb.compare(life, ["compound_rayleigh", "lognormal", "weibull"])

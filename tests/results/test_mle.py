@@ -72,7 +72,7 @@ def test_heavy_censoring():
     assert [*found.params.values(), found.loglik] == pytest.approx([1.215545, 71.8322, -28.97034])
 
 
-@pytest.mark.slow_cases("*e?_weibull*", "*exp*")
+@pytest.mark.slow
 @pytest.mark.parametrize("family", WITH_SCALE)
 def test_any_time_unit(family):
     pigs = lb.datasets.load("guinea_pigs").times
@@ -102,7 +102,7 @@ def test_no_other_optimiser_does_better(family, repairs):
     assert found.loglik == pytest.approx(found.distribution().logpdf(repairs.times).sum())
 
 
-@pytest.mark.slow_cases("*e?_weibull*", "*exp*", "*gamma*", "*lomax*")
+@pytest.mark.slow
 @pytest.mark.parametrize("family", BUILT_IN)
 @pytest.mark.parametrize(
     "data", [lb.Lifetimes([3]), lb.Lifetimes([5, 5, 5]), lb.Lifetimes([2, 3, 4, 9], [0, 0, 0, 1])]

@@ -46,6 +46,7 @@ def own(fans):
     return lb.sample(fans_model(fans), method="quadrature", seed=1)
 
 
+@pytest.mark.slow
 def test_it_answers_as_the_same_model_does_through_fit(own, plain):
     assert (own.check.verdict, own.warnings, own.data) == ("agrees", [], plain.data)
     np.testing.assert_allclose(own.summary().iloc[:2], plain.summary(), rtol=2e-3)
@@ -84,6 +85,7 @@ def test_nuts_samples_both_peaks_of_a_model_with_no_lifetimes(tmp_path):
     assert lb.from_draws(model, one_side, seed=1).check.verdict == "disagrees"
 
 
+@pytest.mark.slow
 def test_draws_from_elsewhere_are_checked_against_the_model(fans, plain):
     draws = {name: plain.derived(name).draws for name in PRIORS}
     fit = lb.from_draws(fans_model(fans), tree(**draws), seed=1)
@@ -177,6 +179,7 @@ def test_which_unit_is_meant(motors, log_scale, given, expected):
         assert scales(motors, log_scale, given) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_built_regression_keeps_its_formula(motors):
     options = {"formula": "arrhenius(temp)"}
     plain = lb.fit(motors, "lognormal", **options, method="quadrature", seed=1)
@@ -214,6 +217,7 @@ def test_flat_priors_find_their_scale_and_an_improper_posterior_is_refused(repai
         lb.sample(model)
 
 
+@pytest.mark.slow
 def test_a_simplex_has_its_conjugate_posterior():
     with pm.Model(coords={"mode": list("abc")}) as model:
         pm.Multinomial("n", 20, pm.Dirichlet("w", np.ones(3), dims="mode"), observed=[10, 7, 3])
@@ -258,6 +262,7 @@ def test_a_prior_that_contradicts_the_data_is_named(fans):
     assert "disagree about k" in " ".join(lb.sample(model, method="quadrature", seed=1).warnings)
 
 
+@pytest.mark.slow
 def test_it_saves_and_loads_given_its_model(own, fans, fans_fit, tmp_path):
     own.save(path := tmp_path / "own.nc")
     again = lb.load(path, fans_model(fans))

@@ -40,6 +40,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_batch_gives_what_single_fits_give(case):
     family, truth, scheme, known = CASES[case]
@@ -165,6 +166,7 @@ def test_pairing_tells_close_losses_apart_and_not_equal_ones():
     assert not table.best()["clear"].any()
 
 
+@pytest.mark.slow
 def test_metropolis_converges_to_the_exact_posterior():
     batch = batch_of("weibull", {"shape": 1.5, "scale": 2}, 20, 40, study.Random(0.2))
     priors = {"shape": lb.priors.Uniform(0.5, 2.5)}
@@ -183,6 +185,7 @@ def test_a_chain_that_never_moves_is_a_failure():
     assert table["why"][0] == "a chain that never moved (5)"
 
 
+@pytest.mark.slow
 def test_missing_maxima_are_those_of_single_fits():
     batch = batch_of("lomax", {"alpha": 4, "lam": 1}, 15, 20)
     missing = [lb.mle(data, "lomax").on_boundary for data in data_sets(batch)]
@@ -190,6 +193,7 @@ def test_missing_maxima_are_those_of_single_fits():
     assert np.isnan(apply(study.MLE(), batch).estimate[:, 0, 0]).tolist() == missing
 
 
+@pytest.mark.slow
 def test_samples_with_no_failures_are_counted_and_shown():
     estimators = {
         "MLE": study.MLE(),

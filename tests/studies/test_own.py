@@ -67,6 +67,7 @@ def test_lindley_fails_where_it_leaves_the_parameter_space():
     assert abs(row.failed / 1000 - stats.gamma(4).cdf(4)) < REACH * 0.5 / 1000**0.5
 
 
+@pytest.mark.slow
 def test_the_bootstrap_t_is_exact_for_a_type_ii_exponential():
     kinds = {kind: study.MLE(kind, resamples=39) for kind in ("bootstrap-t", "bootstrap")}
     kinds["mps"] = study.Distance("mps", "bootstrap-t", resamples=39)
