@@ -167,12 +167,13 @@ def maximise(
     floor: Array = -np.inf,
     spacing: float = 1e-3,
     longest: float = np.inf,
+    boldest: float = 4.0,
 ) -> Peak:
     """Climb from `start` (problems, coordinates) until under `tolerance` is left to gain.
 
     A problem that cannot reach its `floor` is abandoned. `spacing` is that of the differences, in
     standard deviations; an objective with rounding noise needs a wide one. A short `longest`
-    step keeps a climb on its own hill.
+    step keeps a climb on its own hill. A step that promises under `boldest` is taken unchecked.
     """
     problems, size = start.shape
     basis = np.broadcast_to(0.1 * np.eye(size) if basis is None else basis, (problems, size, size))
@@ -203,7 +204,7 @@ def maximise(
 
         level = fitting & (gain < tolerance + 1e-15 * np.abs(here))
         # A short step on a concave slope needs no search. Boldness is for the first few.
-        bold = 4.0 if iteration < 3 else 0.3
+        bold = boldest if iteration < 3 else min(boldest, 0.3)
         near = fitting & concave & (gain < bold) & (np.abs(step).max(axis=1) < 0.5)
         near &= level | (iteration < 12)
         reachable = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)

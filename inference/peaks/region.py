@@ -239,6 +239,7 @@ class _Climbs:
                 tolerance=_TOLERANCES[is_last],
                 iterations=10,
                 spacing=0.003,
+                boldest=0.02,  # a longer step may leap the barrier
             )
             gains = with_barrier(peak.z[:, None], going)[:, 0] - height[going]
             is_sound = gains > -_STALLED
