@@ -11,25 +11,32 @@ if TYPE_CHECKING:
     from lifebayes import studies as study
     from lifebayes._calls import Fit, fit, from_draws, load, sample
     from lifebayes._dossier import dossier
+    from lifebayes.core.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data import datasets
-    from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
     from lifebayes.data.lifetimes import Lifetimes
     from lifebayes.data.nonparametric import aalen_johansen, kaplan_meier, scaled_ttt, turnbull
     from lifebayes.data.reading import read
     from lifebayes.distributions import generators
     from lifebayes.distributions.catalogue import families
-    from lifebayes.distributions.custom import define_family
-    from lifebayes.distributions.expressions import competing, cure, doa, family, mixture, threshold
+    from lifebayes.distributions.custom.define import define_family
+    from lifebayes.distributions.operators.expressions import (
+        competing,
+        cure,
+        doa,
+        family,
+        mixture,
+        threshold,
+    )
     from lifebayes.models import papers, priors
     from lifebayes.models.bugs.reader import read_bugs
-    from lifebayes.models.builder import build_model
-    from lifebayes.models.observe import observe
+    from lifebayes.models.pymc.builder import build_model
+    from lifebayes.models.pymc.observe import observe
     from lifebayes.results import losses
-    from lifebayes.results.comparison import compare
-    from lifebayes.results.distance import estimate
-    from lifebayes.results.lindley import lindley
-    from lifebayes.results.mle import mle
-    from lifebayes.results.tierney_kadane import tierney_kadane
+    from lifebayes.results.comparison.ranking import compare
+    from lifebayes.results.estimators.distance import estimate
+    from lifebayes.results.estimators.lindley import lindley
+    from lifebayes.results.estimators.mle import mle
+    from lifebayes.results.estimators.tierney_kadane import tierney_kadane
 
 __all__ = [
     "AnalysisWarning",
@@ -85,22 +92,29 @@ _MODULES = {
 }
 _NAMES = {
     "_calls": ("Fit", "fit", "from_draws", "load", "sample"),
-    "data.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
+    "core.errors": ("AnalysisWarning", "InputError", "NoEstimateError"),
     "data.lifetimes": ("Lifetimes",),
     "data.reading": ("read",),
     "models.bugs.reader": ("read_bugs",),
     "distributions.catalogue": ("families",),
-    "distributions.expressions": ("competing", "cure", "doa", "family", "mixture", "threshold"),
-    "distributions.custom": ("define_family",),
-    "results.comparison": ("compare",),
-    "results.mle": ("mle",),
-    "results.distance": ("estimate",),
-    "results.lindley": ("lindley",),
+    "distributions.operators.expressions": (
+        "competing",
+        "cure",
+        "doa",
+        "family",
+        "mixture",
+        "threshold",
+    ),
+    "distributions.custom.define": ("define_family",),
+    "results.comparison.ranking": ("compare",),
+    "results.estimators.mle": ("mle",),
+    "results.estimators.distance": ("estimate",),
+    "results.estimators.lindley": ("lindley",),
     "_dossier": ("dossier",),
     "data.nonparametric": ("aalen_johansen", "kaplan_meier", "scaled_ttt", "turnbull"),
-    "results.tierney_kadane": ("tierney_kadane",),
-    "models.observe": ("observe",),
-    "models.builder": ("build_model",),
+    "results.estimators.tierney_kadane": ("tierney_kadane",),
+    "models.pymc.observe": ("observe",),
+    "models.pymc.builder": ("build_model",),
 }
 
 

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from lifebayes.data.errors import AnalysisWarning
-from lifebayes.data.public import inner
-from lifebayes.data.reading.histories import description, find_histories
+from lifebayes.core.errors import AnalysisWarning
+from lifebayes.core.public import inner
+from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.distributions.family import Family
+from lifebayes.fitting.pipeline import run
 from lifebayes.inference.settings import Starts
 from lifebayes.models.specification import Covariates, specify
 from lifebayes.results import fit as results
-from lifebayes.results.advice import advice
+from lifebayes.results.diagnostics.advice import advice
 from lifebayes.results.forecast import Forecast
-from lifebayes.results.steps import run
 
 if TYPE_CHECKING:
-    from lifebayes.reports.fit_plots import FitPlots
+    from lifebayes.reports.figures.fit_plots import FitPlots
 
 
 class Fit(results.Fit):
@@ -31,7 +31,7 @@ class Fit(results.Fit):
     @property
     def plot(self) -> FitPlots:
         """Figures, such as `fit.plot.trace()`. Each is a Matplotlib figure."""
-        from lifebayes.reports.fit_plots import FitPlots
+        from lifebayes.reports.figures.fit_plots import FitPlots
 
         return FitPlots(self)
 
@@ -62,7 +62,7 @@ class Fit(results.Fit):
         a regression, and `forecast` is a horizon. Returns the path of the report. That of your
         own model has life figures only if it has lifetimes, and you say which unit where they differ.
         """
-        from lifebayes.reports.fit_report import report_on
+        from lifebayes.reports.html.fit_report import report_on
 
         return report_on(self, out, at, covariates, forecast)
 
@@ -167,7 +167,7 @@ def sample(
     The arguments are those of `fit`, and a start may be an array. Life figures describe the variable
     that `observe` made; if there are several, `lifetimes` names one.
     """
-    from lifebayes.results.model_steps import sample_model
+    from lifebayes.fitting.pymc_pipeline import sample_model
 
     asked: dict[str, Any] = {"seed": seed, "chains": chains, "draws": draws, "tune": tune}
     asked |= {"thin": thin, "initvals": initvals, "target_accept": target_accept}
@@ -186,7 +186,7 @@ def from_draws(
 
     `idata` has each free variable in its posterior. `seed` is for the check and for predictions.
     """
-    from lifebayes.results.model_steps import adopt_draws
+    from lifebayes.fitting.pymc_pipeline import adopt_draws
 
     return _announced(Fit(*adopt_draws(model, idata, lifetimes, seed, check)))
 

@@ -9,16 +9,16 @@ from threading import Thread
 from typing import Any
 
 import lifebayes as lb
-from lifebayes.data.errors import InputError
-from lifebayes.data.files import replacing
+from lifebayes.core.errors import InputError
+from lifebayes.core.files import replacing
 from lifebayes.data.notes import findings, reading_warnings
-from lifebayes.data.reading.histories import description, find_histories
+from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.data.tidy import tidy_table
-from lifebayes.distributions.parsing import listed
+from lifebayes.distributions.operators.parsing import listed
 from lifebayes.models.specification import covariate_names
-from lifebayes.reports import comparison_tables, terminal
-from lifebayes.reports.documents import to_csv, to_json
-from lifebayes.reports.wording import printable
+from lifebayes.reports.text import comparison_tables, terminal
+from lifebayes.reports.text.json_csv import to_csv, to_json
+from lifebayes.reports.text.wording import printable
 from lifebayes.results.key_figures import FORMAT, KeyFigures
 
 Flags = Mapping[str, Any]
@@ -126,7 +126,7 @@ def fit(flags: Flags) -> None:
     figures = KeyFigures(model, flags["at"] or (), use, flags["forecast"])
     text = to_json(figures.document()) if flags["json"] else f"{terminal.fit_text(figures)}\n"
     if flags["out"] is not None:
-        from lifebayes.reports.fit_report import write_report
+        from lifebayes.reports.html.fit_report import write_report
 
         path = write_report(figures, flags["out"])
         text += "" if flags["json"] else printable(f"\nReport: {path}\n")
@@ -142,7 +142,7 @@ def compare(flags: Flags) -> None:
     table = lb.compare(data, families, covariates=use, goodness_of_fit=tests, **options)
     written = ""
     if flags["out"] is not None:
-        from lifebayes.reports.comparison_report import report_comparison
+        from lifebayes.reports.html.comparison_report import report_comparison
 
         path = report_comparison(table, data, flags["out"], covariates=use, **options)
         written = printable(f"\n\nReport: {path}")
@@ -155,7 +155,7 @@ def compare(flags: Flags) -> None:
 def dossier(flags: Flags) -> None:
     """`lifebayes dossier`"""
     from lifebayes._dossier import compiled
-    from lifebayes.reports import dossier_words
+    from lifebayes.reports.dossier import verdict as dossier_words
 
     family, knowledge = lb.family(flags["family"]), _knowledge(flags)
     options = {name: flags[name] for name in ("replications", "seed", "workers")}
@@ -173,7 +173,7 @@ def dossier(flags: Flags) -> None:
 def bugs(flags: Flags) -> None:
     """`lifebayes bugs`"""
     from lifebayes.models.bugs import reader
-    from lifebayes.reports.nodes import NodeStatistics, monitored
+    from lifebayes.reports.text.bugs_nodes import NodeStatistics, monitored
 
     reading, out = reader.read(flags["file"], flags["data"], flags["inits"]), flags["out"]
     names = [name.strip() for text in flags["monitor"] or () for name in text.split(",")]

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from lifebayes.data.files import replacing_files
+from lifebayes.core.files import replacing_files
 from lifebayes.distributions.family import Family
 from lifebayes.models.specification import specify
-from lifebayes.reports.dossier import write_dossier
+from lifebayes.reports.dossier.report import write_dossier
 from lifebayes.studies.dossier import Dossier
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.core.errors import AnalysisWarning, InputError
 
 __all__ = ["main"]
 
@@ -187,7 +187,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
 
     from lifebayes import _commands
-    from lifebayes.reports.wording import printable
+    from lifebayes.reports.text.wording import printable
 
     try:
         with warnings.catch_warnings():

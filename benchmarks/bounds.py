@@ -16,12 +16,12 @@ from joblib import Parallel, delayed
 from scipy.optimize import brentq
 
 import lifebayes as lb
-from lifebayes.data.public import inner
-from lifebayes.inference.peaks.laplace import delta, standard_error, wald
-from lifebayes.inference.peaks.search import find_peak
+from lifebayes.core.public import inner
+from lifebayes.inference.optimisation.laplace import delta, standard_error, wald
+from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import Quadrature
-from lifebayes.models.likelihood import TERMS, Block, Rows
+from lifebayes.models.likelihoods.terms import TERMS, Block, Rows
 from lifebayes.models.specification import make_target
 
 LIVES = {

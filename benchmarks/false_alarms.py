@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 import lifebayes as lb
-from lifebayes.data.public import inner
+from lifebayes.core.public import inner
+from lifebayes.fitting.checked_figures import checked_figures
 from lifebayes.inference.checks.agreement import compare
 from lifebayes.inference.checks.sides import Side
-from lifebayes.results.checked_figures import checked_figures
 
 WEIBULL = {"shape": 1.8, "scale": 100.0}
 MIXTURE = {"weight_1": 0.3, "shape_1": 1.5, "scale_1": 20.0, "shape_2": 4.0, "scale_2": 150.0}

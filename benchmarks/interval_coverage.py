@@ -18,7 +18,7 @@ from coverage_models import MODELS, SAMPLES, Model
 from joblib import Parallel, delayed
 
 import lifebayes as lb
-from lifebayes.data.public import inner
+from lifebayes.core.public import inner
 
 _REFITS = 199
 """With so many, each end of a bootstrap's 95% interval is exactly an order statistic."""

@@ -18,7 +18,7 @@ from unittest import mock
 import numpy as np
 
 import lifebayes as lb
-from lifebayes.results.verdicts import gives
+from lifebayes.results.diagnostics.published_values import gives
 
 Gamma, Uniform, losses = lb.priors.Gamma, lb.priors.Uniform, lb.losses
 

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from lifebayes.data.errors import unknown
+from lifebayes.core.errors import unknown
 from lifebayes.data.lifetimes import Lifetimes
 
 __all__ = ["load", "names"]

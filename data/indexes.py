@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from lifebayes.core.errors import AnalysisWarning
 from lifebayes.data.columns import is_pandas
-from lifebayes.data.errors import AnalysisWarning
 
 if TYPE_CHECKING:
     import pandas as pd

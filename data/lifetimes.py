@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lifebayes.data.arguments import Floats, floats, whole
+from lifebayes.core.arguments import Floats, floats, whole
+from lifebayes.core.errors import AnalysisWarning, InputError, RowError
 from lifebayes.data.columns import covariate_frame
-from lifebayes.data.errors import AnalysisWarning, InputError, RowError
 from lifebayes.data.indexes import check_columns, matched
 from lifebayes.data.modes import Labels, labels, names_in, shared
 from lifebayes.data.periods import Periods

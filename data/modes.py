@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 
 Labels = NDArray[np.object_]
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes, has_product_limit, is_truncated
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.data.truncated import lynden_bell, ranks, turnbull_truncated
@@ -15,7 +15,7 @@ from lifebayes.data.truncated import lynden_bell, ranks, turnbull_truncated
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 _JUST_AFTER_ZERO = np.nextafter(0, 1)
 
@@ -153,7 +153,7 @@ def empirical(data: Lifetimes, tolerance: float = 1e-7) -> tuple[str, pd.DataFra
 
 def _noted(frame: pd.DataFrame, origin: pd.DataFrame) -> pd.DataFrame:
     """`frame`, showing any notes of the table that it was made from."""
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
     notes = origin.attrs.get("notes")
     return Table(frame).with_notes(notes) if notes else frame
@@ -166,7 +166,7 @@ def aalen_johansen(data: Any) -> Table:
     one less the Kaplan-Meier estimate. With delayed entry the shares are conditional on survival
     to the first entry age.
     """
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
     data = as_lifetimes(data)
     if data.mode is None:

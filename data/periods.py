@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 
-from lifebayes.data.arguments import whole
+from lifebayes.core.arguments import whole
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from lifebayes.data.arguments import Floats
+from lifebayes.core.arguments import Floats
 from lifebayes.data.lifetimes import Lifetimes
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes, holds_modes
 from lifebayes.data.modes import labels, names_in, shared
-from lifebayes.data.reading.causes import names_modes
-from lifebayes.data.reading.headers import STATUSES, TIDY, parse_header
-from lifebayes.data.reading.truncation import names_limits
+from lifebayes.data.reading.columns.failure_modes import names_modes
+from lifebayes.data.reading.columns.headers import STATUSES, TIDY, parse_header
+from lifebayes.data.reading.columns.truncation import names_limits
 from lifebayes.data.temperatures import CELSIUS, scale_below_header, scale_in_header
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.data.lifetimes import Lifetimes, has_product_limit
 
 if TYPE_CHECKING:
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 _NEGLIGIBLE = 1e-7
 
@@ -130,7 +130,7 @@ def _masses(ranges: Any, count: Floats, cells: int, tolerance: float) -> tuple[F
 
 
 def _table(columns: dict[str, Any], data: Lifetimes, notes: list[str]) -> Table:
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
     greatest = data.right_truncation[data.count > 0].max()
     scope = (

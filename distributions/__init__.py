@@ -8,7 +8,7 @@ from typing import Any
 
 def _classes() -> dict[str, Any]:
     from lifebayes.distributions.catalogue import families, family
-    from lifebayes.distributions.pymc_factory import class_name
+    from lifebayes.distributions.pymc_classes import class_name
 
     return {class_name(name): family(name) for name in families()}
 

@@ -2,8 +2,9 @@
 
 import re
 
-from lifebayes.data.errors import InputError, unknown
+from lifebayes.core.errors import InputError, unknown
 from lifebayes.distributions import laws
+from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.distributions.definition import REAL, Kind
 from lifebayes.distributions.family import (
     LOG_SCALE,
@@ -15,9 +16,8 @@ from lifebayes.distributions.family import (
     Family,
     declare,
 )
-from lifebayes.distributions.generalized_gamma import GeneralizedGamma
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import Array, Namespace
+from lifebayes.distributions.laws.generalized_gamma import GeneralizedGamma
 from lifebayes.distributions.transforms import (
     Accelerated,
     Exponentiated,

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, floats, quietly
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.frozen import Distribution
+from lifebayes.core.arguments import Floats, floats, quietly
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.namespace import NUMPY, Array, Namespace
 
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
 FIELD_OPERATORS = ("competing", "mixture", "cure", "doa", "threshold")

@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lifebayes.data.public import Public
+from lifebayes.core.public import Public
 from lifebayes.distributions.definition import REAL, Definition, Kind, SubModel
-from lifebayes.distributions.frozen import Distribution
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.law import Law
 
 SHAPE = Kind(spread=1.5)
@@ -33,7 +33,7 @@ class Family(Public[Definition]):
     @cached_property
     def pymc(self) -> Any:
         """The PyMC distribution class."""
-        from lifebayes.distributions.pymc_factory import make_class
+        from lifebayes.distributions.pymc_classes import make_class
 
         return make_class(self, self._pinned)
 

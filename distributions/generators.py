@@ -4,8 +4,8 @@ The base is a name, an expression or a family of your own. Its parameters come f
 names. If one of the generator's names is taken, they all get its name in front: `transmuted_lam`.
 """
 
-from lifebayes.distributions.expressions import compose, family
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.operators.expressions import compose, family
 
 __all__ = [
     "alpha_power",

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from lifebayes.distributions.namespace import TINY, Array, Namespace, State
+from lifebayes.distributions.backends.namespace import TINY, Array, Namespace, State
 
 DAWN = -700.0
 """A log time that stands for time 0, just after any unit that was dead on arrival has failed."""

@@ -5,9 +5,9 @@ from math import inf
 
 import numpy as np
 
+from lifebayes.distributions.backends.namespace import LOG_2, Array
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.laws import Gamma, Weibull
-from lifebayes.distributions.namespace import LOG_2, Array
 
 
 class Tilted(Law):

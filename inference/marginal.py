@@ -6,8 +6,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
 
 Transform = Callable[[Array], Array]
 """A function of the quantity, which comes as (data sets, points)."""

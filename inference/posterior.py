@@ -7,18 +7,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly, whole
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly, whole
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.groups import collapse
+from lifebayes.inference.group_effects import collapse
 from lifebayes.inference.importance.sampler import Weighted, importance_sample
-from lifebayes.inference.importance.tempering import Particles, is_small, temper
+from lifebayes.inference.importance.tempered_smc import Particles, is_small, temper
 from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arrays, log_total
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import locate, search_again, that_matter
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.search import locate, search_again, that_matter
 from lifebayes.inference.settings import Settings
-from lifebayes.models.likelihood import Rows
+from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.target import Function, Target, Values
 
 _MAX_PARETO_K = 0.7

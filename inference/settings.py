@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lifebayes.data.arguments import by_parameter, number, share, whole
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import by_parameter, number, share, whole
+from lifebayes.core.errors import InputError
 from lifebayes.models.target import Target
 
 _MAX_STEPS = 50_000_000

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.distributions.definition import Kind
-from lifebayes.distributions.namespace import Array, Namespace
-from lifebayes.models.densities import Density, OnCoordinate, density
 from lifebayes.models.priors import Prior
+from lifebayes.models.priors.densities import Density, OnCoordinate, density
 
 
 class Stretch(NamedTuple):

@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Aliased, by_parameter, number
-from lifebayes.data.errors import InputError, NoEstimateError
+from lifebayes.core.arguments import Aliased, by_parameter, number
+from lifebayes.core.errors import InputError, NoEstimateError
+from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes, refuse_zero_failures
 from lifebayes.data.notes import reading_warnings
-from lifebayes.data.public import inner
 from lifebayes.data.reading import as_lifetimes
-from lifebayes.distributions import expressions
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import Family, pinned
-from lifebayes.distributions.namespace import Array
-from lifebayes.models.defaults import GROUP_SD, default_slots, slope_slots, tie
-from lifebayes.models.design import Groups
-from lifebayes.models.designs import Designs
-from lifebayes.models.formula import parse
-from lifebayes.models.labels import alike
-from lifebayes.models.likelihood import GROUP, Block, Columns, Rows, condensed
-from lifebayes.models.part_defaults import limited, part_slots
-from lifebayes.models.prior_input import applied
+from lifebayes.distributions.operators import expressions
+from lifebayes.models.likelihoods.terms import GROUP, Block, Columns, Rows, condensed
 from lifebayes.models.priors import JointNormal, Prior, Relative, Weibayes
+from lifebayes.models.priors.conversion import applied
+from lifebayes.models.priors.defaults import GROUP_SD, default_slots, slope_slots, tie
+from lifebayes.models.priors.label_switching import alike
+from lifebayes.models.priors.part_defaults import limited, part_slots
+from lifebayes.models.priors.thresholds import require_proper_threshold
+from lifebayes.models.priors.weibayes import weibayes_slot
+from lifebayes.models.regression.design import Groups
+from lifebayes.models.regression.formula import parse
+from lifebayes.models.regression.predictors import Designs
 from lifebayes.models.slot import Slot
 from lifebayes.models.target import Target
-from lifebayes.models.thresholds import require_proper_threshold
-from lifebayes.models.weibayes import weibayes_slot
 
 Covariates = Mapping[str, Any] | None
 NEW_GROUP = -1

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.distributions.definition import Definition, Kind
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.distributions.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
-from lifebayes.models.densities import OnCoordinate
-from lifebayes.models.labels import Alike
-from lifebayes.models.layout import Layout, Predictors, chunks, on_all_cores
-from lifebayes.models.likelihood import GROUP, Block, Columns, Rows
+from lifebayes.distributions.distribution import Distribution
+from lifebayes.models.likelihoods.row_sums import Layout, Predictors, chunks, on_all_cores
+from lifebayes.models.likelihoods.terms import GROUP, Block, Columns, Rows
 from lifebayes.models.priors import Jeffreys
+from lifebayes.models.priors.densities import OnCoordinate
+from lifebayes.models.priors.label_switching import Alike
 from lifebayes.models.slot import Slot
 
 Values = dict[str, Array]

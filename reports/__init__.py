@@ -5,14 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lifebayes.reports import figures, study_figures
-    from lifebayes.reports.page import Report
-    from lifebayes.reports.paper import Paper
-    from lifebayes.reports.reproduction import Reproduction
+    from lifebayes.reports.html.page import Report
+    from lifebayes.reports.reproduction.paper import Paper
+    from lifebayes.reports.reproduction.report import Reproduction
 
 __all__ = ["Paper", "Report", "Reproduction", "figures", "study_figures"]
 
 # Imported on first use, so that printing JSON does not wait for Matplotlib.
-_MODULES = {"Paper": "paper", "Report": "page", "Reproduction": "reproduction"}
+_MODULES = {
+    "Paper": "reproduction.paper",
+    "Report": "html.page",
+    "Reproduction": "reproduction.report",
+}
 
 
 def __getattr__(name: str) -> Any:

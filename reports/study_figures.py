@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.reports.canvas import COLOURS, GREY, label, log_axis, panels, plain, symbol
-from lifebayes.reports.wording import USUAL, short
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.reports.figures.canvas import COLOURS, GREY, label, log_axis, panels, plain, symbol
+from lifebayes.reports.text.wording import USUAL, short
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import floats, quietly, whole
-from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.core.arguments import floats, quietly, whole
+from lifebayes.core.errors import AnalysisWarning, InputError
+from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.public import inner
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.fitting.fitted import Fitted
+from lifebayes.fitting.pipeline import run
+from lifebayes.fitting.zero_failures import bounds_sentence
 from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.marginal import Sampled
@@ -26,21 +29,19 @@ from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
 from lifebayes.models.target import Function, Values
+from lifebayes.results.comparison.loo import LOO, leave_one_out
 from lifebayes.results.forecast import Forecast, by_step, forecast, running_units
 from lifebayes.results.functions import by_name
-from lifebayes.results.life import Fitted, LifeFigures, Request, tail_index
-from lifebayes.results.loo import LOO, leave_one_out
+from lifebayes.results.life import LifeFigures, Request, tail_index
 from lifebayes.results.quantity import Displayed, Element, Quantity
-from lifebayes.results.replicates import replicates
-from lifebayes.results.steps import run
+from lifebayes.results.simulation.replicates import replicates
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
-from lifebayes.results.zero_failures import bounds_sentence
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 Of = str | Quantity | Sequence[str | Quantity] | None
 _MAX_REPLICATED = 20_000_000

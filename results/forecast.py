@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, number, quietly, tails
-from lifebayes.data.errors import InputError
-from lifebayes.data.public import inner
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.models.likelihood import Rows
+from lifebayes.core.arguments import Floats, number, quietly, tails
+from lifebayes.core.errors import InputError
+from lifebayes.core.public import inner
+from lifebayes.distributions.distribution import Distribution
+from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.observation.from_data import as_recorded
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target, Values
-from lifebayes.results.observation_from_data import as_recorded
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 _STEPS = 20
 _MAX_AGES = 200
@@ -102,7 +102,7 @@ class Forecast:
 
     def summary(self, level: float = 0.95) -> Table:
         """The running total of failures at times up to the horizon."""
-        from lifebayes.data.table import Table
+        from lifebayes.core.tables import Table
 
         low, high = tails(level)
         ranks = np.quantile(self._paths, [0.5, low, high], axis=1, method="inverted_cdf")
@@ -198,7 +198,7 @@ def _chances(
 
 def by_step(ahead: Forecast, labels: list[str], level: float) -> Table:
     """The failures within each step, and their running total."""
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
     total = ahead.summary(level).iloc[1:]
     in_step = np.diff(vars(ahead)["_paths"], axis=0)

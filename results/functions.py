@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.public import inner
+from lifebayes.core.arguments import quietly
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import POSITIVE, REAL
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.models.target import Function, Target, Values
 
 OfLife = Callable[[Distribution], Array]

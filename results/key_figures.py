@@ -7,18 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import quietly, times
-from lifebayes.data.errors import AnalysisWarning, InputError
-from lifebayes.data.public import inner
-from lifebayes.models.specification import Covariates, Specification
-from lifebayes.results.fit import MAX_PERIODS, Fit
-from lifebayes.results.life import LifeFigures
-from lifebayes.results.maxima.estimate import Estimate, interval_doubts
-from lifebayes.results.mle import MLE
-from lifebayes.results.observed import time_range
-from lifebayes.results.quantity import Quantity, decided_by_priors
-from lifebayes.results.summaries import summarise
-from lifebayes.results.zero_failures import (
+from lifebayes.core.arguments import quietly, times
+from lifebayes.core.errors import AnalysisWarning, InputError
+from lifebayes.core.public import inner
+from lifebayes.fitting.zero_failures import (
     LEVEL,
     LEVELS,
     Bound,
@@ -26,6 +18,14 @@ from lifebayes.results.zero_failures import (
     unsupported_bound_warnings,
     worst_cases,
 )
+from lifebayes.models.specification import Covariates, Specification
+from lifebayes.results.diagnostics.observed import time_range
+from lifebayes.results.estimators.maxima.estimate import Estimate, interval_doubts
+from lifebayes.results.estimators.mle import MLE
+from lifebayes.results.fit import MAX_PERIODS, Fit
+from lifebayes.results.life import LifeFigures
+from lifebayes.results.quantity import Quantity, decided_by_priors
+from lifebayes.results.summaries import summarise
 
 FORMAT = 1
 

@@ -4,32 +4,26 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Aliased, Floats, probabilities, quietly, times
-from lifebayes.data.errors import AnalysisWarning, InputError, unknown
+from lifebayes.core.arguments import Aliased, Floats, probabilities, quietly, times
+from lifebayes.core.errors import AnalysisWarning, InputError, unknown
+from lifebayes.core.public import Public, inner
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.public import Public, inner
-from lifebayes.distributions.expressions import without
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.family import Family, as_given
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.distributions.namespace import Array
-from lifebayes.models.likelihood import Columns, Rows
-from lifebayes.models.specification import Covariates, Specification
+from lifebayes.distributions.operators.expressions import without
+from lifebayes.fitting.fitted import Fitted
+from lifebayes.models.likelihoods.terms import Columns, Rows
+from lifebayes.models.specification import Covariates
 from lifebayes.models.target import Function, Target, Values
 
 if TYPE_CHECKING:
-    from lifebayes.data.table import Table
-
-
-class Fitted[Found](NamedTuple):
-    """A model, and what was found of it: a posterior, a maximum or a Laplace expansion."""
-
-    spec: Specification
-    found: Found
+    from lifebayes.core.tables import Table
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from lifebayes.data.arguments import number
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import number
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
 
 __all__ = [
     "Absolute",

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
-from lifebayes.data.errors import InputError
-from lifebayes.data.public import inner
-from lifebayes.data.table import Table
+from lifebayes.core.arguments import quietly
+from lifebayes.core.errors import InputError
+from lifebayes.core.public import inner
+from lifebayes.core.tables import Table
+from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
-from lifebayes.distributions.namespace import NUMPY
-from lifebayes.models.labels import shares_of
+from lifebayes.models.priors.label_switching import shares_of
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Values
 

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.data.arguments import Floats, number, probabilities, tails
-from lifebayes.data.errors import NoEstimateError, unknown
-from lifebayes.data.numerals import chance
-from lifebayes.data.public import Public, inner
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, number, probabilities, tails
+from lifebayes.core.errors import NoEstimateError, unknown
+from lifebayes.core.numerals import chance
+from lifebayes.core.public import Public, inner
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.checks.priors import ADVICE
 from lifebayes.inference.marginal import Marginal
-from lifebayes.results.estimates import bayes_estimate
+from lifebayes.results.bayes_estimates import bayes_estimate
 from lifebayes.results.losses import OwnLoss, as_loss
 
 if TYPE_CHECKING:
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 
 class Displayed:
@@ -172,7 +172,7 @@ class Quantity(Public[list[Element]], Displayed):
 
     def summary(self, level: float = 0.95, *, full: bool = False) -> Table:
         """A row for each element. `full` adds the mode, quartiles, skewness and excess kurtosis."""
-        from lifebayes.data.table import Table
+        from lifebayes.core.tables import Table
 
         rows = [describe(element.marginal, level, full) for element in self._inner]
         return Table(rows, index=self.labels).with_notes(self._notes(rows))

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.checks.chains import diagnose, errors
 from lifebayes.inference.marginal import Sampled
 from lifebayes.inference.posterior import Posterior
-from lifebayes.results.life import Fitted
 from lifebayes.results.quantity import Element, describe, missing_moments, numbered
 
 if TYPE_CHECKING:
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 
 Rows = dict[Any, dict[str, float]]
@@ -25,7 +25,7 @@ def as_table(rows: Rows, notes: list[str], aliases: Mapping[str, str]) -> Table:
     """Rows whose keys are labels, or pairs of a chain and a label."""
     import pandas as pd
 
-    from lifebayes.data.table import Table, spelt
+    from lifebayes.core.tables import Table, spelt
 
     index: Any = list(rows)
     if isinstance(index[0], tuple):

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
+from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.nonparametric import is_right_censored_only
-from lifebayes.data.public import inner
+from lifebayes.models.observation.from_data import plan_of
 from lifebayes.models.specification import Specification, specify
-from lifebayes.results.existence import best_maximum
-from lifebayes.results.nested import redundant
-from lifebayes.results.observation_from_data import plan_of
-from lifebayes.results.side_by_side import DISTANCES, b10
+from lifebayes.results.comparison.nested import redundant
+from lifebayes.results.estimators.maxima.single import best_maximum
+from lifebayes.results.estimators.side_by_side import DISTANCES, b10
 from lifebayes.studies.estimators import MLE, Distance, Estimator, Posterior, TierneyKadane
 from lifebayes.studies.results import Study
 from lifebayes.studies.runner import run

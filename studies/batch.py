@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.errors import NoEstimateError
-from lifebayes.data.public import inner
+from lifebayes.core.errors import NoEstimateError
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.namespace import Array
-from lifebayes.inference.native.batches import in_machine_code
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import find_peak, locate
+from lifebayes.inference.backends.llvm.batches import in_machine_code
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.search import find_peak, locate
 from lifebayes.models.specification import Specification, make_target, specify
 from lifebayes.models.target import Function, Target
-from lifebayes.results.optima import Optima
+from lifebayes.results.estimators.maxima.batch import Optima
 from lifebayes.studies.samples import Samples
 
 Priors = Mapping[str, Any] | None

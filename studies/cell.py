@@ -7,11 +7,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.errors import InputError
-from lifebayes.data.public import inner
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.errors import InputError
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.namespace import Array
 from lifebayes.models.target import Function, Values
 from lifebayes.results.functions import OfLife, range_of
 from lifebayes.studies.batch import Batch

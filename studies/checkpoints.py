@@ -7,8 +7,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from lifebayes.data.errors import AnalysisWarning
-from lifebayes.data.files import replacing, replacing_files
+from lifebayes.core.errors import AnalysisWarning
+from lifebayes.core.files import replacing, replacing_files
 from lifebayes.studies.tally import Tally
 
 FORMAT = 1

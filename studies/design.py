@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import number, share, whole
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.public import inner
-from lifebayes.distributions import expressions
+from lifebayes.core.arguments import number, share, whole
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.core.public import inner
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.operators import expressions
 from lifebayes.models.specification import make_target
 from lifebayes.results.functions import of_life_by_name
 from lifebayes.studies.cell import Cell

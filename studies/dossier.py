@@ -15,21 +15,23 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
-from lifebayes.data.arguments import whole
-from lifebayes.data.errors import AnalysisWarning, InputError
-from lifebayes.data.public import inner
-from lifebayes.data.table import Table
+from lifebayes.core.arguments import whole
+from lifebayes.core.errors import AnalysisWarning, InputError
+from lifebayes.core.public import inner
+from lifebayes.core.tables import Table
 from lifebayes.distributions.family import Family
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.specification import Specification
-from lifebayes.results import contest, portrait, side_by_side
-from lifebayes.results.comparison import compare
+from lifebayes.results.comparison.nested import Ratio, likelihood_ratio, special_cases
+from lifebayes.results.comparison.ranking import compare
+from lifebayes.results.comparison.rivals import posterior_of, rivals_of, scored, verdict
+from lifebayes.results.diagnostics.goodness_of_fit import goodness_of_fit
+from lifebayes.results.estimators import side_by_side
+from lifebayes.results.estimators.mle import MLE
+from lifebayes.results.estimators.side_by_side import DISTANCES, EXPANSIONS, Answer
 from lifebayes.results.fit import Fit
-from lifebayes.results.goodness import goodness_of_fit
 from lifebayes.results.key_figures import FORMAT, posterior_part
-from lifebayes.results.mle import MLE
-from lifebayes.results.nested import Ratio, likelihood_ratio, special_cases
-from lifebayes.results.side_by_side import DISTANCES, EXPANSIONS, Answer
+from lifebayes.studies import family_properties
 from lifebayes.studies.at_fit import is_quick, study_at
 from lifebayes.studies.results import Study
 
@@ -83,7 +85,7 @@ class Dossier:
             Effort.of(spec, replications),
         )
         self._workers = cpu_count() if workers is None else whole("workers", workers)
-        self.cases, self.rivals = special_cases(spec, priors), contest.rivals_of(spec, rivals)
+        self.cases, self.rivals = special_cases(spec, priors), rivals_of(spec, rivals)
         if lacking := spec.lacking():
             raise InputError(
                 f"The data are {spec.data}. With {lacking}, no family can be judged on them. For a "
@@ -116,7 +118,7 @@ class Dossier:
                     workers=workers,
                     progress=progress,
                 )
-        self.verdict = contest.verdict(spec.family.name, self.ranking, self.ratios)
+        self.verdict = verdict(spec.family.name, self.ranking, self.ratios)
 
     @contextmanager
     def _part(self, name: str) -> Iterator[None]:
@@ -158,14 +160,14 @@ class Dossier:
                 else Answer(notes=[self.gaps["MLE"]])
             )
             with self._part("posterior"):
-                self.fit = contest.posterior_of(self.spec, self.seed)
+                self.fit = posterior_of(self.spec, self.seed)
             fits = {}
             if self.fit:
                 with self._part("score for the family itself"):
-                    fits[self.spec.family.name] = contest.scored(self.fit)
+                    fits[self.spec.family.name] = scored(self.fit)
             for i, (label, spec) in enumerate(others.items(), 1):
                 with self._part(f"comparison with {label}"):
-                    fits[label] = contest.scored(contest.posterior_of(spec, self.seed, draws=1000))
+                    fits[label] = scored(posterior_of(spec, self.seed, draws=1000))
                 tick(i)
             with self._part("comparison"):
                 self.ranking = compare(fits, seed=self.seed, goodness_of_fit=0) if fits else None
@@ -202,15 +204,15 @@ class Dossier:
         family = self.spec.target.family
         self.values = {name: float(values[name]) for name in family.kinds}
         self.loglik = side_by_side.scores_at(self.spec, self.values)["loglik"]
-        self.member = portrait.Portrait.of(family, self.values)
+        self.member = family_properties.Portrait.of(family, self.values)
         self.life = life = family.at(self.values)
         self.by_share, self.by_rank = (
-            portrait.by_share(life),
-            portrait.by_rank(life, self.spec.data),
+            family_properties.by_share(life),
+            family_properties.by_rank(life, self.spec.data),
         )
-        self.examples = portrait.examples(family, self.spec.target.fixed)
+        self.examples = family_properties.examples(family, self.spec.target.fixed)
         if self.fit:
-            self.intervals, self.hazard_shapes = portrait.uncertain(self.fit)
+            self.intervals, self.hazard_shapes = family_properties.uncertain(self.fit)
 
     @property
     def warnings(self) -> list[str]:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, is_dataclass
 from typing import Any
 
-from lifebayes.data.arguments import whole
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.models.prior_input import as_prior
-from lifebayes.results.criteria import known_method
+from lifebayes.core.arguments import whole
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.models.priors.conversion import as_prior
+from lifebayes.results.estimators.distance_criteria import known_method
 from lifebayes.results.losses import Loss, OwnLoss, as_loss
 from lifebayes.studies.batch import Priors
 from lifebayes.studies.own import name_of

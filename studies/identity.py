@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
-from lifebayes.data.public import inner
+from lifebayes.core.arguments import quietly
+from lifebayes.core.public import inner
+from lifebayes.distributions.custom.recording import Recording
 from lifebayes.distributions.definition import Kind
-from lifebayes.distributions.expressions import parts_of
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.distributions.recording import Recording
+from lifebayes.distributions.operators.expressions import parts_of
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.estimators import LATER, OwnEstimator

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import NoEstimateError
-from lifebayes.data.public import inner
-from lifebayes.inference.peaks.laplace import delta, standard_error, wald
-from lifebayes.results.bootstrap import resample
-from lifebayes.results.criteria import require_distance
-from lifebayes.results.distance import closest
-from lifebayes.results.existence import Maximum, best_maximum
-from lifebayes.results.maxima.spikes import suits_one_age
-from lifebayes.results.maxima.verdict import judge
-from lifebayes.results.optima import Optima, as_optima, no_optima
-from lifebayes.results.refits import fit_stack
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import NoEstimateError
+from lifebayes.core.public import inner
+from lifebayes.inference.optimisation.laplace import delta, standard_error, wald
+from lifebayes.results.estimators.bootstrap import resample
+from lifebayes.results.estimators.distance import closest
+from lifebayes.results.estimators.distance_criteria import require_distance
+from lifebayes.results.estimators.maxima.batch import Optima, as_optima, no_optima
+from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
+from lifebayes.results.estimators.maxima.spikes import suits_one_age
+from lifebayes.results.estimators.maxima.verdict import judge
+from lifebayes.results.simulation.refits import fit_stack
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import BOOTSTRAPS, MLE, Distance
 

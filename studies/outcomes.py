@@ -6,24 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, by_parameter, number, quietly, tails
-from lifebayes.data.errors import InputError, NoEstimateError
-from lifebayes.data.public import inner
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, by_parameter, number, quietly, tails
+from lifebayes.core.errors import InputError, NoEstimateError
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.fitting.pipeline import run
 from lifebayes.inference.marginal import Marginal, Sampled
-from lifebayes.inference.mcmc.walk import walk
-from lifebayes.inference.peaks.laplace import Laplace
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import conflicted, locate, that_matter
+from lifebayes.inference.mcmc.batch_metropolis import walk
+from lifebayes.inference.optimisation.laplace import Laplace
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.search import conflicted, locate, that_matter
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
-from lifebayes.results.bootstrap import checked_replications
-from lifebayes.results.criteria import require_distance
-from lifebayes.results.estimates import bayes_estimate
-from lifebayes.results.lindley import Expansion
-from lifebayes.results.steps import run
+from lifebayes.results.bayes_estimates import bayes_estimate
+from lifebayes.results.estimators.bootstrap import checked_replications
+from lifebayes.results.estimators.distance_criteria import require_distance
+from lifebayes.results.estimators.lindley import Expansion
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import (
     BOOTSTRAPS,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, by_parameter, floats
-from lifebayes.data.errors import AnalysisWarning, InputError, NoEstimateError
+from lifebayes.core.arguments import Floats, by_parameter, floats
+from lifebayes.core.errors import AnalysisWarning, InputError, NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.definition import Definition
 from lifebayes.models.target import Function

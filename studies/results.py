@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lifebayes.data.arguments import quietly
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.numerals import short
-from lifebayes.data.table import Table
-from lifebayes.distributions.namespace import Array
-from lifebayes.inference.peaks.laplace import normal_reach
+from lifebayes.core.arguments import quietly
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.core.numerals import short
+from lifebayes.core.tables import Table
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.optimisation.laplace import normal_reach
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.outcomes import CAUSES
 from lifebayes.studies.tally import Tally

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
-from lifebayes.data.arguments import whole
-from lifebayes.data.errors import AnalysisWarning, InputError
+from lifebayes.core.arguments import whole
+from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.family import Family
 from lifebayes.inference.progress import progress_bar
-from lifebayes.models.defaults import REVISION
+from lifebayes.models.priors.defaults import REVISION
 from lifebayes.results.functions import OfLife
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.checkpoints import Checkpoint

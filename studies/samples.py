@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.distributions.namespace import Array
-from lifebayes.results.masking import as_text
-from lifebayes.results.observation import ObservationPlan
-from lifebayes.results.stacks import Stack
-from lifebayes.results.withdrawals import AtAge, AtFailures, AtRandom
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.distribution import Distribution
+from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.masking import as_text
+from lifebayes.models.observation.plan import ObservationPlan
+from lifebayes.models.observation.withdrawals import AtAge, AtFailures, AtRandom
 from lifebayes.studies.own import observed
 from lifebayes.studies.schemes import (
     LikeData,

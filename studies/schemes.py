@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import number, share, whole
-from lifebayes.data.errors import InputError, unknown
-from lifebayes.data.public import inner
-from lifebayes.distributions.frozen import Distribution
-from lifebayes.results.observation import ObservationPlan
+from lifebayes.core.arguments import number, share, whole
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.core.public import inner
+from lifebayes.distributions.distribution import Distribution
+from lifebayes.models.observation.plan import ObservationPlan
 from lifebayes.studies.own import name_of
 
 

@@ -8,10 +8,10 @@ import itertools
 
 import numpy as np
 
-from lifebayes.distributions.namespace import Array
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.ridges import require_proper, tail_is_heavy
-from lifebayes.inference.peaks.search import locate
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.ridges import require_proper, tail_is_heavy
+from lifebayes.inference.optimisation.search import locate
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.studies.batch import Batch, Priors

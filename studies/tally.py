@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.studies.outcomes import CAUSES, Outcome
 
 

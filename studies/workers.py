@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.tally import Tally
 

@@ -16,15 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.core.errors import InputError
 from lifebayes.data.columns import is_frame, is_pandas
-from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Notes, with_covariates
 from lifebayes.data.reading.assemble import assemble
-from lifebayes.data.reading.files import load
-from lifebayes.data.reading.frames import counted, from_columns
+from lifebayes.data.reading.checks.runouts import runout_doubts
+from lifebayes.data.reading.formats.files import load
+from lifebayes.data.reading.formats.frames import counted, from_columns
 from lifebayes.data.reading.options import Options
-from lifebayes.data.reading.runouts import runout_doubts
 
 __all__ = ["as_lifetimes", "read"]
 

@@ -6,22 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.data.errors import InputError, RowError
+from lifebayes.core.errors import InputError, RowError
 from lifebayes.data.lifetimes import Lifetimes, zero_failures
 from lifebayes.data.notes import Notes
-from lifebayes.data.reading import truncation
-from lifebayes.data.reading.causes import read_modes
-from lifebayes.data.reading.covariates import read_covariates
-from lifebayes.data.reading.headers import STATUSES, TIDY
-from lifebayes.data.reading.layouts import SIDE_BY_SIDE, TIMES, TWO_TIMES, Layout, recognise
-from lifebayes.data.reading.meaning import by_unit
+from lifebayes.data.reading.checks.meaning import by_unit
+from lifebayes.data.reading.checks.runouts import runout_doubts
+from lifebayes.data.reading.checks.unused_columns import account
+from lifebayes.data.reading.columns import truncation
+from lifebayes.data.reading.columns.covariates import read_covariates
+from lifebayes.data.reading.columns.failure_modes import read_modes
+from lifebayes.data.reading.columns.headers import STATUSES, TIDY
+from lifebayes.data.reading.columns.roles import Roles
+from lifebayes.data.reading.columns.status import holds_status_words
+from lifebayes.data.reading.layouts.recognition import (
+    SIDE_BY_SIDE,
+    TIMES,
+    TWO_TIMES,
+    Layout,
+    recognise,
+)
+from lifebayes.data.reading.layouts.totals import without_totals
 from lifebayes.data.reading.options import Options
-from lifebayes.data.reading.roles import Roles
-from lifebayes.data.reading.runouts import runout_doubts
-from lifebayes.data.reading.status import holds_status_words
 from lifebayes.data.reading.table import Column, Table, listed
-from lifebayes.data.reading.totals import without_totals
-from lifebayes.data.reading.unused import account
 
 _MEANINGS = {
     "time": "Times",

@@ -1,6 +1,6 @@
 """Limits on size, far above real use."""
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 """Of a file, and of a workbook once unpacked."""

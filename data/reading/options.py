@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from lifebayes.data.errors import InputError, unknown
+from lifebayes.core.errors import InputError, unknown
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")

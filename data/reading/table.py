@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import RowError
-from lifebayes.data.reading.headers import Header, parse_header
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import RowError
+from lifebayes.data.reading.columns.headers import Header, parse_header
 
 Mask = NDArray[np.bool_]
 

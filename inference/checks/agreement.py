@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.group_effects import Collapsed
 from lifebayes.models.target import Function, Target
 
 Figures = Mapping[str, Function]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.marginal import arviz_arrays
 
 MAX_R_HAT = 1.01

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lifebayes.distributions.namespace import NUMPY
-from lifebayes.inference.importance.tempering import resampled
-from lifebayes.inference.peaks.rounding import LOST_DIGITS, lost_digits
-from lifebayes.inference.peaks.shares import Shares
+from lifebayes.distributions.backends.namespace import NUMPY
+from lifebayes.inference.importance.tempered_smc import resampled
+from lifebayes.inference.optimisation.partition import Shares
+from lifebayes.inference.optimisation.rounding import LOST_DIGITS, lost_digits
 from lifebayes.inference.posterior import Posterior
 
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.inference.peaks.newton import maximise
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.inference.optimisation.newton import maximise
 from lifebayes.inference.posterior import Posterior
 from lifebayes.models.target import Function, Target
 

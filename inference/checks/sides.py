@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.chains import effective_size
-from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.group_effects import Collapsed
 from lifebayes.inference.importance.sampler import Weighted
-from lifebayes.inference.importance.tempering import resampled
+from lifebayes.inference.importance.tempered_smc import resampled
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
 

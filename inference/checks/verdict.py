@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.data.public import Public
+from lifebayes.core.public import Public
 
 if TYPE_CHECKING:
-    from lifebayes.data.table import Table
+    from lifebayes.core.tables import Table
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Check(Public[list[dict[str, Any]]]):
 
     def table(self) -> Table:
         """Each comparison, with its gap `z` in Monte Carlo standard errors. An unused method is NaN."""
-        from lifebayes.data.table import Table
+        from lifebayes.core.tables import Table
 
         weighed = [n for n in ("importance", "tempering") if any(n in row for row in self._inner)]
         columns = ["quantity", "statistic", "mcmc", "quadrature", "z", *weighed]

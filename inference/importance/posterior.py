@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Self
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.agreement import Figures, compare
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.group_effects import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
-from lifebayes.inference.importance.tempering import is_small, resampled, temper
+from lifebayes.inference.importance.tempered_smc import is_small, resampled, temper
 from lifebayes.inference.mcmc.posterior import ByNuts
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.search import search_again
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.search import search_again
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature

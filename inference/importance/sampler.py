@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.inference.groups import Collapsed
-from lifebayes.inference.importance.mixture import Mixture
-from lifebayes.inference.importance.tempering import (
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.inference.group_effects import Collapsed
+from lifebayes.inference.importance.proposal import Mixture
+from lifebayes.inference.importance.tempered_smc import (
     Particles,
     from_prior,
     normalised,
@@ -17,8 +17,8 @@ from lifebayes.inference.importance.tempering import (
     temper,
 )
 from lifebayes.inference.marginal import arviz_arrays, log_total
-from lifebayes.inference.peaks.newton import Peak, tempered
-from lifebayes.inference.peaks.search import climb_from
+from lifebayes.inference.optimisation.newton import Peak, tempered
+from lifebayes.inference.optimisation.search import climb_from
 from lifebayes.models.target import Target
 
 LEAST_EFFECTIVE = 200

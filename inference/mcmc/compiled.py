@@ -12,14 +12,14 @@ from functools import reduce
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
+from lifebayes.inference.backends.llvm.compiler import Native, native_density, packed
+from lifebayes.inference.backends.llvm.trace import UntraceableError
 from lifebayes.inference.fallbacks import note_fallback
-from lifebayes.inference.groups import Effects
+from lifebayes.inference.group_effects import Effects
 from lifebayes.inference.mcmc.flow import Flow
-from lifebayes.inference.native.compiler import Native, native_density, packed
-from lifebayes.inference.native.trace import UntraceableError
-from lifebayes.inference.peaks.shares import Shares
+from lifebayes.inference.optimisation.partition import Shares
 from lifebayes.models.target import Lift, Target
 
 _CACHE: dict[Hashable, Native] = {}
@@ -114,6 +114,6 @@ class Whitened:
             except UntraceableError as error:
                 if not self.target.has_integrals:  # which are known to need PyTensor
                     note_fallback("machine code", "PyTensor", repr(error))
-        from lifebayes.inference.mcmc.tensor_density import tensor_density
+        from lifebayes.inference.backends.pytensor import tensor_density
 
         return tensor_density(self.graph, *sizes, slopes)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.chains import effective_size
 
 _FLATTENED = 0.15

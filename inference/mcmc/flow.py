@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.distributions.namespace import NUMPY, Array, Namespace
+from lifebayes.core.arguments import Floats
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.models.target import Lift
 
 # The first hinge is so far out that it is a straight line, and its slope a constant.

@@ -7,8 +7,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.inference.native.compiler import Native
+from lifebayes.core.arguments import Floats
+from lifebayes.inference.backends.llvm.compiler import Native
 
 _BEST_RATE = 0.44  # of acceptance, along one axis of a normal
 

@@ -6,20 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import NUMPY
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.inference.checks.agreement import Figures, compare
 from lifebayes.inference.checks.chains import depth_warnings, diagnose, errors, sampler_warnings
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.groups import Collapsed
+from lifebayes.inference.group_effects import Collapsed
 from lifebayes.inference.importance.sampler import importance_sample
 from lifebayes.inference.mcmc.compiled import Whitened
 from lifebayes.inference.mcmc.flow import MOST_FITTED, Flow
 from lifebayes.inference.mcmc.samplers import sample
-from lifebayes.inference.peaks.newton import Peak, tempered, triangular
-from lifebayes.inference.peaks.search import climb_from
-from lifebayes.inference.peaks.shares import Shares
+from lifebayes.inference.optimisation.newton import Peak, tempered, triangular
+from lifebayes.inference.optimisation.partition import Shares
+from lifebayes.inference.optimisation.search import climb_from
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings

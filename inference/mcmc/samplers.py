@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.backends.nutpie import start_chain
 from lifebayes.inference.checks.chains import frozen_warnings
 from lifebayes.inference.marginal import arviz_arrays
 from lifebayes.inference.mcmc.compiled import Whitened
-from lifebayes.inference.mcmc.nutpie_model import start_chain
 from lifebayes.inference.progress import progress_bar
 from lifebayes.inference.settings import Settings
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.quadrature.integration import Quadrature
 from lifebayes.inference.quadrature.lattice import Lattice, cubic_weights, stretch
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.quadrature.integration import Quadrature
 from lifebayes.inference.quadrature.quantiles import QuantileCurve

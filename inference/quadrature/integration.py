@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.errors import InputError, NoEstimateError
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.errors import InputError, NoEstimateError
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.marginal import log_total
-from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.quadrature.lattice import Accuracy, Axis, Lattice
 from lifebayes.models.target import Function, Target, Values
 

@@ -12,10 +12,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.marginal import log_total
-from lifebayes.inference.peaks.newton import (
+from lifebayes.inference.optimisation.newton import (
     Objective,
     Peak,
     maximise,

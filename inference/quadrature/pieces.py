@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.marginal import log_total
-from lifebayes.inference.peaks.newton import Peak
-from lifebayes.inference.peaks.shares import pieces
+from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.inference.optimisation.partition import pieces
 from lifebayes.inference.quadrature.independent import independent_draws
 from lifebayes.inference.quadrature.integrated import Integrated, Mixed
 from lifebayes.inference.quadrature.integration import USABLE_ERROR, Quadrature

@@ -6,20 +6,20 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.agreement import Figures, compare
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.importance.sampler import Weighted, importance_sample
-from lifebayes.inference.importance.tempering import normalised, resampled
+from lifebayes.inference.importance.tempered_smc import normalised, resampled
 from lifebayes.inference.marginal import Marginal, Transform, log_total
-from lifebayes.inference.peaks.newton import Peak
+from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.posterior import Posterior, evaluated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.inference.settings import Settings
-from lifebayes.models.likelihood import Rows
+from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.target import Function, Target, Values
 
 _MANY_DRAWS = 40_000

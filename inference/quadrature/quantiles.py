@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.distributions.namespace import Array
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.quadrature.lattice import cubic_weights
 
 _NORMAL = NormalDist()

@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.distributions.namespace import Array
-from lifebayes.distributions.tensor_namespace import as_float
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.distributions import log_mass
 from lifebayes.models.bugs.evaluation import Integers, Value
@@ -28,7 +28,7 @@ from lifebayes.models.bugs.syntax import refusal
 from lifebayes.models.bugs.tensors import Part, Tensors
 from lifebayes.models.bugs.truncation import truncated
 from lifebayes.models.bugs.unrolling import Graph, Plate, logical_value
-from lifebayes.models.observe import observe
+from lifebayes.models.pymc.observe import observe
 
 
 @dataclass

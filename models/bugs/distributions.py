@@ -14,11 +14,11 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.basic import logccdf
 from pytensor.tensor.random.op import RandomVariable
 
-from lifebayes.data.public import inner
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.catalogue import families, spelling
-from lifebayes.distributions.expressions import family
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.operators.expressions import family
 from lifebayes.models.bugs.syntax import refusal
 
 RULES: dict[str, tuple[str, Callable[[Array], Array]]] = {

@@ -17,10 +17,10 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
-from lifebayes.distributions.namespace import Array
-from lifebayes.distributions.tensor_namespace import as_float
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.functions import ELEMENTWISE, NUMPY, OF_A_NODE, REDUCTIONS, TENSOR
 from lifebayes.models.bugs.syntax import Call, Expression, Node, Slice, refusal

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from lifebayes.distributions.namespace import SQRT_2, Array
+from lifebayes.distributions.backends.namespace import SQRT_2, Array
 
 _PLAIN = (
     *("abs", "exp", "log", "sqrt", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh"),

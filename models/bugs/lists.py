@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
-from lifebayes.data.reading.bugs import COMMENT, OPENING, Item, list_items
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
+from lifebayes.data.reading.formats.bugs_lists import COMMENT, OPENING, Item, list_items
 from lifebayes.data.reading.table import shown
 from lifebayes.models.bugs.syntax import refusal
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.arguments import Floats
-from lifebayes.distributions.namespace import Array
-from lifebayes.distributions.tensor_namespace import as_float
+from lifebayes.core.arguments import Floats
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.models.bugs.distributions import RULES, Distribution
 from lifebayes.models.bugs.evaluation import Evaluator, Value, is_positive_definite
 from lifebayes.models.bugs.functions import NUMPY, TENSOR

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.data.reading.table import listed
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.evaluation import Evaluator, Integers, Mask, Passes, Value
 from lifebayes.models.bugs.parameters import ends, law_of, numbers, overlap, parameters, support

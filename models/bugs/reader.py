@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from lifebayes.data.errors import AnalysisWarning
+from lifebayes.core.errors import AnalysisWarning
 from lifebayes.models.bugs.builder import build
 from lifebayes.models.bugs.plan import plan
 from lifebayes.models.bugs.script import load

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.core.errors import InputError
 from lifebayes.data import datasets
-from lifebayes.data.errors import InputError
-from lifebayes.data.reading.bugs import COMMENT
-from lifebayes.data.reading.decoding import to_utf8
-from lifebayes.data.reading.files import content_of
+from lifebayes.data.reading.formats.bugs_lists import COMMENT
+from lifebayes.data.reading.formats.decoding import to_utf8
+from lifebayes.data.reading.formats.files import content_of
 from lifebayes.data.reading.limits import check_bytes
 from lifebayes.data.reading.table import listed, shown
 from lifebayes.models.bugs import limits

@@ -11,8 +11,8 @@ from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.basic import out2in
 
-from lifebayes.data.arguments import Floats
-from lifebayes.data.errors import InputError
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import InputError
 from lifebayes.models.bugs.builder import Built
 from lifebayes.models.bugs.lists import Listing
 from lifebayes.models.bugs.script import Script

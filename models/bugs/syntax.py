@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.data.reading.table import shown
 from lifebayes.models.bugs import limits
 

@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lifebayes.distributions.namespace import Array
-from lifebayes.distributions.tensor_namespace import as_float
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.models.bugs.distributions import log_mass
 from lifebayes.models.bugs.evaluation import Evaluator, Integers, Passes, Value
 from lifebayes.models.bugs.parameters import law_of, parameters

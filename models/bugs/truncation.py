@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point, support_point
 from pymc.distributions.truncated import TruncatedRV
 
-from lifebayes.distributions.namespace import Array
+from lifebayes.distributions.backends.namespace import Array
 
 
 class _StartingInside(TruncatedRV):

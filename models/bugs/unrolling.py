@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.distributions import Distribution, distribution
 from lifebayes.models.bugs.evaluation import (

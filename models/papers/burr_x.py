@@ -6,9 +6,9 @@ import pymc as pm
 
 from lifebayes.distributions import BurrX
 from lifebayes.distributions.family import SHAPE
-from lifebayes.models.densities import density
-from lifebayes.models.observe import observe
-from lifebayes.models.prior_input import applied
+from lifebayes.models.priors.conversion import applied
+from lifebayes.models.priors.densities import density
+from lifebayes.models.pymc.observe import observe
 
 
 def burr_x_model(data: Any, prior: Any = None) -> pm.Model:

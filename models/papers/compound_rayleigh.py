@@ -6,7 +6,7 @@ import pymc as pm
 
 from lifebayes.data import datasets
 from lifebayes.distributions import CompoundRayleigh
-from lifebayes.models.observe import observe
+from lifebayes.models.pymc.observe import observe
 
 
 def compound_rayleigh_model(data: Any = None) -> pm.Model:

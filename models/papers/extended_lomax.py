@@ -6,7 +6,7 @@ import pymc as pm
 
 from lifebayes.data import datasets
 from lifebayes.distributions import ExtendedLomax
-from lifebayes.models.observe import observe
+from lifebayes.models.pymc.observe import observe
 
 
 def extended_lomax_model(data: Any = None) -> pm.Model:

@@ -6,7 +6,7 @@ import pymc as pm
 
 from lifebayes.data import datasets
 from lifebayes.distributions import ModiWeibull
-from lifebayes.models.observe import observe
+from lifebayes.models.pymc.observe import observe
 
 
 def modi_weibull_model(data: Any = None) -> pm.Model:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lifebayes.distributions.namespace import Array
-from lifebayes.models.likelihood import Rows
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.models.likelihoods.terms import Rows
 
 
 def status(name: str, rows: Rows) -> dict[str, Array]:

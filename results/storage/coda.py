@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from lifebayes.data.files import replacing_files
+from lifebayes.core.files import replacing_files
 from lifebayes.inference.posterior import Posterior
 
 

@@ -4,9 +4,9 @@ import math
 
 import xarray as xr
 
-from lifebayes.data.arguments import whole
+from lifebayes.core.arguments import whole
+from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.posterior import Posterior
-from lifebayes.results.life import Fitted
 from lifebayes.results.storage.draws import Draws, Groups
 from lifebayes.results.storage.family_tree import FamilyDraws
 
@@ -59,7 +59,7 @@ def to_arviz(
 
 def _draws(fitted: Fitted[Posterior], step: int) -> Draws:
     if fitted.spec.is_own:
-        from lifebayes.results.storage.model_tree import ModelDraws
+        from lifebayes.results.storage.pymc_tree import ModelDraws
 
         return ModelDraws(fitted, step)
     return FamilyDraws(fitted, step)

@@ -5,8 +5,8 @@ from importlib.metadata import version
 import numpy as np
 import xarray as xr
 
+from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.posterior import Posterior
-from lifebayes.results.life import Fitted
 
 SAMPLE = ("chain", "draw")
 Groups = dict[str, xr.Dataset]

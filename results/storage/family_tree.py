@@ -6,11 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from lifebayes.data.arguments import Floats, quietly
-from lifebayes.data.public import inner
-from lifebayes.distributions.namespace import Array
-from lifebayes.models import variables
-from lifebayes.models.likelihood import Rows
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.public import inner
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.pymc import variables
 from lifebayes.models.target import Values
 from lifebayes.results.storage import censoring
 from lifebayes.results.storage.draws import SAMPLE, Draws, Groups

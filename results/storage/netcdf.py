@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lifebayes.data.errors import InputError
-from lifebayes.data.files import replacing
+from lifebayes.core.errors import InputError
+from lifebayes.core.files import replacing
+from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt, Notes, findings
 from lifebayes.data.periods import Periods
-from lifebayes.data.public import inner
 from lifebayes.data.temperatures import CELSIUS, Scale
-from lifebayes.distributions import expressions
+from lifebayes.distributions.operators import expressions
+from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.mcmc.posterior import ByGivenDraws
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models import priors
-from lifebayes.models.arrhenius import with_units
+from lifebayes.models.regression.arrhenius import with_units
 from lifebayes.models.specification import Specification, specify
-from lifebayes.results.life import Fitted
 from lifebayes.results.storage.datatree import to_datatree
 
 FORMAT = 2
@@ -53,7 +53,7 @@ def save(
         "record": posterior.record,
     }
     if spec.is_own:
-        from lifebayes.results.storage.own_models import describe
+        from lifebayes.results.storage.pymc_record import describe
 
         description["model"] = describe(posterior)
     else:
@@ -134,7 +134,7 @@ def _rebuild(
 ) -> tuple[Fitted[Posterior], Check, list[str]]:
     spec: Specification
     if "model" in saved:
-        from lifebayes.results.storage.own_models import reunite
+        from lifebayes.results.storage.pymc_record import reunite
 
         spec, draws = reunite(tree, saved["model"], model)
     elif model is not None:

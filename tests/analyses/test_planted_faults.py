@@ -8,7 +8,7 @@ import pytest
 
 import lifebayes as lb
 from analyses import burr_x_study, modi_weibull_study
-from lifebayes.results.mle import KS, MLE
+from lifebayes.results.estimators.mle import KS, MLE
 
 spec = importlib.util.spec_from_file_location(
     "planted_faults", Path(__file__).parents[2] / "benchmarks" / "planted_faults.py"

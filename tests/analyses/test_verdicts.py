@@ -9,9 +9,9 @@ import pytest
 import lifebayes as lb
 from analyses import _burr_x_reference as reference
 from analyses import _study, burr_x_study
-from lifebayes.results import plausible
+from lifebayes.results.diagnostics import monte_carlo_error
+from lifebayes.results.diagnostics.published_values import Ours, Recomputed, judge
 from lifebayes.results.fit import chosen
-from lifebayes.results.verdicts import Ours, Recomputed, judge
 
 
 @pytest.fixture
@@ -102,7 +102,9 @@ def test_the_ranges_have_the_width_that_theory_gives():
         draws=20_000,
     )
     (rate,), rng, sd = chosen(fit, None), np.random.default_rng(1), 401**-0.5
-    found = plausible.plausible_ranges(rate, ["mean", "sd", "median", "max"], 900, 900, 3.5, rng)
+    found = monte_carlo_error.plausible_ranges(
+        rate, ["mean", "sd", "median", "max"], 900, 900, 3.5, rng
+    )
     # Each end rests on a quantile of 2,222 samples with a standard error of 5%, so a width has 4%.
     for name, se in {"mean": 1, "sd": 0.5**0.5, "median": (math.pi / 2) ** 0.5}.items():
         assert np.ptp(found[name]) == pytest.approx(2 * 3.5 * se * sd / 30, rel=4 * 0.04)

@@ -12,10 +12,12 @@ import lifebayes as lb
 
 ROOT = Path(__file__).resolve().parents[2]
 LAYERS = [
+    "core",
     "data",
     "distributions",
     "models",
     "inference",
+    "fitting",
     "results",
     "studies",
     "reports",

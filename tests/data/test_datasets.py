@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
+from lifebayes.core.errors import InputError
 from lifebayes.data import datasets
-from lifebayes.data.errors import InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.catalogue import family
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from lifebayes.data.errors import InputError, RowError
+from lifebayes.core.errors import InputError, RowError
 from lifebayes.data.lifetimes import Lifetimes, collapse, refuse_zero_failures
 
 ages = st.sampled_from([1e-9, 0.5, 1.0, 2.0, 7.5, 1e9])

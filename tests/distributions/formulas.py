@@ -6,8 +6,8 @@ import mpmath
 import numpy as np
 from scipy import stats
 
-from lifebayes.data.public import inner
-from lifebayes.distributions.expressions import family
+from lifebayes.core.public import inner
+from lifebayes.distributions.operators.expressions import family
 
 mp = mpmath.mp.clone()
 mp.dps = 60

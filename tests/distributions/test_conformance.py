@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lifebayes.data.arguments import quietly
-from lifebayes.data.errors import InputError
-from lifebayes.data.public import inner
+from lifebayes.core.arguments import quietly
+from lifebayes.core.errors import InputError
+from lifebayes.core.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN
-from lifebayes.distributions.expressions import OPERATORS, family
+from lifebayes.distributions.operators.expressions import OPERATORS, family
 from tests.distributions.formulas import (
     EXPRESSIONS,
     FORMULAS,

@@ -11,7 +11,7 @@ from pymc import testing
 from scipy import stats
 
 from lifebayes import distributions
-from lifebayes.data.errors import InputError
+from lifebayes.core.errors import InputError
 from lifebayes.distributions.catalogue import family
 from tests.distributions.formulas import PAPER_FAMILIES, Exact, mp
 

@@ -9,7 +9,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.results import key_figures
-from lifebayes.results.mle import MLE, Estimate
+from lifebayes.results.estimators.mle import MLE, Estimate
 from lifebayes.results.quantity import Quantity
 from tests.matrix import test_maximum_likelihood as likelihood
 from tests.matrix import test_posterior as posterior

@@ -14,11 +14,13 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import lifebayes as lb
-from lifebayes.data import numerals
-from lifebayes.reports import canvas, page, pictures, sentences, terminal, wording
-from lifebayes.reports.comparison_report import report_comparison
-from lifebayes.reports.fit_report import write_report
-from lifebayes.reports.formulas import typeset
+from lifebayes.core import numerals
+from lifebayes.reports.figures import canvas, pictures
+from lifebayes.reports.html import page
+from lifebayes.reports.html.comparison_report import report_comparison
+from lifebayes.reports.html.fit_report import write_report
+from lifebayes.reports.html.mathml import typeset
+from lifebayes.reports.text import sentences, terminal, wording
 from lifebayes.results.key_figures import KeyFigures
 
 EXACT = {"method": "quadrature", "seed": 1, "draws": 250}

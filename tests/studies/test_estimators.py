@@ -6,7 +6,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import studies as study
-from lifebayes.data.numerals import short
+from lifebayes.core.numerals import short
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.outcomes import CAUSES, apply
 from lifebayes.studies.samples import draw

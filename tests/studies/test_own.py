@@ -10,7 +10,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import studies as study
-from lifebayes.results.distance import closest
+from lifebayes.results.estimators.distance import closest
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.optimum import optimum
 from lifebayes.studies.samples import draw

@@ -1,0 +1,1 @@
+"""What every other folder uses: errors, arguments, numerals, tables and files."""

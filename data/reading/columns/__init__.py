@@ -1,0 +1,1 @@
+"""What a column is for, from its header and its cells."""

@@ -1,0 +1,87 @@
+"""Workbooks: choosing the sheet that holds the table."""
+
+import io
+import warnings
+import zipfile
+from itertools import islice
+
+from lifebayes.core.errors import InputError, unknown
+from lifebayes.data.reading import limits
+from lifebayes.data.reading.cells.numbers import is_number
+from lifebayes.data.reading.columns.headers import fold
+from lifebayes.data.reading.formats import table_finder
+from lifebayes.data.reading.formats.excel import Sheet, xls_sheets, xlsx_sheets
+from lifebayes.data.reading.formats.ods import ods_sheets
+from lifebayes.data.reading.options import Options, ask
+from lifebayes.data.reading.table import Table, listed
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLE))
+
+
+def read_workbook(content: bytes, options: Options) -> Table:
+    """The table on the chosen sheet, or on the only sheet that holds one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            return _read(content, options)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file fails in zipfile, zlib, XML, openpyxl or xlrd
+        raise InputError(
+            f"The file is not a readable .xlsx, .xls or .ods workbook ({type(error).__name__}: "
+            f"{str(error)[:100]}). Open it in a spreadsheet and save it again as .xlsx or CSV, "
+            "with no password."
+        ) from None
+
+
+def _read(content: bytes, options: Options) -> Table:
+    sheets = _sheets(content)
+    name = _choose(sheets, options)
+    table = table_finder.build_table(
+        sheets[name].rows(True), options, object, "row", sheets[name].merges()
+    )
+    if len(sheets) > 1:
+        others = listed(repr(other) for other in sheets if other != name)
+        table.notes.insert(0, f"The data are on the sheet {name!r}; not read: {others}.")
+    return table
+
+
+def _sheets(content: bytes) -> dict[str, Sheet]:
+    if content.startswith(_OLE):
+        return xls_sheets(content)
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    limits.check_bytes("The unpacked workbook", sum(part.file_size for part in archive.infolist()))
+    if "content.xml" in archive.namelist():
+        return ods_sheets(archive)
+    return xlsx_sheets(content, archive)
+
+
+def _choose(sheets: dict[str, Sheet], options: Options) -> str:
+    if options.sheet is not None:
+        by_name = {fold(name): name for name in sheets}
+        by_position = {str(i): name for i, name in enumerate(sheets, 1)}
+        if name := (by_position | by_name).get(fold(options.sheet)):
+            return name
+        raise unknown("sheet", options.sheet, sheets)
+    ranks = {name: _rank(sheet, options) for name, sheet in sheets.items()}
+    found = [name for name, rank in ranks.items() if rank == 2]
+    found = found or [name for name, rank in ranks.items() if rank == 1] or list(sheets)[:1]
+    if len(found) > 1:
+        raise ask(f"The sheets {listed(map(repr, found))} all hold data. Choose one with --sheet.")
+    return found[0]
+
+
+def _rank(sheet: Sheet, options: Options) -> int:
+    """2 for a sheet that may hold lifetimes, 1 for notes or a hidden sheet, 0 for an empty one."""
+    head = list(islice(sheet.rows(False), table_finder.HEAD))
+    if not head:
+        return 0
+    position = table_finder.find_header(head, options)
+    known = position is not None and table_finder.known_names(head[position][1], options)
+    numbered = sum(any(map(table_finder.is_value, cells)) for _, cells in head)
+    numeric = sum(is_number(table_finder.filled(cells)[0]) for _, cells in head)
+    holds_data = (known and numbered) or numeric > 2 or numbered > 5
+    return 2 if holds_data and sheet.visible else 1

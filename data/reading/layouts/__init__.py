@@ -1,0 +1,1 @@
+"""How a table is laid out, and the rows of lifetimes that each layout gives."""

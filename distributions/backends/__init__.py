@@ -1,0 +1,1 @@
+"""The array namespaces that a law runs on: NumPy, PyTensor and machine code."""

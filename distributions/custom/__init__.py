@@ -1,0 +1,1 @@
+"""A family from a user's own formula."""

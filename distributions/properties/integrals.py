@@ -1,0 +1,145 @@
+"""Entropies and incomplete moments of a NumPy law, as integrals over log time.
+
+They are taken piece by piece between its landmarks, and in logarithms. One that cannot be verified
+is NaN, with a warning.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from lifebayes.core.arguments import Floats
+from lifebayes.core.errors import AnalysisWarning
+from lifebayes.distributions.backends.namespace import NUMPY, Array
+from lifebayes.distributions.law import Law
+from lifebayes.distributions.operators.composed import Delayed
+from lifebayes.distributions.properties import landmarks
+
+_EARLY = -np.array([1e4, 5e3, 600, 300, 100, 50, 30, 20, 16, 13, 10, 8, 6, 4, 2, 1])
+_RUNGS = np.r_[_EARLY, np.log([1, 2, 4, 7, 10, 13, 16, 20, 35, 100, 300, 600, 5e3, 1e4])]
+"""Log cumulative hazards. They lie close where formulas tend to lose their digits."""
+_SPAN, _STEP, _HALVINGS = 3.0, 0.25, 7
+_SETTLED, _DOUBTFUL = 1e-10, 1e-6
+_LEVEL = 1e-9  # a smaller slope is rounding
+_STRAIGHT = 1e-3
+_NEAR_ONE = 3e-6
+
+
+def _log_sum(terms: Floats) -> Floats:
+    return np.logaddexp.reduce(terms, axis=0)
+
+
+def _log_integral(log_f: Callable[[Floats], Array], edges: Floats) -> tuple[Floats, Floats]:
+    """log ∫ exp(log_f) from the first edge to the last, and the log of its error.
+
+    Each piece has a tanh-sinh rule, which copes with steep ends, and halves its step until it settles.
+    """
+    size = edges.shape[1:]
+
+    def terms(i: int, v: Floats, step: float) -> Floats:
+        v, width = landmarks.column(v, size), edges[i + 1] - edges[i]
+        near = 1 / (1 + np.exp(np.pi * np.sinh(np.abs(v))))
+        y = np.where(v < 0, edges[i] + near * width, edges[i + 1] - near * width)
+        weight = step * np.pi * np.cosh(v) * near * (1 - near) * width
+        return np.where(width > 0, log_f(y) + np.log(weight), -np.inf)
+
+    nodes = np.arange(-_SPAN, _SPAN + _STEP / 2, _STEP)
+    first = [terms(i, nodes, _STEP) for i in range(len(edges) - 1)]
+    pieces = np.array([_log_sum(found) for found in first])
+    errors, step = pieces.copy(), _STEP
+    for _ in range(_HALVINGS):
+        rough = errors > _log_sum(pieces) + np.log(_SETTLED)
+        for i in np.flatnonzero(rough.reshape(len(rough), -1).any(axis=1)).tolist():
+            between = _log_sum(terms(i, np.arange(step / 2 - _SPAN, _SPAN, step), step))
+            errors[i] = _log_gap(pieces[i], between)
+            pieces[i] = np.logaddexp(pieces[i], between) - np.log(2)
+        step /= 2
+    # What lies beyond the outermost nodes matters at a pole.
+    unseen = np.array([np.logaddexp(found[0], found[-1]) for found in first])
+    return _log_sum(pieces), np.logaddexp(_log_sum(errors), _log_sum(unseen))
+
+
+def _log_gap(a: Floats, b: Floats) -> Floats:
+    return np.where(a == b, -np.inf, np.maximum(a, b) + NUMPY.log1mexp(-np.abs(a - b)))
+
+
+def _verified(what: str, value: Floats, good: Array) -> Floats:
+    if not np.all(good):
+        warnings.warn(
+            f"{what} could not be computed accurately, and is given as NaN. The density may be "
+            "infinite inside its range, or its formula may lose its digits in a tail.",
+            AnalysisWarning,
+            stacklevel=5,
+        )
+    return np.where(good, value, np.nan)
+
+
+def log_incomplete_moment(law: Law, top: Floats, order: float) -> Floats:
+    """log E[T^order; T ≤ t] at the finite log times `top`, which have the shape of the result.
+
+    It is the integral of order·s^(order − 1)·P(s < T ≤ t), which needs no density and has no pole.
+    """
+    size = top.shape
+    marks = landmarks.with_parts(law, _finite(landmarks.ladder(law, _RUNGS[6::2], size)))
+    top = np.where(law.log_cumhaz(top) < np.inf, top, np.minimum(top, marks[-1]))
+    marks, onset = np.minimum(marks, top), law.log_onset() + np.zeros(size)
+    onset = np.minimum(np.where(onset > -np.inf, onset, marks[0]), marks[0])
+    edges = np.concatenate([[onset - 40 / order, onset], marks, [top]])
+
+    def log_f(y: Floats) -> Array:
+        possible = (law.logsf(y) > -np.inf) & (law.log_cumhaz(y) < law.log_cumhaz(top))
+        if law.at_end() is not None:  # its cumulative hazard levels out long before the lives do
+            possible = y < top
+        return np.where(possible, np.fmax(law.log_between(y, top), -np.inf), -np.inf) + order * y
+
+    total, error = _log_integral(log_f, edges)
+    good = error <= total + np.log(_DOUBTFUL)
+    return _verified("An incomplete moment", total + np.log(order), good)
+
+
+def _finite(y: Floats) -> Floats:
+    return np.where(np.isfinite(y), y, np.nan)
+
+
+def undelayed(law: Law) -> Law:
+    """The law without its threshold, which costs digits and leaves the density's shape as it is."""
+    return undelayed(law.base) if isinstance(law, Delayed) else law
+
+
+def entropy(law: Law, size: tuple[int, ...], order: float) -> Floats:
+    """See `Distribution.entropy`."""
+    law = undelayed(law)
+    if law.at_zero() is not None or law.at_end() is not None:
+        return np.full(size, np.nan)
+    # It is minus the slope of log ∫ f^power between the powers 1 and `order`.
+    middle, half = (1 + order) / 2, max(abs(order - 1) / 2, _NEAR_ONE)
+    powers = landmarks.column(np.array([1, middle - half, middle + half]), size)
+    found, error = _log_power_integrals(law, (3, *size), powers)
+    # The density's own integral shows whether anything was missed.
+    allowed = np.clip(1e-4 * abs(order - 1), _DOUBTFUL, 1e-4)
+    good = (np.abs(found[0]) < allowed) & (error < allowed).all(axis=0)
+    return _verified("The entropy", (found[1] - found[2]) / (2 * half), good)
+
+
+def _log_power_integrals(law: Law, size: tuple[int, ...], power: Floats) -> tuple[Floats, Floats]:
+    """log ∫ f^power dt, and its relative error. Where the law is not sound, a power law continues it."""
+    rungs, onset = landmarks.sound(law, _RUNGS, size), law.log_onset()
+    total, error = _log_integral(
+        lambda y: power * law.logpdf(y) + y, landmarks.with_parts(law, rungs)
+    )
+    heavy = (law.tail_index() + 1) * power <= 1 + 1e-11
+    infinite = np.zeros(size, dtype=bool)
+    for side in (1, -1):
+        y = side * np.sort(side * rungs, axis=0)[:3]  # from the outermost inwards
+        since = y + NUMPY.log1mexp(onset - y)
+        height = power * law.logpdf(y) + since
+        outer, inner = np.diff(height, axis=0) / np.abs(np.diff(since, axis=0))
+        bend = np.abs(outer - inner)
+        infinite |= outer + 10 * bend < _LEVEL if side > 0 else heavy & (bend < _STRAIGHT)
+        tail, other = (
+            np.where(height[0] == -np.inf, -np.inf, height[0] - np.log(slope))
+            for slope in (outer, inner)
+        )
+        total, error = np.logaddexp(total, tail), np.logaddexp(error, _log_gap(tail, other))
+    return np.where(infinite, np.inf, total), np.where(infinite, 0.0, np.exp(error - total))

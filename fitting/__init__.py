@@ -1,0 +1,1 @@
+"""From a specification to a checked posterior: choose a method, run it, check it."""

@@ -1,0 +1,1 @@
+"""How units are watched, and the data sets that are simulated through that plan."""

@@ -1,0 +1,74 @@
+"""Whether a threshold's prior suits the data."""
+
+import itertools
+
+import numpy as np
+
+from lifebayes.core.arguments import quietly
+from lifebayes.core.errors import InputError, NoEstimateError
+from lifebayes.data.lifetimes import collapse
+from lifebayes.distributions.backends.namespace import NUMPY
+from lifebayes.distributions.definition import Part
+from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.priors.part_defaults import first_failure
+from lifebayes.models.target import Target
+
+
+def require_proper_threshold(target: Target, rows: Rows) -> None:
+    """If F rises like gap^a, k ties at the first failure leave a finite posterior only if a > 1 − 1/k."""
+    slots = {slot.name: slot for slot in target.slots}
+    for node in target.family.walk():
+        if node.definition.operator != "threshold" or not (slot := slots.get(node.own or "")):
+            continue
+        first, (low, high) = first_failure(target.family, node, rows), slot.bounds
+        if low >= high:
+            raise InputError(
+                f"The prior of {slot.name} is {slot.prior}, but a threshold must lie below the first "
+                f"failure, at {first.age:g}. Start the prior lower."
+            )
+        age, ties = _most_ties(target, node, rows, low, high)
+        if ties > 1 and _least_power(target, node) <= 1 - 1 / ties:
+            short = (
+                f"as in uniform(0, {age - first.gap / 2:g})"
+                if age == first.age
+                else "or keep the shape above 1"
+            )
+            raise NoEstimateError(
+                f"The posterior is improper: {ties} failures tie at {age:g}, and as {slot.name} nears "
+                f"that age their density grows without bound. End its prior short of it, {short}; or "
+                "give the rounded times as intervals."
+            )
+
+
+def _most_ties(
+    target: Target, node: Part, rows: Rows, low: float, high: float
+) -> tuple[float, int]:
+    """Among the ages that the threshold can reach, of failures that its part may have caused."""
+    exact = (rows.lower == rows.upper) & (rows.upper > 0) & (rows.count > 0)
+    if node.mode:
+        exact &= rows.causes[:, target.family.modes.index(node.mode)]
+    columns = [rows.columns[name][exact] for name, p in target.varying.items() if p == node.own]
+    if not exact.any():
+        return 0.0, 0
+    table, count, _ = collapse(np.column_stack([*columns, rows.lower[exact]]), rows.count[exact])
+    ages = table[:, -1]
+    if columns:  # it can reach the first failure at each condition
+        reached = np.r_[True, (np.diff(table[:, :-1], axis=0) != 0).any(axis=1)]
+    else:
+        reached = (ages > low) & (ages <= high)
+    return float(ages[(count * reached).argmax()]), int((count * reached).max())
+
+
+@quietly
+def _least_power(target: Target, node: Part) -> float:
+    """At the corners of what the priors allow the base's shapes to be."""
+    (base,), usual = node.parts(), target.values(np.zeros(target.size))
+    shapes = [s for s in target.slots if s.name in base.names.values() and not s.kind.power]
+    ends = [
+        np.clip(s.bounds, 1e-3 if s.kind.positive else -1e3, 0.999 if s.kind.is_bounded else 1e3)
+        for s in shapes
+    ]
+    corners = np.array(list(itertools.product(*ends))).T
+    law = base.law(NUMPY, usual | {s.name: x for s, x in zip(shapes, corners, strict=True)})
+    y = float(target.log_time) - 40
+    return float(np.nanmin(law.logcdf(y) - law.logcdf(y - 1)))

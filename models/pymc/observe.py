@@ -1,0 +1,229 @@
+"""`observe`: the one likelihood as an observed variable of a PyMC model."""
+
+import warnings
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
+from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Constant
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+
+from lifebayes.core.errors import AnalysisWarning, InputError
+from lifebayes.core.public import inner
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.notes import findings, reading_warnings
+from lifebayes.data.reading import as_lifetimes
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.backends.tensor_namespace import PYTENSOR, as_float
+from lifebayes.distributions.family import Family
+from lifebayes.models.likelihoods.terms import TERMS, Rows
+from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.specification import rows_for
+
+_MAX_UNITS = 10_000_000
+_SHAPES = Mode("py", RewriteDatabaseQuery(["fast_compile", "ShapeOpt"]))  # so that nothing is drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Lifetimes under a family. Its variable has an entry for each unit that was seen for any time."""
+
+    family: Family
+    data: Lifetimes
+    stretched: bool = False
+    """Whether a last parameter follows the family's: the log of a factor on each life."""
+    design: Designs | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    """For each column of the `design`, the `pm.Data` that holds it."""
+
+    @cached_property
+    def rows(self) -> Rows:
+        return rows_for(inner(self.family), self.data, {})
+
+    @cached_property
+    def units(self) -> tuple[Rows, Array]:
+        """A row for each entry, and its number among all the units."""
+        return self.rows.observed()
+
+    @cached_property
+    def row_of(self) -> Array:
+        """The row of the data that each entry comes from."""
+        return np.repeat(np.arange(len(self.data)), self.data.count.astype(int))[self.units[1]]
+
+    @cached_property
+    def spreads(self) -> bool:
+        """Whether entries differ from rows, so that a parameter by row must be spread over them."""
+        return not np.array_equal(self.row_of, np.arange(len(self.data)))
+
+    def logp(self, time: Array, params: tuple[Array, ...]) -> Array:
+        """Each entry's term. The units of one row share theirs, unless `time` has been changed."""
+        units = self.units[0]
+        as_given = isinstance(time, Constant) and np.array_equal(time.data, units.seen)
+        first, back = np.unique(self.row_of, return_index=True, return_inverse=True)[1:]
+        if not as_given:
+            first = back = np.arange(len(units.count))
+        definition, terms = inner(self.family), [pt.zeros(1, dtype="float64")]
+        place, used = dict[str, Array](), 1  # of each row's own term, and of each addition to it
+        for index, block in units.take(first).split():
+            main = TERMS[block.kind].is_own
+            if not as_given and main:
+                block = replace(block, y=(pt.log(time[index]), *block.y[1:]))
+            whole = len(index) == len(units.count)
+            own = [p if whole or all(p.broadcastable) else p[first[index]] for p in params]
+            law = definition.law(PYTENSOR, **dict(zip(definition.kinds, own, strict=False)))
+            terms.append(block.terms(law, own[-1] if self.stretched else None))
+            at = place.setdefault("" if main else block.kind, np.zeros(len(first), dtype=int))
+            at[index] = used + np.arange(len(index))
+            used += len(index)
+        if len(terms) == 2 and len(first) == len(back):
+            total = terms[1]
+        else:
+            total = reduce(pt.add, [pt.concatenate(terms)[at[back]] for at in place.values()])
+        return self.family.pymc.rv_type.checked(total, params)
+
+
+class Observed:
+    """Mixed into a family's random variable, to give it the terms of an `Observation`."""
+
+    observation: Observation
+
+    def __reduce__(self) -> Any:
+        return _blank_op, (self.observation,), self.__getstate__()
+
+
+@_logprob.register(Observed)
+def _observed_logp(op: Observed, values: Any, rng: Any, size: Any, *params: Array, **_: Any) -> Any:
+    return op.observation.logp(values[0], tuple(map(as_float, params)))
+
+
+def _rv_type(observation: Observation) -> Any:
+    base, entry = observation.family.pymc.rv_type, observation.units[0].entry
+    name = "Accelerated" * observation.stretched + base.__name__.removesuffix("RV")
+    count = len(observation.family.parameters) + observation.stretched
+    body = {
+        "observation": observation,
+        "survived": entry if entry.any() else None,
+        "limit": observation.units[0].limit,
+        "extended_signature": f"[rng],[size]{',()' * count}->[rng],()",
+        "_print_name": (name, f"\\operatorname{{{name}}}"),
+    }
+    return type(base)(f"Observed{base.__name__}", (Observed, base), body)
+
+
+def _blank_op(observation: Observation) -> Any:
+    return object.__new__(_rv_type(observation))
+
+
+def family_of(dist: Any) -> Family | None:
+    """The family of a random variable, if it is one of ours."""
+    return getattr(getattr(getattr(dist, "owner", None), "op", None), "family", None)
+
+
+def observe(name: str, dist: Any, data: Any) -> Any:
+    """Put lifetimes under one of `lb.distributions` in the current PyMC model.
+
+    Returns the observed variable. It has an entry for each unit, censored or not and with counts
+    written out, so LOO covers every unit. Its predictive draws are whole lives, given survival to
+    each unit's entry age.
+
+    Parameters
+    ----------
+    name
+        The variable's name.
+    dist
+        Such as `lb.distributions.Weibull.dist(shape, scale)`. Each parameter is one number, or has one
+        for each row of the data, or for each unit. Spells that `read` joined are kept apart if a
+        parameter has one for each row of the table.
+    data
+        `Lifetimes` in any censoring form, or whatever `read` understands.
+    """
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError("lb.observe adds to a model. Call it inside `with pm.Model():`.")
+    if (family := family_of(dist)) is None:
+        raise InputError(
+            f"dist is {dist!r}, but it must come from one of our classes, such as "
+            "lb.distributions.Weibull.dist(shape, scale) or lb.family(name).pymc.dist(...)."
+        )
+    if any(dist is known for known in model.basic_RVs):
+        raise InputError(
+            f"dist is the model's own variable {dist.name!r}. Make it with .dist(...), and no name."
+        )
+    data, params = as_lifetimes(data), list(map(as_float, dist.owner.op.dist_params(dist.owner)))
+    for doubt in reading_warnings(data, [variable.name for variable in model.data_vars]):
+        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+    shapes = [_shape(p) if p.ndim else () for p in params]
+    data = _rows_meant(data, shapes)
+    for parameter, shape in zip(family.parameters, shapes, strict=True):
+        if shape not in ((), (1,), (len(data),), (data.units,)):
+            raise InputError(
+                f"{parameter} has the shape {shape}, but the data have {len(data):,} rows and "
+                f"{data.units:,} units. Give one number, or one for each row or each unit."
+            )
+    lengths = [shape[0] if shape else 1 for shape in shapes]
+    if data.units not in (1, len(data)) and data.units in lengths:
+        row_of = np.repeat(np.arange(len(data)), data.count.astype(int))
+        params = [
+            p[row_of] if n == len(data) > 1 else p for p, n in zip(params, lengths, strict=True)
+        ]
+        data = _written_out(data, row_of)
+    params = [p[0] if shape == (1,) else p for p, shape in zip(params, shapes, strict=True)]
+    return register(name, Observation(family, data), params)
+
+
+def _rows_meant(data: Lifetimes, shapes: list[tuple[int, ...]]) -> Lifetimes:
+    """The table's own rows, if the reader joined its spells but a parameter has an entry for each."""
+    spells = findings(data).spells
+    if spells is None or not {(len(spells),), (spells.units,)} & set(shapes):
+        return data
+    apart = copy(spells)
+    apart.source = data.source
+    return apart
+
+
+def _shape(param: Array) -> tuple[int, ...]:
+    if None not in param.type.shape:
+        return tuple(param.type.shape)
+    return tuple(param.shape.eval(mode=_SHAPES).tolist())
+
+
+def _written_out(data: Lifetimes, row_of: Array) -> Lifetimes:
+    found = Lifetimes.from_intervals(
+        data.lower[row_of],
+        data.upper[row_of],
+        entry=data.entry[row_of],
+        mode=None if data.mode is None else data.mode[row_of],
+        right_truncation=data.right_truncation[row_of],
+        covariates=None if data.covariates is None else data.covariates.iloc[row_of],
+        time_unit=data.time_unit,
+    )
+    found.source, found.notes = data.source, data.notes
+    return found
+
+
+def register(name: str, observation: Observation, params: list[Array]) -> Any:
+    """Add the variable to the current model. Each parameter is a scalar, or has an entry per row."""
+    if observation.data.units > _MAX_UNITS:
+        raise InputError(
+            f"The data have {observation.data.units:,} units, but a PyMC model holds an entry for "
+            f"each, up to {_MAX_UNITS:,}. Use lb.fit, which works on the counts."
+        )
+    model, (units, numbers) = pm.modelcontext(None), observation.units
+    if not len(numbers):
+        raise InputError("No unit was seen for any time, so there is nothing to observe.")
+    taken = "unit" in model.coords and model.coords["unit"] != tuple(numbers)
+    taken |= name == "unit" or "unit" in model.named_vars
+    model.add_coord(dim := f"{name}_unit" if taken else "unit", numbers)
+    # pm.set_data could otherwise change a length unnoticed.
+    params = [pt.specify_shape(p, len(observation.data)) if np.ndim(p) else p for p in params]
+    if observation.spreads:
+        params = [p[observation.row_of] if np.ndim(p) else p for p in params]
+    variable = _rv_type(observation).rv_op(*params, size=(len(numbers),))
+    return model.register_rv(variable, name, observed=units.seen, dims=(dim,))

@@ -1,0 +1,1 @@
+"""The report on a new family, in the order of a paper."""

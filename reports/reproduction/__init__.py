@@ -1,0 +1,1 @@
+"""Reports that hold a paper's published values against ours."""

@@ -1,0 +1,98 @@
+"""The node statistics of a BUGS script's fit, under BUGS's own names."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import pandas as pd
+
+from lifebayes.core.errors import unknown
+from lifebayes.core.public import inner
+from lifebayes.models.bugs.reader import Element, Reading
+from lifebayes.reports.text.terminal import table_text, wrapped
+from lifebayes.reports.text.wording import printable
+from lifebayes.results.fit import Fit
+from lifebayes.results.key_figures import FORMAT
+from lifebayes.results.quantity import Quantity
+
+_COLUMNS = ["mean", "sd", "mcse", "eti_lower", "median", "eti_upper", "r_hat", "ess_bulk"]
+_LONG, _FIRST = 30, 5
+"""Of a longer array, the terminal shows the first few elements unless it is asked for."""
+
+
+def monitored(reading: Reading, names: Sequence[str]) -> list[str]:
+    """The nodes that were asked for, or else all."""
+    for name in names:
+        if name not in reading.nodes:
+            raise unknown("node", name, reading.nodes)
+    return list(dict.fromkeys(names or reading.nodes))
+
+
+class NodeStatistics:
+    def __init__(self, reading: Reading, fit: Fit, names: Sequence[str] = ()) -> None:
+        self.reading, self.fit, self.asked = reading, fit, bool(names)
+        self.nodes = {name: reading.nodes[name] for name in monitored(reading, names)}
+        self.warnings = [*reading.warnings, *fit.warnings]
+
+    def _summary(self, elements: list[Element]) -> tuple[pd.DataFrame, list[str]]:
+        """The table of some elements, and the remarks on them."""
+        fit = self.fit
+        arrays = {name: inner(fit.derived(name)) for name in {e.variable for e in elements}}
+        named = [replace(arrays[e.variable][e.position], label=e.label) for e in elements]
+        table = fit.summary(of=Quantity(named, (len(named),)))
+        said = {fit.check.sentence, *self.warnings, *inner(fit).spec.notes()}
+        remarks = [n for n in table.attrs["notes"] if n not in said and not n.startswith("Priors:")]
+        return pd.DataFrame(table).reindex(columns=_COLUMNS).rename_axis("node"), remarks
+
+    @cached_property
+    def _everything(self) -> tuple[pd.DataFrame, list[str]]:
+        return self._summary([element for node in self.nodes.values() for element in node])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each element of each node."""
+        return self._everything[0]
+
+    def document(self) -> dict[str, Any]:
+        """What `lifebayes bugs --json` prints."""
+        fit = self.fit
+        settings = {
+            name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")
+        }
+        return {
+            "format": FORMAT,
+            "method": fit.method,
+            "settings": settings if inner(fit).found.has_chains else None,
+            "nodes": self.table.reset_index().to_dict("records"),
+            "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
+            "notes": [*self.reading.notes, *self._everything[1]],
+            "warnings": self.warnings,
+        }
+
+    def text(self) -> str:
+        """How the script was read, the table, the method, the check and the warnings."""
+        cut = [name for name, node in self.nodes.items() if len(node) > _LONG and not self.asked]
+        shown = (node[:_FIRST] if name in cut else node for name, node in self.nodes.items())
+        table, remarks = self._summary(list(chain(*shown))) if cut else self._everything
+        found, settings = inner(self.fit).found, self.fit.settings
+        chains = f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
+        sentences = [
+            f"Fitted by {found.title}{chains * found.has_chains}.",
+            self.fit.check.sentence,
+        ]
+        if cut:
+            sentences.insert(
+                0,
+                f"Only the first {_FIRST} elements of {', '.join(cut)} are shown. For all, add "
+                f"--monitor {','.join(cut)}.",
+            )
+        table = table.dropna(axis="columns", how="all").rename_axis(None)
+        parts = [
+            wrapped(self.reading.notes),
+            table_text(table.round({"ess_bulk": 0})),
+            wrapped([*sentences, *remarks]),
+            wrapped(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return printable("\n\n".join(part for part in parts if part))

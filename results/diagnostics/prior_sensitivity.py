@@ -1,0 +1,53 @@
+"""The B10 life under a weaker and a stronger prior."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from lifebayes.core.errors import AnalysisWarning, InputError
+from lifebayes.core.public import inner
+from lifebayes.fitting.fitted import Fitted
+from lifebayes.inference.group_effects import collapse
+from lifebayes.inference.methods import METHODS
+from lifebayes.inference.optimisation.search import locate, that_matter
+from lifebayes.inference.quadrature.posterior import ByQuadrature
+from lifebayes.inference.settings import settle
+from lifebayes.models.specification import Covariates
+from lifebayes.results.fit import Fit
+
+_FACTORS = {"Twice as wide": 2.0, "As it is": 1.0, "Half as wide": 0.5}
+
+
+def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[str, Any]]:
+    """Its median and 95% interval with every prior's width changed. NaN where no method can serve.
+
+    All three are integrated in the same way, so that a chain's noise does not pass for a change.
+    """
+    target, rows = inner(fit).spec.target, dict[str, dict[str, Any]]()
+    if target.unchecked or not target.smooth or inner(fit).spec.is_weibayes:  # that has no width
+        return rows
+    for name, factor in _FACTORS.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)
+            try:
+                b10 = _again(fit, factor).quantile(0.1, covariates)
+                rows[name] = {"estimate": b10.median, "interval": list(b10.eti)}
+            except InputError:
+                rows[name] = {"estimate": np.nan, "interval": [np.nan] * 2}
+    return rows
+
+
+def _again(fit: Fit, factor: float) -> Fit:
+    spec, before = inner(fit)
+    spec = spec.with_target(spec.target.widened(factor))
+    target, (old, peaks) = collapse(spec.target), before.located
+    with np.errstate(all="ignore"):
+        hints = target.coordinates(old.values(peaks.z))
+    target, maxima = locate(target, hints[np.isfinite(hints).all(axis=1)])
+    if not np.isfinite(maxima.value[0]):
+        raise InputError("The data are impossible under this prior.")
+    settings = settle({"seed": before.settings.seed}, target, {"draws": 1000, "tune": 0}, 0)
+    parts = target, that_matter(target, maxima), settings
+    posterior = ByQuadrature.rough(*parts) or METHODS["importance"].run(*parts, False, False)
+    return Fit(Fitted(spec, posterior), fit.check, [])

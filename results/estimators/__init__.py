@@ -1,0 +1,1 @@
+"""Estimators beside the posterior: maximum likelihood, distances, and approximate posterior means."""

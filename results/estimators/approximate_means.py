@@ -1,0 +1,58 @@
+"""What the approximations to posterior means share."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lifebayes.core.arguments import Aliased
+from lifebayes.core.errors import AnalysisWarning
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.family import Family
+from lifebayes.models.specification import Specification, specify
+from lifebayes.models.target import Function
+from lifebayes.results.functions import by_name
+from lifebayes.results.life import LifeFigures, Request
+
+
+class Means[Found](LifeFigures[Found, Any]):
+    """Approximate posterior means, as plain numbers."""
+
+    _name: ClassVar[str]
+
+    def _mean(self, function: Function | str, label: str) -> float:
+        raise NotImplementedError
+
+    def _answer(self, request: Request) -> Any:
+        means = list(map(self._mean, request.functions, request.labels))
+        return np.reshape(means, request.shape) if request.shape else means[0]
+
+    @cached_property
+    def params(self) -> dict[str, float]:
+        """The posterior mean of each free parameter."""
+        target = self._inner.spec.target
+        return Aliased({name: self._mean(name, name) for name in target.names}, target.aliases)
+
+    def estimate(self, quantity: str | Callable[..., Array]) -> float:
+        """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
+        return self._mean(*by_name(self._inner.spec.target, quantity))
+
+    def __repr__(self) -> str:
+        means = ", ".join(f"{name} {mean:.6g}" for name, mean in self.params.items())
+        return f"<{self._name} means for {self.family.name}: {means}>"
+
+
+def specified(
+    data: Any,
+    family: str | Family,
+    priors: Mapping[str, Any] | None,
+    fixed: Mapping[str, float] | None,
+    formula: str | None,
+) -> Specification:
+    """The model, with a warning of any doubt about how the data were read."""
+    spec = specify(data, family, priors, fixed, formula)
+    for doubt in spec.doubts:
+        warnings.warn(doubt, AnalysisWarning, stacklevel=3)
+    return spec

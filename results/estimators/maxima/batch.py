@@ -1,0 +1,173 @@
+"""Searches for the maximum of each data set of a batch. The verdict is that of a single fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.optimisation.newton import (
+    Peak,
+    best_of,
+    maximise,
+    maximise_holding,
+    renumbered,
+)
+from lifebayes.inference.optimisation.search import find_peak
+from lifebayes.models.target import Target
+from lifebayes.results.estimators.maxima.starts import bounded_thresholds, threshold_peaks
+from lifebayes.results.estimators.maxima.verdict import (
+    KINK_SD,
+    SAME_HEIGHT,
+    Finding,
+    Verdicts,
+    judge,
+    looks_plain,
+    unjudged,
+)
+
+_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
+_MOST_LIMITS = 50
+_HEATS = ((5, 4), (12, 2))
+"""The steps that all climbers take, and how many of them go on."""
+
+
+@dataclass(frozen=True)
+class Optima:
+    """For each data set of a `target`."""
+
+    target: Target
+    peak: Peak
+    exists: Array
+    """Whether the highest value is finite and was found, be it in a limit."""
+    directions: Array
+    """(data sets, coordinates): 1 or -1 for what runs away, and 0 for what stays put."""
+
+    @property
+    def inside(self) -> Array:
+        return self.exists & ~self.directions.any(axis=1)
+
+
+def _needs_one_climb(target: Target) -> bool:
+    return target.one_peak or target.family.is_simple(len(target.own))
+
+
+def _nothing_found(target: Target) -> Verdicts:
+    count = target.batch
+    bases = np.tile(np.eye(target.size), (count, 1, 1))
+    nowhere = np.zeros((count, target.size))
+    return unjudged(Peak(nowhere, np.full(count, -np.inf), bases, np.zeros(count, dtype=bool)))
+
+
+def as_optima(target: Target, verdicts: Verdicts) -> Optima:
+    exists = verdicts.is_estimate
+    return Optima(target, verdicts.peak, exists, verdicts.directions * exists[:, None])
+
+
+def no_optima(target: Target) -> Optima:
+    return as_optima(target, _nothing_found(target))
+
+
+@quietly
+def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array) -> Optima:
+    """`hints` are starts for all the data sets. Those that are not `possible` are known to have none.
+
+    `one_age_fits` is as for `judge`.
+    """
+    best, sets = _nothing_found(target), np.flatnonzero(possible)
+    if len(sets):
+        for peak in _ranked_peaks(target.take(sets), hints):
+            # As in a single fit, a lower maximum stands in for a spike.
+            lacking = ~best.is_true_maximum[sets]
+            _consider(target, best, sets[lacking], peak.take(lacking), one_age_fits)
+        if not (_needs_one_climb(target) or _is_plain_threshold(target)):
+            _try_limits(target, best, one_age_fits)
+    return as_optima(target, best)
+
+
+def _is_plain_threshold(target: Target) -> bool:
+    """Whether the threshold's profile likelihood is all that needs searching."""
+    family = target.family
+    is_outermost = family.operator == "threshold" and len(bounded_thresholds(target)) == 1
+    return is_outermost and family.parts[0].definition.is_simple(len(target.own) - 1)
+
+
+def _ranked_peaks(target: Target, hints: Floats) -> list[Peak]:
+    """The highest end of a climb in each data set, then the next, and so on."""
+    around = np.tile(hints[0], (target.batch, 1))
+    if _needs_one_climb(target):
+        peak = maximise(target.log_density, around, iterations=40)
+        if len(again := np.flatnonzero(~looks_plain(peak))):
+            peak.improve(again, find_peak(target.take(again)))
+        return [peak]
+    peaks = [p for i in bounded_thresholds(target) for p in threshold_peaks(target, i, around)]
+    if not _is_plain_threshold(target):
+        peaks += _race(target, np.r_[hints, spread_starts(target, hints[0])])
+    pooled = sum(peaks[1:], peaks[0])
+    scores = np.nan_to_num(pooled.score, nan=-np.inf, neginf=-np.inf).reshape(len(peaks), -1)
+    order = np.argsort(-scores, axis=0, kind="stable")
+    return [pooled.take(rank * target.batch + np.arange(target.batch)) for rank in order]
+
+
+def _consider(target: Target, best: Verdicts, sets: Array, peak: Peak, one_age_fits: Array) -> None:
+    """Judge a peak for each of these data sets, and keep those that improve on their `best`."""
+    if not len(sets):
+        return
+    verdicts = judge(target.take(sets), peak, one_age_fits[sets])
+    is_first = verdicts.is_estimate & ~best.is_estimate[sets]
+    places = np.flatnonzero(verdicts.is_true_maximum | is_first)
+    best.adopt(sets[places], verdicts, places)
+
+
+def _try_limits(target: Target, best: Verdicts, one_age_fits: Array) -> None:
+    """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
+    limits = best.peak.z[best.findings == Finding.ON_RIDGE][:_MOST_LIMITS]
+    sets = np.flatnonzero(best.findings != Finding.ON_RIDGE)
+    sets = sets[best.is_estimate[sets]]
+    if len(limits) and len(sets):
+        objective = renumbered(target.log_density, sets)
+        starts = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))[0]
+        peak = maximise(objective, starts, tolerance=1e-6, iterations=90)
+        higher = peak.value > best.peak.value[sets] + SAME_HEIGHT
+        _consider(target, best, sets[higher], peak.take(higher), one_age_fits)
+
+
+def _spike(peak: Peak) -> Array:
+    """Whether a climb is so narrow that it should give up its place in the race."""
+    return ~(peak.sd.min(axis=1) > KINK_SD)
+
+
+def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> Floats:
+    """Points along the ridges of the first data set: each shape held at several levels, and the rest at
+    their best. Other samples of the same model have their peaks near the same ridges."""
+    grid, starts = target.starts((0.0, -1.5, 1.5))[0], []
+
+    def first(z: Floats, which: Array) -> Floats:
+        return target.log_density(z, 0 * which)
+
+    for i in target.shapes or target.own:
+        points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(levels), 1, 1))
+        points[..., i] = levels[:, None]
+        best = best_of(first, points, np.arange(len(levels)))[0]
+        starts.append(maximise_holding(first, best, [i], tolerance=0.05, iterations=12).z)
+    return np.concatenate(starts)
+
+
+def _race(target: Target, starts: Floats) -> list[Peak]:
+    """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does.
+
+    It gives the highest end of each data set, then the next.
+    """
+    sets = np.arange(target.batch)
+    z, basis, width = np.tile(starts, (len(sets), 1)), None, len(starts)
+    for steps, kept in _HEATS:
+        objective = renumbered(target.log_density, sets.repeat(width))
+        found = maximise(objective, z, basis, tolerance=1e-5, iterations=steps)
+        height = np.where(_spike(found), -np.inf, found.value).reshape(-1, width)
+        height[:, 0] = np.inf
+        chosen = np.argsort(-height, axis=1, kind="stable")[:, :kept] + width * sets[:, None]
+        z, basis, width = found.z[chosen.ravel()], found.basis[chosen.ravel()], chosen.shape[1]
+    objective = renumbered(target.log_density, sets.repeat(width))
+    found = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
+    height = np.where(_spike(found), -np.inf, found.score).reshape(-1, width)
+    return [found.take(i + width * sets) for i in np.argsort(-height, axis=1, kind="stable").T]

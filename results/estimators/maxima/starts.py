@@ -1,0 +1,110 @@
+"""Further searches for a true maximum, where the usual climbs rush past it."""
+
+import numpy as np
+
+from lifebayes.core.arguments import Floats, quietly
+from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.optimisation.newton import Peak, maximise, maximise_holding, renumbered
+from lifebayes.inference.optimisation.regression_derivatives import objective_of
+from lifebayes.inference.optimisation.rounding import is_rough
+from lifebayes.models.target import Target
+from lifebayes.results.estimators.maxima.spikes import density_faults
+
+_LOG_GAPS = np.array([-9.0, -7.0, -5.8, -4.8, -4.0, -3.2, -2.4, -1.6, -0.8, 0.0, 1.0, 2.2, 4.0])
+"""From a threshold to the first failure, in standard deviations of the ages at failure."""
+_FAILURE_KINDS = ("exact", "left", "interval", "entered")
+_SHORT_STEP = 0.4
+"""Half the spacing of those gaps, so that a climb stays on the hill where it starts."""
+_ROUNDS = 30
+
+
+def bounded_thresholds(target: Target) -> list[int]:
+    """The coordinates of the thresholds that end at a first failure."""
+    return [i for i, slot in enumerate(target.slots) if slot.limit < np.inf]
+
+
+def _spread_of_failures(target: Target) -> Floats:
+    """The standard deviation of each data set's ages at failure, or NaN if it has none to give."""
+    blocks = [block for block in target.uncondensed().blocks if block.kind in _FAILURE_KINDS]
+    if not blocks:
+        return np.full(target.batch, np.nan)
+    ages = np.exp(np.concatenate([block.y[-1] for block in blocks])).reshape(-1, target.batch)
+    counts = np.concatenate([block.weight for block in blocks]).reshape(ages.shape)
+    shares = counts / counts.sum(axis=0)
+    return np.sqrt((shares * (ages - (shares * ages).sum(axis=0)) ** 2).sum(axis=0))
+
+
+@quietly
+def threshold_peaks(target: Target, index: int, around: Floats) -> list[Peak]:
+    """Climbs from the two highest hills of a threshold's profile likelihood, for each data set.
+
+    The profile is taken at set distances from the first failure, with the base's scales to match. So it
+    is the same wherever zero is. `around` (data sets, coordinates) gives the other parts' parameters.
+    """
+    sets, levels = np.arange(target.batch), len(_LOG_GAPS)
+    name = target.names[index]
+    at_limit = np.full((target.batch, 1, target.size), np.inf)
+    first = np.ravel(target.raw_values(at_limit)[name])[:, None]
+    spread = _spread_of_failures(target)[:, None]
+    spread = np.where(spread > 1e-12 * first, spread, first / 10)
+    # Where zero is too near for the widest gaps, they crowd towards it.
+    starts = np.repeat(around[:, None], levels, axis=1)
+    starts[..., index] = np.log(first / spread) - _LOG_GAPS
+    gaps = first / (1 + np.exp(starts[..., index]))
+    log_typical = np.log(gaps + 1.5 * spread) - np.reshape(target.log_time, (-1, 1))
+    for i in _base_of(target, name):
+        kind = target.slots[i].kind
+        starts[..., i] = 0.0 if kind.times else kind.power * log_typical
+
+    objective = renumbered(objective_of(target), sets.repeat(levels))
+    flat = starts.reshape(-1, target.size)
+    profile = maximise_holding(objective, flat, [index], tolerance=1e-4, iterations=25)
+    heights = profile.value.reshape(-1, levels)
+    # The nearest gap is never a hill, since the likelihood may rise from there without bound.
+    nearer = np.c_[np.full(len(sets), np.inf), heights[:, :-1]]
+    further = np.c_[heights[:, 1:], np.full(len(sets), -np.inf)]
+    is_hill = (heights >= nearer) & (heights >= further)
+    # A hill too small for the grid to show lies where the profile rises least towards the failure.
+    rise = np.nan_to_num(nearer - heights, nan=np.inf)
+    rise[:, -2:] = np.inf  # it always flattens towards zero
+    merit = np.where(is_hill, heights - heights.min(axis=1, keepdims=True) + 1, -rise)
+    best_two = np.argsort(-np.nan_to_num(merit, nan=-np.inf), axis=1, kind="stable")[:, :2]
+
+    peaks = []
+    for level in best_two.T:
+        start = profile.z[sets * levels + level]
+        near = maximise(objective_of(target), start, longest=_SHORT_STEP, iterations=12)
+        peaks.append(_finished(target, near))
+    return peaks
+
+
+def _base_of(target: Target, threshold: str) -> list[int]:
+    """The coordinates of the family that this threshold delays."""
+    node = next(part for part in target.family.walk() if part.own == threshold)
+    names = set(node.names.values()) - {threshold}
+    return [i for i, name in enumerate(target.names) if name in names]
+
+
+def _finished(target: Target, peak: Peak) -> Peak:
+    if len(sets := np.flatnonzero(~peak.converged)):
+        objective = renumbered(objective_of(target), sets)
+        peak.put(sets, maximise(objective, peak.z[sets], peak.basis[sets], iterations=30))
+    return peak
+
+
+@quietly
+def cautious_climbs(target: Target, starts: Floats) -> Peak:
+    """Climbs on one data set by short steps, each stopped before its formula loses its digits."""
+    objective = objective_of(target)
+    peak = maximise(objective, starts, longest=_SHORT_STEP, iterations=2)
+    going: Array = np.flatnonzero(np.isfinite(peak.value))
+    for _ in range(_ROUNDS):
+        if not len(going):
+            break
+        ahead = maximise(objective, peak.z[going], peak.basis[going], longest=1.0, iterations=3)
+        is_sound = ~is_rough(target, ahead.z)
+        is_sound &= [not any(density_faults(target, z[None])) for z in ahead.z]
+        has_risen = ahead.value > peak.value[going] + 1e-9
+        peak.put(going[is_sound], ahead.take(is_sound))
+        going = going[is_sound & has_risen & ~ahead.converged]
+    return peak
