@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.agreement import Figures, compare
+from lifebayes.inference.checks.chains import MIN_ESS
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.group_effects import Collapsed
@@ -27,6 +28,8 @@ _POPULATIONS = 6
 """The scatter between so many populations of particles gives their standard errors."""
 _MORE_POPULATIONS = 16
 """For a second look, since errors from six populations are rough enough to raise false alarms."""
+_TAIL_SHARE = 0.25
+"""The ends of an interval may have twice the error that so many independent draws would give."""
 
 
 class ByImportance(Posterior):
@@ -47,7 +50,10 @@ class ByImportance(Posterior):
             peaks = search_again(target, peaks, found.rng(stream=3))  # tempering needs no peaks
             found.particles = temper(target, _POPULATIONS, found.rng(stream=7))
         particles = found.particles if check else None
-        points = importance_sample(target, peaks, rng, max(count, 2000), particles=particles)
+        wanted = max(count, 2000)
+        points = importance_sample(
+            target, peaks, rng, wanted, particles=particles, wanted_in_tails=_TAIL_SHARE * wanted
+        )
         found.weighted = points
         if not points.reliable:
             raise InputError(
@@ -66,6 +72,7 @@ class ByImportance(Posterior):
             )
         found.record = {
             "ess": 1 / (1 / points.effective + 1 / count),
+            "ess_tail": 1 / (1 / points.effective_in_tails + 1 / count),
             "log_evidence": points.log_evidence,
         }
         return found
@@ -75,10 +82,22 @@ class ByImportance(Posterior):
         return ByQuadrature.rough(self.located[0], self.seen, self.settings)
 
     def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
+        doubts = self._tail_warnings()
         if not wanted:
-            return Check("not checked", "The check by a second method was switched off."), []
+            return Check("not checked", "The check by a second method was switched off."), doubts
         check = self._second_opinion(Side.of_points(self.weighted), figures)
-        return check, [check.sentence] * (check.verdict != "agrees")
+        if check.verdict != "agrees":
+            doubts.insert(0, check.sentence)
+        return check, doubts
+
+    def _tail_warnings(self) -> list[str]:
+        worth = self.weighted.effective_in_tails
+        if worth >= MIN_ESS:
+            return []
+        return [
+            f"At the end of one interval, the importance sample is worth only {worth:.0f} draws, "
+            f"where {MIN_ESS} are needed. Ask for more draws, or use method='nuts'."
+        ]
 
     def _second_opinion(self, first: Side, figures: Figures) -> Check:
         if self.exact and self.particles and self.exact.lacks_a_region_of(self.weighted):
@@ -105,7 +124,10 @@ class ByImportance(Posterior):
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""
     ) -> dict[str, float]:
-        return {"mcse": sd / math.sqrt(self.record["ess"]), "ess_bulk": self.record["ess"]}
+        columns = {"mcse": sd / math.sqrt(self.record["ess"]), "ess_bulk": self.record["ess"]}
+        if "ess_tail" in self.record:  # earlier releases did not save it
+            columns["ess_tail"] = self.record["ess_tail"]
+        return columns
 
 
 def can_temper(target: Target) -> bool:

@@ -30,6 +30,9 @@ _TERMS = 400_000_000
 _NET_SHARE = 0.25
 """Of the proposal, for the parts that stay where tempered particles were."""
 _NET_PARTS = 8
+_ENDS = (0.025, 0.975)
+"""The ends of the usual interval, as shares of the posterior."""
+_TAIL_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,21 @@ class Weighted:
     def effective(self) -> float:
         """The number of independent draws that the points are worth."""
         return float(1 / (self.weight**2).sum()) if np.isfinite(self.log_evidence) else 0.0
+
+    @cached_property
+    def effective_in_tails(self) -> float:
+        """The same for the end of a 95% interval, on the coordinate where that is least well known.
+
+        One heavy point far along a ridge hardly lowers `effective`, and can yet move an end.
+        """
+        least = math.inf
+        for coordinate in self.z.T:
+            weight = self.weight[np.argsort(coordinate)]
+            share_below = weight.cumsum() - weight / 2
+            for end in _ENDS:
+                variance = np.sum((weight * ((share_below <= end) - end)) ** 2)
+                least = min(least, end * (1 - end) / variance)
+        return float(least)
 
     @cached_property
     @quietly
@@ -90,8 +108,9 @@ def importance_sample(
     wanted: int = 1500,
     hints: Floats | None = None,
     particles: Particles | None = None,
+    wanted_in_tails: float = 0,
 ) -> Weighted:
-    """Points worth about `wanted` independent draws.
+    """Points worth about `wanted` independent draws, and `wanted_in_tails` at an interval's ends.
 
     `hints` are another method's points, to be covered too. So are any tempered `particles`, which
     reach flat regions that no peak leads to.
@@ -156,7 +175,22 @@ def importance_sample(
         walked = rescue.z[0]
         peaks = climb_from(target, peaks, walked[:3])
         body = body.scaled(0.2) + _covering(_at(peaks), walked, rng).scaled(0.8)
+    for _ in range(_TAIL_ROUNDS if wanted_in_tails else 0):
+        if not found.reliable or found.effective_in_tails >= wanted_in_tails:
+            break
+        body = body.scaled(0.8) + _around_the_heaviest(body, found).scaled(0.2)
+        again = weigh(body, len(found.z))
+        if again.reliable:
+            found = again
     return found
+
+
+def _around_the_heaviest(body: Mixture, points: Weighted) -> Mixture:
+    """Fitted to the points that weigh most, since the proposal is too thin just there."""
+    size = points.z.shape[1]
+    heaviest = np.argsort(-points.weight)[: 20 * size]
+    z, weight = points.z[heaviest], points.weight[heaviest]
+    return body.seeded(z[:3]).fitted(z, weight / weight.sum()).scaled(1.0, 1.5)
 
 
 def _at(peaks: Peak) -> Mixture:

@@ -13,6 +13,7 @@ from lifebayes.core.public import inner
 from lifebayes.fitting.checked_figures import checked_figures
 from lifebayes.inference.checks.agreement import compare
 from lifebayes.inference.checks.sides import Side
+from lifebayes.inference.importance.sampler import Weighted
 from lifebayes.inference.importance.tempered_smc import temper
 
 MIXTURE = "mixture(weibull, weibull)"
@@ -120,7 +121,19 @@ def late_entrants(size=80):
     return lb.Lifetimes(np.minimum(life, end), life <= end, entry=entry, covariates=covariates)
 
 
-def ridge_grid(data):
+def plain_weibull_entrants():
+    """The generator is not needed here, so its tilt trails off in a long, thin tail."""
+    rng = np.random.default_rng(5)
+    x = rng.normal(size=200)
+    life = 100 * np.exp(0.5 * x) * rng.weibull(1.5, 200)
+    entry = rng.uniform(0, 80, 200)
+    seen = life > entry
+    life, entry = life[seen], entry[seen]
+    end, covariates = entry + 150, pd.DataFrame({"x": x[seen]})
+    return lb.Lifetimes(np.minimum(life, end), life < end, entry=entry, covariates=covariates)
+
+
+def ridge_grid(data, log_normals=RIDGE_LOG_NORMALS, log_median=4.7):
     """The weights and the scale at each node. The median is an axis, which straightens the ridge."""
     stretch = np.linspace(-3.5, 3.0, 36)
     log_shape, log_tilt, stretch, slope = np.meshgrid(
@@ -132,9 +145,9 @@ def ridge_grid(data):
         sparse=True,
     )
     shape, tilt = np.exp(log_shape), np.exp(log_tilt)
-    log_scale = 4.7 + 0.15 * np.sinh(stretch) - np.log(np.log1p(tilt)) / shape
+    log_scale = log_median + 0.15 * np.sinh(stretch) - np.log(np.log1p(tilt)) / shape
     logs = {"shape": log_shape, "scale": log_scale, "tilt": log_tilt}
-    total = sum(stats.norm.logpdf(logs[name], *RIDGE_LOG_NORMALS[name]) for name in logs)
+    total = sum(stats.norm.logpdf(logs[name], *log_normals[name]) for name in logs)
     total = total + stats.norm.logpdf(slope, 0, 3) + np.log(np.cosh(stretch))
     centred = data.covariates["x"] - data.covariates["x"].mean()
     for age, entry, failed, x in zip(data.lower, data.entry, data.exact, centred, strict=True):
@@ -156,7 +169,31 @@ def test_the_scale_at_the_far_end_of_a_bent_ridge():
         fit = lb.fit(data, "marshall_olkin(weibull)", priors, formula="x", seed=seed)
         row = fit.summary().loc["scale"]
         assert fit.check.verdict == "agrees"
-        assert_is_the_lower_end(weight[scale < row["eti_lower"]].sum(), row["ess_bulk"])
+        assert_is_the_lower_end(weight[scale < row["eti_lower"]].sum(), row["ess_tail"])
+
+
+@pytest.mark.slow
+def test_no_single_heavy_point_sets_the_end_of_an_interval():
+    """Under these seeds the first proposal leaves one point with 1% of the weight, in the tail."""
+    data = plain_weibull_entrants()
+    fits = [lb.fit(data, "marshall_olkin(weibull)", formula="x", seed=seed) for seed in (1, 7)]
+    priors = fits[0].priors
+    log_normals = {name: (priors[name].mu, priors[name].sigma) for name in RIDGE_LOG_NORMALS}
+    weight, scale = ridge_grid(data, log_normals, log_median=4.35)
+    for fit in fits:
+        row = fit.summary().loc["scale"]
+        assert row["ess_tail"] > 1500
+        assert_is_the_lower_end(weight[scale < row["eti_lower"]].sum(), row["ess_tail"])
+
+
+def test_a_heavy_point_in_a_tail_is_seen_there_and_hardly_in_the_bulk():
+    z = np.linspace(-1, 1, 8000)[:, None]
+    level = np.zeros(8000)
+    even = Weighted(None, None, z, level, level)
+    assert even.effective_in_tails == pytest.approx(8000)
+    heavy = Weighted(None, None, z, np.r_[np.log(80), level[1:]], level)
+    assert heavy.effective > 4000
+    assert heavy.effective_in_tails < 300  # 0.025 · 0.975 / 0.01², from that point alone
 
 
 @pytest.mark.slow
