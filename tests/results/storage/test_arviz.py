@@ -16,7 +16,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.models.pymc.graph import Graph
 from lifebayes.results.storage import datatree
-from lifebayes.results.storage.pymc_tree import require_same_data
+from lifebayes.fitting.given_draws import require_same_data
 
 SAVED = {
     "nuts": "results/fixtures/fit_format_1.nc",
