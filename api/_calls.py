@@ -16,16 +16,17 @@ from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.distributions.family import Family
 from lifebayes.fitting.pipeline import run
 from lifebayes.inference.settings import Starts
-from lifebayes.models.specification import Covariates, specify
-from lifebayes.results import fit as results
+from lifebayes.models.specification import Covariates
+from lifebayes.models.specify import specify
 from lifebayes.results.diagnostics.advice import advice
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.forecast import Forecast
 
 if TYPE_CHECKING:
     from lifebayes.reports.figures.fit_plots import FitPlots
 
 
-class Fit(results.Fit):
+class Fit(BayesianFit):
     """A Bayesian fit, as `fit`, `sample`, `from_draws` and `load` return it."""
 
     @property
@@ -143,7 +144,7 @@ def fit(
     asked |= {"initvals": initvals, "target_accept": target_accept}
     found = Fit(*run(spec, method, check, progress, **asked))
     posterior = inner(found).found
-    found.warnings += advice(spec, posterior.target.values(posterior.located[1].z[0]))
+    found.warnings += advice(spec, posterior.target.parameters.values(posterior.located[1].z[0]))
     return _announced(found)
 
 

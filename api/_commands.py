@@ -15,7 +15,7 @@ from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.data.tidy import tidy_table
 from lifebayes.distributions.operators.parsing import listed
-from lifebayes.models.specification import covariate_names
+from lifebayes.models.specify import covariate_names
 from lifebayes.reports.text import comparison_tables, terminal
 from lifebayes.reports.text.json_csv import to_csv, to_json
 from lifebayes.reports.text.wording import printable

@@ -7,7 +7,7 @@ from typing import Any
 
 from lifebayes.core.files import replacing_files
 from lifebayes.distributions.family import Family
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.reports.dossier.report import write_dossier
 from lifebayes.studies.dossier import Dossier
 

@@ -22,7 +22,7 @@ from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import Quadrature
 from lifebayes.models.likelihoods.terms import TERMS, Block, Rows
-from lifebayes.models.specification import make_target
+from lifebayes.models.specify import make_target
 
 LIVES = {
     "Weibull 0.5": ("weibull", 0.5, 100),
@@ -114,7 +114,7 @@ def bounds(family: str, samples: Sequence[lb.Lifetimes]) -> Any:
     target = make_target(inner(lb.family(family)), stacked(samples), None, None)
 
     def b10(values: Any) -> Any:
-        return target.family.at(values).ppf(0.1)
+        return target.likelihood.family.at(values).ppf(0.1)
 
     quadrature = Quadrature(target, find_peak(target), rough=True)
     bayes = Integrated(quadrature, b10).quantile([0.05, 0.95])

@@ -110,7 +110,7 @@ def exact_draws(count: int) -> None:
     fans = lb.datasets.load("generator_fans")
     spec, posterior = inner(lb.fit(fans, "weibull", method="quadrature", check=False))
     target, peaks = posterior.located
-    figures = checked_figures(spec, target.values(peaks.z[:1]))
+    figures = checked_figures(spec, target.parameters.values(peaks.z[:1]))
     exact: Any = posterior
     rng = np.random.default_rng(0)
     verdicts = Counter[str]()

@@ -10,6 +10,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, floats, quietly
 from lifebayes.core.errors import InputError
+from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.law import Law
@@ -106,6 +107,7 @@ class Definition:
     """What made it from its `parts`, if it is an expression."""
     parts: tuple[Part, ...] = ()
     nested: Callable[[], list[SubModel]] = list
+    axis: Axis = LOG_AXIS
 
     def sub_models(self) -> list[SubModel]:
         """The special cases of a generated family, each at an inner point of its parameters' range."""
@@ -131,6 +133,11 @@ class Definition:
 
     def has(self, operator: str) -> bool:
         return any(part.definition.operator == operator for part in self.walk())
+
+    @cached_property
+    def thresholds(self) -> list[str]:
+        """The parameters that are an age before which nothing fails."""
+        return [p.own for p in self.walk() if p.own and p.definition.operator == "threshold"]
 
     @cached_property
     def modes(self) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ from lifebayes.core.arguments import quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 _SHARES = {"B10": 0.1, "median life": 0.5}
 _MOST_RANKED = 500  # rows, evenly spread through the data
@@ -20,9 +21,9 @@ def checked_figures(spec: Specification, typical: Values) -> dict[str, Function]
     Where units differ, they are given for the shortest-lived and the longest-lived of the data's
     conditions, as ranked under the `typical` parameters, which are arrays of one element.
     """
-    if spec.missing:
+    if spec.observed.missing:
         return {}
-    target = spec.target.pooled() if spec.target.groups else spec.target
+    target = spec.factored.pooled() if spec.parameters.groups else spec.target
     return {
         f"{name}{where}": partial(_life, target, unit, share)
         for where, unit in _units(spec, target, typical).items()
@@ -49,4 +50,6 @@ def _units(spec: Specification, target: Target, typical: Values) -> dict[str, Co
 
 @quietly
 def _life(target: Target, unit: Columns, share: float, values: Values) -> Array:
-    return target.lives(values, unit).ppf(share) + np.zeros_like(values[target.names[0]])
+    return target.likelihood.lives(values, unit).ppf(share) + np.zeros_like(
+        values[target.parameters.names[0]]
+    )

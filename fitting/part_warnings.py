@@ -12,7 +12,7 @@ from lifebayes.distributions.transforms import Inverse
 from lifebayes.fitting.zero_failures import unsupported_bound_warnings
 from lifebayes.models.priors.part_defaults import first_failure
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Values
+from lifebayes.models.values import Values
 
 _MOST_POINTS = 2000
 _REMEDY = "Give rounded times as intervals, or state a prior on that part's shape."
@@ -21,16 +21,16 @@ _REMEDY = "Give rounded times as intervals, or state a prior on that part's shap
 @quietly
 def part_warnings(spec: Specification, values: Values) -> list[str]:
     """For flat `values`, which are a posterior's draws or one estimate."""
-    if not spec.target.family.is_field_model:
+    if not spec.likelihood.family.is_field_model:
         return identification_warnings(spec) + unsupported_bound_warnings(spec)
-    step = 1 + np.size(values[spec.target.names[0]]) // _MOST_POINTS
+    step = 1 + np.size(values[spec.parameters.names[0]]) // _MOST_POINTS
     values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
     found = [
         f"No failure has the mode {mode!r}, so the data only bound its life from below. The rest "
         "comes from its priors."
         for mode in spec.unseen_modes()
     ]
-    for node in spec.target.family.walk():
+    for node in spec.likelihood.family.walk():
         if node.definition.operator == "cure":
             found += _short_follow_up(spec, node, values)
         elif len(node.definition.parts) > 1 and not node.definition.modes:
@@ -40,14 +40,18 @@ def part_warnings(spec: Specification, values: Values) -> list[str]:
 
 def identification_warnings(spec: Specification) -> list[str]:
     """For each generated family, or one of the user's own, that has more parameters than it can use."""
-    target, found = spec.target, []
-    for node in _whole_families(next(target.family.walk())):
+    target, found = spec.factored, []
+    for node in _whole_families(next(target.likelihood.family.walk())):
         fixed = {
-            own: target.fixed[name] for own, name in node.names.items() if name in target.fixed
+            own: target.parameters.fixed[name]
+            for own, name in node.names.items()
+            if name in target.parameters.fixed
         }
         for tangle in tangles(node.definition, fixed):
-            if not {node.names[own] for own in tangle.names} & set(target.varying.values()):
-                found.append(_tangle_words(target.name, tangle, node.names))
+            if not {node.names[own] for own in tangle.names} & set(
+                target.likelihood.varying.values()
+            ):
+                found.append(_tangle_words(target.likelihood.name, tangle, node.names))
     return found
 
 
@@ -91,9 +95,9 @@ def _chance(share: float) -> str:
 def _short_follow_up(spec: Specification, node: Part, values: Values) -> Iterator[str]:
     rows = spec.rows.take(spec.rows.count > 0)
     unit = {name: column[rows.seen.argmax(), None] for name, column in rows.columns.items()}
-    own, shift = spec.target.for_units(values, unit)
-    oldest = np.log(rows.seen.max()) - (0.0 if shift is None else shift)
-    pending = np.exp(node.parts()[0].law(NUMPY, own).logsf(oldest))
+    oldest = spec.likelihood.for_units(values, unit)
+    if_it_can_fail = oldest.affected(node.parts()[0].law(NUMPY, oldest.values))
+    pending = np.exp(if_it_can_fail.logsf(np.log(rows.seen.max())))
     if (share := float(np.mean(pending > 0.2))) > 0.1:
         yield (
             "Follow-up is too short to tell a cure from a long tail: by the oldest age, "
@@ -111,17 +115,19 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
         return
     ages, place = np.unique(rows.lower[exact], return_inverse=True)
     names = set(node.names.values())
-    around = [one for one in spec.target.family.walk() if names <= set(one.names.values())]
+    around = [one for one in spec.likelihood.family.walk() if names <= set(one.names.values())]
     inverted = sum(one.definition.operator == "inverse" for one in around) % 2
     for number, part in enumerate(node.parts(), 1):
         law = Inverse(part.law(NUMPY, values)) if inverted else part.law(NUMPY, values)
         low, high = (np.atleast_1d(law.log_time(law.midway(share))) for share in (0.1, 0.9))
-        if spec.varies:  # then ages differ by condition, and only its width can tell
-            if (share := float(np.mean(high - low < 0.02 * spec.target.spread))) > 0.02:
+        if spec.observed.varies:  # then ages differ by condition, and only its width can tell
+            if (
+                share := float(np.mean(high - low < 0.02 * spec.factored.parameters.spread))
+            ) > 0.02:
                 yield f"Part {number} collapses onto a few tied or close failures{_chance(share)}. {_REMEDY}"
             continue
         first, last = np.searchsorted(np.log(ages), low), np.searchsorted(np.log(ages), high)
-        narrow: Floats = (last - first == 1) & (high - low < 0.3 * spec.target.spread)
+        narrow: Floats = (last - first == 1) & (high - low < 0.3 * spec.factored.parameters.spread)
         if (share := float(narrow.mean())) > 0.02:
             at = np.bincount(first[narrow]).argmax()
             count = int(rows.count[exact][place == at].sum())
@@ -148,9 +154,9 @@ def _switched(spec: Specification, node: Part, values: Values) -> Iterator[str]:
 def tie_warnings(spec: Specification) -> list[str]:
     """Where a threshold's default prior stops short of the first failure."""
     found = []
-    for node in spec.target.family.walk():
+    for node in spec.likelihood.family.walk():
         if node.definition.operator == "threshold" and node.own not in spec.stated:
-            first = first_failure(spec.target.family, node, spec.rows)
+            first = first_failure(spec.likelihood.family, node, spec.rows)
             if first.ties > 1:
                 found.append(
                     f"{first.ties} failures tie at the first age, {first.age:g}, which can "

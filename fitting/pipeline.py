@@ -23,14 +23,15 @@ from lifebayes.inference.methods import METHODS
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.ridges import require_proper
 from lifebayes.inference.optimisation.search import locate, that_matter
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.settings import Settings, settle
+from lifebayes.models.parameters.protocol import coordinates_of_starts
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 
-Parts = tuple[Fitted[Posterior], Check, list[str]]
-_Checked = tuple[Posterior, Check, list[str]]
+Parts = tuple[Fitted[ComputedPosterior], Check, list[str]]
+_Checked = tuple[ComputedPosterior, Check, list[str]]
 _SAME_MASS = 0.1  # in log evidence; importance sampling's error is under a third of this
 _LARGE_DATA = 5000  # distinct rows
 
@@ -43,6 +44,19 @@ def run(
     **asked: Any,
 ) -> Parts:
     """The parts of a fit. See `lifebayes.fit`."""
+    fitted, verdict, doubts = _solved(spec, method, check, progress, asked)
+    if spec.is_factored:  # only then do the parameters bear the names of the family's parts
+        doubts += part_warnings(spec, fitted.found.values) + tie_warnings(spec)
+    return fitted, verdict, doubts
+
+
+def _solved(
+    spec: Specification,
+    method: str | None,
+    check: bool,
+    progress: bool | None,
+    asked: dict[str, Any],
+) -> Parts:
     chosen = choose(spec.target, method)
     settings = settle(asked, spec.target, chosen.usual, chosen.least_tune)
     target, peaks = _find_peaks(spec, settings)
@@ -61,7 +75,7 @@ def run(
 
 def solve(
     spec: Specification,
-    chosen: type[Posterior],
+    chosen: type[ComputedPosterior],
     target: Target,
     peaks: Peak,
     settings: Settings,
@@ -71,7 +85,7 @@ def solve(
 ) -> Parts:
     """Run a method from the peaks, and check it."""
     attempt = partial(chosen.run, target, settings=settings, check=check, progress=progress)
-    figures = checked_figures(spec, target.values(peaks.z[:1])) if check else {}
+    figures = checked_figures(spec, target.parameters.values(peaks.z[:1])) if check else {}
     found = _checked(attempt, peaks, check, figures)
     if may_switch and found[1].verdict == "disagrees":
         replacement = _replacement(found[0], figures)
@@ -82,23 +96,25 @@ def solve(
 
 
 def conclude(
-    spec: Specification, posterior: Posterior, verdict: Check, doubts: list[str], checked: bool
+    spec: Specification,
+    posterior: ComputedPosterior,
+    verdict: Check,
+    doubts: list[str],
+    checked: bool,
 ) -> Parts:
     """Keep what a saved fit will need, and add the warnings that every method shares."""
-    if not spec.target.unchecked:
+    if not spec.target.traits.unchecked:
         posterior.record["peaks"] = posterior.located[1].z.tolist()
         if checked:
             posterior.record["log_evidence"] = posterior.log_evidence
         doubts += peak_warnings(posterior) + prior_warnings(posterior, spec.lacking())
-    if not spec.is_own:
-        doubts += part_warnings(spec, posterior.values) + tie_warnings(spec)
-    return Fitted(spec, posterior), verdict, spec.doubts + doubts
+    return Fitted(spec, posterior), verdict, spec.observed.doubts + doubts
 
 
-def choose(target: Target, method: str | None) -> type[Posterior]:
+def choose(target: Target, method: str | None) -> type[ComputedPosterior]:
     """By default NUTS; or quadrature for large data, and where a term takes minutes to compile."""
     if method is None:
-        slow = target.uncondensed().rows >= _LARGE_DATA or target.has_integrals
+        slow = target.uncondensed().cost >= _LARGE_DATA or target.traits.has_integrals
         method = "quadrature" if slow and can_integrate(target) else "nuts"
     if method not in METHODS:
         hint = " For maximum likelihood, call lb.mle." * (method == "mle")
@@ -109,10 +125,12 @@ def choose(target: Target, method: str | None) -> type[Posterior]:
 def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
     """The target with any group effects integrated out, and its peaks. Raises if it has none."""
     spec.require_information()
-    if "group_sd" in spec.target.improper:
+    if "group_sd" in spec.parameters.improper:
         raise NoEstimateError("A 1/θ prior on group_sd makes the posterior improper. Use another.")
     target = collapse(spec.target)
-    target, maxima = locate(target, target.near_starts(settings.initvals or []))
+    target, maxima = locate(
+        target, coordinates_of_starts(target.parameters, settings.initvals or [])
+    )
     if not np.isfinite(maxima.value[0]):
         raise NoEstimateError(
             f"The data are impossible, to floating-point precision, under every {spec.family.name} "
@@ -124,14 +142,14 @@ def _find_peaks(spec: Specification, settings: Settings) -> tuple[Target, Peak]:
 
 
 def require_propriety(spec: Specification, target: Target, peaks: Peak) -> None:
-    if spec.target.improper:
-        pooled, found = locate(spec.target.pooled()) if spec.groups else (target, peaks)
+    if spec.parameters.improper:
+        pooled, found = locate(spec.factored.pooled()) if spec.groups else (target, peaks)
         for k in range(len(found) if not spec.groups else 1):
             require_proper(pooled, found.take(np.array([k])))
 
 
 def _checked(
-    attempt: Callable[[Peak], Posterior], peaks: Peak, check: bool, figures: Figures
+    attempt: Callable[[Peak], ComputedPosterior], peaks: Peak, check: bool, figures: Figures
 ) -> _Checked:
     """Run a method and check it; and once more, if the check finds another peak."""
     posterior = attempt(peaks)
@@ -148,7 +166,7 @@ def _checked(
     return posterior, verdict, doubts
 
 
-def _replacement(failed: Posterior, figures: Figures) -> _Checked | None:
+def _replacement(failed: ComputedPosterior, figures: Figures) -> _Checked | None:
     """Another method's posterior, if it passes its own check and has found no less probability."""
     target, most = failed.located[0], failed.log_evidence
     for method in (METHODS["quadrature"], METHODS["importance"]):

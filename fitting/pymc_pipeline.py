@@ -22,30 +22,30 @@ from lifebayes.fitting.pipeline import Parts
 from lifebayes.inference.mcmc.posterior import ByChains, ByGivenDraws
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import find_peak, locate, that_matter
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.settings import Settings, settle
-from lifebayes.models.pymc.specification import ModelSpecification, specify_model
-from lifebayes.models.pymc.target import ModelTarget
+from lifebayes.models.parameters.protocol import coordinates_of_starts
+from lifebayes.models.pymc.target import PyMCTarget, specify_model, target_of_model
 
 
-def prepared(model: Any, lifetimes: str | None) -> ModelSpecification:
+def prepared(model: Any, lifetimes: str | None) -> PyMCTarget:
     """A flat or vague prior gives its parameter no scale, so climbs find one."""
-    spec = specify_model(model, lifetimes)
-    target = spec.target
-    for _ in range(5 if target.linear.any() and not target.unchecked else 0):
+    target = target_of_model(model, lifetimes)
+    for _ in range(5 if target.parameters.linear.any() and not target.traits.unchecked else 0):
         peak = find_peak(target)
         sd = np.nan_to_num(peak.sd[0], nan=1)
-        narrow, wide = sd < 0.01, (sd > 2) & np.isnan(target.extent[1])
-        unsettled = not peak.converged[0] and target.improper
+        narrow, wide = sd < 0.01, (sd > 2) & np.isnan(target.parameters.extent[1])
+        unsettled = not peak.converged[0] and target.parameters.improper
         if not np.isfinite(peak.value[0]) or not (
-            unsettled or ((narrow | wide) & target.linear).any()
+            unsettled or ((narrow | wide) & target.parameters.linear).any()
         ):
             break
-        if not peak.converged[0] and not target.improper:
+        if not peak.converged[0] and not target.parameters.improper:
             break
         widths = np.where(narrow & peak.converged[0], 10 * sd, np.where(wide, sd, 1))
-        target = target.moved(peak.z[0], np.clip(widths, 1e-6, 100))
-    return spec.with_target(target)
+        moved = target.parameters.moved(peak.z[0], np.clip(widths, 1e-6, 100))
+        target = replace(target, parameters=moved)
+    return target
 
 
 def sample_model(
@@ -57,8 +57,9 @@ def sample_model(
     **asked: Any,
 ) -> Parts:
     """See `lifebayes.sample`."""
-    spec = prepared(model, lifetimes)
-    target, chosen = spec.target, pipeline.choose(spec.target, "nuts" if method is None else method)
+    target = prepared(model, lifetimes)
+    spec = specify_model(target)
+    chosen = pipeline.choose(target, "nuts" if method is None else method)
     starts = (
         getattr(model, "lifebayes_starts", None) if asked["initvals"] is None else asked["initvals"]
     )
@@ -79,29 +80,28 @@ def sample_model(
     if not issubclass(chosen, ByChains):
         raise InputError(
             f"method is {method!r}, which cannot serve this model: "
-            f"{target.unchecked or 'it has no smooth peak to start from'}. Use method='nuts'."
+            f"{target.traits.unchecked or 'it has no smooth peak to start from'}. Use method='nuts'."
         )
     idata = _by_pymc(target, chosen.method, settings, progress)
-    return _judged(spec, chosen, settings, idata, peaks, check)
+    return _judged(target, chosen, settings, idata, peaks, check)
 
 
 def adopt_draws(
     model: Any, idata: Any, lifetimes: str | None, seed: int | None, check: bool
 ) -> Parts:
     """See `lifebayes.from_draws`."""
-    spec = prepared(model, lifetimes)
-    require_same_data(spec.target.graph, idata)
-    chains, draws = next(iter(read_draws(spec.target.graph, idata).values())).shape
+    target = prepared(model, lifetimes)
+    spec = specify_model(target)
+    require_same_data(target.graph, idata)
+    chains, draws = next(iter(read_draws(target.graph, idata).values())).shape
     tune = int(group(idata, "posterior").attrs.get("tuning_steps", 0))
-    settings = settle(
-        {"chains": chains, "draws": draws, "tune": tune, "seed": seed}, spec.target, {}, 0
-    )
-    if (peaks := _regular_peaks(spec.target, settings)) is not None:
-        pipeline.require_propriety(spec, spec.target, peaks)
-    return _judged(spec, ByGivenDraws, settings, idata, peaks, check)
+    settings = settle({"chains": chains, "draws": draws, "tune": tune, "seed": seed}, target, {}, 0)
+    if (peaks := _regular_peaks(target, settings)) is not None:
+        pipeline.require_propriety(spec, target, peaks)
+    return _judged(target, ByGivenDraws, settings, idata, peaks, check)
 
 
-def _elements(target: ModelTarget, start: Any) -> Any:
+def _elements(target: PyMCTarget, start: Any) -> Any:
     """A start with each array as its elements. NaN leaves one out."""
     if not isinstance(start, Mapping):
         return start
@@ -120,18 +120,18 @@ def _elements(target: ModelTarget, start: Any) -> Any:
     return found
 
 
-def _regular_peaks(target: ModelTarget, settings: Settings) -> Peak | None:
+def _regular_peaks(target: PyMCTarget, settings: Settings) -> Peak | None:
     """None if the density has an edge or no bound where it is highest, as a centred hierarchy has."""
-    if target.unchecked:
+    if target.traits.unchecked:
         return None
-    maxima = locate(target, target.near_starts(settings.initvals or []))[1]
+    maxima = locate(target, coordinates_of_starts(target.parameters, settings.initvals or []))[1]
     if not np.isfinite(maxima.value[0]):
         return None
     peaks = that_matter(target, maxima)
     return peaks if maxima.converged[0] and peaks.converged.all() else None
 
 
-def _by_pymc(target: ModelTarget, method: str, settings: Settings, progress: bool | None) -> Any:
+def _by_pymc(target: PyMCTarget, method: str, settings: Settings, progress: bool | None) -> Any:
     graph, options = target.graph, dict[str, Any]()
     model = graph.model
     if settings.initvals:
@@ -174,14 +174,14 @@ def _by_pymc(target: ModelTarget, method: str, settings: Settings, progress: boo
 
 
 def _judged(
-    spec: ModelSpecification,
+    target: PyMCTarget,
     kind: type[ByChains],
     settings: Settings,
     idata: Any,
     peaks: Peak | None,
     check: bool,
 ) -> Parts:
-    target, kept = spec.target, np.s_[:, settings.thin - 1 :: settings.thin]
+    kept = np.s_[:, settings.thin - 1 :: settings.thin]
     every = read_draws(target.graph, idata)
     shape = next(iter(every.values())).shape
     stats = {
@@ -192,14 +192,15 @@ def _judged(
     draws = {name: values[kept] for name, values in every.items()}
     _require_support(target, draws)
     if peaks is None:
-        spec = spec.with_target(target := replace(target, smooth=False, one_peak=True))
+        target = replace(target, smooth=False)
+    spec = specify_model(target)
     found = kind(target, settings, draws, {name: values[kept] for name, values in stats.items()})
     found.divergences = int(np.sum(stats.get("diverging", 0)))
     if peaks is not None:
         found.located = target, peaks
     figures = {}
-    if check and not target.unchecked:
-        figures = checked_figures(spec, target.values(found.located[1].z[:1]))
+    if check and not target.traits.unchecked:
+        figures = checked_figures(spec, target.parameters.values(found.located[1].z[:1]))
     verdict, doubts = found.check(check, figures)
     if (
         kind is ByGivenDraws
@@ -216,21 +217,21 @@ def _judged(
     return pipeline.conclude(spec, found, verdict, doubts, check)
 
 
-def _require_support(target: ModelTarget, draws: dict[str, Any]) -> None:
-    x = target.stacked(draws)[0]
+def _require_support(target: PyMCTarget, draws: dict[str, Any]) -> None:
+    x = target.parameters.points.stacked(draws)[0]
     if (bad := np.isnan(target.graph.forward(x)).any(axis=1) | ~np.isfinite(x).all(axis=1)).any():
-        values = dict(zip(target.names, x[bad.argmax()], strict=True))
-        words = ", ".join(f"{name} = {values[name]:.4g}" for name in target.shown)
+        values = dict(zip(target.parameters.names, x[bad.argmax()], strict=True))
+        words = ", ".join(f"{name} = {values[name]:.4g}" for name in target.parameters.shown)
         raise InputError(
             f"{bad.sum():,} draws lie outside the range of the model's variables, such as {words}. "
             "Give the model that was sampled."
         )
 
 
-def _of_another_model(found: Posterior, idata: Any) -> bool:
+def _of_another_model(found: ComputedPosterior, idata: Any) -> bool:
     """PyMC's NUTS and nutpie record the log density of each draw, up to a constant."""
     target, recorded = found.target, found.stats.get("lp", found.stats.get("logp"))
-    assert isinstance(target, ModelTarget)
+    assert isinstance(target, PyMCTarget)
     library = group(idata, "sample_stats").attrs.get("inference_library")
     if (
         recorded is None

@@ -9,7 +9,7 @@ from lifebayes.core.arguments import quietly
 from lifebayes.core.numerals import cell, safely
 from lifebayes.models.priors.weibayes import FlatInHazard
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Function, Values
+from lifebayes.models.values import Function, Values
 
 LEVEL = 0.95
 """Of the bound that leads."""
@@ -31,10 +31,10 @@ def worst_cases(spec: Specification) -> Values:
 
     They are solved for, so no method's Monte Carlo error is in them.
     """
-    (slot,) = spec.target.slots
+    (slot,) = spec.parameters.slots
     assert isinstance(slot.density, FlatInHazard)
     bounds = np.array([slot.density.bound(level) for level in LEVELS])
-    return {**spec.target.fixed, slot.name: bounds}
+    return {**spec.parameters.fixed, slot.name: bounds}
 
 
 @quietly
@@ -73,16 +73,16 @@ def bounds_sentence(
 
 def unsupported_bound_warnings(spec: Specification) -> list[str]:
     """Where there are no failures, and a default prior that is not Weibayes' sets the time scale."""
-    if spec.is_own or spec.data.failures or spec.is_weibayes:
+    if spec.data.failures or spec.is_weibayes:
         return []
-    slots = spec.target.slots
+    slots = spec.parameters.slots
     scales = [slot.name for slot in slots if slot.kind.power and slot.name not in spec.stated]
     if not scales:
         return []
     names = " and ".join(scales)
     others = [slot.name for slot in slots if slot.name not in scales]
     remedy = f"State a prior for {names} from experience"
-    if others and len(scales) == 1 and not (spec.groups or spec.target.family.is_field_model):
+    if others and len(scales) == 1 and not (spec.groups or spec.likelihood.family.is_field_model):
         remedy += f", or fix {' and '.join(others)} to get the Weibayes bound"
     return [
         f"With no failures, even the lower bounds on life rest on the default prior of {names}. "

@@ -1,10 +1,10 @@
 """Integrates the group effects out. Given the other parameters, each is a problem in one dimension."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -13,9 +13,13 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.inference.optimisation.newton import Peak, tempered
 from lifebayes.inference.optimisation.search import find_peak
-from lifebayes.models.likelihoods.row_sums import CHUNK, Piece, on_all_cores
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.likelihoods.protocol import SummedLikelihood
+from lifebayes.models.likelihoods.row_sums import CHUNK, MAIN, Piece, on_all_cores
 from lifebayes.models.likelihoods.terms import GROUP
-from lifebayes.models.target import Lift, Target, Values
+from lifebayes.models.parameters.slot_parameters import SlotParameters
+from lifebayes.models.target import Target, Traits
+from lifebayes.models.values import Lift, Values
 
 _DIFFERENCE = 1e-4
 _GRID = np.sinh(np.linspace(-3.2, 3.2, 65))  # in standard deviations, for drawing an effect
@@ -47,42 +51,83 @@ class Effects:
 
 
 @dataclass(frozen=True)
-class Collapsed(Target):
-    """The posterior of all but the group effects, by Gauss-Hermite rules around their modes."""
+class Collapsed:
+    """The `Target` of all but the group effects, by Gauss-Hermite rules around their modes."""
 
-    whole: Target = field(kw_only=True)
+    batch: ClassVar[int] = 1
+
+    whole: FactoredTarget
     nodes: int = 9
     near: Effects | None = None
     """Where to look for the modes. With it they are found less finely, too roughly for a climb."""
 
-    @classmethod
-    def of(cls, target: Target) -> Self:
-        return cls(**target.fields() | {"groups": ()}, whole=target)
+    @cached_property
+    def _outer(self) -> FactoredTarget:
+        """It has the right coordinates, though its density lacks the effects."""
+        return self.whole.with_parameters(groups=())
 
     @property
-    def rows(self) -> int:
-        return self.whole.rows * (self.nodes + (6 if self.near else 15))
+    def parameters(self) -> SlotParameters:
+        return self._outer.parameters
 
-    def starts(self, scan: tuple[float, ...]) -> Floats:
+    @property
+    def likelihood(self) -> SummedLikelihood:
+        return self.whole.likelihood
+
+    @property
+    def traits(self) -> Traits:
+        return self.whole.traits
+
+    @property
+    def size(self) -> int:
+        return self.parameters.size
+
+    @property
+    def cost(self) -> int:
+        return self.whole.cost * (self.nodes + (6 if self.near else 15))
+
+    @property
+    def structure(self) -> Hashable:
+        return self.whole.structure
+
+    def log_density_graph(self, xp: Namespace, z: Array, effects: Array, lift: Lift) -> Array:
+        """Chains sample the effects too, so this is the density of the `whole`."""
+        return self.whole.log_density_graph(xp, z, effects, lift)
+
+    def starts(self, levels: tuple[float, ...]) -> Floats:
         """Each point is costly, so where the pooled model has one peak, start only from that."""
-        if not self.one_peak:
-            return super().starts(scan)
+        if not self.traits.one_peak:
+            return self._outer.starts(levels)
+        names = self.parameters.names
         pooled = find_peak(self.whole.pooled()).z.repeat(4, axis=0)
-        if "group_sd" not in self.names:
+        if "group_sd" not in names:
             return pooled[None, :1]
-        return np.insert(pooled, self.names.index("group_sd"), [-4, -2.5, -1, 0.5], axis=1)[None]
+        return np.insert(pooled, names.index("group_sd"), [-4, -2.5, -1, 0.5], axis=1)[None]
 
-    def uncondensed(self) -> Target:
-        return Collapsed.of(self.whole.uncondensed())
+    def cancels(self, z: Floats) -> Array:
+        return self._outer.cancels(z)
+
+    def without_priors(self) -> Self:
+        return type(self)(self.whole.without_priors())
+
+    def widened(self, factor: float) -> Self:
+        return type(self)(self.whole.widened(factor))
+
+    def with_likelihood(self, likelihood: Any) -> Self:
+        return type(self)(self.whole.with_likelihood(likelihood))
+
+    def uncondensed(self) -> Self:
+        full = self.whole.uncondensed()
+        return self if full is self.whole else type(self)(full)
 
     @cached_property
     def _by_group(self) -> list[tuple[Piece, Array, Array, Array]]:
         """Each block in order of group, with its groups, and their first rows and numbers of rows."""
         found = []
-        for block in self.blocks:
+        for block in self.likelihood.blocks:
             block = block.map(itemgetter(np.argsort(block.columns[GROUP], kind="stable")))
             groups = np.unique(block.columns[GROUP].astype(int), True, return_counts=True)
-            found.append((Piece.of(block, self.coefficients), *groups))
+            found.append((Piece.of(block, self.likelihood.coefficients), *groups))
         return found
 
     def _loglik(self, values: Values, effects: Floats) -> Floats:
@@ -94,15 +139,15 @@ class Collapsed(Target):
         for piece, groups, first, counts in self._by_group:
             found = piece.predictors(piece.slopes(values))
             shift = effects[..., groups].repeat(counts, axis=-1)
-            found[""] = shift + found[""] if "" in found else shift
-            terms = self.terms_at(NUMPY, own, piece.block, found)
+            found[MAIN] = shift + found[MAIN] if MAIN in found else shift
+            terms = self.likelihood.terms_at(NUMPY, own, piece.block, found)
             total[..., groups] += np.add.reduceat(terms * piece.block.weight, first, axis=-1)
         return np.where(total < np.inf, total, -np.inf)
 
     def _modes(self, z: Floats, values: Values) -> tuple[Floats, Floats, Floats]:
         """Each effect's mode, sd and information (points, groups), by Newton steps in a bracket."""
         sd = (values["group_sd"] + np.zeros(len(z)))[:, None]
-        mode = np.zeros((len(z), len(self.whole.groups)))
+        mode = np.zeros((len(z), len(self.whole.parameters.groups)))
         if self.near:
             mode = self.near.at(NUMPY, z, sd)[0]
         low, high, last = mode - np.inf, mode + np.inf, 0 * mode
@@ -131,7 +176,7 @@ class Collapsed(Target):
         sd, and those points' rows of `more`."""
 
         def work(part: slice) -> Floats:
-            values = self.values(z[part])
+            values = self.parameters.values(z[part])
             mode, width, _ = self._modes(z[part], values)
             effects, sd = (
                 mode + width * nodes[:, None, None],
@@ -142,9 +187,9 @@ class Collapsed(Target):
             density = np.concatenate([self._loglik(values, x) for x in some]) + prior
             return use(effects, density, width, *(x[part] for x in more))
 
-        size = max(1, 4 * CHUNK // (self.whole.rows * min(len(nodes), 9)))
+        size = max(1, 4 * CHUNK // (self.whole.cost * min(len(nodes), 9)))
         parts = [slice(i, i + size) for i in range(0, len(z), size)]
-        return np.concatenate(on_all_cores(work, parts, len(z) * self.rows))
+        return np.concatenate(on_all_cores(work, parts, len(z) * self.cost))
 
     @cached_property
     def _rule(self) -> tuple[Floats, Floats]:
@@ -159,7 +204,7 @@ class Collapsed(Target):
             return (top + np.log(np.exp(terms - top).sum(axis=0) * width)).sum(axis=1)
 
         flat = z.reshape(-1, self.size)
-        total = self.log_prior(flat) + self._over(flat, self._rule[0], integrated)
+        total = self.parameters.log_prior(flat) + self._over(flat, self._rule[0], integrated)
         return np.where(total < np.inf, total, -np.inf).reshape(z.shape[:2])
 
     @quietly
@@ -170,7 +215,7 @@ class Collapsed(Target):
             best = (density + self._rule[1] + luck.swapaxes(0, 1)).argmax(axis=0)
             return np.take_along_axis(effects, best[None], 0)[0]
 
-        luck = rng.gumbel(size=(len(z), self.nodes, len(self.whole.groups)))
+        luck = rng.gumbel(size=(len(z), self.nodes, len(self.whole.parameters.groups)))
         return self._over(z, self._rule[0], drawn, luck)
 
     @quietly
@@ -187,13 +232,15 @@ class Collapsed(Target):
             start, rise, gap = (np.take_along_axis(a, cell, 0)[0] for a in (effects, rise, gap))
             return start + gap * np.log1p(second * np.expm1(rise)) / rise
 
-        return self._over(z, _GRID, drawn, *rng.random((2, len(z), len(self.whole.groups))))
+        return self._over(
+            z, _GRID, drawn, *rng.random((2, len(z), len(self.whole.parameters.groups)))
+        )
 
     @quietly
     def effects(self, at: Floats) -> Effects:
         """The effects' approximate distribution, at its best near the point `at`."""
         z = at + np.r_[np.zeros((1, self.size)), 1e-3 * np.eye(self.size)]
-        values = self.values(z)
+        values = self.parameters.values(z)
         mode, _, information = replace(self, near=None)._modes(z, values)  # noqa: SLF001
         pull = mode * (information[0] + 1 / np.asarray(values["group_sd"])[..., None] ** 2)
         change = (pull[1:] - pull[0]) / 1e-3
@@ -215,4 +262,8 @@ class Collapsed(Target):
 
 def collapse(target: Target) -> Target:
     """The target with its group effects, if it has any, integrated out."""
-    return Collapsed.of(target) if target.groups else target
+    return (
+        Collapsed(target)
+        if isinstance(target, FactoredTarget) and target.parameters.groups
+        else target
+    )

@@ -1,4 +1,4 @@
-"""`Posterior`: what any method finds, and all that a result may ask of it."""
+"""`ComputedPosterior`: what any method finds, and all that a result may ask of it."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,21 +12,22 @@ from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.group_effects import collapse
-from lifebayes.inference.importance.sampler import Weighted, importance_sample
+from lifebayes.inference.importance.sampler import WeightedPoints, importance_sample
 from lifebayes.inference.importance.tempered_smc import Particles, is_small, temper
 from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arrays, log_total
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import locate, search_again, that_matter
 from lifebayes.inference.settings import Settings
 from lifebayes.models.likelihoods.terms import Rows
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 _MAX_PARETO_K = 0.7
 _SCOUTING_POPULATIONS = 2
 """They need only reach a region, since importance sampling then weighs it."""
 
 
-class Posterior:
+class ComputedPosterior:
     """It answers from its draws, or asks quadrature and importance sampling what draws cannot tell.
 
     A method is a subclass that states `run` and `check`, and overrides what it can do better.
@@ -78,7 +79,9 @@ class Posterior:
     @cached_property
     def located(self) -> tuple[Target, Peak]:
         """The target with any group effects integrated out, and its peaks."""
-        if not self.target.smooth:  # then the draws' own centre and spread must stand for a peak
+        if (
+            not self.target.traits.smooth
+        ):  # then the draws' own centre and spread must stand for a peak
             z = self.points()[0]
             spread = np.atleast_2d(np.cov(z.T)) + 1e-10 * np.eye(z.shape[1])
             centre, basis = np.median(z, axis=0)[None], np.linalg.cholesky(spread)[None]
@@ -96,12 +99,12 @@ class Posterior:
     def particles(self) -> Particles | None:
         """Tempered from the prior, if the posterior may have a region that no peak leads to."""
         target = self.located[0]
-        if not (target.may_have_flat_regions and is_small(target)):
+        if not (target.traits.may_have_flat_regions and is_small(target)):
             return None
         return temper(target, _SCOUTING_POPULATIONS, self.rng(stream=7))
 
     @cached_property
-    def weighted(self) -> Weighted:
+    def weighted(self) -> WeightedPoints:
         """The posterior by importance sampling, from the check's own peaks and particles."""
         rng = self.rng(stream=4)
         found = importance_sample(self.located[0], self.seen, rng, particles=self.particles)
@@ -109,13 +112,13 @@ class Posterior:
         return found
 
     @property
-    def exact(self) -> "Posterior | None":
+    def exact(self) -> "ComputedPosterior | None":
         """The same posterior by quadrature, if there is one."""
         return None
 
     def points(self) -> tuple[Floats, Floats]:
         """Points (points, coordinates) that stand for the posterior, and their weights."""
-        z = self.target.coordinates(self.values)
+        z = self.target.parameters.coordinates(self.values)
         return z, np.full(len(z), 1 / len(z))
 
     def rng(self, seed: int | None = None, stream: int = 0) -> np.random.Generator:
@@ -126,18 +129,20 @@ class Posterior:
     @cached_property
     def values(self) -> Values:
         """All parameters, with the chains laid end to end. The last group is a new one."""
-        values: Values = dict(self.target.fixed)
+        values: Values = dict(self.target.parameters.fixed)
         values |= {name: d.reshape(-1, *d.shape[2:]).T for name, d in self.draws.items()}
-        if self.target.groups:
+        if self.target.parameters.groups:
             new = values["group_sd"] * self.rng(stream=2).standard_normal(math.prod(self.shape))
             values["group_effect"] = np.vstack([values["group_effect"], new])
         return values
 
     def central(self) -> Values:
         """Medians of the coordinates, since those of β and λ in β·t^λ need not belong together."""
-        z = np.median(self.target.coordinates(self.values), axis=0)
-        central = self.target.values(np.r_[z, np.zeros(len(self.target.groups))])
-        if self.target.groups:
+        z = np.median(self.target.parameters.coordinates(self.values), axis=0)
+        central = self.target.parameters.values(
+            np.r_[z, np.zeros(len(self.target.parameters.groups))]
+        )
+        if self.target.parameters.groups:
             central["group_effect"] = np.median(self.values["group_effect"], axis=1)
         return central
 
@@ -152,25 +157,29 @@ class Posterior:
         target = self.target
         return {
             name: function
-            for name, function in target.reported.items()
-            if not target.arrays or name in self.draws or not np.isnan(function(self.values)).any()
+            for name, function in target.parameters.reported.items()
+            if not target.parameters.arrays
+            or name in self.draws
+            or not np.isnan(function(self.values)).any()
         }
 
     @cached_property
     def series(self) -> dict[str, Floats]:
         """(chain, draw) of each row of the summary and each group effect."""
         series = {name: self.at_draws(function) for name, function in self.reported.items()}
-        for i, label in enumerate(self.target.groups):
+        for i, label in enumerate(self.target.parameters.groups):
             series[f"group_effect[{label}]"] = self.draws["group_effect"][..., i]
         return series
 
     @cached_property
     def parameters(self) -> dict[str, Marginal]:
         """The rows of the summary. A proper prior on a parameter alone gives it every moment."""
-        densities = {slot.name: slot.density for slot in self.target.slots if slot.density}
+        densities = {
+            slot.name: slot.density for slot in self.target.parameters.slots if slot.density
+        }
         safe = [name for name, density in densities.items() if density.plain and density.light]
         return {
-            name: self.marginal(function, bool(self.target.improper) or name not in safe)
+            name: self.marginal(function, bool(self.target.parameters.improper) or name not in safe)
             for name, function in self.reported.items()
         }
 
@@ -191,7 +200,7 @@ class Posterior:
 
     def exists(self, function: Function, log_f: Transform) -> bool:
         """Whether E exp(log_f(function)) is finite."""
-        if not self.target.is_costly(function) and self.exact:
+        if not self.target.parameters.is_costly(function) and self.exact:
             return self.exact.exists(function, log_f)
         terms = log_f(self.at_draws(function).reshape(1, -1))[0]
         terms = np.exp(terms - terms.max())
@@ -214,7 +223,7 @@ class Posterior:
     def log_evidence(self) -> float:
         if "log_evidence" in self.record:
             return float(self.record["log_evidence"])
-        if self.target.unchecked:
+        if self.target.traits.unchecked:
             return math.nan
         if self.exact:
             return self.exact.log_evidence
@@ -234,7 +243,7 @@ class Posterior:
             return self.exact.left_out(rows)
         terms, doubtful = np.zeros((2, len(rows.count)))
         for part, some in rows.parts(math.prod(self.shape)):
-            loglik = self.target.pointwise(self.values, some)
+            loglik = self.target.likelihood.by_unit(self.values, some)
             terms[part] = loglik[:, 0]
             if (varies := np.ptp(loglik, axis=1) > 1e-9).any():
                 log_weight, k = arviz_arrays().psislw(loglik[varies], axis=-1)

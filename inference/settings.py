@@ -53,9 +53,9 @@ def check_starts(target: Target, initvals: Starts, chains: int) -> list[dict[str
         raise InputError(f"initvals has {len(starts)} starts for {chains} chains. Give one each.")
     checked = []
     for start in starts:
-        given = by_parameter("initvals", start, target.names, target.aliases)
+        given = by_parameter("initvals", start, target.parameters.names, target.parameters.aliases)
         checked.append({name: number(f"The start of {name}", x) for name, x in given.items()})
-        for slot in target.slots:
+        for slot in target.parameters.slots:
             low, high = slot.bounds
             if slot.name in given and not low < given[slot.name] < high:
                 raise InputError(

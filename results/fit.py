@@ -1,4 +1,4 @@
-"""`Fit`: a Bayesian fit, whichever method made it."""
+"""`BayesianFit`: a Bayesian fit, whichever method made it."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ from lifebayes.fitting.zero_failures import bounds_sentence
 from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.marginal import Sampled
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Function, Values
+from lifebayes.models.values import Function, Values
 from lifebayes.results.comparison.loo import LOO, leave_one_out
 from lifebayes.results.forecast import Forecast, by_step, forecast, running_units
 from lifebayes.results.functions import by_name
@@ -48,7 +48,7 @@ _MAX_REPLICATED = 20_000_000
 MAX_PERIODS = 240
 
 
-class Fit(LifeFigures[Posterior, Quantity], Displayed):
+class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
     """A Bayesian fit."""
 
     check: Check
@@ -56,7 +56,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     warnings: list[str]
     """Reasons for doubt, each with a remedy."""
 
-    def __init__(self, fitted: Fitted[Posterior], check: Check, warnings: list[str]) -> None:
+    def __init__(
+        self, fitted: Fitted[ComputedPosterior], check: Check, warnings: list[str]
+    ) -> None:
         self._inner, self.check, self.warnings = fitted, check, warnings
         self._spec, self._posterior = fitted
 
@@ -73,7 +75,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter, defaults included."""
-        return self._spec.priors
+        return self._spec.parameters.priors
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -102,7 +104,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
     @property
     def log_marginal_likelihood(self) -> float:
         """By quadrature or importance sampling. NaN if neither can serve, or the prior lacks its constant."""
-        return self._posterior.log_evidence if self._spec.target.has_evidence else math.nan
+        return self._posterior.log_evidence if self._spec.target.traits.has_evidence else math.nan
 
     @property
     def quadrature_error(self) -> float:
@@ -130,7 +132,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         rows, notes = summarise(
             self._inner, doubts + self.warnings, elements, level, full, by_chain
         )
-        return as_table(rows, notes, self._spec.target.aliases)
+        return as_table(rows, notes, self._spec.parameters.aliases)
 
     def _answer(self, request: Request) -> Quantity:
         posterior = self._posterior
@@ -160,7 +162,7 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         )
 
     @cached_property
-    def _for_figures(self) -> Posterior:
+    def _for_figures(self) -> ComputedPosterior:
         """A Weibayes bound is exact, so its one parameter is integrated, whatever else was run."""
         if not self._spec.is_weibayes or self.method == "quadrature":
             return self._posterior
@@ -174,12 +176,12 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         return Sway(self._posterior)
 
     def _swayed(self, function: Function) -> bool:
-        return not self._spec.target.unchecked and self._sway.of(function) > SWAYED
+        return not self._spec.target.traits.unchecked and self._sway.of(function) > SWAYED
 
     def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
         """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""
-        if isinstance(quantity, str) and quantity in self._spec.target.arrays:
-            shape, elements = self._spec.target.arrays[quantity]
+        if isinstance(quantity, str) and quantity in self._spec.parameters.arrays:
+            shape, elements = self._spec.parameters.arrays[quantity]
             return self._answer(Request(list(elements), list(elements.values()), shape))
         function, label = by_name(self._spec.target, quantity)
         return self._answer(Request([label], [function]))
@@ -196,10 +198,9 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     def group_effects(self) -> Quantity:
         """For each group, its life as a multiple of a typical group's."""
-        if self._spec.is_own:
-            raise InputError("In your own model, ask for the effects by name: fit.derived(name).")
-        if (groups := self._spec.groups) is None:
-            raise InputError("This model has no groups. Fit it with group='<column>'.")
+        groups = self._spec.groups
+        if groups is None:
+            raise InputError(self._spec.observed.why_no_groups)
         functions = [lambda v, i=i: np.exp(v["group_effect"][i]) for i in range(len(groups.labels))]
         return self._answer(Request(groups.labels, functions, (len(functions),)))
 
@@ -268,12 +269,12 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
         )
         if any(np.ndim(value) for value in given.values()):
             raise InputError("order_statistics takes one value for each covariate.")
-        unit, outside = self._spec.units(given)
-        lives = self._spec.target.lives(posterior.values, unit)
+        unit, outside = self._spec.observed.columns_at(given)
+        lives = self._spec.likelihood.lives(posterior.values, unit)
         lightest = posterior.lowest(
             lambda values: (
-                tail_index(self._spec.target.lives(values, unit))
-                + 0 * values[self._spec.target.names[0]]
+                tail_index(self._spec.likelihood.lives(values, unit))
+                + 0 * values[self._spec.parameters.names[0]]
             )
         )
 
@@ -309,18 +310,18 @@ class Fit(LifeFigures[Posterior, Quantity], Displayed):
 
     @property
     def _headline(self) -> str:  # type: ignore[override]
-        if self._spec.missing:
+        if self._spec.observed.missing:
             return f"Bayesian fit of a PyMC model by {self._posterior.title}."
         title = f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
-        reported = self._spec.target.reported
+        reported = self._spec.parameters.reported
         bounds = bounds_sentence(self._spec, list(reported), list(reported.values()))
         return f"{title} {bounds}".strip()
 
 
-def chosen(fit: Fit, of: Of) -> list[Element]:
+def chosen(fit: BayesianFit, of: Of) -> list[Element]:
     """The elements of some quantities or named parameters; by default of all free parameters."""
     items: Any = of if isinstance(of, list | tuple) else [of]
-    items = inner(fit).spec.target.shown if of is None else items
+    items = inner(fit).spec.parameters.shown if of is None else items
     if not items:
         raise InputError("of is empty. Name a parameter or a quantity, or leave it out.")
     return [e for q in items for e in inner(q if isinstance(q, Quantity) else fit.derived(q))]

@@ -15,7 +15,8 @@ from lifebayes.distributions.distribution import Distribution
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.observation.from_data import as_recorded
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,14 +152,16 @@ def forecast(
     rows = _pooled_ages(replace(rows, entry=0 * rows.entry).distinct()[0])
     if mode:  # a mode's chance takes an integral, so fewer draws must do
         step = max(
-            1, len(values[target.names[0]]) // int(np.clip(3e4 / len(rows.count), 250, 2000))
+            1,
+            len(values[target.parameters.names[0]])
+            // int(np.clip(3e4 / len(rows.count), 250, 2000)),
         )
         values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
-    times, draws = np.linspace(0, horizon, steps + 1), len(values[target.names[0]])
+    times, draws = np.linspace(0, horizon, steps + 1), len(values[target.parameters.names[0]])
     repeats = int(np.clip(1e6 / (draws * len(rows.count)), 1, max(1, 20_000 // draws)))
     paths, expected = np.zeros((len(times), repeats * draws), dtype=int), np.zeros(len(times))
     for _, block in rows.parts(repeats * draws):
-        lives = target.lives(values, block.columns)
+        lives = target.likelihood.lives(values, block.columns)
         alive = np.repeat(block.count.astype(int)[:, None], repeats * draws, axis=1)
         surviving = np.ones((len(block.count), draws))
         chances = _chances(lives, block, times, mode[1] if mode else None)

@@ -14,7 +14,8 @@ from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import POSITIVE, REAL
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 OfLife = Callable[[Distribution], Array]
 
@@ -24,18 +25,20 @@ def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Funct
 
     A variable that is an array comes with its own axes first, so that `beta[0]` means what it says.
     """
-    known = target.reported | {name: itemgetter(name) for name in target.fixed}
+    known = target.parameters.reported | {
+        name: itemgetter(name) for name in target.parameters.fixed
+    }
     if isinstance(quantity, str):
-        quantity = target.aliases.get(quantity, quantity)
-        known |= target.arrays.get(quantity.partition("[")[0], ((), {}))[1]
+        quantity = target.parameters.aliases.get(quantity, quantity)
+        known |= target.parameters.arrays.get(quantity.partition("[")[0], ((), {}))[1]
         if quantity not in known:
             raise unknown("parameter", quantity, known)
         return known[quantity], quantity
-    known |= {name: partial(_whole, *array) for name, array in target.arrays.items()}
+    known |= {name: partial(_whole, *array) for name, array in target.parameters.arrays.items()}
     if not callable(quantity):
         raise InputError(
             f"The quantity is {quantity!r}, but it must be a parameter's name or a function such "
-            f"as `lambda {target.names[0]}: ...`."
+            f"as `lambda {target.parameters.names[0]}: ...`."
         )
     names: list[str] = []
     for name, parameter in inspect.signature(quantity).parameters.items():

@@ -22,7 +22,7 @@ from lifebayes.models.specification import Covariates, Specification
 from lifebayes.results.diagnostics.observed import time_range
 from lifebayes.results.estimators.maxima.estimate import Estimate, interval_doubts
 from lifebayes.results.estimators.mle import MLE
-from lifebayes.results.fit import MAX_PERIODS, Fit
+from lifebayes.results.fit import MAX_PERIODS, BayesianFit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
@@ -38,13 +38,13 @@ class KeyFigures:
 
     def __init__(
         self,
-        model: Fit | MLE,
+        model: BayesianFit | MLE,
         at: ArrayLike = (),
         covariates: Covariates = None,
         horizon: float | None = None,
     ) -> None:
         self.model, self.at = model, np.unique(times("at", at)).tolist()
-        self.fit = model if isinstance(model, Fit) else None
+        self.fit = model if isinstance(model, BayesianFit) else None
         fitted: LifeFigures[Any, Any] = model
         self.spec = inner(fitted).spec
         given = self.spec.given(covariates)
@@ -98,11 +98,11 @@ class KeyFigures:
     @quietly
     def _add_bounds(self) -> None:
         cases = worst_cases(self.spec)
-        for name, function in self.spec.target.reported.items():
+        for name, function in self.spec.parameters.reported.items():
             if bound := bound_of(function, cases):
                 self.parameter_bounds[name] = bound
-        unit, _ = self.spec.units(self.spec.given(self.covariates))
-        life = self.spec.target.lives(cases, unit)
+        unit, _ = self.spec.observed.columns_at(self.spec.given(self.covariates))
+        life = self.spec.likelihood.lives(cases, unit)
 
         def lower(values: ArrayLike) -> Bound:
             return Bound("lower", dict(zip(LEVELS, np.ravel(values).tolist(), strict=True)))
@@ -119,18 +119,18 @@ class KeyFigures:
     def can_fail(self) -> dict[str, Any] | None:
         """Under `cure`, the share of units that can fail, unless it depends on covariates."""
         design, model = self.spec.design, self.model
-        if self.spec.is_own or self.spec.target.family.operator != "cure":
+        if not self.spec.is_factored or self.spec.likelihood.family.operator != "cure":
             return None
-        if "p_fail" not in self.spec.target.names or (design and "p_fail" in design.vary):
+        if "p_fail" not in self.spec.parameters.names or (design and "p_fail" in design.vary):
             return None
-        if isinstance(model, Fit):
+        if isinstance(model, BayesianFit):
             return numbers_of(model.derived("p_fail"))
         return {"estimate": model.params["p_fail"], "interval": list(model.intervals()["p_fail"])}
 
     def _by_mode(self) -> dict[str, dict[str, Any]]:
         """Each mode's eventual share, its incidence, the B10 without it, and its forecast."""
         model, given, found = self.model, self.covariates, dict[str, dict[str, Any]]()
-        if not (modes := self.spec.target.family.modes):
+        if not (modes := self.spec.likelihood.family.modes):
             return found
         shares = numbers_of(model.mode_shares(given))
         for i, mode in enumerate(modes):
@@ -154,7 +154,7 @@ class KeyFigures:
     def _mle(self) -> tuple[MLE | None, list[str]]:
         if isinstance(self.model, MLE):
             return self.model, []
-        if self.spec.groups or self.spec.is_own or self.one_sided:
+        if not self.spec.has_mle or self.one_sided:
             return None, []
         try:
             found = MLE(self.spec)
@@ -247,7 +247,9 @@ def numbers_of(found: Quantity | Estimate) -> dict[str, Any]:
 
 def _also_by_alias(params: dict[str, Any], spec: Specification) -> dict[str, Any]:
     """The keys that earlier releases had stay, after the others."""
-    return params | {other: params[n] for other, n in spec.target.aliases.items() if n in params}
+    return params | {
+        other: params[n] for other, n in spec.parameters.aliases.items() if n in params
+    }
 
 
 def _mle_part(found: MLE) -> dict[str, Any]:
@@ -260,7 +262,7 @@ def _mle_part(found: MLE) -> dict[str, Any]:
     }
 
 
-def posterior_part(fit: Fit) -> dict[str, Any]:
+def posterior_part(fit: BayesianFit) -> dict[str, Any]:
     (rows, notes), params = summarise(inner(fit), [fit.check.sentence, *fit.warnings]), {}
     for name, row in rows.items():
         ends = {

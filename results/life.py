@@ -20,7 +20,8 @@ from lifebayes.distributions.operators.expressions import without
 from lifebayes.fitting.fitted import Fitted
 from lifebayes.models.likelihoods.terms import Columns, Rows
 from lifebayes.models.specification import Covariates
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 if TYPE_CHECKING:
     from lifebayes.core.tables import Table
@@ -67,7 +68,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
     @property
     def fixed(self) -> dict[str, float]:
         """The parameters that were held fixed."""
-        return Aliased(self._inner.spec.target.fixed, self._inner.spec.target.aliases)
+        return Aliased(self._inner.spec.parameters.fixed, self._inner.spec.parameters.aliases)
 
     def reliability(
         self, t: ArrayLike, covariates: Covariates = None, *, age: ArrayLike = 0
@@ -220,7 +221,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         if 0 in shape:
             raise InputError("An argument is empty. Give at least one value.")
         given = dict(zip(given, columns[len(arguments) :], strict=True))
-        units, outside = spec.units(given)
+        units, outside = spec.observed.columns_at(given)
 
         labels, functions, tails = [], [], []
         for index in np.ndindex(shape):
@@ -250,8 +251,8 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
 class _Redesigned[Found, Result](LifeFigures[Found, Result]):
     def __init__(self, whole: LifeFigures[Found, Result], dropped: list[str]) -> None:
         (spec, found), self._whole, self._words = inner(whole), whole, " and ".join(dropped)
-        family = replace(spec.target.family, law=without(spec.family, dropped))
-        self._inner = Fitted(spec.with_target(replace(spec.target, family=family)), found)
+        likelihood = spec.likelihood.with_law(without(spec.family, dropped))
+        self._inner = Fitted(spec.with_target(spec.target.with_likelihood(likelihood)), found)
 
     def _answer(self, request: Request) -> Result:
         labels = [f"{label} without {self._words}" for label in request.labels]
@@ -276,7 +277,10 @@ def _of_unit(
     target: Target, of_life: Callable[..., Array], unit: Columns, point: list[Array], values: Values
 ) -> Array:
     """A figure of one unit's life, with the shape of the parameters' `values`."""
-    return of_life(target.lives(values, unit), *point) + 0 * values[target.names[0]]
+    return (
+        of_life(target.likelihood.lives(values, unit), *point)
+        + 0 * values[target.parameters.names[0]]
+    )
 
 
 def _reached(life: Distribution, p: Array) -> Array:

@@ -12,7 +12,7 @@ from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
 from lifebayes.models.priors.label_switching import shares_of
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Values
+from lifebayes.models.values import Values
 
 
 @quietly
@@ -27,18 +27,23 @@ def membership(spec: Specification, values: Values) -> Table:
     # Truncation divides both parts' terms alike.
     rows = replace(spec.rows, entry=0 * spec.rows.entry, limit=None, count=np.ones(len(spec.data)))
     rows, position = rows.distinct()
-    size, mixed = np.size(values[target.names[0]]), found[0].definition.operator == "mixture"
+    size, mixed = (
+        np.size(values[target.parameters.names[0]]),
+        found[0].definition.operator == "mixture",
+    )
     corners = _corners(found[0]) if mixed else [{weight: 1.0}, {weight: 0.0}]
     chances = np.empty((len(rows.count), len(corners)))
     for part, some in rows.parts(size):
-        own = target.for_units(values, {n: c[:, None] for n, c in some.columns.items()})[0]
+        own = target.likelihood.for_units(
+            values, {n: c[:, None] for n, c in some.columns.items()}
+        ).values
         shares = shares_of(found[0], own) if mixed else [own[weight], 1 - own[weight]]
         logs = np.array([np.log(share) + np.zeros((len(some.count), size)) for share in shares])
         for index, block in some.split():
             block = block.map(lambda a: a[:, None])
-            own, shift = target.for_units(values, block.columns)
+            units = target.likelihood.for_units(values, block.columns)
             for log, corner in zip(logs, corners, strict=True):
-                log[index] += block.terms(target.family.law(NUMPY, **own | corner), shift)
+                log[index] += block.terms(replace(units, values=units.values | corner).law(NUMPY))
         terms = np.nan_to_num(
             np.exp(logs - np.nanmax(logs, axis=0))
         )  # NaN: that part cannot give the row

@@ -11,7 +11,7 @@ import numpy as np
 from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.checks.chains import diagnose, errors
 from lifebayes.inference.marginal import Sampled
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.results.quantity import Element, describe, missing_moments, numbered
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def as_table(rows: Rows, notes: list[str], aliases: Mapping[str, str]) -> Table:
 
 
 def summarise(
-    fitted: Fitted[Posterior],
+    fitted: Fitted[ComputedPosterior],
     doubts: list[str],
     of: list[Element] | None = None,
     level: float = 0.95,
@@ -51,7 +51,7 @@ def summarise(
         Element(name, partial(posterior.parameters.get, name), partial(posterior.at_draws, f))  # type: ignore[arg-type]
         for name, f in posterior.reported.items()
     ]
-    if undefined := [name for name in spec.target.reported if name not in posterior.reported]:
+    if undefined := [name for name in spec.parameters.reported if name not in posterior.reported]:
         notes.append(f"Left out, as not a number at some draws: {', '.join(undefined)}.")
     for label, element in zip(numbered([e.label for e in elements]), elements, strict=True):
         row = describe(element.marginal, level, full)

@@ -10,8 +10,8 @@ from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.nonparametric import is_right_censored_only
-from lifebayes.models.observation.from_data import plan_of
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.comparison.nested import redundant
 from lifebayes.results.estimators.maxima.single import best_maximum
 from lifebayes.results.estimators.side_by_side import DISTANCES, b10
@@ -25,7 +25,7 @@ _FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
 
 def is_quick(spec: Specification) -> bool:
     """Whether hundreds of samples are fitted in a second, even by their exact posteriors."""
-    return spec.target.family.is_simple(spec.target.size)
+    return spec.likelihood.family.is_simple(spec.factored.size)
 
 
 def sizes_like(data: Lifetimes, count: int) -> list[int]:
@@ -39,7 +39,7 @@ def has_named_scheme(spec: Specification) -> bool:
     """Whether the data are at most right-censored, with no failure's mode masked."""
     if not is_right_censored_only(spec.data):
         return False
-    masking = plan_of(spec).masking
+    masking = spec.observed.plan.masking
     return not (masking and masking.hides_modes)
 
 
@@ -47,10 +47,10 @@ def scheme_like(spec: Specification) -> Scheme:
     """A scheme that a paper can name, if one describes the data; and else their own plan."""
     data = spec.data
     if not has_named_scheme(spec):
-        return LikeData(plan_of(spec))
+        return LikeData(spec.observed.plan)
     used = data.count > 0
     ages = np.unique(data.lower[data.running & used])
-    if spec.target.family.has("cure"):  # no other test would end
+    if spec.likelihood.family.has("cure"):  # no other test would end
         return TypeI(float(data.lower[used].max()))
     if not len(ages):
         return Complete()
@@ -76,10 +76,10 @@ def _withdrawals(data: Lifetimes) -> Random:
 def _estimators(
     spec: Specification, priors: Mapping[str, Any] | None, brief: bool
 ) -> dict[str, Estimator]:
-    target = spec.target
+    target = spec.factored
     found: dict[str, Estimator] = {"MLE": MLE()}
-    has_distances = is_right_censored_only(spec.data) and not target.family.modes
-    if has_distances and not (brief and target.family.is_field_model):
+    has_distances = is_right_censored_only(spec.data) and not target.likelihood.family.modes
+    if has_distances and not (brief and target.likelihood.family.is_field_model):
         found |= {
             name: Distance(DISTANCES[name]) for name in (("MPS", "LS") if brief else DISTANCES)
         }
@@ -102,8 +102,8 @@ def study_at(
     `attrs["assumptions"]` has the sentences of a plan that was taken from the data.
     """
     scheme = scheme_like(spec)
-    family, names = inner(spec.family), spec.target.names
-    known = [*spec.target.fixed, *(redundant(family, truth, names) if on_ridge else ())]
+    family, names = inner(spec.family), spec.parameters.names
+    known = [*spec.parameters.fixed, *(redundant(family, truth, names) if on_ridge else ())]
     priors = {name: prior for name, prior in (priors or {}).items() if name not in known}
     study = run(
         spec.family,

@@ -13,8 +13,10 @@ from lifebayes.distributions.family import Family
 from lifebayes.inference.backends.llvm.batches import in_machine_code
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import find_peak, locate
-from lifebayes.models.specification import Specification, make_target, specify
-from lifebayes.models.target import Function, Target
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import make_target, specify
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.batch import Optima
 from lifebayes.studies.samples import Samples
 
@@ -36,7 +38,9 @@ class Batch:
     level: float
     seed: tuple[int, ...]
     """For an estimator that draws random numbers of its own."""
-    posteriors: dict[Hashable, tuple[Target, Peak, Array]] = field(default_factory=dict, init=False)
+    posteriors: dict[Hashable, tuple[FactoredTarget, Peak, Array]] = field(
+        default_factory=dict, init=False
+    )
     """Kept for the next estimator with the same priors: the target, its peaks, which are proper."""
     optima: dict[str | None, Optima] = field(default_factory=dict, init=False)
     """Likewise by distance method, with None for maximum likelihood."""
@@ -65,14 +69,14 @@ class Batch:
         """Data set `i`, with random numbers of its own."""
         return replace(self.take(np.array([i])), seed=(*self.seed, i + 1))
 
-    def target(self, priors: Priors) -> Target:
+    def target(self, priors: Priors) -> FactoredTarget:
         """The posteriors. An expression's default priors are made for one data set at a time."""
         if len(self) == 1:  # this way long data are condensed
-            return self.specification(0, priors).target
+            return self.specification(0, priors).factored
         blocks = self.samples.stack.blocks()
         return in_machine_code(make_target(inner(self.family), blocks, priors, self.fixed))
 
-    def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[Target, Peak]:
+    def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[FactoredTarget, Peak]:
         """The posterior, or the `likelihood` alone, with its peaks."""
         target = self.target(priors).without_priors() if likelihood else self.target(priors)
         if len(self) > 1:

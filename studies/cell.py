@@ -12,7 +12,7 @@ from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
-from lifebayes.models.target import Function, Values
+from lifebayes.models.values import Function, Values
 from lifebayes.results.functions import OfLife, range_of
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import Bayesian, Estimator

@@ -11,7 +11,7 @@ from lifebayes.core.errors import InputError, unknown
 from lifebayes.core.public import inner
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.operators import expressions
-from lifebayes.models.specification import make_target
+from lifebayes.models.specify import make_target
 from lifebayes.results.functions import of_life_by_name
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.estimators import Estimator, OwnEstimator, default_name
@@ -147,7 +147,10 @@ def _check(cell: Cell) -> None:
         priors = getattr(estimator, "priors", None)
         target = make_target(inner(cell.family), (), priors, cell.fixed)
         require_suited(estimator, target, cell.level)
-        ordered = {name: float(x) for name, x in target.in_sorted_order(dict(cell.truth)).items()}
+        ordered = {
+            name: float(x)
+            for name, x in target.parameters.in_sorted_order(dict(cell.truth)).items()
+        }
         if ordered != cell.truth:
             raise InputError(f"A fit puts like parts in order, so write this truth as {ordered}.")
     twice = {name: np.full((2, 1), value) for name, value in cell.truth.items()}

@@ -29,7 +29,7 @@ from lifebayes.results.diagnostics.goodness_of_fit import goodness_of_fit
 from lifebayes.results.estimators import side_by_side
 from lifebayes.results.estimators.mle import MLE
 from lifebayes.results.estimators.side_by_side import DISTANCES, EXPANSIONS, Answer
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.key_figures import FORMAT, posterior_part
 from lifebayes.studies import family_properties
 from lifebayes.studies.at_fit import is_quick, study_at
@@ -56,9 +56,9 @@ class Effort:
         """By default it follows the cost of a fit, and never the clock, so that a seed repeats."""
         if asked is not None:
             return cls(whole("replications", asked, FEWEST), asked, asked)
-        target = spec.target
+        target = spec.factored
         usual = 500 if is_quick(spec) else {1: 200, 2: 200, 3: 80}.get(target.size, FEWEST)
-        usual = FEWEST if target.family.is_field_model else usual
+        usual = FEWEST if target.likelihood.family.is_field_model else usual
         affordable = round(usual * min(1, 500 / spec.data.units))
         brief = usual == FEWEST
         if affordable < FEWEST / 2:
@@ -93,7 +93,7 @@ class Dossier:
             )
         self.gaps: dict[str, str] = {}
         self.mle: MLE | None = None
-        self.fit: Fit | None = None
+        self.fit: BayesianFit | None = None
         self.ranking: Table | None = None
         self.study: Study | None = None
         self.answers: dict[str, Answer] = {}
@@ -200,8 +200,8 @@ class Dossier:
         else:
             assert self.fit
             target, peaks = inner(self.fit).found.located
-            values = target.values(peaks.z[0])
-        family = self.spec.target.family
+            values = target.parameters.values(peaks.z[0])
+        family = self.spec.likelihood.family
         self.values = {name: float(values[name]) for name in family.kinds}
         self.loglik = side_by_side.scores_at(self.spec, self.values)["loglik"]
         self.member = family_properties.Portrait.of(family, self.values)
@@ -210,7 +210,7 @@ class Dossier:
             family_properties.by_share(life),
             family_properties.by_rank(life, self.spec.data),
         )
-        self.examples = family_properties.examples(family, self.spec.target.fixed)
+        self.examples = family_properties.examples(family, self.spec.parameters.fixed)
         if self.fit:
             self.intervals, self.hazard_shapes = family_properties.uncertain(self.fit)
 
@@ -218,7 +218,7 @@ class Dossier:
     def warnings(self) -> list[str]:
         """The doubts about the data, the MLE and the posterior, and the parts that are missing."""
         found = [
-            *self.spec.doubts,
+            *self.spec.observed.doubts,
             *(w for one in (self.mle, self.fit) if one for w in one.warnings),
         ]
         found += [
@@ -232,7 +232,7 @@ class Dossier:
         return {
             "format": FORMAT,
             "family": self.spec.family.name,
-            "fixed": self.spec.target.fixed,
+            "fixed": self.spec.parameters.fixed,
             "data": {"units": data.units, "failures": data.failures, "sha256": data.digest},
             "seed": self.seed,
             "effort": asdict(self.effort),

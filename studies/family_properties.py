@@ -13,7 +13,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 
 DRAWS = 400
 _TRIED, _EXAMPLES = 256, 4
@@ -58,13 +58,13 @@ class Portrait:
         return cls(values, numbers, hazard, turns.tolist(), family.at(values, -_log_midway(life)))
 
 
-def uncertain(fit: Fit) -> tuple[dict[str, Floats], dict[str, float]]:
+def uncertain(fit: BayesianFit) -> tuple[dict[str, Floats], dict[str, float]]:
     """From some posterior draws: each property's 95% interval, and each hazard shape's probability."""
     spec, posterior = inner(fit)
     size = int(np.prod(posterior.shape))
     chosen = posterior.rng(None).choice(size, DRAWS, replace=size < DRAWS)
     values = {name: x[chosen] if np.ndim(x) else x for name, x in posterior.values.items()}
-    lives = spec.target.family.at(values)
+    lives = spec.likelihood.family.at(values)
     intervals = {name: _interval(draws) for name, draws in properties(lives).items()}
     shapes = Counter[str](lives.hazard_shape()[0]).most_common()
     return intervals, {shape: count / DRAWS for shape, count in shapes}

@@ -1,7 +1,6 @@
 """The maximum likelihood or distance estimates of a batch, with their intervals."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,11 +34,11 @@ def _search(batch: Batch, method: str | None) -> Optima:
         peak.value[~stack.two_sided] = -np.inf  # they have no estimate
         return as_optima(target, judge(target, peak, suits_one_age(stack.rows, stack.sets)))
     spec = batch.specification(0, None)
-    template = spec.target.without_priors()
+    template = spec.factored.without_priors()
     if len(batch) > 1:
         if method:
             require_distance(method, inner(batch.family), batch.samples.stack.rows)
-        hints = template.coordinates(batch.truth)[None]
+        hints = template.parameters.coordinates(batch.truth)[None]
         return fit_stack(template, method, batch.samples.stack, hints)
     found = no_optima(template)
     with suppress(NoEstimateError):
@@ -57,13 +56,15 @@ def with_intervals(estimator: MLE | Distance, batch: Batch) -> tuple[Floats, Flo
     if estimator.interval in BOOTSTRAPS:
         for i in np.flatnonzero(found.inside).tolist():
             spec = batch.specification(i, None)
-            log_time = np.ravel(found.target.log_time)[i]  # which fixes the coordinates of the peak
-            target = replace(spec.target.without_priors(), log_time=log_time)
+            log_time = np.ravel(found.target.parameters.log_time)[
+                i
+            ]  # which fixes the coordinates of the peak
+            target = spec.factored.without_priors().with_parameters(log_time=log_time)
             best, rng = Maximum(target, found.peak.take(np.array([i]))), batch.generator(i)
             draws = resample(spec, best, method, batch.quantities, estimator.resamples, rng)
             ends[i] = draws.intervals(batch.level, BOOTSTRAPS[estimator.interval], batch.ranges)
     elif estimator.interval:
-        kinds = {slot.name: slot.kind.positive for slot in found.target.slots}
+        kinds = {slot.name: slot.kind.positive for slot in found.target.parameters.slots}
         for q, name in enumerate(batch.quantities):
             x, spread = estimates[:, q], (standard_error(changes[:, q]), batch.level)
             positive = kinds.get(name, (x > 0) & (estimator.interval == "log"))

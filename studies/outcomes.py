@@ -19,7 +19,7 @@ from lifebayes.inference.optimisation.search import conflicted, locate, that_mat
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
-from lifebayes.models.target import Target
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.bayes_estimates import bayes_estimate
 from lifebayes.results.estimators.bootstrap import checked_replications
 from lifebayes.results.estimators.distance_criteria import require_distance
@@ -76,18 +76,18 @@ def labels(estimator: Estimator) -> list[str]:
     return ["Squared" if isinstance(estimator, Bayesian) else ""]
 
 
-def require_suited(estimator: Estimator, target: Target, level: float) -> None:
+def require_suited(estimator: Estimator, target: FactoredTarget, level: float) -> None:
     """Raise if the estimator cannot serve this model."""
     if isinstance(estimator, Distance):
-        require_distance(estimator.method, target.family)
+        require_distance(estimator.method, target.likelihood.family)
     if isinstance(estimator, MLE | Distance) and estimator.interval in BOOTSTRAPS:
         checked_replications("resamples", estimator.resamples, level)
     if isinstance(estimator, Metropolis):
-        _steps(estimator, target.names)
+        _steps(estimator, target.parameters.names)
     elif (
         isinstance(estimator, Posterior)
         and target.size > MAX_PARAMETERS
-        and not target.family.parts
+        and not target.likelihood.family.parts
     ):
         raise InputError(
             f"Posterior integrates at most {MAX_PARAMETERS} free parameters, but this model has "
@@ -166,20 +166,22 @@ def _lindley(estimator: Lindley, batch: Batch) -> Outcome:
         posterior = part.target(estimator.priors)
         expansion = Expansion(posterior, best.target.take(index), best.peak.take(index))
         means = np.transpose([expansion.mean(f) for f in batch.quantities.values()])
-        for i, slot in enumerate(posterior.slots):
+        for i, slot in enumerate(posterior.parameters.slots):
             means[~((slot.bounds[0] <= means[:, i]) & (means[:, i] <= slot.bounds[1]))] = np.nan
         means[(means < low) | (means > high)], found.cause[index] = np.nan, _NO_ESTIMATE
-        if posterior.improper:
+        if posterior.parameters.improper:
             proper = with_posterior(part, estimator.priors, *part.located(estimator.priors))
             means[~proper], found.cause[index[~proper]] = np.nan, _NO_POSTERIOR
         found.estimate[index, :, 0] = means
     return found
 
 
-def _expanded(estimator: Bayesian, batch: Batch, target: Target, peak: Peak) -> Outcome:
+def _expanded(estimator: Bayesian, batch: Batch, target: FactoredTarget, peak: Peak) -> Outcome:
     found, laplace = _failed(estimator, batch, _NO_ESTIMATE), Laplace(target, peak)
     for q, (name, function) in enumerate(batch.quantities.items()):
-        found.estimate[:, q, 0] = laplace.mean(name if name in target.names else function)
+        found.estimate[:, q, 0] = laplace.mean(
+            name if name in target.parameters.names else function
+        )
     return found
 
 
@@ -195,7 +197,7 @@ def _read(estimator: Posterior, batch: Batch, marginals: Sequence[Marginal]) -> 
     return found
 
 
-def _integrated(estimator: Posterior, batch: Batch, target: Target, peak: Peak) -> Outcome:
+def _integrated(estimator: Posterior, batch: Batch, target: FactoredTarget, peak: Peak) -> Outcome:
     # An average over replications needs little accuracy. Alone, a data set is a single fit.
     quadrature = Quadrature(target, peak, rough=len(batch) > 1)
     found = _failed(estimator, batch, _UNRESOLVED)
@@ -214,7 +216,9 @@ def _integrated(estimator: Posterior, batch: Batch, target: Target, peak: Peak) 
     return found
 
 
-def _with_all_peaks(estimator: Posterior, batch: Batch, target: Target, peak: Peak) -> Outcome:
+def _with_all_peaks(
+    estimator: Posterior, batch: Batch, target: FactoredTarget, peak: Peak
+) -> Outcome:
     """A data set whose one climb has missed a peak is integrated by itself, as a single fit would be."""
     found, suspect = _integrated(estimator, batch, target, peak), np.ones(len(batch), dtype=bool)
     if batch.is_simple:
@@ -239,7 +243,7 @@ def _as_single_fit(estimator: Posterior, batch: Batch) -> Outcome:
         batch.specification(0, estimator.priors),
         int(np.random.default_rng(batch.seed).integers(2**31)),
     )
-    for method in ["quadrature"] * can_integrate(spec.target) + ["importance"]:
+    for method in ["quadrature"] * can_integrate(spec.factored) + ["importance"]:
         try:
             posterior = run(spec, method, False, False, seed=seed)[0].found
         except NoEstimateError:
@@ -258,15 +262,19 @@ def _steps(estimator: Metropolis, names: list[str]) -> list[float]:
     return [number(f"The step of {name}", given.get(name), positive=True) for name in names]
 
 
-def _walked(estimator: Metropolis, batch: Batch, target: Target, peak: Peak) -> Outcome:
+def _walked(estimator: Metropolis, batch: Batch, target: FactoredTarget, peak: Peak) -> Outcome:
     found, rng = _failed(estimator, batch, _STUCK), np.random.default_rng(batch.seed)
     kept = range(estimator.tune, estimator.tune + estimator.draws * estimator.thin, estimator.thin)
     groups = math.ceil(len(batch) / (MAX_DRAWS // estimator.draws))
     for index in np.array_split(np.arange(len(batch)), groups):
-        draws = walk(target.take(index), peak.z[index], _steps(estimator, target.names), kept, rng)
+        draws = walk(
+            target.take(index), peak.z[index], _steps(estimator, target.parameters.names), kept, rng
+        )
         marginals = [Sampled(f(draws)) for f in batch.quantities.values()]
         part = _read(estimator, batch.take(index), marginals)
-        stuck = np.any([np.ptp(draws[name], axis=1) == 0 for name in target.names], axis=0)
+        stuck = np.any(
+            [np.ptp(draws[name], axis=1) == 0 for name in target.parameters.names], axis=0
+        )
         part.estimate[stuck], part.cause[stuck] = np.nan, _STUCK
         found.fill(index, part)
     if can_integrate(target):

@@ -12,7 +12,7 @@ from lifebayes.core.arguments import Floats, by_parameter, floats
 from lifebayes.core.errors import AnalysisWarning, InputError, NoEstimateError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.definition import Definition
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 
 
 def name_of(function: Callable[..., Any], otherwise: str) -> str:

@@ -12,25 +12,25 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.ridges import require_proper, tail_is_heavy
 from lifebayes.inference.optimisation.search import locate
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Target
 from lifebayes.studies.batch import Batch, Priors
 
 _PLAIN_SD = 2.0
 
 
-def with_posterior(batch: Batch, priors: Priors, target: Target, peak: Peak) -> Array:
+def with_posterior(batch: Batch, priors: Priors, target: FactoredTarget, peak: Peak) -> Array:
     """Whether each posterior is proper, and more than an echo of the default priors."""
 
     def check(spec: Specification) -> bool:
         spec.require_information()
-        if spec.target.improper:
-            target, maxima = locate(spec.target)
+        if spec.parameters.improper:
+            target, maxima = locate(spec.factored)
             require_proper(target, maxima.take(np.array([0])))
         return True
 
     passed = _plain(batch, peak)
-    for name, side in itertools.product(target.improper, (-1, 1)):
+    for name, side in itertools.product(target.parameters.improper, (-1, 1)):
         if len(plain := np.flatnonzero(passed)):
             passed[plain] = ~tail_is_heavy(target.take(plain), peak.take(plain), name, side)
     for i in np.flatnonzero(np.isfinite(peak.value) & ~passed).tolist():

@@ -27,7 +27,7 @@ from lifebayes.data.reading.layouts.recognition import (
 )
 from lifebayes.data.reading.layouts.totals import without_totals
 from lifebayes.data.reading.options import Options
-from lifebayes.data.reading.table import Column, Table, listed
+from lifebayes.data.reading.table import Column, RawTable, listed
 
 _MEANINGS = {
     "time": "Times",
@@ -48,7 +48,7 @@ _MEANINGS = {
 _AS_AGES = {"failures": "Failure times", "suspensions": "Running times"}
 
 
-def assemble(table: Table, options: Options) -> Lifetimes:
+def assemble(table: RawTable, options: Options) -> Lifetimes:
     """The lifetimes in `table`. Errors name rows as the table does."""
     try:
         with np.errstate(all="ignore"):  # cells such as 1e999 are refused by name, further on
@@ -59,7 +59,7 @@ def assemble(table: Table, options: Options) -> Lifetimes:
         raise error.relabelled(table.label) from None
 
 
-def _for_tidy_table(table: Table, options: Options) -> Options:
+def _for_tidy_table(table: RawTable, options: Options) -> Options:
     """The first four columns of a tidy table say which units failed, so no other column can."""
     if tuple(column.header.words for column in table.columns[:4]) != TIDY:
         return options
@@ -75,7 +75,7 @@ def _for_tidy_table(table: Table, options: Options) -> Options:
     return replace(options, covariates=(*options.covariates, *implied), implied=implied)
 
 
-def _lifetimes(table: Table, options: Options) -> Lifetimes:
+def _lifetimes(table: RawTable, options: Options) -> Lifetimes:
     roles = Roles(replace(table, notes=list(table.notes)), options)
     truncation.take_limits(roles)
     place, layout = len(roles.notes), recognise(roles)
@@ -122,7 +122,7 @@ def _lifetimes(table: Table, options: Options) -> Lifetimes:
     return data
 
 
-def _otherwise(table: Table, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
+def _otherwise(table: RawTable, roles: Roles) -> Iterator[tuple[str, Lifetimes]]:
     """The readings in which a column with an inferred role is a covariate, for a later formula."""
     for role in ("count", "entry", "last_inspected", "failures"):
         column, options = roles.of.get(role), roles.options

@@ -104,7 +104,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns of equal length, and what is known of where they came from."""
 
     columns: list[Column]
@@ -119,7 +119,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0].cells)
 
-    def take(self, rows: NDArray[np.intp]) -> "Table":
+    def take(self, rows: NDArray[np.intp]) -> "RawTable":
         """The table with only these rows, which keep their names in messages."""
         return replace(
             self,

@@ -15,7 +15,7 @@ from lifebayes.distributions.family import REGISTER, SCALE, Family, as_given, pi
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.operators import composed
 from lifebayes.distributions.operators.generator_recipes import RECIPES
-from lifebayes.distributions.operators.parsing import Call, parse, quoted
+from lifebayes.distributions.operators.parsing import OperatorCall, parse, quoted
 
 SHARE = Kind(domain=(0.0, 1.0))
 _MOST_PARTS = 12
@@ -210,7 +210,7 @@ def _among(name: str, names: Iterable[str]) -> str | None:
     return next((one for one in names if catalogue.spelling(one) == catalogue.spelling(name)), None)
 
 
-def _built(call: Call | str) -> Family:
+def _built(call: OperatorCall | str) -> Family:
     if isinstance(call, str):
         return family(call)
     if not (operator := _among(call.name, OPERATORS)):

@@ -11,9 +11,9 @@ _MARKS = ("(", ")", ",", "=", "")
 _DEEPEST = 8
 
 
-class Call(NamedTuple):
+class OperatorCall(NamedTuple):
     name: str
-    parts: list["Call | str"]
+    parts: list["OperatorCall | str"]
     labels: list[str | None]
 
 
@@ -23,7 +23,7 @@ def quoted(label: str) -> str:
     return label if plain else '"{}"'.format(re.sub(r'(["\\])', r"\\\1", label))
 
 
-def parse(text: str) -> Call | str:
+def parse(text: str) -> OperatorCall | str:
     """expression: name | name "(" [label "="] expression {"," [label "="] expression} ")" """
     found = _TOKEN.findall(text.strip())
     tokens = [token.strip() for token in found][::-1]
@@ -44,13 +44,13 @@ def parse(text: str) -> Call | str:
         token = tokens.pop()
         return json.loads(token, strict=False) if token[0] == '"' else token.strip("'")
 
-    def expression(depth: int) -> Call | str:
+    def expression(depth: int) -> OperatorCall | str:
         name = word()
         if not takes("("):
             return name
         if depth == _DEEPEST:
             refuse(f"no more than {_DEEPEST} levels")
-        call = Call(name, [], [])
+        call = OperatorCall(name, [], [])
         while not call.parts or takes(","):
             label = word() if tokens[-2:-1] == ["="] else None
             takes("=" if label else "")

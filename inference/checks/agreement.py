@@ -12,7 +12,8 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.group_effects import Collapsed
-from lifebayes.models.target import Function, Target
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function
 
 Figures = Mapping[str, Function]
 """Functions of the parameters whose intervals will be quoted, by name."""
@@ -72,12 +73,12 @@ def _along(direction: Floats, z: Floats) -> Floats:
 
 
 def _at(target: Target, function: Function, z: Floats) -> Floats:
-    return function(target.values(z))
+    return function(target.parameters.values(z))
 
 
 def _directions(side: Side) -> dict[str, Floats]:
     """Each coordinate; then the axes that whiten the posterior, the narrowest first."""
-    names = [slot.name for slot in side.target.slots]
+    names = [slot.name for slot in side.target.parameters.slots]
     directions = dict(zip(names, np.eye(len(names)), strict=True))
     centred = side.z - side.weight @ side.z
     covariance = (centred.T * side.weight) @ centred
@@ -146,7 +147,7 @@ class _Gaps:
         # What they share is uncertain with the scale, and would hide an error in any one of them.
         common = [(side.z.mean(axis=1), side.weight) for side in effects]
         self.of_means("group_effect", "mean of all", effects, common)
-        for i, label in enumerate(target.whole.groups):
+        for i, label in enumerate(target.whole.parameters.groups):
             own = [(s.z[:, i] - x, w) for s, (x, w) in zip(effects, common, strict=True)]
             self.of_means(f"group_effect[{label}]", "mean, less that of all", effects, own)
 

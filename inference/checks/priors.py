@@ -6,8 +6,9 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.optimisation.newton import maximise
-from lifebayes.inference.posterior import Posterior
-from lifebayes.models.target import Function, Target
+from lifebayes.inference.posterior import ComputedPosterior
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function
 
 SWAYED = 0.15
 """The priors decide a figure if an end of its 95% interval moves by this share of the width when
@@ -22,14 +23,16 @@ class Sway:
     """How far figures move when the priors count twice. Reweighting towards a narrower prior is safe."""
 
     @quietly
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: ComputedPosterior) -> None:
         self.posterior, target = posterior, posterior.target
         self.z, self.weight = posterior.points()
-        values = target.values(self.z) if not target.groups else posterior.values
-        gain = target.narrowing(values) + np.zeros(len(self.weight))
+        values = (
+            target.parameters.values(self.z) if not target.parameters.groups else posterior.values
+        )
+        gain = target.parameters.narrowing(values) + np.zeros(len(self.weight))
         gain = np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf)
         # A uniform prior acts only through its ends, so each moves in by one posterior sd.
-        for slot in (slot for slot in target.slots if slot.prior):
+        for slot in (slot for slot in target.parameters.slots if slot.prior):
             for end in set(slot.bounds) - {*slot.kind.domain, 0, np.inf, slot.limit}:
                 x = values[slot.name]
                 gain[(x - end) ** 2 < self.weight @ (x - self.weight @ x) ** 2] = -np.inf
@@ -74,24 +77,24 @@ class Sway:
     def decided(self) -> list[str]:
         """The parameters that move, or else those of the combination that the data fix least."""
         target = self.posterior.target
-        judged = [slot.name for slot in target.slots if slot.prior]
-        if found := [name for name in judged if self.of(target.reported[name]) > SWAYED]:
+        judged = [slot.name for slot in target.parameters.slots if slot.prior]
+        if found := [name for name in judged if self.of(target.parameters.reported[name]) > SWAYED]:
             return found
-        if len(judged) < target.size - len(target.groups):
+        if len(judged) < target.size - len(target.parameters.groups):
             return []
-        width = target.prior_extent()[1]
+        width = target.parameters.prior_extent()[1]
         spread = np.atleast_2d(np.cov((self.z / width).T, aweights=self.weight, bias=True))
         loose = np.linalg.eigh(spread)[1][:, -1]
         if self.moved(self.z / width @ loose) > SWAYED:
-            names = np.compress(np.abs(loose) > 0.2, target.names)
+            names = np.compress(np.abs(loose) > 0.2, target.parameters.names)
             return ["a combination of " * (len(names) > 1) + " and ".join(names)]
         return []
 
 
 @quietly
-def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
+def prior_warnings(posterior: ComputedPosterior, lacking: str | None) -> list[str]:
     """Where a prior decides the answer. `lacking` is what the data lack, if anything."""
-    judged = [slot.name for slot in posterior.target.slots if slot.prior]
+    judged = [slot.name for slot in posterior.target.parameters.slots if slot.prior]
     quantiles = {name: posterior.parameters[name].quantile(_SHARES)[0] for name in judged}
     # Quartiles that lie on different peaks say nothing of the prior.
     one_peak = len(posterior.located[1]) == 1
@@ -111,7 +114,7 @@ def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
         )
     conflicts = [] if lacking else _conflicts(posterior, quantiles)
     if not lacking and (decided := [name for name in Sway(posterior).decided if name not in heavy]):
-        names, slopes = ", ".join(decided), set(decided) & set(posterior.target.slopes)
+        names, slopes = ", ".join(decided), set(decided) & set(posterior.target.parameters.slopes)
         why = " That happens when a level has no failures, or when all are at one stress." * bool(
             slopes
         )
@@ -125,7 +128,7 @@ def prior_warnings(posterior: Posterior, lacking: str | None) -> list[str]:
 def _outweighing(target: Target, quantiles: dict[str, Floats]) -> dict[str, float]:
     """Priors that supply over half of the precision, by interquartile ranges on two scales."""
     heavy = {}
-    for slot in target.slots:
+    for slot in target.parameters.slots:
         if slot.density and slot.density.plain:
             before = np.array([slot.density.quantile(share) for share in (0.25, 0.75)])
             after = quantiles[slot.name][[1, 3]]
@@ -137,10 +140,10 @@ def _outweighing(target: Target, quantiles: dict[str, Floats]) -> dict[str, floa
     return heavy
 
 
-def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
+def _conflicts(posterior: ComputedPosterior, quantiles: dict[str, Floats]) -> list[str]:
     """A posterior far outside its prior, and a likelihood that is highest far outside the posterior."""
     (target, peaks), found = posterior.located, {}
-    for slot in target.slots:
+    for slot in target.parameters.slots:
         if (
             slot.density
             and slot.density.plain
@@ -160,15 +163,17 @@ def _conflicts(posterior: Posterior, quantiles: dict[str, Floats]) -> list[str]:
                     f"The posterior of {slot.name} lies far outside its prior, {slot.prior}: its median is "
                     f"{x[0]:.4g}. Check the prior and the unit of time."
                 )
-    if posterior.target.has_plain_likelihood and not (target.one_peak and target.size > 5):
+    if posterior.target.traits.has_plain_likelihood and not (
+        target.traits.one_peak and target.size > 5
+    ):
         plain = target.without_priors()
-        start = plain.coordinates(target.values(peaks.z[:1]))
+        start = plain.parameters.coordinates(target.parameters.values(peaks.z[:1]))
         best = maximise(plain.log_density, start, tolerance=1e-4, iterations=25)
         settled = best.converged[0] and best.sd.max() < 30
         # A climb that has not ended still shows a conflict, if it gained more than chance would give.
         gain = best.value[0] - plain.log_density(start[None])[0, 0]
         for name, x in (
-            plain.values(best.z[0]).items()
+            plain.parameters.values(best.z[0]).items()
             if gain > (0.5 if settled else 3 + target.size / 2)
             else ()
         ):

@@ -12,7 +12,7 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.chains import effective_size
 from lifebayes.inference.group_effects import Collapsed
-from lifebayes.inference.importance.sampler import Weighted
+from lifebayes.inference.importance.sampler import WeightedPoints
 from lifebayes.inference.importance.tempered_smc import resampled
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.models.target import Target
@@ -51,7 +51,7 @@ class Side:
         )
 
     @classmethod
-    def of_points(cls, points: Weighted) -> Self:
+    def of_points(cls, points: WeightedPoints) -> Self:
         target = points.target
         kept = points.weight > _NO_WEIGHT
         weight, unfolded = points.weight[kept], points.z[kept]
@@ -70,7 +70,7 @@ class Side:
                 "importance", target, drawn, np.full(count, 1 / count), lambda x, sd: sd * noise
             )
 
-        z, density = target.folded(unfolded), points.log_density[kept]
+        z, density = target.parameters.folded(unfolded), points.log_density[kept]
         moved = (np.abs(z - unfolded) > 1e-6).any(axis=1)
         if moved.any():
             density[moved] = np.nan_to_num(target.log_density(z[None, moved])[0], neginf=0)
@@ -103,7 +103,7 @@ class Side:
     @classmethod
     def of_populations(cls, target: Target, z: Floats) -> Self:
         """From (population, particle, coordinate). Only the populations are independent."""
-        flat = target.folded(z.reshape(-1, z.shape[-1]))
+        flat = target.parameters.folded(z.reshape(-1, z.shape[-1]))
 
         def error(x: Floats, sd: float) -> float:
             between = x.reshape(len(z), -1).mean(axis=1).std(ddof=1) / math.sqrt(len(z))
@@ -120,7 +120,7 @@ class Side:
             return self.density, self.weight
         z, weight = self.z, self.weight
         if self.chains:
-            step = max(1, len(z) // int(np.clip(4e6 / self.target.rows, 400, 1000)))
+            step = max(1, len(z) // int(np.clip(4e6 / self.target.cost, 400, 1000)))
             z = z.reshape(self.chains, -1, z.shape[1])[:, ::step].reshape(-1, z.shape[1])
             weight = np.full(len(z), 1 / len(z))
         return self.target.log_density(z[None])[0], weight

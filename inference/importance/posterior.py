@@ -18,7 +18,7 @@ from lifebayes.inference.importance.tempered_smc import is_small, resampled, tem
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import search_again
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
@@ -32,7 +32,7 @@ _TAIL_SHARE = 0.25
 """The ends of an interval may have twice the error that so many independent draws would give."""
 
 
-class ByImportance(Posterior):
+class ByImportance(ComputedPosterior):
     """Its draws are resampled from weighted points. Quadrature, tempering or NUTS checks it."""
 
     method, title = "importance", "importance sampling"
@@ -64,8 +64,8 @@ class ByImportance(Posterior):
         found.located, z = (target, points.peaks), points.z[resampled(points.weight, count, rng)]
         if searched:
             found.seen = points.peaks
-        values = target.values(z)
-        found.draws = {name: values[name].reshape(found.shape) for name in target.names}
+        values = target.parameters.values(z)
+        found.draws = {name: values[name].reshape(found.shape) for name in target.parameters.names}
         if isinstance(points.target, Collapsed):
             found.draws["group_effect"] = points.target.draw_effects(z, rng).reshape(
                 *found.shape, -1
@@ -109,7 +109,10 @@ class ByImportance(Posterior):
             return by_particles
         short = replace(self.settings, chains=4, draws=1000, tune=600, thin=1, initvals=None)
         chains = ByNuts.run(self.located[0], self.seen, short, False, False)
-        z, effects = self.target.coordinates(chains.draws), chains.draws.get("group_effect")
+        z, effects = (
+            self.target.parameters.coordinates(chains.draws),
+            chains.draws.get("group_effect"),
+        )
         return compare(first, Side.of_chains(self.weighted.target, z, effects), figures)
 
     def _by_particles(self, first: Side, figures: Figures) -> Check | None:
@@ -132,4 +135,4 @@ class ByImportance(Posterior):
 
 def can_temper(target: Target) -> bool:
     """For a small model that NUTS suits poorly."""
-    return target.is_intricate and not target.groups and is_small(target)
+    return target.traits.is_intricate and not target.parameters.groups and is_small(target)

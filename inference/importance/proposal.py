@@ -1,4 +1,4 @@
-"""`Mixture`: the heavy-tailed distribution that importance sampling draws from."""
+"""`Proposal`: the heavy-tailed distribution that importance sampling draws from."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _FIRST_WIDTH = 0.4
 
 
 @dataclass(frozen=True)
-class Mixture:
+class Proposal:
     """Multivariate t distributions: their weights, centres, and scales as roots @ roots.T."""
 
     weight: Floats
@@ -24,7 +24,7 @@ class Mixture:
     root: Floats
 
     @classmethod
-    def spanning(cls, z: Floats, parts: int, rng: np.random.Generator) -> "Mixture":
+    def spanning(cls, z: Floats, parts: int, rng: np.random.Generator) -> "Proposal":
         """Fitted to points of equal weight, with parts of their own for the outlying ones.
 
         Each centre is drawn in proportion to its squared distance from those before, as in k-means++.
@@ -46,8 +46,8 @@ class Mixture:
         first = cls(np.full(count, 1 / count), z[chosen], roots)
         return first.fitted(z, np.full(len(z), 1 / len(z)), 10)
 
-    def __add__(self, other: "Mixture") -> "Mixture":
-        return Mixture(
+    def __add__(self, other: "Proposal") -> "Proposal":
+        return Proposal(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
@@ -81,13 +81,13 @@ class Mixture:
             [centre + standard[part == k] @ root.T for k, (centre, root) in parts]
         )
 
-    def seeded(self, centres: Floats) -> "Mixture":
+    def seeded(self, centres: Floats) -> "Proposal":
         """With further parts at these centres, each shaped like the nearest that there is."""
         nearest = self._log_parts(self.distances(centres)).argmax(axis=0)
-        more = Mixture(np.ones(len(centres)), centres, self.root[nearest])
+        more = Proposal(np.ones(len(centres)), centres, self.root[nearest])
         return self.scaled(0.8) + more.scaled(0.2) if len(centres) else self
 
-    def fitted(self, z: Floats, weight: Floats, steps: int = 6) -> "Mixture":
+    def fitted(self, z: Floats, weight: Floats, steps: int = 6) -> "Proposal":
         """Moved towards weighted points by EM. A part with few of them keeps its place and shape."""
         found, size = self, z.shape[1]
         worth = weight / (weight**2).sum()  # as a number of independent points
@@ -104,5 +104,5 @@ class Mixture:
             spread /= (count + kept)[:, None, None]
             scales, axes = np.linalg.eigh(spread)
             root = axes * np.sqrt(np.maximum(scales, 1e-14 * scales[:, -1:]))[:, None]
-            found = Mixture((count + 1) / (count + 1).sum(), centre, root)
+            found = Proposal((count + 1) / (count + 1).sum(), centre, root)
         return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.group_effects import Collapsed
-from lifebayes.inference.importance.proposal import Mixture
+from lifebayes.inference.importance.proposal import Proposal
 from lifebayes.inference.importance.tempered_smc import (
     Particles,
     from_prior,
@@ -36,7 +36,7 @@ _TAIL_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Weighted:
+class WeightedPoints:
     """Points with the target's log density there, and that of what they were drawn from."""
 
     target: Target
@@ -45,13 +45,13 @@ class Weighted:
     log_density: Floats
     log_proposal: Floats
 
-    def __add__(self, more: "Weighted") -> "Weighted":
+    def __add__(self, more: "WeightedPoints") -> "WeightedPoints":
         pairs = (
             (self.z, more.z),
             (self.log_density, more.log_density),
             (self.log_proposal, more.log_proposal),
         )
-        return Weighted(self.target, more.peaks, *map(np.concatenate, pairs))
+        return WeightedPoints(self.target, more.peaks, *map(np.concatenate, pairs))
 
     @cached_property
     def weight(self) -> Floats:
@@ -109,7 +109,7 @@ def importance_sample(
     hints: Floats | None = None,
     particles: Particles | None = None,
     wanted_in_tails: float = 0,
-) -> Weighted:
+) -> WeightedPoints:
     """Points worth about `wanted` independent draws, and `wanted_in_tails` at an interval's ends.
 
     `hints` are another method's points, to be covered too. So are any tempered `particles`, which
@@ -117,9 +117,9 @@ def importance_sample(
     """
     rough = target.prepared(peaks) if isinstance(target, Collapsed) else target
     prior = from_prior(target)
-    count = int(np.clip(1e7 / rough.rows, 1024, 3072)) + 8 * target.size**2
+    count = int(np.clip(1e7 / rough.cost, 1024, 3072)) + 8 * target.size**2
 
-    def weigh(body: Mixture, size: int) -> Weighted:
+    def weigh(body: Proposal, size: int) -> WeightedPoints:
         # The wider copies and the prior bound the weights of whatever the body misses.
         proposal = (
             body.scaled(0.85)
@@ -130,14 +130,14 @@ def importance_sample(
             proposal = proposal.scaled(1 - _NET_SHARE) + net.scaled(_NET_SHARE)
         z = proposal.draw(size, rng)
         density = np.nan_to_num(rough.log_density(z[None])[0], nan=-np.inf, neginf=-np.inf)
-        return Weighted(rough, peaks, z, density, proposal.log_density(z))
+        return WeightedPoints(rough, peaks, z, density, proposal.log_density(z))
 
     body, net = _at(peaks), None
     if particles:
-        settled = Mixture.spanning(particles.z.reshape(-1, target.size), _NET_PARTS, rng)
+        settled = Proposal.spanning(particles.z.reshape(-1, target.size), _NET_PARTS, rng)
         body = body.scaled(0.3) + settled.scaled(0.7)
         # Adapting would drop a region as soon as one round of points had missed it.
-        net = _levelled(settled) + _levelled(Mixture.spanning(particles.warm, _NET_PARTS, rng))
+        net = _levelled(settled) + _levelled(Proposal.spanning(particles.warm, _NET_PARTS, rng))
     if hints is not None:
         body = body.scaled(0.5) + _covering(body, hints, rng).scaled(0.5)
     for attempt in range(2):
@@ -159,14 +159,14 @@ def importance_sample(
             found = weigh(body := _adapted(body, found, rng), count)
         if found.effective < wanted or not found.reliable:
             size = 1.2 * count * max(wanted / max(found.effective, 1), 1)
-            size = int(max(count, min(size, _MOST_POINTS, _TERMS / rough.rows)))
+            size = int(max(count, min(size, _MOST_POINTS, _TERMS / rough.cost)))
             # Points that the body has not been fitted to count as well as new ones.
             found += weigh(body, max(size - count, 256))
             for _ in range(3):  # more points reach corners that the few had not
                 if found.reliable or found.effective < LEAST_EFFECTIVE:
                     break
                 found = weigh(body := _adapted(body, found, rng), size)
-        affordable = min(2000, _TERMS // (rough.rows * 30 * (4 + target.size // 2)))
+        affordable = min(2000, _TERMS // (rough.cost * 30 * (4 + target.size // 2)))
         if found.reliable or attempt or affordable < 20 * target.size:
             break
         rescue = temper(rough, 1, rng, affordable)
@@ -185,7 +185,7 @@ def importance_sample(
     return found
 
 
-def _around_the_heaviest(body: Mixture, points: Weighted) -> Mixture:
+def _around_the_heaviest(body: Proposal, points: WeightedPoints) -> Proposal:
     """Fitted to the points that weigh most, since the proposal is too thin just there."""
     size = points.z.shape[1]
     heaviest = np.argsort(-points.weight)[: 20 * size]
@@ -193,17 +193,17 @@ def _around_the_heaviest(body: Mixture, points: Weighted) -> Mixture:
     return body.seeded(z[:3]).fitted(z, weight / weight.sum()).scaled(1.0, 1.5)
 
 
-def _at(peaks: Peak) -> Mixture:
+def _at(peaks: Peak) -> Proposal:
     weight = normalised(peaks.log_mass) + 0.1 / len(peaks)
-    return Mixture(weight / weight.sum(), peaks.z, tempered(peaks.basis))
+    return Proposal(weight / weight.sum(), peaks.z, tempered(peaks.basis))
 
 
-def _levelled(mixture: Mixture) -> Mixture:
+def _levelled(mixture: Proposal) -> Proposal:
     """Wider, and with more for the small parts, since it is those that lie in the tails."""
-    return Mixture(np.sqrt(mixture.weight), mixture.centre, mixture.root).scaled(1.0, 1.2)
+    return Proposal(np.sqrt(mixture.weight), mixture.centre, mixture.root).scaled(1.0, 1.2)
 
 
-def _covering(body: Mixture, z: Floats, rng: np.random.Generator) -> Mixture:
+def _covering(body: Proposal, z: Floats, rng: np.random.Generator) -> Proposal:
     """A mixture fitted to points of equal weight."""
     z = rng.permutation(z)[:4000]
     return body.seeded(z[: max(1, 24 // (2 + z.shape[1]))]).fitted(
@@ -211,7 +211,7 @@ def _covering(body: Mixture, z: Floats, rng: np.random.Generator) -> Mixture:
     )
 
 
-def _adapted(body: Mixture, found: Weighted, rng: np.random.Generator) -> Mixture:
+def _adapted(body: Proposal, found: WeightedPoints, rng: np.random.Generator) -> Proposal:
     """Fitted to the points, with new parts where their weights show it to be thin."""
     size, kept = found.z.shape[1], found.weight > 1e-4 / len(found.z)
     cap = np.sort(found.weight)[-max(8, 2 * size)]
@@ -220,4 +220,4 @@ def _adapted(body: Mixture, found: Weighted, rng: np.random.Generator) -> Mixtur
     thin = resampled(normalised(3 * np.log(found.weight + 1e-300)), 2, rng)[:room]
     fitted = body.seeded(found.z[np.unique(thin)]).fitted(found.z[kept], weight / weight.sum())
     # A small part far out is worth more than its mass: it is what bounds the weights there.
-    return Mixture(fitted.weight**0.8, fitted.centre, 1.05 * fitted.root).scaled(1.0)
+    return Proposal(fitted.weight**0.8, fitted.centre, 1.05 * fitted.root).scaled(1.0)

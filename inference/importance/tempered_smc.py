@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
-from lifebayes.inference.importance.proposal import Mixture
+from lifebayes.inference.importance.proposal import Proposal
 from lifebayes.models.target import Target
 
 _MOST_STAGES = 80
@@ -35,14 +35,14 @@ def resampled(weight: Floats, count: int, rng: np.random.Generator) -> Floats:
     return rng.permutation(np.searchsorted(weight.cumsum()[:-1], ladder))
 
 
-def from_prior(target: Target) -> Mixture:
-    centre, width = target.prior_extent()
-    return Mixture(np.ones(1), centre[None], np.diag(width)[None])
+def from_prior(target: Target) -> Proposal:
+    centre, width = target.parameters.prior_extent()
+    return Proposal(np.ones(1), centre[None], np.diag(width)[None])
 
 
 def is_small(target: Target) -> bool:
     """Whether random walks mix, and some 100,000 of their steps take no more than seconds."""
-    return target.size <= 8 and target.rows <= 2000
+    return target.size <= 8 and target.cost <= 2000
 
 
 @quietly
@@ -53,7 +53,7 @@ def temper(
 
     None if the walk does not reach the posterior.
     """
-    count = count or (200 if target.rows * target.size < 600 else 120)
+    count = count or (200 if target.cost * target.size < 600 else 120)
     start = from_prior(target)
     first = count * np.arange(populations)[:, None]
 

@@ -20,7 +20,9 @@ from lifebayes.inference.fallbacks import note_fallback
 from lifebayes.inference.group_effects import Effects
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.optimisation.partition import Shares
-from lifebayes.models.target import Lift, Target
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.target import Target
+from lifebayes.models.values import Lift, unlifted
 
 _CACHE: dict[Hashable, Native] = {}
 
@@ -38,13 +40,17 @@ class Whitened:
     def structure(self) -> Hashable:
         return self.target.structure, len(self.flows)
 
+    def _group_sd(self, xp: Namespace, z: Array, lift: Lift) -> Array:
+        assert isinstance(self.target, FactoredTarget)  # only those have groups
+        return self.target.parameters.constrain(xp, z, None, lift).values["group_sd"]
+
     def _through(
         self, k: int, xp: Namespace, u: Array, rest: Array, lift: Lift
     ) -> tuple[Array, Array, Array]:
         """For peak k: the coordinates, the effects, and the log of its share times the Jacobian."""
         (z, log_factor), effects = self.flows[k].forward(xp, u, lift), None
         if self.effects:
-            sd = self.target.constrain(xp, z.T, None, lift)[0]["group_sd"]
+            sd = self._group_sd(xp, z.T, lift)
             mean, width = self.effects[k].at(xp, z, sd[..., None], lift)
             effects, log_factor = mean + width * rest, log_factor + xp.log(width).sum(axis=-1)
         if len(self.flows) > 1:
@@ -54,7 +60,7 @@ class Whitened:
     @quietly
     def coordinates(self, u: Floats, rng: np.random.Generator) -> Floats:
         """The target's coordinates for points (points, coordinates)."""
-        first, rest = np.split(u, [len(self.target.slots)], axis=1)
+        first, rest = np.split(u, [len(self.target.parameters.slots)], axis=1)
         found = [self._through(k, NUMPY, first, rest, np.asarray) for k in range(len(self.flows))]
         z = np.array([z if effects is None else np.c_[z, effects] for z, effects, _ in found])
         if len(z) == 1:
@@ -65,12 +71,10 @@ class Whitened:
 
     def whiten(self, z: Floats) -> Floats:
         """The u of one point, through the flow of the peak that has the greatest share there."""
-        z, effects = np.split(z, [len(self.target.slots)])
+        z, effects = np.split(z, [len(self.target.parameters.slots)])
         k = int(np.argmax([self.shares.log_share(NUMPY, z, k) for k in range(len(self.flows))]))
         if self.effects:
-            mean, width = self.effects[k].at(
-                NUMPY, z, self.target.constrain(NUMPY, z)[0]["group_sd"]
-            )
+            mean, width = self.effects[k].at(NUMPY, z, self._group_sd(NUMPY, z, unlifted))
             effects = (effects - mean) / width
         return np.r_[self.flows[k].inverse(z), effects]
 
@@ -92,7 +96,10 @@ class Whitened:
             return value
 
         self.graph(
-            NUMPY, np.zeros(len(self.target.slots)), np.zeros(len(self.target.groups)), record
+            NUMPY,
+            np.zeros(len(self.target.parameters.slots)),
+            np.zeros(len(self.target.parameters.groups)),
+            record,
         )
         return asked
 
@@ -107,12 +114,12 @@ class Whitened:
         return _CACHE[key]
 
     def _compile(self, slopes: bool) -> Native:
-        sizes = len(self.target.slots), self.target.size, len(self._asked()[0])
-        if self.target.is_traceable:
+        sizes = len(self.target.parameters.slots), self.target.size, len(self._asked()[0])
+        if self.target.traits.is_traceable:
             try:
                 return native_density(self.graph, *sizes, slopes)
             except UntraceableError as error:
-                if not self.target.has_integrals:  # which are known to need PyTensor
+                if not self.target.traits.has_integrals:  # which are known to need PyTensor
                     note_fallback("machine code", "PyTensor", repr(error))
         from lifebayes.inference.backends.pytensor import tensor_density
 

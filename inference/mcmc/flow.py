@@ -13,7 +13,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
-from lifebayes.models.target import Lift
+from lifebayes.models.values import Lift
 
 # The first hinge is so far out that it is a straight line, and its slope a constant.
 _KNOTS = np.array([-1e6, -2.4, -0.8, 0.8, 2.4])

@@ -20,16 +20,17 @@ from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.optimisation.newton import Peak, tempered, triangular
 from lifebayes.inference.optimisation.partition import Shares
 from lifebayes.inference.optimisation.search import climb_from
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
+from lifebayes.models.parameters.protocol import shapes_first
 from lifebayes.models.target import Target
 
 _WORTH_A_FLOW = 1e-4
 """A peak with less of the posterior would hardly get a draw."""
 
 
-class ByChains(Posterior):
+class ByChains(ComputedPosterior):
     """It is checked by quadrature where that can serve, and otherwise by importance sampling."""
 
     has_chains = True
@@ -44,9 +45,9 @@ class ByChains(Posterior):
         chains = sample(found.whitened(check), cls.method, settings, progress)
         found.settings, found.stats = chains.settings, chains.stats
         found.divergences, found.bad_starts = chains.divergences, chains.frozen
-        values = found.target.values(chains.z)
-        found.draws = {name: values[name] for name in target.names}
-        if found.target.groups:
+        values = found.target.parameters.values(chains.z)
+        found.draws = {name: values[name] for name in target.parameters.names}
+        if found.target.parameters.groups:
             found.draws["group_effect"] = np.moveaxis(values["group_effect"], 0, -1)
         return found
 
@@ -66,7 +67,9 @@ class ByChains(Posterior):
                 weight = points[1] * np.exp(shares.log_share(NUMPY, points[0], k))
                 if weight.sum() ** 2 / (weight**2).sum() > (0 if self.exact else 60 * target.size):
                     used = weight > 1e-9 * weight.sum()
-                    flow = Flow.fitted(points[0][used], weight[used], target.order)
+                    flow = Flow.fitted(
+                        points[0][used], weight[used], shapes_first(target.parameters)
+                    )
             if weight is None or weight.sum() > _WORTH_A_FLOW or len(peaks) == 1:
                 flows, kept = [*flows, flow], [*kept, k]
         peaks = peaks.take(np.array(kept))
@@ -75,12 +78,16 @@ class ByChains(Posterior):
 
     @cached_property
     def exact(self) -> ByQuadrature | None:
-        return None if self.target.unchecked else ByQuadrature.rough(*self.located, self.settings)
+        return (
+            None
+            if self.target.traits.unchecked
+            else ByQuadrature.rough(*self.located, self.settings)
+        )
 
     def side(self) -> Side:
         target = self.located[0] if self.exact else self.weighted.target
         return Side.of_chains(
-            target, self.target.coordinates(self.draws), self.draws.get("group_effect")
+            target, self.target.parameters.coordinates(self.draws), self.draws.get("group_effect")
         )
 
     def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
@@ -98,9 +105,9 @@ class ByChains(Posterior):
         return check, [check.sentence] * (check.verdict != "agrees") + doubts
 
     def _second_opinion(self, figures: Figures) -> Check:
-        if self.target.unchecked:
+        if self.target.traits.unchecked:
             sentence = (
-                f"No second method can check this model, since {self.target.unchecked}. The result "
+                f"No second method can check this model, since {self.target.traits.unchecked}. The result "
                 "rests on the chains' diagnostics, so run them from starts that lie far apart."
             )
             return Check("inconclusive", sentence)
@@ -149,7 +156,7 @@ class ByChains(Posterior):
             f"{name} has a long tail, so its sampled mean and sd are unsteady; prefer the median."
         )
         if self.exact:
-            exact = self.exact.marginal(self.target.reported[name])
+            exact = self.exact.marginal(self.target.parameters.reported[name])
             if np.isfinite(sd := exact.sd()[0]):
                 note += f" Quadrature gives mean {exact.moment(1)[0]:,.5g} and sd {sd:,.5g}."
         return [note]

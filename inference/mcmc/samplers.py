@@ -55,11 +55,15 @@ def sample(whitened: Whitened, method: str, settings: Settings, show: bool | Non
     starts = [_start(whitened, given, rng) for given in settings.initvals or [{}] * settings.chains]
     total = settings.chains * (settings.tune + settings.draws * settings.thin)
     seeds = rng.integers(2**63, size=settings.chains).tolist()
-    with progress_bar(f"Sampling {target.name}", total, show) as report:
+    with progress_bar(f"Sampling {target.likelihood.name}", total, show) as report:
         if method == "metropolis":
             u, stats = _metropolis(whitened, starts, seeds, settings, report)
         else:
-            normal = target.one_peak and not target.groups and target.rows > 200 * target.size > 800
+            normal = (
+                target.traits.one_peak
+                and not target.parameters.groups
+                and target.cost > 200 * target.size > 800
+            )
             usual = [*[_BOLD] * normal, *_ACCEPT]
             for accept in [settings.target_accept] if settings.target_accept else usual:
                 settings = replace(settings, target_accept=accept)
@@ -75,13 +79,15 @@ def sample(whitened: Whitened, method: str, settings: Settings, show: bool | Non
 
 def _start(whitened: Whitened, given: Mapping[str, float], rng: np.random.Generator) -> Floats:
     """A point up to two standard deviations from the mode, but for the values given."""
-    target, k = whitened.target, len(whitened.target.slots)
+    target, k = whitened.target, len(whitened.target.parameters.slots)
     u = rng.uniform(-2, 2, target.size) * np.where(np.arange(target.size) < k, 1, 0.5)
     for shrink in (1, 0.3, 0.03, 0):
         z = whitened.coordinates(u[None] * shrink, rng)[0]
         if given:
-            values = target.values(z)
-            z[:k] = target.coordinates({name: values[name] for name in target.names} | dict(given))
+            values = target.parameters.values(z)
+            z[:k] = target.parameters.coordinates(
+                {name: values[name] for name in target.parameters.names} | dict(given)
+            )
         if np.isfinite(target.log_density(z[None, None])[0, 0]):
             return whitened.whiten(z)
     where = f"at the start {dict(given)}" if given else "at every start that was tried"
@@ -101,7 +107,7 @@ def _nuts(
         def note(progress: Any) -> None:
             done[chain] = progress[0].finished_draws
 
-        low_rank, noting = 4 < len(whitened.target.slots) <= 50, note if report else None
+        low_rank, noting = 4 < len(whitened.target.parameters.slots) <= 50, note if report else None
         return start_chain(
             density, numbers, starts[chain], seeds[chain], settings, low_rank, noting
         )

@@ -9,7 +9,9 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly, tails
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.newton import Peak, maximise
-from lifebayes.models.target import Function, Target
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function
 
 
 def normal_reach(level: float) -> float:
@@ -22,7 +24,7 @@ def delta(target: Target, peak: Peak, functions: Sequence[Function]) -> tuple[Fl
     """The values at each peak (data sets, functions), and their change per sd of each axis."""
     step, axes = 1e-4, peak.basis.swapaxes(1, 2)
     z = peak.z[:, None] + step * np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
-    values = target.values(z)
+    values = target.parameters.values(z)
     found = np.stack([f(values) + np.zeros(z.shape[:2]) for f in functions], axis=1)
     up, down = np.split(found[..., 1:], 2, axis=-1)
     return found[..., 0], (up - down) / (2 * step)
@@ -49,7 +51,7 @@ class Laplace:
     As in the original, the expansion is in the parameters themselves, not in their logarithms.
     """
 
-    def __init__(self, target: Target, peak: Peak) -> None:
+    def __init__(self, target: FactoredTarget, peak: Peak) -> None:
         self.target = target
         self.peak, self._log_integral = self._expand(lambda values: 1.0, peak)
 
@@ -58,11 +60,11 @@ class Laplace:
         target = self.target
 
         def objective(z: Floats, which: Array) -> Floats:
-            density = target.log_density(z, which) - target.log_jacobian(z, which)
-            return density + np.log(function(target.values(z, which)))
+            density = target.log_density(z, which) - target.parameters.log_jacobian(z, which)
+            return density + np.log(function(target.parameters.values(z, which)))
 
         peak = maximise(objective, start.z, start.basis, iterations=40)
-        log_integral = peak.value + peak.log_volume + target.log_jacobian(peak.z)
+        log_integral = peak.value + peak.log_volume + target.parameters.log_jacobian(peak.z)
         # A maximum on a bound looks level in the coordinates, but with no curvature.
         return peak, np.where(peak.converged & (peak.sd.max(axis=1) < 100), log_integral, np.nan)
 
@@ -74,11 +76,15 @@ class Laplace:
         """
         if callable(function):
             return np.exp(self._expand(function, self.peak)[1] - self._log_integral)
-        i = self.target.names.index(function)
-        if (slot := self.target.slots[i]).kind.positive:
+        i = self.target.parameters.names.index(function)
+        if (slot := self.target.parameters.slots[i]).kind.positive:
             return self.mean(itemgetter(function))
-        centre = np.median(self.target.values(self.peak.z)[function])
-        row = np.eye(self.target.size)[i] if self.target.mixing is None else self.target.mixing[i]
+        centre = np.median(self.target.parameters.values(self.peak.z)[function])
+        row = (
+            np.eye(self.target.size)[i]
+            if self.target.parameters.mixing is None
+            else self.target.parameters.mixing[i]
+        )
         s = 0.05 / (slot.step * np.median(standard_error(row @ self.peak.basis)))
 
         def log_mean(rate: Array) -> Floats:

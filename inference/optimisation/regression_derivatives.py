@@ -15,8 +15,8 @@ from lifebayes.inference.optimisation.newton import (
     differences,
     stencil,
 )
-from lifebayes.models.likelihoods.row_sums import Piece, on_all_cores
-from lifebayes.models.likelihoods.terms import TERMS
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.likelihoods.row_sums import MAIN, Piece, on_all_cores
 from lifebayes.models.target import Target
 
 _SPACING = 1e-4  # of the change that would matter to one unit
@@ -31,56 +31,52 @@ def objective_of(target: Target) -> Objective:
     def objective(z: Floats, which: Array) -> Floats:
         return target.log_density(z, 0 * which)
 
-    if not _is_worthwhile(target):
+    if not (isinstance(target, FactoredTarget) and _is_worthwhile(target)):
         return objective
     return Sloped(objective, lambda z, axes, which: _derivatives(target, z, axes))
 
 
 def with_slopes(target: Target, starts: Floats) -> Floats:
-    """The `starts`, with the coefficients that least squares gives for the log times as they stand.
-
-    Censoring flattens those, so they are made steeper by the share of units still running.
-    """
-    if not (target.one_peak and _is_worthwhile(target) and list(target.coefficients) == [""]):
+    """The `starts`, with the likelihood's quick estimate of the coefficients."""
+    if not (isinstance(target, FactoredTarget) and _is_worthwhile(target)):
         return starts
-    moments, running = 0.0, 0.0
-    for piece in (piece for piece in target.layout.pieces if TERMS[piece.block.kind].is_own):
-        y, weight = piece.block.y[-1], piece.block.weight
-        columns = np.r_[np.ones((1, len(y))), piece.matrices[""][1], y[None]]
-        moments = moments + (columns * weight) @ columns.T
-        running += weight.sum() * (piece.block.kind == "right")
-    assert isinstance(moments, np.ndarray)
-    slopes = np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0][1:]
-    slopes *= 1 + 1.5 * running / moments[0, 0]
-    shift = np.linalg.lstsq(_by_coordinate(target, target.coefficients[""]), slopes)[0]
-    return starts + shift
+    coefficients = target.likelihood.coefficients
+    if not target.traits.one_peak or list(coefficients) != [MAIN]:
+        return starts
+    by_coordinate = _by_coordinate(target, coefficients[MAIN])
+    return starts + np.linalg.lstsq(by_coordinate, target.likelihood.rough_slopes())[0]
 
 
-def _is_worthwhile(target: Target) -> bool:
-    if type(target) is not Target or target.groups or not (target.slopes and target.own):
+def _is_worthwhile(target: FactoredTarget) -> bool:
+    if target.parameters.groups or not (target.parameters.slopes and target.parameters.baseline):
         return False
-    free = [slot for slot in target.slots if slot.name in target.slopes]
-    saved = target.size**2 - (len(target.own) + len(target.coefficients)) ** 2
+    free = [slot for slot in target.parameters.slots if slot.name in target.parameters.slopes]
+    saved = (
+        target.size**2
+        - (len(target.parameters.baseline) + len(target.likelihood.coefficients)) ** 2
+    )
     linear = bool(free) and all(slot.transform == "linear" for slot in free)
-    return linear and target.rows * saved > 20_000
+    return linear and target.cost * saved > 20_000
 
 
-def _derivatives(target: Target, z: Floats, axes: Floats) -> Derivatives:
+def _derivatives(target: FactoredTarget, z: Floats, axes: Floats) -> Derivatives:
     found = [_at(target, *one) for one in zip(z, axes, strict=True)]
     value, gradient, hessian = map(np.array, zip(*found, strict=True))
-    if target.slots[0].prior is not None:
+    if target.parameters.slots[0].prior is not None:
         step = np.minimum(0.03, _WIDEST / np.linalg.norm(axes, axis=1).max(axis=1))[:, None]
-        prior = differences(lambda points, _: target.log_prior(points), z, axes, step, None)
+        prior = differences(
+            lambda points, _: target.parameters.log_prior(points), z, axes, step, None
+        )
         return value + prior[0], gradient + prior[1], hessian + prior[2]
     return value, gradient, hessian
 
 
-def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]:
+def _at(target: FactoredTarget, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, with its gradient and Hessian along the `axes`."""
-    own, names = target.own, list(target.coefficients)
+    own, names = target.parameters.baseline, list(target.likelihood.coefficients)
     if not np.isfinite(np.linalg.slogdet(axes)[1]):
         return target.log_density(z[None, None])[0, 0], np.nan * z, np.nan * axes
-    units = sum(block.weight.sum() for block in target.blocks)
+    units = sum(block.weight.sum() for block in target.likelihood.blocks)
     whitener, spacing = np.linalg.inv(axes), _SPACING * np.sqrt(units)
     _, firmness, turn = np.linalg.svd(whitener[:, own], full_matrices=False)
     own_axes = turn.T * np.minimum(spacing / firmness, _WIDEST)
@@ -91,18 +87,21 @@ def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]
     first, second = gradient(rises).T, hessian(rises).T
     points = np.tile(z, (len(offsets), 1))
     points[:, own] += offsets[:, : len(own)] @ own_axes.T
-    values = target.raw_values(points[:, None])
+    values = target.parameters.raw_values(points[:, None])
     centre = {name: np.ravel(x)[0] for name, x in values.items()}
-    slopes = target.layout.pieces[0].slopes(centre)
+    slopes = target.likelihood.row_sums.pieces[0].slopes(centre)
     # Where each direction of the stencil begins among the own axes and the coefficients.
-    sizes = [1] * len(own) + [len(target.coefficients[name]) for name in names]
+    sizes = [1] * len(own) + [len(target.likelihood.coefficients[name]) for name in names]
     spans = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
 
     def summed(piece: Piece) -> Floats:
         """The value, the gradient and the Hessian, as rows of one array."""
         moved = piece.predictors(slopes)
         moved = {p: moved[p] + step * offsets[:, [len(own) + i]] for i, p in enumerate(names)}
-        terms, weight = target.terms_at(NUMPY, values, piece.block, moved), piece.block.weight
+        terms, weight = (
+            target.likelihood.terms_at(NUMPY, values, piece.block, moved),
+            piece.block.weight,
+        )
         sides = [weight[None]] * len(own) + [piece.matrices[p][1] * weight for p in names]
         found, each = np.zeros((2 + sum(sizes), sum(sizes))), terms - terms[0]
         found[0] = terms[0] @ weight
@@ -116,15 +115,24 @@ def _at(target: Target, z: Floats, axes: Floats) -> tuple[float, Floats, Floats]
                 found[2:][spans[j], spans[i]] = part.T
         return found
 
-    total = np.sum(on_all_cores(summed, target.layout.pieces, target.rows * len(offsets)), axis=0)
-    coefficients = _by_coordinate(target, [n for p in names for n in target.coefficients[p]])
+    total = np.sum(
+        on_all_cores(summed, target.likelihood.row_sums.pieces, target.cost * len(offsets)), axis=0
+    )
+    coefficients = _by_coordinate(
+        target, [n for p in names for n in target.likelihood.coefficients[p]]
+    )
     along = np.r_[np.linalg.solve(own_axes, axes[own]), coefficients @ axes / step]
-    value = target.held(centre, np.where(total[0, 0] < np.inf, total[0, 0], -np.inf))
+    value = target.parameters.where_representable(
+        centre, np.where(total[0, 0] < np.inf, total[0, 0], -np.inf)
+    )
     return float(value), total[1] @ along, along.T @ total[2:] @ along
 
 
-def _by_coordinate(target: Target, names: list[str]) -> Floats:
+def _by_coordinate(target: FactoredTarget, names: list[str]) -> Floats:
     """How each coefficient changes with each coordinate. A fixed one does not."""
-    mixing = np.eye(target.size) if target.mixing is None else target.mixing
-    rows = {slot.name: slot.step * row for slot, row in zip(target.slots, mixing, strict=True)}
+    mixing = np.eye(target.size) if target.parameters.mixing is None else target.parameters.mixing
+    rows = {
+        slot.name: slot.step * row
+        for slot, row in zip(target.parameters.slots, mixing, strict=True)
+    }
     return np.array([rows.get(name, np.zeros(target.size)) for name in names])

@@ -46,7 +46,7 @@ def tail_is_heavy(target: Target, peak: Peak, name: str, side: int) -> Array:
     followed out to exp(±128).
     """
     heights, alive = [], np.ones(target.batch, dtype=bool)
-    index = [slot.name for slot in target.slots].index(name)
+    index = [slot.name for slot in target.parameters.slots].index(name)
     for found in follow(target, peak, index, side * _OUTWARD):
         heights.append(found.value + np.minimum(found.log_volume, 5.0 * target.size))
         if not (alive := alive & (found.value > peak.value - _GONE)).any():
@@ -57,11 +57,11 @@ def tail_is_heavy(target: Target, peak: Peak, name: str, side: int) -> Array:
 
 def require_proper(target: Target, peak: Peak) -> None:
     """Refuse a posterior whose total probability is infinite, as an improper prior can make it."""
-    for name, side in itertools.product(target.improper, (-1, 1)):
+    for name, side in itertools.product(target.parameters.improper, (-1, 1)):
         if tail_is_heavy(target, peak, name, side)[0]:
             raise _improper(name, "grows" if side > 0 else "shrinks")
-    if target.improper and not peak.converged[0]:
-        raise _improper(" or ".join(target.improper), "runs to its limit")
+    if target.parameters.improper and not peak.converged[0]:
+        raise _improper(" or ".join(target.parameters.improper), "runs to its limit")
 
 
 def _improper(name: str, how: str) -> NoEstimateError:

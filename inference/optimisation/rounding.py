@@ -28,11 +28,11 @@ def noise(target: Target, z: Floats) -> Floats:
     Sixth differences of a smooth function shrink a millionfold with a tenth of the step, and those
     of rounding do not. The catalogue is held to 60-digit arithmetic, so only other formulas are tried.
     """
-    if target.exact_formula:
+    if target.traits.exact_formula:
         return np.zeros(len(z))
     if whole := getattr(target, "whole", None):  # integrating effects out is rough by itself
         target = whole.pooled()
-        z = z[:, [whole.names.index(name) for name in target.names]]
+        z = z[:, [whole.names.index(name) for name in target.parameters.names]]
     line = np.arange(-6, 7)[:, None] * np.cos(1.0 + np.arange(target.size))
     points = z[:, None, None] + _STEPS[:, None, None] * line
     heights = target.log_density(points.reshape(target.batch, -1, target.size))

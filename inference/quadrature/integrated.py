@@ -9,7 +9,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.quadrature.integration import Quadrature
 from lifebayes.inference.quadrature.quantiles import QuantileCurve
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 
 
 class Integrated(Marginal):
@@ -27,7 +27,7 @@ class Integrated(Marginal):
         def composed(values: dict[str, Array]) -> Array:
             known = values is self.quadrature.lattice.values
             x = self.nodes if known else self._function(values)
-            x = np.broadcast_to(x, values[self.quadrature.target.names[0]].shape)
+            x = np.broadcast_to(x, values[self.quadrature.target.parameters.names[0]].shape)
             return f(x.reshape(len(x), -1)).reshape(x.shape)
 
         return composed

@@ -8,10 +8,12 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.errors import InputError, NoEstimateError
 from lifebayes.distributions.backends.namespace import Array
+from lifebayes.inference.group_effects import Collapsed
 from lifebayes.inference.marginal import log_total
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.quadrature.lattice import Accuracy, Axis, Lattice
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 MAX_PARAMETERS = 3
 
@@ -32,8 +34,9 @@ USABLE_ERROR = 2e-3
 
 def can_integrate(target: Target) -> bool:
     """Whether quadrature applies to the model."""
-    plain = not (getattr(target, "whole", target).groups or target.alike)  # sorting makes a jump
-    return plain and target.size <= MAX_PARAMETERS
+    has_groups = isinstance(target, Collapsed) or bool(target.parameters.groups)
+    has_jump = target.parameters.are_sorted
+    return not (has_groups or has_jump) and target.size <= MAX_PARAMETERS
 
 
 class Quadrature:
@@ -67,7 +70,7 @@ class Quadrature:
         return nodes <= _MAX_NODES[len(axes)] and (sets == 1 or sets * nodes <= _MAX_BATCH_NODES)
 
     def _better(self, lattice: Lattice, accuracy: Accuracy, tolerance: float) -> Lattice | None:
-        if (terms := lattice.log_weight[0].size * self.target.rows) > _COSTLY:
+        if (terms := lattice.log_weight[0].size * self.target.cost) > _COSTLY:
             tolerance = max(tolerance, _COSTLY_TOLERANCE)
         if terms > _TOO_COSTLY and accuracy.cut_off.max() < USABLE_ERROR:
             tolerance = USABLE_ERROR / 3 if accuracy.error.max() < 0.02 else 1.0

@@ -23,7 +23,9 @@ from lifebayes.inference.optimisation.newton import (
     tempered,
     triangular,
 )
-from lifebayes.models.target import Target, Values
+from lifebayes.models.parameters.protocol import shapes_first
+from lifebayes.models.target import Target
+from lifebayes.models.values import Values
 
 _BEND = 4.0
 _FURTHEST = 45.0
@@ -103,7 +105,7 @@ class Lattice:
 
     @quietly
     def __init__(self, target: Target, peak: Peak, axes: tuple[Axis, ...]) -> None:
-        self.target, self.axes, self.order = target, axes, target.order
+        self.target, self.axes, self.order = target, axes, shapes_first(target.parameters)
         self.centres: list[Floats] = []
         self.log_widths: list[Floats] = []
         sets, shape = np.arange(target.batch), [target.batch]
@@ -154,7 +156,7 @@ class Lattice:
 
     @cached_property
     def values(self) -> Values:
-        return self.target.values(self.z)
+        return self.target.parameters.values(self.z)
 
     @cached_property
     def weight(self) -> Floats:

@@ -11,7 +11,8 @@ from lifebayes.inference.optimisation.partition import pieces
 from lifebayes.inference.quadrature.independent import independent_draws
 from lifebayes.inference.quadrature.integrated import Integrated, Mixed
 from lifebayes.inference.quadrature.integration import USABLE_ERROR, Quadrature
-from lifebayes.models.target import Function, Target
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function
 
 
 class Pieces:

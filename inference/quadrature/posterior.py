@@ -11,22 +11,23 @@ from lifebayes.core.errors import InputError
 from lifebayes.inference.checks.agreement import Figures, compare
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.importance.sampler import Weighted, importance_sample
+from lifebayes.inference.importance.sampler import WeightedPoints, importance_sample
 from lifebayes.inference.importance.tempered_smc import normalised, resampled
 from lifebayes.inference.marginal import Marginal, Transform, log_total
 from lifebayes.inference.optimisation.newton import Peak
-from lifebayes.inference.posterior import Posterior, evaluated
+from lifebayes.inference.posterior import ComputedPosterior, evaluated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.inference.settings import Settings
 from lifebayes.models.likelihoods.terms import Rows
-from lifebayes.models.target import Function, Target, Values
+from lifebayes.models.target import Target
+from lifebayes.models.values import Function, Values
 
 _MANY_DRAWS = 40_000
 _MAX_EDGE_SHARE = 1e-3
 
 
-class ByQuadrature(Posterior):
+class ByQuadrature(ComputedPosterior):
     """Its answers do not depend on its draws, which are independent and made on demand."""
 
     method = title = "quadrature"
@@ -36,7 +37,7 @@ class ByQuadrature(Posterior):
     def run(
         cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
-        if target.alike:
+        if target.parameters.are_sorted:
             raise InputError(
                 "Quadrature cannot keep like parts in order. Use method='nuts' or 'importance'."
             )
@@ -86,7 +87,7 @@ class ByQuadrature(Posterior):
         )
         return Check("integrated", sentence), []
 
-    def lacks_a_region_of(self, points: Weighted) -> bool:
+    def lacks_a_region_of(self, points: WeightedPoints) -> bool:
         """Whether importance sampling has found probability where the lattices have no nodes."""
         if not (points.reliable and points.log_evidence > self.log_evidence):
             return False
@@ -99,19 +100,19 @@ class ByQuadrature(Posterior):
         return self.pieces.nodes(1e-9)
 
     def _independent(self, size: int) -> Values:
-        return self.target.values(self.pieces.draws(size, self.rng(stream=1)))
+        return self.target.parameters.values(self.pieces.draws(size, self.rng(stream=1)))
 
     @cached_property
     def draws(self) -> dict[str, Floats]:  # type: ignore[override]
         values = self._independent(math.prod(self.shape))
-        return {name: values[name].reshape(self.shape) for name in self.target.names}
+        return {name: values[name].reshape(self.shape) for name in self.target.parameters.names}
 
     @cached_property
     def _many_values(self) -> Values:
         return self._independent(_MANY_DRAWS)
 
     def marginal(self, function: Function, guarded: bool = True, share: bool = False) -> Marginal:
-        if self.target.is_costly(function):
+        if self.target.parameters.is_costly(function):
             return super().marginal(function, guarded, share)
         if (exact := self.pieces.marginal(function)).is_smooth():
             return exact
@@ -119,14 +120,14 @@ class ByQuadrature(Posterior):
         return self._sampled(function, draws[None], guarded, share)
 
     def exists(self, function: Function, log_f: Transform) -> bool:
-        if self.target.is_costly(function):
+        if self.target.parameters.is_costly(function):
             return super().exists(function, log_f)
         return bool(self.pieces.marginal(function).exists(log_f)[0])
 
     @quietly
     def _at_nodes(self, function: Function) -> tuple[Floats, Floats]:
         z, weight = self.pieces.nodes()
-        return function(self.target.values(z)) + 0 * weight, weight
+        return function(self.target.parameters.values(z)) + 0 * weight, weight
 
     def lowest(self, function: Function) -> float:
         return float(self._at_nodes(function)[0].min())
@@ -158,9 +159,12 @@ def _left_out(quadrature: Quadrature, rows: Rows) -> tuple[Floats, Floats]:
     rim = np.ones(kept.shape, dtype=bool)
     rim[0][(slice(1, -1),) * target.size] = False
     rim = (rim | (lattice.log_weight < -25))[kept]
-    values, (terms, doubtful) = target.values(lattice.z[kept]), np.zeros((2, len(rows.count)))
+    values, (terms, doubtful) = (
+        target.parameters.values(lattice.z[kept]),
+        np.zeros((2, len(rows.count))),
+    )
     for part, some in rows.parts(int(kept.sum())):
-        log_terms = lattice.log_weight[kept] - target.pointwise(values, some)
+        log_terms = lattice.log_weight[kept] - target.likelihood.by_unit(values, some)
         terms[part] = -log_total(log_terms)
         at_rim = np.exp(log_terms[:, rim] + terms[part, None]).sum(axis=1)
         doubtful[part] = ~(at_rim <= _MAX_EDGE_SHARE)
@@ -168,7 +172,9 @@ def _left_out(quadrature: Quadrature, rows: Rows) -> tuple[Floats, Floats]:
         # Without this unit the posterior moves off the lattice, so let the lattice grow.
         def inverse(values: Values, row: Rows = rows.take([i])) -> Floats:  # noqa: B008
             flat = {name: np.ravel(v) if np.ndim(v) else v for name, v in values.items()}
-            return -target.pointwise(flat, row).reshape(values[target.names[0]].shape)
+            return -target.likelihood.by_unit(flat, row).reshape(
+                values[target.parameters.names[0]].shape
+            )
 
         if np.isfinite(widened := -quadrature.log_expect(inverse)[0]):
             terms[i], doubtful[i] = widened, 0

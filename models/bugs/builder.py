@@ -23,16 +23,16 @@ from lifebayes.models.bugs.parameters import (
     parameters,
     support,
 )
-from lifebayes.models.bugs.plan import Piece
+from lifebayes.models.bugs.plan import PlatePiece
 from lifebayes.models.bugs.syntax import refusal
-from lifebayes.models.bugs.tensors import Part, Tensors
+from lifebayes.models.bugs.tensors import TensorPart, Tensors
 from lifebayes.models.bugs.truncation import truncated
-from lifebayes.models.bugs.unrolling import Graph, Plate, logical_value
+from lifebayes.models.bugs.unrolling import Plate, UnrolledScript, logical_value
 from lifebayes.models.pymc.observe import observe
 
 
 @dataclass
-class Variable:
+class ScriptVariable:
     """A variable of the PyMC model: the line that it comes from, and what it holds of which node."""
 
     line: int
@@ -43,13 +43,13 @@ class Variable:
 @dataclass
 class Built:
     model: pm.Model
-    variables: dict[str, Variable] = field(default_factory=dict)
+    variables: dict[str, ScriptVariable] = field(default_factory=dict)
     shown: list[str] = field(default_factory=list)
     """The variables that between them hold each unknown element once."""
     notes: list[str] = field(default_factory=list)
 
 
-def build(graph: Graph, pieces: list[Piece]) -> Built:
+def build(graph: UnrolledScript, pieces: list[PlatePiece]) -> Built:
     with pm.Model(model=None) as model:
         builder = _Builder(graph, pieces, Built(model))
         for piece in pieces:
@@ -58,7 +58,7 @@ def build(graph: Graph, pieces: list[Piece]) -> Built:
 
 
 class _Builder:
-    def __init__(self, graph: Graph, pieces: list[Piece], built: Built) -> None:
+    def __init__(self, graph: UnrolledScript, pieces: list[PlatePiece], built: Built) -> None:
         self.graph, self.built, self.model, self.tensors = graph, built, built.model, Tensors(graph)
         self.to_come = Counter(piece.plate.name for piece in pieces if piece.kind != "evidence")
         self.evidence_of = Counter(piece.plate.name for piece in pieces if piece.kind == "evidence")
@@ -66,7 +66,7 @@ class _Builder:
     def logical(self, plate: Plate, which: Integers) -> None:
         value = logical_value(plate, self.tensors.evaluator(plate, which))
         elements = self._arranged(plate, which)
-        self._keep(plate, Part(_full(_shaped(value, elements), elements.shape), elements))
+        self._keep(plate, TensorPart(_full(_shaped(value, elements), elements.shape), elements))
 
     def latent(self, plate: Plate, which: Integers) -> None:
         """A censored node is truncated here, and `evidence` has the probability of its bounds."""
@@ -93,7 +93,7 @@ class _Builder:
             dist = truncated(dist, lower, upper, size)
         name = self._name(plate, elements, alone=self._is_all(plate.name, elements))
         dims = self._dims(name, plate.name, elements)
-        self._keep(plate, Part(self.model.register_rv(dist, name, dims=dims), elements))
+        self._keep(plate, TensorPart(self.model.register_rv(dist, name, dims=dims), elements))
 
     def evidence(self, plate: Plate, which: Integers) -> None:
         law, elements = law_of(plate), plate.elements[which]
@@ -169,7 +169,7 @@ class _Builder:
             return elements.reshape(shape)
         return np.asarray(elements[0]) if len(which) == 1 else elements
 
-    def _keep(self, plate: Plate, part: Part) -> None:
+    def _keep(self, plate: Plate, part: TensorPart) -> None:
         """Hold a part. With the last of an array's, record the array if it has no gaps or data."""
         node, parts = plate.name, self.tensors.parts[plate.name]
         parts.append(part)
@@ -181,7 +181,7 @@ class _Builder:
         everything = np.arange(len(known)).reshape(self.graph.shapes[node])
         whole = unknown == np.isnan(known).sum() and not self.evidence_of[node]
         if whole and len(known) <= limits.MAX_RECORDED:
-            parts[:] = [Part(self._whole(node, everything), everything)]
+            parts[:] = [TensorPart(self._whole(node, everything), everything)]
         for own in parts:
             is_free = own.tensor in self.model.free_RVs  # as `b <- a` is, under another name
             if not is_free or self.built.variables[own.tensor.name].node != node:
@@ -217,7 +217,7 @@ class _Builder:
         taken = {"chain", "draw", *self.built.variables, *self.model.coords}
         while name in taken or (name != plate.name and name in self.graph.shapes):
             name += "_"
-        self.built.variables[name] = Variable(plate.line, plate.name, elements)
+        self.built.variables[name] = ScriptVariable(plate.line, plate.name, elements)
         return name
 
     def _is_named_by_axes(self, node: str, elements: Integers) -> bool:

@@ -37,7 +37,7 @@ _SPELLINGS = {"ddirch": "ddirich", "dbinom": "dbin"}
 
 
 @dataclass(frozen=True)
-class Distribution:
+class BugsDistribution:
     """`make` gives a PyMC `dist` from the parameters, and passes its keywords on."""
 
     parameters: str
@@ -73,10 +73,10 @@ def _ours(name: str, *parameters: Array, **keywords: Any) -> Array:
     return family(name).pymc.dist(*parameters, **keywords)
 
 
-def _lifetime(found: Family, **traits: Any) -> Distribution:
+def _lifetime(found: Family, **traits: Any) -> BugsDistribution:
     kinds = inner(found).kinds
     rules = " ".join(f"{name}:{'positive' if k.positive else 'real'}" for name, k in kinds.items())
-    return Distribution(rules, found.pymc.dist, _positive, lifetime=True, **traits)
+    return BugsDistribution(rules, found.pymc.dist, _positive, lifetime=True, **traits)
 
 
 def _shares(p: Array) -> Array:
@@ -125,42 +125,46 @@ class _LogWeibull(Continuous):
 
 
 _COMMON = {
-    "dnorm": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Normal.dist(m, tau=t, **k)),
-    "dt": Distribution(
+    "dnorm": BugsDistribution(
+        "mu:real tau:positive", lambda m, t, **k: pm.Normal.dist(m, tau=t, **k)
+    ),
+    "dt": BugsDistribution(
         "mu:real tau:positive k:positive", lambda m, t, n, **k: pm.StudentT.dist(n, m, lam=t, **k)
     ),
-    "dlogis": Distribution(
+    "dlogis": BugsDistribution(
         "mu:real tau:positive", lambda m, t, **k: pm.Logistic.dist(m, 1 / t, **k)
     ),
-    "ddexp": Distribution("mu:real tau:positive", lambda m, t, **k: pm.Laplace.dist(m, 1 / t, **k)),
-    "dgumbel": Distribution(
+    "ddexp": BugsDistribution(
+        "mu:real tau:positive", lambda m, t, **k: pm.Laplace.dist(m, 1 / t, **k)
+    ),
+    "dgumbel": BugsDistribution(
         "alpha:real tau:positive", lambda a, t, **k: pm.Gumbel.dist(a, 1 / t, **k)
     ),
-    "dlog.weib": Distribution("mu:real sigma:positive", _LogWeibull.dist),
-    "dflat": Distribution("", pm.Flat.dist),
-    "dloglik": Distribution("lambda:real", pm.Flat.dist, is_likelihood=True),
-    "dunif": Distribution("a:real b:real", pm.Uniform.dist, lambda a, b: (a, b)),
-    "dbeta": Distribution("a:positive b:positive", pm.Beta.dist, _unit),
-    "dpar": Distribution("alpha:positive c:positive", pm.Pareto.dist, lambda _, c: (c, np.inf)),
-    "dchisqr": Distribution(
+    "dlog.weib": BugsDistribution("mu:real sigma:positive", _LogWeibull.dist),
+    "dflat": BugsDistribution("", pm.Flat.dist),
+    "dloglik": BugsDistribution("lambda:real", pm.Flat.dist, is_likelihood=True),
+    "dunif": BugsDistribution("a:real b:real", pm.Uniform.dist, lambda a, b: (a, b)),
+    "dbeta": BugsDistribution("a:positive b:positive", pm.Beta.dist, _unit),
+    "dpar": BugsDistribution("alpha:positive c:positive", pm.Pareto.dist, lambda _, c: (c, np.inf)),
+    "dchisqr": BugsDistribution(
         "k:positive",
         lambda n, **k: _ours("gamma", n / 2, 0.5, **k),
         _positive,
         prior=lambda n, **k: pm.Gamma.dist(n / 2, 0.5, **k),
     ),
-    "dweib": Distribution(
+    "dweib": BugsDistribution(
         "v:positive lambda:positive",
         lambda v, rate, **k: _ours("weibull", v, pt.exp(-pt.log(rate) / v), **k),
         _positive,
         lifetime=True,
     ),
-    "dweib3": Distribution(
+    "dweib3": BugsDistribution(
         "v:positive lambda:positive x0:positive",
         lambda v, rate, x0, **k: _ours("threshold(weibull)", x0, v, pt.exp(-pt.log(rate) / v), **k),
         _positive,
         lifetime=True,
     ),
-    "dggamma": Distribution(
+    "dggamma": BugsDistribution(
         "r:positive mu:positive beta:positive",
         lambda r, m, b, **k: _ours(
             "generalized_gamma", pt.log(r) / b - pt.log(m), r**-0.5 / b, r**-0.5, **k
@@ -168,42 +172,44 @@ _COMMON = {
         _positive,
         lifetime=True,
     ),
-    "dlnorm": Distribution(
+    "dlnorm": BugsDistribution(
         "mu:real tau:positive",
         lambda m, t, **k: _ours("lognormal", m, t**-0.5, **k),
         _positive,
         lifetime=True,
     ),
-    "dbern": Distribution("p:chance", pm.Bernoulli.dist, _unit, discrete=True),
-    "dbin": Distribution(
+    "dbern": BugsDistribution("p:chance", pm.Bernoulli.dist, _unit, discrete=True),
+    "dbin": BugsDistribution(
         "p:chance n:count",
         lambda p, n, **k: pm.Binomial.dist(n, p, **k),
         lambda _, n: (0.0, n),
         discrete=True,
     ),
-    "dpois": Distribution("lambda:weight", pm.Poisson.dist, _positive, discrete=True),
-    "dnegbin": Distribution(
+    "dpois": BugsDistribution("lambda:weight", pm.Poisson.dist, _positive, discrete=True),
+    "dnegbin": BugsDistribution(
         "p:chance r:positive",
         lambda p, r, **k: pm.NegativeBinomial.dist(p=p, n=r, **k),
         _positive,
         discrete=True,
     ),
-    "dcat": Distribution("p[]:weight", _categorical, lambda p: (1.0, p.shape[-1]), discrete=True),
-    "dmulti": Distribution(
+    "dcat": BugsDistribution(
+        "p[]:weight", _categorical, lambda p: (1.0, p.shape[-1]), discrete=True
+    ),
+    "dmulti": BugsDistribution(
         "p[]:weight N:count",
         lambda p, n, **k: pm.Multinomial.dist(n, _shares(p), **k),
         _positive,
         discrete=True,
         vector=True,
     ),
-    "ddirich": Distribution("alpha[]:positive", pm.Dirichlet.dist, _unit, vector=True),
-    "dmnorm": Distribution(
+    "ddirich": BugsDistribution("alpha[]:positive", pm.Dirichlet.dist, _unit, vector=True),
+    "dmnorm": BugsDistribution(
         "mu[]:real T[][]:real", lambda m, t, **k: pm.MvNormal.dist(m, tau=t, **k), vector=True
     ),
 }
 
 
-def distribution(name: str, line: int) -> Distribution:
+def distribution(name: str, line: int) -> BugsDistribution:
     """By its BUGS name. A family that BUGS lacks goes by its own name after a d, as in dlomax."""
     if found := _COMMON.get(_SPELLINGS.get(name, name)):
         return found

@@ -7,7 +7,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.backends.tensor_namespace import as_float
-from lifebayes.models.bugs.distributions import RULES, Distribution
+from lifebayes.models.bugs.distributions import RULES, BugsDistribution
 from lifebayes.models.bugs.evaluation import Evaluator, Value, is_positive_definite
 from lifebayes.models.bugs.functions import NUMPY, TENSOR
 from lifebayes.models.bugs.syntax import Bounds, refusal
@@ -16,7 +16,7 @@ from lifebayes.models.bugs.unrolling import Plate
 type Ends = tuple[Array | None, Array | None]
 
 
-def law_of(plate: Plate) -> Distribution:
+def law_of(plate: Plate) -> BugsDistribution:
     assert plate.law is not None
     return plate.law
 

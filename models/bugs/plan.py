@@ -14,11 +14,11 @@ from lifebayes.models.bugs.evaluation import Evaluator, Integers, Mask, Passes, 
 from lifebayes.models.bugs.parameters import ends, law_of, numbers, overlap, parameters, support
 from lifebayes.models.bugs.script import Script
 from lifebayes.models.bugs.syntax import names_in, refusal
-from lifebayes.models.bugs.unrolling import Graph, Plate, logical_value
+from lifebayes.models.bugs.unrolling import Plate, UnrolledScript, logical_value
 
 
 @dataclass(eq=False)
-class Piece:
+class PlatePiece:
     """Some passes of a plate. "evidence" is what is observed or censored, and defines no value."""
 
     kind: Literal["logical", "latent", "evidence"]
@@ -37,7 +37,12 @@ class _Read:
 
 class _Recorder(Evaluator):
     def __init__(
-        self, graph: Graph, line: int, passes: Passes, reads: list[_Read], within: tuple[Plate, ...]
+        self,
+        graph: UnrolledScript,
+        line: int,
+        passes: Passes,
+        reads: list[_Read],
+        within: tuple[Plate, ...],
     ) -> None:
         super().__init__(graph, line, passes)
         self.graph, self.reads, self.within = graph, reads, within
@@ -62,7 +67,7 @@ class _Recorder(Evaluator):
         return np.array(np.nan)
 
 
-def plan(graph: Graph, script: Script) -> list[Piece]:
+def plan(graph: UnrolledScript, script: Script) -> list[PlatePiece]:
     """Also adds to the script's notes and warnings."""
     reads = {plate: _reads(graph, plate) for plate in graph.plates}
     used = {name: np.zeros(len(known), bool) for name, known in graph.known.items()}
@@ -85,7 +90,7 @@ def plan(graph: Graph, script: Script) -> list[Piece]:
     return _ordered(graph, pieces, reads)
 
 
-def _reads(graph: Graph, plate: Plate) -> list[_Read]:
+def _reads(graph: UnrolledScript, plate: Plate) -> list[_Read]:
     reads: list[_Read] = []
     record = _Recorder(graph, plate.line, plate.passes, reads, ())
     if plate.law:
@@ -105,20 +110,20 @@ def _ready(plate: Plate, reads: list[_Read], there: dict[str, Mask]) -> Mask:
 
 
 def _pieces(
-    graph: Graph, script: Script, plate: Plate, reads: list[_Read], used: Mask
-) -> list[Piece]:
+    graph: UnrolledScript, script: Script, plate: Plate, reads: list[_Read], used: Mask
+) -> list[PlatePiece]:
     unknown = np.isnan(graph.known[plate.name][plate.by_pass])
     missing = unknown.any(-1)
     if not plate.law:
         _check_transformation(graph, plate, missing)
-        return [Piece("logical", plate, np.flatnonzero(missing))] * bool(missing.any())
+        return [PlatePiece("logical", plate, np.flatnonzero(missing))] * bool(missing.any())
     if (missing & ~unknown.all(-1)).any():
         raise refusal(
             plate.line, f"a vector of {plate.name} is partly NA. Give all of it, or none."
         )
     censored = _censored(graph, script, plate, missing)
     if plate.law.is_likelihood:
-        return [Piece("evidence", plate, plate.passes.ids)]
+        return [PlatePiece("evidence", plate, plate.passes.ids)]
     fixed = {read.name: ~np.isnan(graph.known[read.name]) for read in reads}
     # With fixed parameters, the bounds' probability is a constant, and the node is a bounded prior.
     censored &= ~_ready(plate, reads, fixed)
@@ -136,13 +141,13 @@ def _pieces(
     if plate.law.note and plate.law.note not in script.notes:
         script.notes.append(plate.law.note)
     pieces = [
-        Piece("evidence", plate, np.flatnonzero(~missing | censored)),
-        Piece("latent", plate, np.flatnonzero(latent)),
+        PlatePiece("evidence", plate, np.flatnonzero(~missing | censored)),
+        PlatePiece("latent", plate, np.flatnonzero(latent)),
     ]
     return [piece for piece in pieces if len(piece.which)]
 
 
-def _check_transformation(graph: Graph, plate: Plate, missing: Mask) -> None:
+def _check_transformation(graph: UnrolledScript, plate: Plate, missing: Mask) -> None:
     for other in graph.plates:
         if other.name == plate.name and other.law:
             both = np.intersect1d(other.elements, plate.elements[missing])
@@ -155,7 +160,7 @@ def _check_transformation(graph: Graph, plate: Plate, missing: Mask) -> None:
                 )
 
 
-def _censored(graph: Graph, script: Script, plate: Plate, missing: Mask) -> Mask:
+def _censored(graph: UnrolledScript, script: Script, plate: Plate, missing: Mask) -> Mask:
     """Check the values and the bounds, and give the passes in which an unknown is censored."""
     statement, law, evaluate = plate.statement, law_of(plate), graph.evaluator(plate)
     size, name = len(missing), plate.name
@@ -206,7 +211,9 @@ def _censored(graph: Graph, script: Script, plate: Plate, missing: Mask) -> Mask
     return missing & (above | below)
 
 
-def _check_use(graph: Graph, script: Script, pieces: list[Piece], used: dict[str, Mask]) -> None:
+def _check_use(
+    graph: UnrolledScript, script: Script, pieces: list[PlatePiece], used: dict[str, Mask]
+) -> None:
     """Data that play no part are usually a slip in a name or in N."""
     idle = [name for name in script.data if name not in script.read | script.defined]
     if not any(piece.kind == "latent" for piece in pieces):
@@ -236,7 +243,9 @@ def _check_use(graph: Graph, script: Script, pieces: list[Piece], used: dict[str
             )
 
 
-def _ordered(graph: Graph, pieces: list[Piece], reads: dict[Plate, list[_Read]]) -> list[Piece]:
+def _ordered(
+    graph: UnrolledScript, pieces: list[PlatePiece], reads: dict[Plate, list[_Read]]
+) -> list[PlatePiece]:
     """A piece stays whole unless it is part of a recursion, which is taken step by step."""
     there = {name: ~np.isnan(known) for name, known in graph.known.items()}
     waiting, done = [piece for piece in pieces if piece.kind != "evidence"], []
@@ -267,8 +276,8 @@ def _ordered(graph: Graph, pieces: list[Piece], reads: dict[Plate, list[_Read]])
 
 
 def _circling(
-    waiting: list[Piece], reads: dict[Plate, list[_Read]], there: dict[str, Mask]
-) -> list[Piece]:
+    waiting: list[PlatePiece], reads: dict[Plate, list[_Read]], there: dict[str, Mask]
+) -> list[PlatePiece]:
     """The pieces that wait for each other, and for nothing else."""
     owner = {name: np.full(len(there[name]), -1) for name in {p.plate.name for p in waiting}}
     for number, piece in enumerate(waiting):

@@ -9,7 +9,7 @@ from lifebayes.models.bugs.evaluation import Evaluator
 from lifebayes.models.bugs.functions import ELEMENTWISE, NUMPY
 from lifebayes.models.bugs.parameters import ends, numbers, parameters, support
 from lifebayes.models.bugs.syntax import Call, Expression, Node
-from lifebayes.models.bugs.unrolling import Graph, Plate
+from lifebayes.models.bugs.unrolling import Plate, UnrolledScript
 
 _AT_CORNERS = ("+", "-", "*", "unary -", "max", "min", "round", "trunc")
 """These take their extremes where each argument is at an end of its range."""
@@ -24,7 +24,7 @@ class Range:
 
 
 def range_of(
-    graph: Graph, expression: Expression, evaluate: Evaluator, within: tuple[str, ...] = ()
+    graph: UnrolledScript, expression: Expression, evaluate: Evaluator, within: tuple[str, ...] = ()
 ) -> Range:
     """A range that surely holds the expression. It may be wider than need be."""
     if (value := evaluate(expression)).fixed:
@@ -51,7 +51,7 @@ def _of_numbers(values: np.ndarray) -> Range:
     return Range(values.min(), values.max(), bool((values == np.round(values)).all()))
 
 
-def _of_plate(graph: Graph, plate: Plate, within: tuple[str, ...]) -> Range:
+def _of_plate(graph: UnrolledScript, plate: Plate, within: tuple[str, ...]) -> Range:
     evaluate, statement, size = graph.evaluator(plate), plate.statement, len(plate.passes)
     if not plate.law:
         return range_of(graph, statement.arguments[0], evaluate, within)

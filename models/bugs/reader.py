@@ -16,7 +16,7 @@ from lifebayes.models.bugs.unrolling import unroll
 
 
 @dataclass(frozen=True)
-class Element:
+class NodeElement:
     """An unknown under its BUGS name, and its place in the row of a PyMC variable's elements."""
 
     label: str
@@ -29,7 +29,7 @@ class Reading:
     """A script's model, its unknowns by node with the stochastic ones first, and what was noticed."""
 
     model: pm.Model
-    nodes: dict[str, list[Element]]
+    nodes: dict[str, list[NodeElement]]
     notes: list[str]
     warnings: list[str]
 
@@ -65,7 +65,7 @@ def read(source: Any, data: Any, inits: Any) -> Reading:
         node, elements = built.variables[name].node, built.variables[name].elements.ravel()
         for position in np.flatnonzero(np.isnan(graph.known[node][elements])).tolist():
             rows.append((node not in script.stochastic, node, elements[position], name, position))
-    nodes: dict[str, list[Element]] = {}
+    nodes: dict[str, list[NodeElement]] = {}
     for _, node, element, name, position in sorted(rows):
-        nodes.setdefault(node, []).append(Element(graph.label(node, element), name, position))
+        nodes.setdefault(node, []).append(NodeElement(graph.label(node, element), name, position))
     return Reading(built.model, nodes, script.notes + built.notes, script.warnings)

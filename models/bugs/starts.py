@@ -17,7 +17,7 @@ from lifebayes.models.bugs.builder import Built
 from lifebayes.models.bugs.lists import Listing
 from lifebayes.models.bugs.script import Script
 from lifebayes.models.bugs.syntax import refusal
-from lifebayes.models.bugs.unrolling import Graph
+from lifebayes.models.bugs.unrolling import UnrolledScript
 
 type Start = dict[str, Floats]
 
@@ -25,7 +25,7 @@ _INTERPRETED = Mode("py", out2in(local_check_parameter_to_ninf_switch))
 """For a graph that runs once or twice, any other rewrite costs more than it saves."""
 
 
-def starts(script: Script, graph: Graph, built: Built) -> list[Start]:
+def starts(script: Script, graph: UnrolledScript, built: Built) -> list[Start]:
     """A start for each list. With no list, PyMC's own start is checked."""
     model = built.model
     terms = [*model.basic_RVs, *model.potentials]
@@ -73,7 +73,7 @@ def _fill(model: pm.Model, start: Start) -> None:
                 start[rv.name] = np.where(np.isnan(values), default, values).astype(rv.dtype)
 
 
-def _given(script: Script, graph: Graph, built: Built, listing: Listing) -> Start:
+def _given(script: Script, graph: UnrolledScript, built: Built, listing: Listing) -> Start:
     start = {}
     for node, given in listing.arrays.items():
         if node not in script.stochastic or node not in graph.shapes:
@@ -116,7 +116,7 @@ def _given(script: Script, graph: Graph, built: Built, listing: Listing) -> Star
 
 
 def _impossible(
-    graph: Graph, built: Built, name: str, logp: Floats, listing: Listing | None
+    graph: UnrolledScript, built: Built, name: str, logp: Floats, listing: Listing | None
 ) -> InputError:
     variable = built.variables[name]
     label = variable.node

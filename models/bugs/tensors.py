@@ -14,11 +14,11 @@ from lifebayes.models.bugs.evaluation import Evaluator, Integers, Passes, Value
 from lifebayes.models.bugs.parameters import law_of, parameters
 from lifebayes.models.bugs.ranges import range_of
 from lifebayes.models.bugs.syntax import Expression, refusal
-from lifebayes.models.bugs.unrolling import Graph, Plate
+from lifebayes.models.bugs.unrolling import Plate, UnrolledScript
 
 
 @dataclass
-class Part:
+class TensorPart:
     """A tensor, and an array of its shape that says which elements it holds."""
 
     tensor: Array
@@ -26,9 +26,9 @@ class Part:
 
 
 class Tensors:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: UnrolledScript) -> None:
         self.graph = graph
-        self.parts: dict[str, list[Part]] = defaultdict(list)
+        self.parts: dict[str, list[TensorPart]] = defaultdict(list)
 
     def evaluator(self, plate: Plate, which: Integers) -> Evaluator:
         return _TensorEvaluator(self, plate.line, plate.passes.take(which))

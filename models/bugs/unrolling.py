@@ -1,4 +1,4 @@
-"""`Graph`: which elements each statement defines, and all that the data alone decide."""
+"""`UnrolledScript`: which elements each statement defines, and all that the data alone decide."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.core.errors import InputError
 from lifebayes.models.bugs import limits
-from lifebayes.models.bugs.distributions import Distribution, distribution
+from lifebayes.models.bugs.distributions import BugsDistribution, distribution
 from lifebayes.models.bugs.evaluation import (
     Arrays,
     Evaluator,
@@ -28,7 +28,7 @@ class Plate:
     statement: Statement
     passes: Passes
     elements: Integers
-    law: Distribution | None
+    law: BugsDistribution | None
 
     @property
     def name(self) -> str:
@@ -45,7 +45,7 @@ class Plate:
 
 
 @dataclass
-class Graph(Arrays):
+class UnrolledScript(Arrays):
     plates: list[Plate] = field(default_factory=list)
 
     def evaluator(self, plate: Plate, which: Integers | None = None) -> Evaluator:
@@ -82,9 +82,9 @@ class Graph(Arrays):
             )
 
 
-def unroll(script: Script) -> Graph:
+def unroll(script: Script) -> UnrolledScript:
     """Statements come in any order, so go round them until no more can be worked out."""
-    graph, waiting = Graph(), dict[str, list[Statement]]()
+    graph, waiting = UnrolledScript(), dict[str, list[Statement]]()
     for statement in script.statements:
         if absent := sorted(statement.names_read() - script.defined - set(script.data)):
             raise refusal(
@@ -109,7 +109,7 @@ def unroll(script: Script) -> Graph:
     return graph
 
 
-def _passes(graph: Graph, statement: Statement) -> Passes:
+def _passes(graph: UnrolledScript, statement: Statement) -> Passes:
     passes = Passes({}, np.arange(1))
     for loop in statement.loops:
         evaluate, what = (
@@ -135,14 +135,14 @@ def _passes(graph: Graph, statement: Statement) -> Passes:
     return passes
 
 
-def _reach(graph: Graph, statement: Statement, passes: Passes) -> list[int]:
+def _reach(graph: UnrolledScript, statement: Statement, passes: Passes) -> list[int]:
     """The largest index in each dimension of what a statement defines; 0 for an empty index."""
     evaluate, what = Evaluator(graph, statement.line, passes), "an index to the left"
     ends = [i.last if isinstance(i, Slice) else i for i in statement.node.indexes]
     return [0 if end is None else max(1, int(evaluate.whole(end, what).max())) for end in ends]
 
 
-def _define(graph: Graph, statements: list[Statement]) -> None:
+def _define(graph: UnrolledScript, statements: list[Statement]) -> None:
     """Add the plates of one array, and its shape if the data do not give it."""
     laws = {s: distribution(s.distribution, s.line) if s.distribution else None for s in statements}
     running = {s: passes for s in statements if len(passes := _passes(graph, s))}
@@ -174,7 +174,9 @@ def _define(graph: Graph, statements: list[Statement]) -> None:
     graph.plates += plates
 
 
-def _plate(graph: Graph, statement: Statement, passes: Passes, law: Distribution | None) -> Plate:
+def _plate(
+    graph: UnrolledScript, statement: Statement, passes: Passes, law: BugsDistribution | None
+) -> Plate:
     found, _ = Evaluator(graph, statement.line, passes).locate(statement.node)
     name = statement.node.name
     if found.real is not None:
@@ -191,7 +193,7 @@ def _plate(graph: Graph, statement: Statement, passes: Passes, law: Distribution
     return Plate(statement, Passes(passes.take(order).counters, passes.ids), elements[order], law)
 
 
-def _check_once(graph: Graph, plates: list[Plate]) -> None:
+def _check_once(graph: UnrolledScript, plates: list[Plate]) -> None:
     """An element has at most one ~, and one <- or value in the data."""
     name = plates[0].name
     given = np.where(np.isnan(graph.known[name]), 0, -1)
@@ -227,7 +229,7 @@ def logical_value(plate: Plate, evaluate: Evaluator) -> Value:
     return value
 
 
-def _fold(graph: Graph) -> bool:
+def _fold(graph: UnrolledScript) -> bool:
     """Work out the logical nodes that the data fix, and say whether there were any."""
     reads = {plate: plate.statement.names_read() for plate in graph.plates if not plate.law}
     due, rounds, work = list(reads), 0, 0

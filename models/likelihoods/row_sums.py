@@ -22,7 +22,9 @@ _LONG = 400
 _SHARED_ABOVE = 1_000_000  # terms
 
 Predictors = dict[str, Array]
-"""What covariates add to log life, under the name "", and to each parameter that follows a formula."""
+"""The sum of covariates times coefficients: the `MAIN` one, and one for each parameter that varies."""
+MAIN = ""
+"""The name of the predictor of `formula=`. No parameter has it."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Layout:
+class RowSums:
     """Sums the terms of some blocks, with the longest of rows, problems and points as the last axis."""
 
     blocks: Sequence[Block]

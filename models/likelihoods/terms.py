@@ -11,8 +11,9 @@ import numpy as np
 from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes, collapse
+from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.distributions.law import DAWN, Law
+from lifebayes.distributions.law import Law
 from lifebayes.distributions.operators.composed import log_sum
 from lifebayes.models.likelihoods.condense import condense, condense_intervals
 
@@ -46,13 +47,9 @@ class Block:
     def map(self, change: Callable[[Array], Array]) -> "Block":
         return self.holding(list(map(change, self.arrays)))
 
-    def terms(self, law: Law, shift: Array = None) -> Array:
-        """The log-likelihood of one unit of each row, whose life is multiplied by exp(`shift`)."""
-        term = TERMS[self.kind]
-        if shift is None:
-            return term.log(law, self.y, self.columns)
-        found = term.log(law, [end - shift for end in self.y], self.columns)
-        return found - shift if term.is_density else found
+    def terms(self, law: Law) -> Array:
+        """The log-likelihood of one unit of each row."""
+        return TERMS[self.kind].log(law, self.y, self.columns)
 
 
 @dataclass(frozen=True)
@@ -70,16 +67,19 @@ class Rows:
     """(rows, modes): whether each of a family's modes may have caused the failure."""
     lists_the_dead: bool = False
     """Whether the data record failures at time 0 as such. Then no interval from 0 holds one."""
+    axis: Axis = LOG_AXIS
 
     @classmethod
-    def of(cls, data: Lifetimes, modes: Sequence[str], columns: Columns) -> Self:
+    def of(
+        cls, data: Lifetimes, modes: Sequence[str], columns: Columns, axis: Axis = LOG_AXIS
+    ) -> Self:
         """The rows of the data, for a family with these `modes`."""
         limit = data.right_truncation if np.isfinite(data.right_truncation).any() else None
         upper = data.upper if limit is None else np.minimum(data.upper, limit)
         causes = _causes(data, modes)
         lists_the_dead = bool(data.count[data.upper == 0].any())
         return cls(
-            data.lower, upper, data.entry, data.count, columns, limit, causes, lists_the_dead
+            data.lower, upper, data.entry, data.count, columns, limit, causes, lists_the_dead, axis
         )
 
     @cached_property
@@ -116,7 +116,7 @@ class Rows:
         ages = (self.lower[index], self.upper[index], self.entry[index], self.count[index])
         columns = {name: column[index] for name, column in self.columns.items()}
         limit, causes = (None if a is None else a[index] for a in (self.limit, self.causes))
-        return type(self)(*ages, columns, limit, causes, self.lists_the_dead)
+        return type(self)(*ages, columns, limit, causes, self.lists_the_dead, self.axis)
 
     def parts(self, points: int) -> Iterator[tuple[slice, Self]]:
         """The rows in parts that are small enough to evaluate at this many points."""
@@ -152,7 +152,7 @@ class Rows:
         used = self.count > 0
         for kind, term in TERMS.items():
             if len(index := np.flatnonzero(term.rows(self) & used)):
-                y = tuple(_log(getattr(self, end)[index]) for end in term.ends.split())
+                y = tuple(self.axis.of_data(getattr(self, end)[index]) for end in term.ends.split())
                 columns = {name: column[index] for name, column in self.columns.items()}
                 if kind.startswith("cause"):
                     columns |= {f"{_CAUSE}{i}": 1.0 * c for i, c in enumerate(self.causes[index].T)}
@@ -161,10 +161,6 @@ class Rows:
     def blocks(self) -> tuple[Block, ...]:
         """The likelihood's blocks, each sorted and with equal rows merged."""
         return tuple(_merged(block) for _, block in self.split())
-
-
-def _log(age: Floats) -> Floats:
-    return np.log(age) if age.all() else np.where(age > 0, np.log(age + (age == 0)), DAWN)
 
 
 def _causes(data: Lifetimes, modes: Sequence[str]) -> Array:
@@ -190,8 +186,7 @@ class Term(NamedTuple):
     ends: str
     rows: Callable[[Rows], Array]
     log: Callable[[Law, Array, Columns], Array]
-    is_density: bool = False
-    is_own: bool = True
+    is_main: bool = True
     """Whether it is a row's one main term, and not an addition to that."""
 
 
@@ -217,7 +212,6 @@ TERMS = {
         "lower",
         lambda r: (r.lower == r.upper) & (r.upper > 0),
         lambda law, y, _: law.logpdf(*y),
-        True,
     ),
     "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
     "left": Term(
@@ -236,7 +230,7 @@ TERMS = {
         lambda law, y, _: law.log_between(*y),
     ),
     "entry": Term(
-        "entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_own=False
+        "entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_main=False
     ),
     "zero": Term(
         "upper",
@@ -244,25 +238,25 @@ TERMS = {
         lambda law, y, _: law.xp.log_failed(law.at_zero()) + 0 * y[0],
     ),
     "cut": Term(
-        "limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_own=False
+        "limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_main=False
     ),
     "cut after entry": Term(
         "entry limit",
         lambda r: r.cut & (r.entry > 0),
         lambda law, y, _: -law.log_failing(*y),
-        is_own=False,
+        is_main=False,
     ),
     "cause": Term(
         "lower",
         lambda r: r.telling & (r.lower == r.upper),
         lambda law, y, columns: _among(law, law.log_shares(*y).__getitem__, columns),
-        is_own=False,
+        is_main=False,
     ),
     "cause between": Term(
         "lower upper",
         lambda r: r.telling & (r.lower < r.upper),
         _cause_between,
-        is_own=False,
+        is_main=False,
     ),
 }
 

@@ -10,7 +10,6 @@ from lifebayes.core.arguments import Floats
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Block, Rows
-from lifebayes.models.target import Target
 
 _SET = "\0set"
 
@@ -104,9 +103,3 @@ def stacked(block: Block, owner: Array, ages: Floats) -> Block:
     block, own = block.map(itemgetter(index)), np.log(np.maximum(ages, 1e-300))
     y = [np.where(real[0], end, own - 0.1 * back) for back, end in enumerate(block.y[::-1])]
     return replace(block, y=tuple(y[::-1]), weight=block.weight * real)
-
-
-def batch_like(template: Target, blocks: tuple[Block, ...], sets: int) -> Target:
-    """A target with no priors, in the coordinates of the `template`, for other data sets."""
-    log_time: Floats = np.full(sets, template.log_time)
-    return replace(template.without_priors(), blocks=blocks, full_blocks=None, log_time=log_time)

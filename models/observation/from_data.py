@@ -29,7 +29,6 @@ from lifebayes.models.observation.withdrawals import (
     by_level,
     time_since,
 )
-from lifebayes.models.specification import Specification
 
 _FEWEST_PER_LEVEL = 4
 """Levels with fewer units on average, or for a schedule fewer failures, show no rule of their own."""
@@ -66,11 +65,6 @@ def as_recorded(data: Lifetimes, rows: Rows) -> Rows:
     The likelihood closes it at any limit of truncation, and it then looks like a failure's.
     """
     return replace(rows, upper=data.upper)
-
-
-def plan_of(spec: Specification) -> ObservationPlan:
-    """The plan of the data that a model was fitted to."""
-    return plan_from_data(spec.data, spec.rows)
 
 
 def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:

@@ -11,6 +11,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.distributions.family import SHAPE
 from lifebayes.models.likelihoods.terms import TERMS, Block
+from lifebayes.models.parameters.slot import Slot, Stretch
 from lifebayes.models.priors import (
     Broad,
     JointNormal,
@@ -23,7 +24,6 @@ from lifebayes.models.priors import (
     Uniform,
 )
 from lifebayes.models.priors.densities import broad, density, normal
-from lifebayes.models.slot import Slot, Stretch
 
 REVISION = 3
 """Raise it when a default changes, so that a study's checkpoints can tell."""
@@ -121,7 +121,7 @@ def _lean(blocks: Sequence[Block]) -> Array:
 
     It grows with the share of units still running. The constants are set by benchmarks/bounds.py.
     """
-    kinds = {block.kind: block for block in blocks if TERMS[block.kind].is_own}
+    kinds = {block.kind: block for block in blocks if TERMS[block.kind].is_main}
     if "right" not in kinds:
         return 0.0
     share = kinds["right"].weight.sum(axis=0) / sum(b.weight.sum(axis=0) for b in kinds.values())
@@ -139,7 +139,7 @@ def rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
     average would put the default priors in the wrong place. A unit that failed in an interval counts as
     exposed for half of it, and entry ages are ignored.
     """
-    used = [block for block in blocks if TERMS[block.kind].is_own]
+    used = [block for block in blocks if TERMS[block.kind].is_main]
     if not used:
         return Rough(0.0, np.nan, np.nan, 0.0)
     top = np.max([block.y[-1].max(axis=0) for block in used], axis=0)

@@ -88,7 +88,7 @@ class _Uniform(Density):
         return self if self.support == domain else density(priors.Uniform(*ends))
 
 
-class _Beta(Density):
+class _BetaDensity(Density):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
         # A coordinate far enough out rounds x to an end, where the density may have a pole.
@@ -257,7 +257,7 @@ def density(prior: priors.Prior) -> Density:
             return _Uniform(-math.log(upper - lower), (), (lower, upper))
         case priors.Beta(a, b):
             constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
-            return _Beta(constant, (a, b), (0.0, 1.0))
+            return _BetaDensity(constant, (a, b), (0.0, 1.0))
         case priors.Flat():
             return _Flat(0.0, (), REAL)
         case priors.Jeffreys():

@@ -13,8 +13,8 @@ import numpy as np
 
 from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.definition import Definition, Part
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Beta, Uniform
-from lifebayes.models.slot import Slot
 
 _STEEPNESS = 5.0
 

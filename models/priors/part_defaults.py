@@ -10,11 +10,11 @@ from lifebayes.core.arguments import Floats
 from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.family import SHAPE
 from lifebayes.models.likelihoods.terms import TERMS, Block, Rows, condensed
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Beta, LogBroad, Prior, Uniform
 from lifebayes.models.priors.defaults import plain_prior, rough_fit
 from lifebayes.models.priors.densities import BROAD_SD
 from lifebayes.models.priors.label_switching import populations
-from lifebayes.models.slot import Slot
 
 _CAN_FAIL = Beta(0.2, 1)
 """Nearly flat in the log of the share. Young units cannot tell a few weak ones from many with long
@@ -65,7 +65,7 @@ def part_slots(
     varied: Sequence[str],
 ) -> tuple[list[Slot], float, float]:
     """The slots, the log of the reference time, and the spread of the failures' log times."""
-    own = [block for block in blocks if TERMS[block.kind].is_own and block.kind != "zero"]
+    own = [block for block in blocks if TERMS[block.kind].is_main and block.kind != "zero"]
     failed = [block for block in own if block.kind != "right"]
     near, far = (rough_fit(some, 0.0, SHAPE.spread) for some in (failed or own, own))
     log_shape, slots = float(np.nan_to_num(near.log_shape)), {}

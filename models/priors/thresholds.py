@@ -9,18 +9,18 @@ from lifebayes.core.errors import InputError, NoEstimateError
 from lifebayes.data.lifetimes import collapse
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.priors.part_defaults import first_failure
-from lifebayes.models.target import Target
 
 
-def require_proper_threshold(target: Target, rows: Rows) -> None:
+def require_proper_threshold(target: FactoredTarget, rows: Rows) -> None:
     """If F rises like gap^a, k ties at the first failure leave a finite posterior only if a > 1 − 1/k."""
-    slots = {slot.name: slot for slot in target.slots}
-    for node in target.family.walk():
+    slots = {slot.name: slot for slot in target.parameters.slots}
+    for node in target.likelihood.family.walk():
         if node.definition.operator != "threshold" or not (slot := slots.get(node.own or "")):
             continue
-        first, (low, high) = first_failure(target.family, node, rows), slot.bounds
+        first, (low, high) = first_failure(target.likelihood.family, node, rows), slot.bounds
         if low >= high:
             raise InputError(
                 f"The prior of {slot.name} is {slot.prior}, but a threshold must lie below the first "
@@ -41,13 +41,15 @@ def require_proper_threshold(target: Target, rows: Rows) -> None:
 
 
 def _most_ties(
-    target: Target, node: Part, rows: Rows, low: float, high: float
+    target: FactoredTarget, node: Part, rows: Rows, low: float, high: float
 ) -> tuple[float, int]:
     """Among the ages that the threshold can reach, of failures that its part may have caused."""
     exact = (rows.lower == rows.upper) & (rows.upper > 0) & (rows.count > 0)
     if node.mode:
-        exact &= rows.causes[:, target.family.modes.index(node.mode)]
-    columns = [rows.columns[name][exact] for name, p in target.varying.items() if p == node.own]
+        exact &= rows.causes[:, target.likelihood.family.modes.index(node.mode)]
+    columns = [
+        rows.columns[name][exact] for name, p in target.likelihood.varying.items() if p == node.own
+    ]
     if not exact.any():
         return 0.0, 0
     table, count, _ = collapse(np.column_stack([*columns, rows.lower[exact]]), rows.count[exact])
@@ -60,15 +62,17 @@ def _most_ties(
 
 
 @quietly
-def _least_power(target: Target, node: Part) -> float:
+def _least_power(target: FactoredTarget, node: Part) -> float:
     """At the corners of what the priors allow the base's shapes to be."""
-    (base,), usual = node.parts(), target.values(np.zeros(target.size))
-    shapes = [s for s in target.slots if s.name in base.names.values() and not s.kind.power]
+    (base,), usual = node.parts(), target.parameters.values(np.zeros(target.size))
+    shapes = [
+        s for s in target.parameters.slots if s.name in base.names.values() and not s.kind.power
+    ]
     ends = [
         np.clip(s.bounds, 1e-3 if s.kind.positive else -1e3, 0.999 if s.kind.is_bounded else 1e3)
         for s in shapes
     ]
     corners = np.array(list(itertools.product(*ends))).T
     law = base.law(NUMPY, usual | {s.name: x for s, x in zip(shapes, corners, strict=True)})
-    y = float(target.log_time) - 40
+    y = float(target.parameters.log_time) - 40
     return float(np.nanmin(law.logcdf(y) - law.logcdf(y - 1)))

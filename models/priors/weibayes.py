@@ -16,9 +16,9 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY, Array
 from lifebayes.distributions.definition import Definition
 from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Weibayes
 from lifebayes.models.priors.densities import Density, namespace_of
-from lifebayes.models.slot import Slot
 
 _SIGNS = {"right": 1.0, "entry": -1.0}
 """A unit's hazard counts up to its present age, less the part before it entered."""

@@ -11,10 +11,11 @@ from lifebayes.core.errors import AnalysisWarning
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.distributions.family import Family
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.priors import JointNormal, Relative
 from lifebayes.models.pymc.observe import Observation, register
-from lifebayes.models.specification import specify
-from lifebayes.models.target import Target, Values
+from lifebayes.models.specify import specify
+from lifebayes.models.values import Values
 
 
 def build_model(
@@ -34,19 +35,21 @@ def build_model(
     """
     spec = specify(data, family, priors, fixed, formula, group, vary)
     spec.require_information()
-    for doubt in spec.doubts:
+    for doubt in spec.observed.doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
-    target = spec.target
+    target = spec.factored
     with pm.Model() as model:
-        values: Values = {name: np.float64(value) for name, value in target.fixed.items()}
-        for i, slot in target.in_order():
+        values: Values = {
+            name: np.float64(value) for name, value in target.parameters.fixed.items()
+        }
+        for i, slot in target.parameters.in_order():
             assert slot.density is not None
             if isinstance(slot.prior, JointNormal):
                 values[slot.name] = pm.Normal(slot.name, *_given_earlier(target, i, values))
                 continue
             variable = slot.density.pymc(pm, slot.name)
             if isinstance(slot.prior, Relative):
-                origin = slot.origin(values, np.float64(target.log_time))
+                origin = slot.origin(values, np.float64(target.parameters.log_time))
                 variable = pm.Deterministic(slot.name, pm.math.exp(variable + origin))
             values[slot.name] = variable
         if spec.groups:
@@ -59,30 +62,32 @@ def build_model(
                     "group_effect", standard * values["group_sd"], dims="group"
                 )
             values["group_effect"] = effect
-        for other, name in target.aliases.items():
-            if name in target.names:
+        for other, name in target.parameters.aliases.items():
+            if name in target.parameters.names:
                 pm.Deterministic(other, values[name])
-        inputs = {name: f"{name}_centred" for name in target.slopes}
+        inputs = {name: f"{name}_centred" for name in target.parameters.slopes}
         columns = {
             name: pm.Data(inputs[name], column) if name in inputs else column
             for name, column in spec.rows.columns.items()
         }
-        own, shift = target.for_units(values, columns)
-        observation = Observation(spec.family, spec.data, shift is not None, spec.design, inputs)
-        params = [*own.values(), *([] if shift is None else [shift])]
+        units = target.likelihood.for_units(values, columns)
+        observation = Observation(spec.family, spec.data, units.effect, spec.design, inputs)
+        params = list(units.values.values())
+        if units.effect:
+            params.append(units.predictor)
         register("lifetimes", observation, list(map(as_float, params)))
     return model
 
 
-def _given_earlier(target: Target, i: int, values: Values) -> tuple[Array, float]:
+def _given_earlier(target: FactoredTarget, i: int, values: Values) -> tuple[Array, float]:
     """The mean and sd of a coefficient under the joint prior, given the coefficients before it."""
-    slot = target.slots[i]
-    assert target.mixing is not None
+    slot = target.parameters.slots[i]
+    assert target.parameters.mixing is not None
     assert slot.density is not None
-    row = np.linalg.inv(target.mixing)[i] / [one.step for one in target.slots]
+    row = np.linalg.inv(target.parameters.mixing)[i] / [one.step for one in target.parameters.slots]
     earlier = [
         (x, one.name)
-        for x, one in zip(row[:i], target.slots, strict=False)
+        for x, one in zip(row[:i], target.parameters.slots, strict=False)
         if isinstance(one.prior, JointNormal)
     ]
     return sum((-x / row[i] * values[name] for x, name in earlier), 0.0), slot.density.numbers[

@@ -1,7 +1,7 @@
 """`observe`: the one likelihood as an observed variable of a PyMC model."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -22,10 +22,12 @@ from lifebayes.data.notes import findings, reading_warnings
 from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.backends.tensor_namespace import PYTENSOR, as_float
+from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.family import Family
+from lifebayes.models.effects.protocol import Effect, UnitLaw
+from lifebayes.models.likelihoods.censored_data import rows_for
 from lifebayes.models.likelihoods.terms import TERMS, Rows
 from lifebayes.models.regression.predictors import Designs
-from lifebayes.models.specification import rows_for
 
 _MAX_UNITS = 10_000_000
 _SHAPES = Mode("py", RewriteDatabaseQuery(["fast_compile", "ShapeOpt"]))  # so that nothing is drawn
@@ -37,8 +39,8 @@ class Observation:
 
     family: Family
     data: Lifetimes
-    stretched: bool = False
-    """Whether a last parameter follows the family's: the log of a factor on each life."""
+    effect: Effect | None = None
+    """If there is one, its predictor follows the family's parameters as a last one."""
     design: Designs | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
     """For each column of the `design`, the `pm.Data` that holds it."""
@@ -62,6 +64,11 @@ class Observation:
         """Whether entries differ from rows, so that a parameter by row must be spread over them."""
         return not np.array_equal(self.row_of, np.arange(len(self.data)))
 
+    def unit_law(self, family: Definition, params: Sequence[Array]) -> UnitLaw:
+        """The law that the variable's parameters give."""
+        own = dict(zip(family.kinds, params, strict=False))
+        return UnitLaw(family, own, self.effect, params[-1] if self.effect else None)
+
     def logp(self, time: Array, params: tuple[Array, ...]) -> Array:
         """Each entry's term. The units of one row share theirs, unless `time` has been changed."""
         units = self.units[0]
@@ -72,13 +79,14 @@ class Observation:
         definition, terms = inner(self.family), [pt.zeros(1, dtype="float64")]
         place, used = dict[str, Array](), 1  # of each row's own term, and of each addition to it
         for index, block in units.take(first).split():
-            main = TERMS[block.kind].is_own
+            main = TERMS[block.kind].is_main
             if not as_given and main:
-                block = replace(block, y=(pt.log(time[index]), *block.y[1:]))
+                block = replace(
+                    block, y=(definition.axis.to_line(PYTENSOR, time[index]), *block.y[1:])
+                )
             whole = len(index) == len(units.count)
             own = [p if whole or all(p.broadcastable) else p[first[index]] for p in params]
-            law = definition.law(PYTENSOR, **dict(zip(definition.kinds, own, strict=False)))
-            terms.append(block.terms(law, own[-1] if self.stretched else None))
+            terms.append(block.terms(self.unit_law(definition, own).law(PYTENSOR)))
             at = place.setdefault("" if main else block.kind, np.zeros(len(first), dtype=int))
             at[index] = used + np.arange(len(index))
             used += len(index)
@@ -89,7 +97,7 @@ class Observation:
         return self.family.pymc.rv_type.checked(total, params)
 
 
-class Observed:
+class ObservedLifetimes:
     """Mixed into a family's random variable, to give it the terms of an `Observation`."""
 
     observation: Observation
@@ -98,15 +106,20 @@ class Observed:
         return _blank_op, (self.observation,), self.__getstate__()
 
 
-@_logprob.register(Observed)
-def _observed_logp(op: Observed, values: Any, rng: Any, size: Any, *params: Array, **_: Any) -> Any:
+@_logprob.register(ObservedLifetimes)
+def _observed_logp(
+    op: ObservedLifetimes, values: Any, rng: Any, size: Any, *params: Array, **_: Any
+) -> Any:
     return op.observation.logp(values[0], tuple(map(as_float, params)))
 
 
 def _rv_type(observation: Observation) -> Any:
     base, entry = observation.family.pymc.rv_type, observation.units[0].entry
-    name = "Accelerated" * observation.stretched + base.__name__.removesuffix("RV")
-    count = len(observation.family.parameters) + observation.stretched
+    name = base.__name__.removesuffix("RV")
+    count = len(observation.family.parameters)
+    if observation.effect:
+        name = observation.effect.prefix + name
+        count += 1
     body = {
         "observation": observation,
         "survived": entry if entry.any() else None,
@@ -114,7 +127,7 @@ def _rv_type(observation: Observation) -> Any:
         "extended_signature": f"[rng],[size]{',()' * count}->[rng],()",
         "_print_name": (name, f"\\operatorname{{{name}}}"),
     }
-    return type(base)(f"Observed{base.__name__}", (Observed, base), body)
+    return type(base)(f"Observed{base.__name__}", (ObservedLifetimes, base), body)
 
 
 def _blank_op(observation: Observation) -> Any:

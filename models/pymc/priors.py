@@ -20,11 +20,11 @@ from pytensor.graph import ancestors
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import POSITIVE, REAL, Kind
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.densities import Density
 from lifebayes.models.pymc.evaluation import BY_NUMPY, constant, evaluator, unchecked
 from lifebayes.models.pymc.graph import Graph, Variable
-from lifebayes.models.slot import Slot
 
 _ELEMENTWISE = (type(None), LogTransform, LogOddsTransform, IntervalTransform, Interval)
 _DRAWS, _JOINT_DRAWS = 20_000, 200

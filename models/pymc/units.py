@@ -21,7 +21,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.pymc.evaluation import constant, evaluator
 from lifebayes.models.pymc.graph import Graph
-from lifebayes.models.pymc.observe import Observation, Observed, family_of
+from lifebayes.models.pymc.observe import Observation, ObservedLifetimes, family_of
 from lifebayes.models.regression.design import label
 
 UNIT = "unit"
@@ -32,7 +32,7 @@ def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
     found = {}
     for rv in graph.model.observed_RVs:
         op, time = rv.owner.op, graph.observed[rv.name]
-        if isinstance(op, Observed):
+        if isinstance(op, ObservedLifetimes):
             observation, params = op.observation, list(rv.owner.op.dist_params(rv.owner))
             if not np.array_equal(time, observation.units[0].seen):
                 raise InputError(
@@ -237,7 +237,7 @@ class Units:
         """The rows' names, if the user gave the model a coordinate `unit`."""
         model = self.graph.model
         ticks, dims = model.coords.get(UNIT) or (), model.named_vars_to_dims.get(self.name, ())
-        is_ours = UNIT in dims and isinstance(model[self.name].owner.op, Observed)
+        is_ours = UNIT in dims and isinstance(model[self.name].owner.op, ObservedLifetimes)
         return list(map(label, ticks)) if len(ticks) == self.size and not is_ours else []
 
     @cached_property

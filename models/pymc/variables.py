@@ -7,10 +7,10 @@ import numpy as np
 
 from lifebayes.core.arguments import quietly
 from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Flat, Jeffreys, JointNormal, Relative
-from lifebayes.models.slot import Slot
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Values
+from lifebayes.models.values import Values
 
 _TINY = 1e-300
 
@@ -27,10 +27,10 @@ def _name(slot: Slot) -> str:
 def free_variables(spec: Specification, values: Values) -> Values:
     """Each free variable, from the parameters."""
     found = {}
-    for slot in spec.target.slots:
+    for slot in spec.parameters.slots:
         x = values[slot.name]
         if isinstance(slot.prior, Relative):
-            found[_name(slot)] = np.log(x) - slot.origin(values, spec.target.log_time)
+            found[_name(slot)] = np.log(x) - slot.origin(values, spec.factored.parameters.log_time)
         else:
             found[_name(slot)] = x if _name(slot) == slot.name else np.log(x)
     if spec.groups:
@@ -45,17 +45,17 @@ def free_variables(spec: Specification, values: Values) -> Values:
 @quietly
 def log_priors(spec: Specification, values: Values) -> Values:
     """The log prior density of each free variable, given those before it. If it is flat, 0."""
-    target, free = spec.target, free_variables(spec, values)
-    z, found = target.coordinates(values), {}
-    for i, slot in enumerate(target.slots):
+    target, free = spec.factored, free_variables(spec, values)
+    z, found = target.parameters.coordinates(values), {}
+    for i, slot in enumerate(target.parameters.slots):
         x, density = free[_name(slot)], slot.density
         assert density is not None
         if isinstance(slot.prior, Jeffreys):
             term = np.zeros_like(x)
         elif isinstance(slot.prior, JointNormal):
-            assert target.mixing is not None
+            assert target.parameters.mixing is not None
             term = density.kernel(x, z[:, i], *density.numbers)
-            term = term - np.log(slot.step * target.mixing[i, i])
+            term = term - np.log(slot.step * target.parameters.mixing[i, i])
         else:
             term = density.kernel(x, np.log(x) if density.plain else x, *density.numbers)
         found[_name(slot)] = density.constant + term + np.zeros_like(x)
@@ -69,24 +69,27 @@ def log_priors(spec: Specification, values: Values) -> Values:
 @quietly
 def prior_draws(spec: Specification, size: int, rng: np.random.Generator) -> Values:
     """The parameters, drawn from their priors. NaN stands for what rests on an improper one."""
-    target = spec.target
-    values: Values = dict(target.fixed)
-    tied = np.zeros((len(target.slots), size))
-    for i, slot in target.in_order():
+    target = spec.factored
+    values: Values = dict(target.parameters.fixed)
+    tied = np.zeros((len(target.parameters.slots), size))
+    for i, slot in target.parameters.in_order():
         density = slot.density
         assert density is not None
         if isinstance(slot.prior, Jeffreys):
             x = np.full(size, np.nan)
         elif isinstance(slot.prior, JointNormal):
-            assert target.mixing is not None
+            assert target.parameters.mixing is not None
             tied[i] = rng.normal(0, density.numbers[0], size)
-            x = slot.step * target.mixing[i] @ tied
+            x = slot.step * target.parameters.mixing[i] @ tied
         elif isinstance(slot.prior, Relative):
-            x = np.exp(rng.normal(0, slot.prior.sigma, size) + slot.origin(values, target.log_time))
+            x = np.exp(
+                rng.normal(0, slot.prior.sigma, size)
+                + slot.origin(values, target.parameters.log_time)
+            )
         else:
             x = np.array([density.quantile(p) for p in rng.random(size)])
         values[slot.name] = np.clip(x, _TINY, 1 / _TINY) if slot.kind.positive else x
-    if target.groups:
-        standard = rng.standard_normal((len(target.groups), size))
+    if target.parameters.groups:
+        standard = rng.standard_normal((len(target.parameters.groups), size))
         values["group_effect"] = standard * values["group_sd"]
     return values

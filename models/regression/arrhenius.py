@@ -22,7 +22,7 @@ from lifebayes.data.temperatures import (
     scale_hinted,
     scale_of_column,
 )
-from lifebayes.models.regression.formula import ArrheniusCall, Expression, arrhenius_calls
+from lifebayes.models.regression.formula import ArrheniusCall, Factor, arrhenius_calls
 
 _ROOM = 290.0
 """In kelvin. An accelerated test has some units at least this warm."""
@@ -152,7 +152,7 @@ def _converts(tree: ast.expr) -> bool:
 
 
 @quietly
-def _converted_to(argument: Expression) -> Scale | None:
+def _converted_to(argument: Factor) -> Scale | None:
     """The scale that a conversion ends on, which shows in what it makes of 0."""
     zeros = {name: np.zeros(1) for name in argument.columns}
     offset = float(np.ravel(argument.evaluate(zeros))[0])

@@ -16,7 +16,7 @@ from lifebayes.core.errors import InputError, RowError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import numerals_note
 from lifebayes.models.regression.arrhenius import Temperature, temperatures, with_units
-from lifebayes.models.regression.formula import Expression, parse
+from lifebayes.models.regression.formula import Factor, parse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -181,7 +181,7 @@ class _Terms:
         from formulaic import Formula
         from formulaic.parser.types import Factor, Term
 
-        self._factors: dict[str, Expression] = {}
+        self._factors: dict[str, Factor] = {}
         keys: dict[str, Any] = {}
         for factor in dict.fromkeys(factor for term in formula for factor in term.factors):
             keys[factor.expr] = factor
@@ -292,11 +292,11 @@ class Groups:
             raise InputError(f"{error} For a new group, leave {self.name} out.") from None
 
 
-def _expression(factor: Any) -> Expression | None:
+def _expression(factor: Any) -> Factor | None:
     """What one of Formulaic's factors stands for, unless it is a constant."""
     if (method := factor.eval_method.value) == "literal":
         return None
-    return (Expression.column if method == "lookup" else Expression.parsed)(factor.expr)
+    return (Factor.column if method == "lookup" else Factor.parsed)(factor.expr)
 
 
 def _scale(term: Any) -> float:
@@ -378,7 +378,7 @@ def _columns(data: Lifetimes, names: list[str]) -> Frame:
     return chosen
 
 
-def _values(factor: Expression, frame: Frame) -> Any:
+def _values(factor: Factor, frame: Frame) -> Any:
     if factor.is_column:
         return frame[factor.columns[0]]
     return factor.evaluate({name: _numbers(frame[name], factor.name) for name in factor.columns})
@@ -391,7 +391,7 @@ def _argument(temperature: Temperature, frame: Frame) -> Floats:
     return np.asarray(argument.evaluate(numbers))
 
 
-def _has_floats(factor: Expression, frame: Frame) -> bool:
+def _has_floats(factor: Factor, frame: Frame) -> bool:
     """Whether a factor's levels are numbers that formulas take as floats."""
     dtype = _values(factor, {name: frame[name].iloc[:1] for name in factor.columns}).dtype
     return dtype.categories.dtype.kind == "f" if hasattr(dtype, "categories") else dtype.kind != "b"
@@ -413,7 +413,7 @@ def _is_text(column: pd.Series) -> Any:
     return levels[column.cat.codes]
 
 
-def _levels(factor: Expression, frame: Frame) -> list[str]:
+def _levels(factor: Factor, frame: Frame) -> list[str]:
     """A factor's categories with the reference first, or none if it is a number."""
     import pandas as pd
 

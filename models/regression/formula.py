@@ -81,14 +81,14 @@ def _parsed(text: str) -> tuple[Any, list[str]]:
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
         elif factor.eval_method.value == "python":
-            if (found := Expression.parsed(factor.expr)) is None:
+            if (found := Factor.parsed(factor.expr)) is None:
                 raise refuse(f"has {factor.expr!r}, which is not allowed")
             names += found.columns
     return formula, list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True)
-class Expression:
+class Factor:
     """One factor of a formula, such as `volts`, `log(volts)` or `C(vendor, ref='B')`."""
 
     name: str
@@ -99,11 +99,11 @@ class Expression:
     reference: Any = None
 
     @classmethod
-    def column(cls, name: str) -> "Expression":
+    def column(cls, name: str) -> "Factor":
         return cls(name, ast.Name(name), [name])
 
     @classmethod
-    def parsed(cls, text: str) -> "Expression | None":
+    def parsed(cls, text: str) -> "Factor | None":
         """The expression in `text`, or None if it is more than arithmetic and known calls."""
         quoted: dict[str, str] = {}
 
@@ -146,7 +146,7 @@ class ArrheniusCall:
 
     start: int
     end: int
-    argument: Expression
+    argument: Factor
     stated: Scale | None
 
     @property
@@ -177,11 +177,11 @@ def arrhenius_calls(formula: str) -> list[ArrheniusCall]:
 
 
 def _arrhenius_call(formula: str, start: int, end: int) -> ArrheniusCall | None:
-    whole = Expression.parsed(formula[start:end])
+    whole = Factor.parsed(formula[start:end])
     if whole is None or not isinstance(whole.tree, ast.Call):
         return None  # of a constant
     inside = whole.name.partition("(")[2].removesuffix(")").strip(" ,")
-    argument = Expression(inside, whole.tree.args[0], whole.columns)
+    argument = Factor(inside, whole.tree.args[0], whole.columns)
     return ArrheniusCall(start, end, argument, _stated_scale(whole.tree))
 
 

@@ -38,7 +38,7 @@ def show_study(report: Report, found: Dossier) -> None:
         text += " Bayes is the posterior mean here, with an equal-tailed interval."
     if found.effort.brief:
         more = "a third size" + " and all the distance estimators" * (
-            not found.spec.target.family.modes
+            not found.spec.likelihood.family.modes
         )
         text += f" This is a first look: stating the replications adds {more}."
     report.text(text)

@@ -78,7 +78,7 @@ def findings(found: Dossier) -> list[str]:
     """What each part of the dossier found."""
     lines = [_rank(found), _ratios(found), _tests(found), _determined(found), hazard(found)]
     lines += [_lives(found), _missing_estimators(found), _study(found)]
-    if fixed := found.spec.target.fixed:
+    if fixed := found.spec.parameters.fixed:
         lines.append(f"Held fixed throughout: {values(fixed)}.")
     return [line for line in lines if line]
 
@@ -123,7 +123,7 @@ def _tests(found: Dossier) -> str:
 
 
 def _determined(found: Dossier) -> str:
-    kinds, ends = found.spec.target.family.kinds, found.answers["MLE"].intervals
+    kinds, ends = found.spec.likelihood.family.kinds, found.answers["MLE"].intervals
     loose = [n for n in kinds if n in ends and any(x in kinds[n].domain for x in ends[n])]
     if not loose:
         return ""

@@ -131,7 +131,7 @@ def overview(data: Lifetimes) -> Figure:
 
 def profiles(mle: MLE) -> Figure:
     """The negative profile log-likelihood of each free parameter, with its 95% cut-off."""
-    names = inner(mle).spec.target.names
+    names = inner(mle).spec.parameters.names
     figure, axes = panels(1, len(names), sharey=True)
     for ax, name in zip(axes, names, strict=True):
         ax.plot(-mle.profile(name))

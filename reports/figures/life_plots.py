@@ -90,7 +90,7 @@ class LifePlots(Public[list[observed.Stratum]]):
         regression has these on a further curve, for the `covariates` of use.
         """
         model, spec, asked = self._model, inner(self._model).spec, np.unique(times("at", at))
-        if covariates is None and spec.varies and not len(asked):
+        if covariates is None and spec.observed.varies and not len(asked):
             if not self._inner:
                 raise InputError(
                     "These units have too many different covariates. Use plot.residuals(), or give "
@@ -132,7 +132,9 @@ class LifePlots(Public[list[observed.Stratum]]):
         t, data = self._times(covariates, until)[::5], self._model.data
         modes = inner(self._model.family).modes or self._model.incidence(0)
         steps = (
-            None if inner(self._model).spec.varies or is_truncated(data) else aalen_johansen(data)
+            None
+            if inner(self._model).spec.observed.varies or is_truncated(data)
+            else aalen_johansen(data)
         )
         for colour, mode in zip(cycle(COLOURS), modes, strict=False):
             draw_band(

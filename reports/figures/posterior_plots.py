@@ -26,7 +26,7 @@ from lifebayes.reports.figures.canvas import (
     symbol,
 )
 from lifebayes.reports.figures.ticks import PlainNumbers
-from lifebayes.results.fit import Fit, Of
+from lifebayes.results.fit import BayesianFit, Of
 from lifebayes.results.fit import chosen as elements
 from lifebayes.results.quantity import Quantity
 
@@ -36,7 +36,7 @@ _MAX_PAIRED = 12
 class PosteriorPlots:
     """`of` chooses parameters by name, or derived quantities. By default, all parameters."""
 
-    _model: Fit
+    _model: BayesianFit
 
     def _chosen(self, of: Of) -> list[Quantity]:
         return [Quantity([element]) for element in elements(self._model, of)]
@@ -224,7 +224,7 @@ class PosteriorPlots:
     def prior_posterior(self) -> Figure:
         """Each parameter's prior beside its posterior. If they are alike, the prior decided."""
         figure, cells = self._grid(None)
-        priors = {slot.name: slot.density for slot in inner(self._model).spec.target.slots}
+        priors = {slot.name: slot.density for slot in inner(self._model).spec.parameters.slots}
         for ax, quantity, first in cells:
             (x, density), span = _density(quantity), _span(quantity)
             ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)

@@ -87,7 +87,7 @@ def probability_plot(
     t = np.geomspace(min(reach) / 1.6, max(reach) * 1.6, 60)
     shown, spec = [mark.share for mark in marks], inner(model).spec
     names = [sentences.values(stratum.covariates) for stratum in strata]
-    in_use = sentences.where(spec, use) if spec.varies and use is not None else None
+    in_use = sentences.where(spec, use) if spec.observed.varies and use is not None else None
     for colour, stratum, name in zip(_LEVELS, strata, names, strict=False):
         ask = partial(model.reliability, t, stratum.covariates)
         name += " (marked)" * (name == in_use)

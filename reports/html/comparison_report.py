@@ -16,7 +16,7 @@ from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.operators import expressions
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.reports.figures import comparison_plots
 from lifebayes.reports.figures.curves import beyond_the_data
 from lifebayes.reports.html.fit_report import data_facts, provenance, titled

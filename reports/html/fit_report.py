@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.models.priors import JointNormal
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.reports.figures.curves import band_name
 from lifebayes.reports.figures.fit_plots import FitPlots
@@ -21,7 +22,7 @@ from lifebayes.reports.html.page import Report, versions
 from lifebayes.reports.text import sentences
 from lifebayes.reports.text.wording import HEADINGS, speller, symbol
 from lifebayes.results.diagnostics.prior_sensitivity import b10_under_other_priors
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.key_figures import FORMAT, KeyFigures, posterior_part
 
 _MAX_PREDICTIVE_UNITS = 5000
@@ -29,7 +30,7 @@ _LONG = 40  # rows of a table
 
 
 def report_on(
-    fit: Fit,
+    fit: BayesianFit,
     out: str | os.PathLike[str],
     at: ArrayLike,
     covariates: Covariates,
@@ -37,7 +38,7 @@ def report_on(
 ) -> Path:
     """The whole report, or that of the parameters alone if it is not known whose life is meant."""
     spec, asked = inner(fit).spec, np.size(at) or covariates is not None or horizon is not None
-    if asked or not (spec.missing or (spec.is_own and spec.varies)):
+    if asked or not (spec.observed.missing or (spec.observed.needs_covariates and not spec.design)):
         return write_report(KeyFigures(fit, at, covariates, horizon), out)
     report = Report("Posterior of a PyMC model", sentences.sampling(fit), parameters=_names(spec))
     plots = FitPlots(fit)
@@ -45,9 +46,9 @@ def report_on(
     show_doubts(report, fit, fit.warnings)
     show_posterior(report, fit)
     report.text(
-        spec.missing
+        spec.observed.missing
         or "Lives differ by unit. For life figures, give the report covariates: a value for "
-        f"{' or '.join(spec.covariates)}."
+        f"{' or '.join(spec.observed.covariates)}."
     )
     report.figure("posterior", plots.histogram(), "Histograms, densities and 95% HPD intervals.")
     show_priors(report, fit, plots, {})
@@ -65,7 +66,7 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
         subtitle += f" For {units}."
     names = _names(figures.spec)
     report = Report(titled("Life analysis", data), speller(names)(subtitle), parameters=names)
-    inside = "PyMC model with the family" if figures.spec.is_own else "Family"
+    inside = figures.spec.likelihood.heading
     report.formula(f"{inside} {model.family.name}: {model.family.formula}")
     plots = FitPlots(fit) if fit else LifePlots(model)
     document = figures.document()
@@ -85,8 +86,8 @@ def write_report(figures: KeyFigures, out: str | os.PathLike[str]) -> Path:
 
 def _names(spec: Specification) -> list[str]:
     """Every parameter that the page may name."""
-    family = () if spec.missing else spec.family.parameters
-    return list(dict.fromkeys([*family, *spec.prior_texts(), *spec.target.reported]))
+    family = () if spec.observed.missing else spec.family.parameters
+    return list(dict.fromkeys([*family, *spec.prior_texts(), *spec.parameters.reported]))
 
 
 def titled(title: str, data: Lifetimes) -> str:
@@ -119,7 +120,7 @@ def _results(report: Report, figures: KeyFigures) -> None:
     show_doubts(report, figures.fit, figures.warnings)
 
 
-def show_doubts(report: Report, fit: Fit | None, warnings: list[str]) -> None:
+def show_doubts(report: Report, fit: BayesianFit | None, warnings: list[str]) -> None:
     for warning in warnings:
         report.callout(warning)
     if fit and fit.check.sentence not in warnings:
@@ -152,7 +153,7 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         )
         caption = f"Reliability, with the {inner(plots)[0].method} estimate as steps.{late} {band}"
         report.figure("reliability", plots.reliability(), caption)
-    if spec.varies:
+    if spec.observed.varies:
         stated = {name: value for name, value in given.items() if name not in figures.assumed}
         for i, stress in enumerate(spec.design.stresses() if spec.design else [], 1):
             caption = f"Life against {stress}. {band}"
@@ -166,11 +167,11 @@ def _curves(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         caption = f"Reliability{where}. {band}"
         report.figure("reliability_in_use", plots.reliability(given), caption)
     caption = f"The failure rate{where}: a rising one means wear-out, a falling one early failures. {band}"
-    report.figure("hazard", plots.hazard(given if spec.varies else None), caption)
+    report.figure("hazard", plots.hazard(given if spec.observed.varies else None), caption)
 
 
 def _parts(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
-    model, family = figures.model, figures.spec.target.family
+    model, family = figures.model, figures.spec.likelihood.family
     if family.modes:
         report.section("Failure modes")
         caption = (
@@ -194,7 +195,7 @@ def _parts(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         report.table("returns", figures.returns, caption, digits=3)
 
 
-def _fleet(report: Report, figures: KeyFigures, fit: Fit, plots: FitPlots) -> None:
+def _fleet(report: Report, figures: KeyFigures, fit: BayesianFit, plots: FitPlots) -> None:
     if fit.data.failures and fit.data.units <= _MAX_PREDICTIVE_UNITS:
         caption = (
             "The data against 200 data sets simulated from the fit and censored in the same way. "
@@ -250,7 +251,7 @@ def _spellings(spec: Specification) -> list[str]:
     return [f"In code, CSV and JSON, {pairs}."] * bool(pairs)
 
 
-def show_posterior(report: Report, fit: Fit) -> None:
+def show_posterior(report: Report, fit: BayesianFit) -> None:
     summary, shown = fit.summary(), {fit.check.sentence, *fit.warnings}
     table = _headed(summary.iloc[:, :7])
     report.table("posterior", table, "The posterior.", digits=4, folded=len(table) > _LONG)
@@ -258,7 +259,7 @@ def show_posterior(report: Report, fit: Fit) -> None:
     report.text(*_spellings(inner(fit).spec))
 
 
-def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) -> None:
+def show_priors(report: Report, fit: BayesianFit, plots: FitPlots, b10: dict[str, Any]) -> None:
     report.section("Priors")
     spell = speller(_names(spec := inner(fit).spec))
     report.facts({name: spell(text) for name, text in spec.prior_texts().items()})
@@ -270,9 +271,9 @@ def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) 
     if spec.is_weibayes:
         report.text("Under this prior, each credible bound is the confidence bound of that level.")
         return
-    words = "" if spec.is_own else defaults
+    words = defaults if spec.parameters.have_defaults else ""
     words += "A gamma has a shape and a rate."
-    if spec.target.mixing is not None:
+    if any(isinstance(prior, JointNormal) for prior in spec.parameters.priors.values()):
         words += " JointNormal coefficients are tied as their covariates are."
     report.text(words)
     if rows := {name: [row["estimate"], *row["interval"]] for name, row in b10.items()}:
@@ -282,7 +283,7 @@ def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) 
         factors = (
             (moved / same).mask(moved == same, 1.0).drop("As it is").rename_axis("Every prior")
         )
-        kept = "A flat, bounded, joint or nested" if spec.is_own else "A 1/θ"
+        kept = spec.parameters.never_widened
         caption = (
             "How far the B10 life moves under a weaker and a stronger prior, as a multiple of the "
             f"figure above: 1 is no change. {kept} prior stays as it is."
@@ -292,7 +293,7 @@ def show_priors(report: Report, fit: Fit, plots: FitPlots, b10: dict[str, Any]) 
     report.figure("prior_posterior", plots.prior_posterior(), caption)
 
 
-def show_diagnostics(report: Report, fit: Fit, plots: FitPlots) -> None:
+def show_diagnostics(report: Report, fit: BayesianFit, plots: FitPlots) -> None:
     report.section("Diagnostics")
     report.text(fit.check.sentence)
     if inner(fit).found.has_chains:

@@ -25,7 +25,7 @@ from lifebayes.results.diagnostics.monte_carlo_error import (
 )
 from lifebayes.results.diagnostics.published_values import OPTIMISER
 from lifebayes.results.estimators.mle import MLE
-from lifebayes.results.fit import Fit, chosen
+from lifebayes.results.fit import BayesianFit, chosen
 from lifebayes.results.quantity import Quantity
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Paper(Reproduction):
         for (row, column), value in table.stack().items():
             self.record(label.format(row=row, column=column), value)
 
-    def sampling(self, fit: Fit) -> None:
+    def sampling(self, fit: BayesianFit) -> None:
         """Say how the chains were run and what the checks found."""
         settings, priors = fit.settings, inner(fit).spec.prior_texts()
         self.text(
@@ -113,10 +113,10 @@ class Paper(Reproduction):
 
     def posterior(
         self,
-        fit: Fit,
-        exact: Fit,
+        fit: BayesianFit,
+        exact: BayesianFit,
         worth: float | Mapping[str, float],
-        of: Callable[[Fit], Sequence[Quantity]] | None = None,
+        of: Callable[[BayesianFit], Sequence[Quantity]] | None = None,
         *,
         kept: int = 0,
         names: Sequence[str] | None = None,
@@ -187,7 +187,7 @@ class Paper(Reproduction):
     def conclude(
         self,
         out: str | os.PathLike[str],
-        fit: Fit,
+        fit: BayesianFit,
         findings: Iterable[str],
         results: Mapping[str, Any] | None = None,
     ) -> str:

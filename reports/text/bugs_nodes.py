@@ -10,10 +10,10 @@ import pandas as pd
 
 from lifebayes.core.errors import unknown
 from lifebayes.core.public import inner
-from lifebayes.models.bugs.reader import Element, Reading
+from lifebayes.models.bugs.reader import NodeElement, Reading
 from lifebayes.reports.text.terminal import table_text, wrapped
 from lifebayes.reports.text.wording import printable
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.key_figures import FORMAT
 from lifebayes.results.quantity import Quantity
 
@@ -31,12 +31,12 @@ def monitored(reading: Reading, names: Sequence[str]) -> list[str]:
 
 
 class NodeStatistics:
-    def __init__(self, reading: Reading, fit: Fit, names: Sequence[str] = ()) -> None:
+    def __init__(self, reading: Reading, fit: BayesianFit, names: Sequence[str] = ()) -> None:
         self.reading, self.fit, self.asked = reading, fit, bool(names)
         self.nodes = {name: reading.nodes[name] for name in monitored(reading, names)}
         self.warnings = [*reading.warnings, *fit.warnings]
 
-    def _summary(self, elements: list[Element]) -> tuple[pd.DataFrame, list[str]]:
+    def _summary(self, elements: list[NodeElement]) -> tuple[pd.DataFrame, list[str]]:
         """The table of some elements, and the remarks on them."""
         fit = self.fit
         arrays = {name: inner(fit.derived(name)) for name in {e.variable for e in elements}}

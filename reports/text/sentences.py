@@ -10,7 +10,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.fitting.zero_failures import LEVEL
 from lifebayes.models.specification import Specification
 from lifebayes.reports.text.wording import distinct, percent, short
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.forecast import Forecast
 from lifebayes.results.key_figures import KeyFigures
 
@@ -124,7 +124,7 @@ def _infinite(figures: KeyFigures) -> list[str]:
     """Why some lives are infinite, and how probable it is for those where that is in doubt."""
     lives, lines = figures.lives, []
     titles = {"b10": "B10", "median": "median", "mean": "mean"}
-    has_cure = figures.spec.target.family.has("cure")
+    has_cure = figures.spec.likelihood.family.has("cure")
     never = [titles[name] for name in ("b10", "median") if math.isinf(lives[name]["estimate"])]
     if never:
         verb = "lives are" if len(never) > 1 else "life is"
@@ -286,7 +286,7 @@ def method(figures: KeyFigures) -> str:
     )
 
 
-def sampling(fit: Fit) -> str:
+def sampling(fit: BayesianFit) -> str:
     how, settings = inner(fit).found.title, fit.settings
     if inner(fit).found.has_chains:
         how += f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"

@@ -9,13 +9,13 @@ import numpy as np
 from lifebayes.core.errors import AnalysisWarning
 from lifebayes.core.public import inner
 from lifebayes.models.specification import Covariates
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 
 _LADDER = (np.arange(2000) + 0.5) / 2000
 
 
 def average(
-    fits: Mapping[str, Fit], rows: Mapping[str, dict[str, Any]], covariates: Covariates
+    fits: Mapping[str, BayesianFit], rows: Mapping[str, dict[str, Any]], covariates: Covariates
 ) -> dict[str, dict[str, Any]]:
     """The medians and 95% intervals of the mixed posteriors. It gives each row its weight, ∝ exp(elpd)."""
     tied = [name for name, row in rows.items() if row["tied"]]
@@ -28,7 +28,11 @@ def average(
     for figure, share in (("b10", 0.1), ("median", 0.5)):
         values = []
         for fit in map(fits.__getitem__, tied):
-            given = {n: x for n, x in (covariates or {}).items() if n in inner(fit).spec.covariates}
+            given = {
+                n: x
+                for n, x in (covariates or {}).items()
+                if n in inner(fit).spec.observed.covariates
+            }
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AnalysisWarning)
                 values.append(fit.quantile(share, given).quantile(_LADDER))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.core.public import Public
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.models.likelihoods.terms import Rows
 
 
@@ -31,7 +31,7 @@ def total_and_error(terms: Floats, count: Floats) -> tuple[float, float]:
     return float(total), float(np.sqrt((count * (terms - total / count.sum()) ** 2).sum()))
 
 
-def leave_one_out(posterior: Posterior, rows: Rows) -> LOO:
+def leave_one_out(posterior: ComputedPosterior, rows: Rows) -> LOO:
     distinct, position = rows.distinct()
     terms, doubtful = posterior.left_out(distinct)
     elpd, se = total_and_error(terms, distinct.count)

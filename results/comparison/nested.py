@@ -12,8 +12,8 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.family import sub_model
 from lifebayes.distributions.properties import landmarks
-from lifebayes.models.observation.from_data import plan_of
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
 from lifebayes.results.simulation.refits import fit_stack, generator, refits
 
@@ -28,7 +28,7 @@ def special_cases(
 
     That is left out for the catalogue's small families, in which it would be arbitrary.
     """
-    whole, fixed, found = spec.target.family, spec.target.fixed, {}
+    whole, fixed, found = spec.likelihood.family, spec.parameters.fixed, {}
     listed = whole.sub_models()
     if not (listed or whole.is_field_model or (whole.built_in and len(whole.kinds) < 3)):
         listed = [
@@ -90,7 +90,7 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
     """By the chi-square law where that holds, and else from so many data sets simulated from the case."""
     from scipy.special import chdtrc
 
-    family, df = whole.target.family, whole.target.size - case.target.size
+    family, df = whole.target.likelihood.family, whole.target.size - case.target.size
     try:
         best = best_maximum(case)[0]
     except InputError:
@@ -98,8 +98,10 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
     seen = 2 * float(whole.peak.value[0] - best.peak.value[0])
     values = {name: float(x) for name, x in best.central().items()}
     within = {name: values.get(name, _neutral(family, name)) for name in family.kinds}
-    y = _times(case.target.family, values)
-    if not np.allclose(_curve(family, within, y), _curve(case.target.family, values, y), atol=1e-6):
+    y = _times(case.target.likelihood.family, values)
+    if not np.allclose(
+        _curve(family, within, y), _curve(case.target.likelihood.family, values, y), atol=1e-6
+    ):
         return Ratio(seen, df, np.nan, "none: it was not found inside the family")
     if seen < -0.01:
         return Ratio(seen, df, np.nan, "none: the family's MLE is not its highest point")
@@ -108,16 +110,16 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
         return Ratio(seen, df, np.nan, "none: it is a smaller model with a parameter to spare")
     if whole.ridges is not None or best.ridges is not None:
         fault = "an MLE lies on a boundary or a ridge"
-    elif redundant(family, within, whole.target.names):
+    elif redundant(family, within, whole.target.parameters.names):
         fault = "the family is not identified there"
     else:
         return Ratio(seen, df, float(chdtrc(df, seen)), "chi-square")
-    if not replications or any(slot.limit < np.inf for slot in whole.target.slots):
+    if not replications or any(slot.limit < np.inf for slot in whole.target.parameters.slots):
         return Ratio(seen, df, np.nan, f"none: {fault}")
     simulated = _simulated(whole, within, case, best, replications, seed)
     p = (1 + np.sum(simulated >= seen - 1e-6)) / (1 + len(simulated)) if len(simulated) else np.nan
     basis = f"{len(simulated):,} simulations, since {fault}"
-    if plan_of(case).doubts:
+    if case.observed.plan.doubts:
         basis += "; they guess how the units were watched"
     return Ratio(seen, df, float(p), basis)
 
@@ -131,7 +133,7 @@ def _simulated(
     seed: int,
 ) -> Floats:
     target = whole.target
-    hints, found = np.r_[target.coordinates(within)[None], whole.peak.z], []
+    hints, found = np.r_[target.parameters.coordinates(within)[None], whole.peak.z], []
     for batch in refits(case, best, None, replications, generator(seed)):
         wider = fit_stack(target, None, batch.stack, hints)
         gaps = 2 * (wider.peak.value - batch.found.peak.value)

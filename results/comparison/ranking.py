@@ -20,12 +20,13 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.operators import expressions
 from lifebayes.fitting.pipeline import run
 from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.models.specification import Covariates, Specification, covariate_names, specify
+from lifebayes.models.specification import Covariates, Specification
+from lifebayes.models.specify import covariate_names, specify
 from lifebayes.results.comparison.averaging import average, average_words
 from lifebayes.results.comparison.loo import total_and_error
 from lifebayes.results.diagnostics.goodness_of_fit import DEVIANCE, STATISTICS, goodness_of_fit
 from lifebayes.results.estimators.mle import MLE
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import numbered
 
@@ -120,7 +121,7 @@ def compare(
             "Some of these models predict each failure's mode and some only its time, so their scores "
             "cannot be compared. Compare those with named modes apart."
         )
-    used = [name for fit in fits.values() for name in inner(fit).spec.covariates]
+    used = [name for fit in fits.values() for name in inner(fit).spec.observed.covariates]
     if covariates and not used:
         raise InputError(
             f"These models have no covariates, but got {covariates!r}. Leave them out."
@@ -135,7 +136,9 @@ def compare(
         columns[-2:-2] = [DEVIANCE, f"p_{DEVIANCE}"]
     table = Table(list(rows.values()), index=list(rows), columns=columns)
     table.index.name = "family"
-    doubts = list(dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.doubts))
+    doubts = list(
+        dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.observed.doubts)
+    )
     for doubt in doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
     table = table.with_notes([*_verdict(table), *average_words(averaged), *doubts])
@@ -143,16 +146,16 @@ def compare(
     return table
 
 
-def _quick_fit(spec: Specification, seed: int) -> Fit:
+def _quick_fit(spec: Specification, seed: int) -> BayesianFit:
     """What NUTS suits poorly tries importance sampling first."""
     target = spec.target
     if can_integrate(target):
-        with suppress(*[InputError] * bool(target.family.parts)):
-            return Fit(*run(spec, "quadrature", seed=seed, draws=1000))
-    if target.is_intricate:
+        with suppress(*[InputError] * bool(target.likelihood.family.parts)):
+            return BayesianFit(*run(spec, "quadrature", seed=seed, draws=1000))
+    if target.traits.is_intricate:
         with suppress(InputError):
-            return Fit(*run(spec, "importance", seed=seed, draws=1000))
-    return Fit(*run(spec, "nuts", seed=seed, draws=1000))
+            return BayesianFit(*run(spec, "importance", seed=seed, draws=1000))
+    return BayesianFit(*run(spec, "nuts", seed=seed, draws=1000))
 
 
 def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:
@@ -172,13 +175,13 @@ def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetim
     return list(dict.fromkeys(map(expressions.family, families)))
 
 
-def _given_fits(data: Any) -> dict[str, Fit]:
+def _given_fits(data: Any) -> dict[str, BayesianFit]:
     items = list(data.values()) if isinstance(data, Mapping) else data
     if not isinstance(items, list | tuple) or not any(
         isinstance(i, LifeFigures) for i in items[:100]
     ):
         return {}
-    if not all(isinstance(item, Fit) for item in items):
+    if not all(isinstance(item, BayesianFit) for item in items):
         raise InputError(
             "Some of these are not Bayesian fits. Compare only what lb.fit or lb.sample returns."
         )
@@ -189,7 +192,7 @@ def _given_fits(data: Any) -> dict[str, Fit]:
                     f"These fits are of different data ({items[0].data}, and {fit.data}), so their "
                     "scores cannot be compared. Fit each to the same rows, in the same order."
                 )
-        if hidden := ", ".join(inner(fit).spec.may_hide_units):
+        if hidden := ", ".join(inner(fit).spec.observed.may_hide_units):
             raise InputError(
                 f"One model has {hidden}, which may hold units that its score would leave out. Put all "
                 "units into the Lifetimes of one lb.observe, and write any constraint into a prior."
@@ -198,25 +201,25 @@ def _given_fits(data: Any) -> dict[str, Fit]:
     return dict(zip(numbered(names), items, strict=True))
 
 
-def _name(fit: Fit) -> str:
+def _name(fit: BayesianFit) -> str:
     design, groups = inner(fit).spec.design, inner(fit).spec.groups
     formula = f" ~ {design}" if design else ""
     return f"{fit.family.name}{formula}" + (f" by {groups.name}" if groups else "")
 
 
 def _row(
-    fit: Fit, best: Fit, covariates: Covariates, tests: tuple[int, int] | None
+    fit: BayesianFit, best: BayesianFit, covariates: Covariates, tests: tuple[int, int] | None
 ) -> dict[str, Any]:
     loo, spec, notes = fit.loo(), inner(fit).spec, list(fit.warnings)
     gap, error = total_and_error(inner(loo) - inner(best.loo()), fit.data.count)
     row: dict[str, Any] = {"elpd_loo": loo.elpd, "se": loo.se, "elpd_diff": gap, "se_diff": error}
     row |= {"tied": -gap < max(2 * error, _SMALL_GAP), "parameters": spec.target.size}
-    if others := ", ".join(spec.other_evidence):
+    if others := ", ".join(spec.observed.other_evidence):
         notes.append(f"It also rests on {others}, so its marginal likelihood is not comparable.")
     row["log_marginal_likelihood"] = math.nan if others else fit.log_marginal_likelihood
     if loo.unreliable:
         notes.append(f"The score is doubtful for {loo.unreliable:,} units that sway the fit.")
-    if not (spec.groups or spec.is_own):
+    if spec.has_mle:
         try:
             found = MLE(spec)
             row |= {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
@@ -228,16 +231,20 @@ def _row(
                 notes += table.attrs["doubts"]
         except InputError as reason:
             notes.append(str(reason))
-    given = {name: value for name, value in (covariates or {}).items() if name in spec.covariates}
-    if given or not (spec.design or (spec.is_own and spec.varies)):
+    given = {
+        name: value
+        for name, value in (covariates or {}).items()
+        if name in spec.observed.covariates
+    }
+    if given or not spec.observed.needs_covariates:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)
             b10 = fit.quantile(0.1, given)
         row |= dict(zip(("b10", "b10_lower", "b10_upper"), (b10.median, *b10.eti), strict=True))
         notes += ["Its B10 is an extrapolation."] * bool(b10.extrapolated)
-    if not any(kind.power for kind in spec.target.family.kinds.values()):
+    if not any(kind.power for kind in spec.likelihood.family.kinds.values()):
         notes.append("It has no scale, so its rank depends on the unit of time.")
-    return row | {"note": " ".join(note for note in notes if note not in spec.doubts)}
+    return row | {"note": " ".join(note for note in notes if note not in spec.observed.doubts)}
 
 
 def _verdict(table: Table) -> list[str]:

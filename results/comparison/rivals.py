@@ -11,10 +11,11 @@ from lifebayes.core.errors import InputError, NoEstimateError
 from lifebayes.distributions.family import Family
 from lifebayes.fitting.pipeline import run
 from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.comparison.nested import Ratio
 from lifebayes.results.comparison.ranking import DEFAULT_FAMILIES, chosen_families
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 
 if TYPE_CHECKING:
     from lifebayes.core.tables import Table
@@ -29,7 +30,7 @@ def rivals_of(
     """By default `compare`'s families, with the data's modes and dead units if they need them."""
     if given is None:
         given = list(DEFAULT_FAMILIES)
-        if spec.target.family.modes:
+        if spec.likelihood.family.modes:
             given = [f"competing({name})" for name in ("exponential", "weibull", "lognormal")]
         if (spec.data.upper == 0).any():
             given = [f"doa({name})" for name in given]
@@ -37,14 +38,14 @@ def rivals_of(
     return {one.family.name: one for one in found if one.family.name != spec.family.name}
 
 
-def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> Fit:
+def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> BayesianFit:
     """By the first method that passes its check, of those that need least compiling."""
-    found, reasons = list[Fit](), []
+    found, reasons = list[BayesianFit](), []
     for method in ["quadrature"] * can_integrate(spec.target) + ["importance", None]:
         if method is None and found:
             break
         try:
-            found.append(Fit(*run(spec, method, progress=False, seed=seed, draws=draws)))
+            found.append(BayesianFit(*run(spec, method, progress=False, seed=seed, draws=draws)))
         except NoEstimateError:
             raise
         except InputError as reason:
@@ -56,7 +57,7 @@ def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> Fi
     return found[0]
 
 
-def scored(fit: Fit) -> Fit:
+def scored(fit: BayesianFit) -> BayesianFit:
     """The fit, once it is known to have a leave-one-out score."""
     if not math.isfinite(fit.loo().elpd):
         raise InputError("It gives some unit no probability when that unit is left out.")

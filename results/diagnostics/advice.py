@@ -11,8 +11,11 @@ from lifebayes.core.public import inner
 from lifebayes.data.reading.checks.histories import Histories, description, find_histories
 from lifebayes.distributions.operators import expressions
 from lifebayes.inference.optimisation.newton import best_of, maximise
-from lifebayes.models.specification import Specification, make_target
-from lifebayes.models.target import Target, Values
+from lifebayes.models.likelihoods.censored_data import CensoredData
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import make_target
+from lifebayes.models.target import Target
+from lifebayes.models.values import Values
 from lifebayes.results.diagnostics.omitted_covariates import unused_column_advice
 
 _CUTS = np.array([0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96])
@@ -28,7 +31,7 @@ _LEAST_MISFIT = 0.01
 
 def advice(spec: Specification, values: Values) -> list[str]:
     """`values` are the parameters at the fit's peak."""
-    family, modes, found = spec.target.family, spec.data.modes, []
+    family, modes, found = spec.likelihood.family, spec.data.modes, []
     if (
         len(modes) > 1
         and not family.modes
@@ -36,7 +39,8 @@ def advice(spec: Specification, values: Values) -> list[str]:
         and not family.has("competing")
     ):
         in_formula = spec.data.covariates is not None and any(
-            set(modes) <= set(map(str, spec.data.covariates[name])) for name in spec.covariates
+            set(modes) <= set(map(str, spec.data.covariates[name]))
+            for name in spec.observed.covariates
         )
         if not in_formula:
             shown = ", ".join(modes[:5]) + ", ..." * (len(modes) > 5)
@@ -51,10 +55,10 @@ def advice(spec: Specification, values: Values) -> list[str]:
     if explained := unused_column_advice(spec, values):
         return explained + found  # any misfit has its reason, and another family is no remedy
     if (
-        not (family.is_field_model or spec.groups or spec.target.varying)
+        not (family.is_field_model or spec.groups or spec.factored.likelihood.varying)
         and spec.target.size <= 6
-        and spec.target.rows <= _MOST_ROWS // 10
-        and spec.data.failures >= _LEAST_FAILURES * (1 + len(spec.target.slopes))
+        and spec.target.cost <= _MOST_ROWS // 10
+        and spec.data.failures >= _LEAST_FAILURES * (1 + len(spec.parameters.slopes))
         and _is_suspect(spec, values)
     ):
         found += _better_model(spec, values)
@@ -64,7 +68,7 @@ def advice(spec: Specification, values: Values) -> list[str]:
 def _log_despite_its_id(spec: Specification, log: Histories) -> list[str]:
     """A model that uses the id settles the reader's doubt, but makes no lives of a log's ages."""
     is_sure = log.are_spells or log.are_closed
-    return [description(log)] if is_sure and log.column in spec.covariates else []
+    return [description(log)] if is_sure and log.column in spec.observed.covariates else []
 
 
 @quietly
@@ -72,7 +76,7 @@ def _is_suspect(spec: Specification, values: Values) -> bool:
     """A quick screen: the failures seen and expected in classes of the fitted cumulative hazard."""
     rows = spec.rows
     rows = rows.take(slice(None, None, 1 + len(rows.count) // _MOST_ROWS))
-    lives = spec.target.lives(values, rows.columns)
+    lives = spec.likelihood.lives(values, rows.columns)
     low, high, entry = (
         np.minimum(lives.cumulative_hazard(t), 1e6) for t in (rows.lower, rows.upper, rows.entry)
     )
@@ -102,13 +106,15 @@ def _height(target: Target) -> float:
     start = best_of(target.log_density, target.starts((0.0, -1.5, 1.5)), np.arange(1))[0]
     best = maximise(target.log_density, start, tolerance=1e-2, iterations=25).z
     plain = target.without_priors()
-    height: Floats = plain.log_density(plain.coordinates(target.values(best))[None])
+    height: Floats = plain.log_density(
+        plain.parameters.coordinates(target.parameters.values(best))[None]
+    )
     return float(np.nan_to_num(height[0, 0], nan=-math.inf))
 
 
 @quietly
 def _better_model(spec: Specification, values: Values) -> list[str]:
-    base, blocks, rows = spec.family, spec.target.blocks, spec.rows
+    base, blocks = spec.family, spec.factored.likelihood.blocks
     part = (
         base
         if inner(base).log_concave and len(base.parameters) == 2
@@ -116,7 +122,8 @@ def _better_model(spec: Specification, values: Values) -> list[str]:
     )
 
     def height(family: expressions.Family) -> tuple[float, int]:
-        target = make_target(inner(family), blocks, None, None, spec.design, None, rows)
+        observed = CensoredData(spec.data, family, spec.rows, spec.design, None)
+        target = make_target(inner(family), blocks, None, None, observed)
         return _height(target), target.size
 
     shapes = {
@@ -129,7 +136,7 @@ def _better_model(spec: Specification, values: Values) -> list[str]:
     shapes |= dict.fromkeys(plain, "follow another curve")
     with suppress(InputError):
         fitted = spec.target.without_priors()
-        own = fitted.log_density(fitted.coordinates(values)[None, None])[0, 0]
+        own = fitted.log_density(fitted.parameters.coordinates(values)[None, None])[0, 0]
         own = max(own, height(base)[0])  # a prior or a fixed value may have held the fit back
         found = {family: height(family) for family in shapes if family is not base}
         best = max(found, key=lambda family: found[family][0] - 2 * found[family][1])

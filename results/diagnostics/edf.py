@@ -20,7 +20,7 @@ _LEAST, _MOST = 1e-300, 1e300
 
 def is_spread(spec: Specification) -> bool:
     """Whether some failure has no exact time under the model. Replicates follow the data in this."""
-    return has_intervals(spec.data) or spec.target.family.has("doa")
+    return has_intervals(spec.data) or spec.likelihood.family.has("doa")
 
 
 @quietly
@@ -41,8 +41,9 @@ def fitted_hazards(target: Target, z: Floats, stack: Stack) -> tuple[Floats, Flo
     """The ends of each row's interval: (data sets, rows)."""
     rows = stack.rows
     columns = {name: stack.grid(column) for name, column in rows.columns.items()}
-    own, shift = target.for_units(target.values(z[:, None]), columns)
-    lives = target.family.at(own, 0.0 if shift is None else shift)
+    lives = target.likelihood.for_units(
+        target.parameters.values(z[:, None]), columns
+    ).distribution()
 
     def at(ages: Floats, *, begins: bool = False) -> Floats:
         """An interval that begins at 0 includes the units that were dead on arrival."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, whole
 from lifebayes.models.observation.data_sets import Stack
-from lifebayes.models.observation.from_data import plan_of
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.diagnostics.deviance import deviance
@@ -34,7 +33,7 @@ def goodness_of_fit(
 
     replications = whole("replications", replications, 0)
     rng = generator(seed)
-    plan = plan_of(spec)
+    plan = spec.observed.plan
     spread = is_spread(spec)
     names = [*STATISTICS, DEVIANCE] if plan.inspects_once else STATISTICS
 

@@ -19,7 +19,7 @@ from lifebayes.results.quantity import Quantity, band
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lifebayes.results.fit import Fit
+    from lifebayes.results.fit import BayesianFit
 
 MAX_STRATA = 8
 _MAX_POINTS = 1500
@@ -60,9 +60,9 @@ def strata(model: LifeFigures[Any, Any]) -> list[Stratum]:
     import pandas as pd
 
     data, spec = model.data, inner(model).spec
-    if not spec.varies:
+    if not spec.observed.varies:
         return [_stratum(model, {}, data)]
-    frame = pd.DataFrame(spec.conditions())
+    frame = pd.DataFrame(spec.observed.conditions())
     if len(frame.drop_duplicates()) > MAX_STRATA:
         return []
     found = []
@@ -109,7 +109,7 @@ def residuals(model: LifeFigures[Any, Any]) -> pd.DataFrame:
     """
     spec, found = inner(model)
     rows = spec.rows
-    lives = spec.target.lives(found.central(), rows.columns)
+    lives = spec.likelihood.lives(found.central(), rows.columns)
     lower, upper, entry = (lives.cumulative_hazard(t) for t in (rows.lower, rows.upper, rows.entry))
     # Given survival to entry, what is left of the residual is again standard exponential.
     entry = np.where(rows.entry > 0, entry, 0)
@@ -125,7 +125,7 @@ def residuals(model: LifeFigures[Any, Any]) -> pd.DataFrame:
     return thinned(steps.assign(expected=-np.log1p(-steps["position"])))
 
 
-def predictive_band(fit: Fit, times: Floats, replicates: int) -> Floats:
+def predictive_band(fit: BayesianFit, times: Floats, replicates: int) -> Floats:
     """The 2.5%, 50% and 97.5% points of the share failed by `times`, over replicated data sets."""
     curves = []
     for replicate in fit.replicates(replicates):

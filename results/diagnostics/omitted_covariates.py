@@ -23,7 +23,7 @@ from lifebayes.data.reading.columns.headers import parse_header
 from lifebayes.data.temperatures import CELSIUS, names_temperature, scale_of_column
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Values
+from lifebayes.models.values import Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ def unused_column_advice(spec: Specification, values: Values) -> list[str]:
     data = spec.data
     if data.covariates is None or spec.groups or is_truncated(data):
         return []
-    names = _candidates(data, spec.covariates)
+    names = _candidates(data, spec.observed.covariates)
     if not names or data.failures < _LEAST_FAILURES:
         return []
     index, weight = _thinned(data)
@@ -97,7 +97,7 @@ def unused_column_advice(spec: Specification, values: Values) -> list[str]:
     tests = [
         test
         for name in names
-        if not _follows_from(frame, name, spec.covariates)
+        if not _follows_from(frame, name, spec.observed.covariates)
         for test in _tests(frame[name], failures)
     ]
     least = _LEAST_EFFECT * failures.seen.sum()
@@ -157,7 +157,7 @@ def _failures(spec: Specification, values: Values, rows: Rows, weight: Floats) -
     low, high, entry = rows.lower, age, rows.entry
     if spec.design or inspected.any():
         # On the clock of the fitted cumulative hazard, units differ only by what the model omits.
-        lives = spec.target.lives(values, rows.columns)
+        lives = spec.likelihood.lives(values, rows.columns)
         low, high, entry = (lives.cumulative_hazard(t) for t in (low, high, entry))
     if inspected.any():
         width = np.where(inspected, np.minimum(high - low, 700), 0)

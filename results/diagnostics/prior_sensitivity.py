@@ -14,18 +14,20 @@ from lifebayes.inference.optimisation.search import locate, that_matter
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import settle
 from lifebayes.models.specification import Covariates
-from lifebayes.results.fit import Fit
+from lifebayes.results.fit import BayesianFit
 
 _FACTORS = {"Twice as wide": 2.0, "As it is": 1.0, "Half as wide": 0.5}
 
 
-def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[str, Any]]:
+def b10_under_other_priors(fit: BayesianFit, covariates: Covariates) -> dict[str, dict[str, Any]]:
     """Its median and 95% interval with every prior's width changed. NaN where no method can serve.
 
     All three are integrated in the same way, so that a chain's noise does not pass for a change.
     """
     target, rows = inner(fit).spec.target, dict[str, dict[str, Any]]()
-    if target.unchecked or not target.smooth or inner(fit).spec.is_weibayes:  # that has no width
+    if (
+        target.traits.unchecked or not target.traits.smooth or inner(fit).spec.is_weibayes
+    ):  # that has no width
         return rows
     for name, factor in _FACTORS.items():
         with warnings.catch_warnings():
@@ -38,16 +40,16 @@ def b10_under_other_priors(fit: Fit, covariates: Covariates) -> dict[str, dict[s
     return rows
 
 
-def _again(fit: Fit, factor: float) -> Fit:
+def _again(fit: BayesianFit, factor: float) -> BayesianFit:
     spec, before = inner(fit)
     spec = spec.with_target(spec.target.widened(factor))
     target, (old, peaks) = collapse(spec.target), before.located
     with np.errstate(all="ignore"):
-        hints = target.coordinates(old.values(peaks.z))
+        hints = target.parameters.coordinates(old.parameters.values(peaks.z))
     target, maxima = locate(target, hints[np.isfinite(hints).all(axis=1)])
     if not np.isfinite(maxima.value[0]):
         raise InputError("The data are impossible under this prior.")
     settings = settle({"seed": before.settings.seed}, target, {"draws": 1000, "tune": 0}, 0)
     parts = target, that_matter(target, maxima), settings
     posterior = ByQuadrature.rough(*parts) or METHODS["importance"].run(*parts, False, False)
-    return Fit(Fitted(spec, posterior), fit.check, [])
+    return BayesianFit(Fitted(spec, posterior), fit.check, [])

@@ -11,8 +11,9 @@ from lifebayes.core.arguments import Aliased
 from lifebayes.core.errors import AnalysisWarning
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
-from lifebayes.models.specification import Specification, specify
-from lifebayes.models.target import Function
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
+from lifebayes.models.values import Function
 from lifebayes.results.functions import by_name
 from lifebayes.results.life import LifeFigures, Request
 
@@ -32,12 +33,15 @@ class Means[Found](LifeFigures[Found, Any]):
     @cached_property
     def params(self) -> dict[str, float]:
         """The posterior mean of each free parameter."""
-        target = self._inner.spec.target
-        return Aliased({name: self._mean(name, name) for name in target.names}, target.aliases)
+        target = self._inner.spec.factored
+        return Aliased(
+            {name: self._mean(name, name) for name in target.parameters.names},
+            target.parameters.aliases,
+        )
 
     def estimate(self, quantity: str | Callable[..., Array]) -> float:
         """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
-        return self._mean(*by_name(self._inner.spec.target, quantity))
+        return self._mean(*by_name(self._inner.spec.factored, quantity))
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} {mean:.6g}" for name, mean in self.params.items())
@@ -53,6 +57,6 @@ def specified(
 ) -> Specification:
     """The model, with a warning of any doubt about how the data were read."""
     spec = specify(data, family, priors, fixed, formula)
-    for doubt in spec.doubts:
+    for doubt in spec.observed.doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=3)
     return spec

@@ -17,9 +17,8 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import REAL
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.inference.optimisation.laplace import delta, standard_error
-from lifebayes.models.observation.from_data import plan_of
 from lifebayes.models.specification import Covariates, Specification
-from lifebayes.models.target import Function, Values
+from lifebayes.models.values import Function, Values
 from lifebayes.results.estimators.maxima.figures import Figures, Link, figures_at
 from lifebayes.results.estimators.maxima.single import Maximum
 from lifebayes.results.estimators.maxima.starts import bounded_thresholds
@@ -108,7 +107,7 @@ def resample(
         found = batch.found
         values, changes = delta(found.target, found.peak, listed)
         limits = values.copy()
-        for i, slot in enumerate(found.target.slots):
+        for i, slot in enumerate(found.target.parameters.slots):
             side, q = found.directions[:, i], list(functions).index(slot.name)
             if slot.limit < np.inf:  # a threshold has run up to its own data set's first failure
                 side = np.minimum(side, 0)
@@ -132,7 +131,7 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
     _method: str | None = None
 
     def _points(self) -> Values:
-        return self._inner.found.target.values(self._inner.found.peak.z)
+        return self._inner.found.target.parameters.values(self._inner.found.peak.z)
 
     def _life_figures(self, request: Request) -> Figures:
         links = [link_of(request)] * len(request.functions)
@@ -150,7 +149,9 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
     def distribution(self, covariates: Covariates = None) -> Distribution:
         """The fitted distribution."""
         spec, found = self._inner
-        return found.target.lives(found.central(), spec.units(spec.given(covariates))[0])
+        return found.target.likelihood.lives(
+            found.central(), spec.observed.columns_at(spec.given(covariates))[0]
+        )
 
     def bootstrap(
         self,
@@ -184,7 +185,7 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         if not (isinstance(kind, str) and kind in KINDS):
             raise unknown("kind of bootstrap interval", kind, KINDS)
         replications = checked_replications("replications", replications, level)
-        functions = best.target.reported | self._derived(quantities, covariates)
+        functions = best.target.parameters.reported | self._derived(quantities, covariates)
         found = resample(spec, best, self._method, functions, replications, generator(seed))
         if (used := len(found.values)) < _fewest(level):
             raise NoEstimateError(
@@ -193,7 +194,7 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
             )
         with np.errstate(all="ignore"):
             spread = found.limits.mean(axis=0) - found.estimate, found.limits.std(axis=0, ddof=1)
-        domains = {slot.name: slot.kind.domain for slot in best.target.slots}
+        domains = {slot.name: slot.kind.domain for slot in best.target.parameters.slots}
         ranges = [domains.get(name, REAL) for name in self.params]
         ranges += [range_of(f, self.distribution(covariates)) for f in (quantities or {}).values()]
         columns = np.c_[found.estimate, *spread, found.intervals(level, kind, ranges)]
@@ -203,7 +204,7 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
         columns[: len(self.params), 0] = list(self.params.values())
         runs_away = np.isin(list(functions), list(best.directions))
         columns[runs_away | ~figures.is_steady, 1:] = np.nan
-        plan = plan_of(spec)
+        plan = spec.observed.plan
         doubts = [*plan.doubts, *_doubts(best, found, replications)]
         is_small = spec.data.failures < _FAILURES_PER_PARAMETER * best.target.size
         if is_small and kind == "percentile":
@@ -226,17 +227,19 @@ class Refittable[Result](LifeFigures[Maximum, Result]):
             "failed": failed,
             "on_boundary": found.on_boundary,
         }
-        return spelt(table.with_notes([note, *plan.assumptions, *doubts]), best.target.aliases)
+        return spelt(
+            table.with_notes([note, *plan.assumptions, *doubts]), best.target.parameters.aliases
+        )
 
     def _derived(self, quantities: Any, covariates: Covariates) -> dict[str, Function]:
         spec, best = self._inner
-        given = of_life_by_name(quantities, list(best.target.reported))
-        unit = spec.units(spec.given(covariates))[0] if given or covariates else {}
+        given = of_life_by_name(quantities, list(best.target.parameters.reported))
+        unit = spec.observed.columns_at(spec.given(covariates))[0] if given or covariates else {}
         if any(np.ndim(column) for column in unit.values()):
             raise InputError(f"covariates is {covariates!r}, but each must have one value here.")
 
         def evaluate(function: OfLife, values: Values) -> Array:
-            return function(best.target.lives(values, unit))
+            return function(best.target.likelihood.lives(values, unit))
 
         found: dict[str, Function] = {name: partial(evaluate, f) for name, f in given.items()}
         for name, function in found.items():

@@ -18,7 +18,8 @@ from lifebayes.inference.optimisation.newton import maximise, renumbered
 from lifebayes.inference.optimisation.search import distinct, locate
 from lifebayes.models.likelihoods.terms import Block
 from lifebayes.models.observation.data_sets import Stack
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.estimators.bootstrap import Refittable
 from lifebayes.results.estimators.distance_criteria import (
     METHODS,
@@ -42,8 +43,8 @@ _MOST_TERMS = 50_000
 
 def closest(spec: Specification, method: str) -> Maximum:
     """The best point of a criterion, with the verdict that a likelihood of that shape would get."""
-    require_distance(method, spec.target.family, spec.rows)
-    stack, size = Stack(spec.rows, 1), spec.target.size
+    require_distance(method, spec.likelihood.family, spec.rows)
+    stack, size = Stack(spec.rows, 1), spec.factored.size
     try:
         require_two_sides(spec)
         if (ages := distinct_failures(stack)[0]) < (least := size - (method == "mps")):
@@ -60,14 +61,17 @@ def closest(spec: Specification, method: str) -> Maximum:
 @quietly
 def _best(spec: Specification, blocks: tuple[Block, ...]) -> Maximum:
     """It climbs from the likelihood's peaks and along each shape, besides the starts of any search."""
-    likelihood = spec.target.without_priors()
-    target = replace(likelihood, blocks=blocks, full_blocks=None, one_peak=False)
-    starts, room = locate(likelihood)[1].z, max(1, _MOST_TERMS // target.rows)
+    likelihood = spec.factored.without_priors()
+    criterion = likelihood.likelihood.with_terms(blocks)
+    target = replace(likelihood, likelihood=criterion, priors_keep_one_peak=False)
+    starts, room = locate(likelihood)[1].z, max(1, _MOST_TERMS // target.cost)
     if room > len(starts):
         starts = np.r_[starts, spread_starts(target, np.clip(starts[0], -4, 4), _LEVELS)]
     objective = renumbered(target.log_density, np.zeros(len(starts), dtype=int))
     found = distinct(target, maximise(objective, starts[:room], tolerance=1e-9, iterations=60))
-    return best_maximum(spec.with_target(target), [target.values(z) for z in found.z[:3]])[0]
+    return best_maximum(
+        spec.with_target(target), [target.parameters.values(z) for z in found.z[:3]]
+    )[0]
 
 
 class DistanceEstimate(Refittable[Any], Displayed):
@@ -87,12 +91,16 @@ class DistanceEstimate(Refittable[Any], Displayed):
     def __init__(self, spec: Specification, method: str) -> None:
         found = closest(spec, method)
         self._inner, self.method, self._method = Fitted(spec, found), method, method
-        values, likelihood = found.central(), spec.target.uncondensed().without_priors()
+        values, likelihood = found.central(), spec.factored.uncondensed().without_priors()
         self.loglik = float(likelihood.log_density(found.peak.z[None])[0, 0])
-        self.params = {name: float(values[name]) for name in likelihood.names}
+        self.params = {name: float(values[name]) for name in likelihood.parameters.names}
         self.params.update(found.limits())
         self.on_boundary = bool(found.directions)
-        self.warnings = [*spec.doubts, *self._verdict(), *part_warnings(spec, self._points())]
+        self.warnings = [
+            *spec.observed.doubts,
+            *self._verdict(),
+            *part_warnings(spec, self._points()),
+        ]
 
     def _verdict(self) -> list[str]:
         found, said = self._inner.found, []

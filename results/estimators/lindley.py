@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -16,8 +15,9 @@ from lifebayes.inference.optimisation.laplace import delta, standard_error
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.ridges import require_proper
 from lifebayes.inference.optimisation.search import locate
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Function, Target
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.approximate_means import Means, specified
 from lifebayes.results.estimators.maxima.single import best_maximum
 from lifebayes.results.life import Request
@@ -35,22 +35,22 @@ class Expansion:
     """
 
     @quietly
-    def __init__(self, posterior: Target, likelihood: Target, peak: Peak) -> None:
+    def __init__(self, posterior: FactoredTarget, likelihood: FactoredTarget, peak: Peak) -> None:
         self.target, size = likelihood, likelihood.size
         self._step = h = _STEP / np.maximum(peak.sd.max(axis=1, keepdims=True), 1)
         axes = h[..., None] * peak.basis.swapaxes(1, 2)
         star = np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
         z = peak.z[:, None] + star
-        self._values = likelihood.values(z)
+        self._values = likelihood.parameters.values(z)
         # The third derivatives that are needed make the slope of the Laplacian.
         around = (z[:, 1:, None] + star[:, None]).reshape(len(z), -1, size)
         heights = likelihood.log_density(around).reshape(len(z), 2 * size, -1)
         up, down = np.split((heights[..., 1:] - heights[..., :1]).sum(axis=-1), 2, axis=1)
-        posterior = replace(posterior, alike=())
+        posterior = posterior.with_parameters(alike=())
         turned = {name: np.transpose(x) for name, x in self._values.items()}
-        there = posterior.coordinates(turned).swapaxes(0, 1)
-        prior = posterior.log_prior(there) - posterior.log_jacobian(there)
-        slope, self.prior_bend = self._derivatives(prior + likelihood.log_jacobian(z))
+        there = posterior.parameters.coordinates(turned).swapaxes(0, 1)
+        prior = posterior.parameters.log_prior(there) - posterior.parameters.log_jacobian(there)
+        slope, self.prior_bend = self._derivatives(prior + likelihood.parameters.log_jacobian(z))
         self.shift = slope + (up - down) / (4 * h**3)
         """Of the mean from the MLE along each axis, in standard errors."""
 
@@ -67,7 +67,7 @@ class Expansion:
         return star[:, 0] + (bend / 2 + slope * self.shift).sum(axis=1)
 
 
-class Lindley(Means[Expansion]):
+class LindleyMeans(Means[Expansion]):
     """Approximate posterior means, with an error of order 1/n²."""
 
     _name = "Lindley"
@@ -85,14 +85,14 @@ class Lindley(Means[Expansion]):
                 "Lindley's approximation expands about a maximum of the likelihood inside the "
                 f"parameter space, but that of {spec.family.name} is on a boundary or a ridge. {_REMEDY}"
             )
-        if spec.target.improper:
-            target, maxima = locate(spec.target)
+        if spec.parameters.improper:
+            target, maxima = locate(spec.factored)
             require_proper(target, maxima.take(np.array([0])))
-        found = Expansion(spec.target, best.target, best.peak)
+        found = Expansion(spec.factored, best.target, best.peak)
         if not np.isfinite(found.shift).all():
             raise NoEstimateError(
                 "Lindley's approximation expands about the MLE, but the priors rule that out: "
-                f"{best.target.words(best.peak.z[0])}. {_REMEDY}"
+                f"{best.target.parameters.words(best.peak.z[0])}. {_REMEDY}"
             )
         self._inner, self.warnings = Fitted(spec, found), list(best.warnings)
         changes = delta(best.target, best.peak, list(map(itemgetter, self.params)))[1]
@@ -105,8 +105,8 @@ class Lindley(Means[Expansion]):
             )
 
     def _mean(self, function: Function | str, label: str) -> float:
-        target, mean = self._inner.spec.target, float(self._inner.found.mean(function)[0])
-        slot = next((slot for slot in target.slots if slot.name == label), None)
+        target, mean = self._inner.spec.factored, float(self._inner.found.mean(function)[0])
+        slot = next((slot for slot in target.parameters.slots if slot.name == label), None)
         return _within(label, mean, *(slot.bounds if slot else (-np.inf, np.inf)))
 
     def _answer(self, request: Request) -> Any:
@@ -132,12 +132,12 @@ def lindley(
     fixed: Mapping[str, float] | None = None,
     *,
     formula: str | None = None,
-) -> Lindley:
+) -> LindleyMeans:
     """Approximate posterior means from derivatives at the MLE. The arguments are `fit`'s.
 
     Raises `NoEstimateError` if there is no MLE inside the parameter space, or if a mean leaves it.
     """
-    found = Lindley(specified(data, family, priors, fixed, formula))
+    found = LindleyMeans(specified(data, family, priors, fixed, formula))
     for message in found.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     return found

@@ -21,7 +21,8 @@ from lifebayes.fitting.part_warnings import part_warnings
 from lifebayes.inference.optimisation.laplace import wald
 from lifebayes.inference.optimisation.profile_curve import Profile
 from lifebayes.inference.settings import Starts, check_starts
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.diagnostics.advice import advice
 from lifebayes.results.diagnostics.goodness_of_fit import goodness_of_fit
 from lifebayes.results.estimators.bootstrap import Refittable, link_of
@@ -67,35 +68,39 @@ class MLE(Refittable[Estimate], Displayed):
 
     def __init__(self, spec: Specification, initvals: Starts = None) -> None:
         several = len(initvals) if isinstance(initvals, list | tuple) else 1
-        best, rivals = best_maximum(spec, check_starts(spec.target, initvals, several) or [])
+        best, rivals = best_maximum(spec, check_starts(spec.factored, initvals, several) or [])
         self._inner = Fitted(spec, best)
         self._spec = spec
         self._target = target = best.target
         self._intervals = Intervals(best, rivals, spec.data.failures)
         self.loglik = float(target.log_density(best.peak.z[None])[0, 0])
         self.on_boundary = bool(best.directions)
-        self.warnings = [*spec.doubts, *best.warnings]
-        self.warnings += part_warnings(spec, target.values(best.peak.z))
+        self.warnings = [*spec.observed.doubts, *best.warnings]
+        self.warnings += part_warnings(spec, target.parameters.values(best.peak.z))
 
-        functions = spec.target.reported
+        functions = spec.parameters.reported
         self.other_maxima = [
-            {name: float(f(target.values(z))) for name, f in functions.items()}
+            {name: float(f(target.parameters.values(z))) for name, f in functions.items()}
             | {"loglik": float(value)}
             for z, value in zip(rivals.z, rivals.value, strict=True)
         ]
         links = [self._link(name) for name in functions]
         figures = figures_at(best, list(functions.values()), links)
         self._factor = figures.changes
-        self.se = Aliased(zip(functions, figures.se.tolist(), strict=True), target.aliases)
+        self.se = Aliased(
+            zip(functions, figures.se.tolist(), strict=True), target.parameters.aliases
+        )
         self.params = Aliased(
-            zip(functions, figures.estimates.tolist(), strict=True), target.aliases
+            zip(functions, figures.estimates.tolist(), strict=True), target.parameters.aliases
         )
         central = best.central()
-        self.params.update({name: float(central[name]) for name in target.names} | best.limits())
+        self.params.update(
+            {name: float(central[name]) for name in target.parameters.names} | best.limits()
+        )
 
     def _link(self, name: str) -> Link:
         """For a parameter, or for a regression's intercept."""
-        for slot in self._target.slots:
+        for slot in self._target.parameters.slots:
             if slot.name == name:
                 return Link(*slot.bounds, unit=slot.step)
         return Link(-math.inf)
@@ -117,7 +122,8 @@ class MLE(Refittable[Estimate], Displayed):
 
         names = list(self.params)
         return spelt(
-            Table(self._factor @ self._factor.T, index=names, columns=names), self._target.aliases
+            Table(self._factor @ self._factor.T, index=names, columns=names),
+            self._target.parameters.aliases,
         )
 
     @property
@@ -168,13 +174,13 @@ class MLE(Refittable[Estimate], Displayed):
         tails(level)  # which checks it
         ends = {name: self._by_delta_method(name, kind, level) for name in self.params}
         if profiled := self._profiled(kind):
-            functions = [self._spec.target.reported[name] for name in profiled]
+            functions = [self._spec.parameters.reported[name] for name in profiled]
             links = [self._link(name) for name in profiled]
             profiles = self._intervals.profile(functions, links, level).tolist()
             for name, (low, high) in zip(profiled, profiles, strict=True):
                 estimate = self.params[name]  # one that runs away is an end itself
                 ends[name] = min(low, estimate), max(high, estimate)
-        return Aliased(ends.items(), self._target.aliases)
+        return Aliased(ends.items(), self._target.parameters.aliases)
 
     def _profiled(self, kind: str) -> list[str]:
         """The parameters whose intervals of this `kind` come from the profile likelihood."""
@@ -194,8 +200,10 @@ class MLE(Refittable[Estimate], Displayed):
         """The log-likelihood maximised over the other parameters, at each of the `values`."""
         import pandas as pd
 
-        if (name := self._target.aliases.get(name, name)) not in self._target.names:
-            raise unknown("free parameter", name, self._target.names)
+        if (
+            name := self._target.parameters.aliases.get(name, name)
+        ) not in self._target.parameters.names:
+            raise unknown("free parameter", name, self._target.parameters.names)
         profile = Profile(self._target, self._intervals.full_peak, name)
         if values is None:
             if math.isnan(self.se[name]):
@@ -205,7 +213,7 @@ class MLE(Refittable[Estimate], Displayed):
             values = profile.grid()
         grid = np.atleast_1d(floats("values", values))
         if name in self.family.parameters:
-            self._target.family.checked({name: grid})
+            self._target.likelihood.family.checked({name: grid})
         return pd.Series(profile.at(grid), index=pd.Index(grid, name=name), name="loglik")
 
     def ks(self) -> KS:
@@ -239,7 +247,7 @@ class MLE(Refittable[Estimate], Displayed):
         notes = [*self._spec.notes(), *self._interval_doubts(kind)]
         if kind != "profile" and (profiled := self._profiled(kind)):
             notes.append(profile_note(profiled, list(self.params)))
-        return spelt(table.with_notes([*notes, *self.warnings]), self._target.aliases)
+        return spelt(table.with_notes([*notes, *self.warnings]), self._target.parameters.aliases)
 
     @property
     def _headline(self) -> str:  # type: ignore[override]

@@ -18,16 +18,16 @@ from lifebayes.results.diagnostics.edf import is_spread, statistics
 from lifebayes.results.diagnostics.goodness_of_fit import STATISTICS
 from lifebayes.results.estimators.approximate_means import Means
 from lifebayes.results.estimators.distance import DistanceEstimate
-from lifebayes.results.estimators.lindley import Lindley
+from lifebayes.results.estimators.lindley import LindleyMeans
 from lifebayes.results.estimators.mle import MLE
-from lifebayes.results.estimators.tierney_kadane import TierneyKadane
-from lifebayes.results.fit import Fit
+from lifebayes.results.estimators.tierney_kadane import TierneyKadaneMeans
+from lifebayes.results.fit import BayesianFit
 from lifebayes.results.quantity import Quantity
 
 DISTANCES = {"MPS": "mps", "LS": "ls", "WLS": "wls", "CvM": "cvm", "AD": "ad"}
 EXPANSIONS: dict[str, Callable[[Specification], Means[Any]]] = {
-    "Tierney-Kadane": TierneyKadane,
-    "Lindley": Lindley,
+    "Tierney-Kadane": TierneyKadaneMeans,
+    "Lindley": LindleyMeans,
 }
 LIVES = {"B10 life": 0.1, "median life": 0.5}
 _LOSSES = {
@@ -63,8 +63,8 @@ def lives_of(life: Distribution) -> dict[str, float]:
 @quietly
 def scores_at(spec: Specification, values: Mapping[str, Array]) -> dict[str, float]:
     """How well these parameters fit the data."""
-    target = spec.target.uncondensed().without_priors()
-    z = target.coordinates(values)[None]
+    target = spec.factored.uncondensed().without_priors()
+    z = target.parameters.coordinates(values)[None]
     spread = is_spread(spec)
     (found,) = statistics(target, z, Stack(spec.rows, 1), spread=spread)
     loglik = float(target.log_density(z[None])[0, 0])
@@ -122,7 +122,7 @@ def by_expansion(spec: Specification, name: str) -> Answer:
     return answer
 
 
-def by_posterior(fit: Fit) -> Answer:
+def by_posterior(fit: BayesianFit) -> Answer:
     """Medians, with equal-tailed intervals."""
     found = _quantities(fit)
     return Answer(
@@ -131,7 +131,7 @@ def by_posterior(fit: Fit) -> Answer:
     )
 
 
-def under_losses(fit: Fit) -> dict[str, dict[str, float]]:
+def under_losses(fit: BayesianFit) -> dict[str, dict[str, float]]:
     """For each quantity, its Bayes estimate under each loss, or NaN; and the c of its Linex losses."""
     table = {}
     for name, quantity in _quantities(fit).items():
@@ -150,11 +150,11 @@ def _estimate(quantity: Quantity, loss: losses.Loss) -> float:
         return np.nan
 
 
-def _quantities(fit: Fit) -> dict[str, Quantity]:
-    found = {name: fit.derived(name) for name in inner(fit).spec.target.names}
+def _quantities(fit: BayesianFit) -> dict[str, Quantity]:
+    found = {name: fit.derived(name) for name in inner(fit).spec.parameters.names}
     return found | {name: fit.quantile(share) for name, share in LIVES.items()}
 
 
 def _own(notes: list[str], spec: Specification) -> list[str]:
     """Without the doubts about the data, which all estimators share."""
-    return [note for note in notes if note not in spec.doubts]
+    return [note for note in notes if note not in spec.observed.doubts]

@@ -12,25 +12,25 @@ from lifebayes.inference.optimisation.laplace import Laplace
 from lifebayes.inference.optimisation.ridges import require_proper
 from lifebayes.inference.optimisation.search import locate, that_matter
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.approximate_means import Means, specified
 
 
-class TierneyKadane(Means[Laplace]):
+class TierneyKadaneMeans(Means[Laplace]):
     """Approximate posterior means of positive quantities, with a relative error of order 1/n²."""
 
     _name = "Tierney-Kadane"
 
     def __init__(self, spec: Specification) -> None:
         spec.require_information()
-        target, maxima = locate(spec.target)
+        target, maxima = locate(spec.factored)
         peaks = that_matter(target, maxima)
         peak = peaks.take(np.array([0]))
         require_proper(target, peak)
         if len(peaks) > 1 and peaks.log_mass[1] > peaks.log_mass[0] - np.log(1000):
             raise NoEstimateError(
                 f"Tierney-Kadane expands around one peak, but this posterior has another, near "
-                f"{target.words(peaks.z[1])}. Use lb.fit, which weighs them all."
+                f"{target.parameters.words(peaks.z[1])}. Use lb.fit, which weighs them all."
             )
         self._inner = Fitted(spec, Laplace(target, peak))
 
@@ -51,6 +51,6 @@ def tierney_kadane(
     fixed: Mapping[str, float] | None = None,
     *,
     formula: str | None = None,
-) -> TierneyKadane:
+) -> TierneyKadaneMeans:
     """Approximate posterior means with no sampling or integration. The arguments are `fit`'s."""
-    return TierneyKadane(specified(data, family, priors, fixed, formula))
+    return TierneyKadaneMeans(specified(data, family, priors, fixed, formula))

@@ -8,10 +8,9 @@ import numpy as np
 from lifebayes.core.arguments import Floats, whole
 from lifebayes.core.errors import InputError
 from lifebayes.inference.backends.llvm.batches import in_machine_code
-from lifebayes.models.observation.data_sets import Stack, batch_like
-from lifebayes.models.observation.from_data import plan_of
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.observation.data_sets import Stack
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Target
 from lifebayes.results.estimators.distance_criteria import criterion_blocks
 from lifebayes.results.estimators.maxima.batch import Optima, optima
 from lifebayes.results.estimators.maxima.own_thresholds import with_own_thresholds
@@ -34,10 +33,10 @@ def generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(None if seed is None else whole("seed", seed, 0))
 
 
-def fit_stack(template: Target, method: str | None, stack: Stack, hints: Floats) -> Optima:
+def fit_stack(template: FactoredTarget, method: str | None, stack: Stack, hints: Floats) -> Optima:
     """By a distance `method`, or else by maximum likelihood, in the coordinates of the `template`."""
     blocks = criterion_blocks(method, stack) if method else stack.blocks()
-    target = with_own_thresholds(batch_like(template, blocks, stack.sets), stack)
+    target = with_own_thresholds(template.for_data_sets(blocks, stack.sets), stack)
     possible = stack.two_sided
     if method:  # a distance has no more equations than there are ages at failure
         possible = possible & (distinct_failures(stack) >= target.size - (method == "mps"))
@@ -70,8 +69,8 @@ def refits(
             "so many units, the large-sample intervals of lb.mle are usually accurate."
         )
     target, values = best.target, best.central()
-    plan = plan_of(spec)
-    lives = target.lives(values, plan.columns)
+    plan = spec.observed.plan
+    lives = target.likelihood.lives(values, plan.columns)
     step = max(1, _LIVES_AT_ONCE // units)
     for start in range(0, replications, step):
         observed = plan.observe(lives, min(step, replications - start), rng)

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from lifebayes.core.files import replacing_files
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 
 
-def write_coda(posterior: Posterior, folder: str | os.PathLike[str]) -> Path:
+def write_coda(posterior: ComputedPosterior, folder: str | os.PathLike[str]) -> Path:
     """Write CODAindex.txt and a CODAchain<i>.txt for each chain."""
     settings, series = posterior.settings, posterior.series
     steps = [settings.tune + settings.thin * (i + 1) for i in range(settings.draws)]

@@ -1,12 +1,13 @@
 """A fit in the form that ArviZ takes, at as many draws as there is room for."""
 
 import math
+from collections.abc import Callable
 
 import xarray as xr
 
 from lifebayes.core.arguments import whole
 from lifebayes.fitting.fitted import Fitted
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.results.storage.draws import Draws, Groups
 from lifebayes.results.storage.family_tree import FamilyDraws
 
@@ -17,7 +18,20 @@ _PACKED = {"dtype": "float32", "scale_factor": 1.0, "add_offset": 0.0, "_FillVal
 """Stored in single precision and read back in double, in which ArviZ then sums over the units."""
 
 
-def to_datatree(fitted: Fitted[Posterior], *, for_file: bool = False) -> xr.DataTree:
+def _pymc_draws(fitted: Fitted[ComputedPosterior], step: int) -> Draws:
+    from lifebayes.results.storage.pymc_tree import ModelDraws  # which imports PyMC
+
+    return ModelDraws(fitted, step)
+
+
+_DRAWS_BY_KIND: dict[str, Callable[[Fitted[ComputedPosterior], int], Draws]] = {
+    "censored": FamilyDraws,
+    "pymc": _pymc_draws,
+}
+"""For each `Likelihood.kind`, what makes ArviZ's groups."""
+
+
+def to_datatree(fitted: Fitted[ComputedPosterior], *, for_file: bool = False) -> xr.DataTree:
     """Every draw, and the data with their log-likelihood unless they are too many."""
     every = _draws(fitted, 1)
     groups = every.sampled()
@@ -27,14 +41,14 @@ def to_datatree(fitted: Fitted[Posterior], *, for_file: bool = False) -> xr.Data
         for terms in groups.get("log_likelihood", xr.Dataset()).values():
             terms.encoding = dict(_PACKED)
     else:  # as coordinates they can be looked up, and ArviZ does not list them twice
-        draws, aliases = groups["posterior"], fitted.spec.target.aliases
+        draws, aliases = groups["posterior"], fitted.spec.parameters.aliases
         others = {other: draws[name] for other, name in aliases.items() if name in draws}
         groups["posterior"] = draws.assign_coords(others)
     return xr.DataTree.from_dict(groups)
 
 
 def to_arviz(
-    fitted: Fitted[Posterior], draws: int | None, seed: int | None
+    fitted: Fitted[ComputedPosterior], draws: int | None, seed: int | None
 ) -> tuple[xr.DataTree, list[str]]:
     """Every group, all at the same draws; and what a user should know before handing them on."""
     every, cautions = _draws(fitted, 1), []
@@ -57,12 +71,8 @@ def to_arviz(
     return xr.DataTree.from_dict(_without_group(groups)), cautions + kept.cautions
 
 
-def _draws(fitted: Fitted[Posterior], step: int) -> Draws:
-    if fitted.spec.is_own:
-        from lifebayes.results.storage.pymc_tree import ModelDraws
-
-        return ModelDraws(fitted, step)
-    return FamilyDraws(fitted, step)
+def _draws(fitted: Fitted[ComputedPosterior], step: int) -> Draws:
+    return _DRAWS_BY_KIND[fitted.spec.likelihood.kind](fitted, step)
 
 
 def _thinning(every: Draws, room: int) -> int | None:

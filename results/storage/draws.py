@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lifebayes.fitting.fitted import Fitted
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 
 SAMPLE = ("chain", "draw")
 Groups = dict[str, xr.Dataset]
@@ -22,7 +22,7 @@ _USUAL_NAMES = {
 class Draws:
     """Every `step`-th draw of each chain. A subclass knows one kind of model."""
 
-    def __init__(self, fitted: Fitted[Posterior], step: int) -> None:
+    def __init__(self, fitted: Fitted[ComputedPosterior], step: int) -> None:
         self.spec, self.posterior = fitted
         self.kept, (chains, draws) = np.s_[:, ::step], self.posterior.shape
         self.coords = {"chain": np.arange(chains), "draw": np.arange(0, draws, step)}

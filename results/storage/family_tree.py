@@ -11,7 +11,7 @@ from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.pymc import variables
-from lifebayes.models.target import Values
+from lifebayes.models.values import Values
 from lifebayes.results.storage import censoring
 from lifebayes.results.storage.draws import SAMPLE, Draws, Groups
 
@@ -30,20 +30,22 @@ class FamilyDraws(Draws):
         known |= censoring.status("lifetimes", rows)
         coords = {"unit": numbers}
         return {
-            "log_likelihood": self._by_unit(partial(self.spec.target.pointwise, self.values)),
+            "log_likelihood": self._by_unit(partial(self.spec.likelihood.by_unit, self.values)),
             "observed_data": xr.Dataset({"lifetimes": ("unit", rows.seen)}, coords),
             "constant_data": xr.Dataset({name: ("unit", x) for name, x in known.items()}, coords),
         }
 
     def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
         groups = {"log_prior": self._by_draw(variables.log_priors(self.spec, self.values))}
-        prior = self.spec.target.in_sorted_order(variables.prior_draws(self.spec, self.size, rng))
+        prior = self.spec.factored.parameters.in_sorted_order(
+            variables.prior_draws(self.spec, self.size, rng)
+        )
         if drawn := {name: x for name, x in self._named(prior).items() if not np.isnan(x).all()}:
             groups["prior"] = self._by_draw(drawn)
         if predictive:
             self.cautions += censoring.cautions(self._seen[0], whole_lives=True)
             groups["posterior_predictive"] = self._by_unit(partial(self._lives, self.values, rng))
-            if not self.spec.target.improper:
+            if not self.spec.parameters.improper:
                 groups["prior_predictive"] = self._by_unit(partial(self._lives, prior, rng))
         return groups
 
@@ -54,7 +56,7 @@ class FamilyDraws(Draws):
     @quietly
     def _lives(self, values: Values, rng: np.random.Generator, rows: Rows) -> Floats:
         """(units, draws): a whole life, given that it passed its entry age and ended by any limit."""
-        life = self.spec.target.lives(values, rows.columns)
+        life = self.spec.likelihood.lives(values, rows.columns)
         further = rng.standard_exponential((len(rows.count), self.size))
         limit = None if rows.limit is None else rows.limit[:, None]
         return inner(life).between(rows.entry[:, None], limit, further)
@@ -62,10 +64,10 @@ class FamilyDraws(Draws):
     @quietly
     def _named(self, values: Values) -> Values:
         """The summary's rows and the groups' effects, then what `build_model` samples instead."""
-        target = self.spec.target
-        named = {name: function(values) for name, function in target.reported.items()}
-        if target.groups:
-            named["group_effect"] = values["group_effect"][: len(target.groups)]
+        target = self.spec.factored
+        named = {name: function(values) for name, function in target.parameters.reported.items()}
+        if target.parameters.groups:
+            named["group_effect"] = values["group_effect"][: len(target.parameters.groups)]
         free = variables.free_variables(self.spec, values)
         return named | {name: x for name, x in free.items() if name not in named}
 
@@ -75,7 +77,7 @@ class FamilyDraws(Draws):
             for name, x in values.items()
         }
         grouped = any(x.ndim > 1 for x in values.values())
-        labels = {"group": list(self.spec.target.groups)} if grouped else {}
+        labels = {"group": list(self.spec.parameters.groups)} if grouped else {}
         return xr.Dataset(arrays, self.coords | labels)
 
     def _by_unit(self, of_rows: Callable[[Rows], Floats]) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, astuple, is_dataclass, replace
+from dataclasses import asdict, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,23 +14,23 @@ from lifebayes.core.errors import InputError
 from lifebayes.core.files import replacing
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.notes import Doubt, Notes, findings
+from lifebayes.data.notes import Doubt, Notes
 from lifebayes.data.periods import Periods
-from lifebayes.data.temperatures import CELSIUS, Scale
+from lifebayes.data.temperatures import CELSIUS
 from lifebayes.distributions.operators import expressions
 from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.mcmc.posterior import ByGivenDraws
 from lifebayes.inference.methods import METHODS
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models import priors
-from lifebayes.models.regression.arrhenius import with_units
-from lifebayes.models.specification import Specification, specify
+from lifebayes.models.likelihoods.censored_record import AGES, formulas_with_units
+from lifebayes.models.specification import Specification
+from lifebayes.models.specify import specify
 from lifebayes.results.storage.datatree import to_datatree
 
 FORMAT = 2
-_AGES = ("lower", "upper", "count", "entry")
 _PRIORS: dict[str, Any] = {name: kind for name, kind in vars(priors).items() if is_dataclass(kind)}
 _TAKEN_AS_CELSIUS = (
     "This fit was sampled with the temperature in arrhenius() taken as °C, though its header names "
@@ -40,74 +40,36 @@ _TAKEN_AS_CELSIUS = (
 
 
 def save(
-    fitted: Fitted[Posterior], check: Check, warnings: list[str], path: str | os.PathLike[str]
+    fitted: Fitted[ComputedPosterior],
+    check: Check,
+    warnings: list[str],
+    path: str | os.PathLike[str],
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
     spec, posterior = fitted
     tree = to_datatree(fitted, for_file=True)
-    description = {
+    description: dict[str, Any] = {
         "method": posterior.method,
         "settings": asdict(posterior.settings),
         "check": [check.verdict, check.sentence, inner(check)],
         "warnings": warnings,
         "record": posterior.record,
     }
-    if spec.is_own:
-        from lifebayes.results.storage.pymc_record import describe
-
-        description["model"] = describe(posterior)
-    else:
-        description |= _with_inputs(tree, spec)
+    record = spec.likelihood.record(posterior.draws)
+    model = record.description | spec.parameters.record()
+    model |= {"stated": sorted(spec.stated), "smooth": spec.target.traits.smooth}
+    description |= {record.section: model} if record.section else model
+    for group, arrays in record.arrays.items():
+        if arrays:
+            tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
     tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def _with_inputs(tree: xr.DataTree, spec: Specification) -> dict[str, Any]:
-    """Put the data into the tree, and describe the model."""
-    data = spec.data
-    columns, layout = _encode(data.covariates)
-    ages = {name: ("row", getattr(data, name)) for name in _AGES}
-    if np.isfinite(data.right_truncation).any():
-        ages["right_truncation"] = "row", data.right_truncation
-    modes = None
-    if data.mode is not None:
-        modes, codes = np.unique(data.mode.astype(str), return_inverse=True)
-        ages["mode"] = "row", codes
-    for group, arrays in {"observed_data": ages, "constant_data": columns}.items():
-        if arrays:
-            tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
-    formulas: dict[str, Any] = {"formula": None, "vary": None}
-    if spec.design:
-        formulas = _with_units(spec.design.formula, spec.design.vary, data)
-    return {
-        "family": spec.family.name,
-        "fingerprint": None if spec.target.family.built_in else spec.target.family.fingerprint(),
-        "priors": {name: [type(p).__name__, vars(p)] for name, p in spec.priors.items()},
-        "fixed": spec.target.fixed,
-        "stated": sorted(spec.stated),
-        "log_reference_time": float(spec.target.log_time),
-        **formulas,
-        "modes": None if modes is None else modes.tolist(),
-        "periods": data.periods and asdict(data.periods),
-        "group": spec.groups and spec.groups.name,
-        "data": {"time_unit": data.time_unit, "source": data.source, "notes": data.notes},
-        "doubts": [astuple(doubt) for doubt in findings(data).doubts],
-        "covariates": layout,
-    }
-
-
-def _with_units(
-    formula: str | None, vary: dict[str, str], data: Lifetimes, scale: Scale | None = None
-) -> dict[str, Any]:
-    """In a file, an arrhenius() with no unit is in °C, whatever its column's header says."""
-    return {
-        "formula": formula and with_units(formula, data, scale),
-        "vary": {name: with_units(text, data, scale) for name, text in vary.items()},
-    }
-
-
-def restore(path: str | os.PathLike[str], model: Any) -> tuple[Fitted[Posterior], Check, list[str]]:
+def restore(
+    path: str | os.PathLike[str], model: Any
+) -> tuple[Fitted[ComputedPosterior], Check, list[str]]:
     """The parts of the fit that was saved at `path`."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {os.fspath(path)!r}. Check the name and the folder.")
@@ -131,7 +93,7 @@ def restore(path: str | os.PathLike[str], model: Any) -> tuple[Fitted[Posterior]
 
 def _rebuild(
     tree: xr.DataTree, saved: dict[str, Any], model: Any
-) -> tuple[Fitted[Posterior], Check, list[str]]:
+) -> tuple[Fitted[ComputedPosterior], Check, list[str]]:
     spec: Specification
     if "model" in saved:
         from lifebayes.results.storage.pymc_record import reunite
@@ -162,7 +124,7 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
                 "call lb.define_family with the same name and formula as when it was fitted."
             )
     data = Lifetimes.from_intervals(
-        *(tree["observed_data"][name].to_numpy() for name in _AGES),
+        *(tree["observed_data"][name].to_numpy() for name in AGES),
         mode=saved.get("modes")
         and np.array(saved["modes"], dtype=object)[tree["observed_data"]["mode"].to_numpy()],
         right_truncation=tree["observed_data"]["right_truncation"].to_numpy()
@@ -178,43 +140,21 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
     written = {"formula": saved["formula"], "vary": saved.get("vary") or {}}
-    sampled = _with_units(written["formula"], written["vary"], data, CELSIUS)
+    sampled = formulas_with_units(written["formula"], written["vary"], data, CELSIUS)
     if sampled != written:
         saved["warnings"].append(_TAKEN_AS_CELSIUS)
     spec = specify(data, saved["family"], stored, saved["fixed"], group=saved["group"], **sampled)
-    target = replace(spec.target, log_time=saved["log_reference_time"])
+    target = spec.factored.with_parameters(log_time=saved["log_reference_time"])
     spec = replace(
-        spec, target=target, stated=frozenset(target.aliases.get(n, n) for n in saved["stated"])
+        spec,
+        target=target,
+        stated=frozenset(target.parameters.aliases.get(n, n) for n in saved["stated"]),
     )
-    names = [*target.names, *(["group_effect"] if spec.groups else [])]
-    stored = {target.aliases.get(str(n), n): v for n, v in tree["posterior"].data_vars.items()}
+    names = [*target.parameters.names, *(["group_effect"] if spec.groups else [])]
+    stored = {
+        target.parameters.aliases.get(str(n), n): v for n, v in tree["posterior"].data_vars.items()
+    }
     return spec, {name: stored[name].to_numpy() for name in names}
-
-
-def _encode(frame: pd.DataFrame | None) -> tuple[dict[str, Any], list[dict[str, Any]] | None]:
-    """Numbers as they are, and anything else as codes with its levels in the layout."""
-    if frame is None:
-        return {}, None
-    columns, layout = {}, []
-    for i, (name, column) in enumerate(frame.items()):
-        entry: dict[str, Any] = {"name": name}
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-            values = column.to_numpy()
-        elif pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            entry["categorical"] = isinstance(column.dtype, pd.CategoricalDtype)
-            values, levels = (
-                (column.cat.codes.to_numpy(), column.cat.categories)
-                if entry["categorical"]
-                else pd.factorize(column)
-            )
-            entry["levels"] = [
-                v if isinstance(v, str | int | float) else str(v) for v in levels.tolist()
-            ]
-        columns[f"covariate_{i}"] = ("row", values, {"long_name": str(name)})
-        layout.append(entry)
-    return columns, layout
 
 
 def _decode(tree: xr.DataTree, layout: list[dict[str, Any]] | None) -> pd.DataFrame | None:

@@ -16,9 +16,9 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.pymc.evaluation import BY_NUMPY
 from lifebayes.models.pymc.graph import Graph
-from lifebayes.models.pymc.observe import Observed
+from lifebayes.models.pymc.observe import ObservedLifetimes
 from lifebayes.models.pymc.priors import is_drawn_as_sampled
-from lifebayes.models.pymc.target import ModelTarget
+from lifebayes.models.pymc.target import PyMCTarget
 from lifebayes.models.pymc.units import observations
 from lifebayes.results.storage import censoring
 from lifebayes.results.storage.draws import Draws, Groups
@@ -33,7 +33,7 @@ class ModelDraws(Draws):
 
     @property
     def graph(self) -> Graph:
-        assert isinstance(self.posterior.target, ModelTarget)
+        assert isinstance(self.posterior.target, PyMCTarget)
         return self.posterior.target.graph
 
     @property
@@ -77,7 +77,7 @@ class ModelDraws(Draws):
                 )
                 groups["posterior_predictive"] = self._labelled(drawn, self.coords)
             for name, rows in self._lifetimes.items():
-                whole_lives = isinstance(model[name].owner.op, Observed)
+                whole_lives = isinstance(model[name].owner.op, ObservedLifetimes)
                 self.cautions += censoring.cautions(rows, whole_lives=whole_lives)
         return groups
 
@@ -136,7 +136,7 @@ class ModelDraws(Draws):
         """For each variable that holds lifetimes, a row for each of its entries."""
         model = self.graph.model
         return {
-            name: one.units[0] if isinstance(model[name].owner.op, Observed) else one.rows
+            name: one.units[0] if isinstance(model[name].owner.op, ObservedLifetimes) else one.rows
             for name, (one, _) in observations(self.graph).items()
         }
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.studies.at_fit import scheme_like, sizes_like
 from lifebayes.studies.dossier import Dossier, Effort
 

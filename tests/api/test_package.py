@@ -79,18 +79,21 @@ def test_imports_never_go_in_a_circle():
 def test_inference_sees_a_model_only_as_a_target():
     allowed = (
         "inference.",
-        "data.",
+        "core.",
+        "distributions.backends.",
         "models.target",
-        "models.likelihood",
-        "models.layout",
-        "distributions.namespace",
-        "distributions.compiled_namespace",
-        "distributions.kernels",
+        "models.factored",
+        "models.values",
+        "models.parameters.protocol",
+        "models.parameters.slot_parameters",
+        "models.likelihoods.protocol",
+        "models.likelihoods.terms",
+        "models.likelihoods.row_sums",
     )
     for module, used in import_graph().items():
         if module.startswith("lifebayes.inference"):
             names = [name.removeprefix("lifebayes.") for name in used]
-            assert [n for n in names if not n.startswith((*allowed, "distributions.tensor"))] == []
+            assert [n for n in names if not n.startswith(allowed)] == []
 
 
 def test_every_public_name_resolves():

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 EXACT = {"method": "quadrature", "seed": 1}
 INF = np.inf
@@ -70,9 +70,9 @@ def test_every_kind_of_row_has_scipys_term_in_numpy_and_in_pymc():
     data = lb.Lifetimes.from_intervals(lower, upper, entry=entry, right_truncation=limit, mode=mode)
     wanted, spec = [by_scipy(*row) for row in ROWS], specify(data, FAMILY)
     values = {name: np.array([x]) for name, x in VALUES.items()}
-    np.testing.assert_allclose(spec.target.pointwise(values, spec.rows)[:, 0], wanted, atol=1e-6)
+    np.testing.assert_allclose(spec.likelihood.by_unit(values, spec.rows)[:, 0], wanted, atol=1e-6)
     plain = spec.target.without_priors()
-    assert plain.log_density(plain.coordinates(values)[None]) == pytest.approx(
+    assert plain.log_density(plain.parameters.coordinates(values)[None]) == pytest.approx(
         sum(wanted), abs=1e-5
     )
     with pm.Model() as model:

@@ -39,7 +39,7 @@ def test_pytensor_was_not_asked_for(fans, monkeypatch):
 
 
 def test_nuts_was_not_asked_for(repairs, monkeypatch):
-    monkeypatch.setattr(sampler.Weighted, "reliable", False)
+    monkeypatch.setattr(sampler.WeightedPoints, "reliable", False)
     monkeypatch.setattr(sampler, "_TERMS", 1)
     with pytest.raises(pytest.fail.Exception, match="from importance sampling to NUTS"):
         lb.fit(repairs, "mixture(exponential, exponential)", seed=1, check=False)

@@ -9,7 +9,7 @@ from lifebayes.inference.optimisation import regression_derivatives
 from lifebayes.inference.optimisation.newton import Sloped, differences
 from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.models.likelihoods import row_sums
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 FORMULA = "a + b + c + C(kind) + a:b"
 
@@ -57,7 +57,7 @@ def test_long_rows_in_threads_sum_as_scipy_does(units, monkeypatch):
     spec = specify(units, "weibull", formula="a + b")
     target = spec.target.without_priors()
     z = np.random.default_rng(3).normal(0, 0.2, (2, 9, 4))
-    values = {name: x[..., None] for name, x in target.values(z).items()}
+    values = {name: x[..., None] for name, x in target.parameters.values(z).items()}
     stretch = np.exp(sum(values[name] * spec.rows.columns[name] for name in "ab"))
     life = stats.weibull_min(values["shape"], scale=values["scale"] * stretch)
     seen = np.where(units.exact, life.pdf(units.lower), life.sf(units.lower) - life.sf(units.upper))
@@ -85,8 +85,8 @@ def test_distinct_intervals_are_condensed_to_the_same_sum(family):
     life, period = 100 * rng.weibull(1.5, 30_000), 10 ** rng.uniform(-3, 1.3, 30_000)
     lower = np.maximum(life - period * rng.random(30_000), 0)
     target = specify(lb.Lifetimes.from_intervals(lower, lower + period), family).target
-    assert target.rows < 6000
-    assert all((block.weight > 0).all() for block in target.blocks)
+    assert target.cost < 6000
+    assert all((block.weight > 0).all() for block in target.likelihood.blocks)
     z = rng.normal(0, 0.3, (1, 20, 2))
     np.testing.assert_allclose(
         target.log_density(z), target.uncondensed().log_density(z), rtol=1e-10

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.pymc.specification import specify_model
+from lifebayes.models.pymc.target import target_of_model
 
 Weibull, Exponential = lb.distributions.Weibull, lb.distributions.Exponential
 PRIORS = {"shape": "gamma(2, 1)", "scale": "lognormal(10, 1.5)"}
@@ -138,8 +138,12 @@ def scales(data, log_scale, given):
             "t", Weibull.dist(2, pm.math.exp(log_scale(data.covariates["temp"].values))), data
         )
     spec = specify_model(model, None)
-    values = dict.fromkeys(spec.target.names, np.array(0.5))
-    return np.log(spec.target.lives(values, spec.units(spec.given(given))[0]).params["scale"])
+    values = dict.fromkeys(spec.parameters.names, np.array(0.5))
+    return np.log(
+        spec.likelihood.lives(values, spec.observed.columns_at(spec.given(given))[0]).params[
+            "scale"
+        ]
+    )
 
 
 def standardised(temp):
@@ -319,7 +323,7 @@ def test_units_go_by_the_users_labels_and_priors_print_as_sampled():
         pm.Normal("z", [0, 1], transform=pm.distributions.transforms.ordered)
         lb.observe("t", Exponential.dist(rate), [1.0, 2, 3])
     spec = specify_model(model, None)
-    assert spec.units(spec.given({"unit": 3}))[0]["unit"] == 2
+    assert spec.observed.columns_at(spec.given({"unit": 3}))[0]["unit"] == 2
     assert list(spec.prior_texts().values()) == [
         "Gamma(2, 4) from 1 to inf",
         "Normal([0, 1], 1) under the transform ordered",

@@ -17,7 +17,7 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
 from lifebayes.data.reading.columns.headers import unit_named
 from lifebayes.data.reading.options import IN_PYTHON
-from lifebayes.data.reading.table import MISSING, Column, Table
+from lifebayes.data.reading.table import MISSING, Column, RawTable
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -69,7 +69,7 @@ def range_ends(cell: Any) -> tuple[str, str] | None:
     return (low, high) if is_number(low) and is_number(high) else None
 
 
-def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
+def read_numbers(column: Column, table: RawTable, decimal: str | None) -> Numbers:
     """The numbers in `column`. A cell that is neither a number nor missing is refused."""
     unit, unmarked = column.header.unit, np.zeros(len(column.cells), dtype=np.int8)
     if column.cells.dtype.kind == "f":
@@ -115,7 +115,7 @@ def read_numbers(column: Column, table: Table, decimal: str | None) -> Numbers:
     return Numbers(values[codes], marks, unit)
 
 
-def rough_numbers(column: Column, table: Table, decimal: str | None) -> Floats | None:
+def rough_numbers(column: Column, table: RawTable, decimal: str | None) -> Floats | None:
     """The numbers in `column` with NaN for other cells, or None if it has few. No note is made."""
     if sum(map(is_number, column.sample)) < max(1, len(column.sample) / 2):
         return None
@@ -185,7 +185,7 @@ def shown_mark(texts: Iterable[str]) -> str | None:
     return None
 
 
-def _decimal_mark(column: Column, texts: list[str], table: Table) -> str:
+def _decimal_mark(column: Column, texts: list[str], table: RawTable) -> str:
     if mark := shown_mark(texts):
         return mark
     unclear = [text for text in texts if _TWO_WAYS.fullmatch(text)]

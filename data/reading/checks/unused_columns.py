@@ -16,7 +16,7 @@ from lifebayes.data.reading.cells.dates import holds_dates, read_dates
 from lifebayes.data.reading.cells.numbers import is_number
 from lifebayes.data.reading.columns import status
 from lifebayes.data.reading.columns.failure_modes import is_named_mode
-from lifebayes.data.reading.columns.roles import Roles, Rows
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
 from lifebayes.data.reading.columns.truncation import mentions_truncation, question_truncation
 from lifebayes.data.reading.layouts.recognition import INTERVALS, LIFE_TABLE, TIMES, Layout
 from lifebayes.data.reading.layouts.tallies import follows_failures
@@ -39,7 +39,7 @@ _MAX_STATUS_LEVELS = 4
 _SAMPLE = 5000
 
 
-def account(roles: Roles, layout: Layout, rows: Rows) -> None:
+def account(roles: Roles, layout: Layout, rows: LifeRows) -> None:
     """Give roles to the columns that clearly have one, and raise doubts about the rest."""
     earliest = _by_table_row(roles, rows, np.where(rows.lower > 0, rows.lower, rows.upper))
     question_truncation(roles)
@@ -64,7 +64,7 @@ def _written(cell: object) -> str:
     return f"{cell:.10g}" if isinstance(cell, float) else str(cell)[:30]
 
 
-def _by_table_row(roles: Roles, rows: Rows, ages: Floats) -> Floats:
+def _by_table_row(roles: Roles, rows: LifeRows, ages: Floats) -> Floats:
     if rows.source is None:
         return ages
     least = np.full(len(roles.table), np.inf)
@@ -72,7 +72,7 @@ def _by_table_row(roles: Roles, rows: Rows, ages: Floats) -> Floats:
     return least
 
 
-def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
+def _could_count(roles: Roles, rows: LifeRows, column: Column) -> bool:
     if not number_kinds.are_whole(roles.peek(column)) or number_kinds.numbers_the_rows(column):
         return False
     named = any(re.match(r"id$|serial|patient|subject", c.header.words) for c in roles.unused)
@@ -89,17 +89,17 @@ def _could_count(roles: Roles, rows: Rows, column: Column) -> bool:
     return number_kinds.could_be_counts(roles.peek(column), lower, [upper, *labels])
 
 
-def _are_bins(rows: Rows) -> bool:
+def _are_bins(rows: LifeRows) -> bool:
     lower, upper = np.sort(np.nan_to_num(rows.lower)), np.sort(rows.upper)
     return bool(np.array_equal(lower[1:], upper[:-1]) and (np.diff(lower) > 0).all())
 
 
-def _pools(roles: Roles, rows: Rows, column: Column) -> bool:
+def _pools(roles: Roles, rows: LifeRows, column: Column) -> bool:
     values = roles.peek(column)
     return values is not None and number_kinds.pools_survivors(values, ~np.isfinite(rows.upper))
 
 
-def _surely_counts(roles: Roles, rows: Rows, column: Column, values: Floats) -> bool:
+def _surely_counts(roles: Roles, rows: LifeRows, column: Column, values: Floats) -> bool:
     """Whether failures come mostly one at a time while survivors are pooled.
 
     Nothing less will do under a header such as `weight`, which often describes the units.
@@ -118,7 +118,7 @@ def _surely_counts(roles: Roles, rows: Rows, column: Column, values: Floats) -> 
     return bool(singly and pooled and not labelled)
 
 
-def _take_count(roles: Roles, layout: Layout, rows: Rows) -> None:
+def _take_count(roles: Roles, layout: Layout, rows: LifeRows) -> None:
     headed = [(column, roles.peek(column)) for column in roles.free("count+")]
     # A sample size that hardly varies may be a specimen's size, or that of the whole sample.
     roles.take(
@@ -221,7 +221,7 @@ def _take_entry(roles: Roles, earliest: Floats) -> None:
             )
 
 
-def _doubt_dates(roles: Roles, rows: Rows) -> None:
+def _doubt_dates(roles: Roles, rows: LifeRows) -> None:
     """A date within each unit's life may be an inspection, or the start of the records."""
     for column in filter(holds_dates, roles.free() if "start" in roles.of else ()):
         try:
@@ -240,7 +240,7 @@ def _doubt_dates(roles: Roles, rows: Rows) -> None:
 
 
 def _other_readings(
-    roles: Roles, layout: Layout, rows: Rows, column: Column, earliest: Floats
+    roles: Roles, layout: Layout, rows: LifeRows, column: Column, earliest: Floats
 ) -> list[str]:
     """The options under which `column` would change the likelihood, each with its condition."""
     header, values = column.header, roles.peek(column)
@@ -286,7 +286,7 @@ def _other_readings(
 
 
 def _as_counts(
-    roles: Roles, layout: Layout, rows: Rows, column: Column, values: Floats
+    roles: Roles, layout: Layout, rows: LifeRows, column: Column, values: Floats
 ) -> list[str]:
     tally = column.header.tally
     if (
@@ -370,8 +370,8 @@ def _as_status(roles: Roles, layout: Layout, column: Column) -> list[str]:
         return []
     if words := status.censoring_words(column, named=True) or status.removal_words(column):
         # Beside a status, only words for intervals have more to say. Left and right are sides.
-        telling = status.Kind.INTERVAL in words.values() or "cens" in column.header.words
-        if not roles.statuses or (telling and max(words.values()) > status.Kind.EXACT):
+        telling = status.Censoring.INTERVAL in words.values() or "cens" in column.header.words
+        if not roles.statuses or (telling and max(words.values()) > status.Censoring.EXACT):
             return [f"--event {column} if it says which units failed"]
     if roles.statuses or "status" in roles.absent or layout is not TIMES:
         return []

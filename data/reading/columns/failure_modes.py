@@ -9,7 +9,7 @@ from lifebayes.core.errors import unknown
 from lifebayes.data.modes import Labels, label, names_in
 from lifebayes.data.reading.columns import status
 from lifebayes.data.reading.columns.headers import fold, parse_header
-from lifebayes.data.reading.columns.roles import Roles, Rows
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
 from lifebayes.data.reading.options import ask
 from lifebayes.data.reading.table import Column, Mask, listed
 
@@ -44,7 +44,7 @@ def says_running(cell: object) -> bool:
     return text is not None and (text in _NO_FAILURE or status.meaning_of(text) is False)
 
 
-def read_modes(roles: Roles, rows: Rows, running: Mask) -> tuple[Column, Labels] | None:
+def read_modes(roles: Roles, rows: LifeRows, running: Mask) -> tuple[Column, Labels] | None:
     """The column of modes, if there is one, and the mode of each of the `rows`."""
     if (named := _named(roles)) is not None:
         _check_named(roles, named, running)

@@ -14,13 +14,13 @@ from lifebayes.data.reading.cells.dates import holds_dates
 from lifebayes.data.reading.cells.numbers import Numbers, read_numbers, rough_numbers
 from lifebayes.data.reading.columns.headers import fold
 from lifebayes.data.reading.options import COLUMN_OPTIONS, Options, ask, flag
-from lifebayes.data.reading.table import Column, Table, listed
+from lifebayes.data.reading.table import Column, RawTable, listed
 
 _OPTIONAL = ("status", "count", "entry", "right_truncation")
 
 
 @dataclass
-class Rows:
+class LifeRows:
     """What a layout makes of a table: lives that end between `lower` and `upper`."""
 
     lower: Floats
@@ -36,7 +36,7 @@ class Rows:
 class Roles:
     """The columns by role. A role has the name of the option that gives it outright."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: RawTable, options: Options) -> None:
         self.table, self.options, self.notes = table, options, table.notes
         self.of: dict[str, Column] = {}
         self.statuses: list[tuple[Column, bool | None]] = []

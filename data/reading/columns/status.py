@@ -13,7 +13,7 @@ from lifebayes.data.reading.options import IN_PYTHON, Options, ask
 from lifebayes.data.reading.table import Column, listed, shown
 
 
-class Kind(IntEnum):
+class Censoring(IntEnum):
     RIGHT = 0
     EXACT = 1
     LEFT = 2
@@ -23,26 +23,33 @@ class Kind(IntEnum):
 Kinds = NDArray[np.int8]
 
 _MEANINGS = {
-    Kind.EXACT: "failed",
-    Kind.LEFT: "failed before its time",
-    Kind.INTERVAL: "failed in its interval",
-    Kind.RIGHT: "still running",
+    Censoring.EXACT: "failed",
+    Censoring.LEFT: "failed before its time",
+    Censoring.INTERVAL: "failed in its interval",
+    Censoring.RIGHT: "still running",
 }
 _CODES = {
     "r": "0=right,1=exact,2=left,3=interval",
     "surpyval": "0=exact,1=right,-1=left,2=interval",
 }
 _KIND_WORDS = {
-    Kind.LEFT: re.compile("left|links|gauche|izquierda"),
-    Kind.RIGHT: re.compile("right|rechts|droite|derecha"),
-    Kind.INTERVAL: re.compile("intervall?[eo]?"),
-    Kind.EXACT: re.compile("exact[eo]?|exakt|complete|observed|not censored|none|keine"),
+    Censoring.LEFT: re.compile("left|links|gauche|izquierda"),
+    Censoring.RIGHT: re.compile("right|rechts|droite|derecha"),
+    Censoring.INTERVAL: re.compile("intervall?[eo]?"),
+    Censoring.EXACT: re.compile("exact[eo]?|exakt|complete|observed|not censored|none|keine"),
 }
 _CENSORED = re.compile(r" ?(censored|censoring|cens|zensiert)$")
-_INITIALS = {"l": Kind.LEFT, "r": Kind.RIGHT, "i": Kind.INTERVAL, "e": Kind.EXACT}
+_INITIALS = {
+    "l": Censoring.LEFT,
+    "r": Censoring.RIGHT,
+    "i": Censoring.INTERVAL,
+    "e": Censoring.EXACT,
+}
 _REMOVALS = {
-    **dict.fromkeys(("unscheduled", "unplanned", "corrective", "ungeplant"), Kind.EXACT),
-    **dict.fromkeys(("scheduled", "planned", "preventive", "preventative", "geplant"), Kind.RIGHT),
+    **dict.fromkeys(("unscheduled", "unplanned", "corrective", "ungeplant"), Censoring.EXACT),
+    **dict.fromkeys(
+        ("scheduled", "planned", "preventive", "preventative", "geplant"), Censoring.RIGHT
+    ),
 }
 
 _FAILED = re.compile(
@@ -83,7 +90,7 @@ def holds_status_words(column: Column) -> bool:
     return meanings == {True, False} and found != {"c", "f"}
 
 
-def censoring_words(column: Column, named: bool = False) -> dict[Any, Kind]:
+def censoring_words(column: Column, named: bool = False) -> dict[Any, Censoring]:
     """The kinds of censoring that the cells name, if that is surely what they mean.
 
     Left and right are also the sides of a machine, so alone they need a header that speaks of a
@@ -105,24 +112,26 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Kind]:
     kinds |= {t: _INITIALS[stem] for t, stem in stems.items() if stem != t and stem in _INITIALS}
     if not about_censoring and header.role == "event":
         kinds.pop("none", None)  # no event
-    sides = set(kinds.values()) - {Kind.EXACT}
+    sides = set(kinds.values()) - {Censoring.EXACT}
     others = {text: meaning_of(text) for text in found - set(kinds)}
     spelt = any(stems[text] != text for text in kinds) or "exact" in found or len(sides) > 2
     several = len(set(kinds.values())) > 1
     headed = named or header.role == "status" or header.words == "event"
-    typed = several and (headed or Kind.INTERVAL in sides or found == {"none", "right"})
+    typed = several and (headed or Censoring.INTERVAL in sides or found == {"none", "right"})
     if not (sides or (kinds and about_censoring)) or not (about_censoring or spelt or typed):
         return {}
-    return kinds | {text: Kind(failed) for text, failed in others.items() if failed is not None}
+    return kinds | {
+        text: Censoring(failed) for text, failed in others.items() if failed is not None
+    }
 
 
-def removal_words(column: Column) -> dict[Any, Kind]:
+def removal_words(column: Column) -> dict[Any, Censoring]:
     """The meanings of a column of scheduled and unscheduled removals."""
     found = tokens(column)
     kinds = {text: _REMOVALS.get(text, meaning_of(text)) for text in found}
     if None in kinds.values() or not found & set(_REMOVALS):
         return {}
-    return {text: Kind(bool(kind)) for text, kind in kinds.items()}
+    return {text: Censoring(bool(kind)) for text, kind in kinds.items()}
 
 
 def mentions_running(column: Column) -> bool:
@@ -155,7 +164,7 @@ def read_status(
     """
     found = {token(cell) for cell in column.distinct[0]}
     filled = sorted(text for text in found if text is not None)
-    meanings: dict[Any, Kind]
+    meanings: dict[Any, Censoring]
     if options.codes is not None:
         meanings = _from_codes(options.codes)
     elif options.failed is not None:
@@ -164,11 +173,11 @@ def read_status(
         named = bool(options.event or options.censored)
         meanings = censoring_words(column, named) or removal_words(column)
         if not meanings:
-            meanings = {t: Kind(f) for t, f in _from_cells(column, filled, one_failed).items()}
+            meanings = {t: Censoring(f) for t, f in _from_cells(column, filled, one_failed).items()}
         worded = not set(filled) & (_YES | _NO)
-        if set(meanings.values()) == {Kind.EXACT} and (worded or counted):
-            meanings[None] = Kind.RIGHT
-    graded = options.codes is not None or max(meanings.values(), default=0) > Kind.EXACT
+        if set(meanings.values()) == {Censoring.EXACT} and (worded or counted):
+            meanings[None] = Censoring.RIGHT
+    graded = options.codes is not None or max(meanings.values(), default=0) > Censoring.EXACT
     column.refuse(
         column.where(lambda cell: token(cell) not in meanings),
         "Each row needs a status, written in one way throughout: "
@@ -236,7 +245,7 @@ def meaning_of(text: str) -> bool | None:
     return True if _FAILED.fullmatch(text) else False if _RUNNING.fullmatch(text) else None
 
 
-def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Kind]:
+def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Censoring]:
     wanted = {token(failed)} if token(failed) in filled else set(map(token, failed.split(",")))
     for truth, digit in (("true", "1"), ("false", "0")):
         if truth in wanted - set(filled):  # Python's True is whatever the column writes for yes
@@ -244,19 +253,21 @@ def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Ki
             wanted = wanted - {truth} | (same or {truth})
     if absent := sorted(map(str, wanted - set(filled))):
         raise ask(f"--failed names {listed(absent)}, but {column} holds only {listed(filled)}.")
-    meanings: dict[Any, Kind] = {text: Kind(text in wanted) for text in filled}
+    meanings: dict[Any, Censoring] = {text: Censoring(text in wanted) for text in filled}
     words = censoring_words(column)
-    if not any(words.get(text or "") is Kind.RIGHT for text in wanted):
-        meanings |= {t: kind for t, kind in words.items() if kind in (Kind.LEFT, Kind.INTERVAL)}
+    if not any(words.get(text or "") is Censoring.RIGHT for text in wanted):
+        meanings |= {
+            t: kind for t, kind in words.items() if kind in (Censoring.LEFT, Censoring.INTERVAL)
+        }
     # A column of failure modes is empty for running units. In a column of codes, that is a gap.
     coded = any(t.isdigit() or t in _NO or meaning_of(t) is False for t in filled)
     if not (coded or words) or wanted == set(filled):
-        meanings[None] = Kind.RIGHT
+        meanings[None] = Censoring.RIGHT
     return meanings
 
 
-def _from_codes(codes: str) -> dict[Any, Kind]:
-    kinds = {kind.name.lower(): kind for kind in Kind}
+def _from_codes(codes: str) -> dict[Any, Censoring]:
+    kinds = {kind.name.lower(): kind for kind in Censoring}
     meanings = {}
     for pair in _CODES.get(fold(codes), codes).split(","):
         code, equals, name = pair.rpartition("=")

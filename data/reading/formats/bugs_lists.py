@@ -8,7 +8,7 @@ from numpy.dtypes import StringDType
 
 from lifebayes.core.errors import InputError
 from lifebayes.data.reading import limits
-from lifebayes.data.reading.table import Column, Table, listed, shown
+from lifebayes.data.reading.table import Column, RawTable, listed, shown
 
 OPENING = re.compile(r"\s*(?:[\w.]+\s*(?:<-|=)\s*)?list\s*\(")
 COMMENT = re.compile(r"(#|```).*")
@@ -73,7 +73,7 @@ def is_bugs_list(content: bytes) -> bool:
     return bool(OPENING.match(COMMENT.sub("", content[:10000].decode(errors="ignore"))))
 
 
-def read_bugs_list(content: bytes) -> Table:
+def read_bugs_list(content: bytes) -> RawTable:
     """The list's vectors as columns. Single numbers are constants, and N must be their length."""
     vectors, constants = _columns(COMMENT.sub("", content.decode()))
     lengths = {len(values) for values in vectors.values()}
@@ -101,7 +101,7 @@ def read_bugs_list(content: bytes) -> Table:
                 vectors[name] = [f"{limit}+" if age == "NA" else age for age, limit in pairs]
                 notes.append(f"Where {name} is NA, the unit was still running at {bound}.")
     columns = [Column(name, np.array(cells, StringDType())) for name, cells in vectors.items()]
-    return Table(columns, lambda row: f"element {row + 1}", notes, separator="R")
+    return RawTable(columns, lambda row: f"element {row + 1}", notes, separator="R")
 
 
 def _columns(text: str) -> tuple[dict[str, list[str]], dict[str, str]]:

@@ -16,13 +16,13 @@ from lifebayes.data.reading.columns.headers import parse_header
 from lifebayes.data.reading.formats import large_text, table_finder
 from lifebayes.data.reading.formats.table_finder import Row
 from lifebayes.data.reading.options import Options, ask
-from lifebayes.data.reading.table import Column, Table, shown
+from lifebayes.data.reading.table import Column, RawTable, shown
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[ \t,;]*(?=[\r\n])', re.I)
 
 
-def read_delimited(content: bytes, options: Options) -> Table:
+def read_delimited(content: bytes, options: Options) -> RawTable:
     """The table in UTF-8 `content`."""
     if re.match(rb'\s*(\[\s*\{|\{\s*"|<[?!a-zA-Z])', content):
         raise InputError("The file looks like JSON, XML or HTML. Save the table as CSV or .xlsx.")
@@ -164,7 +164,7 @@ def _headless_separator(content: bytes, options: Options) -> str | None:
     return next((s for s in _SEPARATORS if sum(s in t for t in texts) > len(texts) / 2), None)
 
 
-def _bare_list(content: bytes, options: Options) -> Table | None:
+def _bare_list(content: bytes, options: Options) -> RawTable | None:
     """Numbers that run along lines, as in a paper, if they cannot be a table with no header."""
     head = _head(content, None)
     position = table_finder.find_header(_itemised(head), options)
@@ -204,7 +204,7 @@ def _bare_list(content: bytes, options: Options) -> Table | None:
     if position is not None:
         column.unit_row = parse_header(head[position][1][0]).unit or ""
     separator = "," if re.search(r"\d\+?, ", head[first][1][0]) else None
-    return Table([column], lambda row: f"line {lines[row]}", notes, separator)
+    return RawTable([column], lambda row: f"line {lines[row]}", notes, separator)
 
 
 def _itemised(lines: list[Row]) -> list[Row]:

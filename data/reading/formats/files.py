@@ -12,7 +12,7 @@ from lifebayes.data.reading.formats.decoding import to_utf8
 from lifebayes.data.reading.formats.delimited import read_delimited
 from lifebayes.data.reading.formats.workbook import is_workbook, read_workbook
 from lifebayes.data.reading.options import Options, ask
-from lifebayes.data.reading.table import Table
+from lifebayes.data.reading.table import RawTable
 
 _UNREADABLE = {
     b"\x1f\x8b": "compressed with gzip",
@@ -20,7 +20,7 @@ _UNREADABLE = {
 }
 
 
-def load(source: Any, options: Options) -> tuple[Table, str | None]:
+def load(source: Any, options: Options) -> tuple[RawTable, str | None]:
     """The table in `source`, and the source's name. The content decides the format."""
     content, name = content_of(source)
     limits.check_bytes("The file", len(content))

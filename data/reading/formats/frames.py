@@ -10,10 +10,10 @@ from lifebayes.core.errors import InputError
 from lifebayes.data.columns import is_frame, is_pandas, to_pandas
 from lifebayes.data.indexes import check_order
 from lifebayes.data.reading.columns.headers import parse_header
-from lifebayes.data.reading.table import Column, Table, listed
+from lifebayes.data.reading.table import Column, RawTable, listed
 
 
-def from_columns(data: Any) -> Table:
+def from_columns(data: Any) -> RawTable:
     """The columns of a DataFrame or a mapping. Rows are named by position, from 1."""
     data = to_pandas(data) if is_frame(data) else data
     if is_pandas(data):
@@ -28,7 +28,7 @@ def from_columns(data: Any) -> Table:
         raise InputError(f"The columns differ in length: {found}. Give each one value per row.")
     if lengths <= {0}:
         raise InputError("The data are empty. Give at least one time.")
-    return Table(columns, lambda row: f"row {row + 1}", is_file=False)
+    return RawTable(columns, lambda row: f"row {row + 1}", is_file=False)
 
 
 def counted(series: Any) -> Any:

@@ -11,7 +11,7 @@ from lifebayes.data.reading import limits
 from lifebayes.data.reading.cells.numbers import shown_mark
 from lifebayes.data.reading.formats import table_finder
 from lifebayes.data.reading.options import Options
-from lifebayes.data.reading.table import Column, Table
+from lifebayes.data.reading.table import Column, RawTable
 
 MIN_BYTES = 500_000
 """Below this, importing Arrow takes longer than it saves."""
@@ -21,7 +21,7 @@ _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 def read_regular(
     content: bytes, head: list[table_finder.Row], separator: str | None, options: Options
-) -> Table | None:
+) -> RawTable | None:
     """The table that `grid.build_table` would give, or None if some line needs more care."""
     if len(content) < MIN_BYTES or separator == " " or len(head) < table_finder.HEAD:
         return None

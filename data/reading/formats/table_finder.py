@@ -16,7 +16,7 @@ from lifebayes.data.reading.cells.numbers import is_number, range_ends
 from lifebayes.data.reading.cells.periods import is_period
 from lifebayes.data.reading.columns.headers import fold, parse_header, unit_named
 from lifebayes.data.reading.options import Options, ask
-from lifebayes.data.reading.table import MISSING, Column, Table, listed, shown
+from lifebayes.data.reading.table import MISSING, Column, RawTable, listed, shown
 
 Row = tuple[int, list[Any]]
 """A line number, and cells that are trimmed and "" where empty."""
@@ -91,7 +91,7 @@ def find_header(rows: list[Row], options: Options) -> int | None:
 
 def build_table(
     rows: Iterable[Row], options: Options, dtype: DTypeLike, noun: str, merges: Sequence[Merge] = ()
-) -> Table:
+) -> RawTable:
     """The table in `rows`, none of them empty. `noun` is what messages call a row."""
     notes: list[str] = []
     body = without_comments(rows, notes)
@@ -134,7 +134,7 @@ def read_heading(head: list[Row], options: Options, noun: str, notes: list[str])
 
 def headed(
     columns: list[Column], heading: Heading, label: Callable[[int], str], notes: list[str]
-) -> Table:
+) -> RawTable:
     """The table of `columns` under `heading`, less those with no name and no cells."""
     kept = []
     units = chain(heading.units, [""] * len(columns))
@@ -142,7 +142,7 @@ def headed(
         column.name, column.unit_row = name or f"column {i}", str(unit or "").strip("()[]")
         if name or (column.cells != "").any():
             kept.append(column)
-    table = Table(kept, label, notes)
+    table = RawTable(kept, label, notes)
     _refuse_second_header(table)
     return table
 
@@ -284,7 +284,7 @@ def _transpose(
     return np.concatenate(lines), np.concatenate(widths), [np.concatenate(p) for p in parts]
 
 
-def _refuse_second_header(table: Table) -> None:
+def _refuse_second_header(table: RawTable) -> None:
     if any(column.floats is not None for column in table.columns):
         return
     repeated = np.logical_and.reduce([c.cells == c.name for c in table.columns])

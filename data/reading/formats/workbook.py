@@ -13,7 +13,7 @@ from lifebayes.data.reading.formats import table_finder
 from lifebayes.data.reading.formats.excel import Sheet, xls_sheets, xlsx_sheets
 from lifebayes.data.reading.formats.ods import ods_sheets
 from lifebayes.data.reading.options import Options, ask
-from lifebayes.data.reading.table import Table, listed
+from lifebayes.data.reading.table import RawTable, listed
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -22,7 +22,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLE))
 
 
-def read_workbook(content: bytes, options: Options) -> Table:
+def read_workbook(content: bytes, options: Options) -> RawTable:
     """The table on the chosen sheet, or on the only sheet that holds one."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
@@ -37,7 +37,7 @@ def read_workbook(content: bytes, options: Options) -> Table:
         ) from None
 
 
-def _read(content: bytes, options: Options) -> Table:
+def _read(content: bytes, options: Options) -> RawTable:
     sheets = _sheets(content)
     name = _choose(sheets, options)
     table = table_finder.build_table(

@@ -10,7 +10,7 @@ from lifebayes.data.notes import Doubt
 from lifebayes.data.periods import Periods
 from lifebayes.data.reading.cells import periods
 from lifebayes.data.reading.cells.number_kinds import are_whole
-from lifebayes.data.reading.columns.roles import Roles, Rows
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
 from lifebayes.data.reading.layouts.tallies import note_timing, stacked
 from lifebayes.data.reading.options import ask
 from lifebayes.data.reading.table import Column, Mask, listed
@@ -44,7 +44,7 @@ def take_chart(roles: Roles) -> bool:
     return True
 
 
-def chart(roles: Roles) -> Rows:
+def chart(roles: Roles) -> LifeRows:
     """Each shipment's returns by age, and its survivors at the last age that it has reached."""
     columns = [column for column, _ in roles.more]
     shipped = roles.counts(roles.of["shipped"])

@@ -12,7 +12,7 @@ from lifebayes.data.reading.cells.number_kinds import are_whole, numbers_the_row
 from lifebayes.data.reading.cells.numbers import is_number, range_ends
 from lifebayes.data.reading.checks.meaning import question_totals
 from lifebayes.data.reading.columns import failure_modes, status
-from lifebayes.data.reading.columns.roles import Roles, Rows
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
 from lifebayes.data.reading.layouts import nevada, tallies, unit_rows
 from lifebayes.data.reading.options import ask, flag
 from lifebayes.data.reading.table import Column, listed
@@ -21,7 +21,7 @@ from lifebayes.data.reading.table import Column, listed
 @dataclass(frozen=True)
 class Layout:
     name: str
-    build: Callable[[Roles], Rows]
+    build: Callable[[Roles], LifeRows]
     roles: tuple[str, ...]
     """The roles that it has a use for. With "count", each row is a unit or several equal ones."""
 
@@ -245,7 +245,7 @@ def _guess_scheme(roles: Roles) -> Layout:
         return TIMES
     # An age at which a unit was last watched is never left open, and has no kinds of censoring.
     graded = roles.options.codes or any(
-        status.Kind.INTERVAL in status.censoring_words(c).values() for c in roles.free()
+        status.Censoring.INTERVAL in status.censoring_words(c).values() for c in roles.free()
     )
     if starts[0].header.role == "start" and (graded or stops[0].where(is_open_end).any()):
         roles.take("lower", starts)
@@ -338,7 +338,7 @@ def _is_worded(column: Column, alone: bool) -> bool:
         return True
     if words := status.censoring_words(column):
         whole = set(words) == status.tokens(column) and not column.header.is_covariate
-        return whole and (alone or max(words.values()) > status.Kind.EXACT)
+        return whole and (alone or max(words.values()) > status.Censoring.EXACT)
     about_removal = re.search("remov|replac|reason|ausbau", column.header.words)
     return bool(alone and about_removal and status.removal_words(column))
 

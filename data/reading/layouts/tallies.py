@@ -11,7 +11,7 @@ from lifebayes.data.notes import Doubt
 from lifebayes.data.reading.cells.age_ranges import read_ends, read_spans, without_gaps
 from lifebayes.data.reading.cells.number_kinds import are_whole, are_years, numbers_the_rows
 from lifebayes.data.reading.columns import status
-from lifebayes.data.reading.columns.roles import Roles, Rows
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.table import Column, Mask
 
@@ -189,7 +189,7 @@ def _spans(roles: Roles) -> tuple[Floats, Floats]:
     return without_gaps(roles, lower, upper)
 
 
-def life_table(roles: Roles) -> Rows:
+def life_table(roles: Roles) -> LifeRows:
     """The failures at each age or in each period, and the units withdrawn at its end."""
     of = roles.of
     lower, upper = _spans(roles)
@@ -286,7 +286,7 @@ def _withdrawn(roles: Roles, at_risk: Floats, failed: Floats, stated: Floats, by
     return left
 
 
-def shipped(roles: Roles) -> Rows:
+def shipped(roles: Roles) -> LifeRows:
     """Separate samples, each seen once: the returns failed at some time before that age."""
     of = roles.of
     lower, age = _spans(roles)
@@ -326,8 +326,8 @@ def note_timing(roles: Roles, timing: str) -> None:
     )
 
 
-def stacked(parts: list[tuple[Floats, Floats | float, Floats]]) -> Rows:
+def stacked(parts: list[tuple[Floats, Floats | float, Floats]]) -> LifeRows:
     """Rows from parts of (lower, upper, count) that each cover the table, less those of no units."""
     lower, upper, count = np.stack([np.broadcast_arrays(*part) for part in parts], axis=-1)
     source, part = np.nonzero(count if count.any() else np.ones_like(count))
-    return Rows(lower[source, part], upper[source, part], count[source, part], source)
+    return LifeRows(lower[source, part], upper[source, part], count[source, part], source)

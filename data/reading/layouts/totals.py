@@ -11,7 +11,7 @@ from lifebayes.data.reading.cells.numbers import rough_numbers
 from lifebayes.data.reading.cells.periods import is_period
 from lifebayes.data.reading.columns.headers import fold
 from lifebayes.data.reading.options import IN_PYTHON, Options
-from lifebayes.data.reading.table import Column, Table, listed, shown
+from lifebayes.data.reading.table import Column, RawTable, listed, shown
 
 _SUM = re.compile(r"(grand )?total[se]?|sum|summe|gesamt|insgesamt|suma|somme|totaal|итого|合计")
 _SUBTOTAL = re.compile(r"sub[- ]?total.*|zwischensumme.*")
@@ -33,7 +33,7 @@ _TAIL, _MAX_SUBTOTALS = 3, 500
 _CHECKED = ("time", "count", "count?", "count+", "event", "censored")
 
 
-def without_totals(table: Table, options: Options) -> Table:
+def without_totals(table: RawTable, options: Options) -> RawTable:
     """`table` less its summary rows. One that disagrees with the rows above it is refused."""
     labelled = _labelled(table)
     if not labelled and len(table) > 2 and _lacks_a_key(table):
@@ -91,7 +91,7 @@ def _is_sure(word: str) -> bool:
     return bool(_SUM.fullmatch(word) or _SUBTOTAL.fullmatch(word) or word in _AVERAGES)
 
 
-def _labelled(table: Table) -> dict[int, Column | None]:
+def _labelled(table: RawTable) -> dict[int, Column | None]:
     found: dict[int, Column | None] = {}
     for column in table.columns:
         if column.cells.dtype.kind not in "TO" or column.floats is not None:
@@ -111,7 +111,7 @@ def _labelled(table: Table) -> dict[int, Column | None]:
     return found
 
 
-def _lacks_a_key(table: Table) -> bool:
+def _lacks_a_key(table: RawTable) -> bool:
     """Whether the last row has no time or no label, where every other row has one."""
     return any(
         (column.header.role == "time" or (column is table.columns[0] and not column.header.side))

@@ -10,15 +10,15 @@ from lifebayes.data.reading.cells.dates import Dates, holds_serials, read_dates
 from lifebayes.data.reading.cells.number_kinds import are_years
 from lifebayes.data.reading.checks.runouts import running_out
 from lifebayes.data.reading.columns import status
-from lifebayes.data.reading.columns.roles import Roles, Rows
-from lifebayes.data.reading.columns.status import Kind, Kinds
+from lifebayes.data.reading.columns.roles import LifeRows, Roles
+from lifebayes.data.reading.columns.status import Censoring, Kinds
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.table import Column, Mask, listed
 
 _MAX_COLUMN_SHARE = 0.5
 
 
-def times(roles: Roles) -> Rows:
+def times(roles: Roles) -> LifeRows:
     """One column of ages or bins, with any status and any second end of an interval."""
     of, column = roles.of, roles.of["time"]
     lower, upper = read_spans(roles, column)
@@ -34,8 +34,8 @@ def times(roles: Roles) -> Rows:
             roles.notes.append("A bin, or a time marked with <, holds failures in that interval.")
         elif not (marked or ran_out.any()):
             roles.notes.append("There is no status column, so every time is a failure.")
-        kinds = np.where(np.isinf(upper), Kind.RIGHT, Kind.EXACT)
-    running, binned = kinds == Kind.RIGHT, (lower < upper) & np.isfinite(upper)
+        kinds = np.where(np.isinf(upper), Censoring.RIGHT, Censoring.EXACT)
+    running, binned = kinds == Censoring.RIGHT, (lower < upper) & np.isfinite(upper)
     column.refuse(
         np.isinf(upper) & ~running,
         "The mark says that the unit is still running, but its status says that it failed. "
@@ -44,17 +44,17 @@ def times(roles: Roles) -> Rows:
     column.refuse(
         binned & running, "A running unit needs the one age that it reached. Correct the cell."
     )
-    lower, upper = np.where(kinds == Kind.LEFT, 0, lower), np.where(running, np.inf, upper)
-    within = (kinds == Kind.INTERVAL) & ~binned
+    lower, upper = np.where(kinds == Censoring.LEFT, 0, lower), np.where(running, np.inf, upper)
+    within = (kinds == Censoring.INTERVAL) & ~binned
     if within.any() and "last_inspected" not in of:
         roles.take("upper", roles.undated("end", "upper"))
     if "upper" in of:
         ends = read_ends(roles, of["upper"], upper=True)
-        if not (within.any() or (kinds == Kind.LEFT).any()):
+        if not (within.any() or (kinds == Censoring.LEFT).any()):
             within = ~running
             ends = np.where(np.isnan(ends), upper if roles.statuses else np.inf, ends)
         of["upper"].refuse(within & np.isnan(ends), "An interval needs its upper end. Fill it in.")
-        return Rows(lower, np.where(within, ends, upper))
+        return LifeRows(lower, np.where(within, ends, upper))
     found = [c for c in roles.undated() if c.header.role == "last_inspected"]
     found += [c for c in roles.undated("lower") if c.header.words == "last good" or within.any()]
     roles.take("last_inspected", [c for c in found if _comes_before(roles, c, upper)])
@@ -77,7 +77,7 @@ def times(roles: Roles) -> Rows:
         "The status says that the unit failed in an interval, which needs a second age. Name the "
         f"column of its end with --upper, or of its start with --last-inspected. {IN_PYTHON}",
     )
-    return Rows(lower, upper)
+    return LifeRows(lower, upper)
 
 
 def _comes_before(roles: Roles, column: Column, upper: np.ndarray) -> bool:
@@ -113,17 +113,17 @@ def _refuse_sum(roles: Roles, values: np.ndarray) -> None:
         )
 
 
-def intervals(roles: Roles) -> Rows:
+def intervals(roles: Roles) -> LifeRows:
     """The ages between which each unit failed, with any status."""
     of = roles.of
     lower, upper = read_ends(roles, of["lower"], False), read_ends(roles, of["upper"], True)
     if (kinds := _kinds(roles)) is None:
-        return Rows(lower, upper)
-    bounded, running, left = np.isfinite(upper), kinds == Kind.RIGHT, kinds == Kind.LEFT
-    if (kinds > Kind.EXACT).any() or roles.options.codes:
+        return LifeRows(lower, upper)
+    bounded, running, left = np.isfinite(upper), kinds == Censoring.RIGHT, kinds == Censoring.LEFT
+    if (kinds > Censoring.EXACT).any() or roles.options.codes:
         # Such tables give the one age of any other row in either column, or in both.
-        upper = np.where(~bounded & (kinds != Kind.INTERVAL), lower, upper)
-        lower = np.where(np.isnan(lower) & (kinds <= Kind.EXACT), upper, lower)
+        upper = np.where(~bounded & (kinds != Censoring.INTERVAL), lower, upper)
+        lower = np.where(np.isnan(lower) & (kinds <= Censoring.EXACT), upper, lower)
         bounded = np.isfinite(upper)
     wide = bounded & (upper != lower)
     of["upper"].refuse(
@@ -136,10 +136,10 @@ def intervals(roles: Roles) -> Rows:
         left & wide & (lower > 0),
         "A left-censored unit has one age, but this row has two. Correct the row or its status.",
     )
-    return Rows(np.where(left, 0, lower), np.where(running, np.inf, upper))
+    return LifeRows(np.where(left, 0, lower), np.where(running, np.inf, upper))
 
 
-def two_times(roles: Roles) -> Rows:
+def two_times(roles: Roles) -> LifeRows:
     """A row for each unit, with its age at failure in one column or its age so far in another."""
     first, second = roles.of["failures"], roles.of["suspensions"]
     ended, seen = roles.ages(first), roles.ages(second)
@@ -155,10 +155,10 @@ def two_times(roles: Roles) -> Rows:
     first.refuse(failed & np.isnan(ended), "The status says that the unit failed. Give its age.")
     age = np.where(failed | np.isnan(seen), ended, seen)
     check_times(age)
-    return Rows(age, np.where(failed, age, np.inf))
+    return LifeRows(age, np.where(failed, age, np.inf))
 
 
-def side_by_side(roles: Roles) -> Rows:
+def side_by_side(roles: Roles) -> LifeRows:
     """Two lists, in which every cell is a unit."""
     columns = roles.of["failures"], roles.of["suspensions"]
     lists = [roles.ages(column) for column in columns]
@@ -168,10 +168,10 @@ def side_by_side(roles: Roles) -> Rows:
     side, source = np.nonzero(~np.isnan(lists))
     age = np.array(lists)[side, source]
     roles.notes.append("Each cell of those two columns is one unit.")
-    return Rows(age, np.where(side == 0, age, np.inf), source=source)
+    return LifeRows(age, np.where(side == 0, age, np.inf), source=source)
 
 
-def dates(roles: Roles) -> Rows:
+def dates(roles: Roles) -> LifeRows:
     """The dates on which each unit entered service, and failed or was last seen."""
     of, options = roles.of, roles.options
     columns = [of[role] for role in ("start", "end", "as_of") if role in of]
@@ -215,7 +215,7 @@ def dates(roles: Roles) -> Rows:
     of["start"].refuse(age < 0, "That is after the unit failed or was last seen. Correct it.")
     roles.notes.append("Ages are days since the start date.")
     roles.units[of["start"]] = "days", True
-    return Rows(age, np.where(failed, age, np.inf), began=start.days)
+    return LifeRows(age, np.where(failed, age, np.inf), began=start.days)
 
 
 def _as_of_date(roles: Roles) -> Dates:
@@ -237,11 +237,11 @@ def _failed(roles: Roles) -> Mask | None:
     if (kinds := _kinds(roles)) is None:
         return None
     roles.statuses[0][0].refuse(
-        kinds > Kind.EXACT,
+        kinds > Censoring.EXACT,
         "Left and interval censoring need a column of ages, or two of lower and upper ends. "
         "Work those out, and save them as the columns lower and upper.",
     )
-    return kinds == Kind.EXACT
+    return kinds == Censoring.EXACT
 
 
 def _kinds(roles: Roles) -> Kinds | None:
@@ -273,9 +273,11 @@ def _kinds(roles: Roles) -> Kinds | None:
         return None
     first, kinds = max(read, key=lambda pair: pair[1].max())
     # Tools disagree on whether a flag counts a left-censored unit as failed.
-    plain = kinds <= Kind.EXACT
-    others = [c for c, other in read if ((other != kinds) & (plain | (other > Kind.EXACT))).any()]
-    others += [c for c, _ in unread if not splits_alike(c, kinds != Kind.RIGHT)]
+    plain = kinds <= Censoring.EXACT
+    others = [
+        c for c, other in read if ((other != kinds) & (plain | (other > Censoring.EXACT))).any()
+    ]
+    others += [c for c, _ in unread if not splits_alike(c, kinds != Censoring.RIGHT)]
     if others:
         raise ask(
             f"{first} and {others[0]} both look like a status, but they do not agree. Choose "

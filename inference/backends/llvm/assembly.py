@@ -10,9 +10,9 @@ from lifebayes.inference.backends.llvm.trace import (
     CONDITIONS,
     FROM_C,
     OVER_ROWS,
-    Loop,
-    Node,
+    RowLoop,
     Tape,
+    Traced,
     UntraceableError,
 )
 
@@ -82,9 +82,9 @@ end:
 """
 
 
-def _needed(roots: Iterable[Node], *, in_loop: bool = False) -> list[Node]:
+def _needed(roots: Iterable[Traced], *, in_loop: bool = False) -> list[Traced]:
     """The nodes that these rest on, each after its arguments; or only those that have rows."""
-    found, waiting = dict[int, Node](), list(roots)
+    found, waiting = dict[int, Traced](), list(roots)
     while waiting:
         if (node := waiting.pop()).id not in found and (node.loop or not in_loop):
             found[node.id] = node
@@ -92,7 +92,7 @@ def _needed(roots: Iterable[Node], *, in_loop: bool = False) -> list[Node]:
     return [found[i] for i in sorted(found)]
 
 
-def _one_at_a_time(node: Node) -> str:
+def _one_at_a_time(node: Traced) -> str:
     """The call, if its function takes plain numbers."""
     if node.op == "rate":
         kind, moved = node.detail
@@ -138,7 +138,7 @@ class _Function:
             f"shufflevector {lanes} {one}, {lanes} poison, <{LANES} x i32> zeroinitializer"
         )
 
-    def name(self, node: Node, wide: bool) -> str:
+    def name(self, node: Traced, wide: bool) -> str:
         if node.op == "number":
             bits = "0x" + struct.pack(">d", node.detail).hex()
             return f"splat (double {bits})" if wide else bits
@@ -157,18 +157,18 @@ class _Function:
             vector = self.put(f"insertelement {_FLOATS} {vector}, double {lane}, i32 {i}")
         return vector
 
-    def masked(self, node: Node) -> str:
+    def masked(self, node: Traced) -> str:
         found = self.name(node, True)
         return self.put(
             f"select {_FLAGS} {self.inside}, {_FLOATS} {found}, {_FLOATS} zeroinitializer"
         )
 
-    def places(self, buffer: str, index: Node) -> list[str]:
+    def places(self, buffer: str, index: Traced) -> list[str]:
         whole = self.put(f"fptosi {_FLOATS} {self.masked(index)} to <{LANES} x i32>")
         wide = self.put(f"zext <{LANES} x i32> {whole} to {_WHOLE}")
         return [self.at(buffer, lane) for lane in self.lanes(wide, "i64")]
 
-    def read(self, node: Node) -> str:
+    def read(self, node: Traced) -> str:
         """The nodes that only fetch numbers."""
         start = self.names[node.args[0].id] if node.args else "%u"
         if node.op == "given":
@@ -185,7 +185,7 @@ class _Function:
             return self.put(f"load {_FLOATS}, ptr {self.at(start, self.row)}, align 8")
         return self.put(f"load double, ptr {self.at(start, node.detail)}")
 
-    def compute(self, node: Node) -> None:
+    def compute(self, node: Traced) -> None:
         wide = bool(node.loop)
         if node.op in ("given", "start", "gather", "rest", "column", "load", "item", "input"):
             self.names[node.id] = self.read(node)
@@ -193,7 +193,7 @@ class _Function:
             args = [self.name(arg, wide) for arg in node.args]
             self.names[node.id] = self.operation(node, args, wide)
 
-    def operation(self, node: Node, args: list[str], wide: bool) -> str:
+    def operation(self, node: Traced, args: list[str], wide: bool) -> str:
         op, types = node.op, _TYPES[wide]
         floats, whole = types["F"], types["I"]
         if op in _PLAIN:
@@ -214,7 +214,7 @@ class _Function:
             bits = self.put(f"or {whole} {bits}, {literal.format(0x433 << 52)}")
         return self.put(f"bitcast {whole} {bits} to {floats}")
 
-    def loop(self, loop: Loop, ends: list[Node]) -> None:
+    def loop(self, loop: RowLoop, ends: list[Traced]) -> None:
         """One pass over the rows for all these `ends`, computing anew whatever they need."""
         count = self.put(f"fptosi double {self.name(loop.length, False)} to i64")
         limit, label = self.spread(count, "i64"), f"l{len(self.lines)}"
@@ -252,11 +252,11 @@ class _Function:
             call = f"call reassoc double @llvm.vector.reduce.fadd.v{LANES}f64"
             self.names[end.id] = self.put(f"{call}(double 0.0, {_FLOATS} %s{end.id})")
 
-    def run(self, outputs: Sequence[Node]) -> None:
+    def run(self, outputs: Sequence[Traced]) -> None:
         """In stages: the numbers that can be had, then every loop that needs no more than those."""
         stage: dict[int, int] = {}
-        numbers: dict[int, list[Node]] = defaultdict(list)
-        loops: dict[int, dict[Loop, list[Node]]] = defaultdict(lambda: defaultdict(list))
+        numbers: dict[int, list[Traced]] = defaultdict(list)
+        loops: dict[int, dict[RowLoop, list[Traced]]] = defaultdict(lambda: defaultdict(list))
         for node in _needed(outputs):
             stage[node.id] = at = max((stage[arg.id] for arg in node.args), default=0)
             if node.op in OVER_ROWS:
@@ -278,7 +278,7 @@ class _Function:
 @cache
 def _elementary(name: str) -> str:
     (op, wide), tape, body = name.split("."), Tape(), _Function()
-    x = tape.node("argument", loop=Loop(tape.number(LANES)) if int(wide) else None)
+    x = tape.node("argument", loop=RowLoop(tape.number(LANES)) if int(wide) else None)
     body.names[x.id], result = "%x", ELEMENTARY[op](tape, x)
     for node in _needed([result]):
         if node is not x:
@@ -289,7 +289,7 @@ def _elementary(name: str) -> str:
     )
 
 
-def module(value: Node, slopes: Sequence[Node], first: int, size: int) -> str:
+def module(value: Traced, slopes: Sequence[Traced], first: int, size: int) -> str:
     """`density(size, u, gradient, value, numbers)`, which gives 0 if all that it found is finite.
 
     The `first` coordinates are numbers, and the rest a column. There may be no `slopes`, and then

@@ -15,8 +15,8 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.inference.backends.llvm import assembly
 from lifebayes.inference.backends.llvm.reverse_mode import gradient
-from lifebayes.inference.backends.llvm.trace import Loop, Tape, UntraceableError
-from lifebayes.models.target import Lift
+from lifebayes.inference.backends.llvm.trace import RowLoop, Tape, UntraceableError
+from lifebayes.models.values import Lift
 
 Graph = Callable[[Namespace, Array, Array, Lift], Array]
 """A log density of the first coordinates and the rest, with its numbers passed through a `Lift`."""
@@ -69,11 +69,11 @@ def native_density(
         here = tape.node("given", detail=(i := next(counts[bool(np.ndim(value))])))
         if not np.ndim(value):
             return here
-        rows = Loop(tape.node("given", detail=i + 1) - here)
+        rows = RowLoop(tape.node("given", detail=i + 1) - here)
         return tape.node("column", tape.node("start", here), loop=rows)
 
     u = np.fromiter((tape.node("input", detail=i) for i in range(first)), object)
-    rest = tape.node("rest", loop=Loop(tape.number(size - first)))
+    rest = tape.node("rest", loop=RowLoop(tape.number(size - first)))
     value = graph(tape, u, rest, lift)
     if len(tape.nodes) > _MOST_NODES:
         raise UntraceableError("too large")

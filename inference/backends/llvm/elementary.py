@@ -10,7 +10,7 @@ from typing import Any
 from numpy.polynomial import chebyshev
 
 from lifebayes.distributions.backends.namespace import LOG_2, SQRT_2, Array
-from lifebayes.inference.backends.llvm.trace import Node, Tape
+from lifebayes.inference.backends.llvm.trace import Tape, Traced
 
 _ROUNDER = 1.5 * 2.0**52  # whatever is added to it is rounded to a whole number, in its last bits
 _LOG_2_HIGH = 2977044471 / 2**32  # so short that its whole multiples are exact
@@ -27,18 +27,18 @@ def _series(terms: list[Any], x: Array) -> Array:
     return _series(pairs, x * x) if len(pairs) > 1 else pairs[0]
 
 
-def _two_to(xp: Tape, n: Node) -> Node:
+def _two_to(xp: Tape, n: Traced) -> Traced:
     return xp.node("bits_up", n + (_ROUNDER + 1023))
 
 
-def _exp(xp: Tape, x: Node) -> Array:
+def _exp(xp: Tape, x: Traced) -> Array:
     x = xp.where(x > 710, 710.0, xp.where(x < -746, -746.0, x))
     n = (x * (1 / LOG_2) + _ROUNDER) - _ROUNDER
     half, rest = (n * 0.5 + _ROUNDER) - _ROUNDER, (x - n * _LOG_2_HIGH) - n * _LOG_2_LOW
     return (1 + rest * _series(_EXPREL, rest)) * _two_to(xp, half) * _two_to(xp, n - half)
 
 
-def _log(xp: Tape, x: Node) -> Array:
+def _log(xp: Tape, x: Traced) -> Array:
     offset = xp.where(x < 1e-290, 200.0, xp.where(x > 1e290, -200.0, 0.0))
     scaled = x * _two_to(xp, offset)
     n = xp.node("bits_down", scaled * SQRT_2) - (2.0**52 + 1023)
@@ -48,17 +48,17 @@ def _log(xp: Tape, x: Node) -> Array:
     return xp.where(x > 0, xp.where(x < math.inf, found, x), xp.where(x >= 0, -math.inf, math.nan))
 
 
-def _log1p(xp: Tape, x: Node) -> Array:
+def _log1p(xp: Tape, x: Traced) -> Array:
     whole = 1 + x
     lost = xp.where((whole > 0) & (x < math.inf), (x - (whole - 1)) / whole, 0.0)
     return _log(xp, whole) + lost
 
 
-def _expm1(xp: Tape, x: Node) -> Array:
+def _expm1(xp: Tape, x: Traced) -> Array:
     return xp.where(xp.abs(x) < LOG_2 / 2, x * _series(_EXPREL, x), _exp(xp, x) - 1)
 
 
-def _erfcx_of_size(xp: Tape, x: Node) -> Array:
+def _erfcx_of_size(xp: Tape, x: Traced) -> Array:
     """(1 + 2x)·erfcx(x) is nearly level for x ≥ 0, so a short series in this t matches SciPy's."""
     from scipy.special import erfcx
 
@@ -69,16 +69,16 @@ def _erfcx_of_size(xp: Tape, x: Node) -> Array:
     return _series(terms.tolist(), 1 - 8 / (size + 4)) / (1 + 2 * size)
 
 
-def _erfcx(xp: Tape, x: Node) -> Array:
+def _erfcx(xp: Tape, x: Traced) -> Array:
     return xp.where(x < 0, 2 * _exp(xp, x * x) - _erfcx_of_size(xp, x), _erfcx_of_size(xp, x))
 
 
-def _erfc(xp: Tape, x: Node) -> Array:
+def _erfc(xp: Tape, x: Traced) -> Array:
     tail = _exp(xp, -x * x) * _erfcx_of_size(xp, x)
     return xp.where(x < 0, 2 - tail, tail)
 
 
-ELEMENTARY: dict[str, Callable[[Tape, Node], Array]] = {
+ELEMENTARY: dict[str, Callable[[Tape, Traced], Array]] = {
     "exp": _exp,
     "log": _log,
     "log1p": _log1p,

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from lifebayes.distributions.backends.namespace import ERF_SLOPE, SLOPES, Array
-from lifebayes.inference.backends.llvm.trace import CONDITIONS, Loop, Node, Tape
+from lifebayes.inference.backends.llvm.trace import CONDITIONS, RowLoop, Tape, Traced
 
 
-def _kernel_slope(moved: int, xp: Tape, f: Node, *args: Node) -> Array:
+def _kernel_slope(moved: int, xp: Tape, f: Traced, *args: Traced) -> Array:
     return xp.node("rate", *args, detail=(f.detail[0], moved)) if moved else 0.0
 
 
@@ -22,18 +22,18 @@ _SLOPES: dict[str, tuple[Callable[..., Array], ...]] = {
 }
 
 
-def gradient(tape: Tape, value: Node, inputs: Sequence[Node]) -> list[Node]:
+def gradient(tape: Tape, value: Traced, inputs: Sequence[Traced]) -> list[Traced]:
     """The derivative of `value` in each of the `inputs`."""
     moving = {node.id for node in inputs}
     for node in tape.nodes.values():
         if node.op not in (*CONDITIONS, "constant") and any(a.id in moving for a in node.args):
             moving.add(node.id)
     # For each node, what the operations that use it pass back, by the loop that they are in.
-    passed: dict[int, dict[Loop | None, list[Array]]] = defaultdict(lambda: defaultdict(list))
+    passed: dict[int, dict[RowLoop | None, list[Array]]] = defaultdict(lambda: defaultdict(list))
     passed[value.id][None].append(1.0)
     chosen: set[int] = set()  # those with a use in a branch, which may not be taken
 
-    def total(node: Node) -> Array:
+    def total(node: Traced) -> Array:
         parts = [(loop, sum(terms)) for loop, terms in passed[node.id].items()]
         if node.loop or node.op == "store":
             return sum(part for _, part in parts)
@@ -57,7 +57,7 @@ def gradient(tape: Tape, value: Node, inputs: Sequence[Node]) -> list[Node]:
                 back = weight
             else:
                 back = weight * (slope := _SLOPES[node.op][i](tape, node, *node.args))
-                if node.id in chosen and isinstance(slope, Node):  # 0·∞ is 0 there
+                if node.id in chosen and isinstance(slope, Traced):  # 0·∞ is 0 there
                     back = tape.where(tape.node("is_zero", tape.number(weight)), 0.0, back)
             if node.op == "where" or node.id in chosen:
                 chosen.add(arg.id)

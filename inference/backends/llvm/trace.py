@@ -1,6 +1,6 @@
 """Records the arithmetic of a log density, by running its usual lines on stand-ins for numbers.
 
-A `Node` is one number, or one for each row of a `Loop`. Small vectors are NumPy arrays of nodes.
+A `Traced` is one number, or one for each row of a `RowLoop`. Small vectors are NumPy arrays of nodes.
 """
 
 import math
@@ -28,28 +28,28 @@ class UntraceableError(Exception):
     """The density has a step that only PyTensor can compile, such as an iteration."""
 
 
-class Loop:
+class RowLoop:
     """The rows of some columns. Columns that meet in an operation are found to have the same."""
 
-    def __init__(self, length: "Node") -> None:
+    def __init__(self, length: "Traced") -> None:
         self.length, self.joined = length, self
 
     @property
-    def root(self) -> "Loop":
+    def root(self) -> "RowLoop":
         return self if self.joined is self else self.joined.root
 
-    def join(self, other: "Loop") -> "Loop":
+    def join(self, other: "RowLoop") -> "RowLoop":
         other.root.joined = self.root
         return self
 
 
-class Node(NDArrayOperatorsMixin):
+class Traced(NDArrayOperatorsMixin):
     """The result of `op` on `args`. `detail` is a constant's value or an index."""
 
     ndim, shape = 0, ()
 
     def __init__(
-        self, tape: "Tape", op: str, args: tuple["Node", ...], detail: Any, loop: Loop | None
+        self, tape: "Tape", op: str, args: tuple["Traced", ...], detail: Any, loop: RowLoop | None
     ) -> None:
         self.tape, self.op, self.args, self.detail, self.loop = tape, op, args, detail, loop
         self.id = len(tape.nodes)
@@ -67,20 +67,20 @@ class Node(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         raise (AttributeError if name.startswith("_") else UntraceableError)(name)
 
-    def __getitem__(self, index: Any) -> "Node":
+    def __getitem__(self, index: Any) -> "Traced":
         """At each row's number. A new axis changes nothing."""
-        if not isinstance(index, Node):
+        if not isinstance(index, Traced):
             return self
         buffer = self.tape.node("store", self, detail=self.loop)
         return self.tape.node("gather", buffer, index)
 
-    def ravel(self) -> "Node":
+    def ravel(self) -> "Traced":
         return self
 
-    def astype(self, dtype: str) -> "Node":
+    def astype(self, dtype: str) -> "Traced":
         return self.tape.where(self, 1.0, 0.0) if self.op in CONDITIONS else self
 
-    def sum(self, axis: int = 0) -> "Node":
+    def sum(self, axis: int = 0) -> "Traced":
         return self.tape.node("sum", self, detail=self.loop)
 
     def reshape(self, shape: tuple[int, ...]) -> Array:
@@ -93,7 +93,7 @@ class Tape(Compiled):
     """A namespace that computes nothing, and makes a node once for each distinct operation."""
 
     def __init__(self) -> None:
-        self.nodes: dict[tuple[Any, ...], Node] = {}
+        self.nodes: dict[tuple[Any, ...], Traced] = {}
         super().__init__(lambda function: lambda *args: function(*map(self.number, args)))
         for name in ("exp", "expm1", "log", "log1p", "sqrt", "erfc", "erfcx", "gammaln", *FROM_C):
             setattr(self, name, partial(self.apply, name))
@@ -114,30 +114,32 @@ class Tape(Compiled):
             raise UntraceableError(name)
         return function(self, *args)
 
-    def node(self, op: str, *args: Node, detail: Any = None, loop: Loop | None = None) -> Node:
+    def node(
+        self, op: str, *args: Traced, detail: Any = None, loop: RowLoop | None = None
+    ) -> Traced:
         key = op, repr(detail) if op == "number" else detail, *(arg.id for arg in args)
         if key not in self.nodes:
             if loop is None and op not in OVER_ROWS and (loops := [a.loop for a in args if a.loop]):
-                loop = reduce(Loop.join, loops)
-            self.nodes[key] = Node(self, op, args, detail, loop)
+                loop = reduce(RowLoop.join, loops)
+            self.nodes[key] = Traced(self, op, args, detail, loop)
         return self.nodes[key]
 
-    def log_rate(self, kind: int, side: Array, *arguments: Array) -> Node:
+    def log_rate(self, kind: int, side: Array, *arguments: Array) -> Traced:
         given = self.where(side, 1.0, 0.0), *arguments, 0.0
         return self.node("rate", *map(self.number, given[:4]), detail=(kind, 0))
 
-    def number(self, x: Array) -> Node:
-        return x if isinstance(x, Node) else self.node("number", detail=float(x))
+    def number(self, x: Array) -> Traced:
+        return x if isinstance(x, Traced) else self.node("number", detail=float(x))
 
     def apply(self, op: str, *args: Array) -> Array:
         if any(isinstance(x, np.ndarray) and (x.ndim or x.dtype == object) for x in args):
             if not any(isinstance(x, np.ndarray) and x.dtype == object for x in args):
                 raise UntraceableError(op)  # an axis besides the rows, as an integral has
             boxed = [
-                np.fromiter([x], object).reshape(()) if isinstance(x, Node) else x for x in args
+                np.fromiter([x], object).reshape(()) if isinstance(x, Traced) else x for x in args
             ]
             return np.frompyfunc(partial(self.apply, op), len(args), 1)(*boxed)
-        known = [not isinstance(x, Node) for x in args]
+        known = [not isinstance(x, Traced) for x in args]
         if all(known):
             return np.asarray((getattr(NUMPY, op, None) or getattr(np, op))(*args))[()]
         if op == "where" and known[0]:
@@ -154,7 +156,7 @@ class Tape(Compiled):
 
 
 def _power(xp: Tape, x: Array, exponent: Array) -> Array:
-    if isinstance(exponent, Node) or not float(exponent).is_integer():
+    if isinstance(exponent, Traced) or not float(exponent).is_integer():
         return xp.exp(exponent * xp.log(x))
     if exponent < 0:
         return 1 / _power(xp, x, -exponent)

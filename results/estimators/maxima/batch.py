@@ -14,7 +14,7 @@ from lifebayes.inference.optimisation.newton import (
     renumbered,
 )
 from lifebayes.inference.optimisation.search import find_peak
-from lifebayes.models.target import Target
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.estimators.maxima.starts import bounded_thresholds, threshold_peaks
 from lifebayes.results.estimators.maxima.verdict import (
     KINK_SD,
@@ -36,7 +36,7 @@ _HEATS = ((5, 4), (12, 2))
 class Optima:
     """For each data set of a `target`."""
 
-    target: Target
+    target: FactoredTarget
     peak: Peak
     exists: Array
     """Whether the highest value is finite and was found, be it in a limit."""
@@ -48,28 +48,30 @@ class Optima:
         return self.exists & ~self.directions.any(axis=1)
 
 
-def _needs_one_climb(target: Target) -> bool:
-    return target.one_peak or target.family.is_simple(len(target.own))
+def _needs_one_climb(target: FactoredTarget) -> bool:
+    return target.traits.one_peak or target.likelihood.family.is_simple(
+        len(target.parameters.baseline)
+    )
 
 
-def _nothing_found(target: Target) -> Verdicts:
+def _nothing_found(target: FactoredTarget) -> Verdicts:
     count = target.batch
     bases = np.tile(np.eye(target.size), (count, 1, 1))
     nowhere = np.zeros((count, target.size))
     return unjudged(Peak(nowhere, np.full(count, -np.inf), bases, np.zeros(count, dtype=bool)))
 
 
-def as_optima(target: Target, verdicts: Verdicts) -> Optima:
+def as_optima(target: FactoredTarget, verdicts: Verdicts) -> Optima:
     exists = verdicts.is_estimate
     return Optima(target, verdicts.peak, exists, verdicts.directions * exists[:, None])
 
 
-def no_optima(target: Target) -> Optima:
+def no_optima(target: FactoredTarget) -> Optima:
     return as_optima(target, _nothing_found(target))
 
 
 @quietly
-def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array) -> Optima:
+def optima(target: FactoredTarget, hints: Floats, possible: Array, one_age_fits: Array) -> Optima:
     """`hints` are starts for all the data sets. Those that are not `possible` are known to have none.
 
     `one_age_fits` is as for `judge`.
@@ -85,14 +87,16 @@ def optima(target: Target, hints: Floats, possible: Array, one_age_fits: Array) 
     return as_optima(target, best)
 
 
-def _is_plain_threshold(target: Target) -> bool:
+def _is_plain_threshold(target: FactoredTarget) -> bool:
     """Whether the threshold's profile likelihood is all that needs searching."""
-    family = target.family
+    family = target.likelihood.family
     is_outermost = family.operator == "threshold" and len(bounded_thresholds(target)) == 1
-    return is_outermost and family.parts[0].definition.is_simple(len(target.own) - 1)
+    return is_outermost and family.parts[0].definition.is_simple(
+        len(target.parameters.baseline) - 1
+    )
 
 
-def _ranked_peaks(target: Target, hints: Floats) -> list[Peak]:
+def _ranked_peaks(target: FactoredTarget, hints: Floats) -> list[Peak]:
     """The highest end of a climb in each data set, then the next, and so on."""
     around = np.tile(hints[0], (target.batch, 1))
     if _needs_one_climb(target):
@@ -109,7 +113,9 @@ def _ranked_peaks(target: Target, hints: Floats) -> list[Peak]:
     return [pooled.take(rank * target.batch + np.arange(target.batch)) for rank in order]
 
 
-def _consider(target: Target, best: Verdicts, sets: Array, peak: Peak, one_age_fits: Array) -> None:
+def _consider(
+    target: FactoredTarget, best: Verdicts, sets: Array, peak: Peak, one_age_fits: Array
+) -> None:
     """Judge a peak for each of these data sets, and keep those that improve on their `best`."""
     if not len(sets):
         return
@@ -119,7 +125,7 @@ def _consider(target: Target, best: Verdicts, sets: Array, peak: Peak, one_age_f
     best.adopt(sets[places], verdicts, places)
 
 
-def _try_limits(target: Target, best: Verdicts, one_age_fits: Array) -> None:
+def _try_limits(target: FactoredTarget, best: Verdicts, one_age_fits: Array) -> None:
     """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
     limits = best.peak.z[best.findings == Finding.ON_RIDGE][:_MOST_LIMITS]
     sets = np.flatnonzero(best.findings != Finding.ON_RIDGE)
@@ -137,7 +143,7 @@ def _spike(peak: Peak) -> Array:
     return ~(peak.sd.min(axis=1) > KINK_SD)
 
 
-def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> Floats:
+def spread_starts(target: FactoredTarget, centre: Floats, levels: Floats = _LEVELS) -> Floats:
     """Points along the ridges of the first data set: each shape held at several levels, and the rest at
     their best. Other samples of the same model have their peaks near the same ridges."""
     grid, starts = target.starts((0.0, -1.5, 1.5))[0], []
@@ -145,7 +151,7 @@ def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> F
     def first(z: Floats, which: Array) -> Floats:
         return target.log_density(z, 0 * which)
 
-    for i in target.shapes or target.own:
+    for i in target.parameters.shapes or target.parameters.baseline:
         points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(levels), 1, 1))
         points[..., i] = levels[:, None]
         best = best_of(first, points, np.arange(len(levels)))[0]
@@ -153,7 +159,7 @@ def spread_starts(target: Target, centre: Floats, levels: Floats = _LEVELS) -> F
     return np.concatenate(starts)
 
 
-def _race(target: Target, starts: Floats) -> list[Peak]:
+def _race(target: FactoredTarget, starts: Floats) -> list[Peak]:
     """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does.
 
     It gives the highest end of each data set, then the next.

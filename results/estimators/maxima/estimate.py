@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, tails
 from lifebayes.core.errors import AnalysisWarning, unknown
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.figures import Figures, Link
 from lifebayes.results.estimators.maxima.intervals import Intervals
 from lifebayes.results.quantity import Displayed

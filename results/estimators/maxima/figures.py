@@ -8,7 +8,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.laplace import delta, normal_reach, standard_error
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.single import Maximum
 from lifebayes.results.estimators.maxima.spikes import ends_at_a_failure
 
@@ -96,7 +96,7 @@ def figures_at(best: Maximum, functions: Sequence[Function], links: Sequence[Lin
         return Figures(estimates, changes, ~none, none)
 
     def at(points: Floats) -> Floats:
-        values = best.target.values(points)
+        values = best.target.parameters.values(points)
         return np.array([function(values) + np.zeros(len(points)) for function in functions])
 
     def moves_from(earlier: Floats) -> Floats:

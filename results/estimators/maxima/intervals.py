@@ -13,7 +13,7 @@ from lifebayes.inference.optimisation.laplace import normal_reach
 from lifebayes.inference.optimisation.newton import Objective, Peak
 from lifebayes.inference.optimisation.profile_intervals import Region, chart
 from lifebayes.inference.optimisation.regression_derivatives import objective_of
-from lifebayes.models.target import Function
+from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.figures import Figures, Link, has_edge
 from lifebayes.results.estimators.maxima.single import Maximum
 from lifebayes.results.estimators.maxima.spikes import (
@@ -85,9 +85,9 @@ class Intervals:
         a boundary. Where parts overlap, or
         parameters mimic each other, it does only if the log-likelihood is near enough to a parabola.
         """
-        family = self.target.family
+        family = self.target.likelihood.family
         thresholds = [p.own for p in family.walk() if p.definition.operator == "threshold"]
-        if has_edge(self.best) or set(thresholds) & set(self.target.names):
+        if has_edge(self.best) or set(thresholds) & set(self.target.parameters.names):
             return False
         if family.parts and self.best.directions:  # the limiting model has lost a part or a share
             return False
@@ -102,16 +102,20 @@ class Intervals:
         """For each function, whether its Wald interval can be given."""
         spread = at.se * link.slope(at.estimates)
         holds = np.isfinite(link(at.estimates)) & np.isfinite(spread) & (spread > 0)
-        if self.best.ridges is None and not self.target.family.parts:
+        if self.best.ridges is None and not self.target.likelihood.family.parts:
             # A reliability that has merely rounded to 0 or 1 is that at both ends too.
             return holds | (np.isfinite(at.estimates) & (at.se == 0))
         holds &= self.is_regular & (spread < _WIDEST)
         # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
-        has_pole = self.target.family.has("cure") or self.target.family.has("doa")
+        has_pole = self.target.likelihood.family.has("cure") or self.target.likelihood.family.has(
+            "doa"
+        )
         for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)).tolist():
             step = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
             points = self.best.peak.z + np.outer([-_PROBE, _PROBE], step)
-            changes = link(functions[i](self.target.values(points))) - link(at.estimates[i])
+            changes = link(functions[i](self.target.parameters.values(points))) - link(
+                at.estimates[i]
+            )
             holds[i] = np.all(np.abs(np.abs(changes) / (_PROBE * spread[i]) - 1) < _LINEAR)
         return holds
 
@@ -120,7 +124,7 @@ class Intervals:
         """The ends of the profile likelihood intervals: (functions, 2)."""
 
         def on_line(function: Function, link: Link, z: Floats) -> Floats:
-            return link(function(self.target.values(z))) + np.zeros(z.shape[:-1])
+            return link(function(self.target.parameters.values(z))) + np.zeros(z.shape[:-1])
 
         figures = [partial(on_line, f, link) for f, link in zip(functions, links, strict=True)]
         ends = self._region(level).extent(figures)
@@ -129,11 +133,11 @@ class Intervals:
     def _region(self, level: float) -> Region:
         if level not in self._regions:
             leaders = self.best.ridges.leaders if self.best.ridges else []
-            coordinates = sorted({*self.target.own, *leaders}) or [0]
+            coordinates = sorted({*self.target.parameters.baseline, *leaders}) or [0]
             maxima = self.full_peak + self.rivals
             objective = self._without_spikes()
             self._regions[level] = chart(
-                objective, maxima, coordinates, normal_reach(level), self.target.shares
+                objective, maxima, coordinates, normal_reach(level), self.target.parameters.shares
             )
         return self._regions[level]
 
@@ -154,7 +158,7 @@ class Intervals:
         """The log-likelihood, less a penalty where a spike on a failure would pay for a poor fit."""
         target, likelihood = self.target, objective_of(self.target)
         failures = exact_failures(target)
-        if failures is None or target.likelihood_has_one_peak:  # then it has a bound
+        if failures is None or target.traits.likelihood_has_one_peak:  # then it has a bound
             return likelihood
         if len(failures.weight) > _MOST_ROWS_FOR_SPIKES:
             return likelihood
@@ -173,7 +177,7 @@ class Intervals:
             penalty = (failures.weight * excess**2).sum(axis=0)
             for index, valley in valleys.items():
                 penalty += np.maximum(points[:, index] - valley, 0.0) ** 2
-            if not target.exact_formula:  # its density may have come apart from its CDF
+            if not target.traits.exact_formula:  # its density may have come apart from its CDF
                 promised, gained = window_masses(target, failures, points)
                 penalty[~(np.abs(promised - gained) < EDGE_EXCESS).all(axis=0)] = np.inf
             return likelihood(z, which) - penalty.reshape(z.shape[:2])

@@ -9,9 +9,9 @@ from lifebayes.distributions.catalogue import family
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.rounding import LOST_DIGITS
 from lifebayes.inference.optimisation.search import find_peak
-from lifebayes.models.slot import Slot
-from lifebayes.models.specification import make_target
-from lifebayes.models.target import Target
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.parameters.slot import Slot
+from lifebayes.models.specify import make_target
 from lifebayes.results.estimators.maxima.starts import bounded_thresholds
 from lifebayes.results.estimators.maxima.verdict import SAME_HEIGHT, Finding, Verdicts
 
@@ -22,17 +22,17 @@ _AT_FIRST_FAILURE = 1e-6
 """Of the first failure's age. A threshold this near to it has been run up to it."""
 
 
-def refusal(target: Target, verdict: Verdicts) -> str:
+def refusal(target: FactoredTarget, verdict: Verdicts) -> str:
     """Why this end of a climb, the highest, is no estimate."""
-    start = f"No maximum likelihood estimate exists for {target.name}"
-    place = target.words(verdict.peak.z[0])
+    start = f"No maximum likelihood estimate exists for {target.likelihood.name}"
+    place = target.parameters.words(verdict.peak.z[0])
     remedy = "A Bayesian fit with proper priors still works"
-    remedy += ", as does fixing the shape." if target.shapes else "."
+    remedy += ", as does fixing the shape." if target.parameters.shapes else "."
     threshold = _threshold_at_first_failure(target, verdict)
     match verdict.findings[0]:
         case Finding.IMPOSSIBLE:
             return (
-                f"No {target.name} was found under which these data are possible. Check the "
+                f"No {target.likelihood.name} was found under which these data are possible. Check the "
                 "fixed values, or put the times in a unit in which they are near 1."
             )
         case Finding.NO_SCATTER:
@@ -63,17 +63,17 @@ def refusal(target: Target, verdict: Verdicts) -> str:
     )
 
 
-def _threshold_at_first_failure(target: Target, verdict: Verdicts) -> Slot | None:
-    values = target.values(verdict.peak.z[0])
+def _threshold_at_first_failure(target: FactoredTarget, verdict: Verdicts) -> Slot | None:
+    values = target.parameters.values(verdict.peak.z[0])
     for index in bounded_thresholds(target):
-        slot = target.slots[index]
+        slot = target.parameters.slots[index]
         if values[slot.name] > slot.limit * (1 - _AT_FIRST_FAILURE):
             return slot
     return None
 
 
 def about_passed_over(
-    target: Target, chosen: Verdicts, passed_over: Sequence[Verdicts]
+    target: FactoredTarget, chosen: Verdicts, passed_over: Sequence[Verdicts]
 ) -> list[str]:
     """That the likelihood is higher somewhere than at the estimate, and why that place does not count.
 
@@ -83,7 +83,7 @@ def about_passed_over(
         is_higher = verdict.peak.value[0] > chosen.peak.value[0] + SAME_HEIGHT
         if not is_higher or _threshold_at_first_failure(target, verdict):
             continue
-        place = target.words(verdict.peak.z[0])
+        place = target.parameters.words(verdict.peak.z[0])
         match verdict.findings[0]:
             case Finding.UNBOUNDED | Finding.NO_SCATTER:
                 reason = f"rises without bound on a spike at a failure, near {place}"
@@ -94,25 +94,26 @@ def about_passed_over(
             case _:
                 reason = f"is higher near {place}, where no smooth maximum was found"
         return [
-            f"The {target.name} likelihood {reason}. That is no estimate, so this is the highest "
+            f"The {target.likelihood.name} likelihood {reason}. That is no estimate, so this is the highest "
             "maximum away from there."
         ]
     return []
 
 
-def narrow(target: Target, peak: Peak) -> str:
+def narrow(target: FactoredTarget, peak: Peak) -> str:
     return (
         "This maximum is a narrow spike that rests on one or two failures, at "
-        f"{target.words(peak.z[0])}, and no other was found. Its intervals mean little. A Bayesian fit "
-        "gives it the small weight that it deserves."
+        f"{target.parameters.words(peak.z[0])}, and no other was found. Its intervals mean little. "
+        "A Bayesian fit gives it the small weight that it deserves."
     )
 
 
-def about_rivals(target: Target, best: Peak, rivals: Peak) -> list[str]:
+def about_rivals(target: FactoredTarget, best: Peak, rivals: Peak) -> list[str]:
     if not len(rivals):
         return []
     places = "; ".join(
-        f"{value:.4f} at {target.words(z)}" for z, value in zip(rivals.z, rivals.value, strict=True)
+        f"{value:.4f} at {target.parameters.words(z)}"
+        for z, value in zip(rivals.z, rivals.value, strict=True)
     )
     return [
         f"The likelihood has other maxima of similar height: {places}. The estimates and standard errors "
@@ -121,7 +122,7 @@ def about_rivals(target: Target, best: Peak, rivals: Peak) -> list[str]:
 
 
 def about_ridges(
-    target: Target, peak: Peak, directions: Mapping[str, int], unidentified: Sequence[str]
+    target: FactoredTarget, peak: Peak, directions: Mapping[str, int], unidentified: Sequence[str]
 ) -> list[str]:
     notes = []
     if directions:
@@ -129,26 +130,26 @@ def about_ridges(
             f"{name} {'grows' if side > 0 else 'falls'}" for name, side in directions.items()
         )
         notes.append(
-            f"The {target.name} likelihood is highest on a boundary: it keeps rising, to "
+            f"The {target.likelihood.name} likelihood is highest on a boundary: it keeps rising, to "
             f"{peak.value[0]:.4f}, as {runs} {_how_far(target, peak, directions)} Life figures come from "
             "the limiting law. Only what stays put on the way has a standard error, which is that law's."
         )
     if unidentified:
         notes.append(
-            f"The {target.name} likelihood is flat along a ridge: the data do not identify "
+            f"The {target.likelihood.name} likelihood is flat along a ridge: the data do not identify "
             f"{' and '.join(unidentified)}, whose values here are one choice of many. Fix one of them. "
             "Whatever is the same all along the ridge has its estimate and interval."
         )
     return notes
 
 
-def _how_far(target: Target, peak: Peak, directions: Mapping[str, int]) -> str:
-    values = target.values(peak.z[0])
+def _how_far(target: FactoredTarget, peak: Peak, directions: Mapping[str, int]) -> str:
+    values = target.parameters.values(peak.z[0])
     for name in directions:
         if abs(np.log(abs(values[name]))) > _LARGEST_LOG:
             return f"until {name} leaves the range of floating-point numbers."
-    running = [slot for slot in target.slots if slot.name in directions]
-    is_truncated = any(block.kind.startswith("cut") for block in target.blocks)
+    running = [slot for slot in target.parameters.slots if slot.name in directions]
+    is_truncated = any(block.kind.startswith("cut") for block in target.likelihood.blocks)
     if is_truncated and any(slot.kind.power and slot.limit == np.inf for slot in running):
         return (
             "without limit. The truncated data show only the early tail of the life, so its "
@@ -158,18 +159,24 @@ def _how_far(target: Target, peak: Peak, directions: Mapping[str, int]) -> str:
     ending = "to the end of its range." if is_bounded else "without limit."
     if simpler := _limiting_family(target, peak.value[0]):
         return f"{ending} The fit tends to the {simpler}, so use that family."
-    if set(directions) & set(target.slopes):
+    if set(directions) & set(target.parameters.slopes):
         return "without limit. That happens when a category has no failures; a Bayesian fit works."
     return ending
 
 
-def _limiting_family(target: Target, loglik: float) -> str | None:
+def _limiting_family(target: FactoredTarget, loglik: float) -> str | None:
     """A common family with no more parameters, whose own maximum is just as high."""
-    if target.slopes or target.family.modes or target.family.has("doa"):
+    if (
+        target.parameters.slopes
+        or target.likelihood.family.modes
+        or target.likelihood.family.has("doa")
+    ):
         return None
     for name in _COMMON_LIMITS:
-        if len(family(name).parameters) <= target.size and name != target.name:
-            simpler = make_target(inner(family(name)), target.blocks, None, None).without_priors()
+        if len(family(name).parameters) <= target.size and name != target.likelihood.name:
+            simpler = make_target(
+                inner(family(name)), target.likelihood.blocks, None, None
+            ).without_priors()
             best = find_peak(simpler)
             has_own_peak = best.sd.max() < 100  # and is not on a ridge itself
             if abs(best.value[0] - loglik) < SAME_HEIGHT and has_own_peak:

@@ -10,8 +10,10 @@ from lifebayes.core.errors import NoEstimateError
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.plateaus import END_OF_RANGE, MOVED, Plateau, plateau
 from lifebayes.inference.optimisation.search import distinct, locate
+from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.parameters.protocol import coordinates_of_starts
 from lifebayes.models.specification import Specification
-from lifebayes.models.target import Target, Values
+from lifebayes.models.values import Values
 from lifebayes.results.estimators.maxima import messages
 from lifebayes.results.estimators.maxima.spikes import suits_one_age
 from lifebayes.results.estimators.maxima.starts import (
@@ -42,7 +44,7 @@ class Maximum:
     every figure comes from it.
     """
 
-    target: Target
+    target: FactoredTarget
     peak: Peak
     ridges: Plateau | None = None
     directions: dict[str, int] = field(default_factory=dict)
@@ -50,13 +52,13 @@ class Maximum:
     warnings: tuple[str, ...] = ()
 
     def central(self) -> Values:
-        return self.target.values(self.peak.z[0])
+        return self.target.parameters.values(self.peak.z[0])
 
     def limits(self) -> dict[str, float]:
         """For each parameter that runs away, the end of its range that it runs to."""
         return {
             slot.name: slot.bounds[self.directions[slot.name] > 0]
-            for slot in self.target.slots
+            for slot in self.target.parameters.slots
             if slot.name in self.directions
         }
 
@@ -66,7 +68,7 @@ class Maximum:
             return []
         flat = self.ridges.others[~np.array(self.ridges.rising)]
         moves = (np.abs(flat - self.peak.z) > MOVED).any(axis=0)
-        names = np.array(self.target.names)[moves].tolist()
+        names = np.array(self.target.parameters.names)[moves].tolist()
         return [name for name in names if name not in self.directions]
 
 
@@ -82,8 +84,8 @@ def best_maximum(
             "life under it always fits better. Leave it out, or state its priors in a Bayesian fit."
         )
     one_age_fits = bool(suits_one_age(spec.rows)[0])
-    target = spec.target.without_priors()
-    target, ends = _ends_of_climbs(target, target.near_starts(starts))
+    target = spec.factored.without_priors()
+    target, ends = _ends_of_climbs(target, coordinates_of_starts(target.parameters, starts))
 
     chosen, passed_over = _first_true_maximum(target, ends, one_age_fits)
     if passed_over and passed_over[0].findings[0] == Finding.NO_SCATTER:
@@ -112,7 +114,7 @@ def require_two_sides(spec: Specification) -> None:
     if lacking := spec.lacking():
         longer = "shorter" if spec.data.failures else "longer"
         remedy = "A Bayesian fit works if you state priors from experience"
-        remedy += ", or fix the shape." if spec.target.shapes else "."
+        remedy += ", or fix the shape." if spec.parameters.shapes else "."
         if spec.is_weibayes:
             remedy = "lb.fit, or any method but mle, gives the one-sided Weibayes bound."
         raise NoEstimateError(
@@ -121,7 +123,7 @@ def require_two_sides(spec: Specification) -> None:
         )
 
 
-def _ends_of_climbs(target: Target, hints: Floats) -> tuple[Target, Peak]:
+def _ends_of_climbs(target: FactoredTarget, hints: Floats) -> tuple[FactoredTarget, Peak]:
     """The distinct places where climbs end, highest first."""
     target, ends = locate(target, hints)
     for index in bounded_thresholds(target):
@@ -132,13 +134,13 @@ def _ends_of_climbs(target: Target, hints: Floats) -> tuple[Target, Peak]:
     return target, ends
 
 
-def _judged(target: Target, ends: Peak, one_age_fits: bool) -> Iterator[Verdicts]:
+def _judged(target: FactoredTarget, ends: Peak, one_age_fits: bool) -> Iterator[Verdicts]:
     for i in range(min(len(ends), _MOST_JUDGED)):
         yield judge(target, ends.take(np.array([i])), one_age_fits)
 
 
 def _first_true_maximum(
-    target: Target, ends: Peak, one_age_fits: bool
+    target: FactoredTarget, ends: Peak, one_age_fits: bool
 ) -> tuple[Verdicts | None, list[Verdicts]]:
     """The verdict on it, if there is one, and the verdicts on the higher ends."""
     passed_over: list[Verdicts] = []
@@ -150,7 +152,7 @@ def _first_true_maximum(
 
 
 def _with_second_search(
-    target: Target, chosen: Verdicts | None, passed_over: list[Verdicts], one_age_fits: bool
+    target: FactoredTarget, chosen: Verdicts | None, passed_over: list[Verdicts], one_age_fits: bool
 ) -> tuple[Verdicts | None, list[Verdicts]]:
     """Search again by short steps, which neither leap onto a spike nor into a formula's rounding.
 
@@ -169,7 +171,7 @@ def _with_second_search(
     return chosen, passed_over + also_passed
 
 
-def _described(target: Target, verdict: Verdicts) -> Maximum:
+def _described(target: FactoredTarget, verdict: Verdicts) -> Maximum:
     if verdict.findings[0] == Finding.NARROW:
         return Maximum(target, verdict.peak, warnings=(messages.narrow(target, verdict.peak),))
     if verdict.findings[0] == Finding.INSIDE:
@@ -179,20 +181,22 @@ def _described(target: Target, verdict: Verdicts) -> Maximum:
     for other, leader, rising in zip(ridges.others, ridges.leaders, ridges.rising, strict=True):
         moves = ridges.peak.z[0] - other
         if rising:
-            directions[target.names[leader]] = 1 if ridges.peak.z[0, leader] > 0 else -1
+            directions[target.parameters.names[leader]] = 1 if ridges.peak.z[0, leader] > 0 else -1
             for i in np.flatnonzero(np.abs(moves) > MOVED):
-                directions[target.names[i]] = int(np.sign(moves[i]))
-    directions = {name: directions[name] for name in target.names if name in directions}
+                directions[target.parameters.names[i]] = int(np.sign(moves[i]))
+    directions = {name: directions[name] for name in target.parameters.names if name in directions}
     ridges = _at_upper_ends(target, ridges, directions)
     best = Maximum(target, ridges.peak, ridges, directions)
     notes = messages.about_ridges(target, ridges.peak, directions, best.unidentified())
     return replace(best, warnings=tuple(notes))
 
 
-def _at_upper_ends(target: Target, ridges: Plateau, directions: Mapping[str, int]) -> Plateau:
+def _at_upper_ends(
+    target: FactoredTarget, ridges: Plateau, directions: Mapping[str, int]
+) -> Plateau:
     """With each share that runs to 1 right there: the least share of cured units has an infinite mean."""
-    for i in target.shares:
-        if directions.get(target.names[i], 0) > 0:
+    for i in target.parameters.shares:
+        if directions.get(target.parameters.names[i], 0) > 0:
             z = ridges.peak.z.copy()
             z[0, i] = END_OF_RANGE
             if target.log_density(z[None])[0, 0] > ridges.peak.value[0] - SAME_HEIGHT:
@@ -203,7 +207,7 @@ def _at_upper_ends(target: Target, ridges: Plateau, directions: Mapping[str, int
     return ridges
 
 
-def _rivals(target: Target, ends: Peak, best: Peak, one_age_fits: bool) -> Peak:
+def _rivals(target: FactoredTarget, ends: Peak, best: Peak, one_age_fits: bool) -> Peak:
     """The other smooth maxima that are nearly as high as the `best`, or so broad that they hold as much."""
     is_lower = ends.value < best.value[0] + SAME_HEIGHT
     own = np.flatnonzero(is_lower)[:1]  # the end that became the estimate

@@ -10,8 +10,9 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY, Array
 from lifebayes.inference.optimisation.newton import Peak
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.terms import Block, Rows
-from lifebayes.models.target import Target, Values
+from lifebayes.models.values import Values
 
 _WINDOW = 1e-5
 """Of the spread of the log failure times. No real feature of a life distribution is narrower."""
@@ -27,22 +28,22 @@ _TALL = np.log(3.0)
 """Above the density at a typical failure. An edge of the support is narrow too, but not tall."""
 
 
-def exact_failures(target: Target) -> Block | None:
+def exact_failures(target: FactoredTarget) -> Block | None:
     """The failures that have a density, with arrays of shape (rows, data sets)."""
-    for block in target.uncondensed().blocks:
+    for block in target.uncondensed().likelihood.blocks:
         if block.kind == "exact":
             return block.map(lambda column: column.reshape(len(column), -1))
     return None
 
 
-def _values(target: Target, z: Floats) -> Values:
-    return {name: np.ravel(x) for name, x in target.raw_values(z[:, None]).items()}
+def _values(target: FactoredTarget, z: Floats) -> Values:
+    return {name: np.ravel(x) for name, x in target.parameters.raw_values(z[:, None]).items()}
 
 
 @quietly
-def log_densities(target: Target, failures: Block, z: Floats) -> Floats:
+def log_densities(target: FactoredTarget, failures: Block, z: Floats) -> Floats:
     """Of each failure's log time: (rows, data sets). A row that only fills up a set has -inf."""
-    terms = target.terms(NUMPY, _values(target, z), failures) + failures.y[0]
+    terms = target.likelihood.terms(NUMPY, _values(target, z), failures) + failures.y[0]
     return np.where(failures.weight > 0, terms, -np.inf)
 
 
@@ -53,16 +54,16 @@ def _log_time_spread(failures: Block) -> Floats:
 
 
 @quietly
-def window_masses(target: Target, failures: Block, z: Floats) -> tuple[Floats, Floats]:
+def window_masses(target: FactoredTarget, failures: Block, z: Floats) -> tuple[Floats, Floats]:
     """The log probability of a narrow window around each failure: by the density, and by the CDF."""
     y, reach = failures.y[0], _WINDOW * _log_time_spread(failures)
     windows = replace(failures, kind="interval", y=(y - reach, y + reach))
     promised = log_densities(target, failures, z) + np.log(2 * reach)
-    return promised, target.terms(NUMPY, _values(target, z), windows)
+    return promised, target.likelihood.terms(NUMPY, _values(target, z), windows)
 
 
 @quietly
-def density_faults(target: Target, z: Floats) -> tuple[Array, Array]:
+def density_faults(target: FactoredTarget, z: Floats) -> tuple[Array, Array]:
     """Whether some failure's density is far above what the CDF gains in a window around it.
 
     The first answer is for a real spike, narrower than the window. The second is for a formula that
@@ -73,30 +74,30 @@ def density_faults(target: Target, z: Floats) -> tuple[Array, Array]:
         return np.zeros(len(z), dtype=bool), np.zeros(len(z), dtype=bool)
     promised, gained = window_masses(target, failures, z)
     too_dense = (failures.weight > 0) & ~(promised - gained <= EDGE_EXCESS)
-    is_empty = too_dense & ~(gained > np.log(_WINDOW)) & (not target.exact_formula)
+    is_empty = too_dense & ~(gained > np.log(_WINDOW)) & (not target.traits.exact_formula)
     by_rounding = is_empty.any(axis=0)
     return too_dense.any(axis=0) & ~by_rounding, by_rounding
 
 
 @quietly
-def is_narrow_spike(target: Target, peak: Peak) -> Array:
+def is_narrow_spike(target: FactoredTarget, peak: Peak) -> Array:
     """Whether a smooth maximum is a tall, narrow bump on one or two failures."""
     rests_on_few, is_tall = _narrowest_axis(target, peak)
     return rests_on_few & is_tall
 
 
 @quietly
-def ends_at_a_failure(target: Target, peak: Peak) -> Array:
+def ends_at_a_failure(target: FactoredTarget, peak: Peak) -> Array:
     """Whether a limiting law's support does, as that of a uniform law ends at the last failure."""
     return _narrowest_axis(target, peak)[0]
 
 
-def _narrowest_axis(target: Target, peak: Peak) -> tuple[Array, Array]:
+def _narrowest_axis(target: FactoredTarget, peak: Peak) -> tuple[Array, Array]:
     """Whether one or two failures pin it down to very little; and whether the density there is tall."""
     nowhere = np.zeros(len(peak), dtype=bool)
     basis = np.nan_to_num(peak.basis)
     basis = basis[:, :, basis.any(axis=(0, 1))]  # an axis along a ridge has been left out
-    if target.likelihood_has_one_peak or not basis.size:
+    if target.traits.likelihood_has_one_peak or not basis.size:
         return nowhere, nowhere
     axes, widths, _ = np.linalg.svd(basis, full_matrices=False)
     is_narrow = widths[:, -1] < _NARROW_SD
@@ -116,10 +117,12 @@ def _narrowest_axis(target: Target, peak: Peak) -> tuple[Array, Array]:
 
 
 @quietly
-def log_scatter(target: Target, z: Floats) -> Floats:
+def log_scatter(target: FactoredTarget, z: Floats) -> Floats:
     """The distance between the quartiles of the fitted log life."""
     values = _values(target, z)
-    law = target.family.law(NUMPY, **{name: values[name] for name in target.family.kinds})
+    law = target.likelihood.family.law(
+        NUMPY, **{name: values[name] for name in target.likelihood.family.kinds}
+    )
     return law.log_time(law.midway(0.75)) - law.log_time(law.midway(0.26)) + np.zeros(len(z))
 
 

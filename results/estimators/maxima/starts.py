@@ -7,7 +7,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.newton import Peak, maximise, maximise_holding, renumbered
 from lifebayes.inference.optimisation.regression_derivatives import objective_of
 from lifebayes.inference.optimisation.rounding import is_rough
-from lifebayes.models.target import Target
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.estimators.maxima.spikes import density_faults
 
 _LOG_GAPS = np.array([-9.0, -7.0, -5.8, -4.8, -4.0, -3.2, -2.4, -1.6, -0.8, 0.0, 1.0, 2.2, 4.0])
@@ -18,14 +18,16 @@ _SHORT_STEP = 0.4
 _ROUNDS = 30
 
 
-def bounded_thresholds(target: Target) -> list[int]:
+def bounded_thresholds(target: FactoredTarget) -> list[int]:
     """The coordinates of the thresholds that end at a first failure."""
-    return [i for i, slot in enumerate(target.slots) if slot.limit < np.inf]
+    return [i for i, slot in enumerate(target.parameters.slots) if slot.limit < np.inf]
 
 
-def _spread_of_failures(target: Target) -> Floats:
+def _spread_of_failures(target: FactoredTarget) -> Floats:
     """The standard deviation of each data set's ages at failure, or NaN if it has none to give."""
-    blocks = [block for block in target.uncondensed().blocks if block.kind in _FAILURE_KINDS]
+    blocks = [
+        block for block in target.uncondensed().likelihood.blocks if block.kind in _FAILURE_KINDS
+    ]
     if not blocks:
         return np.full(target.batch, np.nan)
     ages = np.exp(np.concatenate([block.y[-1] for block in blocks])).reshape(-1, target.batch)
@@ -35,25 +37,25 @@ def _spread_of_failures(target: Target) -> Floats:
 
 
 @quietly
-def threshold_peaks(target: Target, index: int, around: Floats) -> list[Peak]:
+def threshold_peaks(target: FactoredTarget, index: int, around: Floats) -> list[Peak]:
     """Climbs from the two highest hills of a threshold's profile likelihood, for each data set.
 
     The profile is taken at set distances from the first failure, with the base's scales to match. So it
     is the same wherever zero is. `around` (data sets, coordinates) gives the other parts' parameters.
     """
     sets, levels = np.arange(target.batch), len(_LOG_GAPS)
-    name = target.names[index]
+    name = target.parameters.names[index]
     at_limit = np.full((target.batch, 1, target.size), np.inf)
-    first = np.ravel(target.raw_values(at_limit)[name])[:, None]
+    first = np.ravel(target.parameters.raw_values(at_limit)[name])[:, None]
     spread = _spread_of_failures(target)[:, None]
     spread = np.where(spread > 1e-12 * first, spread, first / 10)
     # Where zero is too near for the widest gaps, they crowd towards it.
     starts = np.repeat(around[:, None], levels, axis=1)
     starts[..., index] = np.log(first / spread) - _LOG_GAPS
     gaps = first / (1 + np.exp(starts[..., index]))
-    log_typical = np.log(gaps + 1.5 * spread) - np.reshape(target.log_time, (-1, 1))
+    log_typical = np.log(gaps + 1.5 * spread) - np.reshape(target.parameters.log_time, (-1, 1))
     for i in _base_of(target, name):
-        kind = target.slots[i].kind
+        kind = target.parameters.slots[i].kind
         starts[..., i] = 0.0 if kind.times else kind.power * log_typical
 
     objective = renumbered(objective_of(target), sets.repeat(levels))
@@ -78,14 +80,14 @@ def threshold_peaks(target: Target, index: int, around: Floats) -> list[Peak]:
     return peaks
 
 
-def _base_of(target: Target, threshold: str) -> list[int]:
+def _base_of(target: FactoredTarget, threshold: str) -> list[int]:
     """The coordinates of the family that this threshold delays."""
-    node = next(part for part in target.family.walk() if part.own == threshold)
+    node = next(part for part in target.likelihood.family.walk() if part.own == threshold)
     names = set(node.names.values()) - {threshold}
-    return [i for i, name in enumerate(target.names) if name in names]
+    return [i for i, name in enumerate(target.parameters.names) if name in names]
 
 
-def _finished(target: Target, peak: Peak) -> Peak:
+def _finished(target: FactoredTarget, peak: Peak) -> Peak:
     if len(sets := np.flatnonzero(~peak.converged)):
         objective = renumbered(objective_of(target), sets)
         peak.put(sets, maximise(objective, peak.z[sets], peak.basis[sets], iterations=30))
@@ -93,7 +95,7 @@ def _finished(target: Target, peak: Peak) -> Peak:
 
 
 @quietly
-def cautious_climbs(target: Target, starts: Floats) -> Peak:
+def cautious_climbs(target: FactoredTarget, starts: Floats) -> Peak:
     """Climbs on one data set by short steps, each stopped before its formula loses its digits."""
     objective = objective_of(target)
     peak = maximise(objective, starts, longest=_SHORT_STEP, iterations=2)

@@ -22,7 +22,7 @@ from lifebayes.inference.optimisation.rounding import (
     noise,
     spacing_for,
 )
-from lifebayes.models.target import Target
+from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.estimators.maxima import spikes
 
 SAME_HEIGHT = 1e-4
@@ -118,7 +118,7 @@ def looks_plain(peak: Peak) -> Array:
 
 
 @quietly
-def judge(target: Target, peak: Peak, one_age_fits: Array) -> Verdicts:
+def judge(target: FactoredTarget, peak: Peak, one_age_fits: Array) -> Verdicts:
     """The verdict on one peak for each data set of the `target`.
 
     `one_age_fits` marks the data sets in which all the units could have had the very same life.
@@ -149,7 +149,7 @@ def judge(target: Target, peak: Peak, one_age_fits: Array) -> Verdicts:
     return verdicts
 
 
-def _judge_on_the_spot(target: Target, verdicts: Verdicts, sets: Array) -> Array:
+def _judge_on_the_spot(target: FactoredTarget, verdicts: Verdicts, sets: Array) -> Array:
     """Settle the plain maxima, the spikes and what rounding made. Gives the sets that are left."""
     if not len(sets):
         return sets
@@ -170,18 +170,18 @@ def _judge_on_the_spot(target: Target, verdicts: Verdicts, sets: Array) -> Array
 
 
 def _lacks_scatter(
-    target: Target, peak: Peak, sets: Array, one_age_fits: Array, least: float
+    target: FactoredTarget, peak: Peak, sets: Array, one_age_fits: Array, least: float
 ) -> Array:
     """Only data that one age suits, or a regression, can be fitted with no scatter at all."""
     one_age_fits = np.broadcast_to(one_age_fits, target.batch)[sets]
-    if not (len(sets) and (one_age_fits.any() or target.slopes)):
+    if not (len(sets) and (one_age_fits.any() or target.parameters.slopes)):
         return np.zeros(len(sets), dtype=bool)
     scatter = spikes.log_scatter(target.take(sets), peak.z[sets])
     if_one_age = one_age_fits & ~(scatter > least)
-    return if_one_age | (bool(target.slopes) & (scatter <= _NO_SCATTER))
+    return if_one_age | (bool(target.parameters.slopes) & (scatter <= _NO_SCATTER))
 
 
-def _measure_again_if_noisy(target: Target, peak: Peak, sets: Array) -> None:
+def _measure_again_if_noisy(target: FactoredTarget, peak: Peak, sets: Array) -> None:
     if not len(sets):
         return
     allowed = _SMOOTH_NOISE * np.maximum(1, np.abs(peak.value[sets]) / 1000)
@@ -191,7 +191,7 @@ def _measure_again_if_noisy(target: Target, peak: Peak, sets: Array) -> None:
         peak.put(noisy, maximise(objective, peak.z[noisy], spacing=0.05, tolerance=1e-6))
 
 
-def _by_walking(target: Target, peak: Peak, may_climb: bool) -> tuple[Verdicts, Array]:
+def _by_walking(target: FactoredTarget, peak: Peak, may_climb: bool) -> tuple[Verdicts, Array]:
     """The verdicts on peaks that are not plain: is there a ridge, and does it level out?
 
     Also which of the climbs had stopped short. Those have been taken higher, and are not yet judged.
@@ -238,7 +238,7 @@ def _suspects(peak: Peak) -> Array:
 
 
 def _walk_outward(
-    target: Target, verdicts: Verdicts, may_climb: bool
+    target: FactoredTarget, verdicts: Verdicts, may_climb: bool
 ) -> tuple[Floats, Array, Array]:
     """Move each peak to the far end of a ridge that does not fall, or climb from a higher point of it.
 
@@ -278,7 +278,7 @@ def _walk_outward(
 
 
 def _walk_level(
-    target: Target, start: Peak, held: Array, side: Floats
+    target: FactoredTarget, start: Peak, held: Array, side: Floats
 ) -> tuple[Peak, Floats, Floats]:
     """The last point of each walk before it fell or lost its digits; how far away that is; and the fall."""
     walkers = Walkers(objective_of(target), start, held, spacing_for(target, start.z))
@@ -303,7 +303,7 @@ def _walk_level(
 
 
 def _look_back(
-    target: Target, far: Peak, leader: Array, side: Floats
+    target: FactoredTarget, far: Peak, leader: Array, side: Floats
 ) -> tuple[Floats, Array, Array]:
     """Each ridge's gain over its last stride; whether it rises without bound; and what runs away."""
     walkers = Walkers(objective_of(target), far, leader, spacing_for(target, far.z))
@@ -316,7 +316,7 @@ def _look_back(
     directions[every, leader] = side
 
     # Only a density can grow without bound: a probability cannot pass 1.
-    has_density = any(block.kind == "exact" for block in target.blocks)
+    has_density = any(block.kind == "exact" for block in target.likelihood.blocks)
     rises = (last_gain > _STILL_RISING * stride) & has_density
     if len(steep := np.flatnonzero(rises)):
         middle = walkers.height[steep]

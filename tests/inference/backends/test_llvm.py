@@ -13,7 +13,7 @@ from lifebayes.inference.backends.llvm.compiler import native_density
 from lifebayes.inference.backends.llvm.trace import UntraceableError
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.settings import Settings
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 
 def called(density, u, numbers):
@@ -79,7 +79,7 @@ def whitened(family, **model):
 
 def errors(model):
     """Of the value and of the gradient, at the worst of a few points."""
-    first, size = len(model.target.slots), model.target.size
+    first, size = len(model.target.parameters.slots), model.target.size
     density = native_density(model.graph, first, size, len(model._asked()[0]), True)
 
     def by_numpy(u):

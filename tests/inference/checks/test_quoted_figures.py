@@ -13,7 +13,7 @@ from lifebayes.core.public import inner
 from lifebayes.fitting.checked_figures import checked_figures
 from lifebayes.inference.checks.agreement import compare
 from lifebayes.inference.checks.sides import Side
-from lifebayes.inference.importance.sampler import Weighted
+from lifebayes.inference.importance.sampler import WeightedPoints
 from lifebayes.inference.importance.tempered_smc import temper
 
 MIXTURE = "mixture(weibull, weibull)"
@@ -189,9 +189,9 @@ def test_no_single_heavy_point_sets_the_end_of_an_interval():
 def test_a_heavy_point_in_a_tail_is_seen_there_and_hardly_in_the_bulk():
     z = np.linspace(-1, 1, 8000)[:, None]
     level = np.zeros(8000)
-    even = Weighted(None, None, z, level, level)
+    even = WeightedPoints(None, None, z, level, level)
     assert even.effective_in_tails == pytest.approx(8000)
-    heavy = Weighted(None, None, z, np.r_[np.log(80), level[1:]], level)
+    heavy = WeightedPoints(None, None, z, np.r_[np.log(80), level[1:]], level)
     assert heavy.effective > 4000
     assert heavy.effective_in_tails < 300  # 0.025 · 0.975 / 0.01², from that point alone
 
@@ -257,7 +257,9 @@ def test_a_figure_shows_a_fault_that_nothing_else_does(fans_fit):
     exact = inner(fans_fit).found
     z = exact.pieces.draws(9000, np.random.default_rng(1))
     figures = {"ripple": lambda v: np.cos(100 * np.log(v["shape"]))}
-    kept = z[figures["ripple"](exact.target.values(z)) > -0.995][:8000].reshape(4, 2000, 2)
+    kept = z[figures["ripple"](exact.target.parameters.values(z)) > -0.995][:8000].reshape(
+        4, 2000, 2
+    )
     sides = Side.of_chains(exact.target, kept), Side.of_points(exact.weighted)
     assert compare(*sides).verdict == "agrees"
     assert "ripple is off" in compare(*sides, figures).sentence

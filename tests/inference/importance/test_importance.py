@@ -75,8 +75,8 @@ def thirty():
 
 
 def verdict(found, draws):
-    z = found.target.coordinates(
-        dict(zip(found.target.names, np.moveaxis(draws, -1, 0), strict=True))
+    z = found.target.parameters.coordinates(
+        dict(zip(found.target.parameters.names, np.moveaxis(draws, -1, 0), strict=True))
     )
     return compare(Side.of_chains(found.target, z), Side.of_points(found.weighted))
 

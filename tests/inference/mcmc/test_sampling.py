@@ -16,7 +16,8 @@ from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.mcmc import compiled, convergence, samplers
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.mcmc.samplers import sample
-from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.posterior import ComputedPosterior
+from lifebayes.models.parameters.protocol import shapes_first
 from lifebayes.results.comparison.loo import leave_one_out
 
 
@@ -89,7 +90,7 @@ def test_the_summary_is_arvizs(nuts):
 def test_loo_covers_every_unit_by_three_routes(nuts, fans_fit):
     theirs = az.loo(nuts.idata)
     spec, found = inner(nuts)
-    sampled = leave_one_out(Posterior(spec.target, found.settings, found.draws), spec.rows)
+    sampled = leave_one_out(ComputedPosterior(spec.target, found.settings, found.draws), spec.rows)
     assert theirs.n_data_points == sampled.units == 70
     assert sampled.elpd == pytest.approx(theirs.elpd, abs=0.01)
     assert sampled.se == pytest.approx(theirs.se, rel=0.01)
@@ -98,7 +99,9 @@ def test_loo_covers_every_unit_by_three_routes(nuts, fans_fit):
 
 
 def check_chains(draws, exact):
-    return compare(Side.of_chains(exact.target, exact.target.coordinates(draws)), exact.side())
+    return compare(
+        Side.of_chains(exact.target, exact.target.parameters.coordinates(draws)), exact.side()
+    )
 
 
 def test_the_check_passes_exact_draws(exact_draws):
@@ -222,12 +225,17 @@ def test_a_users_family_samples(repairs):
 
 def test_the_fitted_flow_is_a_bijection_with_the_jacobian_that_it_states(exact_draws):
     draws, quadrature = exact_draws
-    flow, u = Flow.fitted(*quadrature.points(), quadrature.target.order), np.array([2.7, -1.3])
+    flow, u = (
+        Flow.fitted(*quadrature.points(), shapes_first(quadrature.target.parameters)),
+        np.array([2.7, -1.3]),
+    )
     z, log_jacobian = flow.forward(NUMPY, u, np.asarray)
     up, down = (flow.forward(NUMPY, u + h * np.eye(2), np.asarray)[0] for h in (1e-3, -1e-3))
     assert log_jacobian == pytest.approx(np.log(np.linalg.det((up - down) / 2e-3)), abs=1e-5)
     assert flow.inverse(z) == pytest.approx(u, abs=1e-3)
-    whitened = np.array([flow.inverse(z) for z in quadrature.target.coordinates(draws)[0, :500]])
+    whitened = np.array(
+        [flow.inverse(z) for z in quadrature.target.parameters.coordinates(draws)[0, :500]]
+    )
     np.testing.assert_allclose(np.cov(whitened.T), np.eye(2), atol=4 * np.sqrt(2 / 500))
 
 

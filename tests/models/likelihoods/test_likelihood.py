@@ -10,7 +10,7 @@ from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Kind
 from lifebayes.distributions.family import declare
 from lifebayes.models.likelihoods.condense import condense
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 INF = np.inf
 LOWER, UPPER = [2, 3, 0, 1, 0, 4, 2.5, 0], [2, INF, 1.5, 4, 3, 4, INF, INF]
@@ -28,7 +28,7 @@ def by_scipy(frozen):
 
 def loglik(data, family, **values):
     target = specify(data, family).target.without_priors()
-    return target.log_density(target.coordinates(values)[None, None])[0, 0]
+    return target.log_density(target.parameters.coordinates(values)[None, None])[0, 0]
 
 
 def test_every_kind_of_row_against_scipy():
@@ -73,7 +73,7 @@ def test_the_pymc_model_has_the_engines_density(model):
     built, target = lb.build_model(data, **options), specify(data, **options).target
     rng = np.random.default_rng(0)
     point = {v.name: 0.3 * rng.normal(size=2 if v.ndim else ()) for v in built.value_vars}
-    names = target.names
+    names = target.parameters.names
     evaluate = built.compile_fn(
         [built.logp(), *built.replace_rvs_by_values([built[name] for name in names])],
         inputs=built.value_vars,
@@ -82,10 +82,12 @@ def test_the_pymc_model_has_the_engines_density(model):
     logp, *values = evaluate(point)
     named = dict(zip(names, values, strict=True))
     sd, standard = named.get("group_sd", 1), point.get("group_standard", np.empty(0))
-    z = np.r_[target.coordinates(named), sd * standard]
+    z = np.r_[target.parameters.coordinates(named), sd * standard]
     # PyMC does not rescale a slope, and samples an effect in units of its sd.
-    steps = sum(np.log(slot.step) for slot in target.slots) - len(standard) * np.log(sd)
-    steps += sum(s.stretch.log_factor(NUMPY, named, np.asarray) for s in target.slots if s.stretch)
+    steps = sum(np.log(slot.step) for slot in target.parameters.slots) - len(standard) * np.log(sd)
+    steps += sum(
+        s.stretch.log_factor(NUMPY, named, np.asarray) for s in target.parameters.slots if s.stretch
+    )
     assert target.log_density(z[None, None])[0, 0] - steps == pytest.approx(logp, rel=1e-10)
 
 

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 import lifebayes as lb
 from lifebayes.core.public import inner
 from lifebayes.models.likelihoods.terms import Rows
-from lifebayes.models.observation.from_data import plan_from_data, plan_of
-from lifebayes.models.specification import specify
+from lifebayes.models.observation.from_data import plan_from_data
+from lifebayes.models.specify import specify
 from lifebayes.studies.at_fit import scheme_like
 
 TRUTH = stats.weibull_min(2, scale=1000)
@@ -134,7 +134,7 @@ def pattern(lower, upper):
 
 
 def simulated(data, sets, family="weibull", life=LIFE, **model):
-    plan = plan_of(specify(data, family, **model))
+    plan = specify(data, family, **model).observed.plan
     return plan, plan.observe(life, sets, np.random.default_rng(1))
 
 
@@ -192,7 +192,7 @@ def stressed(stress, end, rng):
 
 
 def withdrawals_of(data, **model):
-    plan = plan_of(specify(data, "weibull", **model))
+    plan = specify(data, "weibull", **model).observed.plan
     return plan, plan.withdrawals.draw(plan.unit_rows, 20, np.random.default_rng(1))
 
 
@@ -341,7 +341,7 @@ def test_a_readout_at_which_nothing_failed_is_kept():
 
 def test_rounding_in_the_ages_does_not_break_a_schedule():
     lower = np.floor(lives(300, np.random.default_rng(0)) / 100) * 0.1
-    plan = plan_of(specify(lb.Lifetimes.from_intervals(lower, lower + 0.1), "weibull"))
+    plan = specify(lb.Lifetimes.from_intervals(lower, lower + 0.1), "weibull").observed.plan
     assert "share one schedule" in plan.assumptions[0]
 
 
@@ -397,7 +397,7 @@ def test_modes_are_masked_as_often_as_in_the_data():
 def test_a_type_ii_test_with_modes_stops_at_the_same_failure():
     data = lb.Lifetimes([1, 2, 3, 3], [1, 1, 1, 0], [1, 1, 1, 7], mode=["a", "b", "a", ""])
     life = inner(lb.mle(data, "competing(exponential)")).found
-    life = life.target.lives(life.central(), {})
+    life = life.target.likelihood.lives(life.central(), {})
     _, seen = simulated(data, 50, "competing(exponential)", life)
     assert np.all((seen.count * np.isfinite(seen.upper)).sum(axis=1) == 3)
 

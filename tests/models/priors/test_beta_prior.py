@@ -12,7 +12,7 @@ from lifebayes.distributions.definition import Kind
 from lifebayes.distributions.family import declare
 from lifebayes.models.priors.conversion import applied
 from lifebayes.models.priors.densities import density
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
 SHARE = Kind(domain=(0.0, 1.0))
@@ -50,17 +50,17 @@ def test_density_of_the_coordinate_near_both_ends_in_numpy_and_pytensor():
 
     target = specify(trial(9, 3), "survives_one", {"p": "beta(0.4, 0.6)"}).target
     z, symbol = np.array([-600, -40, -1, 0, 3, 15, 40, 800]), pt.dvector()
-    graph = sum(target.constrain(PYTENSOR, [symbol])[1:])
+    graph = sum(target.parameters.constrain(PYTENSOR, [symbol])[1:])
     mode = pytensor.compile.mode.Mode(linker="py", optimizer=None)
     value, slope = pytensor.function([symbol], [graph, pt.grad(graph.sum(), symbol)], mode)(z)
     wanted = 0.4 * special.log_expit(z) + 0.6 * special.log_expit(-z) - special.betaln(0.4, 0.6)
-    for found in (value, sum(target.constrain(NUMPY, [z])[1:])):
+    for found in (value, sum(target.parameters.constrain(NUMPY, [z])[1:])):
         np.testing.assert_allclose(found[:6], wanted[:6], rtol=1e-10)
         assert np.isfinite(found).all()
         assert (found[6:] < wanted[6:]).all()  # where p rounds to 1 there is no false peak
     np.testing.assert_allclose(slope[1:6], 0.4 - special.expit(z[1:6]), rtol=1e-8)
     with pm.Model():
-        variable = target.slots[0].density.pymc(pm, "p")
+        variable = target.parameters.slots[0].density.pymc(pm, "p")
     assert pm.logp(variable, 0.3).eval(mode=mode) == pytest.approx(stats.beta(0.4, 0.6).logpdf(0.3))
 
 
@@ -95,7 +95,7 @@ def test_widening_keeps_the_mode_and_scales_the_sd():
 
 def test_counted_twice_it_gains_its_own_log_density():
     target, p = inner(fit("beta(3, 8)", 9, 3)).spec.target, np.array([0.1, 0.4, 0.9])
-    gain = target.narrowing({"p": p}) - stats.beta(3, 8).logpdf(p)
+    gain = target.parameters.narrowing({"p": p}) - stats.beta(3, 8).logpdf(p)
     assert np.ptp(gain) < 1e-12
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.models.priors import defaults
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 spec = importlib.util.spec_from_file_location(
     "bounds", Path(__file__).parents[3] / "benchmarks" / "bounds.py"
@@ -95,7 +95,9 @@ def test_the_origin_of_a_covariate_changes_nothing(motors, formula):
         values = {"shape": 3.0, "scale": 2500.0} | dict(
             zip(model.design.names, slopes, strict=True)
         )
-        heights.append(model.target.log_density(model.target.coordinates(values)[None])[0])
+        heights.append(
+            model.target.log_density(model.target.parameters.coordinates(values)[None])[0]
+        )
     np.testing.assert_allclose(heights[1:], [heights[0]] * 2, rtol=1e-7)
 
 
@@ -200,7 +202,10 @@ def test_an_mle_says_nothing_of_priors(fans):
 
 def log_prior_slope(times, shape):
     """Of the default log density of a mixture's log shape."""
-    slots = {slot.name: slot for slot in specify(times, "mixture(weibull, weibull)").target.slots}
+    slots = {
+        slot.name: slot
+        for slot in specify(times, "mixture(weibull, weibull)").target.parameters.slots
+    }
     shapes = shape * np.exp([-0.01, 0.01])
     return np.diff(np.log(shapes * slots["shape_2"].density.pdf(shapes)))[0] / 0.02
 

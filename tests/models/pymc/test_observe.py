@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 
 FAST = {"mode": "FAST_COMPILE"}
 DATA = lb.Lifetimes.from_intervals(
@@ -69,10 +69,10 @@ def test_a_papers_model_is_the_one_that_its_dict_states(paper):
         specify(DATA, **stated).target,
     )
     assert isinstance(model["lifetimes"].owner.op, lb.family(stated["family"]).pymc.rv_type)
-    named = model.replace_rvs_by_values([model[name] for name in target.names])
+    named = model.replace_rvs_by_values([model[name] for name in target.parameters.names])
     evaluate = model.compile_fn([model.logp(), *named], inputs=model.value_vars, **FAST)
     for point in np.random.default_rng(0).normal(0, 0.5, (3, target.size)):
         logp, *values = evaluate(dict(zip((v.name for v in model.value_vars), point, strict=True)))
-        z = target.coordinates(dict(zip(target.names, values, strict=True)))
+        z = target.parameters.coordinates(dict(zip(target.parameters.names, values, strict=True)))
         # PyMC takes the constant of a prior on whole numbers in single precision.
         assert target.log_density(z[None, None])[0, 0] == pytest.approx(logp, abs=1e-3)

@@ -216,7 +216,7 @@ def test_many_rows_at_a_few_stress_levels():
     x = rng.choice([1.0, 2.0, 4.0], 9000)
     log_life = 1 - 0.5 * x + 0.3 * rng.normal(size=9000)
     found = lb.mle(lb.Lifetimes(np.exp(log_life), covariates={"x": x}), "lognormal", formula="x")
-    assert len(found._target.blocks[0].weight) < 2000
+    assert len(found._target.likelihood.blocks[0].weight) < 2000
     assert [found.params["x"], found.params["Intercept"]] == pytest.approx(
         np.polyfit(x, log_life, 1)
     )

@@ -7,7 +7,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.core.public import inner
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.results.comparison.nested import Ratio, likelihood_ratio, redundant, special_cases
 from lifebayes.results.comparison.rivals import verdict
 from lifebayes.results.estimators.maxima.single import best_maximum
@@ -61,7 +61,7 @@ def test_fixed_values_and_priors_carry_over(repairs):
     priors = {"lam": "gamma(2, 1)", "b": "gamma(3, 1)"}
     cases = special_cases(specify(repairs, "kumaraswamy(lomax)", priors, {"a": 2}), priors)
     (only,) = cases.values()  # the others would undo a = 2
-    assert only.target.fixed == {"a": 2, "b": 1}
+    assert only.target.parameters.fixed == {"a": 2, "b": 1}
     assert only.priors["lam"] == lb.priors.Gamma(2, 1)
     assert list(special_cases(specify(repairs, "compound_rayleigh"), None)) == [
         f"compound_rayleigh with {name} = 1" for name in ("alpha", "lam")

@@ -8,7 +8,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.core.public import inner
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.results.diagnostics.omitted_covariates import FALSE_ALARMS, unused_column_advice
 
 POOLED = Path(__file__).parents[2] / "data" / "fixtures" / "pooled_stress.csv"

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import lifebayes as lb
 from lifebayes.core.public import inner
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.results.simulation.refits import refits
 
 RIDGE = [41, 47, 56, 57, 59, 66, 70, 73, 97, 100, 101, 101, 107, 112, 112, 114, 118, 130, 134, 183]

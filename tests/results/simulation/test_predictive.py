@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.specification import specify
+from lifebayes.models.specify import specify
 from lifebayes.results import forecast as forecasts
 
 FIXED_RATE = {"rate": lb.priors.Gamma(1e8, 1e8)}  # pins an exponential's rate at 1

@@ -14,9 +14,9 @@ import xarray as xr
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.fitting.given_draws import require_same_data
 from lifebayes.models.pymc.graph import Graph
 from lifebayes.results.storage import datatree
-from lifebayes.fitting.given_draws import require_same_data
 
 SAVED = {
     "nuts": "results/fixtures/fit_format_1.nc",

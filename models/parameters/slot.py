@@ -1,17 +1,18 @@
 """`Slot`: a free parameter of a model."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.distributions.backends.namespace import Array, Namespace
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.definition import Kind
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.densities import Density, OnCoordinate, density
+from lifebayes.models.values import Lift, Values, unlifted
 
 
 class Stretch(NamedTuple):
@@ -27,11 +28,21 @@ class Stretch(NamedTuple):
     log_shape: Array
     ahead: Array
 
-    def log_factor(
-        self, xp: Namespace, values: Mapping[str, Array], lift: Callable[..., Array]
-    ) -> Array:
+    def log_factor(self, xp: Namespace, values: Mapping[str, Array], lift: Lift) -> Array:
         relative = self.sign * xp.log(values[self.shape]) - lift(self.log_shape)
         return -xp.logaddexp(2 * relative, math.log(0.01)) / 2
+
+
+class Placed(NamedTuple):
+    """A parameter at a coordinate."""
+
+    value: Array
+    log_value: Array
+    """None where no prior reads it."""
+    log_slope: Array
+    """The log of its slope in the coordinate, but for any stretch."""
+    log_stretch: Array
+    """None if the slot has no `Stretch`."""
 
 
 @dataclass(frozen=True)
@@ -85,3 +96,57 @@ class Slot:
         if not self.kind.power or (self.transform == "log" and not self.kind.positive):
             return 0.0
         return self.kind.exponent(values) * log_time
+
+    def place(
+        self, xp: Namespace, coordinate: Array, values: Values, log_time: Array, lift: Lift
+    ) -> Placed:
+        """The parameter at a coordinate, given the `values` of those that its unit depends on."""
+        origin = self.origin(values, log_time)
+        offset = coordinate
+        log_stretch = None
+        if self.stretch:
+            log_stretch = self.stretch.log_factor(xp, values, lift)
+            ahead = lift(self.stretch.ahead)
+            offset = (coordinate + ahead) * xp.exp(log_stretch) - ahead
+
+        if self.transform == "log":
+            log_value = offset + origin
+            return Placed(xp.exp(log_value), log_value, log_value, log_stretch)
+
+        if self.transform == "logit":
+            low = lift(self.bounds[0])
+            log_width = lift(np.log(np.ptp(self.bounds)))
+            log_above_low = log_width - xp.softplus(-coordinate)
+            value = low + xp.exp(log_above_low)
+            # A prior on all positive numbers reads the log, even where the data cut it off.
+            log_value = xp.log(value) if self.limit < np.inf else None
+            return Placed(value, log_value, log_above_low - xp.softplus(coordinate), log_stretch)
+
+        value = lift(self.step) * offset + origin
+        return Placed(value, None, lift(np.log(self.step)), log_stretch)
+
+    def coordinate(self, values: Mapping[str, Array], log_time: Array) -> Array:
+        """The inverse of `place`."""
+        value = values[self.name]
+        if self.transform == "logit":
+            low, high = self.bounds
+            offset = np.log(value - low) - np.log(high - value)
+        elif self.transform == "log":
+            offset = np.log(value) - self.origin(values, log_time)
+        else:
+            offset = (value - self.origin(values, log_time)) / self.step
+        if not self.stretch:
+            return offset
+        factor = np.exp(self.stretch.log_factor(NUMPY, values, unlifted))
+        return (offset + self.stretch.ahead) / factor - self.stretch.ahead
+
+    @property
+    def structure(self) -> Hashable:
+        """All that `place` and the prior read, but for the numbers that pass through a `Lift`."""
+        return (
+            self.name,
+            self.transform,
+            self.limit < np.inf,
+            self.density and (type(self.density), self.density.kernel),
+            self.stretch and (self.stretch.shape, self.stretch.sign),
+        )

@@ -1,0 +1,1 @@
+"""How a predictor changes a unit's law. `protocol.py` states what every effect offers."""

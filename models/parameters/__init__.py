@@ -1,0 +1,1 @@
+"""A model's unknowns: their names, their priors, and the map to coordinates that are free of bounds."""
