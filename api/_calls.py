@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from lifebayes.core.cores import using_cores
 from lifebayes.core.errors import AnalysisWarning
 from lifebayes.core.public import inner
 from lifebayes.data.reading.checks.histories import description, find_histories
@@ -87,6 +88,7 @@ def fit(
     target_accept: float | None = None,
     check: bool = True,
     progress: bool | None = None,
+    cores: int | None = None,
 ) -> Fit:
     """Find the posterior of a lifetime model.
 
@@ -132,6 +134,9 @@ def fit(
         Whether to hold the result against a second method.
     progress
         Whether to show a progress bar. By default, in a terminal or a notebook.
+    cores
+        The most cores to use at once. By default all that the process may use. The results do not
+        depend on it.
     """
     spec = specify(data, family, priors, fixed, formula, group, vary)
     asked: dict[str, Any] = {
@@ -142,9 +147,12 @@ def fit(
         "thin": thin,
     }
     asked |= {"initvals": initvals, "target_accept": target_accept}
-    found = Fit(*run(spec, method, check, progress, **asked))
-    posterior = inner(found).found
-    found.warnings += advice(spec, posterior.target.parameters.values(posterior.located[1].z[0]))
+    with using_cores(cores):
+        found = Fit(*run(spec, method, check, progress, **asked))
+        posterior = inner(found).found
+        found.warnings += advice(
+            spec, posterior.target.parameters.values(posterior.located[1].z[0])
+        )
     return _announced(found)
 
 
@@ -162,6 +170,7 @@ def sample(
     target_accept: float | None = None,
     check: bool = True,
     progress: bool | None = None,
+    cores: int | None = None,
 ) -> Fit:
     """Find the posterior of any PyMC model, as it is now, and check it.
 
@@ -172,7 +181,8 @@ def sample(
 
     asked: dict[str, Any] = {"seed": seed, "chains": chains, "draws": draws, "tune": tune}
     asked |= {"thin": thin, "initvals": initvals, "target_accept": target_accept}
-    return _announced(Fit(*sample_model(model, lifetimes, method, check, progress, **asked)))
+    with using_cores(cores):
+        return _announced(Fit(*sample_model(model, lifetimes, method, check, progress, **asked)))
 
 
 def from_draws(
@@ -182,14 +192,17 @@ def from_draws(
     lifetimes: str | None = None,
     seed: int | None = None,
     check: bool = True,
+    cores: int | None = None,
 ) -> Fit:
     """The fit of a PyMC model from the draws of any sampler, checked against that model.
 
     `idata` has each free variable in its posterior. `seed` is for the check and for predictions.
+    `cores` is as for `fit`.
     """
     from lifebayes.fitting.pymc_pipeline import adopt_draws
 
-    return _announced(Fit(*adopt_draws(model, idata, lifetimes, seed, check)))
+    with using_cores(cores):
+        return _announced(Fit(*adopt_draws(model, idata, lifetimes, seed, check)))
 
 
 def _announced(found: Fit) -> Fit:

@@ -9,6 +9,7 @@ from threading import Thread
 from typing import Any
 
 import lifebayes as lb
+from lifebayes.core.cores import usable_cores
 from lifebayes.core.errors import InputError
 from lifebayes.core.files import replacing
 from lifebayes.data.notes import findings, reading_warnings
@@ -112,7 +113,11 @@ def fit(flags: Flags) -> None:
         raise InputError(f"--{idle[0]} needs a posterior, but --method is mle. Drop one of them.")
     vary = _pairs("--vary", flags["vary"], "shape=log(kv)")
     data = _read(flags, vary)
-    if len(data) > _MANY_ROWS and (flags["json"] or flags["out"] is not None):
+    if (
+        len(data) > _MANY_ROWS
+        and usable_cores() > 1
+        and (flags["json"] or flags["out"] is not None)
+    ):
         Thread(target=lambda: data.digest).start()  # sorting and hashing leave Python free
     if method == "mle":
         model: Any = lb.mle(data, family, fixed, formula=flags["formula"], vary=vary)

@@ -71,9 +71,15 @@ def _add_reading(command: ArgumentParser) -> None:
     add("--covariates", action="append", metavar="COLUMNS", help=text)
 
 
+def _add_cores(command: ArgumentParser) -> None:
+    text = "the most to use at once; default: all that the process may use"
+    command.add_argument("--cores", type=int, metavar="N", help=text)
+
+
 def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     command = _file_command(commands, name, purpose)
     command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    _add_cores(command)
     add = command.add_argument_group("covariates and groups").add_argument
     add("--formula", metavar="TEXT", help="such as 'voltage + arrhenius(temp)'")
     add("--group", metavar="COLUMN", help="batches or sites to pool partially")
@@ -100,6 +106,7 @@ def _add_dossier(commands: Any) -> None:
     add("--replications", type=int, metavar="N", help=text)
     add("--seed", type=int, default=1, metavar="N", help="default: 1")
     add("--workers", type=int, metavar="N", help="local processes; default: one for each core")
+    _add_cores(command)
     _add_reading(command)
 
 
@@ -157,6 +164,7 @@ def _parser() -> ArgumentParser:
     add("--draws", type=int, metavar="N", help="draws per chain")
     add("--tune", type=int, metavar="N", help="burn-in steps per chain")
     add("--out", metavar="DIR", help="write a report, the table and CODA files into this folder")
+    _add_cores(command)
 
     _command(commands, "families", "List the families, with their OpenBUGS names.")
     return parser
@@ -187,10 +195,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
 
     from lifebayes import _commands
+    from lifebayes.core.cores import using_cores
     from lifebayes.reports.text.wording import printable
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), using_cores(flags.get("cores")):
             warnings.simplefilter("ignore", AnalysisWarning)  # each is part of the output
             getattr(_commands, flags["command"])(flags)
         sys.stdout.flush()

@@ -4,7 +4,6 @@ A smooth model of moderate size takes the steps of any fit. Any other is sampled
 its draws are then checked like those that a user brings.
 """
 
-import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +13,7 @@ import numpy as np
 import pymc as pm
 
 from lifebayes.core.arguments import floats
+from lifebayes.core.cores import usable_cores
 from lifebayes.core.errors import InputError
 from lifebayes.fitting import pipeline
 from lifebayes.fitting.checked_figures import checked_figures
@@ -158,7 +158,7 @@ def _by_pymc(target: PyMCTarget, method: str, settings: Settings, progress: bool
                 settings.draws * settings.thin,
                 tune=settings.tune,
                 chains=settings.chains,
-                cores=min(settings.chains, os.cpu_count() or 1) if threaded else 1,
+                cores=min(settings.chains, usable_cores()) if threaded else 1,
                 random_seed=settings.seed,
                 var_names=[variable.name for variable in graph.free],
                 compute_convergence_checks=False,

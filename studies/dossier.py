@@ -13,9 +13,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, delayed
 
 from lifebayes.core.arguments import whole
+from lifebayes.core.cores import usable_cores
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
 from lifebayes.core.tables import Table
@@ -84,7 +85,7 @@ class Dossier:
             whole("seed", seed, 0),
             Effort.of(spec, replications),
         )
-        self._workers = cpu_count() if workers is None else whole("workers", workers)
+        self._workers = usable_cores() if workers is None else whole("workers", workers)
         self.cases, self.rivals = special_cases(spec, priors), rivals_of(spec, rivals)
         if lacking := spec.lacking():
             raise InputError(

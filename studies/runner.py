@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from lifebayes.core.arguments import whole
+from lifebayes.core.cores import usable_cores
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.family import Family
@@ -161,10 +162,8 @@ def _under_earlier_defaults(
 
 
 def _simulate(cells: list[Cell], workers: int | None, scheduler: str | None) -> Tallies:
-    from joblib import cpu_count
-
     chunks = ((number, first) for number, cell in enumerate(cells) for first in cell.chunks)
-    workers = min(workers or cpu_count(), sum(len(cell.chunks) for cell in cells))
+    workers = min(workers or usable_cores(), sum(len(cell.chunks) for cell in cells))
     if scheduler is None and workers == 1:
         return here(cells, chunks)
     packed = [pack(cell, Identity(cell).modules) for cell in cells]

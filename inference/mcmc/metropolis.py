@@ -1,7 +1,7 @@
 """Metropolis's algorithm on a compiled density. It holds no lock, so chains run on all cores."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numba
@@ -15,7 +15,7 @@ _BEST_RATE = 0.44  # of acceptance, along one axis of a normal
 
 def chain(
     density: Native, numbers: Floats, start: Floats, seed: int, tune: int, trace: Floats
-) -> Iterator[int]:
+) -> Generator[int]:
     """Fills `trace` with each step's point and share of moves accepted, and counts the steps so far.
 
     One coordinate moves at a time, and each tunes the length of its own moves.

@@ -1,15 +1,16 @@
 """NUTS and Metropolis on several chains."""
 
-import os
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Mapping
+from concurrent.futures import wait
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from threading import Event, Lock
 from typing import Any
 
 import numpy as np
 
 from lifebayes.core.arguments import Floats
+from lifebayes.core.cores import thread_pool, usable_cores
 from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.backends.nutpie import start_chain
@@ -19,6 +20,7 @@ from lifebayes.inference.mcmc.compiled import Whitened
 from lifebayes.inference.progress import progress_bar
 from lifebayes.inference.settings import Settings
 
+_STARTING = Lock()
 _ACCEPT = (0.85, 0.95, 0.995)
 """NUTS moves on to the next of these targets for as long as it diverges."""
 _BOLD = 0.7
@@ -100,40 +102,37 @@ def _nuts(
     import pyarrow
 
     density, numbers = whitened.compiled(slopes=True), whitened.numbers()
-    done = [0] * len(starts)
+    low_rank = 4 < len(whitened.target.parameters.slots) <= 50
+    traces: list[Any] = [None] * len(starts)
 
-    def launch(chain: int) -> Any:
+    def run(chain: int) -> Generator[int]:
         # One sampler per chain, since nutpie has no start per chain.
+        done = 0
+
         def note(progress: Any) -> None:
-            done[chain] = progress[0].finished_draws
+            nonlocal done
+            done = progress[0].finished_draws
 
-        low_rank, noting = 4 < len(whitened.target.parameters.slots) <= 50, note if report else None
-        return start_chain(
-            density, numbers, starts[chain], seeds[chain], settings, low_rank, noting
-        )
-
-    def finish(sampler: Any) -> Any:
-        while True:
-            try:
-                sampler.wait(0.1 if report else None)
-            except TimeoutError:
-                report(sum(done))
-            else:
-                return sampler.take_results().get_arrow_trace()
-
-    def stop(sampler: Any) -> None:
-        # Dropping it is not enough: a traceback, which IPython keeps, would hold it and let it run.
-        with suppress(RuntimeError, ValueError):  # it has already finished, or failed
-            sampler.abort()
+        noting = note if report else None
+        with _STARTING:
+            sampler = start_chain(
+                density, numbers, starts[chain], seeds[chain], settings, low_rank, noting
+            )
+        try:
+            while traces[chain] is None:
+                try:
+                    sampler.wait(0.1)
+                except TimeoutError:
+                    yield done
+                else:
+                    traces[chain] = sampler.take_results().get_arrow_trace()
+            yield settings.tune + settings.draws * settings.thin
+        finally:
+            with suppress(RuntimeError, ValueError):  # it has already finished, or failed
+                sampler.abort()
 
     try:
-        with ExitStack() as stack:
-            running = []
-            for chain in range(len(starts)):
-                running.append(launch(chain))
-                stack.callback(stop, running[-1])
-            arviz_arrays()  # the diagnostics will need it, and it is imported while the chains run
-            traces = [finish(sampler) for sampler in running]
+        _run_chains([run(chain) for chain in range(len(starts))], report)
     except RuntimeError as error:
         raise InputError(
             f"NUTS could not start or continue ({str(error).splitlines()[0]}). Give other initvals, "
@@ -155,23 +154,38 @@ def _metropolis(
 
     density, numbers = whitened.compiled(slopes=False), whitened.numbers()
     length = settings.tune + settings.draws * settings.thin
-    trace, done = np.empty((len(starts), length, len(starts[0]) + 1)), [0] * len(starts)
-    interrupted = False
+    trace = np.empty((len(starts), length, len(starts[0]) + 1))
+    chains = [
+        chain(density, numbers, start, seed, settings.tune, rows)
+        for start, seed, rows in zip(starts, seeds, trace, strict=True)
+    ]
+    _run_chains(chains, report)
+    return trace[:, settings.tune :, :-1], {"accepted": trace[:, settings.tune :, -1]}
+
+
+def _run_chains(chains: list[Generator[int]], report: Any) -> None:
+    """Run as many at once as there are cores. Each counts its steps, and stops when it is closed."""
+    done = [0] * len(chains)
+    stop = Event()
 
     def run(i: int) -> None:
-        for steps in chain(density, numbers, starts[i], seeds[i], settings.tune, trace[i]):
-            done[i] = steps
-            if interrupted:
-                break
+        with closing(chains[i]):
+            for steps in chains[i]:
+                done[i] = steps
+                if stop.is_set():
+                    break
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        try:
-            running = [pool.submit(run, i) for i in range(len(starts))]
-            while wait(running, timeout=0.1).not_done:
-                if report:
-                    report(sum(done))
-        finally:
-            interrupted = True
-    for future in running:
-        future.result()
-    return trace[:, settings.tune :, :-1], {"accepted": trace[:, settings.tune :, -1]}
+    pool = thread_pool(len(chains))
+    try:
+        running = {pool.submit(run, i) for i in range(len(chains))}
+        if usable_cores() > 1:
+            arviz_arrays()  # the diagnostics will need it, and it is imported while the chains run
+        while running:
+            finished, running = wait(running, timeout=0.1)
+            for future in finished:
+                future.result()
+            if report:
+                report(sum(done))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)

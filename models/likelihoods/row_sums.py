@@ -1,9 +1,7 @@
 """Arranges rows and points for NumPy, which is quick only along the last axis and within the cache."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.cores import thread_pool, usable_cores
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Block
 
@@ -152,9 +151,9 @@ def chunks(problems: int, points: int, room: int) -> Iterator[tuple[slice, slice
 
 def on_all_cores[T, R](work: Callable[[T], R], items: Sequence[T], terms: float) -> list[R]:
     """`work` on each item, in threads if so many `terms` in all are worth it."""
-    if terms < _SHARED_ABOVE or len(items) < 2:
+    if terms < _SHARED_ABOVE or len(items) < 2 or usable_cores() == 1:
         return list(map(work, items))
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))  # more would only wait for the GIL
+    pool = thread_pool(4)  # more would only wait for the GIL
     try:
         return list(pool.map(quietly(work), items))
     finally:

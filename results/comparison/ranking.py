@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lifebayes.core.arguments import by_parameter, whole
+from lifebayes.core.cores import using_cores
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
@@ -60,6 +61,7 @@ def compare(
     covariates: Covariates = None,
     seed: int = 0,
     goodness_of_fit: bool | int = False,
+    cores: int | None = None,
 ) -> Table:
     """Rank families, or fits that you have made, by leave-one-out cross-validation; best first.
 
@@ -85,7 +87,22 @@ def compare(
     goodness_of_fit
         True adds `aicc`, `hqic`, and each statistic of `MLE.goodness_of_fit` with its p-value, such as
         `A*` and `p_A*`. They rest on 200 simulated data sets, or on as many as you give in place of True.
+    cores
+        As for `fit`.
     """
+    with using_cores(cores):
+        return _ranked(data, families, formula, group, covariates, seed, goodness_of_fit)
+
+
+def _ranked(
+    data: Any,
+    families: str | Sequence[str | Family] | None,
+    formula: str | None,
+    group: str | None,
+    covariates: Covariates,
+    seed: int,
+    goodness_of_fit: bool | int,
+) -> Table:
     from lifebayes.core.tables import Table
 
     tests = None
@@ -140,7 +157,7 @@ def compare(
         dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.observed.doubts)
     )
     for doubt in doubts:
-        warnings.warn(doubt, AnalysisWarning, stacklevel=2)
+        warnings.warn(doubt, AnalysisWarning, stacklevel=3)
     table = table.with_notes([*_verdict(table), *average_words(averaged), *doubts])
     table.attrs["averaged"] = averaged
     return table

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lifebayes.core.arguments import Aliased, floats, tails
+from lifebayes.core.cores import using_cores
 from lifebayes.core.errors import AnalysisWarning, InputError, unknown
 from lifebayes.core.public import inner
 from lifebayes.distributions.family import Family
@@ -265,6 +266,7 @@ def mle(
     formula: str | None = None,
     vary: Mapping[str, str] | None = None,
     initvals: Starts = None,
+    cores: int | None = None,
 ) -> MLE:
     """Fit a family by maximum likelihood.
 
@@ -285,9 +287,13 @@ def mle(
         A formula for any other parameter to follow, such as {"shape": "log(kv)"}.
     initvals
         A dict of starting values, or a list of them, to climb from besides our own starts.
+    cores
+        The most cores among which to share the sums over large data. By default all that the
+        process may use.
     """
-    found = MLE(specify(data, family, None, fixed, formula, vary=vary), initvals)
-    found.warnings += advice(inner(found).spec, inner(found).found.central())
+    with using_cores(cores):
+        found = MLE(specify(data, family, None, fixed, formula, vary=vary), initvals)
+        found.warnings += advice(inner(found).spec, inner(found).found.central())
     for message in found.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     return found
