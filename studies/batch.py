@@ -10,7 +10,7 @@ from lifebayes.core.errors import NoEstimateError
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
-from lifebayes.inference.backends.llvm.batches import in_machine_code
+from lifebayes.inference.backends.batches import in_machine_code
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import find_peak, locate
 from lifebayes.models.factored import FactoredTarget

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, whole
 from lifebayes.core.errors import InputError
-from lifebayes.inference.backends.llvm.batches import in_machine_code
+from lifebayes.inference.backends.batches import in_machine_code
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.observation.data_sets import Stack
 from lifebayes.models.specification import Specification
