@@ -14,9 +14,9 @@ from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.law import Law
+from lifebayes.distributions.operators.protocol import NO_OPERATOR, Operator
 
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
-FIELD_OPERATORS = ("competing", "mixture", "cure", "doa", "threshold")
 SubModel = tuple[str, Any, dict[str, float]]
 """A label, a `Family`, and the values at which some of that family's parameters are fixed."""
 
@@ -69,10 +69,23 @@ class Part:
         return self.definition.law(xp, **{own: values[name] for own, name in self.names.items()})
 
     @property
-    def own(self) -> str | None:
-        """The parameter that a field operator adds, such as a mixture's weight."""
-        adds = self.definition.operator in FIELD_OPERATORS[1:]
-        return next(iter(self.names.values())) if adds else None
+    def operator(self) -> Operator:
+        return self.definition.operator
+
+    @property
+    def own(self) -> str:
+        """The name here of its operator's `parameter`, such as a mixture's weight, or ""."""
+        return self.names[self.operator.parameter] if self.operator.parameter else ""
+
+    def populations(self) -> list["Part"]:
+        """The parts of a mixture, with those of nested mixtures in their places; or else itself."""
+        if not self.operator.parts_are_populations:
+            return [self]
+        return [population for part in self.parts() for population in part.populations()]
+
+    def shares(self, values: Mapping[str, Array]) -> list[Array]:
+        """The share of all units in each of its operator's subpopulations."""
+        return self.operator.shares(self, values)
 
     def parts(self) -> list["Part"]:
         return [
@@ -103,7 +116,7 @@ class Definition:
     log_concave: bool = False
     """Whether log life has a location, a scale and a log-concave density. Then the likelihood has one
     peak under any censoring and regression, though not with delayed entry."""
-    operator: str = ""
+    operator: Operator = NO_OPERATOR
     """What made it from its `parts`, if it is an expression."""
     parts: tuple[Part, ...] = ()
     nested: Callable[[], list[SubModel]] = list
@@ -116,11 +129,11 @@ class Definition:
     @property
     def is_generated(self) -> bool:
         """Whether its own operator is a generator."""
-        return self.operator not in ("", *FIELD_OPERATORS)
+        return self.operator.is_generator
 
     @property
     def is_field_model(self) -> bool:
-        return any(map(self.has, FIELD_OPERATORS))
+        return any(operator.is_field_model for operator in self.operators)
 
     def is_simple(self, free: int) -> bool:
         """Whether one climb finds the peak, with so many `free` parameters. Three, a family made of
@@ -129,15 +142,71 @@ class Definition:
 
     def walk(self) -> Iterator[Part]:
         """Itself, and then every family inside it."""
-        return Part(self, {name: name for name in self.kinds}).walk()
+        return self.as_part().walk()
 
-    def has(self, operator: str) -> bool:
-        return any(part.definition.operator == operator for part in self.walk())
+    def as_part(self) -> Part:
+        return Part(self, {name: name for name in self.kinds})
+
+    @cached_property
+    def operators(self) -> tuple[Operator, ...]:
+        """Those that made it and the families inside it. A plain family has none."""
+        return tuple(part.operator for part in self.walk() if part.definition.parts)
+
+    @property
+    def some_never_fail(self) -> bool:
+        """Whether this holds of it, or of a family inside it. So too for the next four."""
+        return any(operator.some_never_fail for operator in self.operators)
+
+    @property
+    def has_mass_at_zero(self) -> bool:
+        return any(operator.has_mass_at_zero for operator in self.operators)
+
+    @property
+    def has_populations(self) -> bool:
+        return any(operator.parts_are_populations for operator in self.operators)
+
+    @property
+    def splits_failures(self) -> bool:
+        """Whether different failures can come from different parts."""
+        return any(operator.parts_share_failures for operator in self.operators)
+
+    @property
+    def has_unbounded_likelihood(self) -> bool:
+        return any(operator.has_unbounded_likelihood for operator in self.operators)
+
+    @property
+    def has_mass_at_an_end(self) -> bool:
+        """Whether some lives are 0 or infinite, so that some quantiles are too."""
+        return self.some_never_fail or self.has_mass_at_zero
+
+    @property
+    def has_latent_parts(self) -> bool:
+        """Whether its own parts share the failures, and the data do not say which has which."""
+        return self.operator.parts_share_failures and len(self.parts) > 1 and not self.modes
+
+    @property
+    def has_only_named_modes(self) -> bool:
+        """Whether it is nothing but plain families that compete as the data's modes."""
+        return bool(self.modes) and all(operator.takes_modes for operator in self.operators)
+
+    @property
+    def has_overlapping_parts(self) -> bool:
+        """Whether parts or parameters can mimic each other, with no modes to tell them apart."""
+        return any(
+            part.operator.can_mimic_its_parts and not part.definition.modes for part in self.walk()
+        )
+
+    @property
+    def subdivided_part(self) -> Part | None:
+        """The outermost part with classes of units. One whose parts are populations goes first."""
+        divided = [part for part in self.walk() if part.operator.subpopulations(part)]
+        mixed = [part for part in divided if part.operator.parts_are_populations]
+        return next(iter(mixed or divided), None)
 
     @cached_property
     def thresholds(self) -> list[str]:
         """The parameters that are an age before which nothing fails."""
-        return [p.own for p in self.walk() if p.own and p.definition.operator == "threshold"]
+        return [part.own for part in self.walk() if part.operator.has_onset]
 
     @cached_property
     def modes(self) -> tuple[str, ...]:
@@ -147,7 +216,7 @@ class Definition:
     def awaits_modes(self) -> bool:
         """Whether it is to get a part for each mode of the data."""
         inside = (part.definition for part in self.walk())
-        return any(one.operator == "competing" and len(one.parts) == 1 for one in inside)
+        return any(one.operator.takes_modes and len(one.parts) == 1 for one in inside)
 
     @property
     def confounded_pairs(self) -> list[tuple[str, str]]:

@@ -323,7 +323,7 @@ class Distribution(Public[Member]):
         Each is NaN if it needs an octile that is never reached, or if both quartiles are 0.
         """
         u = np.log(-np.log1p(-np.arange(1, 8) / 8)).reshape(-1, *[1] * len(self._shape))
-        y = integrals.undelayed(self._law).log_time(u) + np.zeros(self._shape)
+        y = self._law.undelayed().log_time(u) + np.zeros(self._shape)
         e = np.where(np.maximum(y, y[5]) < np.inf, np.expm1(y - y[5]), np.nan)
         return ((2 * e[3] - e[1]) / e[1])[()], ((e[4] - e[6] + e[0] - e[2]) / e[1])[()]
 

@@ -99,6 +99,14 @@ class Law:
         """The log of the time before which nothing fails."""
         return -np.inf
 
+    def undelayed(self) -> "Law":
+        """The law without its threshold, which costs digits and leaves the density's shape as it is."""
+        return self
+
+    def delayed(self, y: Array) -> Array:
+        """A log time of its base, with any threshold of its own added. It is for NumPy alone."""
+        return y
+
     def midway(self, share: float = 0.5) -> Array:
         """The log cumulative hazard at which this share of the lives between 0 and infinity have ended."""
         xp, ends = self.xp, (self.at_zero(), self.at_end())

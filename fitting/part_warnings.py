@@ -31,9 +31,9 @@ def part_warnings(spec: Specification, values: Values) -> list[str]:
         for mode in spec.unseen_modes()
     ]
     for node in spec.likelihood.family.walk():
-        if node.definition.operator == "cure":
+        if node.operator.some_never_fail:
             found += _short_follow_up(spec, node, values)
-        elif len(node.definition.parts) > 1 and not node.definition.modes:
+        elif node.definition.has_latent_parts:
             found += [*_collapsed(spec, node, values), *_switched(spec, node, values)]
     return found + identification_warnings(spec) + unsupported_bound_warnings(spec)
 
@@ -96,14 +96,14 @@ def _short_follow_up(spec: Specification, node: Part, values: Values) -> Iterato
     rows = spec.rows.take(spec.rows.count > 0)
     unit = {name: column[rows.seen.argmax(), None] for name, column in rows.columns.items()}
     oldest = spec.likelihood.for_units(values, unit)
-    if_it_can_fail = oldest.affected(node.parts()[0].law(NUMPY, oldest.values))
+    if_it_can_fail = oldest.affected(node.operator.law_of_susceptible(node, NUMPY, oldest.values))
     pending = np.exp(if_it_can_fail.logsf(np.log(rows.seen.max())))
     if (share := float(np.mean(pending > 0.2))) > 0.1:
         yield (
             "Follow-up is too short to tell a cure from a long tail: by the oldest age, "
             f"{rows.seen.max():g}, "
             f"over a fifth of the units that can fail have yet to{_chance(share)}. So {node.own} and any "
-            "life beyond that age are barely known. Compare the family without cure."
+            f"life beyond that age are barely known. Compare the family without {node.operator.name}."
         )
 
 
@@ -116,7 +116,7 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
     ages, place = np.unique(rows.lower[exact], return_inverse=True)
     names = set(node.names.values())
     around = [one for one in spec.likelihood.family.walk() if names <= set(one.names.values())]
-    inverted = sum(one.definition.operator == "inverse" for one in around) % 2
+    inverted = sum(one.operator.inverts_time for one in around) % 2
     for number, part in enumerate(node.parts(), 1):
         law = Inverse(part.law(NUMPY, values)) if inverted else part.law(NUMPY, values)
         low, high = (np.atleast_1d(law.log_time(law.midway(share))) for share in (0.1, 0.9))
@@ -140,7 +140,7 @@ def _collapsed(spec: Specification, node: Part, values: Values) -> Iterator[str]
 
 def _switched(spec: Specification, node: Part, values: Values) -> Iterator[str]:
     """Parts that differ in their family or priors keep the labels that the user gave them."""
-    if node.definition.operator != "mixture":
+    if not node.operator.parts_are_populations:
         return
     laws = [part.law(NUMPY, values) for part in node.parts()]
     first, second = (law.log_time(law.midway()) for law in laws)
@@ -155,7 +155,7 @@ def tie_warnings(spec: Specification) -> list[str]:
     """Where a threshold's default prior stops short of the first failure."""
     found = []
     for node in spec.likelihood.family.walk():
-        if node.definition.operator == "threshold" and node.own not in spec.stated:
+        if node.operator.has_onset and node.own not in spec.stated:
             first = first_failure(spec.likelihood.family, node, spec.rows)
             if first.ties > 1:
                 found.append(

@@ -119,13 +119,16 @@ class KeyFigures:
     def can_fail(self) -> dict[str, Any] | None:
         """Under `cure`, the share of units that can fail, unless it depends on covariates."""
         design, model = self.spec.design, self.model
-        if not self.spec.is_factored or self.spec.likelihood.family.operator != "cure":
+        if not self.spec.is_factored:
             return None
-        if "p_fail" not in self.spec.parameters.names or (design and "p_fail" in design.vary):
+        name = self.spec.likelihood.family.operator.susceptible_share
+        if name is None or name not in self.spec.parameters.names:
+            return None
+        if design and name in design.vary:
             return None
         if isinstance(model, BayesianFit):
-            return numbers_of(model.derived("p_fail"))
-        return {"estimate": model.params["p_fail"], "interval": list(model.intervals()["p_fail"])}
+            return numbers_of(model.derived(name))
+        return {"estimate": model.params[name], "interval": list(model.intervals()[name])}
 
     def _by_mode(self) -> dict[str, dict[str, Any]]:
         """Each mode's eventual share, its incidence, the B10 without it, and its forecast."""

@@ -99,7 +99,7 @@ class LifeFigures[Found, Result](Public[Fitted[Found]]):
         )
 
     def _reach(self, reached: Callable[..., Array]) -> Callable[..., Array] | None:
-        return reached if inner(self._inner.spec.family).has("cure") else None
+        return reached if inner(self._inner.spec.family).some_never_fail else None
 
     def mean_life(self, covariates: Covariates = None) -> Result:
         """The mean life, which is infinite for a heavy enough tail."""

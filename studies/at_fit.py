@@ -50,7 +50,7 @@ def scheme_like(spec: Specification) -> Scheme:
         return LikeData(spec.observed.plan)
     used = data.count > 0
     ages = np.unique(data.lower[data.running & used])
-    if spec.likelihood.family.has("cure"):  # no other test would end
+    if spec.likelihood.family.some_never_fail:  # no other test would end
         return TypeI(float(data.lower[used].max()))
     if not len(ages):
         return Complete()

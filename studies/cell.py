@@ -89,7 +89,7 @@ class Cell:
         family = inner(self.family)
         samples = draw(self.scheme, life, self.n, self.size_of(first), rng, family.modes)
         if (
-            family.has("cure")
+            family.some_never_fail
             and not isinstance(self.scheme, TypeI)
             and np.isinf(samples.time).any()
         ):
@@ -108,7 +108,7 @@ class Cell:
             samples = replace(
                 samples, mode=np.where(samples.failed & (samples.time > 0), modes, "")
             )
-        possible = (samples.time > 0) | family.has("doa")
+        possible = (samples.time > 0) | family.has_mass_at_zero
         if isinstance(self.scheme, OwnScheme | LikeData):  # it may withdraw a unit at once
             possible |= ~samples.failed
         if not np.all(possible & (samples.time < np.inf)):

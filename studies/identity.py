@@ -18,10 +18,11 @@ import numpy as np
 from lifebayes.core.arguments import quietly
 from lifebayes.core.public import inner
 from lifebayes.distributions.custom.recording import Recording
-from lifebayes.distributions.definition import Kind
+from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.operators.expressions import parts_of
+from lifebayes.distributions.operators.protocol import Operator
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.estimators import LATER, OwnEstimator
@@ -33,6 +34,17 @@ _RELEASED_AS = {
     "lifebayes.studies": "lifebayes.inference.study",
 }
 """The names under which checkpoints know our public modules."""
+_DEFINITION_FIELDS = (
+    "name",
+    "kinds",
+    "law",
+    "formula",
+    "confounded",
+    "log_concave",
+    "operator",
+    "parts",
+    "nested",
+)
 _PROBES = np.geomspace(1e-6, 1e6, 25)
 _TRIALS = 3
 
@@ -75,6 +87,11 @@ class Identity:
                 names = ("power", "times", "positive", "spread")
                 ends = {"domain": of(thing.domain)} if thing.domain[1] < np.inf else {}
                 return {"class": "Kind", **{name: getattr(thing, name) for name in names}, **ends}
+            case Definition():  # with the fields that released checkpoints have
+                named = {name: of(getattr(thing, name)) for name in _DEFINITION_FIELDS}
+                return {"class": "Definition", **named}
+            case Operator():
+                return thing.name
             case Distribution():
                 return [thing.name, of(thing.params), of(inner(thing).make)]
             case Recording():  # a fit's copy of a user's formula

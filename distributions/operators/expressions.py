@@ -1,8 +1,7 @@
 """Families made of families: `competing`, `mixture`, `cure`, `doa`, `threshold`, and the generators."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -10,47 +9,45 @@ from lifebayes.core.errors import InputError, unknown
 from lifebayes.core.public import inner
 from lifebayes.distributions import catalogue
 from lifebayes.distributions.backends.namespace import Array, Namespace
-from lifebayes.distributions.definition import FIELD_OPERATORS, Definition, Kind, Part, SubModel
-from lifebayes.distributions.family import REGISTER, SCALE, Family, as_given, pinned, sub_model
+from lifebayes.distributions.definition import Definition, Part, SubModel
+from lifebayes.distributions.family import REGISTER, Family, as_given, pinned, sub_model
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators import composed
-from lifebayes.distributions.operators.generator_recipes import RECIPES
+from lifebayes.distributions.operators.competing import CompetingOperator
+from lifebayes.distributions.operators.cure import CureOperator
+from lifebayes.distributions.operators.dead_on_arrival import DeadOnArrivalOperator
+from lifebayes.distributions.operators.generator import GENERATORS, GeneratorOperator
+from lifebayes.distributions.operators.mixture import MixtureOperator
 from lifebayes.distributions.operators.parsing import OperatorCall, parse, quoted
+from lifebayes.distributions.operators.protocol import Modes, Operator
+from lifebayes.distributions.operators.threshold import ThresholdOperator
 
-SHARE = Kind(domain=(0.0, 1.0))
-_MOST_PARTS = 12
-_BASE = " for the base"
-# An operator's own parameter, its law, and its formula.
-_WRAPPERS = {
-    "cure": ("p_fail", SHARE, composed.Cured, "F = p_fail·F₀"),
-    "doa": ("p_doa", SHARE, composed.DeadOnArrival, "S = (1 − p_doa)·S₀"),
-    "threshold": ("threshold", SCALE, composed.Delayed, "S(t) = S₀(t − threshold)"),
+OPERATORS: dict[str, Operator] = {
+    operator.name: operator
+    for operator in (
+        CompetingOperator(),
+        MixtureOperator(),
+        CureOperator(),
+        DeadOnArrivalOperator(),
+        ThresholdOperator(),
+        *GENERATORS,
+    )
 }
-OPERATORS = (*FIELD_OPERATORS, *RECIPES)
 
 
 @dataclass(frozen=True)
 class _Build:
-    """The function from an expression's parameters to its law. Unlike a closure, it pickles."""
+    """The function from an expression's parameters to its law. Unlike a closure, it pickles.
 
-    operator: str
+    Study checkpoints know it by its name and its fields.
+    """
+
+    operator: Operator
     parts: tuple[Part, ...]
     own: tuple[str, ...]
 
     def __call__(self, xp: Namespace, /, **values: Array) -> Law:
-        laws, own = [part.law(xp, values) for part in self.parts], [values[n] for n in self.own]
-        if self.operator == "competing":
-            if len(laws) == 1:
-                raise InputError(
-                    "competing of one family gets a part for each mode of the data that it is fitted "
-                    "to. Elsewhere, name them: competing(wear=weibull, surge=weibull)."
-                )
-            return composed.Competing(laws)
-        if self.operator == "mixture":
-            return composed.Mixture(laws, *own)
-        if self.operator in RECIPES:
-            return RECIPES[self.operator].law(laws[0], *own)
-        return _WRAPPERS[self.operator][2](laws[0], *own)
+        laws = [part.law(xp, values) for part in self.parts]
+        return self.operator.law(laws, *[values[name] for name in self.own])
 
 
 class Expression(Family):
@@ -59,150 +56,85 @@ class Expression(Family):
     def __init__(self, definition: Definition, parts: tuple[Family, ...]) -> None:
         super().__init__(definition)
         self._parts = parts
+        self._modes = tuple(part.mode for part in definition.parts)
+
+    def _with_each_part(self, change: Callable[[Family], Family]) -> Family:
+        if self._inner.built_in:
+            return self
+        return compose(self._inner.operator.name, tuple(map(change, self._parts)), self._modes)
 
     def _pinned(self) -> Family:
-        if self._inner.built_in:
-            return self
-        labels = tuple(part.mode for part in self._inner.parts)
-        return compose(self._inner.operator, tuple(map(pinned, self._parts)), labels)
+        return self._with_each_part(pinned)
 
     def _as_given(self) -> Family:
-        if self._inner.built_in:
-            return self
-        labels = tuple(part.mode for part in self._inner.parts)
-        return compose(self._inner.operator, tuple(map(as_given, self._parts)), labels)
+        return self._with_each_part(as_given)
 
     def __reduce__(self) -> Any:
-        labels = tuple(part.mode for part in self._inner.parts)
-        return compose, (self._inner.operator, self._parts, labels)
+        return compose, (self._inner.operator.name, self._parts, self._modes)
 
 
 def parts_of(given: Family) -> tuple[Family, ...]:
     """The families that an expression was made from."""
-    return given.__reduce__()[1][1] if isinstance(given, Expression) else ()
+    return given._parts if isinstance(given, Expression) else ()  # noqa: SLF001
 
 
 @cache
-def compose(operator: str, parts: tuple[Family, ...], modes: tuple[str | None, ...]) -> Family:
+def compose(operator_name: str, parts: tuple[Family, ...], modes: Modes) -> Family:
     """The same arguments give the very same family, so that what was compiled for it is used again."""
-    given = [inner(part) for part in parts]
-    words = [f"{quoted(m)}={d.name}" if m else d.name for m, d in zip(modes, given, strict=True)]
-    name = f"{operator}({', '.join(words)})"
-    _require_sense(name, operator, given, modes)
-    if operator in RECIPES:
-        return Expression(_generated(name, operator, parts[0]), parts)
-    tags = [re.sub(r"\W+", "_", m) if m else str(i) for i, m in enumerate(modes, 1)]
-    suffixes = [f"_{tag}" for tag in tags] if len(parts) > 1 else [""]
-    made = tuple(
-        Part(definition, {p: p + suffix for p in definition.kinds}, mode)
-        for definition, suffix, mode in zip(given, suffixes, modes, strict=True)
-    )
-    kinds: dict[str, Kind] = {}
-    if operator in _WRAPPERS:
-        own, kind, _, formula = _WRAPPERS[operator]
-        kinds, formula = (
-            {own: kind},
-            f"{formula}, with {given[0].formula.removesuffix(_BASE)}{_BASE}",
-        )
-    elif operator == "mixture":
-        kinds, formula = {"weight_1": SHARE}, "F = weight_1·F₁ + (1 − weight_1)·F₂"
-    else:
-        formula = "S = the product of each mode's S"
-    if operator not in _WRAPPERS:
-        formula += "".join({d.name: f"; {d.name}: {d.formula}" for d in given}.values())
-    build = _Build(operator, made, tuple(kinds))
-    for part in made:
-        for old, new in part.names.items():
-            if new in kinds:
-                raise InputError(
-                    f"In {name}, two parameters would be called {new}. Use each operator once on a "
-                    "part, and give modes names that differ in their letters or digits."
-                )
-            kind = part.definition.kinds[old]
-            kinds[new] = replace(kind, times=kind.times and part.names[kind.times])
-    whole = Definition(name, kinds, build, formula, operator=operator, parts=made)
-    return Expression(whole, parts)
-
-
-def _generated(name: str, operator: str, base: Family) -> Definition:
-    recipe, given = RECIPES[operator], inner(base)
-    own = recipe.names(operator, given.kinds)
-    kinds = {p: replace(k, power=recipe.time * k.power) for p, k in given.kinds.items()}
-    parts = (Part(given, {p: p for p in kinds}),)
-    return Definition(
+    operator = OPERATORS[operator_name]
+    definitions = [inner(part) for part in parts]
+    arguments = [
+        f"{quoted(mode)}={part.name}" if mode else part.name
+        for mode, part in zip(modes, parts, strict=True)
+    ]
+    name = f"{operator.name}({', '.join(arguments)})"
+    objection = next(operator.objections(definitions, modes), None)
+    if objection:
+        raise InputError(f"Cannot make {name}: {objection}.")
+    layout = operator.layout(name, definitions, modes)
+    nested: Callable[[], list[SubModel]] = list
+    if isinstance(operator, GeneratorOperator):
+        nested = partial(_sub_models, operator, *parts)
+    definition = Definition(
         name,
-        kinds | {own[p]: kind for p, kind in recipe.kinds.items()},
-        _Build(operator, parts, tuple(own.values())),
-        f"{recipe.formula.format(**own)}, where G is the CDF of {given.name}: {given.formula}",
-        confounded=recipe.confounded and (own[recipe.confounded[0]], own[recipe.confounded[1]]),
+        layout.kinds,
+        _Build(operator, layout.parts, layout.own),
+        layout.formula,
+        confounded=layout.confounded,
         operator=operator,
-        parts=parts,
-        nested=partial(_sub_models, operator, base),
+        parts=layout.parts,
+        nested=nested,
+        axis=definitions[0].axis,
     )
+    return Expression(definition, parts)
 
 
-def _sub_models(operator: str, base: Family) -> list[SubModel]:
-    recipe, whole = RECIPES[operator], compose(operator, (base,), (None,))
-    own = recipe.names(operator, base.parameters)
-
-    found: list[tuple[Family, dict[str, float]]] = [(base, {})] * recipe.holds_base
-    found += [(whole, {own[p]: 1.0}) for p in recipe.at_one]
-    found += [(compose(operator, (f,), (None,)), held) for _, f, held in inner(base).sub_models()]
-    return list({one[0]: one for one in (sub_model(*pair) for pair in found)}.values())
+def apply(operator_name: str, *parts: str | Family) -> Family:
+    """The family that an operator makes from parts that have no modes."""
+    return compose(operator_name, tuple(map(family, parts)), (None,) * len(parts))
 
 
-def _require_sense(
-    name: str, operator: str, parts: list[Definition], modes: tuple[str | None, ...]
-) -> None:
-    least, most = {"competing": (1, _MOST_PARTS), "mixture": (2, 2)}.get(operator, (1, 1))
-    inside = [part.definition for whole in parts for part in whole.walk()]
-    fielded = next((one.operator for one in inside if one.operator in FIELD_OPERATORS[1:]), "")
-    rules = {
-        f"it takes {least if least == most else f'{least} to {most}'} "
-        f"famil{'y' if most == 1 else 'ies'}"
-        + ". For three, nest: mixture(f, mixture(g, h))"
-        * (operator == "mixture"): (least <= len(parts) <= most),
-        "only the parts of competing have names. Leave them out": (
-            operator == "competing" or not any(modes)
-        ),
-        "two or more parts must all have names, or none of them": (
-            not any(modes) or (all(modes) and len(modes) > 1)
-        ),
-        "it must have each mode once": not any(modes) or len(set(modes)) == len(modes),
-        "a mode's name cannot hold |, which parts the candidates of a masked failure": (
-            not any("|" in mode for mode in modes if mode)
-        ),
-        f"a generator must stand inside {fielded}, whose own parameter would otherwise lose its "
-        f"meaning. Write it like {fielded}({operator}(weibull){', weibull' * (fielded == 'mixture')})": (
-            operator not in RECIPES or not fielded
-        ),
-        "a generator of the whole life leaves no independent modes. Apply it to each, as in "
-        f"competing({operator}(weibull))": (
-            operator not in RECIPES or not any(one.modes or one.awaits_modes for one in inside)
-        ),
-        "the data's modes can go only with the outermost competing. List all parts in that one": (
-            operator in _WRAPPERS or not any(one.modes or one.awaits_modes for one in inside)
-        ),
-        "doa must stand outside it, since those units fail at time 0 and by no mode": (
-            not (operator == "threshold" or any(modes))
-            or all(one.operator != "doa" for one in inside)
-        ),
-    }
-    if broken := [rule for rule, kept in rules.items() if not kept]:
-        raise InputError(f"Cannot make {name}: {broken[0]}.")
+def _sub_models(generator: GeneratorOperator, base: Family) -> list[SubModel]:
+    """The base, the generator's own special cases, and the generator on each of the base's."""
+    whole = apply(generator.name, base)
+    names = generator.names(base.parameters)
+    cases = [sub_model(base, {})] if generator.holds_base else []
+    cases += [sub_model(whole, {names[name]: 1.0}) for name in generator.at_one]
+    for _, simpler, fixed in inner(base).sub_models():
+        cases.append(sub_model(apply(generator.name, simpler), fixed))
+    by_label = {label: (label, simpler, fixed) for label, simpler, fixed in cases}
+    return list(by_label.values())
 
 
 def family(name: str | Family) -> Family:
     """The family of this name, this OpenBUGS name, or this expression, such as "cure(weibull)"."""
     if isinstance(name, str) and "(" in name:
         return _built(parse(name))
-    if (
-        isinstance(name, str)
-        and (operator := _among(name, OPERATORS))
-        and not _among(name, REGISTER)
-    ):
-        parts = "weibull, weibull" if operator == "mixture" else "weibull"
-        raise InputError(f"{name} is made from other families. Write it like {name}({parts}).")
+    if isinstance(name, str) and not _among(name, REGISTER):
+        operator_name = _among(name, OPERATORS)
+        if operator_name:
+            parts = ", ".join(["weibull"] * OPERATORS[operator_name].fewest_parts)
+            raise InputError(f"{name} is made from other families. Write it like {name}({parts}).")
     return catalogue.family(name)
 
 
@@ -224,15 +156,15 @@ def with_modes(given: Family, modes: Sequence[str]) -> Family:
     if not definition.awaits_modes:
         return given
     parts = parts_of(given)
-    if definition.operator != "competing":
-        return compose(definition.operator, (with_modes(parts[0], modes),), (None,))
+    if not definition.operator.takes_modes:
+        return apply(definition.operator.name, with_modes(parts[0], modes))
     if len(modes) < 2:
         has = f"only the mode {modes[0]!r}" if modes else "no modes"
         raise InputError(
             f"{definition.name} makes a part for each failure mode, but the data have {has}. Give "
             f"a column of modes, or for unknown ones write competing({parts[0].name}, {parts[0].name})."
         )
-    return compose("competing", parts * len(modes), tuple(modes))
+    return compose(definition.operator.name, parts * len(modes), tuple(modes))
 
 
 def without(given: Family, dropped: Sequence[str]) -> Callable[..., Law]:
@@ -243,11 +175,7 @@ def without(given: Family, dropped: Sequence[str]) -> Callable[..., Law]:
 def _without(
     definition: Definition, dropped: tuple[str, ...], xp: Namespace, /, **values: Array
 ) -> Law:
-    if definition.operator == "competing":
-        kept = [part.law(xp, values) for part in definition.parts if part.mode not in dropped]
-        return kept[0] if len(kept) == 1 else composed.Competing(kept)
-    own, _, wrapper, _ = _WRAPPERS[definition.operator]
-    return wrapper(_without(definition.parts[0].definition, dropped, xp, **values), values[own])
+    return definition.operator.law_without(definition.as_part(), dropped, xp, values)
 
 
 def competing(*parts: str | Family, **modes: str | Family) -> Family:

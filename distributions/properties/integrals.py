@@ -13,7 +13,6 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import AnalysisWarning
 from lifebayes.distributions.backends.namespace import NUMPY, Array
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.composed import Delayed
 from lifebayes.distributions.properties import landmarks
 
 _EARLY = -np.array([1e4, 5e3, 600, 300, 100, 50, 30, 20, 16, 13, 10, 8, 6, 4, 2, 1])
@@ -102,14 +101,9 @@ def _finite(y: Floats) -> Floats:
     return np.where(np.isfinite(y), y, np.nan)
 
 
-def undelayed(law: Law) -> Law:
-    """The law without its threshold, which costs digits and leaves the density's shape as it is."""
-    return undelayed(law.base) if isinstance(law, Delayed) else law
-
-
 def entropy(law: Law, size: tuple[int, ...], order: float) -> Floats:
     """See `Distribution.entropy`."""
-    law = undelayed(law)
+    law = law.undelayed()
     if law.at_zero() is not None or law.at_end() is not None:
         return np.full(size, np.nan)
     # It is minus the slope of log ∫ f^power between the powers 1 and `order`.

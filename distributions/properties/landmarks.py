@@ -6,7 +6,6 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.composed import Delayed
 
 _OF_PARTS = np.array([-12.0, -4, -1, 0.5, 2, 3.3])
 _NEARBY = (0.0, 0.013, 0.031)
@@ -59,4 +58,4 @@ def _inside(law: Law, size: tuple[int, ...]) -> Iterator[Floats]:
         yield from _inside(part, size)
     if base := getattr(law, "base", None):
         for y in _inside(base, size):
-            yield np.logaddexp(law.log_threshold, y) if isinstance(law, Delayed) else y
+            yield law.delayed(y)

@@ -172,15 +172,13 @@ class CensoredLikelihood:
 
     @property
     def is_bounded(self) -> bool:
-        return not (self.family.has("threshold") or self.family.has("mixture"))
+        return not self.family.has_unbounded_likelihood
 
     @property
     def is_intricate(self) -> bool:
         if not self.family.parts:
             return False
-        operators = {part.definition.operator for part in self.family.walk()}
-        has_only_named_modes = self.family.modes and operators == {"", "competing"}
-        return self.has_integrals or not has_only_named_modes
+        return self.has_integrals or not self.family.has_only_named_modes
 
     @property
     def has_integrals(self) -> bool:

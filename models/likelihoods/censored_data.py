@@ -24,7 +24,7 @@ NEW_GROUP = -1
 
 def rows_for(family: Definition, data: Lifetimes, columns: Columns) -> Rows:
     """The rows of the data, if the family can describe them."""
-    if not family.has("doa"):
+    if not family.has_mass_at_zero:
         refuse_zero_failures(data)
     return Rows.of(data, family.modes, columns, family.axis)
 

@@ -58,8 +58,9 @@ class Alike:
                 each = np.array(np.broadcast_arrays(order[0], *[values[n] for n in names])[1:])
                 found |= zip(names, np.take_along_axis(each, order, axis=0), strict=True)
         if self.mixture:
-            shares = np.array(np.broadcast_arrays(order[0], *shares_of(self.mixture, values))[1:])
-            weights = _weights(self.mixture, list(np.take_along_axis(shares, order, axis=0)))
+            shares = np.array(np.broadcast_arrays(order[0], *self.mixture.shares(values))[1:])
+            sorted_shares = list(np.take_along_axis(shares, order, axis=0))
+            weights = self.mixture.operator.weights(self.mixture, sorted_shares)
             moved = (order != np.arange(len(order)).reshape(-1, *[1] * (order.ndim - 1))).any(
                 axis=0
             )
@@ -70,31 +71,6 @@ class Alike:
                 name: np.where(moved, -values[name], values[name])[()] for name in self.mirrored
             }
         return found
-
-
-def populations(node: Part) -> list[Part]:
-    """The parts of a mixture, with those of nested mixtures in their places."""
-    if node.definition.operator != "mixture":
-        return [node]
-    return [one for part in node.parts() for one in populations(part)]
-
-
-def shares_of(node: Part, values: Mapping[str, Array]) -> list[Array]:
-    """Of each of its `populations`."""
-    if node.definition.operator != "mixture":
-        return [1.0]
-    weight, (first, second) = values[node.own or ""], (shares_of(p, values) for p in node.parts())
-    return [*(weight * share for share in first), *((1 - weight) * share for share in second)]
-
-
-def _weights(node: Part, shares: list[Array]) -> dict[str, Array]:
-    """The inverse of `shares_of`."""
-    if node.definition.operator != "mixture":
-        return {}
-    first, second = node.parts()
-    cut = len(populations(first))
-    own = {node.own or "": sum(shares[:cut]) / sum(shares)}
-    return own | _weights(first, shares[:cut]) | _weights(second, shares[cut:])
 
 
 def alike(
@@ -121,27 +97,25 @@ def alike(
 
     def is_exchangeable(node: Part) -> bool:
         """Whether the weights' priors make a flat Dirichlet of the shares."""
-        if node.definition.operator != "mixture":
+        if not node.operator.parts_are_populations:
             return True
-        sizes = [len(populations(part)) for part in node.parts()]
+        sizes = [len(part.populations()) for part in node.parts()]
         flat = [Beta(*sizes), *[Uniform(0, 1)] * (sizes == [1, 1])]
-        return beliefs[node.own or ""] in [(p, math.inf) for p in flat] and all(
+        return beliefs[node.own] in [(p, math.inf) for p in flat] and all(
             map(is_exchangeable, node.parts())
         )
 
     def visit(node: Part) -> Iterator[Alike]:
         inside = node.parts()
-        if node.definition.operator == "mixture":
-            each, slopes = populations(node), tuple(n for n, p in varying.items() if p == node.own)
+        if node.operator.parts_are_populations:
+            each, slopes = node.populations(), tuple(n for n, p in varying.items() if p == node.own)
             even = (
-                all(map(is_even, [node.own or "", *slopes]))
-                if len(each) == 2
-                else is_exchangeable(node)
+                all(map(is_even, [node.own, *slopes])) if len(each) == 2 else is_exchangeable(node)
             )
             if even and len(set(map(key, each))) == 1:
                 inside = each
                 yield Alike(tuple(each), node, slopes)
-        elif len(inside) > 1 and not node.definition.modes:
+        elif node.definition.has_latent_parts:
             sets = (
                 [part for part in inside if key(part) == one]
                 for one in dict.fromkeys(map(key, inside))

@@ -9,16 +9,13 @@ import numpy as np
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.family import SHAPE
+from lifebayes.distributions.operators.field import SHARE
 from lifebayes.models.likelihoods.terms import TERMS, Block, Rows, condensed
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Beta, LogBroad, Prior, Uniform
 from lifebayes.models.priors.defaults import plain_prior, rough_fit
 from lifebayes.models.priors.densities import BROAD_SD
-from lifebayes.models.priors.label_switching import populations
 
-_CAN_FAIL = Beta(0.2, 1)
-"""Nearly flat in the log of the share. Young units cannot tell a few weak ones from many with long
-lives, and a uniform prior would settle that for many: it gives 1% to all shares below 0.01."""
 _LEAST_GAPS = 4
 _LEAST_SHARE = 0.15
 """A population spans at least so many gaps between distinct ages, and this share of the failures."""
@@ -51,7 +48,7 @@ def _failures(rows: Rows | None, mode: int | None = None) -> tuple[Floats, Float
 def first_failure(family: Definition, node: Part, rows: Rows | None) -> FirstFailure:
     """Its age is inf if another part could explain any failure."""
     ages, ties = _failures(rows, family.modes.index(node.mode) if node.mode else None)
-    shared = (n for n in family.walk() if len(n.definition.parts) > 1 and not n.definition.modes)
+    shared = (n for n in family.walk() if n.definition.has_latent_parts)
     if not len(ages) or any(node.own in whole.names.values() for whole in shared):
         return FirstFailure(np.inf, 0, 0.0)
     return FirstFailure(ages[0], int(ties[0]), np.r_[ages[0], np.diff(ages[:2])].min())
@@ -74,7 +71,7 @@ def part_slots(
     def visit(node: Part, centre: float, shared: bool) -> None:
         """A `shared` part could shrink onto a few failures, and leave the others to another."""
         definition = node.definition
-        if not definition.operator:
+        if not definition.parts:
             for name in node.names.values():
                 kind = family.kinds[name]
                 slots[name] = Slot(name, kind, plain_prior(kind, centre, fixed))
@@ -86,34 +83,33 @@ def part_slots(
             for name in node.names.values():
                 kind = family.kinds[name]
                 slots[name] = Slot(name, kind, plain_prior(kind, centre, fixed))
-        if name := node.own or "":
-            kind = family.kinds[name]
-            slots[name] = Slot(name, kind, Uniform(0, 1))
-            if definition.operator == "mixture" and (
-                sizes := [len(populations(p)) for p in node.parts()]
-            ) != [1, 1]:
-                slots[name] = Slot(name, kind, Beta(*sizes))
-            if definition.operator == "cure":
-                slots[name] = Slot(name, kind, _CAN_FAIL)
-            if definition.operator == "threshold":
-                slots[name] = _threshold(family, node, rows, np.exp(centre), name in varied)
-        several = len(definition.parts) > 1 and not definition.modes
+        if node.operator.has_onset:
+            slots[node.own] = _threshold(family, node, rows, np.exp(centre), node.own in varied)
+        elif node.own:
+            kind = family.kinds[node.own]
+            prior = _share_prior(node) if kind == SHARE else plain_prior(kind, centre, fixed)
+            slots[node.own] = Slot(node.own, kind, prior)
         for i, part in enumerate(node.parts()):
-            if definition.operator == "cure":
+            if node.operator.some_never_fail:
                 centre = near.log_time if node.mode is None else min(centre, near.log_time)
             elif definition.modes and rows is not None:
                 centre = _of_mode(rows, i, _cured(family))
-            elif definition.operator == "mixture":
+            elif node.operator.parts_are_populations:
                 centre = min(centre, between)
-            visit(part, float(centre), shared or several)
+            visit(part, float(centre), shared or definition.has_latent_parts)
 
     visit(next(family.walk()), float(far.log_time), False)
     reference = near.log_time if _cured(family) else between
     return [slots[name] for name in family.kinds], float(reference), float(np.exp(-log_shape))
 
 
+def _share_prior(node: Part) -> Prior:
+    shapes = node.operator.share_prior(node)
+    return Uniform(0, 1) if shapes == (1, 1) else Beta(*shapes)
+
+
 def _cured(family: Definition) -> bool:
-    return any(node.definition.operator == "cure" and node.mode is None for node in family.walk())
+    return any(node.operator.some_never_fail and node.mode is None for node in family.walk())
 
 
 def _of_mode(rows: Rows, mode: int, failures_only: bool) -> float:
@@ -133,7 +129,7 @@ def _of_mode(rows: Rows, mode: int, failures_only: bool) -> float:
 def _threshold(
     family: Definition, node: Part, rows: Rows | None, typical: float, varies: bool
 ) -> Slot:
-    name, first = node.own or "", first_failure(family, node, rows)
+    name, first = node.own, first_failure(family, node, rows)
     if varies or np.isinf(first.age):
         ages = _failures(rows)[0]
         return Slot(name, family.kinds[name], Uniform(0, ages[-1] if len(ages) else typical))

@@ -18,7 +18,7 @@ def require_proper_threshold(target: FactoredTarget, rows: Rows) -> None:
     """If F rises like gap^a, k ties at the first failure leave a finite posterior only if a > 1 − 1/k."""
     slots = {slot.name: slot for slot in target.parameters.slots}
     for node in target.likelihood.family.walk():
-        if node.definition.operator != "threshold" or not (slot := slots.get(node.own or "")):
+        if not node.operator.has_onset or not (slot := slots.get(node.own)):
             continue
         first, (low, high) = first_failure(target.likelihood.family, node, rows), slot.bounds
         if low >= high:

@@ -65,7 +65,7 @@ def _shapes(report: Report, found: Dossier) -> None:
         "The fit, and a member for each shape of the hazard that a scan of round values found. Other "
         "values may give other shapes."
     )
-    if found.spec.likelihood.family.has("cure") or found.spec.likelihood.family.has("doa"):
+    if found.spec.likelihood.family.has_mass_at_an_end:
         caption += " The median leaves out the units that never fail, or are dead on arrival."
     report.figure("shapes", _tidied(figures.shapes(curves, "pdf", "hazard", until=3)), caption)
     table = pd.DataFrame({name: {**one.values, **one.properties} for name, one in members.items()})

@@ -182,7 +182,7 @@ def _parts(report: Report, figures: KeyFigures, plots: LifePlots) -> None:
         report.text(
             "A life without a mode assumes that the modes are independent, which data cannot test."
         )
-    if family.has("mixture") and len(model.data) <= _MAX_PREDICTIVE_UNITS:
+    if family.has_populations and len(model.data) <= _MAX_PREDICTIVE_UNITS:
         report.section("Populations")
         table = pd.concat(
             [model.data.to_frame()[["lower", "upper", "count"]], model.membership()], axis=1

@@ -124,7 +124,7 @@ def _infinite(figures: KeyFigures) -> list[str]:
     """Why some lives are infinite, and how probable it is for those where that is in doubt."""
     lives, lines = figures.lives, []
     titles = {"b10": "B10", "median": "median", "mean": "mean"}
-    has_cure = figures.spec.likelihood.family.has("cure")
+    has_cure = figures.spec.likelihood.family.some_never_fail
     never = [titles[name] for name in ("b10", "median") if math.isinf(lives[name]["estimate"])]
     if never:
         verb = "lives are" if len(never) > 1 else "life is"

@@ -32,12 +32,7 @@ _LEAST_MISFIT = 0.01
 def advice(spec: Specification, values: Values) -> list[str]:
     """`values` are the parameters at the fit's peak."""
     family, modes, found = spec.likelihood.family, spec.data.modes, []
-    if (
-        len(modes) > 1
-        and not family.modes
-        and not family.has("mixture")
-        and not family.has("competing")
-    ):
+    if len(modes) > 1 and not family.modes and not family.splits_failures:
         in_formula = spec.data.covariates is not None and any(
             set(modes) <= set(map(str, spec.data.covariates[name]))
             for name in spec.observed.covariates

@@ -20,7 +20,7 @@ _LEAST, _MOST = 1e-300, 1e300
 
 def is_spread(spec: Specification) -> bool:
     """Whether some failure has no exact time under the model. Replicates follow the data in this."""
-    return has_intervals(spec.data) or spec.likelihood.family.has("doa")
+    return has_intervals(spec.data) or spec.likelihood.family.has_mass_at_zero
 
 
 @quietly

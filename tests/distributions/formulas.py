@@ -373,8 +373,8 @@ def thresholds(d):
 def ends(name):
     """The true cumulative hazard at time 0 and at infinity. Only doa and cure change them."""
     true, made = Exact(name, ordinary(name)), inner(family(name))
-    first = float(true.cumulative_hazard(1e-90)) if made.has("doa") else 0.0
-    last = float(true.cumulative_hazard(1e90)) if made.has("cure") else np.inf
+    first = float(true.cumulative_hazard(1e-90)) if made.has_mass_at_zero else 0.0
+    last = float(true.cumulative_hazard(1e90)) if made.some_never_fail else np.inf
     return first, last if last < 1e3 else np.inf
 
 

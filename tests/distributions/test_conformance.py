@@ -70,7 +70,7 @@ def nodes(d, after=0.0):
 
 def test_every_family_has_a_reference_formula():
     assert sorted(FORMULAS) == sorted([*BUILT_IN, *EXPRESSIONS])
-    assert {inner(family(text)).operator for text in EXPRESSIONS} == set(OPERATORS)
+    assert {inner(family(text)).operator.name for text in EXPRESSIONS} == set(OPERATORS)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -90,7 +90,7 @@ def optima(target: FactoredTarget, hints: Floats, possible: Array, one_age_fits:
 def _is_plain_threshold(target: FactoredTarget) -> bool:
     """Whether the threshold's profile likelihood is all that needs searching."""
     family = target.likelihood.family
-    is_outermost = family.operator == "threshold" and len(bounded_thresholds(target)) == 1
+    is_outermost = family.operator.has_onset and len(bounded_thresholds(target)) == 1
     return is_outermost and family.parts[0].definition.is_simple(
         len(target.parameters.baseline) - 1
     )

@@ -86,16 +86,11 @@ class Intervals:
         parameters mimic each other, it does only if the log-likelihood is near enough to a parabola.
         """
         family = self.target.likelihood.family
-        thresholds = [p.own for p in family.walk() if p.definition.operator == "threshold"]
-        if has_edge(self.best) or set(thresholds) & set(self.target.parameters.names):
+        if has_edge(self.best) or set(family.thresholds) & set(self.target.parameters.names):
             return False
         if family.parts and self.best.directions:  # the limiting model has lost a part or a share
             return False
-        overlaps = any(
-            part.definition.operator not in ("", "doa", "threshold") and not part.definition.modes
-            for part in family.walk()
-        )
-        return not overlaps or (not len(self.rivals) and self._is_parabolic())
+        return not family.has_overlapping_parts or (not len(self.rivals) and self._is_parabolic())
 
     @quietly
     def delta_method_holds(self, functions: Sequence[Function], link: Link, at: Figures) -> Array:
@@ -107,9 +102,7 @@ class Intervals:
             return holds | (np.isfinite(at.estimates) & (at.se == 0))
         holds &= self.is_regular & (spread < _WIDEST)
         # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
-        has_pole = self.target.likelihood.family.has("cure") or self.target.likelihood.family.has(
-            "doa"
-        )
+        has_pole = self.target.likelihood.family.has_mass_at_an_end
         for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)).tolist():
             step = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
             points = self.best.peak.z + np.outer([-_PROBE, _PROBE], step)

@@ -169,7 +169,7 @@ def _limiting_family(target: FactoredTarget, loglik: float) -> str | None:
     if (
         target.parameters.slopes
         or target.likelihood.family.modes
-        or target.likelihood.family.has("doa")
+        or target.likelihood.family.has_mass_at_zero
     ):
         return None
     for name in _COMMON_LIMITS:

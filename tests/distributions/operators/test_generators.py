@@ -8,15 +8,16 @@ from scipy import optimize, stats
 import lifebayes as lb
 from lifebayes.core.public import inner
 from lifebayes.distributions.catalogue import BUILT_IN
-from lifebayes.distributions.operators.generator_recipes import RECIPES
+from lifebayes.distributions.operators.generator import GENERATORS
 from lifebayes.distributions.properties.identifiability import tangles
 
+NAMES = [generator.name for generator in GENERATORS]
 TIMES = np.array([0.01, 0.4, 1.0, 2.5, 6.0])
 
 
-@pytest.mark.parametrize("generator", RECIPES)
+@pytest.mark.parametrize("generator", NAMES)
 def test_on_a_family_of_ones_own(generator):
-    assert sorted(lb.generators.__all__) == sorted(RECIPES)
+    assert sorted(lb.generators.__all__) == sorted(NAMES)
     kinds = {"shape": "shape", "scale": "scale"}
     own = lb.define_family(
         "mine", kinds, cumulative_hazard=lambda t, shape, scale: (t / scale) ** shape
@@ -42,7 +43,7 @@ def test_a_family_of_ones_own_may_have_a_generators_name():
     assert lb.family("topp_leone(topp_leone)").parameters == ("r", "a")
 
 
-@pytest.mark.parametrize("generator", RECIPES)
+@pytest.mark.parametrize("generator", NAMES)
 def test_the_base_is_a_sub_model_just_where_some_values_give_it(generator):
     whole, base = lb.family(f"{generator}(weibull)"), lb.family("weibull")
     neutral = dict.fromkeys(whole.parameters[2:], 0 if generator == "transmuted" else 1)
@@ -89,7 +90,7 @@ def test_a_huge_b_makes_beta_g_a_gamma_g():
         ("kumaraswamy(exponentiated(burr_x))", {}, [("shape", "power", "a")]),
         ("kumaraswamy(kumaraswamy(weibull))", {}, []),
         ("transmuted(alpha_power(beta_g(weibull)))", {}, []),
-        *[(f"{g}({f})", {}, []) for g in RECIPES if g != "modi" for f in ("weibull", "lomax")],
+        *[(f"{g}({f})", {}, []) for g in NAMES if g != "modi" for f in ("weibull", "lomax")],
         *[(name, {}, [("alpha", "beta")] * name.startswith("modi_")) for name in BUILT_IN],
     ],
 )
