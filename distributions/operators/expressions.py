@@ -91,18 +91,18 @@ def compose(operator_name: str, parts: tuple[Family, ...], modes: Modes) -> Fami
     objection = next(operator.objections(definitions, modes), None)
     if objection:
         raise InputError(f"Cannot make {name}: {objection}.")
-    layout = operator.layout(name, definitions, modes)
+    composition = operator.composition(name, definitions, modes)
     nested: Callable[[], list[SubModel]] = list
     if isinstance(operator, GeneratorOperator):
         nested = partial(_sub_models, operator, *parts)
     definition = Definition(
         name,
-        layout.kinds,
-        _Build(operator, layout.parts, layout.own),
-        layout.formula,
-        confounded=layout.confounded,
+        composition.kinds,
+        _Build(operator, composition.parts, composition.own),
+        composition.formula,
+        confounded=composition.confounded,
         operator=operator,
-        parts=layout.parts,
+        parts=composition.parts,
         nested=nested,
         axis=definitions[0].axis,
     )

@@ -8,7 +8,7 @@ from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.distributions.definition import Definition, Kind, Part
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.protocol import Layout, Modes, Operator
+from lifebayes.distributions.operators.protocol import Composition, Modes, Operator
 
 SHARE = Kind(domain=(0.0, 1.0))
 _FOR_THE_BASE = " for the base"
@@ -22,7 +22,7 @@ class FieldOperator(Operator):
     """That of its `parameter`."""
     formula: str
 
-    def layout(self, name: str, parts: Sequence[Definition], modes: Modes) -> Layout:
+    def composition(self, name: str, parts: Sequence[Definition], modes: Modes) -> Composition:
         kinds = {self.parameter: self.kind} if self.parameter else {}
         own = tuple(kinds)
         named_parts = _with_suffixes(parts, modes)
@@ -35,7 +35,7 @@ class FieldOperator(Operator):
                     )
                 kind = part.definition.kinds[inside]
                 kinds[outside] = replace(kind, times=kind.times and part.names[kind.times])
-        return Layout(kinds, own, named_parts, self._whole_formula(parts))
+        return Composition(kinds, own, named_parts, self._whole_formula(parts))
 
     def _whole_formula(self, parts: Sequence[Definition]) -> str:
         distinct = {part.name: f"{part.name}: {part.formula}" for part in parts}

@@ -9,7 +9,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.family import SHAPE, WIDE_SHAPE
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.protocol import Layout, Modes, Operator
+from lifebayes.distributions.operators.protocol import Composition, Modes, Operator
 
 
 class GeneratorOperator(Operator):
@@ -67,7 +67,7 @@ class GeneratorOperator(Operator):
         prefix = next(free)
         return {name: prefix + name for name in self.kinds}
 
-    def layout(self, name: str, parts: Sequence[Definition], modes: Modes) -> Layout:
+    def composition(self, name: str, parts: Sequence[Definition], modes: Modes) -> Composition:
         (base,) = parts
         names = self.names(base.kinds)
         sign = -1 if self.inverts_time else 1
@@ -78,7 +78,7 @@ class GeneratorOperator(Operator):
         if self.confounded:
             first, second = self.confounded
             confounded = (names[first], names[second])
-        return Layout(
+        return Composition(
             kinds=kinds,
             own=tuple(names.values()),
             parts=(base.as_part(),),

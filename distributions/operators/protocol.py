@@ -19,7 +19,7 @@ Modes = tuple[str | None, ...]
 """For each part, the failure mode of the data that it describes, if any."""
 
 
-class Layout(NamedTuple):
+class Composition(NamedTuple):
     """The parameters and the formula that an operator gives to a family."""
 
     kinds: dict[str, Kind]
@@ -93,7 +93,7 @@ class Operator:
         parts = [base] + ["weibull"] * (self.fewest_parts - 1)
         return f"{self.name}({', '.join(parts)})"
 
-    def layout(self, name: str, parts: Sequence[Definition], modes: Modes) -> Layout:
+    def composition(self, name: str, parts: Sequence[Definition], modes: Modes) -> Composition:
         """The parameters and the formula of the family `name`, which it makes from these parts."""
         raise NotImplementedError
 

@@ -57,4 +57,4 @@ def test_a_new_operator_with_the_same_traits_is_treated_alike(monkeypatch):
     new = lb.fit(data, "limited(exponential)", method="quadrature", seed=1)
     assert new.derived("weak").eti == pytest.approx(known.derived("p_fail").eti)
     assert np.allclose(new.membership(), known.membership())
-    assert "too few units can fail" in str(new)
+    assert str(new.quantile(0.5)) == str(known.quantile(0.5))  # which may never be reached
