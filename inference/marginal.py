@@ -1,4 +1,7 @@
-"""`Marginal`: the posterior of one quantity, for each data set of a batch."""
+"""`Marginal`: the posterior of one quantity, for each data set of a batch.
+
+`Sampled` answers from draws. `quadrature/integrated.py` has the one that answers from a lattice.
+"""
 
 import gc
 from collections.abc import Callable
@@ -13,6 +16,16 @@ Transform = Callable[[Array], Array]
 """A function of the quantity, which comes as (data sets, points)."""
 Guard = Callable[[Transform], bool]
 """Whether E exp(f(quantity)) is finite."""
+
+_FEWEST_EFFECTIVE = 10
+"""An average that fewer draws than this decide estimates nothing. A rule of thumb."""
+_STAND_IN_FOR_INFINITY = 1e307
+"""Interpolating between infinite draws gives NaN, and the difference of two of these is still finite."""
+_AS_GOOD_AS_INFINITE = 1e300
+"""A result beyond this was interpolated from such a stand-in."""
+_KERNEL_GRID = 512
+_OUTLYING = 2
+"""A draw is a far outlier if it lies so many widths of the central 90% beyond that range."""
 
 
 @cache
@@ -29,7 +42,7 @@ def arviz_arrays() -> Array:
 
 
 def log_total(log_terms: Floats) -> Floats:
-    """The log of each data set's sum."""
+    """The log-sum-exp of each data set's terms. SciPy's would slow the start of a program."""
     flat = log_terms.reshape(len(log_terms), -1)
     top = np.nan_to_num(flat.max(axis=1), posinf=0, neginf=0)
     return top + np.log(np.exp(flat - top[:, None]).sum(axis=1))
@@ -42,11 +55,13 @@ class Marginal:
     """
 
     positive: bool
+    """Whether the quantity is never below 0."""
 
     def __init__(self) -> None:
         self._moments: dict[float, Floats] = {}
 
     def expect(self, f: Transform) -> Floats:
+        """E f(quantity)"""
         raise NotImplementedError
 
     def log_expect(self, log_f: Transform) -> Floats:
@@ -58,18 +73,23 @@ class Marginal:
         raise NotImplementedError
 
     def quantile(self, shares: Array) -> Floats:
+        """(data sets, shares)"""
         raise NotImplementedError
 
     def cdf(self, value: float) -> Floats:
+        """The probability that the quantity is at most `value`."""
         raise NotImplementedError
 
     def hpd(self, level: float) -> Floats:
+        """The shortest interval with probability `level`: (data sets, 2)."""
         raise NotImplementedError
 
     def density(self) -> tuple[Floats, Floats]:
+        """Rising values (data sets, points) over the bulk, and the density at each."""
         raise NotImplementedError
 
     def mode(self) -> Floats:
+        """Where the density is highest."""
         raise NotImplementedError
 
     def atoms(self) -> tuple[Floats, Floats]:
@@ -77,6 +97,7 @@ class Marginal:
         raise NotImplementedError
 
     def moment(self, order: float) -> Floats:
+        """E quantity^order, which is worked out once."""
         if order not in self._moments:
             self._moments[order] = self.expect(lambda x: x**order)
         return self._moments[order]
@@ -91,6 +112,7 @@ class Marginal:
 
     @quietly
     def standardised_moment(self, order: int, sd: Floats) -> Floats:
+        """The skewness for `order` 3, and the kurtosis for 4."""
         if not np.isfinite(sd).any():
             return sd * np.nan
         return self.expect(lambda x: ((x - self.moment(1)[:, None]) / sd[:, None]) ** order)
@@ -104,17 +126,17 @@ class Sampled(Marginal):
 
     def __init__(self, draws: Floats, guard: Guard | None = None) -> None:
         super().__init__()
-        self.draws, self._guard = draws, guard
+        self.draws = draws
+        self._guard = guard
         self.positive = not (draws < 0).any()
 
     @quietly
     def expect(self, f: Transform) -> Floats:
         mean = f(self.draws).mean(axis=1)
-        if self._guard and np.isfinite(mean).all():
-            return (
-                mean if self._guard(lambda x: np.log(np.abs(f(x)))) else np.copysign(np.inf, mean)
-            )
-        return mean
+        if self._guard is None or not np.isfinite(mean).all():
+            return mean
+        converges = self._guard(lambda x: np.log(np.abs(f(x))))
+        return mean if converges else np.copysign(np.inf, mean)
 
     @quietly
     def log_expect(self, log_f: Transform) -> Floats:
@@ -122,9 +144,8 @@ class Sampled(Marginal):
         total = log_total(terms)
         if self._guard and not self._guard(log_f):
             return total + np.inf
-        # An average that a handful of draws decide estimates nothing.
         effective = np.exp(2 * total - log_total(2 * terms))
-        return np.where(effective < 10, np.nan, total - np.log(terms.shape[1]))
+        return np.where(effective < _FEWEST_EFFECTIVE, np.nan, total - np.log(terms.shape[1]))
 
     def exists(self, log_f: Transform) -> Array:
         finite = (log_f(self.draws) < np.inf).all(axis=1)
@@ -132,10 +153,11 @@ class Sampled(Marginal):
 
     @cached_property
     def _sorted(self) -> Floats:
-        return np.sort(np.clip(self.draws, -1e307, 1e307), axis=1)
+        return np.sort(np.clip(self.draws, -_STAND_IN_FOR_INFINITY, _STAND_IN_FOR_INFINITY), axis=1)
 
     def _restored(self, x: Floats) -> Floats:
-        return np.where(np.abs(x) > 1e300, np.copysign(np.inf, x), x)
+        """With the infinities back that `_sorted` took out."""
+        return np.where(np.abs(x) > _AS_GOOD_AS_INFINITE, np.copysign(np.inf, x), x)
 
     def quantile(self, shares: Array) -> Floats:
         return self._restored(np.quantile(self._sorted, np.atleast_1d(shares), axis=1).T)
@@ -148,17 +170,8 @@ class Sampled(Marginal):
 
     def density(self) -> tuple[Floats, Floats]:
         """A Gaussian kernel estimate, leaving out far outliers, which would stretch its grid."""
-        xs, densities = [], []
-        for row in self._sorted:
-            low, high = np.quantile(row[np.abs(row) < 1e300].tolist() or [0], [0.05, 0.95])
-            bulk = row[(row >= low - 2 * (high - low)) & (row <= high + 2 * (high - low))]
-            if len(bulk) < 2 or bulk[0] == bulk[-1]:
-                x, density = np.full(512, np.median(row)), np.full(512, np.inf)
-            else:
-                x, density, _ = arviz_arrays().kde(bulk, bw="silverman", grid_len=512)
-            xs.append(x)
-            densities.append(density * max(len(bulk), 1) / len(row))
-        return np.array(xs), np.array(densities)
+        grids, densities = zip(*map(_kernel_density, self._sorted), strict=True)
+        return np.array(grids), np.array(densities)
 
     def mode(self) -> Floats:
         x, density = self.density()
@@ -167,3 +180,15 @@ class Sampled(Marginal):
     def atoms(self) -> tuple[Floats, Floats]:
         size = self.draws.shape[1]
         return self._restored(self._sorted), np.full(size, 1 / size)
+
+
+def _kernel_density(rising: Floats) -> tuple[Floats, Floats]:
+    """A grid over the bulk of one data set's sorted draws, and the density on it."""
+    finite = rising[np.abs(rising) < _AS_GOOD_AS_INFINITE]
+    low, high = np.quantile(finite, [0.05, 0.95]) if len(finite) else (0.0, 0.0)
+    margin = _OUTLYING * (high - low)
+    bulk = rising[(rising >= low - margin) & (rising <= high + margin)]
+    if len(bulk) < 2 or bulk[0] == bulk[-1]:  # all of it is at one value
+        return np.full(_KERNEL_GRID, np.median(rising)), np.full(_KERNEL_GRID, np.inf)
+    grid, density, _ = arviz_arrays().kde(bulk, bw="silverman", grid_len=_KERNEL_GRID)
+    return grid, density * len(bulk) / len(rising)

@@ -22,7 +22,7 @@ from lifebayes.inference.optimisation.search import climb_from
 from lifebayes.models.target import Target
 
 LEAST_EFFECTIVE = 200
-_MAX_PARETO_K = 0.7
+MAX_PARETO_K = 0.7
 _ROUNDS = 6
 _MOST_POINTS = 200_000
 _TERMS = 400_000_000
@@ -97,7 +97,7 @@ class WeightedPoints:
         if self.weight.max() < min(0.01, 5 / self.effective):
             return True
         k = arviz_arrays().pareto_khat(self.weight[None], r_eff=1, tail="right")
-        return bool(k < _MAX_PARETO_K and self.weight.max() < 0.03)
+        return bool(k < MAX_PARETO_K and self.weight.max() < 0.03)
 
 
 @quietly

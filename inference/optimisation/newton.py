@@ -1,14 +1,17 @@
-"""Newton's method on many small problems at once, with derivatives by finite differences.
+"""Damped Newton's method with a line search, to maximise many small problems at once.
 
-SciPy's optimisers take one problem at a time, and a study or a lattice poses thousands. The
-differences are taken along the axes of the last Hessian, each scaled to its own width, so their
-accuracy does not depend on how the coordinates are scaled or correlated.
+SciPy's optimisers take one problem at a time, and a study or a lattice poses thousands.
+
+Derivatives are central differences along the axes of the last Hessian, each scaled to its own width,
+so their accuracy does not depend on how the coordinates are scaled or correlated. Each iteration fits
+a parabola (`_Parabola`). Where that can be trusted, it steps to its top. Elsewhere it searches along
+the step.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,19 +24,66 @@ Objective = Callable[[Floats, Array], Floats]
 Derivatives = tuple[Floats, Floats, Floats]
 """For each problem: the value, and the gradient and Hessian along some axes."""
 
-_WIDEST = 20.0  # the largest width that the differences are scaled to
+# Lengths are in the coordinates, which are mostly logarithms, and gains are in log density.
+# But for those that follow from float64, the numbers below are rules of thumb.
+
+USUAL_WIDTH = 0.1
+"""The standard deviation of each coordinate that a climb assumes when it is told nothing."""
+_ROUNDING = 1e-15
+"""The relative error of a value of the objective: a few units in its last place."""
+_LEAST_SQUARED_SPACING = 1e-9
+"""Per unit of the value. It keeps second differences a million times as large as `_ROUNDING`."""
+_FINEST = 1e-12
+"""The smallest difference that the coordinates can resolve."""
+_WIDEST = 20.0
+"""The largest width that the differences are scaled to."""
 _LONGEST_STEP = 3.0
-_FINEST = 1e-12  # the smallest difference that the coordinates can resolve
+"""Along any one axis. A parabola says little of a parameter that is 20 times as large."""
+_CURVATURE_RANGE = (1e-3, 1e3)
+"""It is 1 along an axis of the right width. Beyond these, the width was wrong some thirtyfold."""
+_CURVATURE_AT_A_CLIFF = 1e4
+"""Assumed where the differences are not finite, so that the next are a hundredth as wide."""
+
+_BOLD_ITERATIONS = 3
+_MODEST_GAIN = 0.3
+"""After the bold iterations, only a step that promises less than this is taken unchecked."""
+_SHORT_STEP = 0.5
+"""A step that moves any coordinate further is always checked."""
+_UNCHECKED_ITERATIONS = 12
+"""Unchecked steps could go round in a circle, so after so many iterations all are checked."""
+_AS_PROMISED = 0.2
+"""A parabola rises by half of its `gain`. A step within this of that share needs no search."""
 _STRIDES = np.array([1 / 200, 1 / 16, 1 / 3, 1, 2.5, 8])
-_LEAPS = np.array([0.15, 1.0])  # whatever the step's length: Newton creeps down a steep wall
+"""The multiples of a step that the line search tries."""
+_LEAPS = np.array([0.15, 1.0])
+"""The distances that it tries whatever the step's length, since Newton creeps down a steep wall."""
+_WALL = 10.0
+"""A step that shrinks the size of the value so many times has come down such a wall."""
+_STUCK_AT_THE_TOP = 1e-5
+"""A climb that finds nothing higher has converged, if it was promised less than this."""
+_OPTIMISM = 4.0
+"""A climb is abandoned if it would miss its floor even with so many times the promised `gain`."""
+
 _JUMPS = np.array([1.0, 4, 16, 64, 256])
+"""How far to look along each coordinate, from a point with no density."""
+_WIDTH_AFTER_A_JUMP = 0.01
+_SPIKE_ITERATIONS = 10
+"""After so many, a climb whose differences are as fine as they can be is on a spike, and ends."""
+_DEEP = -1e6
+"""Below this value, such fine differences are those of a wall and not of a spike."""
+
+_CONVERGED_BONUS = 1e-7
+"""In log density: more than rounding, and less than any difference that matters."""
+_WIDEST_FEATURE = 2.0
+"""On the log scale, a density changes within this distance, however flat its peak. A rule of thumb."""
 
 
 @dataclass
 class Peak:
-    """The maxima of a batch of problems."""
+    """One maximum for each problem of a batch, or several maxima of one problem."""
 
     z: Floats
+    """(maxima, coordinates)"""
     value: Floats
     basis: Floats
     """Columns that are one standard deviation long: covariance = basis @ basis.T."""
@@ -50,45 +100,53 @@ class Peak:
     @property
     def log_volume(self) -> Floats:
         """Half the log determinant of the covariance."""
-        return np.linalg.slogdet(self.basis)[1]
+        return np.linalg.slogdet(self.basis).logabsdet
+
+    @property
+    def log_mass(self) -> Floats:
+        """Laplace's estimate of the log of the probability at each peak, up to a constant."""
+        return self.value + np.linalg.slogdet(tempered(self.basis)).logabsdet
+
+    @property
+    def score(self) -> Floats:
+        """For ranking: the value, with ties going to what converged."""
+        return self.value + _CONVERGED_BONUS * self.converged
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __add__(self, other: "Peak") -> "Peak":
+        """These maxima, and then the other's."""
+        return Peak(
+            np.concatenate([self.z, other.z]),
+            np.concatenate([self.value, other.value]),
+            np.concatenate([self.basis, other.basis]),
+            np.concatenate([self.converged, other.converged]),
+        )
+
+    def take(self, index: Array) -> "Peak":
+        return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
+
+    def put(self, index: Array, other: "Peak") -> None:
+        """Replace the maxima at `index`."""
+        self.z[index] = other.z
+        self.value[index] = other.value
+        self.basis[index] = other.basis
+        self.converged[index] = other.converged
 
     def improve(self, index: Array, other: "Peak") -> None:
         """At `index`, adopt what is higher in `other`; between equals, prefer what converged."""
         better = other.score > self.score[index]
         self.put(index[better], other.take(better))
 
-    def put(self, index: Array, other: "Peak") -> None:
-        """Replace the maxima at `index`."""
-        for field in ("z", "value", "basis", "converged"):
-            getattr(self, field)[index] = getattr(other, field)
-
-    @property
-    def score(self) -> Floats:
-        return self.value + 1e-7 * self.converged
-
-    @property
-    def log_mass(self) -> Floats:
-        """Laplace's estimate of the log of the probability at each peak, up to a constant."""
-        return self.value + np.linalg.slogdet(tempered(self.basis))[1]
-
-    def __len__(self) -> int:
-        return len(self.z)
-
-    def __add__(self, other: "Peak") -> "Peak":
-        return Peak(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-    def take(self, index: Array) -> "Peak":
-        return Peak(self.z[index], self.value[index], self.basis[index], self.converged[index])
-
 
 def tempered(basis: Floats) -> Floats:
-    """Bases with no width above 2: no feature on the log scale is wider, however flat the peak."""
+    """The bases with their widths softly capped at `_WIDEST_FEATURE`. Narrow ones hardly change."""
     if basis.shape[-1] == 1:
-        return np.abs(basis) / np.hypot(1, basis / 2)
+        return np.abs(basis) / np.hypot(1, basis / _WIDEST_FEATURE)
     directions, widths, _ = np.linalg.svd(basis)
-    return directions * (widths / np.hypot(1, widths / 2))[:, None]
+    capped = widths / np.hypot(1, widths / _WIDEST_FEATURE)
+    return directions * capped[:, None]
 
 
 def triangular(basis: Floats) -> Floats:
@@ -107,41 +165,6 @@ class Sloped:
         return self.values(z, which)
 
 
-@cache
-def stencil(size: int) -> tuple[Floats, Callable[[Floats], Floats], Callable[[Floats], Floats]]:
-    """0 and points around it; and what turns the rises (..., points) to those into derivatives."""
-    (first, second), axes = np.triu_indices(size, 1), np.eye(size)
-    half = np.r_[axes, axes[first] + axes[second]]
-    place = np.diag(np.arange(size))
-    place[first, second] = place[second, first] = size + np.arange(len(first))
-
-    def gradient(rise: Floats) -> Floats:
-        return (rise[..., :size] - rise[..., len(half) : len(half) + size]) / 2
-
-    def hessian(rise: Floats) -> Floats:
-        bend = rise[..., : len(half)] + rise[..., len(half) :]
-        bend[..., size:] = (bend[..., size:] - bend[..., first] - bend[..., second]) / 2
-        return bend[..., place]
-
-    return np.r_[np.zeros((1, size)), half, -half], gradient, hessian
-
-
-def differences(
-    objective: Objective, z: Floats, axes: Floats, h: Floats, which: Array
-) -> Derivatives:
-    """By steps of `h` (problems, 1) along the axes."""
-    if isinstance(objective, Sloped):
-        return objective.derivatives(z, axes, which)
-    offsets, gradient, hessian = stencil(z.shape[1])
-    values = objective(z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2), which)
-    rise = (values[:, 1:] - values[:, :1]) / h
-    return values[:, 0], gradient(rise), hessian(rise / h)
-
-
-def _defined(values: Floats) -> Floats:
-    return np.where(np.isnan(values), -np.inf, values)
-
-
 def renumbered(objective: Objective, problems: Array) -> Objective:
     """The objective for a new batch, whose i-th problem is `problems[i]` of the old one."""
     if isinstance(objective, Sloped):  # which has one data set
@@ -149,11 +172,136 @@ def renumbered(objective: Objective, problems: Array) -> Objective:
     return lambda z, which: objective(z, problems[which])
 
 
-def best_of(objective: Objective, points: Floats, which: Array) -> tuple[Floats, Floats]:
-    """Each problem's highest point and its value."""
+class Stencil(NamedTuple):
+    """The points of central differences, and what turns the rises to them into derivatives."""
+
+    offsets: Floats
+    """(points, coordinates): 0, then each axis and each sum of two, then the opposites of those."""
+    gradient: Callable[[Floats], Floats]
+    hessian: Callable[[Floats], Floats]
+
+
+@cache
+def stencil(size: int) -> Stencil:
+    """For so many coordinates. Its functions take the rises (..., points) to all points but 0."""
+    first, second = np.triu_indices(size, 1)
+    axes = np.eye(size)
+    forward = np.r_[axes, axes[first] + axes[second]]
+    count = len(forward)
+    # For each entry of the Hessian, the number of the forward point that gives it.
+    place = np.diag(np.arange(size))
+    place[first, second] = place[second, first] = size + np.arange(len(first))
+
+    def gradient(rise: Floats) -> Floats:
+        return (rise[..., :size] - rise[..., count : count + size]) / 2
+
+    def hessian(rise: Floats) -> Floats:
+        bend = rise[..., :count] + rise[..., count:]
+        bend[..., size:] = (bend[..., size:] - bend[..., first] - bend[..., second]) / 2
+        return bend[..., place]
+
+    return Stencil(np.r_[np.zeros((1, size)), forward, -forward], gradient, hessian)
+
+
+def differences(
+    objective: Objective, z: Floats, axes: Floats, h: Floats, which: Array
+) -> Derivatives:
+    """The derivatives at `z`, by steps of `h` (problems, 1) along the `axes`."""
+    if isinstance(objective, Sloped):
+        return objective.derivatives(z, axes, which)
+    offsets, gradient, hessian = stencil(z.shape[1])
+    points = z[:, None] + offsets @ (axes * h[..., None]).swapaxes(1, 2)
+    values = objective(points, which)
+    rise = (values[:, 1:] - values[:, :1]) / h
+    return values[:, 0], gradient(rise), hessian(rise / h)
+
+
+class Highest(NamedTuple):
+    """Each problem's highest point, and its value."""
+
+    z: Floats
+    value: Floats
+
+
+def best_of(objective: Objective, points: Floats, which: Array) -> Highest:
+    """The highest of each problem's `points` (problems, points, coordinates)."""
     values = _defined(objective(points, which))
     best = np.arange(len(points)), values.argmax(axis=1)
-    return points[best], values[best]
+    return Highest(points[best], values[best])
+
+
+def _defined(values: Floats) -> Floats:
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def _clipped(x: Floats, low: Array, high: Array) -> Floats:
+    """`np.clip`, without its overhead on small arrays."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+def _column_lengths(axes: Floats) -> Floats:
+    return np.sqrt((axes * axes).sum(axis=1))
+
+
+class _Parabola:
+    """The objective to second order, around the points where some `problems` of a climb stand."""
+
+    def __init__(self, objective: Objective, peak: Peak, problems: Array, spacing: float) -> None:
+        self.problems = problems
+        self.z = peak.z[problems]
+
+        least = _LEAST_SQUARED_SPACING * np.abs(peak.value[problems])
+        h = np.sqrt(np.maximum(spacing**2, least))[:, None]
+        axes = peak.basis[problems]
+        length = _column_lengths(axes)
+        axes = axes * (_clipped(length, _FINEST / h, _WIDEST) / length)[:, None]
+        value, gradient, hessian = differences(objective, self.z, axes, h, problems)
+        self.value = _defined(value)
+        self.is_usable = np.isfinite(hessian).all(axis=(1, 2))
+        gradient[~self.is_usable] = 0
+        hessian[~self.is_usable] = 0
+
+        # Along the Hessian's own axes, each direction is a problem by itself.
+        curvature, turn = np.linalg.eigh(-hessian)
+        axes = axes @ turn
+        length = _column_lengths(axes)
+        slope = np.einsum("pi,pij->pj", gradient, turn)
+        self.is_concave = (curvature > 0).all(axis=1)
+
+        # With the curvature's size in place of its value, the step leads uphill from a saddle too.
+        noise = _ROUNDING * (1 + np.abs(np.where(self.is_usable, self.value, 0)))[:, None] / h**2
+        firmness = np.maximum(np.abs(curvature), noise)
+        move = _clipped(slope / firmness, -_LONGEST_STEP / length, _LONGEST_STEP / length)
+        self.step = np.einsum("pij,pj->pi", axes, move)
+        self.gain = (move * slope).sum(axis=1)
+        """The slope times the step, which is twice the rise to the parabola's top."""
+        self.reaches_the_top = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)
+
+        flattest, sharpest = _CURVATURE_RANGE
+        cannot_widen = length > _WIDEST / 4
+        has_right_width = (firmness < sharpest) & ((firmness > flattest) | cannot_widen)
+        self.is_trusted = has_right_width.all(axis=1) & self.is_usable
+        """Whether the differences were taken at about the right width."""
+
+        firmness = np.where(self.is_usable[:, None], firmness, _CURVATURE_AT_A_CLIFF)
+        self.basis = axes / np.sqrt(firmness)[:, None]
+        self.finest_difference = length.min(axis=1) * h[:, 0]
+
+    def is_level(self, tolerance: float) -> Array:
+        """Whether nothing is left to gain, but for the `tolerance` and rounding."""
+        return self.is_trusted & (self.gain < tolerance + _ROUNDING * np.abs(self.value))
+
+    def has_safe_step(self, most_gain: float) -> Array:
+        """A short step on a concave slope needs no search."""
+        is_short = np.abs(self.step).max(axis=1) < _SHORT_STEP
+        return self.is_trusted & self.is_concave & (self.gain < most_gain) & is_short
+
+    def falls_short_of(self, floor: Floats) -> Array:
+        is_known = self.is_trusted & self.is_concave & self.reaches_the_top
+        return is_known & (self.value + _OPTIMISM * self.gain < floor)
+
+    def is_on_a_spike(self) -> Array:
+        return (self.finest_difference < 2 * _FINEST) & (self.value > _DEEP)
 
 
 @quietly
@@ -171,113 +319,135 @@ def maximise(
 ) -> Peak:
     """Climb from `start` (problems, coordinates) until under `tolerance` is left to gain.
 
-    A problem that cannot reach its `floor` is abandoned. `spacing` is that of the differences, in
-    standard deviations; an objective with rounding noise needs a wide one. A short `longest`
-    step keeps a climb on its own hill. A step that promises under `boldest` is taken unchecked.
+    `basis` is a guess at that of the peaks. A problem that cannot reach its `floor` is abandoned.
+    `spacing` is that of the differences, in standard deviations; an objective with rounding noise
+    needs a wide one. A short `longest` step keeps a climb on its own hill. In the first few
+    iterations, a step that promises under `boldest` is taken unchecked.
     """
-    problems, size = start.shape
-    basis = np.broadcast_to(0.1 * np.eye(size) if basis is None else basis, (problems, size, size))
-    peak = Peak(start.copy(), np.zeros(problems), basis.copy(), np.zeros(problems, dtype=bool))
-    floor, active = np.broadcast_to(floor, problems), np.arange(problems)
+    count, size = start.shape
+    if basis is None:
+        basis = USUAL_WIDTH * np.eye(size)
+    basis = np.broadcast_to(basis, (count, size, size))
+    peak = Peak(start.copy(), np.zeros(count), basis.copy(), np.zeros(count, dtype=bool))
+    floor = np.broadcast_to(floor, count)
+    active = np.arange(count)
     for iteration in range(iterations):
-        z, axes = peak.z[active], peak.basis[active]
-        h = np.sqrt(np.maximum(spacing**2, 1e-9 * np.abs(peak.value[active])))[:, None]
-        length = np.sqrt((axes * axes).sum(axis=1))
-        axes = axes * (np.minimum(np.maximum(length, _FINEST / h), _WIDEST) / length)[:, None]
-        here, gradient, hessian = differences(objective, z, axes, h, active)
-        here, usable = _defined(here), np.isfinite(hessian).all(axis=(1, 2))
-        gradient[~usable] = hessian[~usable] = 0
+        here = _Parabola(objective, peak, active, spacing)
+        peak.basis[active] = here.basis
+        peak.value[active] = np.where(np.isfinite(here.value), here.value, 0)
 
-        curvature, turn = np.linalg.eigh(-hessian)
-        axes = axes @ turn
-        length = np.sqrt((axes * axes).sum(axis=1))
-        slope = np.einsum("pi,pij->pj", gradient, turn)
-        noise = 1e-15 * (1 + np.abs(np.where(usable, here, 0)))[:, None] / h**2
-        firm = np.maximum(np.abs(curvature), noise)
-        move = np.minimum(np.maximum(slope / firm, -_LONGEST_STEP / length), _LONGEST_STEP / length)
-        gain, step = (move * slope).sum(axis=1), np.einsum("pij,pj->pi", axes, move)
-        # The differences can be trusted only if they were taken at about the right width.
-        fitting = ((firm < 1e3) & ((firm > 1e-3) | (length > _WIDEST / 4))).all(axis=1) & usable
-        concave = (curvature > 0).all(axis=1)
-        peak.basis[active] = axes / np.sqrt(np.where(usable[:, None], firm, 1e4))[:, None]
-        peak.value[active] = np.where(np.isfinite(here), here, 0)
-
-        level = fitting & (gain < tolerance + 1e-15 * np.abs(here))
-        # A short step on a concave slope needs no search. Boldness is for the first few.
-        bold = boldest if iteration < 3 else min(boldest, 0.3)
-        near = fitting & concave & (gain < bold) & (np.abs(step).max(axis=1) < 0.5)
-        near &= level | (iteration < 12)
-        reachable = (np.abs(move) * length < 0.99 * _LONGEST_STEP).all(axis=1)
-        done = level | (fitting & concave & reachable & (here + 4 * gain < floor[active]))
-        peak.z[active[near]] += step[near]
-        peak.value[active[near]] += gain[near] / 2
-        peak.converged[active[level & concave]] = True
-        if done.all():
+        is_level = here.is_level(tolerance)
+        most_gain = boldest if iteration < _BOLD_ITERATIONS else min(boldest, _MODEST_GAIN)
+        is_safe = here.has_safe_step(most_gain)
+        if iteration >= _UNCHECKED_ITERATIONS:
+            is_safe &= is_level
+        peak.z[active[is_safe]] += here.step[is_safe]
+        peak.value[active[is_safe]] += here.gain[is_safe] / 2
+        peak.converged[active[is_level & here.is_concave]] = True
+        is_done = is_level | here.falls_short_of(floor[active])
+        if is_done.all():
             break
 
-        far = np.flatnonzero(usable & ~near & ~done)
+        far = np.flatnonzero(here.is_usable & ~is_safe & ~is_done)
         if len(far) and isinstance(objective, Sloped) and longest == np.inf:
-            # On large data a search costs nearly as much as a step, so first see whether it is needed.
-            height = objective((z + step)[far, None], active[far])[:, 0]
-            good = concave[far] & (np.abs((height - here[far]) / gain[far] - 0.5) < 0.2)
-            peak.z[active[far[good]]] += step[far[good]]
-            peak.value[active[far[good]]], far = height[good], far[~good]
+            far = _try_whole_steps(objective, peak, here, far)
         if len(far):
-            size_of_step = np.linalg.norm(step[far], axis=1, keepdims=True) + 1e-300
-            strides = np.c_[
-                np.broadcast_to(_STRIDES, (len(far), len(_STRIDES))), _LEAPS / size_of_step
-            ]
-            strides = np.minimum(strides, longest / size_of_step)
-            points = z[far, None] + strides[..., None] * step[far, None]
-            found, height = best_of(objective, points, active[far])
-            better = height > here[far]
-            peak.z[active[far[better]]] = found[better]
-            peak.value[active[far[better]]] = height[better]
-            # On a steep wall the curvature is as large as the value, and falls with it.
-            fall = np.nan_to_num(-here[far] / (1 + np.abs(height)), nan=0)
-            peak.basis[active[far]] *= np.sqrt(np.where(fall > 10, fall, 1))[:, None, None]
-            stuck = far[~better & fitting[far]]
-            done[stuck] = True
-            peak.converged[active[stuck]] = concave[stuck] & (gain[stuck] < 1e-5)
-        if len(lost := np.flatnonzero(here == -np.inf)):
-            jumps = np.kron(np.r_[_JUMPS, -_JUMPS][:, None], np.eye(size))
-            found, height = best_of(objective, z[lost, None] + jumps, active[lost])
-            done[lost] = height == -np.inf
-            peak.z[active[lost]] = np.where(done[lost, None], z[lost], found)
-            peak.value[active[lost]], peak.basis[active[lost]] = height, 0.01 * np.eye(size)
-        done |= (length.min(axis=1) * h[:, 0] < 2 * _FINEST) & (here > -1e6) & (iteration > 10)
-        if not len(active := active[~done]):
+            stuck = _search_along_steps(objective, peak, here, far, longest)
+            is_done[stuck] = True
+
+        lost = np.flatnonzero(here.value == -np.inf)
+        if len(lost):
+            is_done[lost] = ~_jump_to_some_density(objective, peak, here, lost)
+        if iteration > _SPIKE_ITERATIONS:
+            is_done |= here.is_on_a_spike()
+        active = active[~is_done]
+        if not len(active):
             break
     return peak
 
 
+# Each of the next three moves some `rows` of the parabola, by changing the `peak` in place.
+
+
+def _try_whole_steps(objective: Objective, peak: Peak, here: _Parabola, rows: Array) -> Array:
+    """Take the steps that rise as promised, and return the other rows.
+
+    On large data a search costs nearly as much as a step, so first see whether it is needed.
+    """
+    problems = here.problems[rows]
+    height = objective((here.z + here.step)[rows, None], problems)[:, 0]
+    share_gained = (height - here.value[rows]) / here.gain[rows]
+    is_good = here.is_concave[rows] & (np.abs(share_gained - 0.5) < _AS_PROMISED)
+    peak.z[problems[is_good]] += here.step[rows[is_good]]
+    peak.value[problems[is_good]] = height[is_good]
+    return rows[~is_good]
+
+
+def _search_along_steps(
+    objective: Objective, peak: Peak, here: _Parabola, rows: Array, longest: float
+) -> Array:
+    """Move to the best of several multiples of each step, and return the rows that are stuck."""
+    problems = here.problems[rows]
+    length = np.linalg.norm(here.step[rows], axis=1, keepdims=True) + 1e-300
+    strides = np.c_[np.broadcast_to(_STRIDES, (len(rows), len(_STRIDES))), _LEAPS / length]
+    strides = np.minimum(strides, longest / length)
+    points = here.z[rows, None] + strides[..., None] * here.step[rows, None]
+    best = best_of(objective, points, problems)
+    has_risen = best.value > here.value[rows]
+    peak.z[problems[has_risen]] = best.z[has_risen]
+    peak.value[problems[has_risen]] = best.value[has_risen]
+
+    # On a steep wall the curvature is as large as the value, and falls with it.
+    fall = np.nan_to_num(-here.value[rows] / (1 + np.abs(best.value)), nan=0)
+    peak.basis[problems] *= np.sqrt(np.where(fall > _WALL, fall, 1))[:, None, None]
+
+    stuck = rows[~has_risen & here.is_trusted[rows]]
+    is_at_the_top = here.is_concave[stuck] & (here.gain[stuck] < _STUCK_AT_THE_TOP)
+    peak.converged[here.problems[stuck]] = is_at_the_top
+    return stuck
+
+
+def _jump_to_some_density(objective: Objective, peak: Peak, here: _Parabola, rows: Array) -> Array:
+    """From points with no density, look far along each coordinate. Returns whether each found any."""
+    problems = here.problems[rows]
+    axes = np.eye(here.z.shape[1])
+    jumps = np.kron(np.r_[_JUMPS, -_JUMPS][:, None], axes)
+    best = best_of(objective, here.z[rows, None] + jumps, problems)
+    has_landed = best.value > -np.inf
+    peak.z[problems] = np.where(has_landed[:, None], best.z, here.z[rows])
+    peak.value[problems] = best.value
+    peak.basis[problems] = _WIDTH_AFTER_A_JUMP * axes
+    return has_landed
+
+
 def maximise_holding(objective: Objective, start: Floats, held: list[int], **options: Any) -> Peak:
-    """The same, with some coordinates held. In the basis, each of them gets a unit vector."""
-    problems, size = start.shape
-    free, basis = np.delete(np.arange(size), held), np.tile(np.eye(size), (problems, 1, 1))
+    """`maximise`, with some coordinates `held`. In the basis, each of them gets a unit vector."""
+    count, size = start.shape
+    problems = np.arange(count)
+    free = np.delete(np.arange(size), held)
+    basis = np.tile(np.eye(size), (count, 1, 1))
     if not len(free):
-        value = _defined(objective(start[:, None], np.arange(problems))[:, 0])
+        value = _defined(objective(start[:, None], problems)[:, 0])
         return Peak(start.copy(), value, basis, np.isfinite(value))
 
-    def whole(rest: Floats, which: Array) -> Floats:
+    def with_held(rest: Floats, which: Array) -> Floats:
         z = np.repeat(start[which, None], rest.shape[1], axis=1)
         z[..., free] = rest
         return z
 
-    def values(z: Floats, which: Array) -> Floats:
-        return objective(whole(z, which), which)
+    def values(rest: Floats, which: Array) -> Floats:
+        return objective(with_held(rest, which), which)
 
-    def derivatives(z: Floats, axes: Floats, which: Array) -> Derivatives:
+    def derivatives(rest: Floats, axes: Floats, which: Array) -> Derivatives:
         assert isinstance(objective, Sloped)
-        every = basis[which]
-        every[:, free[:, None], free] = axes
-        value, gradient, hessian = objective.derivatives(
-            whole(z[:, None], which)[:, 0], every, which
-        )
+        every_axis = basis[which]
+        every_axis[:, free[:, None], free] = axes
+        z = with_held(rest[:, None], which)[:, 0]
+        value, gradient, hessian = objective.derivatives(z, every_axis, which)
         return value, gradient[:, free], hessian[:, free[:, None], free]
 
-    rest = Sloped(values, derivatives) if isinstance(objective, Sloped) else values
-    found = maximise(rest, start[:, free], **options)
-    basis[:, free[:, None], free] = found.basis
-    z = whole(found.z[:, None], np.arange(problems))[:, 0]
-    return Peak(z, found.value, basis, found.converged)
+    restricted = Sloped(values, derivatives) if isinstance(objective, Sloped) else values
+    peak = maximise(restricted, start[:, free], **options)
+    basis[:, free[:, None], free] = peak.basis
+    z = with_held(peak.z[:, None], problems)[:, 0]
+    return Peak(z, peak.value, basis, peak.converged)
