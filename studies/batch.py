@@ -14,11 +14,11 @@ from lifebayes.inference.backends.batches import in_machine_code
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import find_peak, locate
 from lifebayes.models.factored import FactoredTarget
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import make_target, specify
 from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.batch import Optima
-from lifebayes.studies.samples import Samples
 
 Priors = Mapping[str, Any] | None
 
@@ -27,7 +27,7 @@ Priors = Mapping[str, Any] | None
 class Batch:
     """The data sets, their model, and what is to be estimated."""
 
-    samples: Samples
+    samples: DataSets
     family: Family
     fixed: Mapping[str, float]
     quantities: Mapping[str, Function]
@@ -46,7 +46,7 @@ class Batch:
     """Likewise by distance method, with None for maximum likelihood."""
 
     def __len__(self) -> int:
-        return len(self.samples.time)
+        return self.samples.sets
 
     @property
     def is_simple(self) -> bool:
@@ -73,7 +73,7 @@ class Batch:
         """The posteriors. An expression's default priors are made for one data set at a time."""
         if len(self) == 1:  # this way long data are condensed
             return self.specification(0, priors).factored
-        blocks = self.samples.stack.blocks()
+        blocks = self.samples.blocks()
         return in_machine_code(make_target(inner(self.family), blocks, priors, self.fixed))
 
     def located(self, priors: Priors, *, likelihood: bool = False) -> tuple[FactoredTarget, Peak]:

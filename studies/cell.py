@@ -98,7 +98,7 @@ class Cell:
                 "with lb.study.TypeI."
             )
         lacks_modes = family.modes and samples.mode is None
-        if lacks_modes and samples.whole:
+        if lacks_modes and not samples.is_right_censored:
             raise InputError(
                 f"The scheme {self.scheme} gives intervals or truncation, but modes are drawn only for "
                 "failures at known times. Leave the family's parts without names."

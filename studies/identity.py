@@ -195,7 +195,7 @@ def design_of(cell: Cell) -> dict[str, Any]:
     if not (own or isinstance(cell.scheme, OwnScheme)):
         return Identity(cell).description
     batch = replace(cell, replications=_TRIALS).batch(0)
-    rows, outcomes = batch.samples.stack.rows, [apply(estimator, batch) for estimator in own]
+    rows, outcomes = batch.samples.rows, [apply(estimator, batch) for estimator in own]
     seen = [rows.lower, rows.upper, rows.entry, rows.count, rows.limit]
     seen += [numbers for one in outcomes for numbers in (one.estimate, one.interval)]
     return Identity(cell).description | {"trials": _digest(list(map(_rounded, seen)))}

@@ -15,7 +15,7 @@ from lifebayes.results.estimators.maxima.batch import Optima, as_optima, no_opti
 from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
 from lifebayes.results.estimators.maxima.spikes import suits_one_age
 from lifebayes.results.estimators.maxima.verdict import judge
-from lifebayes.results.simulation.refits import fit_stack
+from lifebayes.results.simulation.refits import fit_data_sets
 from lifebayes.studies.batch import Batch
 from lifebayes.studies.estimators import BOOTSTRAPS, MLE, Distance
 
@@ -30,16 +30,16 @@ def optimum(batch: Batch, method: str | None) -> Optima:
 def _search(batch: Batch, method: str | None) -> Optima:
     if batch.is_simple and not method:
         target, peak = batch.located(None, likelihood=True)
-        stack = batch.samples.stack
-        peak.value[~stack.two_sided] = -np.inf  # they have no estimate
-        return as_optima(target, judge(target, peak, suits_one_age(stack.rows, stack.sets)))
+        data_sets = batch.samples
+        peak.value[~data_sets.two_sided] = -np.inf  # they have no estimate
+        return as_optima(target, judge(target, peak, suits_one_age(data_sets.rows, data_sets.sets)))
     spec = batch.specification(0, None)
     template = spec.factored.without_priors()
     if len(batch) > 1:
         if method:
-            require_distance(method, inner(batch.family), batch.samples.stack.rows)
+            require_distance(method, inner(batch.family), batch.samples.rows)
         hints = template.parameters.coordinates(batch.truth)[None]
-        return fit_stack(template, method, batch.samples.stack, hints)
+        return fit_data_sets(template, method, batch.samples, hints)
     found = no_optima(template)
     with suppress(NoEstimateError):
         best = closest(spec, method) if method else best_maximum(spec)[0]

@@ -1,17 +1,14 @@
 """Draws the data sets of a simulated test, under its censoring scheme."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
-from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.observation.masking import as_text
 from lifebayes.models.observation.plan import ObservationPlan
 from lifebayes.models.observation.withdrawals import AtAge, AtFailures, AtRandom
@@ -27,35 +24,6 @@ from lifebayes.studies.schemes import (
     TypeII,
     untimed,
 )
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Right-censored data sets, as arrays of shape (data sets, rows)."""
-
-    time: Floats
-    failed: Array
-    count: Floats
-    mode: Array = None
-    """Each failure's mode, for a family that has some."""
-    whole: Stack | None = None
-    """The data themselves, if they have intervals or truncation. The arrays then only outline them."""
-
-    @cached_property
-    def stack(self) -> Stack:
-        return self.whole or Stack.right_censored(self.time, self.failed, self.count)
-
-    def take(self, index: Array) -> "Samples":
-        mode = None if self.mode is None else self.mode[index]
-        whole = self.whole and self.whole.take(index)
-        return Samples(self.time[index], self.failed[index], self.count[index], mode, whole)
-
-    def lifetimes(self, i: int) -> Lifetimes:
-        rows = self.count[i] > 0
-        mode = None if self.mode is None else self.mode[i, rows]
-        if self.whole:
-            return self.whole.lifetimes(i, mode)
-        return Lifetimes(self.time[i, rows], self.failed[i, rows], self.count[i, rows], mode=mode)
 
 
 def _removed(scheme: Scheme, n: int) -> Floats | None:
@@ -112,32 +80,32 @@ def draw(
     sets: int,
     rng: np.random.Generator,
     modes: tuple[str, ...] = (),
-) -> Samples:
+) -> DataSets:
     """So many tests of `n` units. A plan that records causes names them by these `modes`."""
     if isinstance(scheme, OwnScheme):
         each = [observed(scheme.function, lives, rng) for lives in life.rvs((sets, n), rng)]
-        return _outlined(Stack.of_lifetimes(each))
-    plan = plan_for(scheme, life, n)
-    seen = plan.observe(life, sets, rng)
-    if isinstance(scheme, LikeData):
-        stack = plan.stack(seen)
-        if seen.causes is None:
-            return _outlined(stack.merged())
-        return replace(_outlined(stack), mode=as_text(seen.causes, modes))
-    samples = Samples(seen.lower, seen.lower == seen.upper, seen.count)
-    return _survivors_together(samples) if isinstance(scheme, TypeI) else samples
+        return _at_their_simplest(DataSets.of_lifetimes(each))
+    data_sets = plan_for(scheme, life, n).observe(life, sets, rng)
+    if isinstance(scheme, TypeI):
+        return _survivors_together(data_sets)
+    if not isinstance(scheme, LikeData):
+        return data_sets
+    causes = data_sets.rows.causes
+    if causes is None:
+        return _at_their_simplest(data_sets.merged())
+    return replace(_at_their_simplest(data_sets), mode=data_sets.grid(as_text(causes, modes)))
 
 
-def _survivors_together(samples: Samples) -> Samples:
+def _survivors_together(data_sets: DataSets) -> DataSets:
     """In order of time. The survivors of a type I test are alike, so the last row stands for all."""
-    failed = np.sort(samples.failed)[:, ::-1]
+    failed = np.sort(data_sets.failed)[:, ::-1]
     count = 1.0 * failed
     count[:, -1] += (~failed).sum(axis=1)
-    return Samples(np.sort(samples.time), failed, count)
+    return DataSets.right_censored(np.sort(data_sets.time), failed, count)
 
 
-def _outlined(stack: Stack) -> Samples:
-    rows = stack.rows
-    plain = (rows.running | (rows.lower == rows.upper)) & (rows.entry == 0) & ~rows.cut
-    time, failed, count = map(stack.grid, (rows.seen, ~rows.running, rows.count))
-    return Samples(time, failed & (count > 0), count, None, None if plain.all() else stack)
+def _at_their_simplest(data_sets: DataSets) -> DataSets:
+    """Right-censored data are stripped to what a built-in scheme gives, whatever drew them."""
+    if data_sets.is_right_censored:
+        return DataSets.right_censored(data_sets.time, data_sets.failed, data_sets.count)
+    return data_sets

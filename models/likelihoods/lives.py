@@ -40,18 +40,19 @@ def simulated_lives(likelihood: Likelihood, values: Values, rng: np.random.Gener
     """See `Likelihood.simulate`."""
     data = likelihood.observed.data
     plan = likelihood.observed.plan
-    seen = plan.observe(likelihood.lives(values, plan.columns), 1, rng)
-    rows = seen.plan_rows
+    lives = likelihood.lives(values, plan.columns)
+    seen = plan.observe(lives, 1, rng).recorded
+    rows = plan.source_rows(lives)
     # The rows of a type II or progressive test are its failures in order, and not the data's units.
     covariates = None
-    if data.covariates is not None and rows is plan.unit_rows:
+    if data.covariates is not None and not plan.stops_at_failures(lives):
         covariates = data.covariates.iloc[rows]
     replicate = Lifetimes.from_intervals(
-        seen.lower[0],
-        seen.upper[0],
-        seen.count[0],
+        seen.lower,
+        seen.upper,
+        seen.count,
         data.entry[rows],
-        mode=None if seen.causes is None else as_text(seen.causes[0], likelihood.family.modes),
+        mode=None if seen.causes is None else as_text(seen.causes, likelihood.family.modes),
         right_truncation=data.right_truncation[rows],
         covariates=covariates,
         time_unit=data.time_unit,

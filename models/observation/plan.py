@@ -1,6 +1,6 @@
 """`ObservationPlan`: how each unit is watched. Every simulated data set is drawn through one.
 
-A plan is taken from the data (`observation_from_data.py`), or stated, as by a study's scheme.
+A plan is taken from the data (`from_data.py`), or stated, as by a study's scheme.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,26 +14,14 @@ from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.models.likelihoods.terms import Columns, Rows
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.observation.inspections import Inspections
 from lifebayes.models.observation.masking import Masking
 from lifebayes.models.observation.withdrawals import AtAge, AtFailures, Withdrawals
 
-_SHORTEST, _LONGEST = 1e-300, 1e300
-
-
-@dataclass(frozen=True)
-class Observed:
-    """What a plan saw of some data sets, as arrays of shape (data sets, rows)."""
-
-    lower: Floats
-    upper: Floats
-    """inf for a unit that left while it was running."""
-    count: Floats
-    plan_rows: Array
-    """For each of these rows, the plan's row with its entry, truncation and covariates."""
-    causes: Array = None
-    """(data sets, rows, modes): the candidates for each failure's mode."""
+_SHORTEST = 1e-300
+_LONGEST = 1e300
+"""Near the ends of floating point, with room left for a sum or a logarithm."""
 
 
 @dataclass(frozen=True)
@@ -91,24 +79,50 @@ class ObservationPlan:
         """Each unit's covariates, from which a model makes the `lives` that the plan observes."""
         return {name: column[self.unit_rows] for name, column in self.rows.columns.items()}
 
-    def observe(self, lives: Distribution, sets: int, rng: np.random.Generator) -> Observed:
-        """Draw the lives of so many data sets, and record what the plan sees of them."""
+    def stops_at_failures(self, lives: Distribution) -> bool:
+        """Whether the test runs `at_failures`. It cannot wait for a failure that may never come."""
+        if self.at_failures is None:
+            return False
         may_never_end = inner(lives).law.at_end() is not None and self.last_age is not None
-        if self.at_failures and not may_never_end:
+        return not may_never_end
+
+    def source_rows(self, lives: Distribution) -> Array:
+        """For each row of an observed data set, the plan's row with its entry, limit and columns."""
+        if self.at_failures and self.stops_at_failures(lives):
+            return np.full(self.at_failures.rows, self.rows.count.argmax())  # all units are alike
+        return self.unit_rows
+
+    def observe(self, lives: Distribution, sets: int, rng: np.random.Generator) -> DataSets:
+        """Draw the lives of so many data sets, and record what the plan sees of them."""
+        if self.at_failures and self.stops_at_failures(lives):
             life, failed, count = self.at_failures.run(lives, sets, rng)
             life = self._representable(life, lives)
-            plan_rows = np.full(life.shape[1], self.rows.count.argmax())  # all units are alike
-            observed = Observed(life, np.where(failed, life, np.inf), count, plan_rows)
+            lower = life
+            upper = np.where(failed, life, np.inf)
         else:
             life = self._lives(lives, sets, rng)
-            observed = self._watch(life, rng)
+            lower, upper = self._watch(life, rng)
+            count = np.ones(life.shape)
+        rows = replace(
+            self.rows.take(np.tile(self.source_rows(lives), sets)),
+            lower=lower.ravel(),
+            upper=upper.ravel(),
+            count=count.ravel(),
+            causes=self._causes(lives, life, upper, rng),
+        )
+        return DataSets(rows, sets)
+
+    def _causes(
+        self, lives: Distribution, life: Floats, upper: Floats, rng: np.random.Generator
+    ) -> Array:
+        """(rows of all the data sets, modes): the candidates for each failure's mode, if any."""
         if self.masking is None:
-            return observed
+            return None
         mode = inner(lives).modes_at(life, rng)
-        causes = self.masking.label(mode, life == 0, np.isinf(observed.upper), rng)
+        causes = self.masking.label(mode, life == 0, np.isinf(upper), rng)
         # A mode on an interval from 0 would say that the unit was not dead on arrival.
-        causes[(life == 0) & (observed.upper > 0)] = True
-        return replace(observed, causes=causes)
+        causes[(life == 0) & (upper > 0)] = True
+        return causes.reshape(life.size, -1)
 
     def _lives(self, lives: Distribution, sets: int, rng: np.random.Generator) -> Floats:
         """Of units that reach their entry, and fail by any limit of truncation."""
@@ -132,7 +146,8 @@ class ObservationPlan:
         longest = _LONGEST if law.at_end() is None else np.inf
         return np.clip(life, shortest, longest)
 
-    def _watch(self, life: Floats, rng: np.random.Generator) -> Observed:
+    def _watch(self, life: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The ends of the interval that is recorded for each life."""
         units = self.unit_rows
         leaves = self.withdrawals.draw(units, len(life), rng)
         if self.last_age is not None:
@@ -143,19 +158,4 @@ class ObservationPlan:
         running = life > leaves
         lower = np.where(running, leaves, np.maximum(lower, self.rows.entry[units]))
         upper = np.where(running, np.inf, np.minimum(upper, leaves))
-        return Observed(lower, upper, np.ones(life.shape), units)
-
-    def stack(self, observed: Observed) -> Stack:
-        """The data sets as one likelihood evaluates them, row for row."""
-        sets = len(observed.lower)
-        rows = self.rows.take(np.tile(observed.plan_rows, sets))
-        upper = observed.upper.ravel()
-        causes = observed.causes
-        rows = replace(
-            rows,
-            lower=observed.lower.ravel(),
-            upper=upper if rows.limit is None else np.minimum(upper, rows.limit),
-            count=observed.count.ravel(),
-            causes=None if causes is None else causes.reshape(len(upper), -1),
-        )
-        return Stack(rows, sets)
+        return lower, upper

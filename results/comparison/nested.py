@@ -15,7 +15,7 @@ from lifebayes.distributions.properties import landmarks
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify
 from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
-from lifebayes.results.simulation.refits import fit_stack, generator, refits
+from lifebayes.results.simulation.refits import fit_data_sets, generator, refits
 
 _ACROSS = np.linspace(-6, 2, 40)  # log cumulative hazards at which laws are compared
 _STEP, _SINGULAR = 1e-5, 1e-7
@@ -135,7 +135,7 @@ def _simulated(
     target = whole.target
     hints, found = np.r_[target.parameters.coordinates(within)[None], whole.peak.z], []
     for batch in refits(case, best, None, replications, generator(seed)):
-        wider = fit_stack(target, None, batch.stack, hints)
+        wider = fit_data_sets(target, None, batch.data_sets, hints)
         gaps = 2 * (wider.peak.value - batch.found.peak.value)
         found.append(np.maximum(gaps[wider.exists & batch.found.exists], 0))
     return np.concatenate(found)

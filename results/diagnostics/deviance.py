@@ -9,7 +9,7 @@ from scipy.special import rel_entr
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.target import Target
 from lifebayes.results.diagnostics.edf import fitted_hazards
 
@@ -22,25 +22,25 @@ _SAME_HAZARD = 1e-12
 
 
 @quietly
-def deviance(target: Target, z: Floats, stack: Stack) -> Floats:
+def deviance(target: Target, z: Floats, data_sets: DataSets) -> Floats:
     """Of the failures in each group against those expected, at each set's own point `z`."""
-    low, high = fitted_hazards(target, z, stack)
+    low, high = fitted_hazards(target, z, data_sets)
     failed = high < np.inf
     hazard = np.where(failed, high, low)
     # A row of units that were dead on arrival does not give the age of their inspection.
-    count = stack.grid(stack.rows.count * (stack.rows.upper > 0))
+    count = data_sets.grid(data_sets.rows.count * (data_sets.rows.upper > 0))
 
     order = np.argsort(np.where(count > 0, hazard, np.inf), axis=1)
     hazard, failed, count = (np.take_along_axis(x, order, axis=1) for x in (hazard, failed, count))
-    group = _groups(hazard, count) + _MOST_AGES * np.arange(stack.sets)[:, None]
+    group = _groups(hazard, count) + _MOST_AGES * np.arange(data_sets.sets)[:, None]
 
     def totals(share: Array) -> Floats:
         units = np.where(count > 0, count * share, 0)
-        return np.bincount(group.ravel(), units.ravel(), _MOST_AGES * stack.sets)
+        return np.bincount(group.ravel(), units.ravel(), _MOST_AGES * data_sets.sets)
 
     terms = rel_entr(totals(failed), totals(-np.expm1(-hazard)))
     terms += rel_entr(totals(~failed), totals(np.exp(-hazard)))
-    return 2 * terms.reshape(stack.sets, -1).sum(axis=1)
+    return 2 * terms.reshape(data_sets.sets, -1).sum(axis=1)
 
 
 def _groups(hazard: Floats, count: Floats) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.data.nonparametric import has_intervals
 from lifebayes.distributions.backends.namespace import NUMPY, Array
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 
@@ -24,30 +24,30 @@ def is_spread(spec: Specification) -> bool:
 
 
 @quietly
-def statistics(target: Target, z: Floats, stack: Stack, *, spread: bool) -> Floats:
+def statistics(target: Target, z: Floats, data_sets: DataSets, *, spread: bool) -> Floats:
     """KS, W², A², W* and A* as (data sets, 5), at each set's own point `z`.
 
     Data that have no Kaplan-Meier estimate are `spread` over their intervals instead.
     """
-    low, high = fitted_hazards(target, z, stack)
-    count = stack.grid(stack.rows.count)
+    low, high = fitted_hazards(target, z, data_sets)
+    count = data_sets.grid(data_sets.rows.count)
     n, measure = count.sum(axis=1), _from_spread if spread else _from_steps
     plain = measure(low, high, count)
     _, w2, a2 = measure(*_standardised(low, high, count), count)
     return np.c_[*plain, w2 * (1 + 0.5 / n), a2 * (1 + 0.75 / n + 2.25 / n**2)]
 
 
-def fitted_hazards(target: Target, z: Floats, stack: Stack) -> tuple[Floats, Floats]:
+def fitted_hazards(target: Target, z: Floats, data_sets: DataSets) -> tuple[Floats, Floats]:
     """The ends of each row's interval: (data sets, rows)."""
-    rows = stack.rows
-    columns = {name: stack.grid(column) for name, column in rows.columns.items()}
+    rows = data_sets.rows
+    columns = {name: data_sets.grid(column) for name, column in rows.columns.items()}
     lives = target.likelihood.for_units(
         target.parameters.values(z[:, None]), columns
     ).distribution()
 
     def at(ages: Floats, *, begins: bool = False) -> Floats:
         """An interval that begins at 0 includes the units that were dead on arrival."""
-        ages = stack.grid(ages)
+        ages = data_sets.grid(ages)
         found = np.where(np.isinf(ages), np.inf, np.minimum(lives.cumulative_hazard(ages), _MOST))
         return np.where(begins & (ages == 0), 0.0, found)
 
@@ -60,7 +60,7 @@ def fitted_hazards(target: Target, z: Floats, stack: Stack) -> tuple[Floats, Flo
             for end in ends
         ]
     low, high = np.clip(ends[0], _LEAST, _MOST), np.maximum(ends[1], _LEAST)
-    return low, np.where(stack.grid(rows.lower == rows.upper) & (ends[0] > 0), low, high)
+    return low, np.where(data_sets.grid(rows.lower == rows.upper) & (ends[0] > 0), low, high)
 
 
 def _log_failed(hazard: Floats) -> Floats:

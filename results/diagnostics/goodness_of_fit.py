@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.core.arguments import Floats, whole
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.results.diagnostics.deviance import deviance
@@ -37,18 +37,18 @@ def goodness_of_fit(
     spread = is_spread(spec)
     names = [*STATISTICS, DEVIANCE] if plan.inspects_once else STATISTICS
 
-    def measure(target: Target, z: Floats, stack: Stack) -> Floats:
-        distances = statistics(target, z, stack, spread=spread)
-        return np.c_[distances, deviance(target, z, stack)] if DEVIANCE in names else distances
+    def measure(target: Target, z: Floats, data_sets: DataSets) -> Floats:
+        distances = statistics(target, z, data_sets, spread=spread)
+        return np.c_[distances, deviance(target, z, data_sets)] if DEVIANCE in names else distances
 
-    (seen,) = measure(best.target, best.peak.z, Stack(spec.rows, 1))
+    (seen,) = measure(best.target, best.peak.z, DataSets(spec.rows, 1))
     # A simulated statistic that ties with the data's, as in discrete data, counts as beyond it.
     at_least = seen * (1 - _TIED_RELATIVE) - _TIED_ABSOLUTE
     beyond = np.zeros(len(seen))
     used = on_boundary = 0
     for batch in refits(spec, best, None, replications, rng) if replications else ():
         optima = batch.found
-        simulated = measure(optima.target, optima.peak.z, batch.stack)
+        simulated = measure(optima.target, optima.peak.z, batch.data_sets)
         kept = optima.exists & ~np.isnan(simulated).any(axis=1)
         beyond += (simulated[kept] >= at_least).sum(axis=0)
         used += int(kept.sum())

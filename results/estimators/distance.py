@@ -17,7 +17,7 @@ from lifebayes.fitting.part_warnings import part_warnings
 from lifebayes.inference.optimisation.newton import maximise, renumbered
 from lifebayes.inference.optimisation.search import distinct, locate
 from lifebayes.models.likelihoods.terms import Block
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify
 from lifebayes.results.estimators.bootstrap import Refittable
@@ -44,15 +44,17 @@ _MOST_TERMS = 50_000
 def closest(spec: Specification, method: str) -> Maximum:
     """The best point of a criterion, with the verdict that a likelihood of that shape would get."""
     require_distance(method, spec.likelihood.family, spec.rows)
-    stack, size = Stack(spec.rows, 1), spec.factored.size
+    data_sets, size = DataSets(spec.rows, 1), spec.factored.size
     try:
         require_two_sides(spec)
-        if (ages := distinct_failures(stack)[0]) < (least := size - (method == "mps")):
+        if (ages := distinct_failures(data_sets)[0]) < (least := size - (method == "mps")):
             raise NoEstimateError(
                 f"No maximum likelihood estimate exists: {size} free parameters need failures at "
                 f"{least} or more different ages, but the data have {ages}. Fix a parameter, or use lb.fit."
             )
-        return _best(spec, tuple(b.map(lambda a: a[:, 0]) for b in criterion_blocks(method, stack)))
+        return _best(
+            spec, tuple(b.map(lambda a: a[:, 0]) for b in criterion_blocks(method, data_sets))
+        )
     except NoEstimateError as error:
         words = str(error).replace("maximum likelihood", METHODS[method])
         raise NoEstimateError(words.replace("likelihood", "closeness of the fit")) from None

@@ -14,7 +14,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.law import DAWN, Law
 from lifebayes.models.likelihoods.terms import Block, Rows
-from lifebayes.models.observation.data_sets import Stack, stacked
+from lifebayes.models.observation.data_sets import DataSets, stacked
 
 METHODS = {
     "mps": "maximum product of spacings",
@@ -68,12 +68,12 @@ def require_distance(method: str, family: Definition, rows: Rows | None = None) 
             )
 
 
-def criterion_blocks(method: str, stack: Stack) -> tuple[Block, ...]:
+def criterion_blocks(method: str, data_sets: DataSets) -> tuple[Block, ...]:
     """For a batch of right-censored data sets."""
-    time, failed, count = _in_order(stack)
+    time, failed, count = _in_order(data_sets)
     with np.errstate(divide="ignore"):
         y = np.maximum(np.log(time), DAWN)
-    ages = time[np.arange(stack.sets), failed.argmax(axis=1)]
+    ages = time[np.arange(data_sets.sets), failed.argmax(axis=1)]
 
     def block(kind: str, weight: Array, *ends: Floats, position: Array = None) -> list[Block]:
         owner, _ = used = np.nonzero(weight > 0)
@@ -87,7 +87,7 @@ def criterion_blocks(method: str, stack: Stack) -> tuple[Block, ...]:
     if method == "mps":
         dead, seen = failed & (time == 0), failed & (time > 0)
         latest = np.maximum.accumulate(np.where(failed, y, -np.inf), axis=1)
-        before = np.c_[np.full(stack.sets, -np.inf), latest[:, :-1]]
+        before = np.c_[np.full(data_sets.sets, -np.inf), latest[:, :-1]]
         first = np.where(seen, y, np.inf).min(axis=1, keepdims=True)
         close = seen & (y - before <= _CLOSE * (latest[:, -1:] - first))
         last = failed & (failed.cumsum(axis=1) == failed.sum(axis=1, keepdims=True))
@@ -104,21 +104,21 @@ def criterion_blocks(method: str, stack: Stack) -> tuple[Block, ...]:
     return tuple(block("left", weight, position=position))
 
 
-def _in_order(stack: Stack) -> tuple[Floats, Array, Floats]:
+def _in_order(data_sets: DataSets) -> tuple[Floats, Array, Floats]:
     """(data sets, rows), with a row for each failure, ahead of any unit still running at its age."""
-    rows = stack.rows
+    rows = data_sets.rows
     if (tied := ~rows.running & (rows.count > 1)).any():
-        if (failures := rows.count[tied].sum() / stack.sets) > _MOST_FAILURES:
+        if (failures := rows.count[tied].sum() / data_sets.sets) > _MOST_FAILURES:
             raise InputError(
                 f"A distance estimator ranks each failure, and takes up to {_MOST_FAILURES:,}, but "
                 f"there are {failures:,.0f}. Use lb.mle."
             )
         index = np.arange(len(tied)).repeat(np.where(tied, rows.count, 1).astype(int))
         rows = replace(rows, count=np.where(tied, 1.0, rows.count)).take(index)
-        stack = Stack.of(rows, index // (len(tied) // stack.sets), stack.sets)
-        rows = stack.rows
+        data_sets = DataSets.of(rows, index // (len(tied) // data_sets.sets), data_sets.sets)
+        rows = data_sets.rows
     time, failed, count = map(
-        stack.grid, (rows.lower, ~rows.running & (rows.count > 0), rows.count)
+        data_sets.grid, (rows.lower, ~rows.running & (rows.count > 0), rows.count)
     )
     order = np.lexsort((~failed, time), axis=1)
     time, failed, count = (np.take_along_axis(a, order, axis=1) for a in (time, failed, count))

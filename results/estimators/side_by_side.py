@@ -11,7 +11,7 @@ from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.models.observation.data_sets import Stack
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.results import losses
 from lifebayes.results.diagnostics.edf import is_spread, statistics
@@ -66,7 +66,7 @@ def scores_at(spec: Specification, values: Mapping[str, Array]) -> dict[str, flo
     target = spec.factored.uncondensed().without_priors()
     z = target.parameters.coordinates(values)[None]
     spread = is_spread(spec)
-    (found,) = statistics(target, z, Stack(spec.rows, 1), spread=spread)
+    (found,) = statistics(target, z, DataSets(spec.rows, 1), spread=spread)
     loglik = float(target.log_density(z[None])[0, 0])
     return {"loglik": loglik} | dict(zip(STATISTICS, found.tolist(), strict=True))
 

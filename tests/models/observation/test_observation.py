@@ -448,7 +448,8 @@ def test_any_data_give_a_plan_whose_records_hold_the_lives(rows, late, truncated
     life = lb.family("doa(cure(weibull))")(p_doa=0.1, p_fail=0.8, shape=1, scale=4)
     seen = plan.observe(life, 20, np.random.default_rng(0))
 
-    entry, limit = entry[seen.plan_rows], limit[seen.plan_rows]
+    rows = plan.source_rows(life)
+    entry, limit = entry[rows], limit[rows]
     same_lives = inner(life).between(
         entry, limit, np.random.default_rng(0).standard_exponential(seen.lower.shape)
     )

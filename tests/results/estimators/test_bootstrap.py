@@ -64,8 +64,8 @@ def test_each_refit_is_the_single_fit_of_data_seen_in_the_same_way(kind, family,
     data = DATA[kind]
     for batch in refits(*inner(fit(data)), method, 2, np.random.default_rng(1)):
         values = batch.found.target.parameters.values(batch.found.peak.z)
-        for i in range(batch.stack.sets):
-            again = batch.stack.lifetimes(i)
+        for i in range(batch.data_sets.sets):
+            again = batch.data_sets.lifetimes(i)
             single = fit(again).params
             assert {name: values[name][i] for name in single} == pytest.approx(single, rel=1e-5)
             assert (again.units, again.exact.any()) == (30, data.exact.any())
@@ -98,7 +98,7 @@ def test_failures_and_boundaries_are_counted():
     assert (table.loc["alpha", "upper"], table.loc["lam", "lower"]) == (np.inf, 0)
     # A Lomax tends to the exponential if the coefficient of variation is below 1.
     (batch,) = refits(*inner(fit), None, 60, np.random.default_rng(0))
-    lives = batch.stack.grid(batch.stack.rows.lower)
+    lives = batch.data_sets.grid(batch.data_sets.rows.lower)
     assert table.attrs["on_boundary"] == np.sum(stats.variation(lives, axis=1) < 1)
     assert lb.mle(X, "lomax").bootstrap(40, seed=0)["lower"].isna().all()
     all_fail = lb.mle(X, "cure(weibull)").bootstrap(5, 0.5, 0)

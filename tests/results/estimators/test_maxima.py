@@ -201,7 +201,7 @@ def test_a_refit_gets_the_verdict_of_a_single_fit(family, times):
     (batch,) = refits(spec, best, None, 16, np.random.default_rng(0))
     for i in range(16):
         try:
-            single = lb.mle(batch.stack.lifetimes(i), family)
+            single = lb.mle(batch.data_sets.lifetimes(i), family)
         except lb.NoEstimateError:
             assert not batch.found.exists[i]
             continue
