@@ -15,6 +15,7 @@ from lifebayes.core.errors import AnalysisWarning
 from lifebayes.core.public import inner
 from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.distributions.family import Family
+from lifebayes.fitting.options import FitOptions
 from lifebayes.fitting.pipeline import run
 from lifebayes.inference.settings import Starts
 from lifebayes.models.specification import Covariates
@@ -139,16 +140,20 @@ def fit(
         depend on it.
     """
     spec = specify(data, family, priors, fixed, formula, group, vary)
-    asked: dict[str, Any] = {
-        "seed": seed,
-        "chains": chains,
-        "draws": draws,
-        "tune": tune,
-        "thin": thin,
-    }
-    asked |= {"initvals": initvals, "target_accept": target_accept}
+    options = FitOptions(
+        method=method,
+        check=check,
+        progress=progress,
+        seed=seed,
+        chains=chains,
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        initvals=initvals,
+        target_accept=target_accept,
+    )
     with using_cores(cores):
-        found = Fit(*run(spec, method, check, progress, **asked))
+        found = Fit(*run(spec, options))
         posterior = inner(found).found
         found.warnings += advice(
             spec, posterior.target.parameters.values(posterior.located[1].z[0])
@@ -179,10 +184,20 @@ def sample(
     """
     from lifebayes.fitting.pymc_pipeline import sample_model
 
-    asked: dict[str, Any] = {"seed": seed, "chains": chains, "draws": draws, "tune": tune}
-    asked |= {"thin": thin, "initvals": initvals, "target_accept": target_accept}
+    options = FitOptions(
+        method=method,
+        check=check,
+        progress=progress,
+        seed=seed,
+        chains=chains,
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        initvals=initvals,
+        target_accept=target_accept,
+    )
     with using_cores(cores):
-        return _announced(Fit(*sample_model(model, lifetimes, method, check, progress, **asked)))
+        return _announced(Fit(*sample_model(model, lifetimes, options)))
 
 
 def from_draws(

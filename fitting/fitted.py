@@ -1,7 +1,9 @@
-"""`Fitted`: a model together with what a method found of it."""
+"""What fitting hands to the results: a model together with what a method found of it."""
 
 from typing import NamedTuple
 
+from lifebayes.inference.checks.verdict import Check
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.models.specification import Specification
 
 
@@ -10,3 +12,15 @@ class Fitted[Found](NamedTuple):
 
     spec: Specification
     found: Found
+
+
+class CheckedFit(NamedTuple):
+    """All that a Bayesian fit is made of, in the order that `BayesianFit` takes."""
+
+    fitted: Fitted[ComputedPosterior]
+    check: Check
+    warnings: list[str]
+
+    @property
+    def posterior(self) -> ComputedPosterior:
+        return self.fitted.found

@@ -17,8 +17,10 @@ from lifebayes.core.cores import usable_cores
 from lifebayes.core.errors import InputError
 from lifebayes.fitting import pipeline
 from lifebayes.fitting.checked_figures import checked_figures
+from lifebayes.fitting.fitted import CheckedFit
 from lifebayes.fitting.given_draws import group, read_draws, require_same_data
-from lifebayes.fitting.pipeline import Parts
+from lifebayes.fitting.method_choice import Purpose, named_or_usual
+from lifebayes.fitting.options import FitOptions
 from lifebayes.inference.mcmc.posterior import ByChains, ByGivenDraws
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import find_peak, locate, that_matter
@@ -48,47 +50,42 @@ def prepared(model: Any, lifetimes: str | None) -> PyMCTarget:
     return target
 
 
-def sample_model(
-    model: Any,
-    lifetimes: str | None,
-    method: str | None,
-    check: bool,
-    progress: bool | None,
-    **asked: Any,
-) -> Parts:
+def sample_model(model: Any, lifetimes: str | None, options: FitOptions) -> CheckedFit:
     """See `lifebayes.sample`."""
     target = prepared(model, lifetimes)
     spec = specify_model(target)
-    chosen = pipeline.choose(target, "nuts" if method is None else method)
-    starts = (
-        getattr(model, "lifebayes_starts", None) if asked["initvals"] is None else asked["initvals"]
-    )
-    if asked["initvals"] is None and starts and asked["chains"]:
-        starts = [starts[i % len(starts)] for i in range(asked["chains"])]
-    flat = (
-        [_elements(target, s) for s in starts]
-        if isinstance(starts, list | tuple)
-        else _elements(target, starts)
-    )
-    settings = settle(asked | {"initvals": flat or None}, target, chosen.usual, chosen.least_tune)
+    method = named_or_usual(target, options.method, Purpose.OWN_MODEL)
+    starts = _starts(model, target, options)
+    settings = replace(options, initvals=starts).settings(target, method)
     peaks = _regular_peaks(target, settings)
-    if peaks is not None and (chosen.method != "nuts" or target.graph.has_gradient):
+    if peaks is not None and (method.method != "nuts" or target.graph.has_gradient):
         pipeline.require_propriety(spec, target, peaks)
-        return pipeline.solve(
-            spec, chosen, target, peaks, settings, check, progress, method is None
-        )
-    if not issubclass(chosen, ByChains):
+        return pipeline.solve(spec, method, target, peaks, settings, options)
+    if not issubclass(method, ByChains):
+        reason = target.traits.unchecked or "it has no smooth peak to start from"
         raise InputError(
-            f"method is {method!r}, which cannot serve this model: "
-            f"{target.traits.unchecked or 'it has no smooth peak to start from'}. Use method='nuts'."
+            f"method is {options.method!r}, which cannot serve this model: {reason}. "
+            "Use method='nuts'."
         )
-    idata = _by_pymc(target, chosen.method, settings, progress)
-    return _judged(target, chosen, settings, idata, peaks, check)
+    idata = _by_pymc(target, method.method, settings, options.progress)
+    return _judged(target, method, settings, idata, peaks, options.check)
+
+
+def _starts(model: Any, target: PyMCTarget, options: FitOptions) -> Any:
+    """The user's, or else those of the model's BUGS script, which are reused for further chains."""
+    starts = options.initvals
+    if starts is None:
+        starts = getattr(model, "lifebayes_starts", None)
+        if starts and options.chains:
+            starts = [starts[chain % len(starts)] for chain in range(options.chains)]
+    if isinstance(starts, list | tuple):
+        return [_elements(target, start) for start in starts] or None
+    return _elements(target, starts) or None
 
 
 def adopt_draws(
     model: Any, idata: Any, lifetimes: str | None, seed: int | None, check: bool
-) -> Parts:
+) -> CheckedFit:
     """See `lifebayes.from_draws`."""
     target = prepared(model, lifetimes)
     spec = specify_model(target)
@@ -180,7 +177,7 @@ def _judged(
     idata: Any,
     peaks: Peak | None,
     check: bool,
-) -> Parts:
+) -> CheckedFit:
     kept = np.s_[:, settings.thin - 1 :: settings.thin]
     every = read_draws(target.graph, idata)
     shape = next(iter(every.values())).shape
@@ -214,7 +211,7 @@ def _judged(
         )
         doubts = [sentence, *(doubt for doubt in doubts if doubt != verdict.sentence)]
         verdict = replace(verdict, verdict="disagrees", sentence=sentence)
-    return pipeline.conclude(spec, found, verdict, doubts, check)
+    return pipeline.conclude(spec, pipeline.CheckedPosterior(found, verdict, doubts), check)
 
 
 def _require_support(target: PyMCTarget, draws: dict[str, Any]) -> None:

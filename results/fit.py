@@ -19,7 +19,6 @@ from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.fitting.fitted import Fitted
-from lifebayes.fitting.pipeline import run
 from lifebayes.fitting.zero_failures import bounds_sentence
 from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
@@ -166,7 +165,7 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
         """A Weibayes bound is exact, so its one parameter is integrated, whatever else was run."""
         if not self._spec.is_weibayes or self.method == "quadrature":
             return self._posterior
-        return run(self._spec, "quadrature", check=False, seed=self.settings.seed)[0].found
+        return self._posterior.exact or self._posterior
 
     def _points(self) -> Values:
         return self._posterior.values

@@ -10,7 +10,9 @@ from lifebayes.core.arguments import Floats, by_parameter, number, quietly, tail
 from lifebayes.core.errors import InputError, NoEstimateError
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.fitting.pipeline import run
+from lifebayes.fitting.method_choice import Purpose
+from lifebayes.fitting.options import FitOptions
+from lifebayes.fitting.pipeline import run_for
 from lifebayes.inference.marginal import Marginal, Sampled
 from lifebayes.inference.mcmc.batch_metropolis import walk
 from lifebayes.inference.optimisation.laplace import Laplace
@@ -243,15 +245,14 @@ def _as_single_fit(estimator: Posterior, batch: Batch) -> Outcome:
         batch.specification(0, estimator.priors),
         int(np.random.default_rng(batch.seed).integers(2**31)),
     )
-    for method in ["quadrature"] * can_integrate(spec.factored) + ["importance"]:
-        try:
-            posterior = run(spec, method, False, False, seed=seed)[0].found
-        except NoEstimateError:
-            return _failed(estimator, batch, _NO_POSTERIOR)
-        except InputError:
-            continue
-        return _read(estimator, batch, [posterior.marginal(f) for f in batch.quantities.values()])
-    return _failed(estimator, batch, _UNRESOLVED)
+    options = FitOptions(check=False, progress=False, seed=seed)
+    try:
+        posterior = run_for(Purpose.REPLICATION, spec, options).posterior
+    except NoEstimateError:
+        return _failed(estimator, batch, _NO_POSTERIOR)
+    except InputError:
+        return _failed(estimator, batch, _UNRESOLVED)
+    return _read(estimator, batch, [posterior.marginal(f) for f in batch.quantities.values()])
 
 
 def _steps(estimator: Metropolis, names: list[str]) -> list[float]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,9 +18,10 @@ from lifebayes.data.reading import as_lifetimes
 from lifebayes.distributions import catalogue
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.operators import expressions
-from lifebayes.fitting.pipeline import run
-from lifebayes.inference.quadrature.integration import can_integrate
-from lifebayes.models.specification import Covariates, Specification
+from lifebayes.fitting.method_choice import Purpose
+from lifebayes.fitting.options import FitOptions
+from lifebayes.fitting.pipeline import run_for
+from lifebayes.models.specification import Covariates
 from lifebayes.models.specify import covariate_names, specify
 from lifebayes.results.comparison.averaging import average, average_words
 from lifebayes.results.comparison.loo import total_and_error
@@ -123,7 +123,9 @@ def _ranked(
                     "or with priors."
                 )
             try:
-                fits[family.name] = _quick_fit(spec, seed)
+                fits[family.name] = BayesianFit(
+                    *run_for(Purpose.RANKING, spec, FitOptions(seed=seed, draws=1000))
+                )
                 if not math.isfinite(fits[family.name].loo().elpd):
                     raise InputError(
                         "It gives some unit no probability when that unit is left out."
@@ -161,18 +163,6 @@ def _ranked(
     table = table.with_notes([*_verdict(table), *average_words(averaged), *doubts])
     table.attrs["averaged"] = averaged
     return table
-
-
-def _quick_fit(spec: Specification, seed: int) -> BayesianFit:
-    """What NUTS suits poorly tries importance sampling first."""
-    target = spec.target
-    if can_integrate(target):
-        with suppress(*[InputError] * bool(target.likelihood.family.parts)):
-            return BayesianFit(*run(spec, "quadrature", seed=seed, draws=1000))
-    if target.traits.is_intricate:
-        with suppress(InputError):
-            return BayesianFit(*run(spec, "importance", seed=seed, draws=1000))
-    return BayesianFit(*run(spec, "nuts", seed=seed, draws=1000))
 
 
 def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:

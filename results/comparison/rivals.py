@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lifebayes.core.errors import InputError, NoEstimateError
+from lifebayes.core.errors import InputError
 from lifebayes.distributions.family import Family
-from lifebayes.fitting.pipeline import run
-from lifebayes.inference.quadrature.integration import can_integrate
+from lifebayes.fitting.method_choice import Purpose
+from lifebayes.fitting.options import FitOptions
+from lifebayes.fitting.pipeline import run_for
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify
 from lifebayes.results.comparison.nested import Ratio
@@ -40,21 +41,8 @@ def rivals_of(
 
 def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> BayesianFit:
     """By the first method that passes its check, of those that need least compiling."""
-    found, reasons = list[BayesianFit](), []
-    for method in ["quadrature"] * can_integrate(spec.target) + ["importance", None]:
-        if method is None and found:
-            break
-        try:
-            found.append(BayesianFit(*run(spec, method, progress=False, seed=seed, draws=draws)))
-        except NoEstimateError:
-            raise
-        except InputError as reason:
-            reasons.append(reason)
-        if found and found[-1].check.verdict != "disagrees":
-            return found[-1]
-    if not found:
-        raise reasons[0]
-    return found[0]
+    options = FitOptions(progress=False, seed=seed, draws=draws)
+    return BayesianFit(*run_for(Purpose.DOSSIER, spec, options))
 
 
 def scored(fit: BayesianFit) -> BayesianFit:

@@ -8,9 +8,11 @@ import numpy as np
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
 from lifebayes.fitting.fitted import Fitted
+from lifebayes.fitting.method_choice import Purpose, shortlist, try_in_turn
 from lifebayes.inference.group_effects import collapse
 from lifebayes.inference.methods import METHODS
 from lifebayes.inference.optimisation.search import locate, that_matter
+from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import settle
 from lifebayes.models.specification import Covariates
@@ -50,6 +52,15 @@ def _again(fit: BayesianFit, factor: float) -> BayesianFit:
     if not np.isfinite(maxima.value[0]):
         raise InputError("The data are impossible under this prior.")
     settings = settle({"seed": before.settings.seed}, target, {"draws": 1000, "tune": 0}, 0)
-    parts = target, that_matter(target, maxima), settings
-    posterior = ByQuadrature.rough(*parts) or METHODS["importance"].run(*parts, False, False)
+    new_peaks = that_matter(target, maxima)
+
+    def attempt(method: str) -> ComputedPosterior:
+        if method != ByQuadrature.method:
+            return METHODS[method].run(target, new_peaks, settings, False, False)
+        rough = ByQuadrature.rough(target, new_peaks, settings)
+        if rough is None:
+            raise InputError("Quadrature could not resolve this posterior.")
+        return rough
+
+    posterior = try_in_turn(shortlist(target, Purpose.PRIOR_SENSITIVITY), attempt)
     return BayesianFit(Fitted(spec, posterior), fit.check, [])

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.pymc.target import target_of_model
+from lifebayes.models.pymc.target import specify_model, target_of_model
 
 Weibull, Exponential = lb.distributions.Weibull, lb.distributions.Exponential
 PRIORS = {"shape": "gamma(2, 1)", "scale": "lognormal(10, 1.5)"}
@@ -137,7 +137,7 @@ def scales(data, log_scale, given):
         lb.observe(
             "t", Weibull.dist(2, pm.math.exp(log_scale(data.covariates["temp"].values))), data
         )
-    spec = specify_model(model, None)
+    spec = specify_model(target_of_model(model, None))
     values = dict.fromkeys(spec.parameters.names, np.array(0.5))
     return np.log(
         spec.likelihood.lives(values, spec.observed.columns_at(spec.given(given))[0]).params[
@@ -322,7 +322,7 @@ def test_units_go_by_the_users_labels_and_priors_print_as_sampled():
         rate = pm.Truncated("rate", pm.Gamma.dist(2, 4), lower=1) * np.array([1.0, 2, 3])
         pm.Normal("z", [0, 1], transform=pm.distributions.transforms.ordered)
         lb.observe("t", Exponential.dist(rate), [1.0, 2, 3])
-    spec = specify_model(model, None)
+    spec = specify_model(target_of_model(model, None))
     assert spec.observed.columns_at(spec.given({"unit": 3}))[0]["unit"] == 2
     assert list(spec.prior_texts().values()) == [
         "Gamma(2, 4) from 1 to inf",
