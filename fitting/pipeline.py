@@ -21,9 +21,9 @@ from lifebayes.fitting.method_choice import (
 )
 from lifebayes.fitting.options import FitOptions
 from lifebayes.fitting.part_warnings import part_warnings, tie_warnings
+from lifebayes.fitting.prior_warnings import prior_warnings
 from lifebayes.inference.checks.agreement import Figures
 from lifebayes.inference.checks.peaks import peak_warnings
-from lifebayes.inference.checks.priors import prior_warnings
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.fallbacks import note_fallback
 from lifebayes.inference.group_effects import collapse

@@ -1,10 +1,15 @@
-"""Integrates the group effects out. Given the other parameters, each is a problem in one dimension."""
+"""Adaptive Gauss-Hermite quadrature of the group effects, which leaves a target of few coordinates.
+
+Given the other parameters, each effect is a problem in one dimension. Its mode is found by Newton's
+method in a bracket, and a rule is centred and scaled there. SciPy's root finders and integrators would
+take the groups and the points one at a time.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -22,7 +27,27 @@ from lifebayes.models.target import Target, Traits
 from lifebayes.models.values import Lift, Values
 
 _DIFFERENCE = 1e-4
-_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))  # in standard deviations, for drawing an effect
+"""The step in an effect for its derivatives: the fourth root of float64's precision."""
+_NUDGE = 1e-3
+"""The step in a coordinate for the change that it makes to the modes."""
+_NEAR_THE_MODE = 0.3
+"""In standard deviations. From here a plain Newton step is safe, and enough for a rough mode."""
+_AT_THE_MODE = 1e-4
+"""In standard deviations. From here one more step leaves too little for a climb to notice."""
+_CREEPING = 0.4
+"""Newton's steps shrink faster than by this factor, unless they are on an exponential wall."""
+_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))
+"""In standard deviations, for drawing an effect."""
+_LOWEST_LOG = -300
+"""A floor for log densities on that grid, so that their differences have finite exponentials."""
+_NODES_AT_ONCE = 9
+"""It bounds the memory of one evaluation."""
+_RULES = (5, 9, 16, 28, 48, 96)
+"""The numbers of nodes to try in turn. The last stands for the exact integral."""
+_RULE_ERROR = 0.004
+"""The error of the log density that a rule may have at the peak. More is allowed where it is lower."""
+_GROUP_SD_STARTS = (-4, -2.5, -1, 0.5)
+"""Values of its coordinate, from groups that hardly differ to groups that differ widely."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +59,7 @@ class Effects:
     """
 
     information: Floats
+    """The curvature of each parabola."""
     pull: Floats
     """The slope of each parabola at an effect of 0, where z is 0."""
     change: Floats
@@ -48,6 +74,38 @@ class Effects:
         for i, change in enumerate(self.change):
             pull = pull + z.T[i][..., None] * lift(change)
         return variance * pull, xp.sqrt(variance)
+
+
+class _GroupedRows(NamedTuple):
+    """One block of the likelihood, with its rows in order of group."""
+
+    piece: Piece
+    groups: Array
+    """Those that have rows in it."""
+    first_rows: Array
+    row_counts: Array
+
+
+class _Modes(NamedTuple):
+    """For each (point, group), the normal approximation to the effect."""
+
+    mode: Floats
+    width: Floats
+    information: Floats
+    """The part of its precision that comes from the group's data."""
+
+
+class _AtNodes(NamedTuple):
+    """Each effect's distribution, given some points, at the nodes of a rule."""
+
+    points: slice
+    """Which of all the points these are."""
+    effects: Floats
+    """(nodes, points, groups)"""
+    log_density: Floats
+    """Of the group's data and its effect together: (nodes, points, groups)."""
+    width: Floats
+    """The rule's scale: (points, groups)."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +142,8 @@ class Collapsed:
 
     @property
     def cost(self) -> int:
-        return self.whole.cost * (self.nodes + (6 if self.near else 15))
+        newton_steps = 2 if self.near else 5  # as a rule; each takes three evaluations
+        return self.whole.cost * (self.nodes + 3 * newton_steps)
 
     @property
     def structure(self) -> Hashable:
@@ -99,10 +158,10 @@ class Collapsed:
         if not self.traits.one_peak:
             return self._outer.starts(levels)
         names = self.parameters.names
-        pooled = find_peak(self.whole.pooled()).z.repeat(4, axis=0)
+        pooled = find_peak(self.whole.pooled()).z.repeat(len(_GROUP_SD_STARTS), axis=0)
         if "group_sd" not in names:
             return pooled[None, :1]
-        return np.insert(pooled, names.index("group_sd"), [-4, -2.5, -1, 0.5], axis=1)[None]
+        return np.insert(pooled, names.index("group_sd"), _GROUP_SD_STARTS, axis=1)[None]
 
     def cancels(self, z: Floats) -> Array:
         return self._outer.cancels(z)
@@ -120,76 +179,83 @@ class Collapsed:
         full = self.whole.uncondensed()
         return self if full is self.whole else type(self)(full)
 
-    @cached_property
-    def _by_group(self) -> list[tuple[Piece, Array, Array, Array]]:
-        """Each block in order of group, with its groups, and their first rows and numbers of rows."""
-        found = []
-        for block in self.likelihood.blocks:
-            block = block.map(itemgetter(np.argsort(block.columns[GROUP], kind="stable")))
-            groups = np.unique(block.columns[GROUP].astype(int), True, return_counts=True)
-            found.append((Piece.of(block, self.likelihood.coefficients), *groups))
-        return found
+    @quietly
+    def log_density(self, z: Floats, which: Array = None) -> Floats:
+        nodes, log_weights = self._rule
 
-    def _loglik(self, values: Values, effects: Floats) -> Floats:
-        """Of each group, at `effects` (nodes, points, groups), for `values` (points)."""
-        total, own = (
-            np.zeros(effects.shape),
-            {n: np.asarray(x)[..., None] for n, x in values.items()},
-        )
-        for piece, groups, first, counts in self._by_group:
-            found = piece.predictors(piece.slopes(values))
-            shift = effects[..., groups].repeat(counts, axis=-1)
-            found[MAIN] = shift + found[MAIN] if MAIN in found else shift
-            terms = self.likelihood.terms_at(NUMPY, own, piece.block, found)
-            total[..., groups] += np.add.reduceat(terms * piece.block.weight, first, axis=-1)
-        return np.where(total < np.inf, total, -np.inf)
+        def integrated(at: _AtNodes) -> Floats:
+            terms = at.log_density + log_weights
+            top = terms.max(axis=0)
+            by_group = top + np.log(np.exp(terms - top).sum(axis=0) * at.width)
+            return by_group.sum(axis=1)
 
-    def _modes(self, z: Floats, values: Values) -> tuple[Floats, Floats, Floats]:
-        """Each effect's mode, sd and information (points, groups), by Newton steps in a bracket."""
-        sd = (values["group_sd"] + np.zeros(len(z)))[:, None]
-        mode = np.zeros((len(z), len(self.whole.parameters.groups)))
-        if self.near:
-            mode = self.near.at(NUMPY, z, sd)[0]
-        low, high, last = mode - np.inf, mode + np.inf, 0 * mode
-        for _ in range(8 if self.near else 30):
-            around = mode + _DIFFERENCE * np.reshape([-1, 0, 1], (3, 1, 1))
-            below, here, above = self._loglik(values, around)
-            information = np.maximum(np.nan_to_num(2 * here - below - above), 0) / _DIFFERENCE**2
-            slope = (above - below) / (2 * _DIFFERENCE) - mode / sd**2
-            slope = np.where(np.isfinite(slope), slope, 1e300)  # longer lives overflow less
-            width = sd / np.sqrt(1 + sd * sd * information)
-            low, high = np.where(slope > 0, mode, low), np.where(slope > 0, high, mode)
-            step = np.clip(slope * width**2, -1 - 2 * np.abs(last), 1 + 2 * np.abs(last))
-            # Newton creeps down an exponential wall, so a step that does not shrink is doubled.
-            step = np.where(step * last > 0.4 * last**2, last * 2, step)
-            inside = (mode + step >= low) & (mode + step <= high)
-            last = np.where(inside, step, (low + high) / 2 - mode)
-            left = np.abs(slope * width)
-            last = np.where(left < 0.3, slope * width**2, last)
-            mode = mode + last
-            if not (left > (0.3 if self.near else 1e-4)).any():
-                break
-        return mode, width, information
+        flat = z.reshape(-1, self.size)
+        total = self.parameters.log_prior(flat) + self._over(flat, nodes, integrated)
+        return np.where(total < np.inf, total, -np.inf).reshape(z.shape[:2])
 
-    def _over(self, z: Floats, nodes: Floats, use: Callable[..., Floats], *more: Floats) -> Floats:
-        """`use`, for a few points at a time, of the effects at the `nodes`, their log density, their
-        sd, and those points' rows of `more`."""
+    # The effects themselves
 
-        def work(part: slice) -> Floats:
-            values = self.parameters.values(z[part])
-            mode, width, _ = self._modes(z[part], values)
-            effects, sd = (
-                mode + width * nodes[:, None, None],
-                np.asarray(values["group_sd"])[..., None],
+    @quietly
+    def rough_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
+        """(points, groups): one of the rule's nodes for each, which gives them the right means."""
+        nodes, log_weights = self._rule
+        # The greatest of log weights plus Gumbel noise is a draw in proportion to the weights.
+        noise = rng.gumbel(size=(len(z), self.nodes, self._group_count))
+
+        def drawn(at: _AtNodes) -> Floats:
+            node = (at.log_density + log_weights + noise[at.points].swapaxes(0, 1)).argmax(axis=0)
+            return np.take_along_axis(at.effects, node[None], 0)[0]
+
+        return self._over(z, nodes, drawn)
+
+    @quietly
+    def draw_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
+        """(points, groups), given each point, by a fine grid on which the log density is straight."""
+        for_cell, for_place = rng.random((2, len(z), self._group_count))
+
+        def drawn(at: _AtNodes) -> Floats:
+            log_density = np.maximum(at.log_density - at.log_density.max(axis=0), _LOWEST_LOG)
+            rises = np.diff(log_density, axis=0) + 1e-12  # never 0, since it divides
+            gaps = np.diff(at.effects, axis=0)
+            mass = (np.exp(log_density[:-1]) * gaps * np.expm1(rises) / rises).cumsum(axis=0)
+            cell = (mass < for_cell[at.points] * mass[-1]).sum(axis=0, keepdims=True)
+            start, rise, gap = (
+                np.take_along_axis(by_cell, cell, 0)[0] for by_cell in (at.effects, rises, gaps)
             )
-            prior = -((effects / sd) ** 2) / 2 - np.log(sd) - LOG_SQRT_2PI
-            some = np.array_split(effects, -(-len(nodes) // 9))
-            density = np.concatenate([self._loglik(values, x) for x in some]) + prior
-            return use(effects, density, width, *(x[part] for x in more))
+            return start + gap * np.log1p(for_place[at.points] * np.expm1(rise)) / rise
 
-        size = max(1, 4 * CHUNK // (self.whole.cost * min(len(nodes), 9)))
-        parts = [slice(i, i + size) for i in range(0, len(z), size)]
-        return np.concatenate(on_all_cores(work, parts, len(z) * self.cost))
+        return self._over(z, _GRID, drawn)
+
+    @quietly
+    def effects(self, at: Floats) -> Effects:
+        """The effects' approximate distribution, at its best near the point `at`."""
+        z = at + np.r_[np.zeros((1, self.size)), _NUDGE * np.eye(self.size)]
+        values = self.parameters.values(z)
+        modes = self._modes(z, values, near=None)
+        information = modes.information[0]
+        pull = modes.mode * (information + 1 / np.asarray(values["group_sd"])[..., None] ** 2)
+        change = (pull[1:] - pull[0]) / _NUDGE
+        return Effects(information, pull[0] - at @ change, change)
+
+    def prepared(self, peaks: Peak) -> "Collapsed":
+        """Quicker near the first peak, and with as many nodes as the posterior's bulk needs."""
+        two_sds = 2 * tempered(peaks.basis)[0].T
+        probes = (peaks.z[0] + np.r_[0 * two_sds[:1], two_sds, -two_sds])[None]
+        near = self.effects(peaks.z[0])
+        exact = replace(self, nodes=_RULES[-1]).log_density(probes)[0]
+        weight = np.exp((exact - exact[0]) / 2)
+        for nodes in _RULES:
+            quicker = replace(self, near=near, nodes=nodes)
+            error = np.abs(quicker.log_density(probes)[0] - exact)
+            if not (weight * error > _RULE_ERROR).any():
+                break
+        return quicker
+
+    # The integration
+
+    @property
+    def _group_count(self) -> int:
+        return len(self.whole.parameters.groups)
 
     @cached_property
     def _rule(self) -> tuple[Floats, Floats]:
@@ -197,73 +263,87 @@ class Collapsed:
         nodes, weights = hermegauss(self.nodes)
         return nodes, (np.log(weights) + nodes**2 / 2)[:, None, None]
 
-    @quietly
-    def log_density(self, z: Floats, which: Array = None) -> Floats:
-        def integrated(_: Floats, density: Floats, width: Floats) -> Floats:
-            top = (terms := density + self._rule[1]).max(axis=0)
-            return (top + np.log(np.exp(terms - top).sum(axis=0) * width)).sum(axis=1)
+    @cached_property
+    def _by_group(self) -> list[_GroupedRows]:
+        grouped = []
+        for block in self.likelihood.blocks:
+            order = np.argsort(block.columns[GROUP], kind="stable")
+            block = block.map(itemgetter(order))
+            groups, first_rows, row_counts = np.unique(
+                block.columns[GROUP].astype(int), return_index=True, return_counts=True
+            )
+            piece = Piece.of(block, self.likelihood.coefficients)
+            grouped.append(_GroupedRows(piece, groups, first_rows, row_counts))
+        return grouped
 
-        flat = z.reshape(-1, self.size)
-        total = self.parameters.log_prior(flat) + self._over(flat, self._rule[0], integrated)
-        return np.where(total < np.inf, total, -np.inf).reshape(z.shape[:2])
+    def _loglik(self, values: Values, effects: Floats) -> Floats:
+        """Of each group, at `effects` (nodes, points, groups), for `values` (points)."""
+        total = np.zeros(effects.shape)
+        against_rows = {name: np.asarray(x)[..., None] for name, x in values.items()}
+        for piece, groups, first_rows, row_counts in self._by_group:
+            predictors = piece.predictors(piece.slopes(values))
+            shift = effects[..., groups].repeat(row_counts, axis=-1)
+            predictors[MAIN] = shift + predictors[MAIN] if MAIN in predictors else shift
+            terms = self.likelihood.terms_at(NUMPY, against_rows, piece.block, predictors)
+            total[..., groups] += np.add.reduceat(terms * piece.block.weight, first_rows, axis=-1)
+        return np.where(total < np.inf, total, -np.inf)
 
-    @quietly
-    def rough_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
-        """(points, groups): one of the rule's nodes for each, which gives them the right means."""
+    def _modes(self, z: Floats, values: Values, near: Effects | None) -> _Modes:
+        """By Newton steps in a bracket: roughly from `near`, or else finely from 0."""
+        sd = (values["group_sd"] + np.zeros(len(z)))[:, None]
+        if near:
+            mode, _ = near.at(NUMPY, z, sd)
+        else:
+            mode = np.zeros((len(z), self._group_count))
+        tolerance = _NEAR_THE_MODE if near else _AT_THE_MODE
+        most_steps = 8 if near else 30
+        low = mode - np.inf
+        high = mode + np.inf
+        last_step = 0 * mode
+        for _ in range(most_steps):
+            around = mode + _DIFFERENCE * np.reshape([-1, 0, 1], (3, 1, 1))
+            below, here, above = self._loglik(values, around)
+            information = np.maximum(np.nan_to_num(2 * here - below - above), 0) / _DIFFERENCE**2
+            slope = (above - below) / (2 * _DIFFERENCE) - mode / sd**2
+            slope = np.where(np.isfinite(slope), slope, 1e300)  # larger effects overflow less
+            width = sd / np.sqrt(1 + sd * sd * information)
+            low = np.where(slope > 0, mode, low)
+            high = np.where(slope > 0, high, mode)
 
-        def drawn(effects: Floats, density: Floats, _: Floats, luck: Floats) -> Floats:
-            best = (density + self._rule[1] + luck.swapaxes(0, 1)).argmax(axis=0)
-            return np.take_along_axis(effects, best[None], 0)[0]
-
-        luck = rng.gumbel(size=(len(z), self.nodes, len(self.whole.parameters.groups)))
-        return self._over(z, self._rule[0], drawn, luck)
-
-    @quietly
-    def draw_effects(self, z: Floats, rng: np.random.Generator) -> Floats:
-        """(points, groups), given each point, by a fine grid on which the log density is straight."""
-
-        def drawn(
-            effects: Floats, density: Floats, _: Floats, first: Floats, second: Floats
-        ) -> Floats:
-            density = np.maximum(density - density.max(axis=0), -300)
-            rise, gap = np.diff(density, axis=0) + 1e-12, np.diff(effects, axis=0)
-            mass = (np.exp(density[:-1]) * gap * np.expm1(rise) / rise).cumsum(axis=0)
-            cell = (mass < first * mass[-1]).sum(axis=0, keepdims=True)
-            start, rise, gap = (np.take_along_axis(a, cell, 0)[0] for a in (effects, rise, gap))
-            return start + gap * np.log1p(second * np.expm1(rise)) / rise
-
-        return self._over(
-            z, _GRID, drawn, *rng.random((2, len(z), len(self.whole.parameters.groups)))
-        )
-
-    @quietly
-    def effects(self, at: Floats) -> Effects:
-        """The effects' approximate distribution, at its best near the point `at`."""
-        z = at + np.r_[np.zeros((1, self.size)), 1e-3 * np.eye(self.size)]
-        values = self.parameters.values(z)
-        mode, _, information = replace(self, near=None)._modes(z, values)  # noqa: SLF001
-        pull = mode * (information[0] + 1 / np.asarray(values["group_sd"])[..., None] ** 2)
-        change = (pull[1:] - pull[0]) / 1e-3
-        return Effects(information[0], pull[0] - at @ change, change)
-
-    def prepared(self, peaks: Peak) -> "Collapsed":
-        """Quicker near the first peak, and with as many nodes as the posterior's bulk needs."""
-        axes = 2 * tempered(peaks.basis)[0].T
-        probes = (peaks.z[0] + np.r_[0 * axes[:1], axes, -axes])[None]
-        found = replace(self, near=self.effects(peaks.z[0]))
-        exact = replace(self, nodes=96).log_density(probes)[0]
-        weight = np.exp((exact - exact[0]) / 2)
-        for nodes in (5, 9, 16, 28, 48, 96):
-            found = replace(found, nodes=nodes)
-            if not (weight * np.abs(found.log_density(probes)[0] - exact) > 0.004).any():
+            newton_step = slope * width**2
+            longest = 1 + 2 * np.abs(last_step)
+            step = np.clip(newton_step, -longest, longest)
+            # Newton creeps down an exponential wall, so a step that does not shrink is doubled.
+            step = np.where(step * last_step > _CREEPING * last_step**2, last_step * 2, step)
+            is_in_bracket = (mode + step >= low) & (mode + step <= high)
+            step = np.where(is_in_bracket, step, (low + high) / 2 - mode)
+            sds_left = np.abs(slope * width)
+            last_step = np.where(sds_left < _NEAR_THE_MODE, newton_step, step)
+            mode = mode + last_step
+            if not (sds_left > tolerance).any():
                 break
-        return found
+        return _Modes(mode, width, information)
+
+    def _over(self, z: Floats, nodes: Floats, use: Callable[[_AtNodes], Floats]) -> Floats:
+        """Apply `use` to a few of the points `z` at a time, and join its results."""
+        rounds = -(-len(nodes) // _NODES_AT_ONCE)
+
+        def work(points: slice) -> Floats:
+            values = self.parameters.values(z[points])
+            modes = self._modes(z[points], values, self.near)
+            effects = modes.mode + modes.width * nodes[:, None, None]
+            sd = np.asarray(values["group_sd"])[..., None]
+            log_prior = -((effects / sd) ** 2) / 2 - np.log(sd) - LOG_SQRT_2PI
+            loglik = [self._loglik(values, some) for some in np.array_split(effects, rounds)]
+            return use(_AtNodes(points, effects, np.concatenate(loglik) + log_prior, modes.width))
+
+        at_once = max(1, 4 * CHUNK // (self.whole.cost * min(len(nodes), _NODES_AT_ONCE)))
+        parts = [slice(i, i + at_once) for i in range(0, len(z), at_once)]
+        return np.concatenate(on_all_cores(work, parts, len(z) * self.cost))
 
 
 def collapse(target: Target) -> Target:
     """The target with its group effects, if it has any, integrated out."""
-    return (
-        Collapsed(target)
-        if isinstance(target, FactoredTarget) and target.parameters.groups
-        else target
-    )
+    if isinstance(target, FactoredTarget) and target.parameters.groups:
+        return Collapsed(target)
+    return target
