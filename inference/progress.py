@@ -15,9 +15,7 @@ def _in_notebook() -> bool:
 
 
 @contextmanager
-def progress_bar(
-    title: str, total: int, show: bool | None
-) -> Iterator[Report | None]:
+def progress_bar(title: str, total: int, show: bool | None) -> Iterator[Report | None]:
     """Gives a function to call with the amount done, or None if nothing is shown.
 
     With `show` None, there is a bar wherever a person can see it.

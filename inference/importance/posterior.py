@@ -1,10 +1,12 @@
-"""Importance sampling as a method."""
+"""Sampling-importance-resampling: what `method="importance"` runs, and how it is checked."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Self
+
+import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
@@ -13,12 +15,12 @@ from lifebayes.inference.checks.chains import MIN_ESS
 from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.group_effects import Collapsed
-from lifebayes.inference.importance.sampler import importance_sample
+from lifebayes.inference.importance.sampler import WeightedPoints, importance_sample
 from lifebayes.inference.importance.tempered_smc import is_small, resampled, temper
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import search_again
-from lifebayes.inference.posterior import ComputedPosterior
+from lifebayes.inference.posterior import ComputedPosterior, Stream
 from lifebayes.inference.quadrature.integration import can_integrate
 from lifebayes.inference.quadrature.posterior import ByQuadrature
 from lifebayes.inference.settings import Settings
@@ -28,6 +30,8 @@ _POPULATIONS = 6
 """The scatter between so many populations of particles gives their standard errors."""
 _MORE_POPULATIONS = 16
 """For a second look, since errors from six populations are rough enough to raise false alarms."""
+_LEAST_WANTED = 2000
+"""The points should be worth so many independent draws, even if fewer draws are asked for."""
 _TAIL_SHARE = 0.25
 """The ends of an interval may have twice the error that so many independent draws would give."""
 
@@ -35,51 +39,68 @@ _TAIL_SHARE = 0.25
 class ByImportance(ComputedPosterior):
     """Its draws are resampled from weighted points. Quadrature, tempering or NUTS checks it."""
 
-    method, title = "importance", "importance sampling"
+    method = "importance"
+    title = "importance sampling"
     usual: ClassVar = {"draws": 2000, "tune": 0}
 
     @classmethod
     def run(
         cls, target: Target, peaks: Peak, settings: Settings, check: bool, progress: bool | None
     ) -> Self:
-        found = cls(target.whole if isinstance(target, Collapsed) else target, settings)
-        rng, count = found.rng(stream=1), math.prod(found.shape)
-        found.located = target, peaks
-        searched = check and can_temper(target) and not can_integrate(target)
-        if searched:
-            peaks = search_again(target, peaks, found.rng(stream=3))  # tempering needs no peaks
-            found.particles = temper(target, _POPULATIONS, found.rng(stream=7))
-        particles = found.particles if check else None
-        wanted = max(count, 2000)
+        posterior = cls(target.whole if isinstance(target, Collapsed) else target, settings)
+        posterior.located = target, peaks
+        is_checked_by_tempering = check and can_temper(target) and not can_integrate(target)
+        if is_checked_by_tempering:
+            # Tempering needs no peaks, so the fit itself may use those of the check's search.
+            peaks = search_again(target, peaks, posterior.rng(stream=Stream.SECOND_SEARCH))
+            posterior.particles = temper(
+                target, _POPULATIONS, posterior.rng(stream=Stream.TEMPERING)
+            )
+
+        rng = posterior.rng(stream=Stream.DRAWS)
+        wanted = max(math.prod(posterior.shape), _LEAST_WANTED)
         points = importance_sample(
-            target, peaks, rng, wanted, particles=particles, wanted_in_tails=_TAIL_SHARE * wanted
+            target,
+            peaks,
+            rng,
+            wanted,
+            particles=posterior.particles if check else None,
+            wanted_in_tails=_TAIL_SHARE * wanted,
         )
-        found.weighted = points
         if not points.reliable:
             raise InputError(
                 f"Importance sampling could not match this posterior: its {len(points.z):,} points are "
                 f"worth only {points.effective:.0f}, or a few of them decide too much. Use "
                 "method='nuts', or state narrower priors."
             )
-        found.located, z = (target, points.peaks), points.z[resampled(points.weight, count, rng)]
-        if searched:
-            found.seen = points.peaks
-        values = target.parameters.values(z)
-        found.draws = {name: values[name].reshape(found.shape) for name in target.parameters.names}
+        posterior.weighted = points
+        posterior.located = target, points.peaks
+        if is_checked_by_tempering:
+            posterior.seen = points.peaks
+        posterior._resample(points, rng)
+        return posterior
+
+    def _resample(self, points: WeightedPoints, rng: np.random.Generator) -> None:
+        """Make the draws, and record what they are worth."""
+        count = math.prod(self.shape)
+        z = points.z[resampled(points.weight, count, rng)]
+        parameters = points.target.parameters
+        values = parameters.values(z)
+        self.draws = {name: values[name].reshape(self.shape) for name in parameters.names}
         if isinstance(points.target, Collapsed):
-            found.draws["group_effect"] = points.target.draw_effects(z, rng).reshape(
-                *found.shape, -1
-            )
-        found.record = {
+            effects = points.target.draw_effects(z, rng)
+            self.draws["group_effect"] = effects.reshape(*self.shape, -1)
+        # Resampling adds its own variance to that of the weighted points.
+        self.record = {
             "ess": 1 / (1 / points.effective + 1 / count),
             "ess_tail": 1 / (1 / points.effective_in_tails + 1 / count),
             "log_evidence": points.log_evidence,
         }
-        return found
 
     @cached_property
     def exact(self) -> ByQuadrature | None:
-        return ByQuadrature.rough(self.located[0], self.seen, self.settings)
+        target, _ = self.located
+        return ByQuadrature.rough(target, self.seen, self.settings)
 
     def check(self, wanted: bool, figures: Figures) -> tuple[Check, list[str]]:
         doubts = self._tail_warnings()
@@ -105,14 +126,14 @@ class ByImportance(ComputedPosterior):
         if self.exact:
             return compare(first, self.exact.side(), figures)
         by_particles = self._by_particles(first, figures) if can_temper(self.target) else None
-        if by_particles:
-            return by_particles
+        return by_particles or self._by_chains(first, figures)
+
+    def _by_chains(self, first: Side, figures: Figures) -> Check:
+        target, _ = self.located
         short = replace(self.settings, chains=4, draws=1000, tune=600, thin=1, initvals=None)
-        chains = ByNuts.run(self.located[0], self.seen, short, False, False)
-        z, effects = (
-            self.target.parameters.coordinates(chains.draws),
-            chains.draws.get("group_effect"),
-        )
+        chains = ByNuts.run(target, self.seen, short, check=False, progress=False)
+        z = self.target.parameters.coordinates(chains.draws)
+        effects = chains.draws.get("group_effect")
         return compare(first, Side.of_chains(self.weighted.target, z, effects), figures)
 
     def _by_particles(self, first: Side, figures: Figures) -> Check | None:
@@ -121,8 +142,10 @@ class ByImportance(ComputedPosterior):
             check = compare(first, Side.of_populations(self.target, self.particles.z), figures)
             if check.verdict == "agrees":
                 return check
-        more = temper(self.target, _MORE_POPULATIONS, self.rng(stream=8))
-        return compare(first, Side.of_populations(self.target, more.z), figures) if more else None
+        more = temper(self.target, _MORE_POPULATIONS, self.rng(stream=Stream.MORE_TEMPERING))
+        if more is None:
+            return None
+        return compare(first, Side.of_populations(self.target, more.z), figures)
 
     def precision(
         self, draws: Callable[[], Floats], sd: float, full: bool, name: str = ""

@@ -1,4 +1,4 @@
-"""`Proposal`: the heavy-tailed distribution that importance sampling draws from."""
+"""`Proposal`: a mixture of multivariate t distributions, fitted by EM, for importance sampling."""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +11,15 @@ from lifebayes.inference.marginal import log_total
 from lifebayes.inference.quasi_random import even_normals
 
 _FREEDOM = 6.0
+"""Degrees of freedom: tails far heavier than a normal's, at little loss where the posterior is one."""
 _FIRST_WIDTH = 0.4
 """Of a new part, as a share of the spread of all the points that it helps to span."""
+_SEEDED_SHARE = 0.2
+"""Of the weight, for all the parts that are added to a mixture."""
+_FLATTEST = 1e-14
+"""The least ratio of a part's variances along its axes. Below this, an eigenvalue is rounding."""
+_CHUNK = 8192
+"""Points at a time, to bound the memory."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +27,11 @@ class Proposal:
     """Multivariate t distributions: their weights, centres, and scales as roots @ roots.T."""
 
     weight: Floats
+    """(parts)"""
     centre: Floats
+    """(parts, coordinates)"""
     root: Floats
+    """(parts, coordinates, coordinates)"""
 
     @classmethod
     def spanning(cls, z: Floats, parts: int, rng: np.random.Generator) -> "Proposal":
@@ -30,9 +40,8 @@ class Proposal:
         Each centre is drawn in proportion to its squared distance from those before, as in k-means++.
         """
         size = z.shape[1]
-        root = np.linalg.cholesky(
-            np.atleast_2d(np.cov(z.T)) + np.diag(1e-10 * z.var(axis=0) + 1e-20)
-        )
+        jitter = np.diag(1e-10 * z.var(axis=0) + 1e-20)  # the points may lie in a plane
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + jitter)
         standard = np.linalg.solve(root, z.T).T
         chosen: list[int] = []
         distance = np.full(len(z), np.inf)
@@ -44,11 +53,13 @@ class Proposal:
         count = len(chosen)
         roots = np.broadcast_to(_FIRST_WIDTH * root, (count, size, size))
         first = cls(np.full(count, 1 / count), z[chosen], roots)
-        return first.fitted(z, np.full(len(z), 1 / len(z)), 10)
+        return first.fitted(z, np.full(len(z), 1 / len(z)), steps=10)
 
     def __add__(self, other: "Proposal") -> "Proposal":
         return Proposal(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+            np.concatenate([self.weight, other.weight]),
+            np.concatenate([self.centre, other.centre]),
+            np.concatenate([self.root, other.root]),
         )
 
     def scaled(self, total: float, width: float = 1.0) -> Self:
@@ -61,6 +72,7 @@ class Proposal:
         return np.einsum("kin,kin->kn", standard, standard)
 
     def _log_parts(self, distances: Floats) -> Floats:
+        """(parts, points): the log of each part's weight times its density."""
         size = self.centre.shape[1]
         constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= size / 2 * math.log(_FREEDOM * math.pi)
@@ -68,12 +80,13 @@ class Proposal:
         return height[:, None] - (_FREEDOM + size) / 2 * np.log1p(distances / _FREEDOM)
 
     def log_density(self, z: Floats) -> Floats:
-        chunks = (z[i : i + 8192] for i in range(0, len(z), 8192))
+        chunks = (z[i : i + _CHUNK] for i in range(0, len(z), _CHUNK))
         return np.concatenate([log_total(self._log_parts(self.distances(c)).T) for c in chunks])
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Quasi-random points, with each part's together and as many as its weight asks."""
-        part = np.searchsorted(self.weight.cumsum()[:-1], (rng.random() + np.arange(count)) / count)
+        ladder = (rng.random() + np.arange(count)) / count
+        part = np.searchsorted(self.weight.cumsum()[:-1], ladder)
         normal = even_normals(count, self.centre.shape[1], rng)
         standard = normal / np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
         parts = enumerate(zip(self.centre, self.root, strict=True))
@@ -83,26 +96,34 @@ class Proposal:
 
     def seeded(self, centres: Floats) -> "Proposal":
         """With further parts at these centres, each shaped like the nearest that there is."""
+        if not len(centres):
+            return self
         nearest = self._log_parts(self.distances(centres)).argmax(axis=0)
         more = Proposal(np.ones(len(centres)), centres, self.root[nearest])
-        return self.scaled(0.8) + more.scaled(0.2) if len(centres) else self
+        return self.scaled(1 - _SEEDED_SHARE) + more.scaled(_SEEDED_SHARE)
 
     def fitted(self, z: Floats, weight: Floats, steps: int = 6) -> "Proposal":
         """Moved towards weighted points by EM. A part with few of them keeps its place and shape."""
-        found, size = self, z.shape[1]
+        size = z.shape[1]
         worth = weight / (weight**2).sum()  # as a number of independent points
+        # Each part's old centre counts as one point, and its old shape as so many.
+        shape_worth = size + 2
+        mixture = self
         for _ in range(steps):
-            distances = found.distances(z)
-            parts = found._log_parts(distances)
-            owned = np.exp(parts - log_total(parts.T)) * worth
-            pulls, count = owned * (_FREEDOM + size) / (_FREEDOM + distances), owned.sum(axis=1)
+            # Expectation: how much of each point belongs to each part. Far points pull less.
+            distances = mixture.distances(z)
+            log_parts = mixture._log_parts(distances)
+            owned = np.exp(log_parts - log_total(log_parts.T)) * worth
+            pulls = owned * (_FREEDOM + size) / (_FREEDOM + distances)
+            count = owned.sum(axis=1)
+
+            # Maximisation: each part's centre, shape and weight.
             centre = (pulls @ z + self.centre) / (pulls.sum(axis=1) + 1)[:, None]
             gaps = z - centre[:, None]
             spread = (pulls[..., None] * gaps).swapaxes(1, 2) @ gaps
-            kept = size + 2
-            spread += kept * self.root @ self.root.swapaxes(1, 2)
-            spread /= (count + kept)[:, None, None]
-            scales, axes = np.linalg.eigh(spread)
-            root = axes * np.sqrt(np.maximum(scales, 1e-14 * scales[:, -1:]))[:, None]
-            found = Proposal((count + 1) / (count + 1).sum(), centre, root)
-        return found
+            spread += shape_worth * self.root @ self.root.swapaxes(1, 2)
+            spread /= (count + shape_worth)[:, None, None]
+            variances, axes = np.linalg.eigh(spread)
+            root = axes * np.sqrt(np.maximum(variances, _FLATTEST * variances[:, -1:]))[:, None]
+            mixture = Proposal((count + 1) / (count + 1).sum(), centre, root)
+        return mixture
