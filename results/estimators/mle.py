@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""Maximum likelihood: `mle` and the fit that it gives. The search and its verdict are in maxima/."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.core.arguments import Aliased, floats, tails
+from lifebayes.core.arguments import Aliased, Floats, floats, tails
 from lifebayes.core.cores import using_cores
 from lifebayes.core.errors import AnalysisWarning, InputError, unknown
 from lifebayes.core.public import inner
@@ -27,7 +27,7 @@ from lifebayes.models.specify import specify
 from lifebayes.results.diagnostics.advice import advice
 from lifebayes.results.diagnostics.goodness_of_fit import goodness_of_fit
 from lifebayes.results.estimators.bootstrap import Refittable, link_of
-from lifebayes.results.estimators.maxima.estimate import Bounds, Estimate, profile_note
+from lifebayes.results.estimators.maxima.estimate import Estimate, FigureIntervals, profile_note
 from lifebayes.results.estimators.maxima.figures import Link, figures_at
 from lifebayes.results.estimators.maxima.intervals import Intervals
 from lifebayes.results.estimators.maxima.single import best_maximum
@@ -40,9 +40,22 @@ if TYPE_CHECKING:
     from lifebayes.core.tables import Table
 
 
+_KINDS = ["wald", "log", "profile"]
+
+
 @dataclass(frozen=True)
 class KS:
-    """A Kolmogorov-Smirnov test of a fitted distribution."""
+    """A Kolmogorov-Smirnov test of a fitted distribution.
+
+    Attributes
+    ----------
+    statistic
+        The largest distance between the fitted CDF and the data's.
+    p_exact, p_asymptotic
+        The p-value from the statistic's exact distribution, and from its large-sample limit.
+    note
+        Why both are optimistic. `MLE.goodness_of_fit` has p-values that are not.
+    """
 
     statistic: float
     p_exact: float
@@ -51,53 +64,88 @@ class KS:
 
 
 class MLE(Refittable[Estimate], Displayed):
-    """A maximum likelihood fit.
+    """A maximum likelihood fit, as `lb.mle` gives it.
+
+    Its life figures, such as `quantile` and `reliability`, are each an `Estimate`. To put maximum
+    likelihood into a simulation study, use the estimator `lb.study.MLE` instead.
 
     In a regression, the family's parameters hold at the mean covariates, and `Intercept` is the
     log of the time scale where all covariates are 0.
+
+    Attributes
+    ----------
+    params
+        The estimate of each free parameter.
+    se
+        Their standard errors, from the observed information. NaN for what runs away or is not
+        identified.
+    cov
+        Their covariance matrix.
+    loglik
+        The log-likelihood at the estimate.
+    aic, aicc, bic, hqic
+        Information criteria. Lower is better.
+    on_boundary
+        Whether the likelihood is highest in a limit. The parameters that run away are then at the
+        ends of their ranges, such as 0 or inf.
+    other_maxima
+        The parameters and `loglik` of each other maximum that is nearly as high.
+    warnings
+        Every reason to doubt the fit.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.mle(lb.datasets.load("generator_fans"), "weibull")
+    >>> round(fit.loglik, 2), fit.on_boundary
+    (-135.15, False)
     """
 
     params: dict[str, float]
     se: dict[str, float]
-    """From the observed information. NaN for what runs away or is not identified."""
     loglik: float
     on_boundary: bool
-    """Whether the likelihood is highest in a limit. The parameters are then 0 or ±inf."""
     other_maxima: list[dict[str, float]]
-    """The parameters and `loglik` of each other maximum that is nearly as high."""
     warnings: list[str]
 
     def __init__(self, spec: Specification, initvals: Starts = None) -> None:
-        several = len(initvals) if isinstance(initvals, list | tuple) else 1
-        best, rivals = best_maximum(spec, check_starts(spec.factored, initvals, several) or [])
+        count = len(initvals) if isinstance(initvals, list | tuple) else 1
+        starts = check_starts(spec.factored, initvals, count) or []
+        best, rivals = best_maximum(spec, starts)
         self._inner = Fitted(spec, best)
         self._spec = spec
-        self._target = target = best.target
+        self._target = best.target
         self._intervals = Intervals(best, rivals, spec.data.failures)
-        self.loglik = float(target.log_density(best.peak.z[None])[0, 0])
-        self.on_boundary = bool(best.directions)
-        self.warnings = [*spec.observed.doubts, *best.warnings]
-        self.warnings += part_warnings(spec, target.parameters.values(best.peak.z))
+        parameters = best.target.parameters
 
-        functions = spec.parameters.reported
-        self.other_maxima = [
-            {name: float(f(target.parameters.values(z))) for name, f in functions.items()}
-            | {"loglik": float(value)}
-            for z, value in zip(rivals.z, rivals.value, strict=True)
+        self.loglik = float(best.target.log_density(best.peak.z[None])[0, 0])
+        self.on_boundary = bool(best.directions)
+        self.warnings = [
+            *spec.observed.doubts,
+            *best.warnings,
+            *part_warnings(spec, parameters.values(best.peak.z)),
         ]
-        links = [self._link(name) for name in functions]
-        figures = figures_at(best, list(functions.values()), links)
-        self._factor = figures.changes
-        self.se = Aliased(
-            zip(functions, figures.se.tolist(), strict=True), target.parameters.aliases
-        )
-        self.params = Aliased(
-            zip(functions, figures.estimates.tolist(), strict=True), target.parameters.aliases
-        )
-        central = best.central()
-        self.params.update(
-            {name: float(central[name]) for name in target.parameters.names} | best.limits()
-        )
+        self.other_maxima = [
+            self._other_maximum(z, loglik) for z, loglik in zip(rivals.z, rivals.value, strict=True)
+        ]
+
+        reported = spec.parameters.reported
+        links = [self._link(name) for name in reported]
+        figures = figures_at(best, list(reported.values()), links)
+        self._root_of_cov = figures.changes
+        self.se = Aliased(zip(reported, figures.se.tolist(), strict=True), parameters.aliases)
+
+        estimates = dict(zip(reported, figures.estimates.tolist(), strict=True))
+        at_peak = best.central()
+        estimates |= {name: float(at_peak[name]) for name in parameters.names}
+        estimates |= best.limits()
+        self.params = Aliased(estimates.items(), parameters.aliases)
+
+    def _other_maximum(self, z: Floats, loglik: float) -> dict[str, float]:
+        values = self._target.parameters.values(z)
+        reported = self._spec.parameters.reported
+        estimates = {name: float(function(values)) for name, function in reported.items()}
+        return estimates | {"loglik": float(loglik)}
 
     def _link(self, name: str) -> Link:
         """For a parameter, or for a regression's intercept."""
@@ -113,52 +161,72 @@ class MLE(Refittable[Estimate], Displayed):
             figures.reported.reshape(request.shape)[()],
             figures.se.reshape(request.shape)[()],
             np.broadcast_to(request.extrapolated, request.shape).tolist(),
-            Bounds(self._intervals, request.functions, link_of(request), figures),
+            FigureIntervals(self._intervals, request.functions, link_of(request), figures),
         )
 
     @cached_property
     def cov(self) -> pd.DataFrame:
-        """The inverse of the observed information."""
+        """The covariance matrix of the estimates: the inverse of the observed information."""
         from lifebayes.core.tables import Table, spelt
 
         names = list(self.params)
-        return spelt(
-            Table(self._factor @ self._factor.T, index=names, columns=names),
-            self._target.parameters.aliases,
-        )
+        table = Table(self._root_of_cov @ self._root_of_cov.T, index=names, columns=names)
+        return spelt(table, self._target.parameters.aliases)
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
+        """Akaike's information criterion: 2k − 2·loglik, with k free parameters."""
         return 2 * self._target.size - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
-        """AIC with its small-sample correction; inf with too few units."""
-        k, n = self._target.size, self.data.units
-        return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+        """AIC with its small-sample correction, 2k(k + 1)/(n − k − 1); inf with too few units."""
+        k = self._target.size
+        n = self.data.units
+        if n <= k + 1:
+            return math.inf
+        return self.aic + 2 * k * (k + 1) / (n - k - 1)
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion, with n the number of units."""
+        """The Bayesian information criterion: k·log n − 2·loglik, with n the number of units."""
         return self._target.size * math.log(self.data.units) - 2 * self.loglik
 
     @property
     def hqic(self) -> float:
-        """The Hannan-Quinn information criterion; NaN with fewer than 3 units."""
+        """The Hannan-Quinn criterion: 2k·log log n − 2·loglik; NaN with fewer than 3 units."""
         n = self.data.units
-        return (
-            2 * self._target.size * math.log(math.log(n)) - 2 * self.loglik if n > 2 else math.nan
-        )
+        if n <= 2:
+            return math.nan
+        return 2 * self._target.size * math.log(math.log(n)) - 2 * self.loglik
 
     def intervals(self, kind: str = "log", level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Confidence intervals for the parameters.
 
-        "wald" is estimate ± z·se, cut off at 0 as in the papers. "log" is the same on the log scale
-        of each positive parameter. "profile" inverts the likelihood ratio test, and is the most
-        accurate; an end that the data do not bound is 0 or ±inf. A parameter with no standard error
-        gets its profile interval under every `kind`, and so do all under "log" where the delta method
-        does not suit the model, as with a threshold.
+        A parameter with no standard error gets its profile interval under every `kind`, and so do
+        all under "log" where the delta method does not suit the model, as with a threshold.
+
+        Parameters
+        ----------
+        kind
+            "wald" is estimate ± z·se, cut off at 0 as in the papers. "log" is the same on the log
+            scale of each positive parameter. "profile" inverts the likelihood ratio test, and is the
+            most accurate.
+        level
+            The confidence, such as 0.9.
+
+        Returns
+        -------
+        dict
+            The lower and the upper end for each parameter. An end that the data do not bound is 0
+            or ±inf.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> fit = lb.mle(lb.datasets.load("generator_fans"), "weibull")
+        >>> [round(end, 2) for end in fit.intervals("profile")["shape"]]
+        [0.61, 1.66]
         """
         ends = self._ends(kind, level)
         for doubt in self._interval_doubts(kind):
@@ -170,18 +238,24 @@ class MLE(Refittable[Estimate], Displayed):
         return [doubt] if doubt and self._profiled(kind) != list(self.params) else []
 
     def _ends(self, kind: str, level: float) -> dict[str, tuple[float, float]]:
-        if kind not in ("wald", "log", "profile"):
-            raise unknown("kind of interval", kind, ["wald", "log", "profile"])
+        if kind not in _KINDS:
+            raise unknown("kind of interval", kind, _KINDS)
         tails(level)  # which checks it
         ends = {name: self._by_delta_method(name, kind, level) for name in self.params}
-        if profiled := self._profiled(kind):
-            functions = [self._spec.parameters.reported[name] for name in profiled]
-            links = [self._link(name) for name in profiled]
-            profiles = self._intervals.profile(functions, links, level).tolist()
-            for name, (low, high) in zip(profiled, profiles, strict=True):
-                estimate = self.params[name]  # one that runs away is an end itself
-                ends[name] = min(low, estimate), max(high, estimate)
+        profiled = self._profiled(kind)
+        if profiled:
+            ends |= self._by_profile(profiled, level)
         return Aliased(ends.items(), self._target.parameters.aliases)
+
+    def _by_profile(self, names: list[str], level: float) -> dict[str, tuple[float, float]]:
+        functions = [self._spec.parameters.reported[name] for name in names]
+        links = [self._link(name) for name in names]
+        profiles = self._intervals.profile(functions, links, level).tolist()
+        ends = {}
+        for name, (low, high) in zip(names, profiles, strict=True):
+            estimate = self.params[name]  # one that runs away is an end itself
+            ends[name] = min(low, estimate), max(high, estimate)
+        return ends
 
     def _profiled(self, kind: str) -> list[str]:
         """The parameters whose intervals of this `kind` come from the profile likelihood."""
@@ -190,7 +264,9 @@ class MLE(Refittable[Estimate], Displayed):
         return [name for name in self.params if math.isnan(self.se[name])]
 
     def _by_delta_method(self, name: str, kind: str, level: float) -> tuple[float, float]:
-        link, estimate, se = self._link(name), self.params[name], self.se[name]
+        link = self._link(name)
+        estimate = self.params[name]
+        se = self.se[name]
         if link.high < math.inf:
             low, high = link.wald(estimate, se, level)
         else:
@@ -198,13 +274,34 @@ class MLE(Refittable[Estimate], Displayed):
         return float(low), float(high)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
-        """The log-likelihood maximised over the other parameters, at each of the `values`."""
+        """The profile log-likelihood of one parameter: the highest that the others can make it.
+
+        Parameters
+        ----------
+        name
+            A free parameter.
+        values
+            Where to take it. By default on a grid around the estimate. A parameter with no standard
+            error needs them.
+
+        Returns
+        -------
+        pandas.Series
+            The log-likelihood, indexed by the values.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> fit = lb.mle(lb.datasets.load("generator_fans"), "weibull")
+        >>> fit.profile("shape", [1.0]).round(2).tolist()
+        [-135.18]
+        """
         import pandas as pd
 
-        if (
-            name := self._target.parameters.aliases.get(name, name)
-        ) not in self._target.parameters.names:
-            raise unknown("free parameter", name, self._target.parameters.names)
+        parameters = self._target.parameters
+        name = parameters.aliases.get(name, name)
+        if name not in parameters.names:
+            raise unknown("free parameter", name, parameters.names)
         profile = Profile(self._target, self._intervals.full_peak, name)
         if values is None:
             if math.isnan(self.se[name]):
@@ -218,20 +315,41 @@ class MLE(Refittable[Estimate], Displayed):
         return pd.Series(profile.at(grid), index=pd.Index(grid, name=name), name="loglik")
 
     def ks(self) -> KS:
-        """The Kolmogorov-Smirnov test, for complete data with no covariates."""
+        """The Kolmogorov-Smirnov test as papers print it, for complete data with no covariates.
+
+        Returns
+        -------
+        KS
+            The `statistic`, with `p_exact` and `p_asymptotic`. Both ignore that the parameters were
+            fitted, which `goodness_of_fit` allows for.
+        """
         from scipy import stats
 
-        x, cdf = self.data.times, self.distribution().cdf
-        exact, rough = (stats.ks_1samp(x, cdf, method=method) for method in ("exact", "asymp"))
-        return KS(float(exact.statistic), float(exact.pvalue), float(rough.pvalue))
+        times = self.data.times
+        cdf = self.distribution().cdf
+        exact = stats.ks_1samp(times, cdf, method="exact")
+        asymptotic = stats.ks_1samp(times, cdf, method="asymp")
+        return KS(float(exact.statistic), float(exact.pvalue), float(asymptotic.pvalue))
 
     def goodness_of_fit(self, replications: int = 1000, seed: int | None = None) -> Table:
-        """Tests of the family: rows KS, W2, A2, W* and A*, with each `statistic` and its `p`.
-
-        Units that were each inspected once get a further row, their binomial `deviance`.
+        """Test whether the family fits the data.
 
         The p-values come from data sets that are simulated from this fit, censored as yours were, and
-        fitted again. So they allow for both. With `replications=0` they are NaN.
+        fitted again. So they allow for both.
+
+        Parameters
+        ----------
+        replications
+            The number of simulated data sets. With 0 the p-values are NaN.
+        seed
+            Makes the simulation repeatable.
+
+        Returns
+        -------
+        Table
+            Rows KS, W2, A2, W* and A*, each with its `statistic` and its `p`. A small p speaks
+            against the family. Units that were each inspected once get a further row, their binomial
+            `deviance`. `attrs` counts the refits that `failed`, and those `on_boundary`.
         """
         table = goodness_of_fit(*self._inner, replications, seed)
         for doubt in table.attrs.pop("doubts"):
@@ -239,16 +357,32 @@ class MLE(Refittable[Estimate], Displayed):
         return table
 
     def summary(self, kind: str = "log", level: float = 0.95) -> Table:
-        """A row per parameter: the estimate, its standard error, and an interval of this `kind`."""
+        """The parameters as a table.
+
+        Parameters
+        ----------
+        kind, level
+            Of the intervals, as in `intervals`.
+
+        Returns
+        -------
+        Table
+            A row for each parameter, with its `estimate`, `se`, `lower` and `upper`. The notes hold
+            the fit's warnings, and say which intervals come from the profile likelihood.
+        """
         from lifebayes.core.tables import Table, spelt
 
+        names = list(self.params)
         ends = self._ends(kind, level)
-        rows = [(x, self.se[n], *ends[n]) for n, x in self.params.items()]
-        table = Table(rows, index=list(self.params), columns=["estimate", "se", "lower", "upper"])
+        rows = [(self.params[name], self.se[name], *ends[name]) for name in names]
+        table = Table(rows, index=names, columns=["estimate", "se", "lower", "upper"])
+
         notes = [*self._spec.notes(), *self._interval_doubts(kind)]
-        if kind != "profile" and (profiled := self._profiled(kind)):
-            notes.append(profile_note(profiled, list(self.params)))
-        return spelt(table.with_notes([*notes, *self.warnings]), self._target.parameters.aliases)
+        profiled = self._profiled(kind)
+        if profiled and kind != "profile":
+            notes.append(profile_note(profiled, names))
+        notes += self.warnings
+        return spelt(table.with_notes(notes), self._target.parameters.aliases)
 
     @property
     def _headline(self) -> str:  # type: ignore[override]
@@ -270,8 +404,8 @@ def mle(
 ) -> MLE:
     """Fit a family by maximum likelihood.
 
-    Raises `NoEstimateError` if no estimate exists, and warns if it lies on a boundary or a
-    ridge, or if another maximum is nearly as high.
+    It warns if the estimate lies on a boundary or a ridge, if another maximum is nearly as high,
+    or if the data contradict the model.
 
     Parameters
     ----------
@@ -290,10 +424,30 @@ def mle(
     cores
         The most cores among which to share the sums over large data. By default all that the
         process may use.
+
+    Returns
+    -------
+    MLE
+        The fit, with its `params`, `intervals`, life figures, `bootstrap` and tests of fit.
+
+    Raises
+    ------
+    NoEstimateError
+        If no estimate exists, as with no failures. The message says what to do instead.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.mle(lb.datasets.load("generator_fans"), "weibull")
+    >>> round(fit.params["shape"], 3)
+    1.058
+    >>> round(fit.quantile(0.1).estimate)  # the B10 life
+    3137
     """
     with using_cores(cores):
-        found = MLE(specify(data, family, None, fixed, formula, vary=vary), initvals)
-        found.warnings += advice(inner(found).spec, inner(found).found.central())
-    for message in found.warnings:
+        fit = MLE(specify(data, family, None, fixed, formula, vary=vary), initvals)
+        spec, best = inner(fit)
+        fit.warnings += advice(spec, best.central())
+    for message in fit.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
-    return found
+    return fit

@@ -1,6 +1,7 @@
 """Searches for the maximum of each data set of a batch. The verdict is that of a single fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,29 @@ from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.estimators.maxima.starts import bounded_thresholds, threshold_peaks
 from lifebayes.results.estimators.maxima.verdict import (
-    KINK_SD,
     SAME_HEIGHT,
     Finding,
     Verdicts,
+    is_kink,
     judge,
     looks_plain,
     unjudged,
 )
 
-_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
+_SHAPE_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5])
+"""The coordinates at which a shape is held for a start: from about 0.02 to 90."""
 _MOST_LIMITS = 50
-_HEATS = ((5, 4), (12, 2))
-"""The steps that all climbers take, and how many of them go on."""
+"""Of other data sets' limits, which each data set tries. It bounds a cost that is otherwise quadratic."""
+
+
+class _Heat(NamedTuple):
+    """A stage of the race among the climbs."""
+
+    steps: int
+    survivors: int
+
+
+_HEATS = (_Heat(steps=5, survivors=4), _Heat(steps=12, survivors=2))
 
 
 @dataclass(frozen=True)
@@ -49,9 +60,8 @@ class Optima:
 
 
 def _needs_one_climb(target: FactoredTarget) -> bool:
-    return target.traits.one_peak or target.likelihood.family.is_simple(
-        len(target.parameters.baseline)
-    )
+    free = len(target.parameters.baseline)
+    return target.traits.one_peak or target.likelihood.family.is_simple(free)
 
 
 def _nothing_found(target: FactoredTarget) -> Verdicts:
@@ -76,7 +86,8 @@ def optima(target: FactoredTarget, hints: Floats, possible: Array, one_age_fits:
 
     `one_age_fits` is as for `judge`.
     """
-    best, sets = _nothing_found(target), np.flatnonzero(possible)
+    best = _nothing_found(target)
+    sets = np.flatnonzero(possible)
     if len(sets):
         for peak in _ranked_peaks(target.take(sets), hints):
             # As in a single fit, a lower maximum stands in for a spike.
@@ -91,9 +102,8 @@ def _is_plain_threshold(target: FactoredTarget) -> bool:
     """Whether the threshold's profile likelihood is all that needs searching."""
     family = target.likelihood.family
     is_outermost = family.operator.has_onset and len(bounded_thresholds(target)) == 1
-    return is_outermost and family.parts[0].definition.is_simple(
-        len(target.parameters.baseline) - 1
-    )
+    free_in_base = len(target.parameters.baseline) - 1
+    return is_outermost and family.parts[0].definition.is_simple(free_in_base)
 
 
 def _ranked_peaks(target: FactoredTarget, hints: Floats) -> list[Peak]:
@@ -101,10 +111,14 @@ def _ranked_peaks(target: FactoredTarget, hints: Floats) -> list[Peak]:
     around = np.tile(hints[0], (target.batch, 1))
     if _needs_one_climb(target):
         peak = maximise(target.log_density, around, iterations=40)
-        if len(again := np.flatnonzero(~looks_plain(peak))):
+        again = np.flatnonzero(~looks_plain(peak))
+        if len(again):
             peak.improve(again, find_peak(target.take(again)))
         return [peak]
-    peaks = [p for i in bounded_thresholds(target) for p in threshold_peaks(target, i, around)]
+
+    peaks = []
+    for index in bounded_thresholds(target):
+        peaks += threshold_peaks(target, index, around)
     if not _is_plain_threshold(target):
         peaks += _race(target, np.r_[hints, spread_starts(target, hints[0])])
     pooled = sum(peaks[1:], peaks[0])
@@ -127,53 +141,60 @@ def _consider(
 
 def _try_limits(target: FactoredTarget, best: Verdicts, one_age_fits: Array) -> None:
     """A limit that some data sets ran to may top another's peak too, far beyond a valley."""
-    limits = best.peak.z[best.findings == Finding.ON_RIDGE][:_MOST_LIMITS]
-    sets = np.flatnonzero(best.findings != Finding.ON_RIDGE)
-    sets = sets[best.is_estimate[sets]]
-    if len(limits) and len(sets):
-        objective = renumbered(target.log_density, sets)
-        starts = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))[0]
-        peak = maximise(objective, starts, tolerance=1e-6, iterations=90)
-        higher = peak.value > best.peak.value[sets] + SAME_HEIGHT
-        _consider(target, best, sets[higher], peak.take(higher), one_age_fits)
+    is_on_ridge = best.findings == Finding.ON_RIDGE
+    limits = best.peak.z[is_on_ridge][:_MOST_LIMITS]
+    sets = np.flatnonzero(best.is_estimate & ~is_on_ridge)
+    if not len(limits) or not len(sets):
+        return
+    objective = renumbered(target.log_density, sets)
+    starts, _ = best_of(objective, np.tile(limits, (len(sets), 1, 1)), np.arange(len(sets)))
+    peak = maximise(objective, starts, tolerance=1e-6, iterations=90)
+    is_higher = peak.value > best.peak.value[sets] + SAME_HEIGHT
+    _consider(target, best, sets[is_higher], peak.take(is_higher), one_age_fits)
 
 
-def _spike(peak: Peak) -> Array:
-    """Whether a climb is so narrow that it should give up its place in the race."""
-    return ~(peak.sd.min(axis=1) > KINK_SD)
+def spread_starts(target: FactoredTarget, centre: Floats, levels: Floats = _SHAPE_LEVELS) -> Floats:
+    """Points along the ridges of the first data set: each shape at several levels, the rest at their best.
 
+    Other samples of the same model have their peaks near the same ridges.
+    """
+    grid = target.starts((0.0, -1.5, 1.5))[0]
 
-def spread_starts(target: FactoredTarget, centre: Floats, levels: Floats = _LEVELS) -> Floats:
-    """Points along the ridges of the first data set: each shape held at several levels, and the rest at
-    their best. Other samples of the same model have their peaks near the same ridges."""
-    grid, starts = target.starts((0.0, -1.5, 1.5))[0], []
+    def of_first_set(z: Floats, which: Array) -> Floats:
+        return target.log_density(z, np.zeros_like(which))
 
-    def first(z: Floats, which: Array) -> Floats:
-        return target.log_density(z, 0 * which)
-
+    starts = []
     for i in target.parameters.shapes or target.parameters.baseline:
-        points = np.tile(np.r_[centre[None], grid[grid[:, i] == grid[0, i]]], (len(levels), 1, 1))
+        of_other_coordinates = grid[grid[:, i] == grid[0, i]]
+        points = np.tile(np.r_[centre[None], of_other_coordinates], (len(levels), 1, 1))
         points[..., i] = levels[:, None]
-        best = best_of(first, points, np.arange(len(levels)))[0]
-        starts.append(maximise_holding(first, best, [i], tolerance=0.05, iterations=12).z)
+        best, _ = best_of(of_first_set, points, np.arange(len(levels)))
+        starts.append(maximise_holding(of_first_set, best, [i], tolerance=0.05, iterations=12).z)
     return np.concatenate(starts)
 
 
 def _race(target: FactoredTarget, starts: Floats) -> list[Peak]:
     """Climbs from all the starts, of which ever fewer go on. The first, the best guess, always does.
 
-    It gives the highest end of each data set, then the next.
+    It gives the highest end of each data set, then the next. A climb onto a kink gives up its place.
     """
     sets = np.arange(target.batch)
-    z, basis, width = np.tile(starts, (len(sets), 1)), None, len(starts)
-    for steps, kept in _HEATS:
-        objective = renumbered(target.log_density, sets.repeat(width))
-        found = maximise(objective, z, basis, tolerance=1e-5, iterations=steps)
-        height = np.where(_spike(found), -np.inf, found.value).reshape(-1, width)
-        height[:, 0] = np.inf
-        chosen = np.argsort(-height, axis=1, kind="stable")[:, :kept] + width * sets[:, None]
-        z, basis, width = found.z[chosen.ravel()], found.basis[chosen.ravel()], chosen.shape[1]
-    objective = renumbered(target.log_density, sets.repeat(width))
-    found = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
-    height = np.where(_spike(found), -np.inf, found.score).reshape(-1, width)
-    return [found.take(i + width * sets) for i in np.argsort(-height, axis=1, kind="stable").T]
+    climbers = len(starts)  # for each data set
+    z = np.tile(starts, (len(sets), 1))
+    basis = None
+    for heat in _HEATS:
+        objective = renumbered(target.log_density, sets.repeat(climbers))
+        reached = maximise(objective, z, basis, tolerance=1e-5, iterations=heat.steps)
+        heights = np.where(is_kink(reached), -np.inf, reached.value).reshape(-1, climbers)
+        heights[:, 0] = np.inf
+        leading = np.argsort(-heights, axis=1, kind="stable")[:, : heat.survivors]
+        survivors = (leading + climbers * sets[:, None]).ravel()
+        z = reached.z[survivors]
+        basis = reached.basis[survivors]
+        climbers = leading.shape[1]
+
+    objective = renumbered(target.log_density, sets.repeat(climbers))
+    ends = maximise(objective, z, basis, tolerance=1e-8, iterations=60)
+    scores = np.where(is_kink(ends), -np.inf, ends.score).reshape(-1, climbers)
+    ranking = np.argsort(-scores, axis=1, kind="stable")
+    return [ends.take(place + climbers * sets) for place in ranking.T]

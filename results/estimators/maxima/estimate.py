@@ -11,6 +11,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, tails
 from lifebayes.core.errors import AnalysisWarning, unknown
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.values import Function
 from lifebayes.results.estimators.maxima.figures import Figures, Link
 from lifebayes.results.estimators.maxima.intervals import Intervals
@@ -23,7 +24,7 @@ _KINDS = ("wald", "profile")
 
 
 @dataclass(frozen=True)
-class Bounds:
+class FigureIntervals:
     """Finds the intervals of some functions of the parameters, and keeps those that were costly."""
 
     intervals: Intervals
@@ -38,7 +39,7 @@ class Bounds:
         parts = self.intervals, self.functions, self.link, self.at
         return _unpickled, (cloudpickle.dumps(parts),)
 
-    def by_profile(self, kind: str | None) -> Floats:
+    def by_profile(self, kind: str | None) -> Array:
         """Whether each function's interval comes from the profile likelihood."""
         if kind is None:
             return ~self.intervals.delta_method_holds(self.functions, self.link, self.at)
@@ -55,38 +56,61 @@ class Bounds:
         """(functions, 2)"""
         tails(level)  # which checks it
         ends = np.column_stack(self.link.wald(self.at.estimates, self.at.se, level))
-        wanted = np.flatnonzero(self.by_profile(kind)).tolist()
-        new = [i for i in wanted if (level, i) not in self._profiles]
-        if new:
-            functions = [self.functions[i] for i in new]
-            profiles = self.intervals.profile(functions, [self.link] * len(new), level)
-            self._profiles.update(zip([(level, i) for i in new], profiles, strict=True))
-        for i in wanted:
+        profiled = np.flatnonzero(self.by_profile(kind)).tolist()
+        self._find_profiles(level, profiled)
+        for i in profiled:
             low, high = self._profiles[level, i]
-            # A figure that runs away is an end of its own interval.
-            ends[i] = np.fmin(low, self.at.estimates[i]), np.fmax(high, self.at.estimates[i])
+            estimate = self.at.estimates[i]  # one that runs away is an end of its own interval
+            ends[i] = np.fmin(low, estimate), np.fmax(high, estimate)
         return ends
 
+    def _find_profiles(self, level: float, wanted: list[int]) -> None:
+        missing = [i for i in wanted if (level, i) not in self._profiles]
+        if not missing:
+            return
+        functions = [self.functions[i] for i in missing]
+        profiles = self.intervals.profile(functions, [self.link] * len(missing), level)
+        for i, ends in zip(missing, profiles, strict=True):
+            self._profiles[level, i] = ends
 
-def _unpickled(pickled: bytes) -> Bounds:
+
+def _unpickled(pickled: bytes) -> FigureIntervals:
     import cloudpickle
 
-    return Bounds(*cloudpickle.loads(pickled))
+    return FigureIntervals(*cloudpickle.loads(pickled))
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate(Displayed):
     """The maximum likelihood estimate of a life figure, or of an array of them.
 
-    `estimate` is that of the fitted law, or of the limiting law if the fit lies on a boundary. It is NaN
-    where the data leave the figure open. `se` is by the delta method, and NaN where that has none.
+    It comes from a method of a fit by `lb.mle`, such as `quantile` or `reliability`.
+
+    Attributes
+    ----------
+    labels
+        The name of each element.
+    estimate
+        That of the fitted law, or of the limiting law if the fit lies on a boundary. It is NaN where
+        the data leave the figure open. A number, or an array in the shape that was asked for.
+    se
+        The standard error by the delta method, and NaN where that has none.
+    extrapolated
+        Whether each element lies beyond what the data cover.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> b10 = lb.mle(lb.datasets.load("generator_fans"), "weibull").quantile(0.1)
+    >>> round(b10.estimate), round(b10.se)
+    (3137, 994)
     """
 
     labels: list[str]
     estimate: Any
     se: Any
     extrapolated: Any
-    _bounds: Bounds = field(compare=False)
+    _intervals: FigureIntervals = field(compare=False)
 
     def interval(self, level: float = 0.95, kind: str | None = None) -> tuple[Any, Any]:
         """A confidence interval.
@@ -112,20 +136,32 @@ class Estimate(Displayed):
         >>> [round(end) for end in b10.interval(0.95, "profile")]
         [1420, 5662]
         """
-        low, high = self._bounds.ends(level, kind).T.reshape(2, *np.shape(self.estimate))
-        for doubt in self._bounds.doubts(kind):
+        low, high = self._intervals.ends(level, kind).T.reshape(2, *np.shape(self.estimate))
+        for doubt in self._intervals.doubts(kind):
             warnings.warn(doubt, AnalysisWarning, stacklevel=2)
         return low[()], high[()]
 
     def summary(self, level: float = 0.95, kind: str | None = None) -> Table:
-        """A row for each element, with an `interval` of this level and kind."""
+        """The estimates as a table.
+
+        Parameters
+        ----------
+        level, kind
+            Of the intervals, as in `interval`.
+
+        Returns
+        -------
+        Table
+            A row for each element, with its `estimate`, `se`, `lower` and `upper`. The notes say
+            which intervals are not the delta method's, and any reason to doubt them.
+        """
         from lifebayes.core.tables import Table
 
-        ends = self._bounds.ends(level, kind)
+        ends = self._intervals.ends(level, kind)
         columns = np.column_stack([np.ravel(self.estimate), np.ravel(self.se), ends])
         table = Table(columns, index=self.labels, columns=["estimate", "se", "lower", "upper"])
-        notes = self._bounds.doubts(kind)
-        profiled = np.array(self.labels)[self._bounds.by_profile(kind)].tolist()
+        notes = self._intervals.doubts(kind)
+        profiled = np.array(self.labels)[self._intervals.by_profile(kind)].tolist()
         if profiled and kind is None:
             notes.append(profile_note(profiled, self.labels))
         return table.with_notes(notes) if notes else table
@@ -133,7 +169,7 @@ class Estimate(Displayed):
 
 def interval_doubts(estimate: Estimate) -> list[str]:
     """What `interval` warns of by default, for output that prints its own warnings."""
-    return estimate._bounds.doubts(None)  # noqa: SLF001
+    return estimate._intervals.doubts(None)  # noqa: SLF001
 
 
 def profile_note(profiled: Sequence[str], every: Sequence[str]) -> str:

@@ -59,8 +59,9 @@ class Link:
     def wald(self, x: Array, se: Array, level: float) -> tuple[Array, Array]:
         """The interval that is symmetric on this scale."""
         x = np.asarray(x)
-        half = normal_reach(level) * np.where(se == 0, 0.0, se * self.slope(x))
-        return self.back(self(x) - half), self.back(self(x) + half)
+        centre = self(x)
+        half_width = normal_reach(level) * np.where(se == 0, 0.0, se * self.slope(x))
+        return self.back(centre - half_width), self.back(centre + half_width)
 
 
 @dataclass(frozen=True)
@@ -92,34 +93,44 @@ def figures_at(best: Maximum, functions: Sequence[Function], links: Sequence[Lin
     (estimates,), (changes,) = delta(best.target, best.peak, functions)
     ridges = best.ridges
     if ridges is None:
-        none = np.zeros(len(functions), dtype=bool)
-        return Figures(estimates, changes, ~none, none)
+        all_steady = np.ones(len(functions), dtype=bool)
+        return Figures(estimates, changes, is_steady=all_steady, is_arbitrary=~all_steady)
 
-    def at(points: Floats) -> Floats:
-        values = best.target.parameters.values(points)
-        return np.array([function(values) + np.zeros(len(points)) for function in functions])
-
-    def moves_from(earlier: Floats) -> Floats:
-        """On each link's scale. Between equal infinities, and from an unknown value, there is none."""
-        moves = [link(x) - link(xs) for link, x, xs in zip(links, estimates, earlier, strict=True)]
-        return np.where(np.isnan(moves), 0.0, moves)
-
-    further_in = at(ridges.others)
     se = standard_error(changes)
-    is_arbitrary = (np.abs(moves_from(at(ridges.equals))) > _RUNNING).any(axis=1)
+    along_flat_ridges = _evaluated(best, functions, ridges.equals)
+    flat_moves = _moves(links, along_flat_ridges, estimates)
+    is_arbitrary = (np.abs(flat_moves) > _RUNNING).any(axis=1)
+
+    further_in = _evaluated(best, functions, ridges.others)
+    rising_moves = np.where(ridges.rising, _moves(links, further_in, estimates), 0.0)
     limits = estimates.copy()
-    for i, moves in enumerate(np.where(ridges.rising, moves_from(further_in), 0.0)):
+    for i, (link, moves) in enumerate(zip(links, rising_moves, strict=True)):
         largest = moves[np.abs(moves).argmax()]
         if abs(largest) > _RUNNING:
             # A figure that is hardly known at all wanders as the ridge is followed, to no end.
-            is_arbitrary[i] = abs(largest) < _WANDERING * se[i] * links[i].slope(estimates[i])
+            is_arbitrary[i] = abs(largest) < _WANDERING * se[i] * link.slope(estimates[i])
             if not is_arbitrary[i]:
-                limits[i] = links[i].back(np.sign(largest) * np.inf)
+                limits[i] = link.back(np.sign(largest) * np.inf)
 
     gaps = np.abs(further_in - estimates[:, None]).max(axis=1)
     is_steady = (gaps <= _STEADY * se) & (se > 0) & ~is_arbitrary & (limits == estimates)
     has_error = is_steady & (not has_edge(best))
     return Figures(limits, np.where(has_error[:, None], changes, np.nan), is_steady, is_arbitrary)
+
+
+def _evaluated(best: Maximum, functions: Sequence[Function], points: Floats) -> Floats:
+    """(functions, points)"""
+    values = best.target.parameters.values(points)
+    return np.array([function(values) + np.zeros(len(points)) for function in functions])
+
+
+def _moves(links: Sequence[Link], earlier: Floats, estimates: Floats) -> Floats:
+    """On each link's scale. Between equal infinities, and from an unknown value, there is none."""
+    moves = [
+        link(estimate) - link(before)
+        for link, estimate, before in zip(links, estimates, earlier, strict=True)
+    ]
+    return np.where(np.isnan(moves), 0.0, moves)
 
 
 def has_edge(best: Maximum) -> bool:

@@ -1,6 +1,6 @@
 """Confidence intervals at a maximum: by the delta method where that holds, else by profile likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.definition import Definition
 from lifebayes.inference.optimisation.continuation import Walkers
 from lifebayes.inference.optimisation.laplace import normal_reach
 from lifebayes.inference.optimisation.newton import Objective, Peak
@@ -33,15 +34,21 @@ _LINEAR = 0.25
 """The share by which a figure's change there may differ from a straight line's."""
 _WIDEST = 3.0
 """A standard error on the log scale. A wider interval spans five decades, and no slope holds that far."""
-_FAILURES_PER_PARAMETER = 8
-"""With no more than this, 95% Wald intervals may cover under 90%, and miss on one side."""
+_FEW_FOR_WALD = 8
+"""Failures per parameter. With no more, 95% Wald intervals may cover under 90%, and miss on one side."""
 _TALLEST = np.log(10.0)
 """A fit on which a failure stands out so many times as far as any does at the estimate is nearing a spike."""
 _MOST_STEPS = 25
+"""Of the walk towards the first failure. Each divides the gap that is left by about e."""
 _BEYOND_ANY_LEVEL = 10.0
 """In log-likelihood. A valley so deep closes the region at any level up to 99.999%."""
 _MOST_ROWS_FOR_SPIKES = 2000
 """With more, the region is too small to reach one."""
+
+
+def free_thresholds(family: Definition, free: Collection[str]) -> list[str]:
+    """The thresholds among the `free` parameters. With any, the delta method never holds."""
+    return [name for name in family.thresholds if name in free]
 
 
 class Intervals:
@@ -60,56 +67,62 @@ class Intervals:
     @property
     def wald_doubt(self) -> str | None:
         """Why a Wald interval falls short of its level on these data, if it does."""
-        if self.failures > _FAILURES_PER_PARAMETER * self.target.size:
+        if self.failures > _FEW_FOR_WALD * self.target.size:
             return None
+        noun = "failure" if self.failures == 1 else "failures"
         return (
-            f"With only {self.failures:,} failure{'' if self.failures == 1 else 's'}, a Wald interval "
-            "misses the truth more often than its level says. Use a Bayesian fit, or in Python ask for "
-            "kind='profile'."
+            f"With only {self.failures:,} {noun}, a Wald interval misses the truth more often than "
+            "its level says. Use a Bayesian fit, or in Python ask for kind='profile'."
         )
 
     @quietly
     def _is_parabolic(self) -> bool:
+        """Whether the log-likelihood falls as its curvature says, both ways along every axis."""
         basis = self.best.peak.basis[0]
         axes = basis.T[basis.any(axis=0)]
-        points = self.best.peak.z + _PROBE * np.r_[0 * basis[:1], axes, -axes]
+        steps = np.r_[0 * basis[:1], axes, -axes]
+        points = self.best.peak.z + _PROBE * steps
         here, *around = self.target.log_density(points[None])[0]
-        ratios = (here - np.array(around)) / (_PROBE**2 / 2)
+        fall_of_parabola = _PROBE**2 / 2
+        ratios = (here - np.array(around)) / fall_of_parabola
         return bool(np.all((ratios > 1 / _QUADRATIC) & (ratios < _QUADRATIC)))
 
     @cached_property
     def is_regular(self) -> bool:
         """Whether large-sample theory suits the model, so that the delta method may serve.
 
-        It does not suit a threshold, or any other law that ends at a failure, or an expression on
-        a boundary. Where parts overlap, or
-        parameters mimic each other, it does only if the log-likelihood is near enough to a parabola.
+        It does not suit a threshold, or any other law that ends at a failure, or an expression on a
+        boundary. Where parts overlap, or parameters mimic each other, it does only if the
+        log-likelihood is near enough to a parabola.
         """
         family = self.target.likelihood.family
-        if has_edge(self.best) or set(family.thresholds) & set(self.target.parameters.names):
+        if has_edge(self.best) or free_thresholds(family, self.target.parameters.names):
             return False
         if family.parts and self.best.directions:  # the limiting model has lost a part or a share
             return False
-        return not family.has_overlapping_parts or (not len(self.rivals) and self._is_parabolic())
+        if family.has_overlapping_parts:
+            return not len(self.rivals) and self._is_parabolic()
+        return True
 
     @quietly
     def delta_method_holds(self, functions: Sequence[Function], link: Link, at: Figures) -> Array:
         """For each function, whether its Wald interval can be given."""
-        spread = at.se * link.slope(at.estimates)
-        holds = np.isfinite(link(at.estimates)) & np.isfinite(spread) & (spread > 0)
-        if self.best.ridges is None and not self.target.likelihood.family.parts:
+        family = self.target.likelihood.family
+        se_on_line = at.se * link.slope(at.estimates)
+        holds = np.isfinite(link(at.estimates)) & np.isfinite(se_on_line) & (se_on_line > 0)
+        if self.best.ridges is None and not family.parts:
             # A reliability that has merely rounded to 0 or 1 is that at both ends too.
             return holds | (np.isfinite(at.estimates) & (at.se == 0))
-        holds &= self.is_regular & (spread < _WIDEST)
+        holds &= self.is_regular & (se_on_line < _WIDEST)
         # A life runs off to infinity, or to 0, as the share that can fail, or is dead, nears its level.
-        has_pole = self.target.likelihood.family.has_mass_at_an_end
-        for i in np.flatnonzero(holds & has_pole & (link.high == np.inf)).tolist():
-            step = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
-            points = self.best.peak.z + np.outer([-_PROBE, _PROBE], step)
-            changes = link(functions[i](self.target.parameters.values(points))) - link(
-                at.estimates[i]
-            )
-            holds[i] = np.all(np.abs(np.abs(changes) / (_PROBE * spread[i]) - 1) < _LINEAR)
+        if family.has_mass_at_an_end and link.high == np.inf:
+            for i in np.flatnonzero(holds).tolist():
+                steepest = self.best.peak.basis[0] @ at.changes[i] / at.se[i]
+                points = self.best.peak.z + np.outer([-_PROBE, _PROBE], steepest)
+                probed = functions[i](self.target.parameters.values(points))
+                changes = np.abs(link(probed) - link(at.estimates[i]))
+                change_of_line = _PROBE * se_on_line[i]
+                holds[i] = np.all(np.abs(changes / change_of_line - 1) < _LINEAR)
         return holds
 
     @quietly
@@ -137,7 +150,8 @@ class Intervals:
     @property
     def full_peak(self) -> Peak:
         """The peak, with an axis along each of its ridges too."""
-        peak, ridges = self.best.peak, self.best.ridges
+        peak = self.best.peak
+        ridges = self.best.ridges
         if ridges is None:
             return peak
         basis = peak.basis.copy()
@@ -149,7 +163,8 @@ class Intervals:
 
     def _without_spikes(self) -> Objective:
         """The log-likelihood, less a penalty where a spike on a failure would pay for a poor fit."""
-        target, likelihood = self.target, objective_of(self.target)
+        target = self.target
+        likelihood = objective_of(target)
         failures = exact_failures(target)
         if failures is None or target.traits.likelihood_has_one_peak:  # then it has a bound
             return likelihood
@@ -183,7 +198,8 @@ class Intervals:
         top = lowest = float(walker.height[0])
         for _ in range(_MOST_STEPS):
             before = float(walker.position[0])
-            walker.step(np.array([0]), np.array([max(1.0, -before / 2)]), tolerance=1e-5)
+            stride = max(1.0, -before / 2)  # longer while the threshold is still near 0
+            walker.step(np.array([0]), np.array([stride]), tolerance=1e-5)
             if not walker.height[0] > top - _BEYOND_ANY_LEVEL:
                 break
             if walker.height[0] > lowest + SAME_HEIGHT:

@@ -11,6 +11,7 @@ from lifebayes.inference.optimisation.rounding import LOST_DIGITS
 from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.parameters.slot import Slot
+from lifebayes.models.specification import Specification
 from lifebayes.models.specify import make_target
 from lifebayes.results.estimators.maxima.starts import bounded_thresholds
 from lifebayes.results.estimators.maxima.verdict import SAME_HEIGHT, Finding, Verdicts
@@ -20,6 +21,34 @@ _LARGEST_LOG = 650
 """Floating-point numbers end near exp(±700)."""
 _AT_FIRST_FAILURE = 1e-6
 """Of the first failure's age. A threshold this near to it has been run up to it."""
+_RIDGE_SD = 100
+"""On the log scale. A peak so wide is itself a ridge."""
+
+
+def one_sided(spec: Specification) -> str:
+    """Why data that bound the life on one side only have no estimate.
+
+    No prior or fixed value gives them one, so the remedy is another method. That is why it is not
+    `one_sided_remedy`, which speaks to someone who is already making a Bayesian fit.
+    """
+    if spec.is_weibayes:
+        remedy = "lb.fit, or any method but mle, gives the one-sided Weibayes bound."
+    elif spec.parameters.shapes:
+        remedy = "A Bayesian fit works if you state priors from experience, or fix the shape."
+    else:
+        remedy = "A Bayesian fit works if you state priors from experience."
+    better = "shorter" if spec.data.failures else "longer"
+    return (
+        f"No maximum likelihood estimate exists: the data are {spec.data}. With {spec.lacking()}, a "
+        f"{better} life always fits better. {remedy}"
+    )
+
+
+def unseen_mode(mode: str) -> str:
+    return (
+        f"No maximum likelihood estimate exists: no failure has the mode {mode!r}, so a longer "
+        "life under it always fits better. Leave it out, or state its priors in a Bayesian fit."
+    )
 
 
 def refusal(target: FactoredTarget, verdict: Verdicts) -> str:
@@ -29,7 +58,7 @@ def refusal(target: FactoredTarget, verdict: Verdicts) -> str:
     remedy = "A Bayesian fit with proper priors still works"
     remedy += ", as does fixing the shape." if target.parameters.shapes else "."
     threshold = _threshold_at_first_failure(target, verdict)
-    match verdict.findings[0]:
+    match verdict.finding:
         case Finding.IMPOSSIBLE:
             return (
                 f"No {target.likelihood.name} was found under which these data are possible. Check the "
@@ -84,7 +113,7 @@ def about_passed_over(
         if not is_higher or _threshold_at_first_failure(target, verdict):
             continue
         place = target.parameters.words(verdict.peak.z[0])
-        match verdict.findings[0]:
+        match verdict.finding:
             case Finding.UNBOUNDED | Finding.NO_SCATTER:
                 reason = f"rises without bound on a spike at a failure, near {place}"
             case Finding.NARROW:
@@ -157,7 +186,8 @@ def _how_far(target: FactoredTarget, peak: Peak, directions: Mapping[str, int]) 
         )
     is_bounded = any(slot.transform == "logit" for slot in running)
     ending = "to the end of its range." if is_bounded else "without limit."
-    if simpler := _limiting_family(target, peak.value[0]):
+    simpler = _limiting_family(target, peak.value[0])
+    if simpler:
         return f"{ending} The fit tends to the {simpler}, so use that family."
     if set(directions) & set(target.parameters.slopes):
         return "without limit. That happens when a category has no failures; a Bayesian fit works."
@@ -166,19 +196,15 @@ def _how_far(target: FactoredTarget, peak: Peak, directions: Mapping[str, int]) 
 
 def _limiting_family(target: FactoredTarget, loglik: float) -> str | None:
     """A common family with no more parameters, whose own maximum is just as high."""
-    if (
-        target.parameters.slopes
-        or target.likelihood.family.modes
-        or target.likelihood.family.has_mass_at_zero
-    ):
+    likelihood = target.likelihood
+    if target.parameters.slopes or likelihood.family.modes or likelihood.family.has_mass_at_zero:
         return None
     for name in _COMMON_LIMITS:
-        if len(family(name).parameters) <= target.size and name != target.likelihood.name:
-            simpler = make_target(
-                inner(family(name)), target.likelihood.blocks, None, None
-            ).without_priors()
-            best = find_peak(simpler)
-            has_own_peak = best.sd.max() < 100  # and is not on a ridge itself
-            if abs(best.value[0] - loglik) < SAME_HEIGHT and has_own_peak:
-                return name
+        candidate = family(name)
+        if len(candidate.parameters) > target.size or name == likelihood.name:
+            continue
+        simpler = make_target(inner(candidate), likelihood.blocks, None, None).without_priors()
+        peak = find_peak(simpler)
+        if abs(peak.value[0] - loglik) < SAME_HEIGHT and peak.sd.max() < _RIDGE_SD:
+            return name
     return None

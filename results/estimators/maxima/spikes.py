@@ -4,6 +4,7 @@ Each function takes one point for each data set of the target, and answers for e
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,26 @@ _ENOUGH_FAILURES = 5
 """With no more than this, any maximum rests on a few."""
 _TALL = np.log(3.0)
 """Above the density at a typical failure. An edge of the support is narrow too, but not tall."""
+_EQUAL_TIMES = 1e-9
+"""A spread of log times below this is only the rounding of equal times."""
+_PROBE = 0.3
+"""In standard deviations: the step of the second differences, well inside the peak."""
+
+
+class DensityFaults(NamedTuple):
+    """Two reasons why a failure's density may be far above what the CDF gains around it."""
+
+    on_spike: Array
+    """A real spike, narrower than the window."""
+    has_no_mass: Array
+    """The formula has rounded its CDF to a constant, and left a density of no distribution."""
+
+
+class _NarrowestAxis(NamedTuple):
+    rests_on_few: Array
+    """Whether one or two failures pin it down to very little."""
+    is_tall: Array
+    """Whether the density at the most telling of them stands out."""
 
 
 def exact_failures(target: FactoredTarget) -> Block | None:
@@ -48,81 +69,88 @@ def log_densities(target: FactoredTarget, failures: Block, z: Floats) -> Floats:
 
 
 def _log_time_spread(failures: Block) -> Floats:
-    y, shares = failures.y[0], failures.weight / failures.weight.sum(axis=0)
-    spread = np.sqrt((shares * (y - (shares * y).sum(axis=0)) ** 2).sum(axis=0))
-    return np.where(spread > 1e-9, spread, 1.0)  # equal times leave only rounding
+    spread = weighted_sd(failures.y[0], failures.weight)
+    return np.where(spread > _EQUAL_TIMES, spread, 1.0)
+
+
+def weighted_sd(values: Floats, counts: Floats) -> Floats:
+    """The standard deviation down each column, of values that occur `counts` times."""
+    shares = counts / counts.sum(axis=0)
+    mean = (shares * values).sum(axis=0)
+    return np.sqrt((shares * (values - mean) ** 2).sum(axis=0))
 
 
 @quietly
 def window_masses(target: FactoredTarget, failures: Block, z: Floats) -> tuple[Floats, Floats]:
     """The log probability of a narrow window around each failure: by the density, and by the CDF."""
-    y, reach = failures.y[0], _WINDOW * _log_time_spread(failures)
+    y = failures.y[0]
+    reach = _WINDOW * _log_time_spread(failures)
     windows = replace(failures, kind="interval", y=(y - reach, y + reach))
     promised = log_densities(target, failures, z) + np.log(2 * reach)
-    return promised, target.likelihood.terms(NUMPY, _values(target, z), windows)
+    gained = target.likelihood.terms(NUMPY, _values(target, z), windows)
+    return promised, gained
 
 
 @quietly
-def density_faults(target: FactoredTarget, z: Floats) -> tuple[Array, Array]:
-    """Whether some failure's density is far above what the CDF gains in a window around it.
-
-    The first answer is for a real spike, narrower than the window. The second is for a formula that
-    has rounded its CDF to a constant, and left a density that belongs to no distribution.
-    """
+def density_faults(target: FactoredTarget, z: Floats) -> DensityFaults:
+    """Whether some failure's density is far above what the CDF gains in a window around it."""
     failures = exact_failures(target)
     if failures is None:
-        return np.zeros(len(z), dtype=bool), np.zeros(len(z), dtype=bool)
+        return DensityFaults(np.zeros(len(z), dtype=bool), np.zeros(len(z), dtype=bool))
     promised, gained = window_masses(target, failures, z)
     too_dense = (failures.weight > 0) & ~(promised - gained <= EDGE_EXCESS)
-    is_empty = too_dense & ~(gained > np.log(_WINDOW)) & (not target.traits.exact_formula)
-    by_rounding = is_empty.any(axis=0)
-    return too_dense.any(axis=0) & ~by_rounding, by_rounding
+    may_round = not target.traits.exact_formula
+    is_empty = too_dense & ~(gained > np.log(_WINDOW)) & may_round
+    has_no_mass = is_empty.any(axis=0)
+    return DensityFaults(on_spike=too_dense.any(axis=0) & ~has_no_mass, has_no_mass=has_no_mass)
 
 
 @quietly
 def is_narrow_spike(target: FactoredTarget, peak: Peak) -> Array:
     """Whether a smooth maximum is a tall, narrow bump on one or two failures."""
-    rests_on_few, is_tall = _narrowest_axis(target, peak)
-    return rests_on_few & is_tall
+    axis = _narrowest_axis(target, peak)
+    return axis.rests_on_few & axis.is_tall
 
 
 @quietly
 def ends_at_a_failure(target: FactoredTarget, peak: Peak) -> Array:
     """Whether a limiting law's support does, as that of a uniform law ends at the last failure."""
-    return _narrowest_axis(target, peak)[0]
+    return _narrowest_axis(target, peak).rests_on_few
 
 
-def _narrowest_axis(target: FactoredTarget, peak: Peak) -> tuple[Array, Array]:
-    """Whether one or two failures pin it down to very little; and whether the density there is tall."""
+def _narrowest_axis(target: FactoredTarget, peak: Peak) -> _NarrowestAxis:
+    """Shares out the curvature along each peak's narrowest axis among the failures."""
     nowhere = np.zeros(len(peak), dtype=bool)
+    ordinary = _NarrowestAxis(nowhere, nowhere)
     basis = np.nan_to_num(peak.basis)
     basis = basis[:, :, basis.any(axis=(0, 1))]  # an axis along a ridge has been left out
     if target.traits.likelihood_has_one_peak or not basis.size:
-        return nowhere, nowhere
+        return ordinary
     axes, widths, _ = np.linalg.svd(basis, full_matrices=False)
     is_narrow = widths[:, -1] < _NARROW_SD
     failures = exact_failures(target) if is_narrow.any() else None
     if failures is None:
-        return nowhere, nowhere
-    step = 0.3 * axes[:, :, -1] * widths[:, -1:]
+        return ordinary
+
+    step = _PROBE * axes[:, :, -1] * widths[:, -1:]
     before, here, after = (log_densities(target, failures, peak.z + k * step) for k in (-1, 0, 1))
     counts = failures.weight
     information = np.where(counts > 0, np.abs(before - 2 * here + after), 0.0)
     effective = (counts * information).sum(axis=0) ** 2 / (counts * information**2).sum(axis=0)
     has_enough = counts.sum(axis=0) > _ENOUGH_FAILURES
+    rests_on_few = is_narrow & has_enough & ~(effective >= _FEW_FAILURES)
+
     typical = np.nanmedian(np.where(counts > 0, here, np.nan), axis=0)
     most_telling = here[information.argmax(axis=0), np.arange(len(peak))]
-    rests_on_few = is_narrow & has_enough & ~(effective >= _FEW_FAILURES)
-    return rests_on_few, most_telling > typical + _TALL
+    return _NarrowestAxis(rests_on_few, is_tall=most_telling > typical + _TALL)
 
 
 @quietly
 def log_scatter(target: FactoredTarget, z: Floats) -> Floats:
     """The distance between the quartiles of the fitted log life."""
     values = _values(target, z)
-    law = target.likelihood.family.law(
-        NUMPY, **{name: values[name] for name in target.likelihood.family.kinds}
-    )
+    family = target.likelihood.family
+    law = family.law(NUMPY, **{name: values[name] for name in family.kinds})
     return law.log_time(law.midway(0.75)) - law.log_time(law.midway(0.26)) + np.zeros(len(z))
 
 

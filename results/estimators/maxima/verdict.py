@@ -9,53 +9,35 @@ from enum import IntEnum
 
 import numpy as np
 
-from lifebayes.core.arguments import Floats, quietly
+from lifebayes.core.arguments import quietly
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.inference.optimisation.continuation import Walkers
 from lifebayes.inference.optimisation.newton import Peak, maximise, renumbered
-from lifebayes.inference.optimisation.plateaus import MOVED, stride_at
 from lifebayes.inference.optimisation.regression_derivatives import objective_of
-from lifebayes.inference.optimisation.rounding import (
-    is_maximum,
-    is_rough,
-    lost_digits,
-    noise,
-    spacing_for,
-)
+from lifebayes.inference.optimisation.rounding import is_maximum, is_rough, lost_digits, noise
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.results.estimators.maxima import spikes
+from lifebayes.results.estimators.maxima.ridge_walks import LEVEL, PLAIN_Z, look_back, walk_outward
 
 SAME_HEIGHT = 1e-4
 """Log-likelihoods that print alike."""
-_PLAIN_SD = 2.0
-"""On the log scale. A wider peak may be the start of a ridge."""
-_PLAIN_Z = 8.0
-"""So far out, the bend of a level ridge can pass for curvature."""
-_FAR_Z = 5.0
-"""A climb that stops nearer than this has not been stopped by the range of the numbers."""
 KINK_SD = 1e-7
 """At a kink or a pole, the differences shrink without end and give a width below this."""
-_STRIDES = (1.0, 2.0, 4.0, 7.0)
-"""Along a ridge. Their sum brings a likelihood that converges like 1/θ a million times nearer."""
-_RIDGE_LENGTH = 5.0
-"""A crest that has not fallen over this distance leads to a limit."""
-_UNFINISHED = 1e-7
-"""In log-likelihood: more than a climb that has converged leaves to gain."""
-_LEVEL = 0.002
-"""In log-likelihood: more than is left to gain on a ridge where a climb takes itself to be done."""
+PLAIN_SD = 2.0
+"""On the log scale. A wider peak may be the start of a ridge."""
+_FAR_Z = 5.0
+"""A climb that stops nearer than this has not been stopped by the range of the numbers."""
 _ROUNDS = 3
 """Of walking and climbing on, for a climb that had stopped short."""
-_GENTLE_FALL = 2.0
-"""In log-likelihood over a stride. A walk that has lost the crest, or met a wall, falls by far more."""
-_STILL_RISING = 0.03
-"""A gain for each factor of e in a parameter, far out, that no converging likelihood makes."""
-_CONVERGING = 0.5
-"""Gains that shrink by this factor from stride to stride have a finite sum."""
 _SMOOTH_NOISE = 1e-10
 """Above this, rounding spoils the usual differences, and the curvature is measured again."""
-_NO_SCATTER, _NEARLY_NO_SCATTER, _NARROWING = 1e-7, 1e-3, 0.3
-"""Between the quartiles of log life: for a regression that fits exactly; where one age suits all the
-units; and where it does and the fit lies on a ridge, which narrows further as it rises."""
+_LARGE_LOGLIK = 1000
+"""Beyond this size, the noise that is allowed grows with the log-likelihood, as its rounding does."""
+_NO_SCATTER = 1e-7
+"""Between the quartiles of log life, for a regression that fits exactly."""
+_NEARLY_NO_SCATTER = 1e-3
+"""The same, where one age suits all the units."""
+_NARROWING = 0.3
+"""The same, where one age suits them and the fit lies on a ridge, which narrows further as it rises."""
 
 
 class Finding(IntEnum):
@@ -68,10 +50,15 @@ class Finding(IntEnum):
     NARROW = 2
     """A smooth maximum that rests on one or two failures. Any other estimate is preferred."""
     UNBOUNDED = 3
+    """The likelihood rises without bound, on a spike at a failure."""
     NO_SCATTER = 4
+    """The law narrows to a single age."""
     ROUNDING = 5
+    """The height comes from a formula that has lost its digits."""
     CORNER = 6
+    """A point that is neither smooth nor on a ridge."""
     IMPOSSIBLE = 7
+    """The data have no probability there."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +72,11 @@ class Verdicts:
     """(data sets, coordinates): 1 or -1 for what runs away along a ridge, and 0 for what stays put."""
     leader: Array
     """The coordinate by which that ridge was followed."""
+
+    @property
+    def finding(self) -> Finding:
+        """That of a single fit, which has only one data set."""
+        return Finding(self.findings[0])
 
     @property
     def is_true_maximum(self) -> Array:
@@ -112,9 +104,14 @@ def unjudged(peak: Peak) -> Verdicts:
 
 def looks_plain(peak: Peak) -> Array:
     """Whether each climb converged to a peak of ordinary width, at ordinary values."""
-    is_near = np.abs(peak.z).max(axis=1) < _PLAIN_Z
-    is_wide_enough = peak.sd.min(axis=1) > KINK_SD
-    return peak.converged & is_near & is_wide_enough & (peak.sd.max(axis=1) < _PLAIN_SD)
+    is_near = np.abs(peak.z).max(axis=1) < PLAIN_Z
+    is_narrow_enough = peak.sd.max(axis=1) < PLAIN_SD
+    return peak.converged & is_near & is_narrow_enough & ~is_kink(peak)
+
+
+def is_kink(peak: Peak) -> Array:
+    """Whether each peak has no width that can be measured."""
+    return ~(peak.sd.min(axis=1) > KINK_SD)
 
 
 @quietly
@@ -124,49 +121,57 @@ def judge(target: FactoredTarget, peak: Peak, one_age_fits: Array) -> Verdicts:
     `one_age_fits` marks the data sets in which all the units could have had the very same life.
     """
     verdicts = unjudged(peak)
-    findings, peak = verdicts.findings, verdicts.peak
-    sets = np.flatnonzero(np.isfinite(peak.value))
-    is_degenerate = _lacks_scatter(target, peak, sets, one_age_fits, _NEARLY_NO_SCATTER)
-    findings[sets[is_degenerate]] = Finding.NO_SCATTER
-    sets = sets[~is_degenerate]
+    findings = verdicts.findings
+    possible = np.flatnonzero(np.isfinite(peak.value))
+    is_point = _lacks_scatter(target, verdicts.peak, possible, one_age_fits, _NEARLY_NO_SCATTER)
+    findings[possible[is_point]] = Finding.NO_SCATTER
 
+    _judge_in_rounds(target, verdicts, possible[~is_point])
+
+    unusual = np.flatnonzero((findings != Finding.INSIDE) & (findings != Finding.IMPOSSIBLE))
+    is_narrowing = _lacks_scatter(target, verdicts.peak, unusual, one_age_fits, _NARROWING)
+    findings[unusual[is_narrowing]] = Finding.NO_SCATTER
+
+    inside = np.flatnonzero(findings == Finding.INSIDE)
+    if len(inside):
+        is_spike = spikes.is_narrow_spike(target.take(inside), verdicts.peak.take(inside))
+        findings[inside[is_spike]] = Finding.NARROW
+    return verdicts
+
+
+def _judge_in_rounds(target: FactoredTarget, verdicts: Verdicts, sets: Array) -> None:
+    """Judge on the spot, and else by walking. A peak that a walk takes higher is judged afresh."""
     for rounds_left in reversed(range(_ROUNDS)):
         doubtful = _judge_on_the_spot(target, verdicts, sets)
         if not len(doubtful):
-            break
-        walked, has_climbed = _by_walking(
-            target.take(doubtful), peak.take(doubtful), rounds_left > 0
+            return
+        walked, has_climbed = _judge_by_walking(
+            target.take(doubtful), verdicts.peak.take(doubtful), may_climb=rounds_left > 0
         )
         verdicts.adopt(doubtful, walked, np.arange(len(doubtful)))
         sets = doubtful[has_climbed]
-
-    sets = np.flatnonzero((findings != Finding.INSIDE) & (findings != Finding.IMPOSSIBLE))
-    findings[sets[_lacks_scatter(target, peak, sets, one_age_fits, _NARROWING)]] = (
-        Finding.NO_SCATTER
-    )
-    if len(sets := np.flatnonzero(findings == Finding.INSIDE)):
-        findings[sets[spikes.is_narrow_spike(target.take(sets), peak.take(sets))]] = Finding.NARROW
-    return verdicts
 
 
 def _judge_on_the_spot(target: FactoredTarget, verdicts: Verdicts, sets: Array) -> Array:
     """Settle the plain maxima, the spikes and what rounding made. Gives the sets that are left."""
     if not len(sets):
         return sets
-    findings, peak = verdicts.findings, verdicts.peak
+    findings = verdicts.findings
+    peak = verdicts.peak
     is_rounded = lost_digits(target.take(sets), peak.z[sets])
     _measure_again_if_noisy(target, peak, sets[~is_rounded])
     is_plain = looks_plain(peak.take(sets)) & is_maximum(target.take(sets), peak.take(sets))
     findings[sets[is_plain]] = Finding.INSIDE
     findings[sets[is_rounded]] = Finding.ROUNDING
-    if is_plain.all():
-        return sets[:0]
 
-    sets, is_rounded = sets[~is_plain], is_rounded[~is_plain]
-    on_spike, has_no_mass = spikes.density_faults(target.take(sets), peak.z[sets])
-    findings[sets[has_no_mass]] = Finding.ROUNDING
-    findings[sets[on_spike]] = Finding.UNBOUNDED
-    return sets[~(is_rounded | on_spike | has_no_mass)]
+    others = sets[~is_plain]
+    if not len(others):
+        return others
+    faults = spikes.density_faults(target.take(others), peak.z[others])
+    findings[others[faults.has_no_mass]] = Finding.ROUNDING
+    findings[others[faults.on_spike]] = Finding.UNBOUNDED
+    is_settled = is_rounded[~is_plain] | faults.on_spike | faults.has_no_mass
+    return others[~is_settled]
 
 
 def _lacks_scatter(
@@ -174,154 +179,72 @@ def _lacks_scatter(
 ) -> Array:
     """Only data that one age suits, or a regression, can be fitted with no scatter at all."""
     one_age_fits = np.broadcast_to(one_age_fits, target.batch)[sets]
-    if not (len(sets) and (one_age_fits.any() or target.parameters.slopes)):
+    is_regression = bool(target.parameters.slopes)
+    if not len(sets) or not (one_age_fits.any() or is_regression):
         return np.zeros(len(sets), dtype=bool)
     scatter = spikes.log_scatter(target.take(sets), peak.z[sets])
-    if_one_age = one_age_fits & ~(scatter > least)
-    return if_one_age | (bool(target.parameters.slopes) & (scatter <= _NO_SCATTER))
+    has_one_age = one_age_fits & ~(scatter > least)
+    fits_exactly = is_regression & (scatter <= _NO_SCATTER)
+    return has_one_age | fits_exactly
 
 
 def _measure_again_if_noisy(target: FactoredTarget, peak: Peak, sets: Array) -> None:
+    """Climb again with differences so wide that the noise does not matter."""
     if not len(sets):
         return
-    allowed = _SMOOTH_NOISE * np.maximum(1, np.abs(peak.value[sets]) / 1000)
+    allowed = _SMOOTH_NOISE * np.maximum(1, np.abs(peak.value[sets]) / _LARGE_LOGLIK)
     noisy = sets[noise(target.take(sets), peak.z[sets]) > allowed]
     if len(noisy):
         objective = renumbered(objective_of(target), noisy)
         peak.put(noisy, maximise(objective, peak.z[noisy], spacing=0.05, tolerance=1e-6))
 
 
-def _by_walking(target: FactoredTarget, peak: Peak, may_climb: bool) -> tuple[Verdicts, Array]:
+def _judge_by_walking(
+    target: FactoredTarget, start: Peak, may_climb: bool
+) -> tuple[Verdicts, Array]:
     """The verdicts on peaks that are not plain: is there a ridge, and does it level out?
 
     Also which of the climbs had stopped short. Those have been taken higher, and are not yet judged.
     """
-    verdicts = unjudged(peak)
-    findings, peak = verdicts.findings, verdicts.peak
+    verdicts = unjudged(start)
+    findings = verdicts.findings
+    peak = verdicts.peak
     findings[:] = Finding.CORNER
-    sides, is_bracketed, has_climbed = _walk_outward(target, verdicts, may_climb)
-    has_no_ridge = (sides == 0) & ~has_climbed
+    crests = walk_outward(target, peak, may_climb)
+    verdicts.leader[:] = crests.leader
+    has_no_ridge = (crests.sides == 0) & ~crests.has_climbed
 
     # On a flat ridge that bends sharply, only the walks can show that the likelihood falls.
-    falls = is_bracketed | is_maximum(target, peak)
-    is_smooth = peak.converged & (peak.sd.min(axis=1) > KINK_SD) & falls
+    falls = crests.is_bracketed | is_maximum(target, peak)
+    is_smooth = peak.converged & ~is_kink(peak) & falls
     findings[is_smooth & has_no_ridge] = Finding.INSIDE
+
     # A ridge cannot be followed beyond the range of the numbers, which is where some climbs end.
-    furthest = np.abs(peak.z).argmax(axis=1)
-    reached = peak.z[np.arange(len(peak)), furthest]
-    at_wall = ~is_smooth & has_no_ridge & (np.abs(reached) > _FAR_Z)
-    verdicts.leader[at_wall] = furthest[at_wall]
+    at_wall = ~is_smooth & has_no_ridge & (np.abs(peak.z).max(axis=1) > _FAR_Z)
+    verdicts.leader[at_wall] = np.abs(peak.z).argmax(axis=1)[at_wall]
+
     # Far out, a ridge is as level on the way back, but its limit lies outward.
     position = peak.z[np.arange(len(peak)), verdicts.leader]
-    is_far_out = (at_wall | (sides != 0)) & (np.abs(position) > _FAR_Z)
-    sides[is_far_out] = np.sign(position[is_far_out])
+    is_far_out = (at_wall | (crests.sides != 0)) & (np.abs(position) > _FAR_Z)
+    _judge_ridges(target, verdicts, np.where(is_far_out, np.sign(position), crests.sides))
 
-    if len(sets := np.flatnonzero(sides)):
-        part, far = target.take(sets), peak.take(sets)
-        last_gain, rises, directions = _look_back(part, far, verdicts.leader[sets], sides[sets])
-        rises |= spikes.density_faults(part, far.z)[0]
-        findings[sets] = np.where(rises, Finding.UNBOUNDED, Finding.ON_RIDGE)
-        findings[sets[last_gain < -_LEVEL]] = Finding.CORNER  # it is higher further in
-        verdicts.directions[sets] = directions
-    if len(sets := np.flatnonzero((findings == Finding.CORNER) & ~has_climbed)):
-        findings[sets[is_rough(target.take(sets), peak.z[sets])]] = Finding.ROUNDING
-    return verdicts, has_climbed
+    corners = np.flatnonzero((findings == Finding.CORNER) & ~crests.has_climbed)
+    if len(corners):
+        is_rounded = is_rough(target.take(corners), peak.z[corners])
+        findings[corners[is_rounded]] = Finding.ROUNDING
+    return verdicts, crests.has_climbed
 
 
-def _suspects(peak: Peak) -> Array:
-    """The two coordinates most likely to lead a ridge: the loosest, and the furthest out or next loosest."""
-    by_width = np.argsort(-np.nan_to_num(peak.sd, nan=np.inf), axis=1)[:, :2]
-    furthest = np.abs(peak.z).argmax(axis=1)
-    is_new = (furthest != by_width[:, 0]) & (np.abs(peak.z).max(axis=1) > _PLAIN_Z)
-    by_width[is_new, -1] = furthest[is_new]
-    return by_width
-
-
-def _walk_outward(
-    target: FactoredTarget, verdicts: Verdicts, may_climb: bool
-) -> tuple[Floats, Array, Array]:
-    """Move each peak to the far end of a ridge that does not fall, or climb from a higher point of it.
-
-    Gives the side to which that ridge leads, or 0 if there is none; whether the crest falls gently on
-    both sides of the loosest coordinate; and whether a new climb was made.
-    """
-    peak = verdicts.peak
-    sides = np.zeros(len(peak))
-    gentle_sides = np.zeros(len(peak), dtype=int)
-    has_climbed = np.zeros(len(peak), dtype=bool)
-    for rank, held in enumerate(_suspects(peak).T):
-        outward = np.where(peak.z[np.arange(len(held)), held] > 0, 1.0, -1.0)
-        for side in (outward, -outward):
-            if not len(sets := np.flatnonzero((sides == 0) & ~has_climbed)):
-                break
-            start = peak.take(sets)
-            end, length, last_fall = _walk_level(target.take(sets), start, held[sets], side[sets])
-            if rank == 0:
-                gentle_sides[sets] += (last_fall > 0) & (last_fall < _GENTLE_FALL)
-
-            gain = end.value - start.value
-            is_long = length > _RIDGE_LENGTH
-            stopped_short = may_climb & (gain > np.where(is_long, _LEVEL, _UNFINISHED))
-            stopped_short &= length < np.inf
-            if len(again := sets[stopped_short]):
-                objective = renumbered(objective_of(target), again)
-                higher = end.take(stopped_short)
-                peak.put(again, maximise(objective, higher.z, higher.basis, iterations=40))
-                has_climbed[again] = True
-
-            is_ridge = is_long & ~stopped_short
-            on_ridge = sets[is_ridge]
-            peak.put(on_ridge, end.take(is_ridge))
-            verdicts.leader[on_ridge] = held[on_ridge]
-            sides[on_ridge] = side[on_ridge]
-    return sides, gentle_sides == 2, has_climbed
-
-
-def _walk_level(
-    target: FactoredTarget, start: Peak, held: Array, side: Floats
-) -> tuple[Peak, Floats, Floats]:
-    """The last point of each walk before it fell or lost its digits; how far away that is; and the fall."""
-    walkers = Walkers(objective_of(target), start, held, spacing_for(target, start.z))
-    end, length = start.take(np.arange(len(start))), np.zeros(len(start))
-    rounding = _UNFINISHED + 1e-12 * np.abs(start.value) + 3 * noise(target, start.z)
-    # From a true maximum, a walk can rise only by stepping over a valley, such as that before a spike.
-    ceiling = np.where(start.converged, start.value + _LEVEL, np.inf)
-    going = np.arange(len(start))
-    for stride in _STRIDES:
-        walkers.step(going, stride * side[going])
-        goes_on = (walkers.height > end.value - rounding) & (walkers.height < ceiling)
-        going = going[goes_on[going]]
-        if len(going):
-            is_stopped = is_rough(target.take(going), walkers.z[going])
-            length[going[is_stopped]] = np.inf  # it was level for as far as the formula can be read
-            going = going[~is_stopped]
-        if not len(going):
-            break
-        end.put(going, walkers.peak(going))
-        length[going] += stride
-    return end, length, end.value - walkers.height - rounding
-
-
-def _look_back(
-    target: FactoredTarget, far: Peak, leader: Array, side: Floats
-) -> tuple[Floats, Array, Array]:
-    """Each ridge's gain over its last stride; whether it rises without bound; and what runs away."""
-    walkers = Walkers(objective_of(target), far, leader, spacing_for(target, far.z))
-    every = np.arange(len(far))
-    stride = stride_at(walkers.position)
-    walkers.travel(every, -side * stride)
-    last_gain = far.value - walkers.height
-    moves = far.z - walkers.z
-    directions = np.sign(moves) * (np.abs(moves) > MOVED)
-    directions[every, leader] = side
-
-    # Only a density can grow without bound: a probability cannot pass 1.
-    has_density = any(block.kind == "exact" for block in target.likelihood.blocks)
-    rises = (last_gain > _STILL_RISING * stride) & has_density
-    if len(steep := np.flatnonzero(rises)):
-        middle = walkers.height[steep]
-        walkers.travel(steep, -(side * stride)[steep])
-        earlier_gain = middle - walkers.height[steep]
-        converges = np.isfinite(earlier_gain) & (last_gain[steep] < _CONVERGING * earlier_gain)
-        rises[steep] = ~(converges & (last_gain[steep] < _GENTLE_FALL))
-    return last_gain, rises, directions
+def _judge_ridges(target: FactoredTarget, verdicts: Verdicts, sides: Array) -> None:
+    """Whether each ridge levels out. `sides` is 0 for the data sets that have none."""
+    sets = np.flatnonzero(sides)
+    if not len(sets):
+        return
+    on_ridges = target.take(sets)
+    far = verdicts.peak.take(sets)
+    ends = look_back(on_ridges, far, verdicts.leader[sets], sides[sets])
+    is_unbounded = ends.is_unbounded | spikes.density_faults(on_ridges, far.z).on_spike
+    verdicts.findings[sets] = np.where(is_unbounded, Finding.UNBOUNDED, Finding.ON_RIDGE)
+    is_higher_further_in = ends.last_gain < -LEVEL
+    verdicts.findings[sets[is_higher_further_in]] = Finding.CORNER
+    verdicts.directions[sets] = ends.directions
