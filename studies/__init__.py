@@ -1,6 +1,15 @@
 """Simulation studies: how well estimators do on samples from a known truth. Start at `run`."""
 
-from lifebayes.studies.estimators import (
+from lifebayes.studies.censoring.schemes import (
+    Complete,
+    Hybrid,
+    Progressive,
+    ProgressiveHybrid,
+    Random,
+    TypeI,
+    TypeII,
+)
+from lifebayes.studies.estimators.definitions import (
     MLE,
     Distance,
     Lindley,
@@ -10,15 +19,6 @@ from lifebayes.studies.estimators import (
 )
 from lifebayes.studies.results import Study
 from lifebayes.studies.runner import run
-from lifebayes.studies.schemes import (
-    Complete,
-    Hybrid,
-    Progressive,
-    ProgressiveHybrid,
-    Random,
-    TypeI,
-    TypeII,
-)
 
 __all__ = [
     "MLE",

@@ -14,11 +14,11 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
 from lifebayes.models.values import Function, Values
 from lifebayes.results.functions import OfLife, range_of
-from lifebayes.studies.batch import Batch
-from lifebayes.studies.estimators import Bayesian, Estimator
-from lifebayes.studies.outcomes import apply, labels
-from lifebayes.studies.samples import draw, rows_taken
-from lifebayes.studies.schemes import LikeData, OwnScheme, Scheme, TypeI
+from lifebayes.studies.censoring.samples import draw, rows_taken
+from lifebayes.studies.censoring.schemes import LikeData, OwnScheme, Scheme, TypeI
+from lifebayes.studies.estimators.batch import Batch
+from lifebayes.studies.estimators.definitions import Bayesian, Estimator
+from lifebayes.studies.estimators.outcomes import apply, labels
 from lifebayes.studies.tally import Tally
 
 # A chunk shares one lattice and one random stream. So its size depends on the design alone, never

@@ -14,11 +14,11 @@ from lifebayes.distributions.operators import expressions
 from lifebayes.models.specify import make_target
 from lifebayes.results.functions import of_life_by_name
 from lifebayes.studies.cell import Cell
-from lifebayes.studies.estimators import Estimator, OwnEstimator, default_name
-from lifebayes.studies.outcomes import require_suited
-from lifebayes.studies.own import takes
-from lifebayes.studies.samples import rows_taken
-from lifebayes.studies.schemes import Complete, OwnScheme, Scheme
+from lifebayes.studies.censoring.samples import rows_taken
+from lifebayes.studies.censoring.schemes import Complete, OwnScheme, Scheme
+from lifebayes.studies.estimators.definitions import Estimator, OwnEstimator, default_name
+from lifebayes.studies.estimators.outcomes import require_suited
+from lifebayes.studies.user_functions import takes
 
 MAX_ROWS = 2_000_000
 """The longest data set that keeps a worker under 1 GB."""

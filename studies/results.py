@@ -14,7 +14,7 @@ from lifebayes.core.tables import Table
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.laplace import normal_reach
 from lifebayes.studies.cell import Cell
-from lifebayes.studies.outcomes import CAUSES
+from lifebayes.studies.estimators.outcomes import CAUSES
 from lifebayes.studies.tally import Tally
 
 _SHOWN = ("bias", "mse", "length", "coverage")

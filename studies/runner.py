@@ -16,14 +16,14 @@ from lifebayes.inference.progress import progress_bar
 from lifebayes.models.priors.defaults import REVISION
 from lifebayes.results.functions import OfLife
 from lifebayes.studies.cell import Cell
-from lifebayes.studies.checkpoints import Checkpoint
+from lifebayes.studies.censoring.schemes import Scheme
 from lifebayes.studies.design import cells_of
-from lifebayes.studies.estimators import Estimator
-from lifebayes.studies.identity import Identity, design_of
+from lifebayes.studies.estimators.definitions import Estimator
+from lifebayes.studies.execution.checkpoints import Checkpoint
+from lifebayes.studies.execution.identity import Identity, design_of
+from lifebayes.studies.execution.workers import Tallies, here, on_cluster, on_processes, pack
 from lifebayes.studies.results import Study, summarise
-from lifebayes.studies.schemes import Scheme
 from lifebayes.studies.tally import Tally
-from lifebayes.studies.workers import Tallies, here, on_cluster, on_processes, pack
 
 Estimating = Estimator | Callable[..., Mapping[str, Any] | None]
 Observing = Scheme | Callable[..., Lifetimes]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
-from lifebayes.studies.outcomes import CAUSES, Outcome
+from lifebayes.studies.estimators.outcomes import CAUSES, Outcome
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from lifebayes.reports.html.fit_report import (
 from lifebayes.reports.html.page import Report
 from lifebayes.reports.text import comparison_tables, sentences
 from lifebayes.studies.dossier import Dossier
-from lifebayes.studies.family_properties import DRAWS
+from lifebayes.studies.dossier.family_properties import DRAWS
 
 
 def write_dossier(found: Dossier, out: str | os.PathLike[str]) -> Path:

@@ -12,7 +12,7 @@ import lifebayes as lb
 from analyses import _burr_x_checks, burr_x_study, modi_weibull_study
 from analyses._command import PUBLISHED
 from lifebayes.studies.design import cells_of
-from lifebayes.studies.outcomes import apply
+from lifebayes.studies.estimators.outcomes import apply
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
 REACH = 4.5  # standard errors

@@ -8,8 +8,8 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.models.specify import specify
-from lifebayes.studies.at_fit import scheme_like, sizes_like
 from lifebayes.studies.dossier import Dossier, Effort
+from lifebayes.studies.dossier.study_at_fit import scheme_like, sizes_like
 
 BRIEF = {"rivals": ["exponential"], "replications": 40, "workers": 1}
 

@@ -18,8 +18,8 @@ import pytest
 import lifebayes as lb
 from lifebayes import studies as study
 from lifebayes.distributions.family import REGISTER
-from lifebayes.studies import workers
 from lifebayes.studies.cell import Cell
+from lifebayes.studies.execution import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
 FIXTURE = Path(__file__).parent / "study_checkpoint"

@@ -131,7 +131,7 @@ def test_a_formula_that_has_become_invalid_is_refused(repairs):
 
 
 def test_checkpoints_tell_the_values_apart():
-    from lifebayes.studies.identity import Identity
+    from lifebayes.studies.execution.identity import Identity
 
     def identity(family):
         describer = Identity.__new__(Identity)

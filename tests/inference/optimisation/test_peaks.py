@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 import lifebayes as lb
 from lifebayes.inference.optimisation import search
 from lifebayes.studies.design import cells_of
-from lifebayes.studies.outcomes import apply
+from lifebayes.studies.estimators.outcomes import apply
 
 TIGHT = 100 * (-np.log(1 - (np.arange(20) + 0.5) / 20)) ** (1 / 30)
 

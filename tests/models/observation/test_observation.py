@@ -13,7 +13,7 @@ from lifebayes.core.public import inner
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.observation.from_data import plan_from_data
 from lifebayes.models.specify import specify
-from lifebayes.studies.at_fit import scheme_like
+from lifebayes.studies.dossier.study_at_fit import scheme_like
 
 TRUTH = stats.weibull_min(2, scale=1000)
 LIFE = lb.family("weibull")(shape=2, scale=1000)

@@ -16,8 +16,8 @@ from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
 from lifebayes.results.estimators.maxima.spikes import suits_one_age
 from lifebayes.results.estimators.maxima.verdict import judge
 from lifebayes.results.simulation.refits import fit_data_sets
-from lifebayes.studies.batch import Batch
-from lifebayes.studies.estimators import BOOTSTRAPS, MLE, Distance
+from lifebayes.studies.estimators.batch import Batch
+from lifebayes.studies.estimators.definitions import BOOTSTRAPS, MLE, Distance
 
 
 def optimum(batch: Batch, method: str | None) -> Optima:

@@ -25,9 +25,9 @@ from lifebayes.distributions.operators.expressions import parts_of
 from lifebayes.distributions.operators.protocol import Operator
 from lifebayes.results.losses import OwnLoss
 from lifebayes.studies.cell import Cell
-from lifebayes.studies.estimators import LATER, OwnEstimator
-from lifebayes.studies.outcomes import apply
-from lifebayes.studies.schemes import OwnScheme
+from lifebayes.studies.censoring.schemes import OwnScheme
+from lifebayes.studies.estimators.definitions import LATER, OwnEstimator
+from lifebayes.studies.estimators.outcomes import apply
 
 _RELEASED_AS = {
     "lifebayes.results.losses": "lifebayes.inference.losses",

@@ -15,10 +15,16 @@ from lifebayes.models.specify import specify
 from lifebayes.results.comparison.nested import redundant
 from lifebayes.results.estimators.maxima.single import best_maximum
 from lifebayes.results.estimators.side_by_side import DISTANCES, b10
-from lifebayes.studies.estimators import MLE, Distance, Estimator, Posterior, TierneyKadane
+from lifebayes.studies.censoring.schemes import Complete, LikeData, Random, Scheme, TypeI, TypeII
+from lifebayes.studies.estimators.definitions import (
+    MLE,
+    Distance,
+    Estimator,
+    Posterior,
+    TierneyKadane,
+)
 from lifebayes.studies.results import Study
 from lifebayes.studies.runner import run
-from lifebayes.studies.schemes import Complete, LikeData, Random, Scheme, TypeI, TypeII
 
 _FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
 

@@ -11,9 +11,9 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes import studies as study
 from lifebayes.results.estimators.distance import closest
+from lifebayes.studies.censoring.samples import draw
 from lifebayes.studies.design import cells_of
-from lifebayes.studies.optimum import optimum
-from lifebayes.studies.samples import draw
+from lifebayes.studies.estimators.optimum import optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.AnalysisWarning")
 REACH = 4.5

@@ -26,8 +26,8 @@ from lifebayes.results.bayes_estimates import bayes_estimate
 from lifebayes.results.estimators.bootstrap import checked_replications
 from lifebayes.results.estimators.distance_criteria import require_distance
 from lifebayes.results.estimators.lindley import Expansion
-from lifebayes.studies.batch import Batch
-from lifebayes.studies.estimators import (
+from lifebayes.studies.estimators.batch import Batch
+from lifebayes.studies.estimators.definitions import (
     BOOTSTRAPS,
     MAX_DRAWS,
     MLE,
@@ -39,9 +39,9 @@ from lifebayes.studies.estimators import (
     OwnEstimator,
     Posterior,
 )
-from lifebayes.studies.optimum import optimum, with_intervals
-from lifebayes.studies.own import estimated
-from lifebayes.studies.screening import with_posterior
+from lifebayes.studies.estimators.optimum import optimum, with_intervals
+from lifebayes.studies.estimators.screening import with_posterior
+from lifebayes.studies.user_functions import estimated
 
 CAUSES = (
     "no maximum inside the parameter space",

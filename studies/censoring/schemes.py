@@ -14,7 +14,7 @@ from lifebayes.core.errors import InputError, unknown
 from lifebayes.core.public import inner
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.models.observation.plan import ObservationPlan
-from lifebayes.studies.own import name_of
+from lifebayes.studies.user_functions import name_of
 
 
 class Scheme:

@@ -40,8 +40,8 @@ def properties(life: Distribution) -> dict[str, Array]:
 
 
 @dataclass(frozen=True)
-class Portrait:
-    """One member of a family."""
+class StatisticalProperties:
+    """Of one member of a family: its moments, entropies and the shape of its hazard."""
 
     values: Mapping[str, float]
     properties: dict[str, float]
@@ -51,7 +51,7 @@ class Portrait:
     """With its times in units of the median of those that are neither 0 nor infinite."""
 
     @classmethod
-    def of(cls, family: Definition, values: Mapping[str, float]) -> "Portrait":
+    def of(cls, family: Definition, values: Mapping[str, float]) -> "StatisticalProperties":
         life = family.at(values)
         hazard, turns = life.hazard_shape()
         numbers = {name: float(x) for name, x in properties(life).items()}
@@ -113,7 +113,7 @@ def _levels(kind: Kind, varies: bool) -> list[float]:
 
 
 @quietly
-def examples(family: Definition, fixed: Mapping[str, float]) -> list[Portrait]:
+def examples(family: Definition, fixed: Mapping[str, float]) -> list[StatisticalProperties]:
     """Some members with round parameters that differ: one for each hazard shape that a scan finds."""
     free = {name: kind for name, kind in family.kinds.items() if name not in fixed}
     scale = next((name for name, kind in free.items() if kind.power and not kind.times), None)
@@ -136,7 +136,10 @@ def examples(family: Definition, fixed: Mapping[str, float]) -> list[Portrait]:
         if (i := int(np.argmin(np.abs(spread - wanted) + hidden))) not in chosen:
             chosen.append(i)
     found = [{**fixed, **dict(zip(free, tried[i].tolist(), strict=True))} for i in chosen]
-    return [Portrait.of(family, {name: one[name] for name in family.kinds}) for one in found]
+    return [
+        StatisticalProperties.of(family, {name: one[name] for name in family.kinds})
+        for one in found
+    ]
 
 
 @quietly

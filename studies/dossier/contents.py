@@ -32,8 +32,8 @@ from lifebayes.results.estimators.mle import MLE
 from lifebayes.results.estimators.side_by_side import DISTANCES, EXPANSIONS, Answer
 from lifebayes.results.fit import BayesianFit
 from lifebayes.results.key_figures import FORMAT, posterior_part
-from lifebayes.studies import family_properties
-from lifebayes.studies.at_fit import is_quick, study_at
+from lifebayes.studies.dossier import family_properties
+from lifebayes.studies.dossier.study_at_fit import is_quick, study_at
 from lifebayes.studies.results import Study
 
 FEWEST = 40
@@ -205,7 +205,7 @@ class Dossier:
         family = self.spec.likelihood.family
         self.values = {name: float(values[name]) for name in family.kinds}
         self.loglik = side_by_side.scores_at(self.spec, self.values)["loglik"]
-        self.member = family_properties.Portrait.of(family, self.values)
+        self.member = family_properties.StatisticalProperties.of(family, self.values)
         self.life = life = family.at(self.values)
         self.by_share, self.by_rank = (
             family_properties.by_share(life),

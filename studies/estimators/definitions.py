@@ -9,8 +9,8 @@ from lifebayes.core.errors import InputError, unknown
 from lifebayes.models.priors.conversion import as_prior
 from lifebayes.results.estimators.distance_criteria import known_method
 from lifebayes.results.losses import Loss, OwnLoss, as_loss
-from lifebayes.studies.batch import Priors
-from lifebayes.studies.own import name_of
+from lifebayes.studies.estimators.batch import Priors
+from lifebayes.studies.user_functions import name_of
 
 MAX_DRAWS = 2_000_000  # of one parameter, held at once
 BOOTSTRAPS = {"bootstrap": "percentile", "bootstrap-bc": "bc", "bootstrap-t": "t"}

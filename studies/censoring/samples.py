@@ -12,8 +12,7 @@ from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.observation.masking import as_text
 from lifebayes.models.observation.plan import ObservationPlan
 from lifebayes.models.observation.withdrawals import AtAge, AtFailures, AtRandom
-from lifebayes.studies.own import observed
-from lifebayes.studies.schemes import (
+from lifebayes.studies.censoring.schemes import (
     LikeData,
     OwnScheme,
     Progressive,
@@ -24,6 +23,7 @@ from lifebayes.studies.schemes import (
     TypeII,
     untimed,
 )
+from lifebayes.studies.user_functions import observed
 
 
 def _removed(scheme: Scheme, n: int) -> Floats | None:

@@ -14,7 +14,7 @@ from lifebayes.inference.optimisation.ridges import require_proper, tail_is_heav
 from lifebayes.inference.optimisation.search import locate
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.specification import Specification
-from lifebayes.studies.batch import Batch, Priors
+from lifebayes.studies.estimators.batch import Batch, Priors
 
 _PLAIN_SD = 2.0
 
