@@ -1,6 +1,7 @@
 """What every family and kind of expression must satisfy in PyTensor and PyMC, with no compiler."""
 
 import pickle
+from functools import cache
 
 import cloudpickle
 import numpy as np
@@ -45,8 +46,16 @@ SORTS = [
 ]
 
 
+@cache
 def symbols(name):
-    return [pt.dvector(p) for p in ("t", *family(name).parameters)]
+    return tuple(pt.dvector(p) for p in ("t", *family(name).parameters))
+
+
+@cache
+def variable(name):
+    """The family's random variable, whose graph is slow to build where a quantile is a search."""
+    _, *params = symbols(name)
+    return family(name).pymc.dist(*params)
 
 
 @pytest.mark.slow_cases(
@@ -59,8 +68,8 @@ def symbols(name):
 @pytest.mark.parametrize("method", METHODS)
 def test_matches_mpmath_and_numpy_and_refuses_bad_parameters(name, method):
     made = family(name)
-    t, *params = inputs = symbols(name)
-    graph = METHODS[method](made.pymc.dist(*params), t)
+    t, *_ = inputs = symbols(name)
+    graph = METHODS[method](variable(name), t)
     run = pytensor.function(inputs, [graph, *pt.grad(graph.sum(), inputs)])
     value, *gradient = run(*grid(name))
     assert_exact(value, name, method)
@@ -107,7 +116,7 @@ def test_interval_probability_and_hazard_equal_numpy(name):
 )
 def test_icdf_equals_numpy_and_has_its_gradient(name):
     made, (q, *params) = family(name), symbols(name)
-    time = pm.icdf(made.pymc.dist(*params), q)
+    time = pm.icdf(variable(name), q)
     run = pytensor.function([q, *params], [time, pt.grad(time.sum(), q)])
     shares = [-0.1, 0, 1e-100, 1e-9, 0.1, 0.5, 0.9, 1 - 1e-12, 1, 1.1]
     share, *values = np.array([(s, *p) for p in parameter_sets(name) for s in shares]).T
