@@ -17,10 +17,30 @@ gc.set_threshold(50_000, 20, 100)  # graphs are many small objects, which keep t
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 
+LONGEST_FIRST = (
+    "tests/matrix/test_posterior.py",
+    "tests/matrix/test_maximum_likelihood.py",
+    "tests/analyses/",
+    "tests/test_notebooks.py",
+    "tests/test_docs.py",
+    "tests/release/",
+    "tests/distributions/backends/",
+    "tests/matrix/",
+)
+"""Each worker takes a whole file at a time, so a long one that came last would leave a core idle."""
+
+
+def _place_in_queue(item):
+    for place, start in enumerate(LONGEST_FIRST):
+        if item.nodeid.startswith(start):
+            return place
+    return len(LONGEST_FIRST)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark as slow the cases that a test's `slow_cases` names, before `-m` chooses among them."""
+    """Put the long files first, and mark the `slow_cases` before `-m` chooses among the tests."""
+    items.sort(key=_place_in_queue)
     for item in items:
         case = item.callspec.id if hasattr(item, "callspec") else ""
         for marker in item.iter_markers("slow_cases"):
@@ -66,6 +86,26 @@ def _forget_families():
     yield
     REGISTER.clear()
     REGISTER.update(before)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For a test that reads only a report's words and numbers.
+
+    Each figure is still computed and plotted, but an empty one is saved in its place. Laying the
+    figures out and saving them as PNG and PDF is about half the cost of a report.
+    """
+    from matplotlib.figure import Figure
+
+    from lifebayes.reports import Report
+
+    add_figure = Report.figure
+
+    def add_blank(report, name, figure, caption):
+        assert isinstance(figure, Figure)
+        add_figure(report, name, Figure(figsize=(1, 1)), caption)
+
+    monkeypatch.setattr(Report, "figure", add_blank)
 
 
 @pytest.fixture(scope="session")

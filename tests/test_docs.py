@@ -44,7 +44,9 @@ def case(page):
     "covariates.md", "fits.md", "openbugs.md", "simulation-studies.md", "field-data.md", "pymc.md"
 )
 @pytest.mark.parametrize("page", [case(page) for page in pages_to_run()])
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, request):
+    if page in RELEASED:  # today's pages draw their reports in full
+        request.getfixturevalue("blank_figures")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     scope = {"__name__": "example"}

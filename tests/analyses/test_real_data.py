@@ -65,6 +65,7 @@ def test_every_figure_table_and_erratum_is_there(out, name):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_the_same_seed_gives_the_same_bytes(out, tmp_path, capsys):
     import_module("analyses.lomax_repair").main(["--quick", f"--out={tmp_path}"])
     assert (tmp_path / "results.json").read_bytes() == (
@@ -74,6 +75,7 @@ def test_the_same_seed_gives_the_same_bytes(out, tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_metropolis_from_the_papers_starts(tmp_path):
     flags = ["--quick", "--sampler=metropolis", "--seed=2", f"--out={tmp_path}"]
     import_module("analyses.extended_lomax_repair").main(flags)

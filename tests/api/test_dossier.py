@@ -114,11 +114,12 @@ def test_an_mle_on_a_boundary_and_estimators_that_do_not_apply(tmp_path):
 
 
 @pytest.mark.slow
-def test_your_own_family_on_any_number_of_workers(tmp_path):
+def test_your_own_family_on_any_number_of_workers(tmp_path, request):
     kinds = {"k": "shape", "s": "scale"}
     mine = lb.define_family("mine", kinds, cumulative_hazard=lambda t, k, s: (t / s) ** k)
     data = stats.weibull_min(3).ppf((np.arange(20) + 0.5) / 20)
     page, found = written(mine, data, tmp_path)
     assert "buys a clearly better fit" in page
     assert found["likelihood_ratios"]["mine with k = 1"]["p"] < 1e-4
+    request.getfixturevalue("blank_figures")  # the same figures were drawn above
     assert written(mine, data, tmp_path, workers=2)[1] == found

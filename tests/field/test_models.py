@@ -301,6 +301,7 @@ def test_a_study_of_modes_has_the_binomial_and_gamma_error():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_line_reports_on_modes(tmp_path, capsys):
     (file := tmp_path / "d.csv").write_text(
         "time,event,mode\n1,1,a\n2,1,a\n3,1,b\n4,1,a|b\n5,0,\n6,0,\n"

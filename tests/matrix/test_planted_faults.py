@@ -1,6 +1,7 @@
 """Each check of the matrix passes on a cell, and fails there once the product is given a fault."""
 
 import inspect
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -215,15 +216,24 @@ def cases(faults, marks=()):
 
 
 @pytest.mark.parametrize(("check", "cell", "fault"), cases(QUICK) + cases(SLOW, pytest.mark.slow))
+@pytest.mark.usefixtures("blank_figures")
 def test_a_planted_fault_is_caught(check, cell, fault, monkeypatch, tmp_path):
     folder = [tmp_path] if "tmp_path" in inspect.signature(check).parameters else []
     check(Analysis(cell, settings=QUICKLY), *folder)
 
     owner, name, wrong = fault
     right = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *args, **options: wrong(right, *args, **options))
-    with pytest.raises(AssertionError):
+    answers = []
+
+    def faulty(*args, **options):
+        answers.append(wrong(right, *args, **options))
+        return answers[-1]
+
+    monkeypatch.setattr(owner, name, faulty)
+    with suppress(AssertionError):
         check(Analysis(cell, settings=QUICKLY), *folder)
+        pytest.fail(f"The check passed, with {len(answers)} wrong answers from {name}.")
+    assert answers, f"The check failed before {name} gave a wrong answer, so for another reason."
 
 
 def test_every_check_has_a_planted_fault():

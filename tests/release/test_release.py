@@ -70,6 +70,7 @@ def test_names_arguments_flags_and_keys(release, today):
 
 @pytest.mark.slow
 @each_recorded("costly lists")
+@pytest.mark.usefixtures("blank_figures")
 def test_the_keys_of_the_costly_commands(release, name):
     command = name.removeprefix("JSON of ")
     keys = surface.json_keys({command: surface.COSTLY_COMMANDS[command]})
@@ -102,6 +103,7 @@ def test_saved_fits_say_what_they_said(release, name, tmp_path):
 
 @pytest.mark.slow
 @each_recorded("fits")
+@pytest.mark.usefixtures("blank_figures")
 def test_saved_fits_make_a_report(release, name, tmp_path):
     fit = surface.load(release / "fits" / f"{name}.nc", name)
     assert fit.report(tmp_path).exists()
@@ -114,6 +116,7 @@ def test_no_stored_file_names_a_folder_of_the_machine_that_made_it(release):
     assert [file.name for file in files if path.search(file.read_bytes())] == []
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_numeric_level_still_answers_to_its_earlier_name(tmp_path):
     old, new, data = "C(line)[T.2.0]", "C(line)[T.2]", surface.batches()
     fit = lb.fit(data, "weibull", {old: "normal(0, 1)"}, formula="C(line)", method="quadrature")

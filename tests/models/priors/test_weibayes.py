@@ -123,6 +123,7 @@ def test_the_terminal_and_the_json_lead_with_one_sided_bounds(tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_the_report_leads_with_them(tmp_path):
     fit = lb.fit(EIGHT, "weibull", fixed={"shape": 3}, **EXACT)
     page = fit.report(tmp_path, at=[1000]).read_text("utf-8")

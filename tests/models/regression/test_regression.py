@@ -194,6 +194,7 @@ def test_predictions_for_a_known_and_a_new_group(batches):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_larger_models_save_compare_forecast_and_report(batches, tmp_path):
     frame, _, fit = batches
     fit.save(tmp_path / "fit.nc")
