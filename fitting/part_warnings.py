@@ -9,7 +9,7 @@ from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
 from lifebayes.distributions.properties.identifiability import Tangle, tangles
 from lifebayes.distributions.transforms import Inverse
-from lifebayes.fitting.zero_failures import unsupported_bound_warnings
+from lifebayes.fitting.no_failure_warnings import unsupported_bound_warnings
 from lifebayes.models.priors.part_defaults import first_failure
 from lifebayes.models.specification import Specification
 from lifebayes.models.values import Values

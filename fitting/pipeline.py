@@ -67,7 +67,7 @@ def run(spec: Specification, options: FitOptions) -> CheckedFit:
         fit = try_in_turn(shortlist(target, purpose), attempt)
     else:
         fit = attempt(options.method)
-    if spec.is_factored:  # only then do the parameters bear the names of the family's parts
+    if spec.parameters.have_family_names:
         fit.warnings.extend(part_warnings(spec, fit.posterior.values) + tie_warnings(spec))
     return fit
 

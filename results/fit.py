@@ -19,7 +19,6 @@ from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.fitting.fitted import Fitted
-from lifebayes.fitting.zero_failures import bounds_sentence
 from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.marginal import Sampled
@@ -36,6 +35,7 @@ from lifebayes.results.quantity import Displayed, Element, Quantity
 from lifebayes.results.simulation.replicates import replicates
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
+from lifebayes.results.weibayes_bounds import bounds_sentence
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,14 +10,7 @@ from numpy.typing import ArrayLike
 from lifebayes.core.arguments import quietly, times
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
-from lifebayes.fitting.zero_failures import (
-    LEVEL,
-    LEVELS,
-    Bound,
-    bound_of,
-    unsupported_bound_warnings,
-    worst_cases,
-)
+from lifebayes.fitting.no_failure_warnings import unsupported_bound_warnings
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.results.diagnostics.observed import time_range
 from lifebayes.results.estimators.maxima.estimate import Estimate, interval_doubts
@@ -26,6 +19,13 @@ from lifebayes.results.fit import MAX_PERIODS, BayesianFit
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
+from lifebayes.results.weibayes_bounds import (
+    LEVEL,
+    LEVELS,
+    Bound,
+    bound_of,
+    worst_cases,
+)
 
 FORMAT = 1
 
@@ -119,7 +119,7 @@ class KeyFigures:
     def can_fail(self) -> dict[str, Any] | None:
         """Under `cure`, the share of units that can fail, unless it depends on covariates."""
         design, model = self.spec.design, self.model
-        if not self.spec.is_factored:
+        if not self.spec.parameters.have_family_names:
             return None
         name = self.spec.likelihood.family.operator.susceptible_share
         if name is None or name not in self.spec.parameters.names:

@@ -47,6 +47,10 @@ class Parameters(Protocol):
     def aliases(self) -> Mapping[str, str]:
         """Other spellings of names, which earlier releases used."""
 
+    @property
+    def have_family_names(self) -> bool:
+        """Whether the family's parameters are among them, under the names that the family gives."""
+
     # The map to coordinates
 
     def values(self, z: Floats, which: Array = None) -> Values:

@@ -36,6 +36,7 @@ class SlotParameters:
     """It implements `Parameters`, for one data set or for a batch, in any namespace."""
 
     have_defaults: ClassVar[bool] = True
+    have_family_names: ClassVar[bool] = True
     never_widened: ClassVar[str] = "A 1/θ"
 
     slots: tuple[Slot, ...]

@@ -39,6 +39,7 @@ class PyMCParameters:
     groups: ClassVar[tuple[str, ...]] = ()
     are_sorted: ClassVar[bool] = False
     have_defaults: ClassVar[bool] = False
+    have_family_names: ClassVar[bool] = False
     never_widened: ClassVar[str] = "A flat, bounded, joint or nested"
 
     graph: Graph

@@ -7,12 +7,12 @@ from typing import Any
 from lifebayes.core.numerals import safely
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.fitting.zero_failures import LEVEL
 from lifebayes.models.specification import Specification
 from lifebayes.reports.text.wording import distinct, percent, short
 from lifebayes.results.fit import BayesianFit
 from lifebayes.results.forecast import Forecast
 from lifebayes.results.key_figures import KeyFigures
+from lifebayes.results.weibayes_bounds import LEVEL
 
 _REMOTE = 1e-3
 """A smaller chance of an infinite life is far outside the 95% interval. Only the JSON has it."""

@@ -1,4 +1,4 @@
-"""One-sided bounds from data with no failures, which are all that such data can give."""
+"""Weibayes: one-sided bounds from data with no failures, which are all that such data can give."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -59,7 +59,8 @@ def bounds_sentence(
     cases = worst_cases(spec)
     claims = []
     for label, function in zip(labels[:_MOST_SHOWN], functions, strict=False):
-        if bound := bound_of(function, cases):
+        bound = bound_of(function, cases)
+        if bound is not None:
             relation = "at least" if bound.side == "lower" else "at most"
             shown = cell(safely(bound.values[LEVEL], bound.side, digits=5))
             claims.append(f"{label} is {relation} {shown}")
@@ -69,22 +70,3 @@ def bounds_sentence(
         f"With no failures, there is no point estimate. At {LEVEL:.0%} confidence, one-sided "
         f"(Weibayes): {'; '.join(claims)}."
     )
-
-
-def unsupported_bound_warnings(spec: Specification) -> list[str]:
-    """Where there are no failures, and a default prior that is not Weibayes' sets the time scale."""
-    if spec.data.failures or spec.is_weibayes:
-        return []
-    slots = spec.parameters.slots
-    scales = [slot.name for slot in slots if slot.kind.power and slot.name not in spec.stated]
-    if not scales:
-        return []
-    names = " and ".join(scales)
-    others = [slot.name for slot in slots if slot.name not in scales]
-    remedy = f"State a prior for {names} from experience"
-    if others and len(scales) == 1 and not (spec.groups or spec.likelihood.family.is_field_model):
-        remedy += f", or fix {' and '.join(others)} to get the Weibayes bound"
-    return [
-        f"With no failures, even the lower bounds on life rest on the default prior of {names}. "
-        f"They are not confidence bounds, and can be far too high. {remedy}."
-    ]
