@@ -10,12 +10,14 @@ import lifebayes as lb
 from lifebayes.core.public import inner
 from lifebayes.models.specify import specify
 from lifebayes.results.diagnostics.omitted_covariates import FALSE_ALARMS, unused_column_advice
+from lifebayes.results.estimators.mle import MLE
 
 POOLED = Path(__file__).parents[2] / "data" / "fixtures" / "pooled_stress.csv"
 
 
 def advice(data, formula=None):
-    fit = inner(lb.mle(data, "weibull", formula=formula))
+    """`lb.mle` would work out the same advice and more, which nearly doubles the cost."""
+    fit = inner(MLE(specify(data, "weibull", formula=formula), None))
     return " ".join(unused_column_advice(fit.spec, fit.found.central()))
 
 
