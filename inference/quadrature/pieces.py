@@ -10,9 +10,14 @@ from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.partition import pieces
 from lifebayes.inference.quadrature.independent import independent_draws
 from lifebayes.inference.quadrature.integrated import Integrated, Mixed
-from lifebayes.inference.quadrature.integration import USABLE_ERROR, Quadrature
+from lifebayes.inference.quadrature.integration import NEGLIGIBLE, USABLE_ERROR, Quadrature
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function
+
+_MINOR = USABLE_ERROR / 4
+"""A piece with less of the probability can be left out, and the whole is still usable."""
+_NO_SHARE = 1e-9
+"""A piece with less is not worth its time."""
 
 
 class Pieces:
@@ -21,21 +26,23 @@ class Pieces:
     @quietly
     def __init__(self, target: Target, peaks: Peak, *, rough: bool = False) -> None:
         parts = [Quadrature(*piece, rough=rough) for piece in pieces(target, peaks)]
-        masses = np.array([part.lattice.log_evidence[0] for part in parts])
-        shares = np.nan_to_num(np.exp(masses - log_total(masses[None])), nan=1)
-        minor = ~np.array([part.usable[0] for part in parts]) & (shares < USABLE_ERROR / 4)
-        kept = np.flatnonzero(~minor & (shares > 1e-9))
-        self.target, self.peaks, self.parts = target, peaks.take(kept), [parts[i] for i in kept]
-        self.shares, self.log_evidence = (
-            shares[kept] / shares[kept].sum(),
-            float(log_total(masses[None])[0]),
-        )
-        self.error = float(
-            self.shares @ [part.error[0] for part in self.parts] + shares[minor].sum()
-        )
+        log_masses = np.array([part.lattice.log_evidence[0] for part in parts])
+        self.log_evidence = float(log_total(log_masses[None])[0])
+        shares = np.nan_to_num(np.exp(log_masses - self.log_evidence), nan=1)
+        is_usable = np.array([part.usable[0] for part in parts])
+        is_left_out = ~is_usable & (shares < _MINOR)
+        kept = np.flatnonzero(~is_left_out & (shares > _NO_SHARE))
+
+        self.target = target
+        self.peaks = peaks.take(kept)
+        self.parts = [parts[i] for i in kept]
+        self.shares = shares[kept] / shares[kept].sum()
+        errors = [part.error[0] for part in self.parts]
+        self.error = float(self.shares @ errors + shares[is_left_out].sum())
         self.usable = all(part.usable[0] for part in self.parts)
 
     def marginal(self, function: Function) -> Integrated:
+        """The posterior of a function of the parameters."""
         return self._joined([Integrated(part, function) for part in self.parts])
 
     def _joined(self, parts: list[Integrated]) -> Integrated:
@@ -57,7 +64,7 @@ class Pieces:
         z = [independent_draws(part, count, rng) for part, count in pairs if count]
         return rng.permutation(np.concatenate(z)) if len(z) > 1 else z[0]
 
-    def nodes(self, least: float = 1e-12) -> tuple[Floats, Floats]:
+    def nodes(self, least: float = NEGLIGIBLE) -> tuple[Floats, Floats]:
         """The nodes (points, coordinates) with more than the `least` weight, and their weights."""
         z, weights = [], []
         for part, share in zip(self.parts, self.shares, strict=True):

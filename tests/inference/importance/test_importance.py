@@ -14,7 +14,7 @@ from lifebayes.inference.checks.sides import Side
 from lifebayes.inference.importance import sampler
 from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.quadrature import integration
-from lifebayes.inference.quadrature.lattice import Axis
+from lifebayes.inference.quadrature.lattice import LatticeAxis
 from lifebayes.inference.quasi_random import even_normals, even_points
 
 SIGMA = 0.5
@@ -104,7 +104,7 @@ def test_a_lattice_that_misses_a_tail_is_caught_and_replaced(fans, monkeypatch):
 
     monkeypatch.setattr(integration.Lattice, "accuracy", content)
     for table in (integration._FULL, integration._ROUGH):
-        monkeypatch.setitem(table, 2, (Axis(1.5, 6, 0.5), 1e-6))
+        monkeypatch.setitem(table, 2, (LatticeAxis(1.5, 6, 0.5), 1e-6))
     wrong = lb.fit(fans, "weibull", method="quadrature", seed=1)
     assert wrong.check.verdict == "disagrees"
     assert wrong.check.sentence in wrong.warnings
