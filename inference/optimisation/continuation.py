@@ -9,6 +9,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.newton import (
+    USUAL_WIDTH,
     Derivatives,
     Objective,
     Peak,
@@ -20,8 +21,9 @@ from lifebayes.inference.optimisation.newton import (
 
 _DRIFT = 0.01
 """A coordinate that moves less than this per unit of the held one is settling, and may be overshot."""
-_USUAL_WIDTH = 0.1
-"""What `maximise` assumes when it is told nothing."""
+_ARRIVED = 1e-9
+"""What is left of a distance after the rounding in a sum of strides."""
+_STRIDE_GROWTH = 2.5
 
 
 class Walkers:
@@ -74,12 +76,14 @@ class Walkers:
 
     def travel(self, walks: Array, distances: Floats) -> None:
         """Cover these `distances` by ever longer steps, the first short enough to find the tangent."""
-        left, longest = distances.copy(), 1.0
-        while len(going := np.flatnonzero(np.abs(left) > 1e-9)):
+        left = distances.copy()
+        longest = 1.0
+        while (np.abs(left) > _ARRIVED).any():
+            going = np.flatnonzero(np.abs(left) > _ARRIVED)
             strides = np.clip(left[going], -longest, longest)
             self.step(walks[going], strides)
             left[going] -= strides
-            longest *= 2.5
+            longest *= _STRIDE_GROWTH
 
     def _predictions(self, walks: Array) -> Floats:
         """Guesses at the move of every coordinate per unit of stride: (walks, guesses, coordinates)."""
@@ -90,7 +94,8 @@ class Walkers:
 
     def peak(self, walks: Array) -> Peak:
         """Where these walks stand. In the basis, the last axis is the tangent of the walk."""
-        count, size = len(walks), self.z.shape[1]
+        count = len(walks)
+        size = self.z.shape[1]
         basis = np.zeros((count, size, size))
         basis[np.arange(count)[:, None], self._free[walks], :-1] = self._widths[walks]
         basis[:, :, -1] = self._tangent[walks]
@@ -103,7 +108,7 @@ def _split(basis: Floats, held: Array, free: Array) -> tuple[Floats, Floats]:
     walks = np.arange(len(basis))
     basis = _usable(basis)
     # The first of these axes changes the held coordinate, and the others leave it alone.
-    axes = basis @ np.linalg.svd(basis[walks, held, None])[2].swapaxes(1, 2)
+    axes = basis @ np.linalg.svd(basis[walks, held, None]).Vh.swapaxes(1, 2)
     tangent = axes[:, :, 0] / axes[walks, held, :1]
     tangent = np.where(np.isfinite(tangent), tangent, np.eye(basis.shape[1])[held])
     return tangent, _usable(axes[walks[:, None], free, 1:])
@@ -112,7 +117,7 @@ def _split(basis: Floats, held: Array, free: Array) -> tuple[Floats, Floats]:
 def _usable(basis: Floats) -> Floats:
     """The bases, with the usual one in place of any that is not finite or has lost an axis."""
     sound = np.isfinite(basis).all(axis=(1, 2)) & basis.any(axis=1).all(axis=1)
-    return np.where(sound[:, None, None], basis, _USUAL_WIDTH * np.eye(basis.shape[1]))
+    return np.where(sound[:, None, None], basis, USUAL_WIDTH * np.eye(basis.shape[1]))
 
 
 def _restricted(objective: Objective, start: Floats, free: Array) -> Objective:

@@ -1,4 +1,4 @@
-"""What the curvature at a peak says: the delta method, and Tierney and Kadane's means."""
+"""Laplace's approximation at a peak: the delta method, Wald intervals, and Tierney and Kadane's means."""
 
 from collections.abc import Sequence
 from operator import itemgetter
@@ -13,6 +13,15 @@ from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function
 
+_STEP = 1e-4
+"""In standard deviations, for a central difference. Its error is about the square of this."""
+_LARGEST_EXPONENT = 700
+"""exp overflows just above it."""
+_NO_CURVATURE = 100.0
+"""A maximum on a bound looks level in the coordinates, but with an sd above this."""
+_TILT = 0.05
+"""In standard deviations: how far the moment generating function's argument moves the peak."""
+
 
 def normal_reach(level: float) -> float:
     """How many standard errors a central interval reaches on each side."""
@@ -22,12 +31,12 @@ def normal_reach(level: float) -> float:
 @quietly
 def delta(target: Target, peak: Peak, functions: Sequence[Function]) -> tuple[Floats, Floats]:
     """The values at each peak (data sets, functions), and their change per sd of each axis."""
-    step, axes = 1e-4, peak.basis.swapaxes(1, 2)
-    z = peak.z[:, None] + step * np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
+    axes = peak.basis.swapaxes(1, 2)
+    z = peak.z[:, None] + _STEP * np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
     values = target.parameters.values(z)
-    found = np.stack([f(values) + np.zeros(z.shape[:2]) for f in functions], axis=1)
-    up, down = np.split(found[..., 1:], 2, axis=-1)
-    return found[..., 0], (up - down) / (2 * step)
+    at_points = np.stack([f(values) + np.zeros(z.shape[:2]) for f in functions], axis=1)
+    forward, backward = np.split(at_points[..., 1:], 2, axis=-1)
+    return at_points[..., 0], (forward - backward) / (2 * _STEP)
 
 
 def standard_error(changes: Floats) -> Floats:
@@ -41,8 +50,10 @@ def wald(x: Array, se: Array, level: float, kind: str, positive: bool) -> tuple[
     half = normal_reach(level) * se
     if not positive:
         return x - half, x + half
-    factor = np.exp(np.minimum(np.divide(half, x), 700))
-    return (x / factor, x * factor) if kind == "log" else (np.maximum(x - half, 0), x + half)
+    if kind != "log":
+        return np.maximum(x - half, 0), x + half
+    factor = np.exp(np.minimum(np.divide(half, x), _LARGEST_EXPONENT))
+    return x / factor, x * factor
 
 
 class Laplace:
@@ -57,6 +68,7 @@ class Laplace:
 
     @quietly
     def _expand(self, function: Function, start: Peak) -> tuple[Peak, Floats]:
+        """The peak of the function times the posterior, and the log of that product's integral."""
         target = self.target
 
         def objective(z: Floats, which: Array) -> Floats:
@@ -65,29 +77,30 @@ class Laplace:
 
         peak = maximise(objective, start.z, start.basis, iterations=40)
         log_integral = peak.value + peak.log_volume + target.parameters.log_jacobian(peak.z)
-        # A maximum on a bound looks level in the coordinates, but with no curvature.
-        return peak, np.where(peak.converged & (peak.sd.max(axis=1) < 100), log_integral, np.nan)
+        is_interior = peak.converged & (peak.sd.max(axis=1) < _NO_CURVATURE)
+        return peak, np.where(is_interior, log_integral, np.nan)
 
     @quietly
     def mean(self, function: Function | str) -> Floats:
-        """Of a function or a parameter. NaN at a bound, or if a function is not positive.
-
-        A real parameter's is the slope at 0 of the log of its moment generating function.
-        """
+        """Of a function or a parameter. NaN at a bound, or if a function is not positive."""
         if callable(function):
-            return np.exp(self._expand(function, self.peak)[1] - self._log_integral)
-        i = self.target.parameters.names.index(function)
-        if (slot := self.target.parameters.slots[i]).kind.positive:
+            _, log_integral = self._expand(function, self.peak)
+            return np.exp(log_integral - self._log_integral)
+        index = self.target.parameters.names.index(function)
+        if self.target.parameters.slots[index].kind.positive:
             return self.mean(itemgetter(function))
-        centre = np.median(self.target.parameters.values(self.peak.z)[function])
-        row = (
-            np.eye(self.target.size)[i]
-            if self.target.parameters.mixing is None
-            else self.target.parameters.mixing[i]
-        )
-        s = 0.05 / (slot.step * np.median(standard_error(row @ self.peak.basis)))
+        return self._mean_of_a_real_parameter(index)
 
-        def log_mean(rate: Array) -> Floats:
-            return np.log(self.mean(lambda values: np.exp(rate * (values[function] - centre))))
+    def _mean_of_a_real_parameter(self, index: int) -> Floats:
+        """The slope at 0 of the log of its moment generating function."""
+        parameters = self.target.parameters
+        slot = parameters.slots[index]
+        centre = np.median(parameters.values(self.peak.z)[slot.name])
+        mixing = np.eye(self.target.size) if parameters.mixing is None else parameters.mixing
+        sd = slot.step * np.median(standard_error(mixing[index] @ self.peak.basis))
+        step = _TILT / sd
 
-        return centre + (log_mean(s) - log_mean(-s)) / (2 * s)
+        def log_mgf(rate: Array) -> Floats:
+            return np.log(self.mean(lambda values: np.exp(rate * (values[slot.name] - centre))))
+
+        return centre + (log_mgf(step) - log_mgf(-step)) / (2 * step)

@@ -1,4 +1,4 @@
-"""Divides a posterior with several peaks into smooth pieces of one peak each."""
+"""A partition of unity, which divides a posterior with several peaks into smooth pieces of one peak each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,11 +22,14 @@ class Shares:
 
     centre: Floats
     whitener: Floats
+    """For each peak, the matrix that takes an offset from its centre to standard deviations."""
     height: Floats
+    """Each peak's log density, less the highest."""
 
     @classmethod
     def of(cls, peaks: Peak) -> Self:
-        return cls(peaks.z, np.linalg.inv(tempered(peaks.basis)), peaks.value - peaks.value.max())
+        whitener = np.linalg.inv(tempered(peaks.basis))
+        return cls(peaks.z, whitener, peaks.value - peaks.value.max())
 
     def log_share(
         self, xp: Namespace, z: Array, k: int, lift: Callable[..., Array] = np.asarray
@@ -48,17 +51,18 @@ class _Piece:
     """A target of any kind, with its density cut down to one peak's share."""
 
     def __init__(self, target: Target, shares: Shares, number: int) -> None:
-        self.parts = target, shares, number
+        self._target = target
+        self._shares = shares
+        self._number = number
 
     def __getattr__(self, name: str) -> Any:
-        if name == "parts":  # while it is being unpickled
+        if name == "_target":  # while it is being unpickled
             raise AttributeError(name)
-        return getattr(self.parts[0], name)
+        return getattr(self._target, name)
 
     @quietly
     def log_density(self, z: Floats, which: Array = None) -> Floats:
-        target, shares, number = self.parts
-        return target.log_density(z, which) + shares.log_share(NUMPY, z, number)
+        return self._target.log_density(z, which) + self._shares.log_share(NUMPY, z, self._number)
 
 
 def pieces(target: Target, peaks: Peak) -> list[tuple[Target, Peak]]:

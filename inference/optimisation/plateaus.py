@@ -24,6 +24,8 @@ _FLAT = 1e-5
 _ANOTHER_HILL = 1e-3
 """A step back that gains more than this has strayed from the ridge, such as onto a spike."""
 _MOST_STEPS = 40
+_PAST_THE_ORDINARY = 2.0
+"""A walk inward that has gone so far beyond 0 has crossed all the ordinary values."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def _across(objective: Objective, start: Peak, held: list[int], spacing: float) 
     """The peak of the coordinates that are not `held`, from the widths that they have at the `start`."""
     free = np.delete(np.arange(start.z.shape[1]), held)
     basis = np.nan_to_num(start.basis[0])
-    unmoving = np.linalg.svd(basis[held])[2][len(held) :].T
+    unmoving = np.linalg.svd(basis[held]).Vh[len(held) :].T
     widths = (basis @ unmoving)[free]
     usable = widths if widths.any(axis=0).all() else None
     return maximise_holding(
@@ -117,7 +119,7 @@ def _look_inward(
         if walker.height[0] > peak.value[0] + _ANOTHER_HILL:
             break
         way.append(walker.z[0].copy())
-        if inward * walker.position[0] > 2:  # well past the ordinary values
+        if inward * walker.position[0] > _PAST_THE_ORDINARY:
             break
     return point, way
 

@@ -27,6 +27,8 @@ _LEASH = 16.0
 """Further out, a level ridge has nothing more to give, and a figure may be made of rounding."""
 _LEVEL = 0.01
 """The change of log-likelihood over a long step along such a ridge."""
+_NO_CHANGE = 1e-3
+"""In log-likelihood. A step that changed it by less was far too short, and the next may be much longer."""
 _RUNNING = 0.05
 """A figure that still moves so much per step along that ridge has no bound on that side."""
 _DIRECTIONS = 8
@@ -38,7 +40,8 @@ _LEAST_SLACK = 0.02
 _BARRIERS = (0.08, 0.01, 1.5e-3, 2e-4)
 """As shares of the figure's reach. The error of an end is about the square of the last."""
 _STAGES_FOR_ALL_STARTS = 2
-_TOLERANCES = (1e-3, 1e-5)
+_EARLY_TOLERANCE = 1e-3
+_LAST_TOLERANCE = 1e-5
 """Of the earlier climbs, which only prepare the next, and of the last; in units of the barrier's weight."""
 _MOST_ROUNDS = 6
 _STALLED = 0.01
@@ -79,7 +82,8 @@ class Region:
             last = np.array([figure(self.open_ends) for figure in figures])[owners]
             gains = signs[:, None] * (last[..., 1] - last[..., 0])
             ends[(gains > _RUNNING).any(axis=1)] = np.inf
-        if len(finite := np.flatnonzero(np.isfinite(ends))):
+        finite = np.flatnonzero(np.isfinite(ends))
+        if len(finite):
             chosen = [figures[k] for k in owners[finite]]
             pushed = _push(self, chosen, signs[finite], charted[finite])
             ends[finite] = np.fmax(ends[finite], pushed)
@@ -107,30 +111,34 @@ def chart(
     walkers = Walkers(objective, maxima.take(origin), held)
     strides = reach / 3 * np.minimum(maxima.sd[origin, held], 1.0)
 
-    charted, walk_of = maxima, np.full(len(maxima), -1)
+    charted = maxima
+    walk_of = np.full(len(maxima), -1)
     last_steps = np.repeat(walkers.z[:, None], 2, axis=1)
     is_open = np.zeros(len(held), dtype=bool)
     going = np.arange(len(held))
     for _ in range(_MOST_STEPS):
         if not len(going):
             break
-        before, previous = walkers.height.copy(), walkers.z.copy()
+        last_height = walkers.height.copy()
+        last_z = walkers.z.copy()
         walkers.step(going, (sides * strides)[going], tolerance=1e-4)
         going = going[walkers.height[going] > floor]
         charted += walkers.peak(going)
         walk_of = np.r_[walk_of, going]
-        last_steps[going] = np.stack([previous[going], walkers.z[going]], axis=1)
+        last_steps[going] = np.stack([last_z[going], walkers.z[going]], axis=1)
 
-        change = np.abs(before - walkers.height)
+        change = np.abs(last_height - walkers.height)
         outward = sides * walkers.position
         is_open[going] = ((outward > _FAR) & (strides >= 1) & (change < _LEVEL))[going]
         going = going[~(is_open & (outward > _LEASH))[going]]
         # Each step aims to descend a quarter of the way, and no step is long enough to lose the crest.
-        growth = np.clip((top - floor) / 4 / change, 1.0, np.where(change < 1e-3, 30.0, 2.0))
+        most_growth = np.where(change < _NO_CHANGE, 30.0, 2.0)
+        growth = np.clip((top - floor) / 4 / change, 1.0, most_growth)
         longest = np.where(outward > _LEASH, 0.1, 0.3) * np.abs(walkers.position)
         strides = np.minimum(strides * growth, np.maximum(1.5, longest))
     to_the_end = np.flatnonzero(is_open & (sides > 0) & np.isin(held, shares))
-    if len(to_the_end := to_the_end[walkers.position[to_the_end] < END_OF_RANGE]):
+    to_the_end = to_the_end[walkers.position[to_the_end] < END_OF_RANGE]
+    if len(to_the_end):
         walkers.step(to_the_end, END_OF_RANGE - walkers.position[to_the_end], tolerance=1e-4)
         to_the_end = to_the_end[walkers.height[to_the_end] > floor]
         charted += walkers.peak(to_the_end)
@@ -155,11 +163,14 @@ def _across_the_crests(objective: Objective, crests: Peak, floor: float) -> tupl
     radii = np.sqrt(2 * (np.minimum(crests.value, crests.value[0]) - floor))
     steps = radii[:, None, None] * directions @ crests.basis.swapaxes(1, 2)
     one_data_set = np.zeros(count, dtype=int)
-    inside, outside = np.zeros(steps.shape[:2]), np.full(steps.shape[:2], 2.0)
+    # Bisection of all directions at once, which SciPy's root finders would take one by one.
+    inside = np.zeros(steps.shape[:2])
+    outside = np.full(steps.shape[:2], 2.0)
     for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
         is_in = objective(crests.z[:, None] + middle[..., None] * steps, one_data_set) > floor
-        inside, outside = np.where(is_in, middle, inside), np.where(is_in, outside, middle)
+        inside = np.where(is_in, middle, inside)
+        outside = np.where(is_in, outside, middle)
     to_edge = inside[..., None] * steps
     points = np.concatenate([crests.z[:, None] + share * to_edge for share in _SHARES], axis=1)
     heights = objective(points, one_data_set)
@@ -213,7 +224,8 @@ class _Climbs:
 
     def run(self, weights: Floats, is_last: bool) -> None:
         """Climb on, with a barrier of this weight for each figure."""
-        region, every = self.region, np.arange(len(self.z))
+        region = self.region
+        every = np.arange(len(self.z))
         weights = weights[self.owners]
         baseline = self._values(self.z[:, None], every)[:, 0]
 
@@ -236,7 +248,7 @@ class _Climbs:
                 objective,
                 self.z[going],
                 self.basis[going],
-                tolerance=_TOLERANCES[is_last],
+                tolerance=_LAST_TOLERANCE if is_last else _EARLY_TOLERANCE,
                 iterations=10,
                 spacing=0.003,
                 boldest=0.02,  # a longer step may leap the barrier
@@ -244,11 +256,14 @@ class _Climbs:
             gains = with_barrier(peak.z[:, None], going)[:, 0] - height[going]
             is_sound = gains > -_STALLED
             self.converged[going] = peak.converged & is_sound
-            going, peak, gains = going[is_sound], peak.take(is_sound), gains[is_sound]
+            going = going[is_sound]
+            peak = peak.take(is_sound)
+            gains = gains[is_sound]
             self.z[going] = peak.z
             self.basis[going] = peak.basis
             height[going] += gains
-            if not len(going := going[~peak.converged & (gains > _STALLED)]):
+            going = going[~peak.converged & (gains > _STALLED)]
+            if not len(going):
                 break
         # At its optimum, a log barrier holds the figure back by its own weight.
         self.reached = self._values(self.z[:, None], every)[:, 0] + weights * self.converged
@@ -256,7 +271,8 @@ class _Climbs:
     def keep_best(self) -> None:
         """Drop all of each figure's climbs but the one that has gone furthest."""
         order = np.argsort(-np.nan_to_num(self.reached, nan=-np.inf), kind="stable")
-        best = order[np.unique(self.owners[order], return_index=True)[1]]
+        _, first_of_each = np.unique(self.owners[order], return_index=True)
+        best = order[first_of_each]
         self.owners = self.owners[best]
         self.z = self.z[best]
         self.basis = self.basis[best]

@@ -1,4 +1,4 @@
-"""Follows the ridges that lead away from a peak."""
+"""Profiles along the ridges that lead away from a peak, and with them a test for an improper posterior."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,14 @@ from lifebayes.inference.optimisation.regression_derivatives import objective_of
 from lifebayes.models.target import Target
 
 _OUTWARD = 2.0 ** np.arange(8)
-_GONE = 1e5  # so far below its peak, a ridge has ended
+_GONE = 1e5
+"""In log density. So far below its peak, a ridge has ended."""
+_SHARES_OF_THE_TANGENT = np.c_[[1, 0.5, 0]]
+"""Guesses at how far the other coordinates move: a ridge may run on, bend or level off."""
+_WIDEST_LOG_WIDTH = 5.0
+"""For each coordinate. A greater width across a ridge is that of a flat direction, and means nothing."""
+_INTEGRABLE_FALL = 1.0
+"""In log density, as a coordinate x doubles. A tail like 1/x falls by log 2, and is not integrable."""
 
 
 def follow(target: Target, peak: Peak, index: int, offsets: Iterable[float]) -> Iterator[Peak]:
@@ -21,21 +28,22 @@ def follow(target: Target, peak: Peak, index: int, offsets: Iterable[float]) -> 
 
     The basis is that of the other coordinates, with a unit vector for the one that is held.
     """
-    z, before, sets = peak.z, 0.0, np.arange(target.batch)
-    direction = peak.covariance[:, index] / peak.covariance[:, index, index, None]
-    direction = np.where(np.isfinite(direction), direction, 0.0)
-
+    data_sets = np.arange(target.batch)
+    tangent = peak.covariance[:, index] / peak.covariance[:, index, index, None]
+    tangent = np.where(np.isfinite(tangent), tangent, 0.0)
+    z = peak.z
+    last_offset = 0.0
     for offset in offsets:
-        guesses = z[:, None] + np.c_[[1, 0.5, 0]] * direction[:, None] * (offset - before)
+        stride = offset - last_offset
+        guesses = z[:, None] + _SHARES_OF_THE_TANGENT * tangent[:, None] * stride
         guesses[..., index] = peak.z[:, None, index] + offset
-        start = best_of(target.log_density, guesses, sets)[0]
-        found = maximise_holding(
-            objective_of(target), start, [index], tolerance=1e-9, iterations=60
-        )
-        if offset != before:
-            direction = (found.z - z) / (offset - before)
-        z, before = found.z, offset
-        yield found
+        start = best_of(target.log_density, guesses, data_sets).z
+        crest = maximise_holding(objective_of(target), start, [index], tolerance=1e-9, iterations=60)
+        if stride:
+            tangent = (crest.z - z) / stride
+        z = crest.z
+        last_offset = offset
+        yield crest
 
 
 @quietly
@@ -45,14 +53,17 @@ def tail_is_heavy(target: Target, peak: Peak, name: str, side: int) -> Array:
     The tail may start far below the peak, as on a Lomax's ridge towards the exponential, so it is
     followed out to exp(±128).
     """
-    heights, alive = [], np.ones(target.batch, dtype=bool)
     index = [slot.name for slot in target.parameters.slots].index(name)
-    for found in follow(target, peak, index, side * _OUTWARD):
-        heights.append(found.value + np.minimum(found.log_volume, 5.0 * target.size))
-        if not (alive := alive & (found.value > peak.value - _GONE)).any():
-            return alive
-    # A tail like 1/x falls by log 2 each time that x doubles, and is not integrable.
-    return alive & (heights[-2] - heights[-1] < 1)
+    log_marginals = []
+    goes_on = np.ones(target.batch, dtype=bool)
+    for crest in follow(target, peak, index, side * _OUTWARD):
+        log_volume = np.minimum(crest.log_volume, _WIDEST_LOG_WIDTH * target.size)
+        log_marginals.append(crest.value + log_volume)
+        goes_on &= crest.value > peak.value - _GONE
+        if not goes_on.any():
+            return goes_on
+    last_fall = log_marginals[-2] - log_marginals[-1]
+    return goes_on & (last_fall < _INTEGRABLE_FALL)
 
 
 def require_proper(target: Target, peak: Peak) -> None:

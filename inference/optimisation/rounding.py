@@ -1,4 +1,4 @@
-"""Tells a true maximum from one that rounding made."""
+"""Estimates numerical noise by high-order differences, to tell a true maximum from one that rounding made."""
 
 import numpy as np
 
@@ -12,9 +12,20 @@ LOST_DIGITS = (
     "that with expm1, log1p or logaddexp."
 )
 _STEPS = 10.0 ** -np.arange(2, 9)
+_EDGE_STEP = 3
+"""The place among those of 1e-5. If so short a step leaves the numbers, the point is at a formula's edge."""
+_SIXTH_DIFFERENCE_VARIANCE = 924
+"""Of independent errors with variance 1: the sum of the squared binomial coefficients, C(12, 6)."""
+_SMOOTH_SHRINKAGE = 300
+"""With a tenth of the step, differences that shrink by less are rounding. It lies between 1 and a million."""
 _TOO_NOISY = 1e-4
+"""In log density. A rule of thumb for the noise that can make a peak."""
 _ROUGH = 1e-8
 """A hundredth of the second differences that a climb takes."""
+_SIGNAL_TO_NOISE = 1e4
+"""Second differences are made so many times the noise, for a curvature with about four digits."""
+_SPACINGS = (1e-3, 0.05)
+"""From a climb's usual spacing to the widest at which a peak is still a parabola."""
 _PROBES = (0.05, 0.005, 0.001)
 """On a flat ridge that bends, only a short step stays on the ridge."""
 _CURVATURE_SLACK = 0.2
@@ -30,17 +41,20 @@ def noise(target: Target, z: Floats) -> Floats:
     """
     if target.traits.exact_formula:
         return np.zeros(len(z))
-    if whole := getattr(target, "whole", None):  # integrating effects out is rough by itself
+    whole = getattr(target, "whole", None)
+    if whole:  # integrating effects out is rough by itself
         target = whole.pooled()
         z = z[:, [whole.names.index(name) for name in target.parameters.names]]
-    line = np.arange(-6, 7)[:, None] * np.cos(1.0 + np.arange(target.size))
+    oblique = np.cos(1.0 + np.arange(target.size))  # a direction that moves every coordinate
+    line = np.arange(-6, 7)[:, None] * oblique
     points = z[:, None, None] + _STEPS[:, None, None] * line
     heights = target.log_density(points.reshape(target.batch, -1, target.size))
     heights = heights.reshape(points.shape[:3])
-    size = np.sqrt(np.mean(np.diff(heights, 6) ** 2, axis=2) / 924)
-    rounding = np.where(size[:, :-1] < 300 * size[:, 1:], size[:, 1:], 0)
-    # Where a step of 1e-5 leaves the numbers altogether, the point is at the formula's edge.
-    return np.where(np.isfinite(size[:, 3]), np.nanmax(rounding, axis=1), np.inf)
+    size = np.sqrt(np.mean(np.diff(heights, 6) ** 2, axis=2) / _SIXTH_DIFFERENCE_VARIANCE)
+    at_longer_step = size[:, :-1]
+    at_shorter_step = size[:, 1:]
+    rounding = np.where(at_longer_step < _SMOOTH_SHRINKAGE * at_shorter_step, at_shorter_step, 0)
+    return np.where(np.isfinite(size[:, _EDGE_STEP]), np.nanmax(rounding, axis=1), np.inf)
 
 
 def lost_digits(target: Target, z: Floats) -> Array:
@@ -55,7 +69,8 @@ def is_rough(target: Target, z: Floats) -> Array:
 
 def spacing_for(target: Target, z: Floats) -> float:
     """The least step, in standard deviations, whose second differences stand clear of the rounding."""
-    return float(np.clip(np.sqrt(1e4 * noise(target, z).max()), 1e-3, 0.05))
+    clear_of_noise = np.sqrt(_SIGNAL_TO_NOISE * noise(target, z).max())
+    return float(np.clip(clear_of_noise, *_SPACINGS))
 
 
 @quietly
@@ -63,7 +78,8 @@ def is_maximum(target: Target, peak: Peak) -> Array:
     """For each data set, whether the density falls on all sides of its peak, as its curvature says."""
     falls = np.zeros(len(peak), dtype=bool)
     for length in _PROBES:
-        if len(open_sets := np.flatnonzero(~falls)):
+        open_sets = np.flatnonzero(~falls)
+        if len(open_sets):
             falls[open_sets] = _falls(target, peak.take(open_sets), open_sets, length)
     return falls
 
