@@ -218,7 +218,7 @@ class _Sampler:
     def _is_even(self, points: WeightedPoints) -> bool:
         """Whether a round is good enough to stop adapting. Less is asked in more dimensions."""
         enough = self.round_size * 0.5 / (1 + self.target.size / 15)
-        return points.effective > enough and points.weight.max() < 12 / self.round_size
+        return bool(points.effective > enough and points.weight.max() < 12 / self.round_size)
 
     def _cover_any_new_peak(self, starts: Floats) -> None:
         peaks = climb_from(self.target, self.peaks, starts)

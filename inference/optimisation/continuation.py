@@ -8,16 +8,8 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.inference.optimisation.newton import (
-    USUAL_WIDTH,
-    Derivatives,
-    Objective,
-    Peak,
-    Sloped,
-    best_of,
-    maximise,
-    renumbered,
-)
+from lifebayes.inference.optimisation.differences import Derivatives, Objective, Sloped
+from lifebayes.inference.optimisation.newton import USUAL_WIDTH, Peak, best_of, maximise, renumbered
 
 _DRIFT = 0.01
 """A coordinate that moves less than this per unit of the held one is settling, and may be overshot."""

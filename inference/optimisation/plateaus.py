@@ -6,7 +6,8 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.inference.optimisation.continuation import Walkers
-from lifebayes.inference.optimisation.newton import Objective, Peak, Sloped, maximise_holding
+from lifebayes.inference.optimisation.differences import Objective, Sloped
+from lifebayes.inference.optimisation.newton import Peak, maximise_holding
 from lifebayes.inference.optimisation.regression_derivatives import objective_of
 from lifebayes.inference.optimisation.rounding import spacing_for
 from lifebayes.models.target import Target

@@ -19,7 +19,9 @@ class Profile:
     def __init__(self, target: FactoredTarget, peak: Peak, name: str) -> None:
         self.name = name
         self.index = target.parameters.names.index(name)
-        moves_with_another = target.parameters.slots[self.index].kind.times in target.parameters.names
+        moves_with_another = (
+            target.parameters.slots[self.index].kind.times in target.parameters.names
+        )
         if moves_with_another:
             target, peak = _with_plain_logarithm(target, peak, self.index)
         self.target = target

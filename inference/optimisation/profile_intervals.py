@@ -13,7 +13,8 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.continuation import Walkers
-from lifebayes.inference.optimisation.newton import Objective, Peak, maximise, renumbered
+from lifebayes.inference.optimisation.differences import Objective
+from lifebayes.inference.optimisation.newton import Peak, maximise, renumbered
 from lifebayes.inference.optimisation.plateaus import END_OF_RANGE
 from lifebayes.inference.quasi_random import even_normals
 

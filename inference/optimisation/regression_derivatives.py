@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import NUMPY, Array
-from lifebayes.inference.optimisation.newton import (
+from lifebayes.inference.optimisation.differences import (
     Derivatives,
     Objective,
     Sloped,

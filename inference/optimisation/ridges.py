@@ -38,7 +38,9 @@ def follow(target: Target, peak: Peak, index: int, offsets: Iterable[float]) -> 
         guesses = z[:, None] + _SHARES_OF_THE_TANGENT * tangent[:, None] * stride
         guesses[..., index] = peak.z[:, None, index] + offset
         start = best_of(target.log_density, guesses, data_sets).z
-        crest = maximise_holding(objective_of(target), start, [index], tolerance=1e-9, iterations=60)
+        crest = maximise_holding(
+            objective_of(target), start, [index], tolerance=1e-9, iterations=60
+        )
         if stride:
             tangent = (crest.z - z) / stride
         z = crest.z

@@ -16,14 +16,8 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.marginal import log_total
-from lifebayes.inference.optimisation.newton import (
-    Objective,
-    Peak,
-    maximise,
-    renumbered,
-    tempered,
-    triangular,
-)
+from lifebayes.inference.optimisation.differences import Objective
+from lifebayes.inference.optimisation.newton import Peak, maximise, renumbered, tempered, triangular
 from lifebayes.models.parameters.protocol import shapes_first
 from lifebayes.models.target import Target
 from lifebayes.models.values import Values
@@ -224,8 +218,8 @@ class Lattice:
 
         `unknown` marks any nodes at which it has no value.
         """
-        edges = []
-        coarseness = []
+        edges: list[Floats] = []
+        coarseness: list[Floats] = []
         summed = share  # over the axes that have been judged
         for axis in reversed(self.axes):
             rows = summed.reshape(len(share), -1, summed.shape[-1])

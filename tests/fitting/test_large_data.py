@@ -6,7 +6,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference.optimisation import regression_derivatives
-from lifebayes.inference.optimisation.newton import Sloped, differences
+from lifebayes.inference.optimisation.differences import Sloped, differences
 from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.models.likelihoods import row_sums
 from lifebayes.models.specify import specify
@@ -45,10 +45,10 @@ def test_derivatives_by_rows_are_the_plain_differences(units, family, model, pri
     axes = peak.basis @ np.linalg.qr(rng.normal(size=(target.size, target.size)))[0]
     z = peak.z + axes @ rng.normal(0, 2, target.size)
     assert isinstance(quick, Sloped)
-    found, plain = (
+    by_rows, plain = (
         differences(f, z, axes, np.full((1, 1), 0.01), which) for f in (quick, quick.values)
     )
-    for ours, expected in zip(found, plain, strict=True):
+    for ours, expected in zip(by_rows, plain, strict=True):
         np.testing.assert_allclose(ours, expected, atol=2e-6 * np.abs(expected).max())
 
 
@@ -70,8 +70,9 @@ def test_large_counts_only_scale_the_errors(units):
     many = lb.Lifetimes.from_intervals(
         units.lower, units.upper, 1e7 * units.count, units.entry, covariates=units.covariates
     )
-    few, found = (lb.mle(data, "weibull", formula=FORMULA).se for data in (units, many))
-    assert [x * 1e7**0.5 for x in found.values()] == pytest.approx(list(few.values()), rel=1e-4)
+    se_few, se_many = (lb.mle(data, "weibull", formula=FORMULA).se for data in (units, many))
+    rescaled = [se * 1e7**0.5 for se in se_many.values()]
+    assert rescaled == pytest.approx(list(se_few.values()), rel=1e-4)
 
 
 def test_constants_in_a_formula_scale_its_columns(units):
