@@ -44,7 +44,7 @@ def noise(target: Target, z: Floats) -> Floats:
     whole = getattr(target, "whole", None)
     if whole:  # integrating effects out is rough by itself
         target = whole.pooled()
-        z = z[:, [whole.names.index(name) for name in target.parameters.names]]
+        z = z[:, [whole.parameters.names.index(name) for name in target.parameters.names]]
     oblique = np.cos(1.0 + np.arange(target.size))  # a direction that moves every coordinate
     line = np.arange(-6, 7)[:, None] * oblique
     points = z[:, None, None] + _STEPS[:, None, None] * line

@@ -5,7 +5,10 @@ import pytest
 from scipy import optimize, special, stats
 
 import lifebayes as lb
+from lifebayes.inference.group_effects import collapse
 from lifebayes.inference.optimisation import search
+from lifebayes.inference.optimisation.rounding import lost_digits
+from lifebayes.models.specify import specify
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.estimators.outcomes import apply
 
@@ -229,6 +232,19 @@ def test_a_formula_that_has_lost_its_digits_gives_no_estimate(reference):
     sound = lb.mle(reference / "food.csv", family, {"a": 1, "b": 1})
     assert sound.loglik == pytest.approx(lb.mle(reference / "food.csv", "weibull").loglik)
     assert sound.warnings == []
+
+
+def test_rounding_is_looked_for_in_a_users_formula_with_groups():
+    def hazard(t, k, s):
+        return -np.log(1 - (1 - np.exp(-((t / s) ** k))))
+
+    family = lb.define_family("clumsy", {"k": "shape", "s": "scale"}, cumulative_hazard=hazard)
+    time = np.linspace(10, 30, 12)
+    data = lb.Lifetimes(time, time < 30, covariates={"batch": np.arange(12) % 3})
+    target = collapse(specify(data, family, group="batch").target)
+    # At the second point the survivor's reliability is 1e-14, of which 1 - F keeps two digits.
+    values = {"k": np.ones(2), "s": np.array([20, 30 / 32]), "group_sd": np.full(2, 0.1)}
+    assert lost_digits(target, target.parameters.coordinates(values)).tolist() == [False, True]
 
 
 def test_a_spike_on_the_last_failure_gives_way_to_a_true_maximum(wear):
