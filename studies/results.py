@@ -10,10 +10,13 @@ import numpy as np
 from lifebayes.core.arguments import quietly
 from lifebayes.core.errors import InputError, unknown
 from lifebayes.core.numerals import short
+from lifebayes.core.public import inner
 from lifebayes.core.tables import Table
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.optimisation.laplace import normal_reach
+from lifebayes.results.estimators.maxima.intervals import free_thresholds
 from lifebayes.studies.cell import Cell
+from lifebayes.studies.estimators.definitions import uses_delta_method
 from lifebayes.studies.estimators.outcomes import CAUSES
 from lifebayes.studies.tally import Tally
 
@@ -181,6 +184,25 @@ def _rows(cell: Cell, tally: Tally) -> Iterator[dict[str, Any]]:
             }
 
 
+def _delta_method_notes(cell: Cell) -> list[str]:
+    """That some intervals are the delta method's, though `lb.mle` never trusts it for this model.
+
+    All the cells of a study have the same family, known parameters and estimators.
+    """
+    free = [name for name in cell.truth if name not in cell.known]
+    thresholds = free_thresholds(inner(cell.family), free)
+    affected = [name for name, estimator in cell.estimators.items() if uses_delta_method(estimator)]
+    if not thresholds or not affected:
+        return []
+    return [
+        f"The intervals of {' and '.join(affected)} are by the delta method, which does not hold "
+        f"for {cell.family.name} with a free {' and '.join(thresholds)}. So their length and "
+        "coverage are not those of lb.mle, which turns to the profile likelihood. To study its "
+        "intervals, give as the estimator a function that calls lb.mle and returns (estimate, "
+        "lower, upper) for each parameter; help(lb.study.MLE) shows one."
+    ]
+
+
 def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
     """The table, with a note on each reason for doubt."""
     pairs = list(zip(cells, tallies, strict=True))
@@ -188,7 +210,7 @@ def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
     study._cells = [  # noqa: SLF001  (pandas makes the object, so there is no constructor to ask)
         _Tallied(_place(c), list(c.quantities), c.methods, c.replications, t) for c, t in pairs
     ]
-    notes = []
+    notes = _delta_method_notes(cells[0])
     if failing := (study["failed"] > 0).sum():
         worst = study.loc[study["failed"].idxmax()]
         notes.append(

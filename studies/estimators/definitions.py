@@ -24,14 +24,31 @@ class Estimator:
 
 @dataclass(frozen=True)
 class MLE(Estimator):
-    """Maximum likelihood.
+    """Maximum likelihood, as an estimator for `run`. A fit to one data set is `lb.MLE`, from `lb.mle`.
 
-    `interval` is "log" (symmetric in the logarithm of a positive quantity) or "wald" (estimate ±
-    z·se, cut off at 0 for a positive parameter), from the observed information. Or it is "bootstrap"
-    (percentile), "bootstrap-bc" or "bootstrap-t", from so many `resamples` of each sample.
+    Parameters
+    ----------
+    interval
+        "log" (symmetric in the logarithm of a positive quantity) or "wald" (estimate ± z·se, cut off
+        at 0 for a positive parameter), from the observed information. Or "bootstrap" (percentile),
+        "bootstrap-bc" or "bootstrap-t".
+    resamples
+        The number of data sets that a bootstrap simulates for each sample.
 
-    The first two are always by the delta method, even where `lb.mle` would turn to the profile
-    likelihood, as with a threshold. To score that, pass a function that calls `lb.mle`.
+    Notes
+    -----
+    "log" and "wald" are always by the delta method, even where `lb.mle` would turn to the profile
+    likelihood. With a free threshold it always would, and the study warns. For other expressions,
+    such as a mixture, it decides sample by sample, and the study does not warn.
+
+    Examples
+    --------
+    To study the intervals that `lb.mle` gives, use a function like this as the estimator:
+
+    >>> import lifebayes as lb
+    >>> def as_single_fit(data):
+    ...     fit = lb.mle(data, "threshold(weibull)")
+    ...     return {name: (fit.params[name], *ends) for name, ends in fit.intervals().items()}
     """
 
     interval: str = "log"
@@ -68,6 +85,10 @@ class OwnEstimator(Estimator):
     """A user's function from `Lifetimes` to a dict of estimates."""
 
     function: Callable[..., Any]
+
+
+def uses_delta_method(estimator: Estimator) -> bool:
+    return isinstance(estimator, MLE) and estimator.interval not in BOOTSTRAPS
 
 
 def default_name(estimator: Estimator) -> str:
