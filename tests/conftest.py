@@ -1,7 +1,6 @@
 import gc
 import logging
 import os
-import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -49,13 +48,15 @@ def pytest_collection_modifyitems(items):
 
 
 class _Fallbacks(logging.Handler):
-    """Fails the running test when a fit falls back, since a right answer would then hide a fault."""
+    """Fails the running test when a fit falls back, since a right answer would then hide a fault.
+
+    What LIFEBAYES_BACKEND asks for, or Windows, is no fall-back and is not logged.
+    """
 
     asked_for = False
 
     def emit(self, record):
-        by_design = sys.platform == "win32" and "PyTensor" in record.args  # no machine code there
-        if not (self.asked_for or by_design):
+        if not self.asked_for:
             pytest.fail(f"{record.getMessage()} If that is meant, add @pytest.mark.fallback.")
 
 
@@ -75,6 +76,25 @@ def _refuse_fallbacks():
     logger.addHandler(_FALLBACKS)
     yield
     logger.removeHandler(_FALLBACKS)
+
+
+def pytest_addoption(parser):
+    text = "fail any test that reaches our compiler or nutpie's extension"
+    parser.addoption("--forbid-machine-code", action="store_true", help=text)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forbid_machine_code(request):
+    """Proves that LIFEBAYES_BACKEND=pytensor was in force. It does not set that switch itself."""
+
+    def refuse(*args):
+        pytest.fail("Machine code was used. Set LIFEBAYES_BACKEND=pytensor.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--forbid-machine-code"):
+            patch.setattr("lifebayes.inference.backends.llvm.compiler._machine_code", refuse)
+            patch.setattr("lifebayes.inference.backends.nutpie_extension.load_extension", refuse)
+        yield
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -17,7 +17,6 @@ from lifebayes.distributions.backends.namespace import (
     Namespace,
     State,
 )
-from lifebayes.distributions.backends.tensor_kernels import LogRate
 
 
 def as_float(x: Array) -> Array:
@@ -53,6 +52,9 @@ class _PyTensor(Compiled):
         return weight * a + (1 - weight) * b
 
     def log_rate(self, kind: int, side: Array, *arguments: Array) -> Array:
+        # The kernels need Numba, and every other graph must be possible without it.
+        from lifebayes.distributions.backends.tensor_kernels import LogRate
+
         return Elemwise(LogRate(kind))(*map(as_float, (side, *arguments)))
 
 

@@ -1,15 +1,23 @@
-"""Running statistics of Markov chains, for their plots. Draws are (chain, draw)."""
+"""Running statistics of Markov chains, for the plots that judge convergence. Draws are (chain, draw)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
+from lifebayes.distributions.backends.namespace import Array
 from lifebayes.inference.checks.chains import effective_size
 
+_CENTRAL_95 = (0.025, 0.975)
+_CENTRAL_80 = (0.1, 0.9)
 _FLATTENED = 0.15
 """Draws are flattened on an axis if their central 95% take up less than this share of it."""
+_BGR_POINTS = 40
+"""The chain lengths at which the Brooks-Gelman-Rubin statistic is plotted."""
+_BGR_SHORTEST = 8
+"""The fewest draws that a chain may have."""
 
 
 def ergodic_mean(draws: Floats) -> Floats:
@@ -22,43 +30,61 @@ def independent_step(draws: Floats) -> int:
 
     Judged across them, chains that disagree would be thinned until that no longer showed.
     """
-    sizes = [effective_size(chain[None], "bulk") for chain in draws if chain.min() < chain.max()]
-    return math.ceil(2 * draws.shape[1] / np.median(sizes)) if sizes else 1
+    moving = [chain for chain in draws if chain.min() < chain.max()]
+    if not moving:
+        return 1
+    typical_size = np.median([effective_size(chain[None], "bulk") for chain in moving])
+    return math.ceil(2 * draws.shape[1] / typical_size)  # twice the autocorrelation time
 
 
 def flattened(draws: Floats) -> bool:
     """Whether a few far draws would leave the others no room on a linear axis."""
-    if not (finite := draws[np.isfinite(draws)]).size:
+    finite = draws[np.isfinite(draws)]
+    if not finite.size:
         return False
-    return bool(0 < np.ptp(np.quantile(finite, [0.025, 0.975])) < _FLATTENED * np.ptp(finite))
+    central_width = np.ptp(np.quantile(finite, _CENTRAL_95))
+    return bool(0 < central_width < _FLATTENED * np.ptp(finite))
 
 
 def middle_width(draws: Floats) -> float:
     """How far from 0 a typical draw is."""
-    return float(np.median(np.abs(draws[np.isfinite(draws) & (draws != 0)])))
+    usable = draws[np.isfinite(draws) & (draws != 0)]
+    return float(np.median(np.abs(usable)))
 
 
-def brooks_gelman_rubin(draws: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Chain lengths, then at each the pooled and the mean within-chain width, and their ratio.
+class BrooksGelmanRubin(NamedTuple):
+    """At each chain length, two widths scaled to a maximum of 1, and their ratio."""
 
-    A width is that of the central 80% of the second half of the draws so far, as in OpenBUGS.
-    Both are scaled to a maximum of 1.
-    """
+    lengths: Array
+    pooled: Floats
+    within: Floats
+    """The mean of the chains' own widths."""
+    ratio: Floats
+
+
+def brooks_gelman_rubin(draws: Floats) -> BrooksGelmanRubin:
+    """A width is that of the central 80% of the second half of the draws so far, as in OpenBUGS."""
     if len(draws) < 2:
         raise InputError(
             "The Brooks-Gelman-Rubin plot compares chains, but there is one. Run more."
         )
-    lengths = np.unique(np.linspace(0, draws.shape[1], 41)[1:].astype(int).clip(8))
-    pooled, within = np.empty((2, len(lengths)))
+    evenly_spaced = np.linspace(0, draws.shape[1], _BGR_POINTS + 1)[1:]
+    lengths = np.unique(evenly_spaced.astype(int).clip(min=_BGR_SHORTEST))
+    pooled = np.empty(len(lengths))
+    within = np.empty(len(lengths))
     for i, length in enumerate(lengths):
-        half = draws[:, length // 2 : length]
-        pooled[i] = np.ptp(np.quantile(half, [0.1, 0.9]))
-        within[i] = np.ptp(np.quantile(half, [0.1, 0.9], axis=1), axis=0).mean()
-    top = max(pooled.max(), within.max())
-    return lengths, pooled / top, within / top, pooled / within
+        second_half = draws[:, length // 2 : length]
+        pooled[i] = np.ptp(np.quantile(second_half, _CENTRAL_80))
+        within[i] = np.ptp(np.quantile(second_half, _CENTRAL_80, axis=1), axis=0).mean()
+    widest = max(pooled.max(), within.max())
+    return BrooksGelmanRubin(lengths, pooled / widest, within / widest, pooled / within)
 
 
 def box(draws: Floats) -> dict[str, float]:
-    """OpenBUGS's box: the quartiles, with the mean inside and arms over the central 95%."""
-    ends = np.quantile(draws, [0.025, 0.25, 0.75, 0.975])
-    return dict(zip(("whislo", "q1", "q3", "whishi"), ends, strict=True)) | {"med": draws.mean()}
+    """OpenBUGS's box: the quartiles, with the mean inside and arms over the central 95%.
+
+    The keys are those of Matplotlib's `bxp`.
+    """
+    low, high = np.quantile(draws, _CENTRAL_95)
+    first, third = np.quantile(draws, [0.25, 0.75])
+    return {"whislo": low, "q1": first, "q3": third, "whishi": high, "med": draws.mean()}

@@ -3,17 +3,19 @@
 import pytest
 
 import lifebayes as lb
+from lifebayes.inference.backends import densities
+from lifebayes.inference.backends.llvm import compiler
 from lifebayes.inference.backends.llvm.trace import UntraceableError
 from lifebayes.inference.importance import sampler
-from lifebayes.inference.mcmc import compiled
+from lifebayes.inference.mcmc.whitened import Whitened
 
 
 @pytest.fixture
 def halved(monkeypatch):
     """The compiled log density is half of the true one."""
-    graph = compiled.Whitened.graph
-    monkeypatch.setattr(compiled.Whitened, "graph", lambda *given: graph(*given) / 2)
-    monkeypatch.setattr(compiled, "_CACHE", {})
+    graph = Whitened.graph
+    monkeypatch.setattr(Whitened, "graph", lambda *given: graph(*given) / 2)
+    monkeypatch.setattr(densities, "_CACHE", {})
 
 
 @pytest.mark.fallback
@@ -32,8 +34,8 @@ def test_pytensor_was_not_asked_for(fans, monkeypatch):
     def refuse(*_):
         raise UntraceableError("planted")
 
-    monkeypatch.setattr(compiled, "native_density", refuse)
-    monkeypatch.setattr(compiled, "_CACHE", {})
+    monkeypatch.setattr(compiler, "compile_density", refuse)
+    monkeypatch.setattr(densities, "_CACHE", {})
     with pytest.raises(pytest.fail.Exception, match="from machine code to PyTensor"):
         lb.fit(fans, "weibull", seed=1, check=False)
 

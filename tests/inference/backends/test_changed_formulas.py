@@ -11,7 +11,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.distributions.family import pinned
-from lifebayes.inference.mcmc import compiled
+from lifebayes.inference.backends import densities
 
 K = 1.0
 PRIORS = {"scale": lb.priors.Jeffreys()}
@@ -80,9 +80,9 @@ def test_each_fit_keeps_the_formula_that_it_saw(repairs, way):
 def test_an_unchanged_formula_is_not_compiled_again(repairs):
     family, _ = by_closure()
     lb.fit(repairs, family, check=False, draws=50, seed=1)
-    before = len(compiled._CACHE)
+    before = len(densities._CACHE)
     lb.fit(repairs, family, check=False, draws=50, seed=2)
-    assert len(compiled._CACHE) == before
+    assert len(densities._CACHE) == before
 
 
 def test_an_expression_follows_the_formula_and_its_fit_does_not(repairs):

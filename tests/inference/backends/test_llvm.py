@@ -8,12 +8,20 @@ from scipy import special
 import lifebayes as lb
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.fitting.pipeline import _find_peaks
+from lifebayes.inference.backends.calling_convention import DensitySource
 from lifebayes.inference.backends.llvm import reverse_mode
-from lifebayes.inference.backends.llvm.compiler import native_density
+from lifebayes.inference.backends.llvm.compiler import compile_density
 from lifebayes.inference.backends.llvm.trace import UntraceableError
 from lifebayes.inference.mcmc.posterior import ByNuts
 from lifebayes.inference.settings import Settings
 from lifebayes.models.specify import specify
+
+
+def of_one_number(function, with_gradient=False):
+    def graph(xp, u, effects, lift):
+        return function(xp, u[0])
+
+    return compile_density(DensitySource(graph, 1, with_gradient=with_gradient))
 
 
 def called(density, u, numbers):
@@ -25,7 +33,7 @@ def called(density, u, numbers):
 
 @pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
 def test_elementary_functions_are_right_to_rounding(name):
-    density = native_density(lambda xp, u, rest, lift: getattr(xp, name)(u[0]), 1, 1, 0, False)
+    density = of_one_number(lambda xp, x: getattr(xp, name)(x))
     rng = np.random.default_rng(0)
     sizes = np.r_[10 ** rng.uniform(-320, 308, 200), 10 ** rng.uniform(-3, 2.85, 600)]
     points = np.r_[sizes, -sizes, 1 + rng.normal(size=100) * 1e-6, rng.random(100) * 1e-9 - 1]
@@ -42,7 +50,7 @@ def test_elementary_functions_are_right_to_rounding(name):
 
 @pytest.mark.parametrize("name", ["erfc", "erfcx"])
 def test_the_normal_tails_are_right(name):
-    density = native_density(lambda xp, u, rest, lift: getattr(xp, name)(u[0]), 1, 1, 0, False)
+    density = of_one_number(lambda xp, x: getattr(xp, name)(x))
     for x in np.r_[np.linspace(-26, 26, 301), 10.0 ** np.arange(-20, 9 if name == "erfcx" else 1)]:
         with mpmath.workdps(60):
             expected = mpmath.erfc(x) * (mpmath.exp(mpmath.mpf(x) ** 2) if name == "erfcx" else 1)
@@ -52,7 +60,7 @@ def test_the_normal_tails_are_right(name):
 
 @pytest.mark.parametrize("exponent", [-11, -2, 1, 3, 10])
 def test_whole_powers_of_a_negative_number(exponent):
-    density = native_density(lambda xp, u, rest, lift: u[0] ** exponent, 1, 1, 0, True)
+    density = of_one_number(lambda xp, x: x**exponent, with_gradient=True)
     _, value, (slope,) = called(density, np.array([-1.3]), np.zeros(1))
     assert (value, slope) == pytest.approx(
         ((-1.3) ** exponent, exponent * (-1.3) ** (exponent - 1))
@@ -80,7 +88,7 @@ def whitened(family, **model):
 def errors(model):
     """Of the value and of the gradient, at the worst of a few points."""
     first, size = len(model.target.parameters.slots), model.target.size
-    density = native_density(model.graph, first, size, len(model._asked()[0]), True)
+    density = compile_density(model.source(with_gradient=True))
 
     def by_numpy(u):
         with np.errstate(all="ignore"):
@@ -143,9 +151,12 @@ def test_a_wrong_derivative_would_be_seen(monkeypatch):
 
 def test_what_cannot_be_recorded_is_left_to_pytensor():
     with pytest.raises(UntraceableError):
-        native_density(lambda xp, u, rest, lift: xp.gammaincinv(u[0], 0.5), 1, 1, 0, True)
+        of_one_number(lambda xp, x: xp.gammaincinv(x, 0.5), with_gradient=True)
 
 
 def test_more_groups_than_a_stack_holds_are_too():
-    with pytest.raises(UntraceableError):
-        native_density(lambda xp, u, rest, lift: u[0] + (rest * rest).sum(), 1, 60_000, 0, True)
+    def graph(xp, u, effects, lift):
+        return u[0] + (effects * effects).sum()
+
+    with pytest.raises(UntraceableError, match="too many groups"):
+        compile_density(DensitySource(graph, 1, effects=60_000, with_gradient=True))

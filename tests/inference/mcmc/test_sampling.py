@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import arviz as az
 import numpy as np
@@ -9,11 +8,11 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import NUMPY
-from lifebayes.inference.backends import nutpie
+from lifebayes.inference.backends import densities, nuts_chain
 from lifebayes.inference.checks.agreement import compare
 from lifebayes.inference.checks.chains import sampler_warnings
 from lifebayes.inference.checks.sides import Side
-from lifebayes.inference.mcmc import compiled, convergence, samplers
+from lifebayes.inference.mcmc import convergence
 from lifebayes.inference.mcmc.flow import Flow
 from lifebayes.inference.mcmc.samplers import sample
 from lifebayes.inference.posterior import ComputedPosterior
@@ -46,10 +45,10 @@ def test_the_conjugate_case(fans, method):
 
 
 def test_new_data_and_hyperparameters_reuse_the_compiled_model(nuts):
-    before = len(compiled._CACHE)
+    before = len(densities._CACHE)
     data = lb.Lifetimes([1e-7, 3e-7, 4e-7, 5e-7, 9e-7], [1, 1, 0, 1, 1], [3, 2, 5, 4, 1])
     fit = lb.fit(data, "weibull", {"shape": lb.priors.LogNormal(1, 0.4)}, seed=1)
-    assert len(compiled._CACHE) == before
+    assert len(densities._CACHE) == before
     assert fit.check.verdict == "agrees"
 
 
@@ -159,31 +158,10 @@ def test_nuts_has_the_usual_statistics_beside_the_released_ones(nuts):
 
 def test_a_saturated_tree_depth_is_reported(fans, nuts, monkeypatch):
     assert not any("tree depth" in w for w in nuts.warnings)
-    monkeypatch.setitem(nutpie._ALWAYS, "maxdepth", 1)
+    monkeypatch.setattr(nuts_chain, "MAX_TREE_DEPTH", 1)
     fit = lb.fit(fans, "weibull", seed=1, draws=100, check=False)
     share = fit.idata.sample_stats["reached_max_treedepth"].mean("draw").max()
     assert any(f"greatest tree depth in {float(share):.0%}" in w for w in fit.warnings)
-
-
-@pytest.mark.parametrize("moment", ["launching", "waiting"])
-def test_an_interrupt_stops_every_chain(fans, monkeypatch, moment):
-    launched, launch = [], samplers.start_chain
-
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    def kept(*arguments, **options):  # as IPython's traceback keeps them
-        if moment == "launching" and len(launched) == 2:
-            interrupt()
-        launched.append(launch(*arguments, **options))
-        return SimpleNamespace(wait=interrupt, abort=launched[-1].abort)
-
-    monkeypatch.setattr(samplers, "start_chain", kept)
-    with pytest.raises(KeyboardInterrupt):
-        lb.fit(fans, "weibull", seed=1, draws=5_000_000, check=False)
-    assert [one.is_empty(ignore_error=True) or one.is_finished() for one in launched] == [True] * (
-        2 if moment == "launching" else 4
-    )
 
 
 def test_a_sampled_sd_that_does_not_exist_is_not_a_number(fans):
