@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,13 +14,11 @@ from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.operators.composed import log_sum
-from lifebayes.models.likelihoods.condense import condense, condense_intervals
 
 Columns = Mapping[str, Array]
 """What a model reads of each row besides its ages: centred covariates by name, and its `GROUP`."""
 GROUP = "group"
 _CAUSE = "\0cause "  # no covariate has such a name
-_CONDENSE_ABOVE = 1000
 _CELLS = 200_000
 
 
@@ -34,6 +31,10 @@ class Block:
     """The log times: two for an interval, otherwise one."""
     weight: Array
     columns: Columns = field(default_factory=dict)
+
+    @property
+    def term(self) -> "Term":
+        return TERMS[self.kind]
 
     @property
     def arrays(self) -> list[Array]:
@@ -49,7 +50,7 @@ class Block:
 
     def terms(self, law: Law) -> Array:
         """The log-likelihood of one unit of each row."""
-        return TERMS[self.kind].log(law, self.y, self.columns)
+        return self.term.log(law, self.y, self.columns)
 
 
 @dataclass(frozen=True)
@@ -267,27 +268,3 @@ def _merged(block: Block) -> Block:
         return block.map(lambda a: a.take(order))
     rows, weight, _ = collapse(np.column_stack(block.arrays[:-1]), block.weight)
     return block.holding([*np.ascontiguousarray(rows.T), weight])
-
-
-def condensed(block: Block) -> Block:
-    """A short block with the same sum, if this one has many times at each set of covariates."""
-    least = _CONDENSE_ABOVE * (1 if len(block.y) == 1 else 4)
-    if block.weight.ndim > 1 or len(block.weight) <= least:
-        return block
-    parts = [block]
-    if block.columns:
-        if any(len(np.unique(x[::7])) * least > len(block.weight) for x in block.columns.values()):
-            return block
-        found, _, condition = collapse(np.column_stack([*block.columns.values()]), block.weight)
-        if len(found) * least > len(block.weight):
-            return block
-        parts = [block.map(itemgetter(condition == i)) for i in range(len(found))]
-    short = []
-    for part in parts:
-        if len(part.y) > 1:
-            rows, weight = condense_intervals(part.y[0], part.y[1], part.weight)
-            short.append([*(a[rows] for a in part.arrays[:-1]), weight])
-            continue
-        y, weight = condense(part.y[0], part.weight)
-        short.append([y, *(np.full(len(y), column[0]) for column in part.columns.values()), weight])
-    return block.holding([np.concatenate(arrays) for arrays in zip(*short, strict=True)])

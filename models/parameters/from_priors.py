@@ -1,32 +1,24 @@
 """Makes a model's parameters from the priors and fixed values that a user stated, and the defaults."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lifebayes.core.arguments import by_parameter, number
 from lifebayes.core.errors import InputError
-from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import REAL, Definition, Kind
 from lifebayes.models.likelihoods.censored import CensoredLikelihood
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.parameters.slot_parameters import SlotParameters
 from lifebayes.models.priors import JointNormal, Prior, Weibayes
+from lifebayes.models.priors.coefficients import slope_slots, tie
 from lifebayes.models.priors.conversion import applied
-from lifebayes.models.priors.defaults import GROUP_SD, default_slots, slope_slots, tie
+from lifebayes.models.priors.defaults import GROUP_SD, DefaultSlots, default_slots
 from lifebayes.models.priors.label_switching import alike
-from lifebayes.models.priors.part_defaults import limited, part_slots
+from lifebayes.models.priors.part_defaults import part_slots
 from lifebayes.models.priors.weibayes import weibayes_slot
 from lifebayes.models.regression.intercept import intercept_row
-
-
-class _Defaults(NamedTuple):
-    """The default slots of a family's parameters, and the scale of the data that placed them."""
-
-    slots: list[Slot]
-    log_time: Array
-    spread: float = 1.0
 
 
 def parameters_for(
@@ -58,7 +50,7 @@ def parameters_for(
     slots = [_with_prior(slot, stated) for slot in usual if slot.name not in held]
     are_all_default = all(any(slot is default for default in usual) for slot in slots)
     _require_sense(family, slots, slopes)
-    mixing = tie(slots, slopes, covariance)
+    slots, mixing = tie(slots, slopes, covariance)
 
     means = dict(zip(slopes, design.centre, strict=True)) if design else {}
     parameters = SlotParameters(
@@ -123,16 +115,16 @@ def _hold_one(
 
 def _family_defaults(
     likelihood: CensoredLikelihood, stated: Mapping[str, Prior], held: dict[str, float]
-) -> _Defaults:
+) -> DefaultSlots:
     family = likelihood.family
     short = likelihood.blocks
     if family.is_field_model:
         rows = likelihood.source.rows if likelihood.source else None
         moved = list(likelihood.varying.values())
-        defaults = _Defaults(*part_slots(family, short, rows, held, moved))
+        defaults = part_slots(family, short, rows, held, moved)
     else:
         full = likelihood.full_blocks or short
-        defaults = _Defaults(*default_slots(family, full, short, stated, held))
+        defaults = default_slots(family, full, short, stated, held)
 
     if likelihood.source is None or likelihood.has_groups or likelihood.varying:
         return defaults
@@ -162,7 +154,7 @@ def _with_prior(default: Slot, stated: Mapping[str, Prior]) -> Slot:
     prior = stated[default.name]
     if prior == default.prior and not default.special:
         return default
-    return limited(default, prior)
+    return default.with_prior(prior)
 
 
 def _require_sense(family: Definition, slots: list[Slot], slopes: list[str]) -> None:

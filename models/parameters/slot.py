@@ -11,8 +11,12 @@ import numpy as np
 from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.definition import Kind
 from lifebayes.models.priors import Prior
-from lifebayes.models.priors.densities import Density, OnCoordinate, density
+from lifebayes.models.priors.densities import density
+from lifebayes.models.priors.protocol import Density
 from lifebayes.models.values import Lift, Values, unlifted
+
+_LEAST_RELATIVE_SHAPE_SQUARED = 0.01
+"""A `Stretch` stops growing at a tenth of the rough shape."""
 
 
 class Stretch(NamedTuple):
@@ -30,7 +34,13 @@ class Stretch(NamedTuple):
 
     def log_factor(self, xp: Namespace, values: Mapping[str, Array], lift: Lift) -> Array:
         relative = self.sign * xp.log(values[self.shape]) - lift(self.log_shape)
-        return -xp.logaddexp(2 * relative, math.log(0.01)) / 2
+        return -xp.logaddexp(2 * relative, math.log(_LEAST_RELATIVE_SHAPE_SQUARED)) / 2
+
+    def take(self, index: Array) -> "Stretch":
+        """For some of the data sets of a batch."""
+        log_shape = self.log_shape[index] if np.ndim(self.log_shape) else self.log_shape
+        ahead = self.ahead[index] if np.ndim(self.ahead) else self.ahead
+        return self._replace(log_shape=log_shape, ahead=ahead)
 
 
 class Placed(NamedTuple):
@@ -64,32 +74,41 @@ class Slot:
 
     @cached_property
     def density(self) -> Density | None:
-        return (self.special or density(self.prior)) if self.prior else None
+        """All that its prior means."""
+        if self.prior is None:
+            return None
+        return self.special or density(self.prior)
+
+    def with_prior(self, prior: Prior) -> "Slot":
+        """Under a stated prior, with nothing left of what was made to suit the default."""
+        return Slot(self.name, self.kind, prior, self.step, limit=self.limit)
 
     def take(self, index: Array) -> "Slot":
         """For some of the data sets of a batch."""
-        parts: list[Array] = [*(self.stretch or ())]
-        parts = [x[index] if np.ndim(x) else x for x in parts]
-        stretch = Stretch(*parts) if parts else None
-        special = self.special and self.special.take(index)
+        stretch = self.stretch.take(index) if self.stretch else None
+        special = self.special.take(index) if self.special else None
         return replace(self, special=special, lean=0.0, stretch=stretch)
 
     def widened(self, factor: float) -> "Slot":
         """With a prior so many times as wide."""
-        return replace(
-            self, special=self.density and self.density.widened(factor, self.lean, self.kind.domain)
-        )
+        if self.density is None:
+            return self
+        return replace(self, special=self.density.widened(factor, self.lean, self.kind.domain))
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        free = isinstance(self.density, OnCoordinate)
-        low, high = self.kind.domain if free or not self.density else self.density.support
+        """The range that its kind, its prior and the data leave it."""
+        domain = self.kind.domain
+        low, high = self.density.range_within(domain) if self.density else domain
         return low, min(high, self.limit)
 
     @cached_property
     def transform(self) -> str:
+        """The kind of map from the parameter to its coordinate."""
         low, high = self.bounds
-        return "logit" if high < np.inf else "log" if low == 0 else "linear"
+        if high < np.inf:
+            return "logit"
+        return "log" if low == 0 else "linear"
 
     def origin(self, values: Mapping[str, Array], log_time: Array) -> Array:
         """The log of the parameter (or the parameter, if real) where the coordinate is 0."""
@@ -147,6 +166,6 @@ class Slot:
             self.name,
             self.transform,
             self.limit < np.inf,
-            self.density and (type(self.density), self.density.kernel),
+            self.density and self.density.structure,
             self.stretch and (self.stretch.shape, self.stretch.sign),
         )

@@ -8,18 +8,22 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from lifebayes.core.arguments import Aliased, Floats, quietly
-from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.models.parameters.protocol import VAGUE_WIDTH, ArrayVariable
 from lifebayes.models.parameters.slot import Slot
-from lifebayes.models.priors import Jeffreys, Prior, Relative, Weibayes
-from lifebayes.models.priors.densities import OnCoordinate
+from lifebayes.models.priors import Prior
+from lifebayes.models.priors.groups import GroupPrior
 from lifebayes.models.priors.label_switching import Alike
+from lifebayes.models.priors.protocol import Density, Site
 from lifebayes.models.values import Function, Lift, Values, unlifted
 
-_SMALLEST, _LARGEST = 1e-304, 1e304
+_SMALLEST = 1e-304
+_LARGEST = 1e304
 """Just inside the range of float64, so that a product with a modest number is inside it too."""
 _ONE_SD = (0.16, 0.84)
-_FARTHEST_CENTRE, _WIDEST = 100, 40
+"""The quantiles of a normal that lie one sd either side of its mean."""
+_FARTHEST_CENTRE = 100
+_WIDEST = 40
 """A prior that lies further out on its coordinate, or is wider, says nothing of where to look."""
 
 
@@ -90,9 +94,9 @@ class SlotParameters:
 
     def in_order(self) -> list[tuple[int, Slot]]:
         """The slots with their numbers. One whose unit depends on another comes after it."""
-        return sorted(
-            enumerate(self.slots), key=lambda item: bool(item[1].kind.times or item[1].stretch)
-        )
+        comes_later = [bool(slot.kind.times or slot.stretch) for slot in self.slots]
+        order = sorted(range(len(self.slots)), key=comes_later.__getitem__)
+        return [(i, self.slots[i]) for i in order]
 
     # From coordinates to parameters
 
@@ -118,22 +122,16 @@ class SlotParameters:
                 log_jacobian = log_jacobian + placed.log_stretch
             log_jacobian = log_jacobian + placed.log_slope
             if slot.density:
-                constant, *numbers = map(lift, (slot.density.constant, *slot.density.numbers))
-                log_value = placed.log_value
-                if isinstance(slot.density, OnCoordinate):
-                    log_value = z[i]
-                    constant = constant - placed.log_slope
-                kernel = slot.density.kernel(placed.value, log_value, *numbers)
-                log_prior = log_prior + constant + kernel
+                for term in slot.density.log_terms(placed, z[i], values, lift):
+                    log_prior = log_prior + term
 
         if self.alike and self.have_priors:
             spread = lift(self.spread)
             log_prior = log_prior + sum(one.log_weight(xp, values, spread) for one in self.alike)
         if self.groups and effects is not None:
             values["group_effect"] = effects
-            sd = values["group_sd"]
-            log_prior = log_prior - ((effects / sd) ** 2).sum(axis=0) / 2
-            log_prior = log_prior - len(self.groups) * (xp.log(sd) + LOG_SQRT_2PI)
+            for term in GroupPrior(self.groups).log_terms(xp, values):
+                log_prior = log_prior + term
         return Constrained(values, log_prior, log_jacobian)
 
     def at(self, z: Floats, which: Array = None) -> Constrained:
@@ -216,7 +214,12 @@ class SlotParameters:
 
     @property
     def improper(self) -> list[str]:
-        return [slot.name for slot in self.slots if isinstance(slot.prior, Jeffreys)]
+        return [slot.name for slot in self.slots if slot.density and not slot.density.proper]
+
+    def prior_at(self, slot: Slot, values: Values) -> tuple[Density, Site]:
+        """A slot's prior, and the place at which to ask it, among these `values`."""
+        assert slot.density is not None
+        return slot.density, Site(slot, self.log_time, values)
 
     @quietly
     def prior_extent(self) -> tuple[Floats, Floats]:
@@ -229,11 +232,11 @@ class SlotParameters:
             if slot.stretch:
                 centre[..., i] = 0.0
             elif slot.name in plain:
-                ends = [middle | {slot.name: plain[slot.name].quantile(p)} for p in _ONE_SD]
-                width[:, i] = (self.coordinates(ends[1]) - self.coordinates(ends[0]))[..., i] / 2
-            elif isinstance(slot.density, OnCoordinate):
+                low, high = (middle | {slot.name: plain[slot.name].quantile(p)} for p in _ONE_SD)
+                width[:, i] = (self.coordinates(high) - self.coordinates(low))[..., i] / 2
+            elif slot.density and slot.density.coordinate_sd is not None:
                 centre[..., i] = 0.0
-                width[:, i] = slot.density.numbers[0]
+                width[:, i] = slot.density.coordinate_sd
         is_informative = (np.abs(centre) < _FARTHEST_CENTRE) & (width < _WIDEST)
         centre = np.where(is_informative, centre, 0.0)
         width = np.where(is_informative, width, VAGUE_WIDTH)
@@ -256,13 +259,12 @@ class SlotParameters:
         return {name: texts[name] for name in (*self.listed_first, *texts)}
 
     def _prior_text(self, slot: Slot) -> str:
-        text = str(slot.prior)
-        if isinstance(slot.prior, Relative):
-            centre = f"{slot.kind.power * self.log_time:.6g}·{slot.kind.times}"
-            text = f"LogNormal({centre}, {slot.prior.sigma:g})"
-        if isinstance(slot.prior, Weibayes):
-            text = "Weibayes, flat in the units' total cumulative hazard"
-        if slot.density and slot.density.support[1] > slot.limit:
+        if slot.density is None:
+            return str(slot.prior)
+        density, site = self.prior_at(slot, dict(self.fixed))
+        text = density.words(site)
+        _, upper_end = density.support
+        if upper_end > slot.limit:
             text += f", cut off at the first failure, {slot.limit:g}"
         return text
 

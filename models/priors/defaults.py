@@ -6,15 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.distributions.definition import REAL, Definition, Kind
+from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.family import SHAPE
-from lifebayes.models.likelihoods.terms import TERMS, Block
+from lifebayes.models.likelihoods.terms import Block
 from lifebayes.models.parameters.slot import Slot, Stretch
 from lifebayes.models.priors import (
     Broad,
-    JointNormal,
     LogBroad,
     LogNormal,
     Normal,
@@ -23,28 +21,37 @@ from lifebayes.models.priors import (
     Relative,
     Uniform,
 )
-from lifebayes.models.priors.densities import broad, density, normal
+from lifebayes.models.priors.densities import broad, normal
+from lifebayes.models.priors.rough_fit import Rough, rough_fit
 
 REVISION = 3
 """Raise it when a default changes, so that a study's checkpoints can tell."""
 GROUP_SD = Slot("group_sd", SHAPE, PositiveNormal(0, 1))
-_SLOPE_SPREAD = 3.0
-"""The prior sd of a covariate's effect on log life, per sd of the covariate."""
+
+_KNOWN_SHAPE_SPREAD = 0.05
+"""A penalty this narrow holds the rough fit's log shape where it is known to be."""
+
+# The rest are rules of thumb, and benchmarks/bounds.py measures how true the bounds are under them.
 _SHAPE_SPREAD = 3.0
-_LOG_SHAPES = np.linspace(-4, 9, 27)
+"""The prior sd of a log shape, where the data show scatter."""
+_SHAPE_BIAS = 0.6
+"""Few failures overstate a shape, so its prior is centred this far below the rough log shape."""
+_SCALE_SPREAD_IN_ERRORS = 4.2
+_SCALE_SPREADS = (3.5, 40)
+"""The prior sd of a log scale is so many times the rough fit's error, within these limits."""
+_LEAN_IF_EXACT = 0.95
+_LEAN_IF_INSPECTED = 1.2
+"""The power of the shape in its prior, as the share of running units nears 1."""
 
 
-class Rough(NamedTuple):
-    """A rough Weibull fit to each data set of a batch."""
+class DefaultSlots(NamedTuple):
+    """A family's parameters under their default priors, and the scale of the data that placed them."""
 
+    slots: list[Slot]
     log_time: Array
-    """Of its characteristic life, which is the model's reference time."""
-    log_shape: Array
-    """NaN where the data show no scatter."""
-    error: Array
-    """The error of `log_time`, enlarged where few failures or extrapolation give it a long tail."""
-    ahead: Array
-    """How far `log_time` lies beyond the oldest age."""
+    """The log of the reference time."""
+    spread: float = 1.0
+    """Of the failures' log times."""
 
 
 def default_slots(
@@ -53,168 +60,129 @@ def default_slots(
     short: Sequence[Block],
     stated: Mapping[str, Prior],
     fixed: Mapping[str, float],
-) -> tuple[list[Slot], Array]:
-    """The family's parameters under their default priors, and the log of the reference time.
-
-    `short` are the same `blocks`, condensed.
-    """
-    if not family.log_concave:
-        log_time = rough_fit(short, 0.0, SHAPE.spread).log_time
-        return [
-            Slot(n, k, plain_prior(k, log_time, fixed)) for n, k in family.kinds.items()
-        ], log_time
-    scale, kind = next(item for item in family.kinds.items() if item[1].power)
-    shape = next((name for name in family.kinds if name != scale), None)
-    sign = 1 if kind.positive else -1  # the lognormal's sigma is the reciprocal of a shape
-    known = (
-        (0.0, 0.05)
-        if shape is None
-        else (sign * np.log(fixed[shape]), 0.05)
-        if shape in fixed
-        else None
-    )
-    rough = rough_fit(short, *known or (0.0, _SHAPE_SPREAD))
-    if np.isnan(rough.log_shape).any():
-        wary = rough_fit(short, *known or (0.0, SHAPE.spread))
-        chosen: Array = np.where(np.isnan(rough.log_shape), wary.log_time, rough.log_time)
-        rough = rough._replace(log_time=chosen[()])
-    spread = np.clip(4.2 * np.nan_to_num(rough.error), 3.5, 40)
-    centre = kind.power * rough.log_time + 0.0
-    slots = {scale: _centred(scale, kind, centre, kind.spread if known else spread, flat=not known)}
-    if shape is not None:
-        own_scale = (
-            scale not in fixed and stated.get(scale, slots[scale].prior) == slots[scale].prior
-        )
-        scatter = ~np.isnan(rough.log_shape)
-        lean = sign * scatter * _lean(blocks) * own_scale
-        # Few failures overstate a shape, hence the 0.6.
-        centre = sign * np.nan_to_num(rough.log_shape - 0.6) + lean * _SHAPE_SPREAD**2 + 0.0
-        spread = SHAPE.spread + scatter * (_SHAPE_SPREAD - SHAPE.spread)
-        slot = _centred(shape, family.kinds[shape], centre, spread)
-        slots[shape] = replace(slot, lean=lean)
-        if not known:
-            stretch = Stretch(shape, sign, np.nan_to_num(rough.log_shape), rough.ahead)
-            slots[scale] = replace(slots[scale], stretch=stretch)
-    return [slots[name] for name in family.kinds], rough.log_time
+) -> DefaultSlots:
+    """For a family of one part. `short` are the same `blocks`, condensed."""
+    if family.log_concave:
+        return _scale_and_shape(family, blocks, short, stated, fixed)
+    log_time = rough_fit(short, 0.0, SHAPE.spread).log_time
+    slots = [
+        Slot(name, kind, plain_prior(kind, log_time, fixed)) for name, kind in family.kinds.items()
+    ]
+    return DefaultSlots(slots, log_time)
 
 
 def plain_prior(kind: Kind, log_time: Array, fixed: Mapping[str, float]) -> Prior:
+    """The prior that follows from a parameter's kind, and from the reference time alone."""
     if kind.is_bounded:
         return Uniform(*kind.domain)
-    if np.ndim(log_time) or (kind.times and kind.times not in fixed):
+    is_batch = bool(np.ndim(log_time))
+    has_unknown_unit = kind.times and kind.times not in fixed
+    if is_batch or has_unknown_unit:
         return Relative(kind.spread)
-    return (LogNormal if kind.positive else Normal)(
-        kind.exponent(fixed) * log_time + 0.0, kind.spread
-    )
+    centre = _unsigned_zero(kind.exponent(fixed) * log_time)
+    return LogNormal(centre, kind.spread) if kind.positive else Normal(centre, kind.spread)
 
 
-def _centred(name: str, kind: Kind, centre: Array, spread: Array, *, flat: bool = False) -> Slot:
-    if np.ndim(centre):
-        special = (broad if flat else normal)(centre, spread, logged=kind.positive)
+def _unsigned_zero(number: Array) -> Array:
+    """The same number, but that −0, which would be printed so, becomes 0."""
+    return number + 0.0
+
+
+def _scale_and_shape(
+    family: Definition,
+    blocks: Sequence[Block],
+    short: Sequence[Block],
+    stated: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+) -> DefaultSlots:
+    """For the Weibull and its kin, which have one time scale and at most one shape."""
+    scale = next(name for name, kind in family.kinds.items() if kind.power)
+    shape = next((name for name in family.kinds if name != scale), None)
+    kind = family.kinds[scale]
+    sign = 1 if kind.positive else -1  # the lognormal's sigma is the reciprocal of a shape
+
+    is_shape_known = shape is None or shape in fixed
+    if is_shape_known:
+        log_shape = 0.0 if shape is None else sign * np.log(fixed[shape])
+        rough = rough_fit(short, log_shape, _KNOWN_SHAPE_SPREAD)
+        centre = _unsigned_zero(kind.power * rough.log_time)
+        slots = {scale: _normal_slot(scale, kind, centre, kind.spread)}
+    else:
+        rough = _rough_fit_of_both(short)
+        centre = _unsigned_zero(kind.power * rough.log_time)
+        spread = np.clip(_SCALE_SPREAD_IN_ERRORS * np.nan_to_num(rough.error), *_SCALE_SPREADS)
+        slots = {scale: _broad_slot(scale, kind, centre, spread)}
+
+    if shape is not None:
+        default = slots[scale].prior
+        scale_has_default = scale not in fixed and stated.get(scale, default) == default
+        lean = _lean(blocks) * scale_has_default
+        slots[shape] = _shape_slot(shape, family.kinds[shape], sign, rough, lean)
+        if not is_shape_known:
+            stretch = Stretch(shape, sign, np.nan_to_num(rough.log_shape), rough.ahead)
+            slots[scale] = replace(slots[scale], stretch=stretch)
+    return DefaultSlots([slots[name] for name in family.kinds], rough.log_time)
+
+
+def _rough_fit_of_both(blocks: Sequence[Block]) -> Rough:
+    """Where the data show no scatter, the time comes from a fit with a firmer hold on the shape."""
+    rough = rough_fit(blocks, 0.0, _SHAPE_SPREAD)
+    lacks_scatter = np.isnan(rough.log_shape)
+    if not lacks_scatter.any():
+        return rough
+    firmer = rough_fit(blocks, 0.0, SHAPE.spread)
+    log_time: Array = np.where(lacks_scatter, firmer.log_time, rough.log_time)
+    return rough._replace(log_time=log_time[()])
+
+
+def _shape_slot(name: str, kind: Kind, sign: int, rough: Rough, lean: Array) -> Slot:
+    """A lognormal times shape^lean, which is a lognormal again. Without scatter, any shape's prior."""
+    shows_scatter = ~np.isnan(rough.log_shape)
+    lean = sign * shows_scatter * lean
+    estimate = sign * np.nan_to_num(rough.log_shape - _SHAPE_BIAS)
+    centre = _unsigned_zero(estimate + lean * _SHAPE_SPREAD**2)
+    spread = SHAPE.spread + shows_scatter * (_SHAPE_SPREAD - SHAPE.spread)
+    return replace(_normal_slot(name, kind, centre, spread), lean=lean)
+
+
+def _normal_slot(name: str, kind: Kind, centre: Array, spread: Array) -> Slot:
+    if np.ndim(centre):  # a record cannot hold a number for each data set of a batch
+        special = normal(centre, spread, logged=kind.positive)
         return Slot(name, kind, Relative(kind.spread), special=special)
-    real, logged = (Broad, LogBroad) if flat else (Normal, LogNormal)
-    return Slot(name, kind, (logged if kind.positive else real)(centre, spread))
+    return Slot(name, kind, LogNormal(centre, spread) if kind.positive else Normal(centre, spread))
+
+
+def _broad_slot(name: str, kind: Kind, centre: Array, spread: Array) -> Slot:
+    if np.ndim(centre):
+        special = broad(centre, spread, logged=kind.positive)
+        return Slot(name, kind, Relative(kind.spread), special=special)
+    return Slot(name, kind, LogBroad(centre, spread) if kind.positive else Broad(centre, spread))
 
 
 def _lean(blocks: Sequence[Block]) -> Array:
     """The power of the shape in its prior: 0 if every unit that left did so at a failure.
 
-    It grows with the share of units still running. The constants are set by benchmarks/bounds.py.
+    It grows with the share of units still running.
     """
-    kinds = {block.kind: block for block in blocks if TERMS[block.kind].is_main}
-    if "right" not in kinds:
+    main = {block.kind: block for block in blocks if block.term.is_main}
+    if "right" not in main:
         return 0.0
-    share = kinds["right"].weight.sum(axis=0) / sum(b.weight.sum(axis=0) for b in kinds.values())
-    if "exact" not in kinds:
-        return 1.2 * share**3
-    ages, failures = (np.atleast_2d(kinds[kind].y[0].T) for kind in ("right", "exact"))
-    by_failures = [a[0] in f and np.isin(a, f).all() for a, f in zip(ages, failures, strict=True)]
-    return 0.95 * share**2 * ~np.array(by_failures).reshape(np.shape(share))
+    units = sum(block.weight.sum(axis=0) for block in main.values())
+    share_running = main["right"].weight.sum(axis=0) / units
+    if "exact" not in main:
+        return _LEAN_IF_INSPECTED * share_running**3
+    at_failures = _all_left_at_failures(main["right"], main["exact"])
+    return _LEAN_IF_EXACT * share_running**2 * ~at_failures.reshape(np.shape(share_running))
 
 
-def rough_fit(blocks: Sequence[Block], centre: float, spread: float) -> Rough:
-    """With a normal penalty on the log shape, which makes the estimate exist for any data.
-
-    With heavy censoring a typical life lies far beyond the typical time in the data, so a plain
-    average would put the default priors in the wrong place. A unit that failed in an interval counts as
-    exposed for half of it, and entry ages are ignored.
-    """
-    used = [block for block in blocks if TERMS[block.kind].is_main]
-    if not used:
-        return Rough(0.0, np.nan, np.nan, 0.0)
-    top = np.max([block.y[-1].max(axis=0) for block in used], axis=0)
-    ends = [(y, b.weight / (1 if b.kind in ("exact", "right") else 2)) for b in used for y in b.y]
-    y, weight = (np.concatenate(column) for column in zip(*ends, strict=True))
-    y, failed = y - top, [block for block in used if block.kind != "right"]
-    failures, last, first = (
-        sum((b.weight * part(b)).sum(axis=0) for b in failed) + 0 * top
-        for part in (lambda b: 1, lambda b: b.y[-1] - top, lambda b: b.y[0] - top)
+def _all_left_at_failures(running: Block, failed: Block) -> Array:
+    """For each data set, whether every running unit has the very age of a failure."""
+    ages_by_set = np.atleast_2d(running.y[0].T)
+    failures_by_set = np.atleast_2d(failed.y[0].T)
+    # The first age alone settles most data sets, and much sooner.
+    return np.array(
+        [
+            ages[0] in failures and np.isin(ages, failures).all()
+            for ages, failures in zip(ages_by_set, failures_by_set, strict=True)
+        ]
     )
-
-    def log_exposure(log_shape: Array) -> Array:
-        """The rows are the first axis of `y`, and any axis before them is of shapes."""
-        return np.log((weight * np.exp(np.maximum(np.exp(log_shape) * y, -600))).sum(axis=-y.ndim))
-
-    def log_width(block: Block, log_shape: Array) -> Array:
-        """Of the failures' densities or probabilities, beside the cumulative hazard at their ends."""
-        if len(block.y) == 1:
-            return block.weight.sum(axis=0) * log_shape[:, 0] * (block.kind == "exact")
-        gap = np.exp(log_shape) * (block.y[0] - block.y[1])
-        return (block.weight * np.log(1e-300 - np.expm1(gap))).sum(axis=1)
-
-    grid = _LOG_SHAPES.reshape(-1, *[1] * (y.ndim - 1))
-    parts = np.array_split(grid[:, None], min(len(grid), 1 + y.size // 1000))
-    height = np.exp(grid) * last + np.concatenate(
-        [sum(log_width(b, x) for b in failed) - failures * log_exposure(x) for x in parts]
-    )
-    height -= ((grid - centre) / spread) ** 2 / 2
-    best = np.clip(height.argmax(axis=0), 1, len(grid) - 2)
-    below, at, above = (np.take_along_axis(height, best[None] + i, axis=0)[0] for i in (-1, 0, 1))
-    offset = np.clip((above - below) / np.maximum(4 * at - 2 * below - 2 * above, 1e-12), -1, 1)
-    log_shape = _LOG_SHAPES[best] + offset * (_LOG_SHAPES[1] - _LOG_SHAPES[0])
-    some = np.maximum(failures, 1)
-    beyond = np.where(
-        failures > 0,
-        np.minimum((log_exposure(log_shape) - np.log(some)) / np.exp(log_shape), 100),
-        0,
-    )
-    log_shape = np.where((first < 0) | (spread < 1), log_shape, np.nan)
-    ahead, shape = np.maximum(beyond, 0), np.exp(log_shape)
-    error = np.hypot(ahead, 1 / shape) * (1 + ahead * shape / 2.5) / some**0.75
-    return Rough(
-        top + beyond[()], log_shape[()], np.where(failures > 0, error, np.nan)[()], ahead[()]
-    )
-
-
-def slope_slots(
-    names: Sequence[str], covariance: Floats, taken: Mapping[str, object]
-) -> list[Slot]:
-    """The coefficients. Those that have not `taken` a prior or a value of their own share one prior."""
-    sds = np.sqrt(np.diag(covariance))
-    shared = [i for i, n in enumerate(names) if n not in taken or isinstance(taken[n], JointNormal)]
-    spreads = _SLOPE_SPREAD / sds
-    spreads[shared] *= np.linalg.norm(_root(covariance, shared), axis=1)
-    kinds = [JointNormal if i in shared and len(shared) > 1 else Normal for i in range(len(names))]
-    return [
-        Slot(n, Kind(domain=REAL), kinds[i](0, spreads[i]), 1 / sds[i]) for i, n in enumerate(names)
-    ]
-
-
-def tie(slots: list[Slot], names: Sequence[str], covariance: Floats) -> Floats | None:
-    """Give the `slots` with a joint prior their densities, and return the target's `mixing`."""
-    tied = [i for i, slot in enumerate(slots) if isinstance(slot.prior, JointNormal)]
-    if not tied:
-        return None
-    mixing = np.eye(len(slots))
-    mixing[np.ix_(tied, tied)] = _root(covariance, [names.index(slots[i].name) for i in tied])
-    for i in tied:
-        spread = vars(slots[i].prior)["sigma"] / slots[i].step / np.linalg.norm(mixing[i])
-        slots[i] = replace(slots[i], special=density(Relative(spread)))
-    return mixing
-
-
-def _root(covariance: Floats, chosen: list[int]) -> Floats:
-    """A lower triangular root of the inverse of some covariates' correlation matrix."""
-    part = covariance[np.ix_(chosen, chosen)]
-    sds = np.sqrt(np.diag(part))
-    return np.linalg.inv(np.linalg.cholesky((part / np.outer(sds, sds))[::-1, ::-1]).T[::-1, ::-1])

@@ -1,100 +1,72 @@
-"""The mathematics of each kind of prior."""
+"""The densities of the ordinary priors, each of one parameter alone, and `density`, which finds any."""
 
 import math
-from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from lifebayes.core.arguments import quietly
 from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI, NUMPY, Array, Namespace
 from lifebayes.distributions.definition import POSITIVE, REAL
 from lifebayes.models import priors
+from lifebayes.models.priors.improper import FlatInLog, FlatOnLine
+from lifebayes.models.priors.on_coordinate import InReferenceTime
+from lifebayes.models.priors.protocol import Density
 
 normal_score = NormalDist().inv_cdf
 BROAD_SD = math.sqrt(math.gamma(0.75) / math.gamma(0.25))
-_TINY, _BELOW_ONE = float(np.finfo(float).tiny), 1 - 2.0**-53
+"""The sd of the density ∝ exp(−x⁴)."""
+_ABOVE_ZERO = float(np.finfo(float).tiny)
+_BELOW_ONE = 1 - 2.0**-53
+_LARGEST_LOG = 709
+"""The exponential of anything much larger overflows float64."""
 
 
-@dataclass(frozen=True)
-class Density:
-    """exp(constant + kernel(x, log x, *numbers)) on its support."""
-
-    constant: Array
-    numbers: tuple[Array, ...]
-    support: tuple[float, float] = POSITIVE
-    plain: ClassVar[bool] = True
-    """Whether it is a proper distribution of the parameter alone, and so has quantiles."""
-    light: ClassVar[bool] = True
-    """Whether a plain one is known to have every moment."""
-
+class _GammaDensity(Density):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return 0.0
-
-    @property
-    def curved(self) -> bool:
-        """For one with a finite range, whether it is known to prefer some of it to the rest."""
-        return False
+        shape, rate = numbers
+        return (shape - 1) * log_x - rate * x
 
     def quantile(self, p: float) -> float:
-        raise NotImplementedError
-
-    def pymc(self, pm: Any, name: str) -> Array:
-        raise NotImplementedError
-
-    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> "Density":
-        """So many times as wide. `lean` is the part of its slope in log θ that is meant to stay."""
-        return self
-
-    def take(self, index: Array) -> "Density":
-        """For some of the data sets of a batch."""
-        constant, *numbers = (x[index] if np.ndim(x) else x for x in (self.constant, *self.numbers))
-        return replace(self, constant=constant, numbers=tuple(numbers))
-
-    @quietly
-    def pdf(self, x: Array) -> Array:
-        inside = np.exp(self.constant + self.kernel(x, NUMPY.log(x), *self.numbers))
-        return np.where((x > self.support[0]) & (x < self.support[1]), inside, 0.0)
-
-
-class _Gamma(Density):
-    @staticmethod
-    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return (numbers[0] - 1) * log_x - numbers[1] * x
-
-    def quantile(self, p: float) -> float:
-        return float(NUMPY.gammaincinv(self.numbers[0], p) / self.numbers[1])
+        shape, rate = self.numbers
+        return float(NUMPY.gammaincinv(shape, p) / rate)
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.Gamma(name, *map(np.float64, self.numbers))
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
-        return density(priors.Gamma(*(x / factor**2 for x in self.numbers)))
+        """With the same mean."""
+        shape, rate = self.numbers
+        return density(priors.Gamma(shape / factor**2, rate / factor**2))
 
 
-class _Uniform(Density):
+class _UniformDensity(Density):
     def quantile(self, p: float) -> float:
-        return self.support[0] + p * (self.support[1] - self.support[0])
+        low, high = self.support
+        return low + p * (high - low)
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.Uniform(name, *map(np.float64, self.support))
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        """About its middle, or from its lower end if that is the domain's."""
+        if self.support == domain:
+            return self
         low, high = self.support
         centre = low if low == domain[0] else (low + high) / 2
         ends = np.clip(centre + factor * (np.array(self.support) - centre), *domain)
-        return self if self.support == domain else density(priors.Uniform(*ends))
+        return density(priors.Uniform(*ends))
 
 
 class _BetaDensity(Density):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        # A coordinate far enough out rounds x to an end, where the density may have a pole.
+        a, b = numbers
         xp = namespace_of(x)
-        x = xp.where(x < _TINY, _TINY, xp.where(x > _BELOW_ONE, _BELOW_ONE, x))
-        return (numbers[0] - 1) * xp.log(x) + (numbers[1] - 1) * xp.log1p(-x)
+        # A coordinate far enough out rounds x to an end, where the density may have a pole.
+        x = xp.where(x < _ABOVE_ZERO, _ABOVE_ZERO, xp.where(x > _BELOW_ONE, _BELOW_ONE, x))
+        return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x)
 
     @property
     def curved(self) -> bool:
@@ -110,43 +82,22 @@ class _BetaDensity(Density):
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
         """A power of the density, so the widest is the uniform. A pole is vague, and stays."""
-        return density(priors.Beta(*(min(x, 1) + max(x - 1, 0) / factor**2 for x in self.numbers)))
+        a, b = (min(shape, 1) + max(shape - 1, 0) / factor**2 for shape in self.numbers)
+        return density(priors.Beta(a, b))
 
 
-def namespace_of(x: Array) -> Namespace:
-    if isinstance(x, float | int | np.ndarray | np.generic):
-        return NUMPY
-    if isinstance(own := getattr(x, "tape", None), Namespace):
-        return own
-    from lifebayes.distributions.backends.tensor_namespace import PYTENSOR
+class _NormalDensity(Density):
+    """On the whole line, or cut off at 0."""
 
-    return PYTENSOR
-
-
-class _Flat(Density):
-    plain = False
-
-    def pymc(self, pm: Any, name: str) -> Array:
-        return pm.Flat(name)
-
-
-class _Reciprocal(_Flat):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return -log_x
-
-    def pymc(self, pm: Any, name: str) -> Array:
-        return pm.Deterministic(name, pm.math.exp(pm.Flat(f"log_{name}")))
-
-
-class _Normal(Density):
-    @staticmethod
-    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
+        mu, sigma = numbers
+        return -(((x - mu) / sigma) ** 2) / 2
 
     def quantile(self, p: float) -> float:
-        kept = 1 if self.support == REAL else 1 - NormalDist(*self.numbers).cdf(0)
-        return self.numbers[0] - self.numbers[1] * normal_score((1 - p) * kept)
+        mu, sigma = self.numbers
+        share_kept = 1 if self.support == REAL else 1 - NormalDist(mu, sigma).cdf(0)
+        return mu - sigma * normal_score((1 - p) * share_kept)
 
     def pymc(self, pm: Any, name: str) -> Array:
         if self.support == REAL:
@@ -154,121 +105,138 @@ class _Normal(Density):
         return pm.TruncatedNormal(name, *map(np.float64, self.numbers), lower=0)
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        mu, sigma = self.numbers
         kind = priors.Normal if self.support == REAL else priors.PositiveNormal
-        return density(kind(self.numbers[0], factor * self.numbers[1]))
+        return density(kind(mu, factor * sigma))
 
 
-class _LogNormal(Density):
+class _LogNormalDensity(Density):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return -(((log_x - numbers[0]) / numbers[1]) ** 2) / 2 - log_x
+        mu, sigma = numbers
+        return -(((log_x - mu) / sigma) ** 2) / 2 - log_x
 
     def quantile(self, p: float) -> float:
-        return np.exp(np.minimum(self.numbers[0] + self.numbers[1] * normal_score(p), 709))
+        mu, sigma = self.numbers
+        return np.exp(np.minimum(mu + sigma * normal_score(p), _LARGEST_LOG))
 
     def pymc(self, pm: Any, name: str) -> Array:
         return pm.LogNormal(name, *map(np.float64, self.numbers))
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
+        """A factor θ^lean moves mu by lean·sigma², so that part of mu grows with the variance."""
         mu, sigma = self.numbers
         return normal(mu + lean * (factor**2 - 1) * sigma**2, factor * sigma, logged=True)
 
 
-class _Broad(Density):
+class _BroadDensity(Density):
+    """∝ exp(−((x − centre) / reach)⁴). That fourth power is a gamma variable with shape 1/4."""
+
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        square = ((x - numbers[0]) / numbers[1]) ** 2
+        centre, reach = numbers
+        square = ((x - centre) / reach) ** 2
         return -square * square
 
     def quantile(self, p: float) -> float:
-        reach = (
-            NUMPY.gammaincinv(0.25, abs(2 * p - 1)) ** 0.25
-        )  # its fourth power is a gamma variable
-        return self.numbers[0] + math.copysign(reach, p - 0.5) * self.numbers[1]
+        centre, reach = self.numbers
+        distance = NUMPY.gammaincinv(0.25, abs(2 * p - 1)) ** 0.25
+        return centre + math.copysign(distance, p - 0.5) * reach
 
     def pymc(self, pm: Any, name: str) -> Array:
-        logged, (centre, reach) = self.support == POSITIVE, self.numbers
+        centre, reach = self.numbers
+        logged = self.support == POSITIVE
+
+        def logp(x: Array) -> Array:
+            return self.constant + self.kernel(x, pm.math.log(x), centre, reach)
 
         def random(rng: np.random.Generator, size: Any) -> Array:
             x = centre + reach * rng.choice([-1, 1], size) * rng.gamma(0.25, size=size) ** 0.25
             return np.exp(x) if logged else x
 
-        return pm.CustomDist(
-            name,
-            logp=lambda x: self.constant + self.kernel(x, pm.math.log(x), *self.numbers),
-            random=random,
-            support_point=lambda rv, size: pm.math.full_like(rv, np.float64(self.quantile(0.5))),
-            **{"default_transform": pm.distributions.transforms.log} if logged else {},
-        )
+        def median(rv: Array, size: Any) -> Array:
+            return pm.math.full_like(rv, np.float64(self.quantile(0.5)))
+
+        transform = {"default_transform": pm.distributions.transforms.log} if logged else {}
+        return pm.CustomDist(name, logp=logp, random=random, support_point=median, **transform)
 
     def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
-        return broad(
-            self.numbers[0], factor * self.numbers[1] * BROAD_SD, logged=self.support == POSITIVE
-        )
+        centre, reach = self.numbers
+        return broad(centre, factor * reach * BROAD_SD, logged=self.support == POSITIVE)
 
 
-class _LogBroad(_Broad):
+class _LogBroadDensity(_BroadDensity):
     @staticmethod
     def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return _Broad.kernel(log_x, None, *numbers) - log_x
+        return _BroadDensity.kernel(log_x, None, *numbers) - log_x
 
     def quantile(self, p: float) -> float:
-        return np.exp(np.minimum(super().quantile(p), 709))
+        return np.exp(np.minimum(super().quantile(p), _LARGEST_LOG))
 
 
-class OnCoordinate(Density):
-    """Unlike the others, it is the density of the coordinate, which comes as `log_x`."""
+def namespace_of(x: Array) -> Namespace:
+    """The namespace whose functions take `x`: NumPy, a tracer or PyTensor."""
+    if isinstance(x, float | int | np.ndarray | np.generic):
+        return NUMPY
+    tape = getattr(x, "tape", None)
+    if isinstance(tape, Namespace):
+        return tape
+    from lifebayes.distributions.backends.tensor_namespace import PYTENSOR
 
-    plain = False
-
-    @staticmethod
-    def kernel(x: Array, log_x: Array, *numbers: Array) -> Array:
-        return -((log_x / numbers[0]) ** 2) / 2
-
-    def pymc(self, pm: Any, name: str) -> Array:
-        return pm.Normal(f"{name}_relative", 0, np.float64(self.numbers[0]))
-
-    def widened(self, factor: float, lean: Array, domain: tuple[float, float]) -> Density:
-        return density(priors.Relative(factor * self.numbers[0]))
+    return PYTENSOR
 
 
 def normal(mu: Array, sigma: Array, *, logged: bool) -> Density:
     """On the parameter or on its log. In a batch, each data set may have numbers of its own."""
     constant = -np.log(sigma) - LOG_SQRT_2PI
-    return _LogNormal(constant, (mu, sigma)) if logged else _Normal(constant, (mu, sigma), REAL)
+    if logged:
+        return _LogNormalDensity(constant, (mu, sigma))
+    return _NormalDensity(constant, (mu, sigma), REAL)
 
 
 def broad(mu: Array, sigma: Array, *, logged: bool) -> Density:
     """Like `normal`."""
-    constant, numbers = -np.log(2 * math.gamma(1.25) * sigma / BROAD_SD), (mu, sigma / BROAD_SD)
-    return _LogBroad(constant, numbers) if logged else _Broad(constant, numbers, REAL)
+    constant = -np.log(2 * math.gamma(1.25) * sigma / BROAD_SD)
+    reach = sigma / BROAD_SD
+    if logged:
+        return _LogBroadDensity(constant, (mu, reach))
+    return _BroadDensity(constant, (mu, reach), REAL)
 
 
 def density(prior: priors.Prior) -> Density:
-    """The density of a prior that has been `applied` to a parameter."""
+    """The density of a prior that has been `applied` to a parameter.
+
+    For `JointNormal` it is the margin's. The whole of that, and of `Weibayes`, needs the data, so the
+    defaults give it to a slot as its `special` density.
+    """
     match prior:
         case priors.Gamma(shape, rate):
-            return _Gamma(shape * math.log(rate) - math.lgamma(shape), (shape, rate))
+            return _GammaDensity(shape * math.log(rate) - math.lgamma(shape), (shape, rate))
         case priors.ChiSquared(df):
             return density(priors.Gamma(df / 2, 0.5))
         case priors.Exponential(rate):
             return density(priors.Gamma(1, rate))
         case priors.Uniform(lower, upper):
-            return _Uniform(-math.log(upper - lower), (), (lower, upper))
+            return _UniformDensity(-math.log(upper - lower), (), (lower, upper))
         case priors.Beta(a, b):
             constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
             return _BetaDensity(constant, (a, b), (0.0, 1.0))
         case priors.Flat():
-            return _Flat(0.0, (), REAL)
+            return FlatOnLine(0.0, (), REAL)
         case priors.Jeffreys():
-            return _Reciprocal(0.0, ())
+            return FlatInLog(0.0, ())
         case priors.PositiveNormal(mu, sigma):
-            kept = NormalDist().cdf(mu / sigma)
-            return _Normal(-math.log(sigma) - LOG_SQRT_2PI - math.log(kept), (mu, sigma))
-        case priors.Normal(mu, sigma) | priors.LogNormal(mu, sigma):
-            return normal(mu, sigma, logged=isinstance(prior, priors.LogNormal))
+            share_kept = NormalDist().cdf(mu / sigma)
+            constant = -math.log(sigma) - LOG_SQRT_2PI - math.log(share_kept)
+            return _NormalDensity(constant, (mu, sigma))
+        case priors.Normal(mu, sigma):
+            return normal(mu, sigma, logged=False)
+        case priors.LogNormal(mu, sigma):
+            return normal(mu, sigma, logged=True)
+        case priors.LogBroad(mu, sigma):
+            return broad(mu, sigma, logged=True)
         case priors.Broad(mu, sigma):
-            return broad(mu, sigma, logged=isinstance(prior, priors.LogBroad))
+            return broad(mu, sigma, logged=False)
         case priors.Relative(sigma):
-            return OnCoordinate(-math.log(sigma) - LOG_SQRT_2PI, (sigma,))
+            return InReferenceTime.with_sd(sigma)
     raise TypeError(f"{prior!r} has no density.")

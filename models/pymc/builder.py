@@ -8,12 +8,11 @@ import numpy as np
 import pymc as pm
 
 from lifebayes.core.errors import AnalysisWarning
-from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.distributions.family import Family
-from lifebayes.models.factored import FactoredTarget
-from lifebayes.models.priors import JointNormal, Relative
 from lifebayes.models.pymc.observe import Observation, register
+from lifebayes.models.pymc.variables import group_prior
+from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify
 from lifebayes.models.values import Values
 
@@ -28,68 +27,74 @@ def build_model(
     group: str | None = None,
     vary: Mapping[str, str] | None = None,
 ) -> pm.Model:
-    """The model that `fit` would fit, to extend or to sample yourself.
+    """The model that `fit` would fit, as a PyMC model to extend or to sample yourself.
 
-    Each parameter is a variable of its own name, and `lifetimes` is as `observe` makes it. Each
-    coefficient's centred covariate is a `pm.Data` named `<coefficient>_centred`.
+    Parameters
+    ----------
+    data
+        `Lifetimes` in any censoring form, or whatever `read` understands.
+    family
+        A name such as "weibull", an expression such as "cure(weibull)", or a `Family`.
+    priors
+        A prior for each parameter that is not to get its default. See `lb.priors`.
+    fixed
+        The parameters to hold, each with its value.
+    formula
+        The covariates that stretch time, such as "arrhenius(temp) + log(volts)".
+    group
+        The column that names batches or sites, whose time scales are partially pooled.
+    vary
+        A formula for each further parameter that follows covariates, such as {"shape": "log(kv)"}.
+
+    Returns
+    -------
+    pymc.Model
+        Each parameter is a variable of its own name, and `lifetimes` is as `observe` makes it. Each
+        coefficient's centred covariate is a `pm.Data` named `<coefficient>_centred`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fans = lb.datasets.load("generator_fans")
+    >>> model = lb.build_model(fans, "weibull", {"shape": "gamma(2, 1)"})
+    >>> [variable.name for variable in model.basic_RVs]
+    ['shape', 'scale', 'lifetimes']
     """
     spec = specify(data, family, priors, fixed, formula, group, vary)
     spec.require_information()
     for doubt in spec.observed.doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=2)
-    target = spec.factored
     with pm.Model() as model:
-        values: Values = {
-            name: np.float64(value) for name, value in target.parameters.fixed.items()
-        }
-        for i, slot in target.parameters.in_order():
-            assert slot.density is not None
-            if isinstance(slot.prior, JointNormal):
-                values[slot.name] = pm.Normal(slot.name, *_given_earlier(target, i, values))
-                continue
-            variable = slot.density.pymc(pm, slot.name)
-            if isinstance(slot.prior, Relative):
-                origin = slot.origin(values, np.float64(target.parameters.log_time))
-                variable = pm.Deterministic(slot.name, pm.math.exp(variable + origin))
-            values[slot.name] = variable
-        if spec.groups:
-            model.add_coord("group", spec.groups.labels)
-            if spec.groups.centred:
-                effect = pm.Normal("group_effect", 0, values["group_sd"], dims="group")
-            else:
-                standard = pm.Normal("group_standard", dims="group")
-                effect = pm.Deterministic(
-                    "group_effect", standard * values["group_sd"], dims="group"
-                )
-            values["group_effect"] = effect
-        for other, name in target.parameters.aliases.items():
-            if name in target.parameters.names:
-                pm.Deterministic(other, values[name])
-        inputs = {name: f"{name}_centred" for name in target.parameters.slopes}
-        columns = {
-            name: pm.Data(inputs[name], column) if name in inputs else column
-            for name, column in spec.rows.columns.items()
-        }
-        units = target.likelihood.for_units(values, columns)
-        observation = Observation(spec.family, spec.data, units.effect, spec.design, inputs)
-        params = list(units.values.values())
-        if units.effect:
-            params.append(units.predictor)
-        register("lifetimes", observation, list(map(as_float, params)))
+        values = _add_parameters(spec)
+        _add_lifetimes(spec, values)
     return model
 
 
-def _given_earlier(target: FactoredTarget, i: int, values: Values) -> tuple[Array, float]:
-    """The mean and sd of a coefficient under the joint prior, given the coefficients before it."""
-    slot = target.parameters.slots[i]
-    assert target.parameters.mixing is not None
-    assert slot.density is not None
-    row = np.linalg.inv(target.parameters.mixing)[i] / [one.step for one in target.parameters.slots]
-    earlier = [
-        (x, one.name)
-        for x, one in zip(row[:i], target.parameters.slots, strict=False)
-        if isinstance(one.prior, JointNormal)
-    ]
-    return sum((-x / row[i] * values[name] for x, name in earlier), 0.0), slot.density.numbers[
-        0
-    ] / row[i]
+def _add_parameters(spec: Specification) -> Values:
+    """Add them to the current model. The fixed ones are returned too, as plain numbers."""
+    parameters = spec.factored.parameters
+    values: Values = {name: np.float64(value) for name, value in parameters.fixed.items()}
+    for _, slot in parameters.in_order():
+        density, site = parameters.prior_at(slot, values)
+        values[slot.name] = density.add_to_model(pm, site)
+    if groups := group_prior(spec):
+        values["group_effect"] = groups.add_to_model(pm, values)
+    for alias, name in parameters.aliases.items():
+        if name in parameters.names:
+            pm.Deterministic(alias, values[name])
+    return values
+
+
+def _add_lifetimes(spec: Specification, values: Values) -> None:
+    """Add the covariates and the observed variable to the current model."""
+    inputs = {name: f"{name}_centred" for name in spec.factored.parameters.slopes}
+    columns = {
+        name: pm.Data(inputs[name], column) if name in inputs else column
+        for name, column in spec.rows.columns.items()
+    }
+    units = spec.factored.likelihood.for_units(values, columns)
+    params = list(units.values.values())
+    if units.effect:
+        params.append(units.predictor)
+    observation = Observation(spec.family, spec.data, units.effect, spec.design, inputs)
+    register("lifetimes", observation, [as_float(param) for param in params])

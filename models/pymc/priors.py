@@ -22,7 +22,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import POSITIVE, REAL, Kind
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Prior
-from lifebayes.models.priors.densities import Density
+from lifebayes.models.priors.protocol import Density
 from lifebayes.models.pymc.evaluation import BY_NUMPY, constant, evaluator, unchecked
 from lifebayes.models.pymc.graph import Graph, Variable
 
