@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
-from lifebayes.inference.checks.sides import Estimate, Series, Side
+from lifebayes.inference.checks.sides import Series, Side, WithError
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.group_effects import Collapsed
 from lifebayes.models.target import Target
@@ -108,7 +108,7 @@ class _Gaps:
         self.sign = 1 if self.sides[0] is first else -1
         self.rows: list[dict[str, Any]] = []
 
-    def record(self, quantity: str, statistic: str, base: Estimate, other: Estimate) -> None:
+    def record(self, quantity: str, statistic: str, base: WithError, other: WithError) -> None:
         """Add a row, from the estimates of the two `sides` in their order."""
         gap = self.sign * np.divide(base.value - other.value, math.hypot(base.error, other.error))
         row: dict[str, Any] = {"quantity": quantity, "statistic": statistic}
@@ -124,7 +124,7 @@ class _Gaps:
         x, weight = series[0]
         sd = math.sqrt(weight @ (x - weight @ x) ** 2)
         base, other = (
-            Estimate(float(own.weight @ own.x), side.error(own.x, sd))
+            WithError(float(own.weight @ own.x), side.error(own.x, sd))
             for side, own in zip(sides, series, strict=True)
         )
         self.record(quantity, statistic, base, other)
@@ -142,7 +142,7 @@ class _Gaps:
             # visits to a tail also hide a chain's autocorrelation, so the variance never falls.
             between = expected + (seen - expected) / 3
             sd = math.sqrt(max(expected * (1 - expected), between * (1 - between)))
-            counted = Estimate(seen, other.error(is_below, sd))
+            counted = WithError(seen, other.error(is_below, sd))
             self.record(quantity, f"share below {cut.nominal:.1%}", cut.share, counted)
 
     def of_effects(self, effects: Sequence[Side]) -> None:
@@ -166,7 +166,7 @@ class _Cut(NamedTuple):
     nominal: float
     """The share that was asked for."""
     at: float
-    share: Estimate
+    share: WithError
     """The share that is in fact at or below it."""
 
 
@@ -181,7 +181,7 @@ def _cuts(side: Side, measure: Measure) -> list[_Cut]:
         return []
     error = math.hypot(side.error(quantiles, 0), _INTERPOLATION_ERROR)
     return [
-        _Cut(share, at, Estimate(share, error))
+        _Cut(share, at, WithError(share, error))
         for share, at in zip(_SHARES, quantiles, strict=True)
     ]
 
@@ -198,7 +198,7 @@ def _counted_cuts(side: Side, measure: Measure) -> list[_Cut]:
         share = float(side.weight @ is_below)
         if _LEAST_SHARE < share < 1 - _LEAST_SHARE:
             error = side.error(is_below, math.sqrt(share * (1 - share)))
-            cuts.append(_Cut(nominal, at, Estimate(share, error)))
+            cuts.append(_Cut(nominal, at, WithError(share, error)))
     return [] if _is_constant(quantiles) else cuts
 
 

@@ -38,7 +38,7 @@ _DENSITY_DRAWS = (400, 1000)
 """...with a number of draws in this range."""
 
 
-class Estimate(NamedTuple):
+class WithError(NamedTuple):
     """A number with its standard error."""
 
     value: float
@@ -68,7 +68,7 @@ class Side:
     weight: Floats
     error: Callable[[Floats, float], float]
     """The standard error of the mean of some values at the points, given their sd."""
-    log_evidence: Estimate = Estimate(math.nan, math.nan)  # noqa: RUF009
+    log_evidence: WithError = WithError(math.nan, math.nan)  # noqa: RUF009
     trusted: bool = True
     """Whether those errors can be believed. Chains lose this as soon as one quantity mixes slowly."""
     density: Floats | None = None
@@ -91,7 +91,7 @@ class Side:
             z,
             weight,
             error=lambda x, sd: slack,
-            log_evidence=Estimate(pieces.log_evidence, slack),
+            log_evidence=WithError(pieces.log_evidence, slack),
             pieces=pieces,
         )
 
@@ -128,7 +128,7 @@ class Side:
             z,
             weight,
             error,
-            log_evidence=Estimate(points.log_evidence, points.error),
+            log_evidence=WithError(points.log_evidence, points.error),
             trusted=points.reliable,
             density=density,
             effects=effects if isinstance(target, Collapsed) else None,
