@@ -136,6 +136,6 @@ def _simulated(
     hints, found = np.r_[target.parameters.coordinates(within)[None], whole.peak.z], []
     for batch in refits(case, best, None, replications, generator(seed)):
         wider = fit_data_sets(target, None, batch.data_sets, hints)
-        gaps = 2 * (wider.peak.value - batch.found.peak.value)
-        found.append(np.maximum(gaps[wider.exists & batch.found.exists], 0))
+        gaps = 2 * (wider.peak.value - batch.optima.peak.value)
+        found.append(np.maximum(gaps[wider.exists & batch.optima.exists], 0))
     return np.concatenate(found)

@@ -1,8 +1,12 @@
-"""How far the data's distribution lies from a fitted one, for many data sets at once.
+"""EDF statistics (Kolmogorov-Smirnov, Cramér-von Mises, Anderson-Darling), for many data sets at once.
+
+They say how far the data's empirical distribution function lies from a fitted one.
 
 Each unit's ages are first put on the scale of its own fitted cumulative hazard, given its entry and
 any right truncation. Under the model its life is then standard exponential, whatever its covariates.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -15,7 +19,17 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 
 _GRID = 2048
+"""The cells of the midpoint rule, for data that are spread over intervals."""
 _LEAST, _MOST = 1e-300, 1e300
+"""They keep a cumulative hazard above 0 and finite, so that it has a logarithm."""
+_POINT = 1e-7
+"""An interval of this relative width is taken as a point, since dividing by less would lose digits."""
+
+
+class _Distances(NamedTuple):
+    ks: Floats
+    w2: Floats
+    a2: Floats
 
 
 def is_spread(spec: Specification) -> bool:
@@ -31,10 +45,13 @@ def statistics(target: Target, z: Floats, data_sets: DataSets, *, spread: bool) 
     """
     low, high = fitted_hazards(target, z, data_sets)
     count = data_sets.grid(data_sets.rows.count)
-    n, measure = count.sum(axis=1), _from_spread if spread else _from_steps
+    measure = _from_spread if spread else _from_steps
     plain = measure(low, high, count)
-    _, w2, a2 = measure(*_standardised(low, high, count), count)
-    return np.c_[*plain, w2 * (1 + 0.5 / n), a2 * (1 + 0.75 / n + 2.25 / n**2)]
+    standardised = measure(*_standardised(low, high, count), count)
+    n = count.sum(axis=1)
+    w_star = standardised.w2 * (1 + 0.5 / n)
+    a_star = standardised.a2 * (1 + 0.75 / n + 2.25 / n**2)
+    return np.c_[plain.ks, plain.w2, plain.a2, w_star, a_star]
 
 
 def fitted_hazards(target: Target, z: Floats, data_sets: DataSets) -> tuple[Floats, Floats]:
@@ -48,19 +65,25 @@ def fitted_hazards(target: Target, z: Floats, data_sets: DataSets) -> tuple[Floa
     def at(ages: Floats, *, begins: bool = False) -> Floats:
         """An interval that begins at 0 includes the units that were dead on arrival."""
         ages = data_sets.grid(ages)
-        found = np.where(np.isinf(ages), np.inf, np.minimum(lives.cumulative_hazard(ages), _MOST))
-        return np.where(begins & (ages == 0), 0.0, found)
+        hazard = np.where(np.isinf(ages), np.inf, np.minimum(lives.cumulative_hazard(ages), _MOST))
+        return np.where(begins & (ages == 0), 0.0, hazard)
 
-    used = at(rows.entry, begins=True) if rows.entry.any() else 0.0
-    ends = [np.maximum(end - used, 0) for end in (at(rows.lower, begins=True), at(rows.upper))]
+    at_entry = at(rows.entry, begins=True) if rows.entry.any() else 0.0
+    lower = np.maximum(at(rows.lower, begins=True) - at_entry, 0)
+    upper = np.maximum(at(rows.upper) - at_entry, 0)
     if rows.limit is not None:
-        room = at(rows.limit) - used
-        ends = [
-            np.where(room < np.inf, end + _log_failed(room) - _log_failed(room - end), end)
-            for end in ends
-        ]
-    low, high = np.clip(ends[0], _LEAST, _MOST), np.maximum(ends[1], _LEAST)
-    return low, np.where(data_sets.grid(rows.lower == rows.upper) & (ends[0] > 0), low, high)
+        at_limit = at(rows.limit) - at_entry
+        lower = _given_failure_by(at_limit, lower)
+        upper = _given_failure_by(at_limit, upper)
+    is_exact = data_sets.grid(rows.lower == rows.upper) & (lower > 0)
+    low = np.clip(lower, _LEAST, _MOST)
+    return low, np.where(is_exact, low, np.maximum(upper, _LEAST))
+
+
+def _given_failure_by(limit: Floats, hazard: Floats) -> Floats:
+    """The cumulative hazard of a unit that is seen only if it fails before that reaches the `limit`."""
+    truncated = hazard + _log_failed(limit) - _log_failed(limit - hazard)
+    return np.where(limit < np.inf, truncated, hazard)
 
 
 def _log_failed(hazard: Floats) -> Floats:
@@ -75,59 +98,82 @@ def _standardised(low: Floats, high: Floats, count: Floats) -> tuple[Floats, Flo
     a, b = -ndtri_exp(-low), -ndtri_exp(-high)
     log_mass = _log_failed(high - low) - low + np.log(2 * np.pi) / 2
     left, right = (np.exp(-(y**2) / 2 - log_mass) for y in (a, b))
-    point = high - low < 1e-7 * low
-    first = np.where(point, a, left - right)
-    second = np.where(point, a**2, 1 + a * left - np.where(b < np.inf, b * right, 0))
-    n, mean, square = (
-        np.where(count > 0, count * x, 0).sum(axis=1, keepdims=True) for x in (1, first, second)
-    )
-    sd = np.sqrt((square - mean**2 / n) / (n - 1))
-    low, high = (np.maximum(-log_ndtr((mean / n - y) / sd), _LEAST) for y in (a, b))
+    is_point = high - low < _POINT * low
+    # The first two moments of a standard normal that is cut to (a, b).
+    first = np.where(is_point, a, left - right)
+    second = np.where(is_point, a**2, 1 + a * left - np.where(b < np.inf, b * right, 0))
+
+    def total(x: Array) -> Floats:
+        return np.where(count > 0, count * x, 0).sum(axis=1, keepdims=True)
+
+    n = total(1)
+    sum_of_scores = total(first)
+    mean = sum_of_scores / n
+    sd = np.sqrt((total(second) - sum_of_scores**2 / n) / (n - 1))
+    low, high = (np.maximum(-log_ndtr((mean - score) / sd), _LEAST) for score in (a, b))
     return low, high
 
 
-def _from_steps(low: Floats, high: Floats, count: Floats) -> tuple[Floats, Floats, Floats]:
-    """Against the Kaplan-Meier estimate, integrated exactly up to the oldest age, or to the end if the
-    estimate reaches it."""
-    running, low = np.isinf(high), np.where(count > 0, low, _LEAST)
+def _from_steps(low: Floats, high: Floats, count: Floats) -> _Distances:
+    """Against the Kaplan-Meier estimate.
+
+    It is integrated exactly up to the oldest age, or to the end if the estimate reaches it.
+    """
+    running = np.isinf(high)
+    low = np.where(count > 0, low, _LEAST)
     order = np.lexsort((running, low), axis=1)
-    h, running, count = (np.take_along_axis(x, order, axis=1) for x in (low, running, count))
-    at_risk, n = count[:, ::-1].cumsum(axis=1)[:, ::-1], count.sum(axis=1)
-    after = 1 - np.cumprod(1 - count * ~running / np.maximum(at_risk, 1), axis=1)
-    u, log_u, ended = -np.expm1(-h), _log_failed(h), after[:, -1] == 1
+    hazard, running, count = (np.take_along_axis(x, order, axis=1) for x in (low, running, count))
+    n = count.sum(axis=1)
+    at_risk = count[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def earlier(x: Floats) -> Floats:
         return np.c_[np.zeros(len(x)), x[:, :-1]]
 
-    level = earlier(after)
-    ks = np.maximum(np.abs(u - level), np.abs(u - after)).max(axis=1)
-    w2 = ((u - level) ** 3 - (earlier(u) - level) ** 3).sum(axis=1) + ended * np.exp(-3 * h[:, -1])
-    a2 = (level**2 * (log_u - earlier(log_u)) + (1 - level) ** 2 * (h - earlier(h))).sum(axis=1)
-    return ks, n * w2 / 3, n * (a2 - np.where(ended, 1 + log_u[:, -1], u[:, -1]))
+    # The estimate's CDF just after and just before each row, and the fitted CDF there.
+    after = 1 - np.cumprod(1 - count * ~running / np.maximum(at_risk, 1), axis=1)
+    before = earlier(after)
+    u = -np.expm1(-hazard)
+    log_u = _log_failed(hazard)
+    reaches_one = after[:, -1] == 1
+
+    ks = np.maximum(np.abs(u - before), np.abs(u - after)).max(axis=1)
+    w2_steps = (u - before) ** 3 - (earlier(u) - before) ** 3
+    w2_tail = np.where(reaches_one, np.exp(-3 * hazard[:, -1]), 0.0)
+    a2_steps = before**2 * (log_u - earlier(log_u)) + (1 - before) ** 2 * (hazard - earlier(hazard))
+    a2_rest = np.where(reaches_one, 1 + log_u[:, -1], u[:, -1])
+    w2 = n * (w2_steps.sum(axis=1) + w2_tail) / 3
+    a2 = n * (a2_steps.sum(axis=1) - a2_rest)
+    return _Distances(ks, w2, a2)
 
 
-def _from_spread(low: Floats, high: Floats, count: Floats) -> tuple[Floats, Floats, Floats]:
+def _from_spread(low: Floats, high: Floats, count: Floats) -> _Distances:
     """Against the distribution that the complete data are expected to have, given what was seen.
 
     It is taken on a grid up to the last age at which anything was seen, so that few failures among
     many units are still resolved.
     """
-    first, last, n = -np.expm1(-low), -np.expm1(-high), count.sum(axis=1)
-    top = np.where(count > 0, np.where(np.isinf(high), first, last), 0).max(axis=1, keepdims=True)
-    u, width = top * (np.arange(_GRID) + 0.5) / _GRID, np.maximum(last - first, 1e-7 * top)
-    offsets = (_GRID + 1) * np.arange(len(low))[:, None]
+    sets = len(low)
+    n = count.sum(axis=1)
+    first = -np.expm1(-low)
+    last = -np.expm1(-high)
+    last_seen = np.where(np.isinf(high), first, last)
+    top = np.where(count > 0, last_seen, 0).max(axis=1, keepdims=True)
+    u = top * (np.arange(_GRID) + 0.5) / _GRID
+    width = np.maximum(last - first, _POINT * top)
+    offsets = (_GRID + 1) * np.arange(sets)[:, None]
 
     def ramps(start: Floats) -> Floats:
         """The sum of count·(u − start) / width over the rows that have started by each u."""
         cell: Array = np.clip(np.nan_to_num(np.ceil(start / top * _GRID - 0.5)), 0, _GRID)
-        slope, intercept = (
-            np.bincount((cell.astype(int) + offsets).ravel(), x.ravel(), len(low) * (_GRID + 1))
-            .reshape(len(low), -1)[:, :-1]
-            .cumsum(axis=1)
-            for x in (count / width, count * start / width)
-        )
-        return slope * u - intercept
+        places = (cell.astype(int) + offsets).ravel()
+
+        def running_sum(terms: Floats) -> Floats:
+            by_cell = np.bincount(places, terms.ravel(), sets * (_GRID + 1)).reshape(sets, -1)
+            return by_cell[:, :-1].cumsum(axis=1)
+
+        return running_sum(count / width) * u - running_sum(count * start / width)
 
     gap = (ramps(first) - ramps(first + width)) / n[:, None] - u
-    w2, a2 = (n * top[:, 0] * x.mean(axis=1) for x in (gap**2, gap**2 / (u * (1 - u))))
-    return np.abs(gap).max(axis=1), w2, a2
+    w2 = n * top[:, 0] * (gap**2).mean(axis=1)
+    a2 = n * top[:, 0] * (gap**2 / (u * (1 - u))).mean(axis=1)
+    return _Distances(np.abs(gap).max(axis=1), w2, a2)

@@ -23,6 +23,10 @@ DEVIANCE = "deviance"
 """A further row, for units that were each inspected once."""
 _TIED_RELATIVE, _TIED_ABSOLUTE = 1e-6, 1e-9
 """Two fits of the same data agree in their statistics about this closely."""
+_MANY_FAILED = 0.1
+"""Of the simulated data sets. If more have no estimate, the p-values are called rough. A rule of thumb."""
+_HARMLESS_ROUNDING = 0.01
+"""What ties may add to W2, whose mean under a fitted model is near 0.06."""
 
 
 def goodness_of_fit(
@@ -45,9 +49,10 @@ def goodness_of_fit(
     # A simulated statistic that ties with the data's, as in discrete data, counts as beyond it.
     at_least = seen * (1 - _TIED_RELATIVE) - _TIED_ABSOLUTE
     beyond = np.zeros(len(seen))
-    used = on_boundary = 0
+    used = 0
+    on_boundary = 0
     for batch in refits(spec, best, None, replications, rng) if replications else ():
-        optima = batch.found
+        optima = batch.optima
         simulated = measure(optima.target, optima.peak.z, batch.data_sets)
         kept = optima.exists & ~np.isnan(simulated).any(axis=1)
         beyond += (simulated[kept] >= at_least).sum(axis=0)
@@ -57,7 +62,8 @@ def goodness_of_fit(
     table = Table({"statistic": seen, "p": p}, index=names)
 
     failed = replications - used
-    notes, doubts = [], []
+    notes = []
+    doubts = []
     if replications:
         notes.append(
             f"The p-values come from {replications:,} simulated data sets, each fitted again; "
@@ -65,7 +71,7 @@ def goodness_of_fit(
         )
         notes += plan.assumptions
         doubts += [*_ties(spec), *plan.doubts]
-    if failed > 0.1 * replications:
+    if failed > _MANY_FAILED * replications:
         doubts.append(
             f"{failed:,} of {replications:,} simulated data sets had no estimate, so the p-values are rough."
         )
@@ -80,10 +86,10 @@ def goodness_of_fit(
 
 def _ties(spec: Specification) -> list[str]:
     """Simulated lives never tie, so coarse rounding counts against any family."""
-    rows = spec.rows.distinct()[0]
+    rows, _ = spec.rows.distinct()
     ties = rows.count[(rows.lower == rows.upper) & (rows.upper > 0)]
-    # Rounding adds about this much to W2, whose mean under a fitted model is near 0.06.
-    if (ties**3 - ties).sum() / (12 * max(ties.sum(), 1) ** 2) < 0.01:
+    added_to_w2 = (ties**3 - ties).sum() / (12 * max(ties.sum(), 1) ** 2)
+    if added_to_w2 < _HARMLESS_ROUNDING:
         return []
     return [
         f"Up to {ties.max():,.0f} failures tie at one age, which makes the p-values too small. Give "

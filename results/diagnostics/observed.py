@@ -22,7 +22,13 @@ if TYPE_CHECKING:
     from lifebayes.results.fit import BayesianFit
 
 MAX_STRATA = 8
+"""More conditions than this cannot be told apart in one plot."""
 _MAX_POINTS = 1500
+"""Of one curve in a plot. More would only make the file larger."""
+_TINY, _HUGE = 1e-300, 1e300
+"""They keep a residual above 0 and finite."""
+_CERTAIN = 40
+"""A cumulative hazard at which the share failed has rounded to 1."""
 
 
 @dataclass(frozen=True)
@@ -59,46 +65,65 @@ def strata(model: LifeFigures[Any, Any]) -> list[Stratum]:
     """All the units; or with covariates, each of a few conditions; or none, if there are many."""
     import pandas as pd
 
-    data, spec = model.data, inner(model).spec
+    data = model.data
+    spec = inner(model).spec
     if not spec.observed.varies:
         return [_stratum(model, {}, data)]
     frame = pd.DataFrame(spec.observed.conditions())
     if len(frame.drop_duplicates()) > MAX_STRATA:
         return []
-    found = []
-    for key, part in frame[data.count > 0].groupby(list(frame), observed=True):
-        ages = (column[part.index] for column in (data.lower, data.upper, data.count, data.entry))
-        part_of_data = Lifetimes.from_intervals(
-            *ages, right_truncation=data.right_truncation[part.index]
-        )
-        found.append(_stratum(model, dict(zip(frame, key, strict=True)), part_of_data))
-    return found
+    each = []
+    for condition, units in frame[data.count > 0].groupby(list(frame), observed=True):
+        covariates = dict(zip(frame, condition, strict=True))
+        each.append(_stratum(model, covariates, _rows_of(data, units.index)))
+    return each
+
+
+def _rows_of(data: Lifetimes, rows: pd.Index) -> Lifetimes:
+    return Lifetimes.from_intervals(
+        data.lower[rows],
+        data.upper[rows],
+        data.count[rows],
+        data.entry[rows],
+        right_truncation=data.right_truncation[rows],
+    )
 
 
 def _stratum(model: LifeFigures[Any, Any], covariates: dict[str, Any], data: Lifetimes) -> Stratum:
+    def fitted_reliability(age: float) -> float:
+        _, middle, _ = curve(model.reliability(age, covariates))
+        return float(middle[0])
+
     method, steps = empirical(data)
     # The data say nothing of the time before the first entry, so the model fills that in.
-    first = float(data.entry[data.count > 0].min())
-    reached = float(curve(model.reliability(first, covariates))[1, 0]) if first else 1.0
+    first_entry = float(data.entry[data.count > 0].min())
+    at_start = fitted_reliability(first_entry) if first_entry else 1.0
     # Nor of the time after the last limit of truncation.
-    last = float(data.right_truncation[data.count > 0].max())
-    left = float(curve(model.reliability(last, covariates))[1, 0]) if last < np.inf else 0.0
+    last_limit = float(data.right_truncation[data.count > 0].max())
+    at_end = fitted_reliability(last_limit) if last_limit < np.inf else 0.0
+    share_seen = at_start - at_end
     steps = steps.assign(
-        reliability=left + (reached - left) * steps["reliability"],
-        position=1 - reached + (reached - left) * steps["position"],
+        reliability=at_end + share_seen * steps["reliability"],
+        position=1 - at_start + share_seen * steps["position"],
     )
     name = ", ".join(f"{key}={label(value)}" for key, value in covariates.items())
-    return Stratum(name, covariates, data, method, thinned(steps), (first, reached))
+    return Stratum(name, covariates, data, method, thinned(steps), (first_entry, at_start))
 
 
 def time_range(data: Lifetimes) -> tuple[float, float]:
     """The earliest failure or, with none, the earliest age; and the latest age."""
-    used = slice(None) if data.count.all() else data.count > 0
-    lower, upper = data.lower[used], data.upper[used]
-    if (first := upper.min() or upper[upper > 0].min(initial=np.inf)) < np.inf:
-        last = max(lower.max(), upper[(lower < upper) & (upper < np.inf)].max(initial=0))
-        return float(first), float(last)
-    return (float(lower[lower > 0].min()), float(lower.max())) if lower.any() else (1.0, 1.0)
+    used = slice(None) if data.count.all() else data.count > 0  # a slice copies nothing
+    lower = data.lower[used]
+    upper = data.upper[used]
+    first_failure = upper.min()
+    if first_failure == 0:  # a unit that was dead on arrival has no place on a log axis
+        first_failure = upper[upper > 0].min(initial=np.inf)
+    if first_failure < np.inf:
+        last_inspection = upper[(lower < upper) & (upper < np.inf)].max(initial=0)
+        return float(first_failure), float(max(lower.max(), last_inspection))
+    if lower.any():
+        return float(lower[lower > 0].min()), float(lower.max())
+    return 1.0, 1.0
 
 
 @quietly
@@ -107,29 +132,36 @@ def residuals(model: LifeFigures[Any, Any]) -> pd.DataFrame:
 
     Under the model they are standard exponential, so `expected` should equal `time`.
     """
-    spec, found = inner(model)
+    spec, result = inner(model)
     rows = spec.rows
-    lives = spec.likelihood.lives(found.central(), rows.columns)
-    lower, upper, entry = (lives.cumulative_hazard(t) for t in (rows.lower, rows.upper, rows.entry))
+    hazard_by = spec.likelihood.lives(result.central(), rows.columns).cumulative_hazard
     # Given survival to entry, what is left of the residual is again standard exponential.
-    entry = np.where(rows.entry > 0, entry, 0)
-    lower = np.where(rows.lower > 0, lower, 0)
-    lower, upper = (np.clip(h - entry, 0, 1e300) for h in (lower, upper))
-    if rows.limit is not None:  # and so it is, given failure by the limit, on this scale
-        seen = np.where(rows.cut, -np.expm1(entry - lives.cumulative_hazard(rows.limit)), 1)
-        lower, upper = (np.minimum(-np.log1p(np.expm1(-h) / seen), 40) for h in (lower, upper))
-        lower, upper = np.nan_to_num(lower, nan=40), np.nan_to_num(upper, nan=40)
-    upper = np.where(np.isinf(rows.upper), np.inf, np.maximum(upper, 1e-300))
-    lower = np.where((rows.lower == rows.upper) & (rows.upper > 0), upper, lower)
-    steps = empirical(Lifetimes.from_intervals(lower, upper, rows.count))[1]
+    at_entry = np.where(rows.entry > 0, hazard_by(rows.entry), 0)
+    at_lower = np.where(rows.lower > 0, hazard_by(rows.lower), 0)
+    lower = np.clip(at_lower - at_entry, 0, _HUGE)
+    upper = np.clip(hazard_by(rows.upper) - at_entry, 0, _HUGE)
+    if rows.limit is not None:
+        chance_seen = np.where(rows.cut, -np.expm1(at_entry - hazard_by(rows.limit)), 1)
+        lower = _given_failure_by_limit(lower, chance_seen)
+        upper = _given_failure_by_limit(upper, chance_seen)
+    upper = np.where(np.isinf(rows.upper), np.inf, np.maximum(upper, _TINY))
+    is_exact = (rows.lower == rows.upper) & (rows.upper > 0)
+    lower = np.where(is_exact, upper, lower)
+    _, steps = empirical(Lifetimes.from_intervals(lower, upper, rows.count))
     return thinned(steps.assign(expected=-np.log1p(-steps["position"])))
+
+
+def _given_failure_by_limit(residual: Floats, chance_seen: Floats) -> Floats:
+    """The residual of a right-truncated unit, on the scale where it is again standard exponential."""
+    rescaled = -np.log1p(np.expm1(-residual) / chance_seen)
+    return np.nan_to_num(np.minimum(rescaled, _CERTAIN), nan=_CERTAIN)
 
 
 def predictive_band(fit: BayesianFit, times: Floats, replicates: int) -> Floats:
     """The 2.5%, 50% and 97.5% points of the share failed by `times`, over replicated data sets."""
     curves = []
     for replicate in fit.replicates(replicates):
-        steps = empirical(replicate, tolerance=1e-4)[1]
+        _, steps = empirical(replicate, tolerance=1e-4)  # finer than a plot can show
         reached = np.searchsorted(steps["time"], times, side="right")
         curves.append(1 - np.r_[1, steps["reliability"]][reached])
     return np.quantile(curves, [0.025, 0.5, 0.975], axis=0)

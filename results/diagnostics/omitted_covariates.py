@@ -38,6 +38,7 @@ _LEAST_EFFECT = 0.04
 Very many failures show effects that are too slight to matter.
 """
 _LEAST_FAILURES = 5
+"""A rule of thumb for a chi-square approximation."""
 _MOST_ROWS = 10_000
 """Of failed rows, and of running ones. A random sample of this size shows the least effect."""
 _MOST_CATEGORIES = 10
@@ -46,6 +47,12 @@ _FAILURES_PER_LEVEL = 2
 """With fewer on average, the deviance is too far from chi-square."""
 _ANOTHER_CLOCK = 0.98
 """A column whose ranks follow the ages this closely is the age again, or the rows' number."""
+_STEEPEST_TREND = 30.0
+"""In log hazard over a column's whole range, which parts the units completely."""
+_LARGEST_EXPONENT = 700
+"""Floating-point numbers end near exp(700)."""
+_SMALLEST_P = 1e-4
+"""That is printed."""
 _OUTCOME = re.compile(
     r"\b(cost|price|downtime|repair\w*|rank|order|cum\w*|result|reason|cause|comment|remarks?|"
     r"notes?|remov\w*|fail\w*|final|probability|reliability|survival|distance|usage|date)\b"
@@ -94,59 +101,71 @@ def unused_column_advice(spec: Specification, values: Values) -> list[str]:
     if not np.isfinite(failures.expected).all():
         return []
     frame = data.covariates.iloc[index]
-    tests = [
-        test
-        for name in names
-        if not _follows_from(frame, name, spec.observed.covariates)
-        for test in _tests(frame[name], failures)
-    ]
+    tests: list[_Test] = []
+    for name in names:
+        if not _follows_from(frame, name, spec.observed.covariates):
+            tests += _tests(frame[name], failures)
+    strongest = _strongest(tests, failures)
+    return [_sentence(spec, strongest)] if strongest else []
+
+
+def _strongest(tests: list[_Test], failures: _Failures) -> _Test | None:
+    """Among those that are significant by Bonferroni's rule, and large enough to matter."""
     least = _LEAST_EFFECT * failures.seen.sum()
-    shown = [
+    convincing = [
         test
         for test in tests
         if test.p * len(tests) < FALSE_ALARMS and test.chi_square - test.degrees > least
     ]
-    if not shown:
-        return []
-    # The strongest effects all have a p of 0.
-    best = max(shown, key=lambda test: test.chi_square - 2 * test.degrees)
-    trends = [test for test in shown if test.column == best.column and test.levels is None]
+    if not convincing:
+        return None
+    # The strongest effects all have a p of 0, so they are ranked by AIC.
+    best = max(convincing, key=lambda test: test.chi_square - 2 * test.degrees)
+    trends = [test for test in convincing if test.column == best.column and test.levels is None]
     if trends and parse_header(best.column).is_measure:
-        best = trends[0]  # only a trend can be carried to the conditions of use
-    return [_sentence(spec, best)]
+        return trends[0]  # only a trend can be carried to the conditions of use
+    return best
 
 
 def _candidates(data: Lifetimes, used: list[str]) -> list[str]:
     """The columns that a formula could take, and that could be known before a unit fails."""
     assert data.covariates is not None
     doubted = {doubt.column for doubt in findings(data).doubts}
+    every_name = list(data.covariates)
     names = []
     for name, column in data.covariates.items():
-        header = parse_header(name)
-        at_start = header.words.split()[:1] == ["age"] and header.side is None
-        clock = not at_start and (header.role == "time" or header.unit or header.may_be_life)
-        outcome = header.hints_at_status or _OUTCOME.search(header.words) or names_modes(name)
-        if name in used or name in doubted or clock or outcome or "`" in name:
+        if name in used or name in doubted or not _may_be_a_cause(name):
             continue
-        if header.role == "id" or column.dtype.kind in "mMc":
-            continue
-        if list(data.covariates).count(name) == 1:
+        can_be_named = "`" not in name and every_name.count(name) == 1
+        is_date_or_complex = column.dtype.kind in "mMc"
+        if can_be_named and not is_date_or_complex:
             names.append(name)
     return names
+
+
+def _may_be_a_cause(name: str) -> bool:
+    """Whether a column's name is that of no clock, outcome or id."""
+    header = parse_header(name)
+    is_age_at_start = header.words.split()[:1] == ["age"] and header.side is None
+    is_clock = not is_age_at_start and (header.role == "time" or header.unit or header.may_be_life)
+    is_outcome = header.hints_at_status or _OUTCOME.search(header.words) or names_modes(name)
+    return not (is_clock or is_outcome or header.role == "id")
 
 
 def _thinned(data: Lifetimes) -> tuple[Indexes, Floats]:
     """A random sample of a large table's rows, and the units that each stands for."""
     rng = np.random.default_rng(0)
-    samples, shares = [], []
-    for kind in (~data.running, data.running):
-        rows = np.flatnonzero(kind & (data.count > 0))
-        sample = rng.choice(rows, _MOST_ROWS, replace=False) if len(rows) > _MOST_ROWS else rows
-        samples.append(sample)
-        shares.append(len(sample) / len(rows) if len(rows) else 1.0)
-    failed, running = samples
+
+    def sampled(is_of_kind: NDArray[np.bool_]) -> tuple[Indexes, float]:
+        rows = np.flatnonzero(is_of_kind & (data.count > 0))
+        if len(rows) <= _MOST_ROWS:
+            return rows, 1.0
+        return rng.choice(rows, _MOST_ROWS, replace=False), _MOST_ROWS / len(rows)
+
+    failed, share_of_failed = sampled(~data.running)
+    running, share_of_running = sampled(data.running)
     # The failures keep their counts, so that the test has only the evidence that it looked at.
-    weight = np.r_[data.count[failed], data.count[running] * shares[0] / shares[1]]
+    weight = np.r_[data.count[failed], data.count[running] * share_of_failed / share_of_running]
     return np.r_[failed, running], weight
 
 
@@ -160,12 +179,13 @@ def _failures(spec: Specification, values: Values, rows: Rows, weight: Floats) -
         lives = spec.likelihood.lives(values, rows.columns)
         low, high, entry = (lives.cumulative_hazard(t) for t in (low, high, entry))
     if inspected.any():
-        width = np.where(inspected, np.minimum(high - low, 700), 0)
+        width = np.where(inspected, np.minimum(high - low, _LARGEST_EXPONENT), 0)
         within = np.where(width > 0, 1 - width / np.expm1(width), 0)  # the mean of a cut Exp(1)
         exposure = low + within - entry
     else:
         exposure = _nelson_aalen_exposure(high, entry, failed, weight)
-    seen, expected = weight * failed, weight * exposure
+    seen = weight * failed
+    expected = weight * exposure
     return _Failures(seen, expected * seen.sum() / expected.sum(), age)
 
 
@@ -194,7 +214,8 @@ def _follows_from(frame: pd.DataFrame, name: str, used: list[str]) -> bool:
 def _tests(column: pd.Series, failures: _Failures) -> Iterator[_Test]:
     import pandas as pd
 
-    name, header = str(column.name), parse_header(str(column.name))
+    name = str(column.name)
+    header = parse_header(name)
     is_number = column.dtype.kind in "iuf"
     if column.isna().any():
         return
@@ -206,10 +227,10 @@ def _tests(column: pd.Series, failures: _Failures) -> Iterator[_Test]:
         ranks = column.rank().to_numpy()
         if not _is_another_clock(ranks, len(levels), failures):
             yield _Test(name, _trend(ranks, failures), None)
-    recur = failures.seen.sum() >= _FAILURES_PER_LEVEL * len(levels) and 2 * len(levels) <= len(
-        codes
-    )
-    if recur and (is_label or 2 < len(levels) <= _MOST_CATEGORIES):
+    has_failures_enough = failures.seen.sum() >= _FAILURES_PER_LEVEL * len(levels)
+    levels_recur = 2 * len(levels) <= len(codes)
+    may_be_categories = is_label or 2 < len(levels) <= _MOST_CATEGORIES
+    if has_failures_enough and levels_recur and may_be_categories:
         yield _Test(name, _deviance(codes, failures), len(levels))
 
 
@@ -234,28 +255,31 @@ def _trend(ranks: Floats, failures: _Failures) -> float:
     """The deviance that a hazard log-linear in the ranks removes. Ranks tame stray values."""
     from scipy.optimize import minimize_scalar
 
-    seen, expected = failures.seen, failures.expected
+    seen = failures.seen
+    expected = failures.expected
     x = ranks / len(ranks)
     x = x - seen @ x / seen.sum()
 
     def loss(slope: float) -> float:
         return float(np.log(expected @ np.exp(slope * x) / seen.sum()))
 
-    steepest = 30.0  # in log hazard over the whole range, which parts the units completely
-    best = minimize_scalar(loss, bounds=(-steepest, steepest), options={"xatol": 1e-3})
+    slopes = (-_STEEPEST_TREND, _STEEPEST_TREND)
+    best = minimize_scalar(loss, bounds=slopes, options={"xatol": 1e-3})
     return max(0.0, float(-2 * seen.sum() * best.fun))
 
 
 def _deviance(codes: Indexes, failures: _Failures) -> float:
     """The deviance that a hazard for each category removes, with Williams's correction."""
-    seen, expected = np.bincount(codes, failures.seen), np.bincount(codes, failures.expected)
+    seen = np.bincount(codes, failures.seen)
+    expected = np.bincount(codes, failures.expected)
     some = seen > 0
     deviance = 2 * np.sum(seen[some] * np.log(seen[some] / expected[some]))
-    return float(deviance / (1 + (len(seen) + 1) / (6 * seen.sum())))
+    correction = 1 + (len(seen) + 1) / (6 * seen.sum())
+    return float(deviance / correction)
 
 
 def _sentence(spec: Specification, test: _Test) -> str:
-    evidence = "p < 0.0001" if test.p < 1e-4 else f"p = {test.p:.1g}"
+    evidence = f"p < {_SMALLEST_P:g}" if test.p < _SMALLEST_P else f"p = {test.p:.1g}"
     if test.levels and test.levels > _MOST_CATEGORIES:
         remedy = f"a Bayesian fit with group={test.column!r} (--group)"
     else:
@@ -272,7 +296,8 @@ def _sentence(spec: Specification, test: _Test) -> str:
 def _term(data: Lifetimes, test: _Test) -> str:
     """The usual term: Arrhenius's law for a temperature, and the inverse power law for a stress."""
     assert data.covariates is not None
-    name, column = test.column, data.covariates[test.column]
+    name = test.column
+    column = data.covariates[name]
     written = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
     if test.levels:
         return f"C({written})"

@@ -26,28 +26,33 @@ def b10_under_other_priors(fit: BayesianFit, covariates: Covariates) -> dict[str
 
     All three are integrated in the same way, so that a chain's noise does not pass for a change.
     """
-    target, rows = inner(fit).spec.target, dict[str, dict[str, Any]]()
-    if (
-        target.traits.unchecked or not target.traits.smooth or inner(fit).spec.is_weibayes
-    ):  # that has no width
-        return rows
-    for name, factor in _FACTORS.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AnalysisWarning)
-            try:
-                b10 = _again(fit, factor).quantile(0.1, covariates)
-                rows[name] = {"estimate": b10.median, "interval": list(b10.eti)}
-            except InputError:
-                rows[name] = {"estimate": np.nan, "interval": [np.nan] * 2}
-    return rows
+    spec = inner(fit).spec
+    traits = spec.target.traits
+    if traits.unchecked or not traits.smooth:
+        return {}
+    if spec.is_weibayes:  # its prior has no width
+        return {}
+    return {name: _b10(fit, factor, covariates) for name, factor in _FACTORS.items()}
 
 
-def _again(fit: BayesianFit, factor: float) -> BayesianFit:
+def _b10(fit: BayesianFit, factor: float, covariates: Covariates) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AnalysisWarning)
+        try:
+            b10 = _refitted(fit, factor).quantile(0.1, covariates)
+            return {"estimate": b10.median, "interval": list(b10.eti)}
+        except InputError:
+            return {"estimate": np.nan, "interval": [np.nan, np.nan]}
+
+
+def _refitted(fit: BayesianFit, factor: float) -> BayesianFit:
+    """With priors so many times as wide. The search starts from the peaks of the `fit`."""
     spec, before = inner(fit)
     spec = spec.with_target(spec.target.widened(factor))
-    target, (old, peaks) = collapse(spec.target), before.located
+    target = collapse(spec.target)
+    old_target, old_peaks = before.located
     with np.errstate(all="ignore"):
-        hints = target.parameters.coordinates(old.parameters.values(peaks.z))
+        hints = target.parameters.coordinates(old_target.parameters.values(old_peaks.z))
     target, maxima = locate(target, hints[np.isfinite(hints).all(axis=1)])
     if not np.isfinite(maxima.value[0]):
         raise InputError("The data are impossible under this prior.")

@@ -40,7 +40,18 @@ class Means[Found](LifeFigures[Found, Any]):
         )
 
     def estimate(self, quantity: str | Callable[..., Array]) -> float:
-        """The posterior mean of a parameter, or of a function such as `lambda alpha, lam: ...`."""
+        """The approximate posterior mean of any quantity.
+
+        Parameters
+        ----------
+        quantity
+            A parameter's name, or a function of parameters by name, such as `lambda alpha, lam: ...`.
+
+        Returns
+        -------
+        float
+            The mean. `NoEstimateError` is raised where the approximation does not apply.
+        """
         return self._mean(*by_name(self._inner.spec.factored, quantity))
 
     def __repr__(self) -> str:

@@ -46,6 +46,11 @@ def known_method(method: str) -> str:
     return method
 
 
+def ages_needed(method: str, parameters: int) -> int:
+    """A distance has an equation for each age at failure, and spacings have one more."""
+    return parameters - 1 if method == "mps" else parameters
+
+
 def require_distance(method: str, family: Definition, rows: Rows | None = None) -> None:
     """Refuse what has no order of failures to measure a distance on."""
     start = f"The {METHODS[method]} estimator"
@@ -61,7 +66,8 @@ def require_distance(method: str, family: Definition, rows: Rows | None = None) 
         (rows.entry > 0, "entered late"),
         (rows.cut, "are right-truncated"),
     ):
-        if units := rows.count[bad].sum():
+        units = rows.count[bad].sum()
+        if units:
             raise InputError(
                 f"{start} needs units that were seen from new, to an exact failure or to a running "
                 f"age, but {units:,.0f} {what}. Use lb.mle or lb.fit, which take such data."
@@ -76,16 +82,21 @@ def criterion_blocks(method: str, data_sets: DataSets) -> tuple[Block, ...]:
     ages = time[np.arange(data_sets.sets), failed.argmax(axis=1)]
 
     def block(kind: str, weight: Array, *ends: Floats, position: Array = None) -> list[Block]:
-        owner, _ = used = np.nonzero(weight > 0)
-        times, weight = tuple(end[used] for end in ends or [y]), 1.0 * weight[used]
+        used = np.nonzero(weight > 0)
+        owner, _ = used
+        if not len(owner):
+            return []
+        times = tuple(end[used] for end in ends or [y])
+        weights = weight[used].astype(float)
         if position is None:
-            found = Block(kind, times, weight)
+            terms = Block(kind, times, weights)
         else:
-            found = _Squares(kind, times, weight, {"position": position[used]})
-        return [stacked(found, owner, ages)] if len(owner) else []
+            terms = _Squares(kind, times, weights, {"position": position[used]})
+        return [stacked(terms, owner, ages)]
 
     if method == "mps":
-        dead, seen = failed & (time == 0), failed & (time > 0)
+        dead = failed & (time == 0)
+        seen = failed & (time > 0)
         latest = np.maximum.accumulate(np.where(failed, y, -np.inf), axis=1)
         before = np.c_[np.full(data_sets.sets, -np.inf), latest[:, :-1]]
         first = np.where(seen, y, np.inf).min(axis=1, keepdims=True)
@@ -107,8 +118,10 @@ def criterion_blocks(method: str, data_sets: DataSets) -> tuple[Block, ...]:
 def _in_order(data_sets: DataSets) -> tuple[Floats, Array, Floats]:
     """(data sets, rows), with a row for each failure, ahead of any unit still running at its age."""
     rows = data_sets.rows
-    if (tied := ~rows.running & (rows.count > 1)).any():
-        if (failures := rows.count[tied].sum() / data_sets.sets) > _MOST_FAILURES:
+    tied = ~rows.running & (rows.count > 1)
+    if tied.any():
+        failures = rows.count[tied].sum() / data_sets.sets
+        if failures > _MOST_FAILURES:
             raise InputError(
                 f"A distance estimator ranks each failure, and takes up to {_MOST_FAILURES:,}, but "
                 f"there are {failures:,.0f}. Use lb.mle."
@@ -147,7 +160,9 @@ def _positions(method: str, time: Floats, failed: Array, count: Floats) -> tuple
     # All that were dead on arrival speak of one value of the CDF, which is the top of its jump.
     dead = failed & (time == 0)
     position = np.where(dead, dead.sum(axis=1, keepdims=True) / units, position)
-    if method != "wls":  # with few failures among many units, the gaps are small and yet telling
-        share = position.max(axis=1, keepdims=True)
-        weight = weight / share ** (method != "ad")
+    if method in (
+        "ls",
+        "cvm",
+    ):  # with few failures among many units, the gaps are small yet telling
+        weight = weight / position.max(axis=1, keepdims=True)
     return position, weight

@@ -19,10 +19,15 @@ from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.specification import Specification
 from lifebayes.models.values import Function
 from lifebayes.results.estimators.approximate_means import Means, specified
-from lifebayes.results.estimators.maxima.single import best_maximum
+from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
 from lifebayes.results.life import Request
 
-_STEP = 0.01  # in standard errors
+_STEP = 0.01
+"""Of the central differences, in standard errors."""
+_LARGE_SHIFT = 1.0
+"""In standard errors. A correction beyond this is not the small one that the expansion assumes."""
+_STRONG_PRIOR = 0.5
+"""Of the likelihood's curvature. The expansion leaves out the prior's. Both limits are rules of thumb."""
 _REMEDY = "Use lb.tierney_kadane or lb.fit."
 
 
@@ -36,46 +41,69 @@ class Expansion:
 
     @quietly
     def __init__(self, posterior: FactoredTarget, likelihood: FactoredTarget, peak: Peak) -> None:
-        self.target, size = likelihood, likelihood.size
-        self._step = h = _STEP / np.maximum(peak.sd.max(axis=1, keepdims=True), 1)
-        axes = h[..., None] * peak.basis.swapaxes(1, 2)
+        self.target = likelihood
+        self._step = _STEP / np.maximum(peak.sd.max(axis=1, keepdims=True), 1)
+        axes = self._step[..., None] * peak.basis.swapaxes(1, 2)
+        # The star is the centre, then a step up each axis, then a step down each.
         star = np.concatenate([0 * axes[:, :1], axes, -axes], axis=1)
         z = peak.z[:, None] + star
         self._values = likelihood.parameters.values(z)
-        # The third derivatives that are needed make the slope of the Laplacian.
-        around = (z[:, 1:, None] + star[:, None]).reshape(len(z), -1, size)
-        heights = likelihood.log_density(around).reshape(len(z), 2 * size, -1)
-        up, down = np.split((heights[..., 1:] - heights[..., :1]).sum(axis=-1), 2, axis=1)
-        posterior = posterior.with_parameters(alike=())
-        turned = {name: np.transpose(x) for name, x in self._values.items()}
-        there = posterior.parameters.coordinates(turned).swapaxes(0, 1)
-        prior = posterior.parameters.log_prior(there) - posterior.parameters.log_jacobian(there)
-        slope, self.prior_bend = self._derivatives(prior + likelihood.parameters.log_jacobian(z))
-        self.shift = slope + (up - down) / (4 * h**3)
+        skew = self._skew(z, star)
+        prior_slope, self.prior_bend = self._derivatives(self._log_prior(posterior, z))
+        self.shift = prior_slope + skew
         """Of the mean from the MLE along each axis, in standard errors."""
 
-    def _derivatives(self, star: Floats) -> tuple[Floats, Floats]:
-        up, down = np.split(star[:, 1:] - star[:, :1], 2, axis=1)
+    def _skew(self, z: Floats, star: Floats) -> Floats:
+        """The third derivatives that are needed make the slope of the Laplacian. This is half of that."""
+        size = self.target.size
+        around_each_tip = (z[:, 1:, None] + star[:, None]).reshape(len(z), -1, size)
+        heights = self.target.log_density(around_each_tip).reshape(len(z), 2 * size, -1)
+        laplacians = (heights[..., 1:] - heights[..., :1]).sum(axis=-1)
+        up, down = np.split(laplacians, 2, axis=1)
+        return (up - down) / (4 * self._step**3)
+
+    def _log_prior(self, posterior: FactoredTarget, z: Floats) -> Floats:
+        """On the star, as a density of the likelihood's coordinates, which may differ from its own."""
+        parameters = posterior.with_parameters(alike=()).parameters
+        sets_last = {name: np.transpose(x) for name, x in self._values.items()}
+        own_z = parameters.coordinates(sets_last).swapaxes(0, 1)
+        of_values = parameters.log_prior(own_z) - parameters.log_jacobian(own_z)
+        return of_values + self.target.parameters.log_jacobian(z)
+
+    def _derivatives(self, on_star: Floats) -> tuple[Floats, Floats]:
+        """The first and the second, along each axis."""
+        up, down = np.split(on_star[:, 1:] - on_star[:, :1], 2, axis=1)
         return (up - down) / (2 * self._step), (up + down) / self._step**2
 
     @quietly
     def mean(self, function: Function | str) -> Floats:
         """Of a function or a parameter, wherever it may fall."""
         function = function if callable(function) else itemgetter(function)
-        star = function(self._values) + np.zeros((len(self.shift), 2 * self.target.size + 1))
-        slope, bend = self._derivatives(star)
-        return star[:, 0] + (bend / 2 + slope * self.shift).sum(axis=1)
+        on_star = function(self._values) + np.zeros((len(self.shift), 2 * self.target.size + 1))
+        slope, bend = self._derivatives(on_star)
+        return on_star[:, 0] + (bend / 2 + slope * self.shift).sum(axis=1)
 
 
 class LindleyMeans(Means[Expansion]):
-    """Approximate posterior means, with an error of order 1/n²."""
+    """Approximate posterior means from `lb.lindley`, with an error of order 1/n².
+
+    Life figures such as `quantile` give their own posterior means, as plain numbers, and `estimate`
+    gives that of any function of the parameters.
+
+    Attributes
+    ----------
+    params
+        The posterior mean of each free parameter.
+    warnings
+        Every reason to doubt the approximation.
+    """
 
     _name = "Lindley"
     warnings: list[str]
 
     def __init__(self, spec: Specification) -> None:
         try:
-            best = best_maximum(spec)[0]
+            best = best_maximum(spec).best
         except NoEstimateError as error:
             raise NoEstimateError(
                 f"Lindley's approximation expands about the MLE. {error}"
@@ -88,26 +116,36 @@ class LindleyMeans(Means[Expansion]):
         if spec.parameters.improper:
             target, maxima = locate(spec.factored)
             require_proper(target, maxima.take(np.array([0])))
-        found = Expansion(spec.factored, best.target, best.peak)
-        if not np.isfinite(found.shift).all():
+        expansion = Expansion(spec.factored, best.target, best.peak)
+        if not np.isfinite(expansion.shift).all():
             raise NoEstimateError(
                 "Lindley's approximation expands about the MLE, but the priors rule that out: "
                 f"{best.target.parameters.words(best.peak.z[0])}. {_REMEDY}"
             )
-        self._inner, self.warnings = Fitted(spec, found), list(best.warnings)
-        changes = delta(best.target, best.peak, list(map(itemgetter, self.params)))[1]
-        gaps = [mean - best.central()[name] for name, mean in self.params.items()]
-        moves = np.abs(gaps / standard_error(changes[0])).max()
-        if max(moves, np.abs(found.shift).max()) > 1 or np.abs(found.prior_bend).max() > 0.5:
+        self._inner = Fitted(spec, expansion)
+        self.warnings = list(best.warnings)
+        if self._is_doubtful(best, expansion):
             self.warnings.append(
                 "Lindley's approximation is doubtful here. It is a small correction to the MLE, but the "
                 f"priors or the likelihood's skew are too strong for one. {_REMEDY}"
             )
 
+    def _is_doubtful(self, best: Maximum, expansion: Expansion) -> bool:
+        _, (changes,) = delta(best.target, best.peak, list(map(itemgetter, self.params)))
+        at_mle = best.central()
+        corrections = [mean - at_mle[name] for name, mean in self.params.items()]
+        of_parameters = np.abs(corrections / standard_error(changes)).max()
+        along_axes = np.abs(expansion.shift).max()
+        has_strong_prior = np.abs(expansion.prior_bend).max() > _STRONG_PRIOR
+        return bool(max(of_parameters, along_axes) > _LARGE_SHIFT or has_strong_prior)
+
     def _mean(self, function: Function | str, label: str) -> float:
-        target, mean = self._inner.spec.factored, float(self._inner.found.mean(function)[0])
-        slot = next((slot for slot in target.parameters.slots if slot.name == label), None)
-        return _within(label, mean, *(slot.bounds if slot else (-np.inf, np.inf)))
+        spec, expansion = self._inner
+        mean = float(expansion.mean(function)[0])
+        for slot in spec.factored.parameters.slots:
+            if slot.name == label:
+                return _within(label, mean, *slot.bounds)
+        return _within(label, mean, -np.inf, np.inf)
 
     def _answer(self, request: Request) -> Any:
         means = super()._answer(request)
@@ -133,11 +171,43 @@ def lindley(
     *,
     formula: str | None = None,
 ) -> LindleyMeans:
-    """Approximate posterior means from derivatives at the MLE. The arguments are `fit`'s.
+    """Approximate posterior means by Lindley's expansion, from derivatives at the MLE.
 
-    Raises `NoEstimateError` if there is no MLE inside the parameter space, or if a mean leaves it.
+    It is here because papers use it. `fit` gives the exact means.
+
+    Parameters
+    ----------
+    data
+        `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
+    family
+        A name from `families()`, or an expression such as "cure(weibull)".
+    priors
+        As in `fit`, such as {"shape": "gamma(2, 1)"}. A parameter without one gets its default.
+    fixed
+        Parameters to hold at given values.
+    formula
+        Covariates that stretch time, such as "voltage + arrhenius(temp)".
+
+    Returns
+    -------
+    LindleyMeans
+        The means of the parameters in `params`, and those of life figures by its methods.
+
+    Raises
+    ------
+    NoEstimateError
+        If there is no MLE inside the parameter space, or if a mean leaves it.
+
+    Examples
+    --------
+    With this prior, the exact posterior mean is (2 + 5) / (10 + 90) = 0.07.
+
+    >>> import lifebayes as lb
+    >>> means = lb.lindley([4, 9, 15, 22, 40], "exponential", {"rate": "gamma(2, 10)"})
+    >>> round(means.params["rate"], 3)
+    0.072
     """
-    found = LindleyMeans(specified(data, family, priors, fixed, formula))
-    for message in found.warnings:
+    means = LindleyMeans(specified(data, family, priors, fixed, formula))
+    for message in means.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
-    return found
+    return means

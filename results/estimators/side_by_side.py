@@ -66,9 +66,9 @@ def scores_at(spec: Specification, values: Mapping[str, Array]) -> dict[str, flo
     target = spec.factored.uncondensed().without_priors()
     z = target.parameters.coordinates(values)[None]
     spread = is_spread(spec)
-    (found,) = statistics(target, z, DataSets(spec.rows, 1), spread=spread)
+    (distances,) = statistics(target, z, DataSets(spec.rows, 1), spread=spread)
     loglik = float(target.log_density(z[None])[0, 0])
-    return {"loglik": loglik} | dict(zip(STATISTICS, found.tolist(), strict=True))
+    return {"loglik": loglik} | dict(zip(STATISTICS, distances.tolist(), strict=True))
 
 
 def by_likelihood(mle: MLE) -> Answer:
@@ -86,11 +86,13 @@ def by_likelihood(mle: MLE) -> Answer:
 def by_distance(spec: Specification, method: str, replications: int, seed: int) -> Answer:
     """With percentile intervals from so many bootstrap samples, if any."""
     try:
-        found = DistanceEstimate(spec, method)
+        fit = DistanceEstimate(spec, method)
     except InputError as reason:
         return Answer(notes=[str(reason)])
-    lives, scores = lives_of(found.distribution()), scores_at(spec, inner(found).found.central())
-    answer = Answer(found.params | lives, {}, scores, _own(found.warnings, spec))
+    _, best = inner(fit)
+    lives = lives_of(fit.distribution())
+    scores = scores_at(spec, best.central())
+    answer = Answer(fit.params | lives, {}, scores, _own(fit.warnings, spec))
     if replications:
         quantities = {
             name: lambda life, share=share: life.ppf(share)
@@ -98,7 +100,7 @@ def by_distance(spec: Specification, method: str, replications: int, seed: int) 
             if np.isfinite(lives[name])
         }
         try:
-            table = found.bootstrap(replications, seed=seed, quantities=quantities)
+            table = fit.bootstrap(replications, seed=seed, quantities=quantities)
         except InputError as reason:
             answer.notes.append(str(reason))
         else:
@@ -110,13 +112,13 @@ def by_distance(spec: Specification, method: str, replications: int, seed: int) 
 def by_expansion(spec: Specification, name: str) -> Answer:
     """Approximate posterior means. Those of the parameters need not make a curve that fits."""
     try:
-        found = EXPANSIONS[name](spec)
-        answer = Answer(dict(found.params), notes=_own(getattr(found, "warnings", []), spec))
+        means = EXPANSIONS[name](spec)
+        answer = Answer(dict(means.params), notes=_own(getattr(means, "warnings", []), spec))
     except InputError as reason:
         return Answer(notes=[str(reason)])
     for life, share in LIVES.items():
         try:
-            answer.estimates[life] = float(found.quantile(share))
+            answer.estimates[life] = float(means.quantile(share))
         except InputError as reason:
             answer.notes.append(str(reason))
     return answer
@@ -124,10 +126,10 @@ def by_expansion(spec: Specification, name: str) -> Answer:
 
 def by_posterior(fit: BayesianFit) -> Answer:
     """Medians, with equal-tailed intervals."""
-    found = _quantities(fit)
+    quantities = _quantities(fit)
     return Answer(
-        {name: quantity.median for name, quantity in found.items()},
-        {name: quantity.eti for name, quantity in found.items()},
+        {name: quantity.median for name, quantity in quantities.items()},
+        {name: quantity.eti for name, quantity in quantities.items()},
     )
 
 
@@ -138,8 +140,8 @@ def under_losses(fit: BayesianFit) -> dict[str, dict[str, float]]:
         low, high = quantity.quantile([0.25, 0.75])
         c = float(f"{1 / (high - low):.1g}") if low < high < np.inf else np.nan
         linex = {"Linex, c": losses.Linex(c), "Linex, −c": losses.Linex(-c)} if c > 0 else {}
-        found = {label: _estimate(quantity, loss) for label, loss in (_LOSSES | linex).items()}
-        table[name] = found | {"c": c}
+        estimates = {label: _estimate(quantity, loss) for label, loss in (_LOSSES | linex).items()}
+        table[name] = estimates | {"c": c}
     return table
 
 
@@ -151,8 +153,8 @@ def _estimate(quantity: Quantity, loss: losses.Loss) -> float:
 
 
 def _quantities(fit: BayesianFit) -> dict[str, Quantity]:
-    found = {name: fit.derived(name) for name in inner(fit).spec.parameters.names}
-    return found | {name: fit.quantile(share) for name, share in LIVES.items()}
+    parameters = {name: fit.derived(name) for name in inner(fit).spec.parameters.names}
+    return parameters | {name: fit.quantile(share) for name, share in LIVES.items()}
 
 
 def _own(notes: list[str], spec: Specification) -> list[str]:

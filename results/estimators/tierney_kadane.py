@@ -15,9 +15,21 @@ from lifebayes.models.specification import Specification
 from lifebayes.models.values import Function
 from lifebayes.results.estimators.approximate_means import Means, specified
 
+_NEGLIGIBLE = np.log(1000)
+"""In log mass. A second peak that holds under a thousandth as much as the first is ignored."""
+
 
 class TierneyKadaneMeans(Means[Laplace]):
-    """Approximate posterior means of positive quantities, with a relative error of order 1/n²."""
+    """Approximate posterior means from `lb.tierney_kadane`, with a relative error of order 1/n².
+
+    Life figures such as `quantile` give their own posterior means, as plain numbers, and `estimate`
+    gives that of any positive function of the parameters.
+
+    Attributes
+    ----------
+    params
+        The posterior mean of each free parameter.
+    """
 
     _name = "Tierney-Kadane"
 
@@ -27,7 +39,7 @@ class TierneyKadaneMeans(Means[Laplace]):
         peaks = that_matter(target, maxima)
         peak = peaks.take(np.array([0]))
         require_proper(target, peak)
-        if len(peaks) > 1 and peaks.log_mass[1] > peaks.log_mass[0] - np.log(1000):
+        if len(peaks) > 1 and peaks.log_mass[1] > peaks.log_mass[0] - _NEGLIGIBLE:
             raise NoEstimateError(
                 f"Tierney-Kadane expands around one peak, but this posterior has another, near "
                 f"{target.parameters.words(peaks.z[1])}. Use lb.fit, which weighs them all."
@@ -35,7 +47,9 @@ class TierneyKadaneMeans(Means[Laplace]):
         self._inner = Fitted(spec, Laplace(target, peak))
 
     def _mean(self, function: Function | str, label: str) -> float:
-        if np.isnan(mean := self._inner.found.mean(function)[0]):
+        _, laplace = self._inner
+        mean = laplace.mean(function)[0]
+        if np.isnan(mean):
             raise NoEstimateError(
                 f"Tierney-Kadane does not apply to {label}: it needs a quantity above 0 whose "
                 "product with the posterior has a peak inside the parameter space. Use "
@@ -52,5 +66,38 @@ def tierney_kadane(
     *,
     formula: str | None = None,
 ) -> TierneyKadaneMeans:
-    """Approximate posterior means with no sampling or integration. The arguments are `fit`'s."""
+    """Approximate posterior means as ratios of Laplace approximations, with no sampling.
+
+    Parameters
+    ----------
+    data
+        `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
+    family
+        A name from `families()`, or an expression such as "cure(weibull)".
+    priors
+        As in `fit`, such as {"shape": "gamma(2, 1)"}. A parameter without one gets its default.
+    fixed
+        Parameters to hold at given values.
+    formula
+        Covariates that stretch time, such as "voltage + arrhenius(temp)".
+
+    Returns
+    -------
+    TierneyKadaneMeans
+        The means of the parameters in `params`, and those of life figures by its methods.
+
+    Raises
+    ------
+    NoEstimateError
+        If the posterior is improper, or has a second peak that matters.
+
+    Examples
+    --------
+    With this prior, the exact posterior mean is (2 + 5) / (10 + 90) = 0.07.
+
+    >>> import lifebayes as lb
+    >>> means = lb.tierney_kadane([4, 9, 15, 22, 40], "exponential", {"rate": "gamma(2, 10)"})
+    >>> round(means.params["rate"], 3)
+    0.07
+    """
     return TierneyKadaneMeans(specified(data, family, priors, fixed, formula))

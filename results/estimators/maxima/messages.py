@@ -150,14 +150,18 @@ def about_rivals(target: FactoredTarget, best: Peak, rivals: Peak) -> list[str]:
     ]
 
 
+def running_away(directions: Mapping[str, int]) -> str:
+    """Such as "shape grows and rate falls"."""
+    ways = [f"{name} {'grows' if side > 0 else 'falls'}" for name, side in directions.items()]
+    return " and ".join(ways)
+
+
 def about_ridges(
     target: FactoredTarget, peak: Peak, directions: Mapping[str, int], unidentified: Sequence[str]
 ) -> list[str]:
     notes = []
     if directions:
-        runs = " and ".join(
-            f"{name} {'grows' if side > 0 else 'falls'}" for name, side in directions.items()
-        )
+        runs = running_away(directions)
         notes.append(
             f"The {target.likelihood.name} likelihood is highest on a boundary: it keeps rising, to "
             f"{peak.value[0]:.4f}, as {runs} {_how_far(target, peak, directions)} Life figures come from "

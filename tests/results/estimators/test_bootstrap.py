@@ -63,7 +63,7 @@ def test_each_refit_is_the_single_fit_of_data_seen_in_the_same_way(kind, family,
 
     data = DATA[kind]
     for batch in refits(*inner(fit(data)), method, 2, np.random.default_rng(1)):
-        values = batch.found.target.parameters.values(batch.found.peak.z)
+        values = batch.optima.target.parameters.values(batch.optima.peak.z)
         for i in range(batch.data_sets.sets):
             again = batch.data_sets.lifetimes(i)
             single = fit(again).params

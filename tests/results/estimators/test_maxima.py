@@ -203,13 +203,13 @@ def test_a_refit_gets_the_verdict_of_a_single_fit(family, times):
         try:
             single = lb.mle(batch.data_sets.lifetimes(i), family)
         except lb.NoEstimateError:
-            assert not batch.found.exists[i]
+            assert not batch.optima.exists[i]
             continue
-        gap = single.loglik - batch.found.peak.value[i]
-        assert batch.found.exists[i]
+        gap = single.loglik - batch.optima.peak.value[i]
+        assert batch.optima.exists[i]
         assert gap > -SAME_LIMIT
         if gap < SAME_LIMIT:
-            assert batch.found.inside[i] != single.on_boundary
+            assert batch.optima.inside[i] != single.on_boundary
         else:  # a refit's search is the narrower, and may stop at a lower maximum
             assert family == "exponentiated(weibull)"
 
