@@ -1,6 +1,6 @@
 """The families as PyMC distributions: `Lomax`, `ExtendedLomax`, `BurrX` and so on.
 
-Each class is built, and PyMC imported, on first use.
+Each class is built, and PyMC imported, on first use. `__init__.pyi` declares them for editors.
 """
 
 from typing import Any
@@ -8,14 +8,15 @@ from typing import Any
 
 def _classes() -> dict[str, Any]:
     from lifebayes.distributions.catalogue import families, family
-    from lifebayes.distributions.pymc_classes import class_name
+    from lifebayes.distributions.descriptions import class_name
 
     return {class_name(name): family(name) for name in families()}
 
 
 def __getattr__(name: str) -> Any:
     if name[:1].isupper():
-        if name in (classes := _classes()):
+        classes = _classes()
+        if name in classes:
             return classes[name].pymc
         if name.removesuffix("RV") in classes:  # pickle looks a random variable's class up here
             return classes[name.removesuffix("RV")].pymc.rv_type

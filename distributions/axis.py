@@ -4,12 +4,17 @@ from typing import Protocol
 
 import numpy as np
 
-from lifebayes.distributions.backends.namespace import Array, Namespace
+from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.law import DAWN
 
 
 class Axis(Protocol):
-    """A law is a function of y, a point on the whole line. The axis says which value y stands for."""
+    """A law is a function of y, a point on the whole line. The axis says which value y stands for.
+
+    A law's densities and hazards are those of the value, not of y. A family names its axis in
+    `declare`, and its `Distribution` and its PyMC class then follow it. Moments, entropies and the
+    shapes of hazards are worked out for the log axis alone, and are refused on any other.
+    """
 
     @property
     def support(self) -> tuple[float, float]:
@@ -26,6 +31,11 @@ class Axis(Protocol):
 
     def log_stretch(self, y: Array, shift: Array) -> Array:
         """The log of the factor by which a shift along the line stretches the values that land at y."""
+
+
+def inner_value(axis: Axis) -> float:
+    """A value inside the support, to stand in for one whose result is not wanted."""
+    return float(axis.from_line(NUMPY, 0.0))
 
 
 class LogAxis:
@@ -47,6 +57,9 @@ class LogAxis:
 
     def log_stretch(self, y: Array, shift: Array) -> Array:
         return shift
+
+    def __reduce__(self) -> str:
+        return "LOG_AXIS"
 
 
 LOG_AXIS = LogAxis()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,23 @@ from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.operators.protocol import NO_OPERATOR, Operator
 
-POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
-SubModel = tuple[str, Any, dict[str, float]]
-"""A label, a `Family`, and the values at which some of that family's parameters are fixed."""
+POSITIVE = (0.0, math.inf)
+REAL = (-math.inf, math.inf)
+_MOST_FOR_ONE_CLIMB = 2
+_GOLDEN_STEP = 0.618034
+"""Multiples of the golden ratio spread evenly over (0, 1), and never fall into a simple ratio."""
+_STEP_BETWEEN_SETS = 0.377
+_FINGERPRINT_LOG_TIMES = np.array([-3.0, -1.0, 0.2, 1.1])
+
+
+class SubModel(NamedTuple):
+    """A special case of a family."""
+
+    label: str
+    family: Any
+    """A `Family`."""
+    fixed: dict[str, float]
+    """The values at which some of that family's parameters are held."""
 
 
 @dataclass(frozen=True)
@@ -35,22 +49,31 @@ class Kind:
     spread: float = 3.0
 
     def __post_init__(self) -> None:
-        if self.domain not in (POSITIVE, REAL) and not (self.is_bounded and not self.power):
+        is_plain_range = self.is_bounded and not self.power
+        if self.domain not in (POSITIVE, REAL) and not is_plain_range:
             raise ValueError(
                 f"A domain is positive, real, or a finite range with no unit, but got {self}."
             )
 
     @property
     def is_bounded(self) -> bool:
-        return -math.inf < self.domain[0] < self.domain[1] < math.inf
+        low, high = self.domain
+        return -math.inf < low < high < math.inf
 
     @property
     def positive(self) -> bool:
-        return self.domain[0] >= 0
+        low, _ = self.domain
+        return low >= 0
 
     def within(self, share: float) -> float:
         """The value that lies this share of the way through a bounded domain."""
-        return self.domain[0] + share * (self.domain[1] - self.domain[0])
+        low, high = self.domain
+        return low + share * (high - low)
+
+    def limits(self, above: str = ">", below: str = "<") -> list[str]:
+        """The finite ends of the domain in words, such as "> 0"."""
+        ends = zip((above, below), self.domain, strict=True)
+        return [f"{relation} {end:g}" for relation, end in ends if math.isfinite(end)]
 
     def exponent(self, values: Mapping[str, Array]) -> Array:
         return self.power * values[self.times] if self.times else self.power
@@ -88,14 +111,12 @@ class Part:
         return self.operator.shares(self, values)
 
     def parts(self) -> list["Part"]:
-        return [
-            Part(
-                p.definition,
-                {own: self.names[n] for own, n in p.names.items()},
-                p.mode or self.mode,
-            )
-            for p in self.definition.parts
-        ]
+        """The families that it is made from, with the names that their parameters have here."""
+        parts = []
+        for part in self.definition.parts:
+            names = {own: self.names[name] for own, name in part.names.items()}
+            parts.append(Part(part.definition, names, part.mode or self.mode))
+        return parts
 
     def walk(self) -> Iterator["Part"]:
         yield self
@@ -121,6 +142,10 @@ class Definition:
     parts: tuple[Part, ...] = ()
     nested: Callable[[], list[SubModel]] = list
     axis: Axis = LOG_AXIS
+    source: str = ""
+    """Where the family comes from, for its docstring."""
+    scipy: str = ""
+    """The same distribution, as a call of one in `scipy.stats`."""
 
     def sub_models(self) -> list[SubModel]:
         """The special cases of a generated family, each at an inner point of its parameters' range."""
@@ -138,7 +163,7 @@ class Definition:
     def is_simple(self, free: int) -> bool:
         """Whether one climb finds the peak, with so many `free` parameters. Three, a family made of
         others, or a user's formula need a wider search."""
-        return self.built_in and not self.parts and free < 3
+        return self.built_in and not self.parts and free <= _MOST_FOR_ONE_CLIMB
 
     def walk(self) -> Iterator[Part]:
         """Itself, and then every family inside it."""
@@ -220,8 +245,12 @@ class Definition:
 
     @property
     def confounded_pairs(self) -> list[tuple[str, str]]:
-        pairs = ((part.names, part.definition.confounded) for part in self.walk())
-        return [(names[pair[0]], names[pair[1]]) for names, pair in pairs if pair]
+        pairs = []
+        for part in self.walk():
+            if part.definition.confounded:
+                first, second = part.definition.confounded
+                pairs.append((part.names[first], part.names[second]))
+        return pairs
 
     @property
     def built_in(self) -> bool:
@@ -231,15 +260,21 @@ class Definition:
 
     def ordinary(self, number: int = 0) -> dict[str, float]:
         """One of many sets of parameters that are moderate, and in no special relation."""
-        shares = (0.377 * number + 0.618034 * np.arange(1, len(self.kinds) + 1)) % 1
-        return {
-            name: kind.within(0.15 + 0.7 * share) if kind.is_bounded else 0.55 * 4**share
-            for (name, kind), share in zip(self.kinds.items(), shares, strict=True)
-        }
+        places = np.arange(1, len(self.kinds) + 1)
+        shares = (_STEP_BETWEEN_SETS * number + _GOLDEN_STEP * places) % 1
+        values = {}
+        for (name, kind), share in zip(self.kinds.items(), shares, strict=True):
+            if kind.is_bounded:
+                values[name] = kind.within(0.15 + 0.7 * share)  # in the middle 70%
+            else:
+                values[name] = 0.55 * 4**share  # from 0.55 to 2.2
+        return values
 
     def at(self, values: Mapping[str, Array], shift: Array = 0.0) -> Distribution:
-        """The distribution at unchecked `values`, with its times multiplied by exp(`shift`)."""
-        return Distribution(self.name, self.law, {p: values[p] for p in self.kinds}, shift)
+        """The distribution at unchecked `values`, moved by `shift` along its axis."""
+        return Distribution(
+            self.name, self.law, {p: values[p] for p in self.kinds}, shift, self.axis
+        )
 
     def bind(self, ordered: tuple[Any, ...], named: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call, by name and in order."""
@@ -256,14 +291,7 @@ class Definition:
         """Some or all of the parameters, as arrays that lie in their domains and broadcast."""
         values = {name: floats(name, value) for name, value in given.items()}
         for name, value in values.items():
-            low, high = self.kinds[name].domain
-            if np.any(bad := ~((value > low) & (value < high))):
-                rule = f" above {low:g}" * (low > -np.inf) + f" and below {high:g}" * (
-                    high < np.inf
-                )
-                raise InputError(
-                    f"{name} is {value[bad][0]:g}, but in {self.name} it must be a finite number{rule}."
-                )
+            self._require_in_domain(name, value)
         try:
             np.broadcast(*values.values())
         except ValueError:
@@ -271,10 +299,23 @@ class Definition:
             raise InputError(f"The parameters' shapes do not broadcast: {shapes}.") from None
         return values
 
+    def _require_in_domain(self, name: str, value: Floats) -> None:
+        kind = self.kinds[name]
+        low, high = kind.domain
+        bad = ~((value > low) & (value < high))
+        if np.any(bad):
+            limits = " and ".join(kind.limits("above", "below"))
+            rule = f"a finite number {limits}".rstrip()
+            raise InputError(f"{name} is {value[bad][0]:g}, but in {self.name} it must be {rule}.")
+
     @quietly
     def fingerprint(self) -> list[float]:
-        """Values that tell a user's family from another of the same name."""
-        values = {name: 0.7 + 0.3 * i for i, name in enumerate(self.kinds)}
-        values |= {n: kind.within(1 / 2.3) for n, kind in self.kinds.items() if kind.is_bounded}
-        found = self.law(NUMPY, **values).log_cumhaz(np.array([-3.0, -1.0, 0.2, 1.1]))
-        return [float(f"{value:.9g}") for value in found]
+        """Values that tell a user's family from another of the same name.
+
+        Saved fits and checkpoints hold them, so the arbitrary points must stay as they are.
+        """
+        values = {}
+        for place, (name, kind) in enumerate(self.kinds.items()):
+            values[name] = kind.within(1 / 2.3) if kind.is_bounded else 0.7 + 0.3 * place
+        log_cumhaz = self.law(NUMPY, **values).log_cumhaz(_FINGERPRINT_LOG_TIMES)
+        return [float(f"{value:.9g}") for value in log_cumhaz]

@@ -19,23 +19,63 @@ SCALE = Kind(power=1)
 RATE = Kind(power=-1)
 LOG_SCALE = Kind(power=1, domain=REAL)
 
+MakeLaw = Callable[..., Law]
+"""A function (xp, *parameters) -> Law."""
+
 
 class Family(Public[Definition]):
     """A family of lifetime distributions. Call it with parameters to get one of them.
 
-    `bugs` is its name in OpenBUGS, where the `parameters` come in the same order.
+    Get one from `lb.family`, `lb.define_family`, an operator such as `lb.cure`, or `lb.generators`.
+    It can stand wherever a family's name can.
+
+    Parameters
+    ----------
+    definition, bugs
+        Those functions supply these.
+
+    Attributes
+    ----------
+    name : str
+        Its name, or the expression that makes it.
+    parameters : tuple of str
+        The names of its parameters, in order.
+    formula : str
+        Its formula, where f is the density, F the CDF, S = 1 − F and H = −log S.
+    bugs : str or None
+        Its name in OpenBUGS, where the parameters come in the same order.
+    pymc : type
+        Its PyMC distribution class.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lomax = lb.family("lomax")
+    >>> lomax.parameters
+    ('alpha', 'lam')
+    >>> print(lomax(alpha=2, lam=0.5).sf(2).round(3))
+    0.25
     """
 
     def __init__(self, definition: Definition, bugs: str | None = None) -> None:
-        self._inner, self.parameters, self.bugs = definition, tuple(definition.kinds), bugs
-        self.name, self.formula = definition.name, definition.formula
+        self._inner = definition
+        self.name = definition.name
+        self.parameters = tuple(definition.kinds)
+        self.formula = definition.formula
+        self.bugs = bugs
 
     @cached_property
     def pymc(self) -> Any:
-        """The PyMC distribution class."""
+        """The PyMC distribution class. It is built, and PyMC imported, on first use.
+
+        Returns
+        -------
+        type
+            A class to use like `pm.Weibull`: call it inside a model, or call its `dist` outside one.
+        """
         from lifebayes.distributions.pymc_classes import make_class
 
-        return make_class(self, self._pinned)
+        return make_class(self, self._pinned, self.bugs)
 
     def _pinned(self) -> "Family":
         return self
@@ -44,7 +84,20 @@ class Family(Public[Definition]):
         return self
 
     def __call__(self, *ordered: ArrayLike, **named: ArrayLike) -> Distribution:
-        return self._inner.at(self._inner.checked(self._inner.bind(ordered, named)))
+        """The distribution with these parameters.
+
+        Parameters
+        ----------
+        *ordered, **named : array_like
+            Each of `parameters` once, by position or by name. Arrays broadcast together.
+
+        Returns
+        -------
+        Distribution
+            With SciPy's methods, and those of reliability.
+        """
+        given = self._inner.bind(ordered, named)
+        return self._inner.at(self._inner.checked(given))
 
     def __repr__(self) -> str:
         return f"Family(name={self.name!r}, formula={self.formula!r}, bugs={self.bugs!r})"
@@ -72,33 +125,53 @@ def as_given(family: Family) -> Family:
     return family._as_given()  # noqa: SLF001
 
 
-def _declared(law: Callable[..., Law]) -> Family:
+def _declared(law: MakeLaw) -> Family:
     return REGISTER[law.__name__]
 
 
 def sub_model(family: Family, fixed: dict[str, float]) -> SubModel:
     held = ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
-    return family.name + f" with {held}" * bool(held), family, fixed
+    label = f"{family.name} with {held}" if fixed else family.name
+    return SubModel(label, family, fixed)
 
 
-def _held_at_one(law: Callable[..., Law], name: str) -> list[SubModel]:
+def _held_at_one(law: MakeLaw, name: str) -> list[SubModel]:
     return [sub_model(_declared(law), {name: 1.0})]
 
 
 def declare(
     *kinds: Kind, bugs: str | None = None, neutral: str | None = None, **traits: Any
-) -> Callable[[Callable[..., Law]], Callable[..., Law]]:
-    """Register a function (xp, *parameters) -> Law as a family, with a kind for each parameter.
+) -> Callable[[MakeLaw], MakeLaw]:
+    """Register a function (xp, *parameters) -> Law as a family. Its docstring is the formula.
 
-    If a generator made the law, `neutral` names the parameter that leaves its base at the value 1.
+    Parameters
+    ----------
+    *kinds : Kind
+        One for each parameter, such as `SHAPE` or `SCALE`.
+    bugs : str, optional
+        The family's name in OpenBUGS.
+    neutral : str, optional
+        If a generator made the law, the parameter that leaves its base at the value 1.
+    **traits
+        Further fields of its `Definition`, such as `log_concave`, `source` and `scipy`.
+
+    Returns
+    -------
+    callable
+        The decorator, which leaves the function as it is.
     """
 
-    def register(law: Callable[..., Law]) -> Callable[..., Law]:
-        named = dict(zip(list(inspect.signature(law).parameters)[1:], kinds, strict=True))
-        name, formula = law.__name__, inspect.getdoc(law) or ""
-        nested = partial(_held_at_one, law, neutral) if neutral else list
-        definition = Definition(name, named, law, formula, nested=nested, **traits)
-        REGISTER[law.__name__] = Family(definition, bugs)
+    def register(law: MakeLaw) -> MakeLaw:
+        _, *parameters = inspect.signature(law).parameters
+        definition = Definition(
+            name=law.__name__,
+            kinds=dict(zip(parameters, kinds, strict=True)),
+            law=law,
+            formula=inspect.getdoc(law) or "",
+            nested=partial(_held_at_one, law, neutral) if neutral else list,
+            **traits,
+        )
+        REGISTER[definition.name] = Family(definition, bugs)
         return law
 
     return register

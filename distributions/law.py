@@ -5,11 +5,40 @@ from typing import ClassVar
 
 import numpy as np
 
-from lifebayes.distributions.backends.namespace import TINY, Array, Namespace, State
+from lifebayes.distributions.backends.namespace import (
+    LARGEST_EXPONENT,
+    TINY,
+    Array,
+    Namespace,
+    State,
+)
 
 DAWN = -700.0
 """A log time that stands for time 0, just after any unit that was dead on arrival has failed."""
-_LOG_TIME_RANGE = (-745.0, 710.0)  # the positive float64 numbers
+TAIL_INDEX_SLACK = 1 + 1e-11
+"""A tail index within this factor of a moment's order equals it but for rounding, so that the moment
+diverges."""
+
+_FAR = 1e4
+"""A log time so far out that a power law has reached its limit."""
+_NEARER_LOG_CUMHAZ = (-200.0, -20.0)
+"""Where to read the start of a law whose formula underflows, or loses its digits, further out."""
+_ROUND_TRIP = 1e-5
+"""A quantile is believed if it gives its log cumulative hazard back so closely."""
+
+# The search for a quantile. The sizes are rules of thumb, which the tests hold to 60-digit values.
+_LOG_TIME_RANGE = (-745.0, 710.0)
+"""The positive float64 numbers, which are the first bracket."""
+_MOST_STEPS = 120
+"""Bisection alone would narrow that bracket to rounding in about 60."""
+_FIRST_STRIDE = 20
+_STRIDE_SHRINKAGE = 0.7
+"""Each Newton step must be this much shorter than the last, or the bracket is halved instead."""
+_LEAST_STRIDE = 1e-9
+_NOISY_LOG_CUMHAZ = 1e10
+"""Beyond this the slope is rounding noise, and a tiny step would pass for convergence."""
+_TINY_STEP = 1e-8
+_NEAR_THE_ROOT = 1e-3
 
 
 @dataclass(eq=False)
@@ -31,7 +60,8 @@ class Law:
     def log_cumhaz(self, y: Array) -> Array:
         logcdf = self.logcdf(y)
         early = logcdf < TINY
-        return self.xp.where(early, logcdf, self.xp.log(self.xp.where(early, 1.0, -self.logsf(y))))
+        cumhaz = self.xp.where(early, 1.0, -self.logsf(y))
+        return self.xp.where(early, logcdf, self.xp.log(cumhaz))
 
     def log_hazard(self, y: Array) -> Array:
         return self.logpdf(y) - self.logsf(y)
@@ -59,7 +89,9 @@ class Law:
 
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
         """The log probability of failing by the second time, given survival to the first."""
-        xp, first, last = self.xp, self.log_cumhaz(y_lower), self.log_cumhaz(y_upper)
+        xp = self.xp
+        first = self.log_cumhaz(y_lower)
+        last = self.log_cumhaz(y_upper)
         return xp.log_failed(last + xp.log1mexp(first - last))
 
     def log_between(self, y_lower: Array, y_upper: Array) -> Array:
@@ -72,19 +104,19 @@ class Law:
 
     def tail_index(self) -> Array:
         """The limit of t·h(t), below which all moments exist. NaN stands for a light tail."""
-        far = 1e4
-        return self.xp.exp(self.log_hazard(far) + far)
+        return self.xp.exp(self.log_hazard(_FAR) + _FAR)
 
     def head_index(self) -> Array:
         """The limit of t·f(t) / F(t) at time 0, which is the tail index of 1 / T."""
-        index = np.exp(self.log_reversed_hazard(-1e4) - 1e4)
-        for u in (-200.0, -20.0):  # a user's formula underflows, or loses its digits, on the way
-            if not np.all(known := np.isfinite(index) & (index > 0)):
-                y = self.log_time(u)
-                nearer = np.exp(self.log_reversed_hazard(y) + y)
-                index = np.where(
-                    known, index, np.where(np.abs(self.log_cumhaz(y) - u) < 1e-5, nearer, np.nan)
-                )
+        index = np.exp(self.log_reversed_hazard(-_FAR) - _FAR)
+        for u in _NEARER_LOG_CUMHAZ:
+            is_known = np.isfinite(index) & (index > 0)
+            if np.all(is_known):
+                break
+            y = self.log_time(u)
+            nearer = np.exp(self.log_reversed_hazard(y) + y)
+            is_sound = np.abs(self.log_cumhaz(y) - u) < _ROUND_TRIP
+            index = np.where(is_known, index, np.where(is_sound, nearer, np.nan))
         return index
 
     def at_zero(self) -> Array:
@@ -109,11 +141,11 @@ class Law:
 
     def midway(self, share: float = 0.5) -> Array:
         """The log cumulative hazard at which this share of the lives between 0 and infinity have ended."""
-        xp, ends = self.xp, (self.at_zero(), self.at_end())
-        first, last = (
-            otherwise if u is None else xp.exp(xp.log_failed(u))
-            for u, otherwise in zip(ends, (0.0, 1.0), strict=True)
-        )
+        xp = self.xp
+        at_zero = self.at_zero()
+        at_end = self.at_end()
+        first = 0.0 if at_zero is None else xp.exp(xp.log_failed(at_zero))
+        last = 1.0 if at_end is None else xp.exp(xp.log_failed(at_end))
         return xp.log(-xp.log1p(-(first + share * (last - first))))
 
     def log_shares(self, y: Array) -> list[Array]:
@@ -131,32 +163,49 @@ class Law:
     def log_time(self, u: Array) -> Array:
         """The log of the time at which the log cumulative hazard reaches `u`.
 
-        This fall-back takes Newton steps inside a shrinking bracket. The arcsinh makes even a
-        doubly exponential curve nearly straight.
+        This fall-back is a safeguarded Newton's method: its steps stay inside a shrinking bracket.
+        SciPy's root finders cannot serve, since it is traced and differentiated too.
         """
         xp = self.xp
-
-        def correction(y: Array) -> tuple[Array, Array]:
-            here = self.log_cumhaz(y)
-            slope = xp.exp(self.log_hazard(y) + y - here) / xp.sqrt(1 + here * here)
-            return here, (xp.arcsinh(u) - xp.arcsinh(here)) / slope
-
-        def step(y: Array, low: Array, high: Array, stride: Array) -> State:
-            here, change = correction(y)
-            low, high = xp.where(here < u, y, low), xp.where(here < u, high, y)
-            fast = (y + change >= low) & (y + change <= high) & (xp.abs(change) <= stride)
-            # Far out the slope is rounding noise, and a tiny step would pass for convergence.
-            fast = fast & (xp.abs(here) < 1e10)
-            fast = fast & ((xp.abs(change) > 1e-8) | (xp.abs(here - u) < 1e-3))
-            change = xp.where(fast, change, (low + high) / 2 - y)
-            return y + change, low, high, xp.abs(change) * 0.7 + 1e-9
-
         y = self._guess(u)
         if not (self.guess_is_exact and xp.compiled):
-            y = xp.where(xp.abs(y) < np.inf, y, 0.0)
-            low, high = (xp.where(xp.abs(y) < 700, end, y + end) for end in _LOG_TIME_RANGE)
-            y = xp.iterate(step, (y, low, high, xp.zeros_like(y) + 20), 120)[0]
+            y = self._search(y, u)
         y = xp.constant(y)
-        change = correction(y)[1]  # one step more gives the root its gradient
-        change = xp.where(xp.abs(change) < 1e-3, change, 0.0)
-        return y + (change - xp.constant(change) if xp.compiled else change)
+        _, change = self._newton_step(y, u)  # one step more gives the root its gradient
+        change = xp.where(xp.abs(change) < _NEAR_THE_ROOT, change, 0.0)
+        if xp.compiled:
+            change = change - xp.constant(change)
+        return y + change
+
+    def _newton_step(self, y: Array, u: Array) -> tuple[Array, Array]:
+        """The log cumulative hazard at y, and the change in y that should bring it to `u`.
+
+        The arcsinh makes even a doubly exponential curve nearly straight.
+        """
+        xp = self.xp
+        here = self.log_cumhaz(y)
+        slope = xp.exp(self.log_hazard(y) + y - here) / xp.sqrt(1 + here * here)
+        return here, (xp.arcsinh(u) - xp.arcsinh(here)) / slope
+
+    def _search(self, guess: Array, u: Array) -> Array:
+        xp = self.xp
+
+        def step(y: Array, low: Array, high: Array, stride: Array) -> State:
+            here, change = self._newton_step(y, u)
+            low = xp.where(here < u, y, low)
+            high = xp.where(here < u, high, y)
+            is_bracketed = (y + change >= low) & (y + change <= high)
+            is_shrinking = xp.abs(change) <= stride
+            has_slope = xp.abs(here) < _NOISY_LOG_CUMHAZ
+            is_not_stalled = (xp.abs(change) > _TINY_STEP) | (xp.abs(here - u) < _NEAR_THE_ROOT)
+            is_trusted = is_bracketed & is_shrinking & has_slope & is_not_stalled
+            change = xp.where(is_trusted, change, (low + high) / 2 - y)
+            return y + change, low, high, xp.abs(change) * _STRIDE_SHRINKAGE + _LEAST_STRIDE
+
+        y = xp.where(xp.abs(guess) < np.inf, guess, 0.0)
+        # A guess beyond the float64 times takes the bracket with it.
+        low, high = (
+            xp.where(xp.abs(y) < LARGEST_EXPONENT, end, y + end) for end in _LOG_TIME_RANGE
+        )
+        root, *_ = xp.iterate(step, (y, low, high, xp.zeros_like(y) + _FIRST_STRIDE), _MOST_STEPS)
+        return root

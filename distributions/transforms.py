@@ -5,16 +5,22 @@ from math import inf
 
 import numpy as np
 
-from lifebayes.distributions.backends.namespace import LOG_2, Array
-from lifebayes.distributions.law import Law
-from lifebayes.distributions.laws import Gamma, Weibull
+from lifebayes.distributions.backends.namespace import LARGEST_EXPONENT, LOG_2, Array
+from lifebayes.distributions.law import TAIL_INDEX_SLACK, Law
+from lifebayes.distributions.laws import GammaLaw, WeibullLaw
+
+_PLAIN_NEWTON_STEPS = 8
+_NEWTON_MISS = 1e-7
+"""After a step from a miss this small, the next miss is of the order of its square."""
 
 
 class Tilted(Law):
     """The Marshall-Olkin tilt S = θS₀ / (1 − (1 − θ)S₀): the odds of failure divided by θ."""
 
     def __init__(self, base: Law, log_theta: Array) -> None:
-        self.xp, self.base, self.log_theta = base.xp, base, log_theta
+        self.xp = base.xp
+        self.base = base
+        self.log_theta = log_theta
 
     def _log_odds(self, y: Array) -> Array:
         return self.xp.log_odds(self.base.log_cumhaz(y)) - self.log_theta
@@ -54,7 +60,9 @@ class Exponentiated(Law):
     """F = F₀^power."""
 
     def __init__(self, base: Law, power: Array) -> None:
-        self.xp, self.base, self.power = base.xp, base, power
+        self.xp = base.xp
+        self.base = base
+        self.power = power
 
     def _flipped(self, y: Array) -> Array:
         return self.xp.flip(self.base.log_cumhaz(y)) + self.xp.log(self.power)
@@ -63,7 +71,8 @@ class Exponentiated(Law):
         return self.xp.flip(self._flipped(y))
 
     def log_hazard(self, y: Array) -> Array:
-        xp, own = self.xp, self._flipped(y)
+        xp = self.xp
+        own = self._flipped(y)
         plain = own - xp.log(self.power)
         # Each bracket is exactly 0 in the far tail, where logpdf - logsf would cancel.
         ratio = (xp.log_failed(plain) - plain) - (xp.log_failed(own) - own)
@@ -96,7 +105,9 @@ class Accelerated(Law):
     """H = factor · (exp(H₀) − 1)."""
 
     def __init__(self, base: Law, log_factor: Array = 0.0) -> None:
-        self.xp, self.base, self.log_factor = base.xp, base, log_factor
+        self.xp = base.xp
+        self.base = base
+        self.log_factor = log_factor
 
     def log_cumhaz(self, y: Array) -> Array:
         return self.xp.log_odds(self.base.log_cumhaz(y)) + self.log_factor
@@ -112,7 +123,8 @@ class Inverse(Law):
     """1 / T follows the base."""
 
     def __init__(self, base: Law) -> None:
-        self.xp, self.base = base.xp, base
+        self.xp = base.xp
+        self.base = base
 
     def log_cumhaz(self, y: Array) -> Array:
         return self.xp.flip(self.base.log_cumhaz(-y))
@@ -142,9 +154,10 @@ class Inverse(Law):
         return self.base.tail_index()
 
     def log_moment(self, order: float) -> Array | None:
-        if (found := self.base.log_moment(-order)) is None:
+        closed_form = self.base.log_moment(-order)
+        if closed_form is None:
             return None
-        return self.xp.where(self.tail_index() <= order * (1 + 1e-11), inf, found)
+        return self.xp.where(self.tail_index() <= order * TAIL_INDEX_SLACK, inf, closed_form)
 
 
 class Through(Law):
@@ -154,7 +167,10 @@ class Through(Law):
     """
 
     def __init__(self, base: Law, outer: Law, limit: Array = 1.0) -> None:
-        self.xp, self.base, self.outer, self.limit = base.xp, base, outer, limit
+        self.xp = base.xp
+        self.base = base
+        self.outer = outer
+        self.limit = limit
 
     def log_cumhaz(self, y: Array) -> Array:
         return self.outer.log_cumhaz(self.base.log_cumhaz(y))
@@ -185,7 +201,8 @@ class _Kumaraswamy(Law):
 
     def _log_density(self, y: Array, b: Array) -> Array:
         """log(H₀·h·S), for this exponent of S. The first two brackets are exactly 0 far out."""
-        xp, flipped = self.xp, self.xp.flip(y)
+        xp = self.xp
+        flipped = self.xp.flip(y)
         own = flipped + xp.log(self.a)
         log_rest = xp.log_failed(own)
         ratio = (own - log_rest) - (xp.exp(y) + flipped)
@@ -209,22 +226,26 @@ class _Beta(Law):
     b: Array
 
     def logpdf_of_log(self, y: Array) -> Array:
-        xp, log_g = self.xp, self.xp.log_failed(y)
+        xp = self.xp
+        log_g = self.xp.log_failed(y)
         return xp.log_beta_front(self.a, self.b, log_g, -xp.exp(y)) + (y - log_g)
 
     def both(self, y: Array) -> tuple[Array, Array]:
         """The log cumulative hazard and the log hazard."""
-        xp, log_g = self.xp, self.xp.log_failed(y)
+        xp = self.xp
+        log_g = self.xp.log_failed(y)
         left, tail, rate = xp.log_beta_tail(self.a, self.b, log_g, -xp.exp(y))
         odds = xp.branch(left, tail, (lambda x: x - xp.log1mexp(x), -1.0), (xp.zeros_like, 0.0))
         u = xp.branch(left, tail, (xp.log_cumhaz_at, -1.0), (lambda x: xp.log(-x), -1.0))
         return u, rate + odds - log_g
 
     def log_cumhaz(self, y: Array) -> Array:
-        return self.both(y)[0]
+        log_cumhaz, _ = self.both(y)
+        return log_cumhaz
 
     def log_hazard(self, y: Array) -> Array:
-        return self.both(y)[1]
+        _, log_hazard = self.both(y)
+        return log_hazard
 
     def log_time(self, u: Array) -> Array:
         """The tail is costly, so NumPy first takes plain Newton steps, only where they are needed."""
@@ -233,11 +254,12 @@ class _Beta(Law):
         guess = self._guess(u)
         y, a, b, u = (x.flatten() for x in np.broadcast_arrays(guess, self.a, self.b, u))
         todo = np.arange(y.size)
-        for _ in range(8):
+        for _ in range(_PLAIN_NEWTON_STEPS):
             here, log_hazard = _Beta(self.xp, a[todo], b[todo]).both(y[todo])
             miss = u[todo] - here
             y[todo] += miss * np.exp(here - log_hazard - y[todo])
-            if not len(todo := todo[~(np.abs(miss) < 1e-7)]):
+            todo = todo[~(np.abs(miss) < _NEWTON_MISS)]
+            if not len(todo):
                 break
         else:
             y[todo] = Law.log_time(_Beta(self.xp, a[todo], b[todo]), u[todo])
@@ -245,7 +267,9 @@ class _Beta(Law):
 
     def _guess(self, u: Array) -> Array:
         """From the first term of either tail, or else from a normal law of the log odds."""
-        xp, a, b = self.xp, self.a, self.b
+        xp = self.xp
+        a = self.a
+        b = self.b
         log_beta = -xp.log_beta_front(a, b, -LOG_2, -LOG_2) - (a + b) * LOG_2
         log_g = (xp.log_failed(u) + xp.log(a) + log_beta) / a
         log_s = (xp.log(b) + log_beta - xp.exp(u)) / b
@@ -268,24 +292,29 @@ class _Weighted(Law):
         raise NotImplementedError
 
     def _shares(self, u: Array) -> tuple[Array, Array]:
-        return self.xp.log_failed(u), -self.xp.exp(self.xp.where(u > 700, 700.0, u))
+        """log F and log S, at this log cumulative hazard."""
+        capped = self.xp.where(u > LARGEST_EXPONENT, LARGEST_EXPONENT, u)
+        return self.xp.log_failed(u), -self.xp.exp(capped)
 
     def _moved(self, u: Array, lower: Array, upper: Array) -> Array:
-        xp, (logcdf, logsf) = self.xp, self._shares(u)
+        xp = self.xp
+        logcdf, logsf = self._shares(u)
         early = logcdf + lower < -LOG_2
         first = xp.log_cumhaz_at(xp.where(early, logcdf + lower, -1.0))
         second = xp.log(-xp.where(early, -1.0, logsf + upper))
-        return xp.where(early, first, xp.where(u > 700, u, second))
+        return xp.where(early, first, xp.where(u > LARGEST_EXPONENT, u, second))
 
     def log_cumhaz(self, y: Array) -> Array:
-        return self._moved(y, *self._log_ratios(*self._shares(y))[:2])
+        lower, upper, _ = self._log_ratios(*self._shares(y))
+        return self._moved(y, lower, upper)
 
     def log_hazard(self, y: Array) -> Array:
         _, upper, slope = self._log_ratios(*self._shares(y))
         return slope - upper
 
     def logpdf(self, y: Array) -> Array:
-        return self._log_ratios(*self._shares(y))[2] - self.xp.exp(y)
+        _, _, slope = self._log_ratios(*self._shares(y))
+        return slope - self.xp.exp(y)
 
     def log_time(self, u: Array) -> Array:
         return self._moved(u, *self._log_ratios_back(*self._shares(u)))
@@ -296,12 +325,17 @@ class _Transmuted(_Weighted):
     lam: Array
 
     def _log_ratios(self, log_g: Array, log_s: Array) -> tuple[Array, Array, Array]:
-        xp, g, s = self.xp, self.xp.exp(log_g), self.xp.exp(log_s)
-        early, late = (1 + self.lam) * s, (1 - self.lam) * g
+        xp = self.xp
+        g = self.xp.exp(log_g)
+        s = self.xp.exp(log_s)
+        early = (1 + self.lam) * s
+        late = (1 - self.lam) * g
         return xp.log(early + g), xp.log(late + s), xp.log(early + late)
 
     def _log_ratios_back(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
-        xp, early, late = self.xp, 1 + self.lam, 1 - self.lam
+        xp = self.xp
+        early = 1 + self.lam
+        late = 1 - self.lam
         root = xp.sqrt(early * early * xp.exp(logsf) + late * late * xp.exp(logcdf))
         return LOG_2 - xp.log(early + root), LOG_2 - xp.log(late + root)
 
@@ -311,12 +345,17 @@ class _AlphaPower(_Weighted):
     log_alpha: Array
 
     def _log_ratios(self, log_g: Array, log_s: Array) -> tuple[Array, Array, Array]:
-        xp, k, rise = self.xp, self.log_alpha, self.xp.log_exprel
-        early, late, whole = k * xp.exp(log_g), -k * xp.exp(log_s), rise(k)
+        xp = self.xp
+        k = self.log_alpha
+        rise = self.xp.log_exprel
+        early = k * xp.exp(log_g)
+        late = -k * xp.exp(log_s)
+        whole = rise(k)
         return rise(early) - whole, rise(late) - (whole - k), early - whole
 
     def _log_ratios_back(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
-        k, rise = self.log_alpha, self.xp.log_exprel
+        k = self.log_alpha
+        rise = self.xp.log_exprel
         early = self.xp.logaddexp(logsf, logcdf + k)
         return rise(k) - rise(early), rise(-k) - rise(early - k)
 
@@ -338,11 +377,11 @@ def beta_g(base: Law, a: Array, b: Array) -> Law:
 
 
 def gamma_g(base: Law, a: Array) -> Law:
-    return Through(base, Gamma(base.xp, a, 0.0))
+    return Through(base, GammaLaw(base.xp, a, 0.0))
 
 
 def topp_leone(base: Law, a: Array) -> Law:
-    return Through(base, Exponentiated(Weibull(base.xp, 1.0, -LOG_2), a), 2.0)
+    return Through(base, Exponentiated(WeibullLaw(base.xp, 1.0, -LOG_2), a), 2.0)
 
 
 def transmuted(base: Law, lam: Array) -> Law:

@@ -18,7 +18,8 @@ class Compiled(Namespace):
 
     def __init__(self, typed: Callable[[Callable[..., Array]], Callable[..., Array]]) -> None:
         """`typed` makes a function take plain numbers too."""
-        self.log_gamma_tail, self.log_beta_tail = typed(self._gamma), typed(self._beta)
+        self.log_gamma_tail = typed(self._gamma)
+        self.log_beta_tail = typed(self._beta)
         self.gammainc = typed(partial(self._incomplete_gamma, lower=True))
         self.gammaincc = typed(partial(self._incomplete_gamma, lower=False))
         self.betainc = typed(self._incomplete_beta)

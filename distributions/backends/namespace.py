@@ -16,6 +16,8 @@ State = tuple[Array, ...]
 
 TINY = -37.0
 """Below this, 1 + exp(x) is 1 in float64."""
+LARGEST_EXPONENT = 700.0
+"""Up to this, exp(x) and exp(−x) are float64 numbers with room to spare. The limit is 709.78."""
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_2 = math.sqrt(2)
@@ -25,8 +27,32 @@ SETTLED = 1e-11
 GAMMA, BETA, GENERALIZED_GAMMA = range(3)
 """The kinds of kernel. They take log a and log x; log a, log b and the log odds of x; and q and w."""
 _UNDERFLOW = -600.0
+"""A log tail below this is too near to underflow to be taken from SciPy's plain value."""
+_OVERFLOW = 709.0
+"""The last whole number whose exponential is finite."""
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+_STIRLING_REACH = 0.04
+"""The 1 / a below which the first term left out of that series is under 1e-18."""
 _LOG_EXPREL = (1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)
+_LOG_EXPREL_REACH = 0.1
+"""The |x| below which the first term left out of that series is under 1e-18."""
+_CERTAIN_FAILURE = 3.7
+"""Above this log cumulative hazard S is below exp(`TINY`), so that −log F is S to rounding."""
+_NO_LOWER_TAIL = -9
+"""Below this z, the standard normal's upper tail is 1 to rounding."""
+_LARGE_SHAPE = 200
+"""Above this, two terms of Stirling's series leave an error under 1e-14."""
+_SLOW_UPPER_GAMMA = 1.1
+"""Below this x, SciPy's upper gamma tail is 50 times slower than its lower one."""
+_TINY_SHAPE = 0.06
+"""Above this shape the upper tail is over 0.01 there, so 1 less the lower one keeps its digits."""
+_NEGLIGIBLE = 1e-17
+"""Beside 1, in float64."""
+_NEARLY_ONE = 0.999
+"""Above this x, 1 − x has lost three digits, and a beta tail is taken from the other side."""
+_GAMMA_LEVELS = 4
+_BETA_LEVELS = 10
+"""Of the continued fractions that serve only far out in a tail."""
 SHARED = (
     *("exp", "expm1", "log", "log1p", "sqrt", "sinh", "cosh", "tanh", "arcsinh", "abs"),
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "zeros_like"),
@@ -125,7 +151,8 @@ class Namespace:
         if_false: tuple[Callable[[Array], Array], Array],
     ) -> Array:
         """One of two functions of `x`, each given with an input that is harmless to it."""
-        (first, first_safe), (second, second_safe) = if_true, if_false
+        first, first_safe = if_true
+        second, second_safe = if_false
         return self.where(
             condition,
             first(self.where(condition, x, first_safe)),
@@ -142,7 +169,7 @@ class Namespace:
 
     def log_failed(self, u: Array) -> Array:
         """log(1 - exp(-exp(u))): from log cumulative hazard to log CDF."""
-        safe = self.where(u < TINY, TINY, self.where(u > 700, 700.0, u))
+        safe = self.where(u < TINY, TINY, self.where(u > LARGEST_EXPONENT, LARGEST_EXPONENT, u))
         return self.where(u < TINY, u, self.log1mexp(-self.exp(safe)))
 
     def log_cumhaz_at(self, logcdf: Array) -> Array:
@@ -159,7 +186,7 @@ class Namespace:
         def series(v: Array) -> Array:
             return v / 2 + v * v * polynomial(_LOG_EXPREL, v * v)
 
-        return self.branch(self.abs(x) < 0.1, x, (series, 0.05), (direct, 1.0))
+        return self.branch(self.abs(x) < _LOG_EXPREL_REACH, x, (series, 0.05), (direct, 1.0))
 
     def log_odds(self, u: Array) -> Array:
         """log(exp(exp(u)) - 1): the inverse of `log_softplus`."""
@@ -168,7 +195,7 @@ class Namespace:
     def flip(self, u: Array) -> Array:
         """From log(-log S) to log(-log F). It is its own inverse."""
         return self.branch(
-            u > 3.7,
+            u > _CERTAIN_FAILURE,
             u,
             (lambda v: -self.exp(v), 0.0),
             (lambda v: self.log(-self.log_failed(v)), 0.0),
@@ -194,7 +221,7 @@ class Namespace:
 
     def log_normal_hazard(self, z: Array) -> Array:
         """The log of the standard normal's density over its upper tail."""
-        early = z < -9  # where that tail is 1 to rounding
+        early = z < _NO_LOWER_TAIL
         scaled = self.erfcx(self.where(early, 0.0, z) / SQRT_2)
         return -LOG_SQRT_2PI - self.where(early, z * z / 2, self.log(scaled / 2))
 
@@ -203,7 +230,8 @@ class Namespace:
         b = a + r
         series = (b - 0.5) * self.log1p(r / a) - r + r * self.log(a)
         series = series + (1 / b - 1 / a) / 12 - (1 / (b * b * b) - 1 / (a * a * a)) / 360
-        return self.where((a > 200) & (b > 200), series, self.gammaln(b) - self.gammaln(a))
+        are_large = (a > _LARGE_SHAPE) & (b > _LARGE_SHAPE)
+        return self.where(are_large, series, self.gammaln(b) - self.gammaln(a))
 
     def either(self, condition: Array, a: Array, b: Array) -> Array:
         """`where`, for a value not taken that is finite.
@@ -215,8 +243,9 @@ class Namespace:
 
     def stirling_error(self, reciprocal: Array) -> Array:
         """log Γ(a) less Stirling's formula for it, given 1 / a."""
-        small = reciprocal < 0.04
-        r, a = self.where(small, reciprocal, 0.01), 1 / self.where(small, 1.0, reciprocal)
+        small = reciprocal < _STIRLING_REACH
+        r = self.where(small, reciprocal, 0.01)
+        a = 1 / self.where(small, 1.0, reciprocal)
         direct = self.gammaln(a) - (a - 0.5) * self.log(a) + a - LOG_SQRT_2PI
         return self.either(small, r * polynomial(_STIRLING, r * r), direct)
 
@@ -244,36 +273,31 @@ class _NumPy(Namespace):
             setattr(self, name, getattr(np, name))
         for name in (*SPECIAL, "gammainc", "gammaincc", "betainc"):
             setattr(self, name, _special(name))
-        self.constant, self.iterate = np.asarray, _iterate
-        self.softplus, self.log1mexp = _softplus, _log1mexp
-        self.log_gamma_tail, self.log_beta_tail = self._log_gamma_tail, self._log_beta_tail
+        self.constant = np.asarray
+        self.iterate = _iterate
+        self.softplus = _softplus
+        self.log1mexp = _log1mexp
+        self.log_gamma_tail = self._log_gamma_tail
+        self.log_beta_tail = self._log_beta_tail
 
     def log_ndtr(self, z: Array) -> Array:
         return _special("log_ndtr")(z)
 
     def _log_gamma_tail(self, a: Array, log_x: Array) -> tuple[Array, Array, Array]:
-        """Where the tail underflows, x is so far out that a few terms of its continued fraction
-        (DLMF 8.9.1 and 8.9.2) are exact to rounding."""
-        x = self.exp(self.where(log_x > 709, 709.0, log_x))
-        front = a * log_x - self.exp(log_x) - self.gammaln(a)
+        """SciPy's tail, or a continued fraction where that underflows."""
+        x = np.exp(np.where(log_x > _OVERFLOW, _OVERFLOW, log_x))
+        front = a * log_x - np.exp(log_x) - self.gammaln(a)
         left = x < a
         far = (front < _UNDERFLOW) | (left & (log_x < TINY))
-        direct = self.log(self._gamma_tail(a, self.where(far, a, x), left))
-        small, large = self.where(far & left, x, 0.0), self.where(far & ~left, x, 2 * a + 700)
-        below, above = a + 8, large + 9 - a
-        for k in (4, 3, 2, 1):
-            below = a + (2 * k - 2) - (a + k - 1) * small / (a + 2 * k - 1 + k * small / below)
-            above = large + (2 * k - 1) - a - k * (k - a) / above
-        fraction = self.log(self.where(left, below, above)) + self.where(
-            log_x > 709, log_x - 709, 0
-        )
-        tail = self.where(far, front - fraction, direct)
-        return left, tail, self.where(far, fraction, front - direct)
+        direct = np.log(self._gamma_tail(a, np.where(far, a, x), left))
+        beyond_overflow = np.where(log_x > _OVERFLOW, log_x - _OVERFLOW, 0)
+        far_rate = np.log(_far_gamma_rate(a, x, left, far)) + beyond_overflow
+        tail = np.where(far, front - far_rate, direct)
+        return left, tail, np.where(far, far_rate, front - direct)
 
     def _gamma_tail(self, a: Array, x: Array, left: Array) -> Array:
-        # Both functions return at once at 0. SciPy's upper tail is 50 times slower than its lower
-        # one where x is small, and there it is over 0.01 unless the shape is tiny.
-        by_lower = left | ((x < 1.1) & (a > 0.06))
+        by_lower = left | ((x < _SLOW_UPPER_GAMMA) & (a > _TINY_SHAPE))
+        # Both functions return at once at 0, where the upper tail is 1.
         lower = self.gammainc(a, np.where(by_lower, x, 0.0))
         upper = self.gammaincc(a, np.where(by_lower, 0.0, x))
         return np.where(left, lower, upper - lower)
@@ -281,27 +305,50 @@ class _NumPy(Namespace):
     def _log_beta_tail(
         self, a: Array, b: Array, log_x: Array, log_rest: Array
     ) -> tuple[Array, Array, Array]:
+        """SciPy's tail, or a continued fraction where that nears underflow."""
         front = self.log_beta_front(a, b, log_x, log_rest)
         left = log_x - log_rest < np.log((a + 1) / (b + 1))
+        # An upper tail is the lower one of the mirror image.
         a, b = np.where(left, a, b), np.where(left, b, a)
-        x, rest = np.exp(np.where(left, log_x, log_rest)), np.exp(np.where(left, log_rest, log_x))
-        far = (front < _UNDERFLOW / 2) | (x * (1 + b) < 1e-17)
-        tail, near_one = np.zeros(front.shape), x > 0.999  # there only `rest` has the digits
-        plain, turned = ~far & ~near_one, ~far & near_one
-        tail[plain] = self.betainc(a[plain], b[plain], x[plain])
-        tail[turned] = _special("betaincc")(b[turned], a[turned], rest[turned])
+        x = np.exp(np.where(left, log_x, log_rest))
+        rest = np.exp(np.where(left, log_rest, log_x))
+        far = (front < _UNDERFLOW / 2) | (x * (1 + b) < _NEGLIGIBLE)
+        near_one = x > _NEARLY_ONE
+        by_x = ~far & ~near_one
+        by_rest = ~far & near_one
+        tail = np.zeros(front.shape)
+        tail[by_x] = self.betainc(a[by_x], b[by_x], x[by_x])
+        tail[by_rest] = _special("betaincc")(b[by_rest], a[by_rest], rest[by_rest])
         np.log(tail, out=tail)
         rate = np.asarray(front - tail)
         if far.any():
-            a, b, x, rest, below = a[far], b[far], x[far], rest[far], 0.0
-            for m in range(10, 0, -1):
-                above, level = beta_level(m, a, b, x, rest)
-                below = above / (level + below)
-            rate[far] = np.log(a * (a * rest - b * x + 1) / (a + 1) + below)
+            rate[far] = np.log(_far_beta_rate(a[far], b[far], x[far], rest[far]))
         return left, np.where(far, front - rate, tail), rate
 
     def __reduce__(self) -> str:
         return "NUMPY"
+
+
+def _far_gamma_rate(a: Array, x: Array, left: Array, far: Array) -> Array:
+    """The gamma's front over its tail, where x is so `far` out that a few levels of the continued
+    fractions (DLMF 8.9.1 and 8.9.2) are exact to rounding."""
+    small = np.where(far & left, x, 0.0)
+    large = np.where(far & ~left, x, 2 * a + LARGEST_EXPONENT)
+    below = a + 2 * _GAMMA_LEVELS
+    above = large + (2 * _GAMMA_LEVELS + 1) - a
+    for k in range(_GAMMA_LEVELS, 0, -1):
+        below = a + (2 * k - 2) - (a + k - 1) * small / (a + 2 * k - 1 + k * small / below)
+        above = large + (2 * k - 1) - a - k * (k - a) / above
+    return np.where(left, below, above)
+
+
+def _far_beta_rate(a: Array, b: Array, x: Array, rest: Array) -> Array:
+    """The same for the beta's lower tail."""
+    deeper = 0.0
+    for m in range(_BETA_LEVELS, 0, -1):
+        numerator, denominator = beta_level(m, a, b, x, rest)
+        deeper = numerator / (denominator + deeper)
+    return a * (a * rest - b * x + 1) / (a + 1) + deeper
 
 
 def _special(name: str) -> Callable[..., Array]:
@@ -314,7 +361,7 @@ def _special(name: str) -> Callable[..., Array]:
 
 
 def _softplus(x: Array) -> Array:
-    if np.max(x, initial=0) < 700:
+    if np.max(x, initial=0) < LARGEST_EXPONENT:
         return np.log1p(np.exp(x))
     return np.logaddexp(0, x)
 
@@ -325,8 +372,10 @@ def _log1mexp(x: Array) -> Array:
 
 def _iterate(step: Callable[..., State], state: State, n: int) -> State:
     for _ in range(n):
-        previous, state = state[0], step(*state)
-        if not np.any(np.abs(state[0] - previous) > SETTLED):
+        previous, *_ = state
+        state = step(*state)
+        current, *_ = state
+        if not np.any(np.abs(current - previous) > SETTLED):
             break
     return state
 

@@ -26,7 +26,8 @@ class LogRate(ScalarOp):
     __props__ = ("kind", "moved")
 
     def __init__(self, kind: int, moved: int = 0) -> None:
-        self.kind, self.moved = kind, moved
+        self.kind = kind
+        self.moved = moved
 
     def make_node(self, *inputs: Array) -> Any:
         return Apply(self, [as_scalar(x) for x in inputs], [float64()])
@@ -63,7 +64,9 @@ def _compiled() -> tuple[Callable[..., float], str]:
 
 @register_funcify_and_cache_key(LogRate)
 def _for_numba(op: LogRate, **_: Any) -> tuple[Callable[..., float], str]:
-    (kernel, key), kind, moved = _compiled(), op.kind, op.moved
+    kernel, key = _compiled()
+    kind = op.kind
+    moved = op.moved
 
     # As plain constants, Numba would compile the kernel again for each pair.
     def of_three(side: float, x: float, y: float, z: float) -> float:

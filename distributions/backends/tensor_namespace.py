@@ -45,7 +45,8 @@ class _PyTensor(Compiled):
         for name in (*SHARED, *SPECIAL, "softplus", "log1mexp"):
             setattr(self, name, _in_double(getattr(pt, name)))
         self.where = lambda condition, a, b: pt.switch(condition, as_float(a), as_float(b))
-        self.constant, self.iterate = disconnected_grad, _iterate
+        self.constant = disconnected_grad
+        self.iterate = _iterate
 
     def either(self, condition: Array, a: Array, b: Array) -> Array:
         weight = as_float(condition)

@@ -13,7 +13,7 @@ import numpy as np
 
 from lifebayes.core.arguments import quietly
 from lifebayes.core.errors import InputError, unknown
-from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
+from lifebayes.distributions.backends.namespace import LARGEST_EXPONENT, NUMPY, Array, Namespace
 from lifebayes.distributions.catalogue import BUILT_IN, family, spelling
 from lifebayes.distributions.custom.forward_mode import Dual
 from lifebayes.distributions.custom.recording import Recording, record
@@ -29,6 +29,25 @@ _RESERVED = {
     *("name", "size", "dims", "observed", "initval", "transform", "rng", "cls", "xp", "kwargs"),
     *("chain", "draw", "unit", "group_sd", "group_effect", "Intercept", "lifetimes"),
 }
+_ROUNDING = 1e-12
+"""How far rounding may take a CDF past 0 or 1, or a cumulative hazard below 0."""
+_BACK_FROM_THE_WALL = 1e-6
+"""In log time: a step back to where the formula is still finite."""
+
+# The check of a formula. Its limits are rules of thumb, loose enough for a CDF that has lost digits.
+_CHECKED_TIMES = np.geomspace(1e-100, 1e100, 801)
+_HARDLY_BEGUN = 1e-6
+"""A cumulative hazard below this counts as 0."""
+_WELL_KNOWN = 10
+"""Below this cumulative hazard, even a CDF gives it to many digits."""
+_ALL_FAILED = 14
+"""At this cumulative hazard, under one unit in a million survives."""
+_MAY_OVERFLOW = 20
+"""Past this cumulative hazard, a formula may give NaN."""
+_MAY_WOBBLE = 25
+"""Past this it may fall, since 1 − F is then mostly rounding."""
+_SMALLEST_FALL = 1e-9
+_SAME_IN_ANOTHER_UNIT = 1e-6
 
 
 @dataclass(eq=False)
@@ -41,7 +60,8 @@ class _Formula(Law):
     """The relative error of its hazard there."""
 
     def _evaluate(self, y: Array) -> Dual:
-        xp, t = self.xp, self.xp.exp(y)
+        xp = self.xp
+        t = self.xp.exp(y)
         params = {
             p: Dual(xp, x if xp.compiled else np.asarray(x, float)) for p, x in self.params.items()
         }
@@ -59,10 +79,13 @@ class _Formula(Law):
     @cached_property
     def _edge(self) -> tuple[Array, Array, Array]:
         """Log time, H and t·h near the point where the formula overflows or loses its digits."""
-        wall = np.minimum(super().log_time(np.log(self.trusted)), 700) - 1e-6
+        wall = (
+            np.minimum(super().log_time(np.log(self.trusted)), LARGEST_EXPONENT)
+            - _BACK_FROM_THE_WALL
+        )
         y = super().log_time(self.log_cumhaz(wall) + np.log(0.9))
-        found = self._evaluate(y)
-        return y, found.value, found.slope
+        cumhaz = self._evaluate(y)
+        return y, cumhaz.value, cumhaz.slope
 
     def log_time(self, u: Array) -> Array:
         if self.xp.compiled:
@@ -75,7 +98,8 @@ class _Formula(Law):
 
     def tail_index(self) -> Array:
         # Rounding in 1 - F must not turn a moment that just diverges into a finite one.
-        return self._edge[2] * (1 - self.noise)
+        _, _, slope = self._edge
+        return slope * (1 - self.noise)
 
 
 class _FromCdf(_Formula):
@@ -90,11 +114,12 @@ def _law(kind: type[_Formula], formula: Callable[..., Any], xp: Namespace, **par
 
 
 def _from_cdf(cdf: Callable[..., Any], t: Dual, /, **params: Dual) -> Any:
-    xp, found = t.xp, cdf(t, **params)
-    share = xp.constant(found.value)  # rounding may take it just past either end
+    xp = t.xp
+    failed = cdf(t, **params)
+    share = xp.constant(failed.value)  # rounding may take it just past either end
     excess = xp.where(share > 1, share - 1, xp.where(share < 0, share, 0.0))
-    share = found.value - xp.where(xp.abs(excess) < 1e-12, excess, 0.0)
-    return -np.log1p(-Dual(xp, share, found.slope))
+    share = failed.value - xp.where(xp.abs(excess) < _ROUNDING, excess, 0.0)
+    return -np.log1p(-Dual(xp, share, failed.slope))
 
 
 class _OwnFamily(Family):
@@ -140,20 +165,35 @@ def define_family(
 
     Parameters
     ----------
-    name
+    name : str
         What to call it. Defining it again replaces it.
-    parameters
+    parameters : mapping
         Each parameter's kind, in order: "shape" (positive, no unit), "scale" (positive, a time),
         "rate" (positive, per time), "log_scale" (real, the log of a time), "real" (no unit), or
         the ends of an open range with no unit, such as (-1, 1).
-    cumulative_hazard, cdf
+    cumulative_hazard, cdf : callable, optional
         One of them, as a NumPy formula f(t, <parameters>). Prefer the cumulative hazard: a CDF
         rounds to 1 once the reliability is below 1e-16.
+
+    Returns
+    -------
+    Family
+        The new family. `lb.family` and `lb.fit` know it by its name too.
 
     Notes
     -----
     The formula may read variables of yours. A fit or a PyMC model keeps the values that they had
     when it was made, so changing one afterwards affects only later fits and models.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> def wear_and_chance(t, k, s, rate):
+    ...     return (t / s) ** k + rate * t
+    >>> kinds = {"k": "shape", "s": "scale", "rate": "rate"}
+    >>> mine = lb.define_family("wear_and_chance", kinds, cumulative_hazard=wear_and_chance)
+    >>> print(mine(k=3, s=100, rate=0.002).sf(50).round(3))
+    0.799
     """
     given = [f for f in (cumulative_hazard, cdf) if f is not None]
     if len(given) != 1:
@@ -234,47 +274,75 @@ def _tried(kind: Kind) -> tuple[float, ...]:
 
 
 def _check_formula(made: Definition, what: str) -> None:
-    t = np.geomspace(1e-100, 1e100, 801)
     for combination in itertools.product(*map(_tried, made.kinds.values())):
         values = dict(zip(made.kinds, combination, strict=True))
-        if problem := _fault(made, values, t):
-            shown = ", ".join(f"{p}={v:g}" for p, v in values.items())
-            raise InputError(f"At {shown}, the {what} of {made.name} {problem}.")
-    values, others = made.ordinary(), made.ordinary(1)
-    plain = made.law(NUMPY, **values).logsf(np.log(t))
-    for p in made.kinds:
-        if np.array_equal(made.law(NUMPY, **values | {p: others[p]}).logsf(np.log(t)), plain, True):
-            raise InputError(f"The {what} of {made.name} does not use {p}. Remove that parameter.")
+        fault = _fault(-_checked_logsf(made, values))
+        if fault:
+            shown = ", ".join(f"{name}={value:g}" for name, value in values.items())
+            raise InputError(f"At {shown}, the {what} of {made.name} {fault}.")
+    _require_every_parameter(made, what)
     if any(kind.power for kind in made.kinds.values()):
-        doubled = {
-            p: values[p] * 2**kind.power if kind.positive else values[p] + kind.power * np.log(2)
-            for p, kind in made.kinds.items()
-        }
-        usable = (plain < -1e-6) & (plain > -10)
-        if not np.allclose(made.at(doubled).logsf(2 * t[usable]), plain[usable], rtol=1e-6):
+        _require_the_declared_units(made)
+
+
+def _checked_logsf(made: Definition, values: dict[str, float]) -> Array:
+    return made.law(NUMPY, **values).logsf(np.log(_CHECKED_TIMES))
+
+
+def _require_every_parameter(made: Definition, what: str) -> None:
+    values = made.ordinary()
+    logsf = _checked_logsf(made, values)
+    for name, other_value in made.ordinary(1).items():
+        changed = _checked_logsf(made, values | {name: other_value})
+        if np.array_equal(changed, logsf, equal_nan=True):
             raise InputError(
-                f"{made.name} changes when the times and its scales and rates are put in another "
-                "unit, so a parameter has the wrong kind. A scale divides t and a rate multiplies "
-                "it. If the family has neither, declare every parameter a shape."
+                f"The {what} of {made.name} does not use {name}. Remove that parameter."
             )
 
 
-def _fault(made: Definition, values: dict[str, float], t: Array) -> str | None:
-    hazard = -made.law(NUMPY, **values).logsf(np.log(t))
-    if np.isnan(hazard).all():
+def _require_the_declared_units(made: Definition) -> None:
+    """In a unit of half the size, every time is doubled and the reliability is the same."""
+    values = made.ordinary()
+    doubled = {}
+    for name, kind in made.kinds.items():
+        if kind.positive:
+            doubled[name] = values[name] * 2**kind.power
+        else:
+            doubled[name] = values[name] + kind.power * np.log(2)
+    logsf = _checked_logsf(made, values)
+    usable = (logsf < -_HARDLY_BEGUN) & (logsf > -_WELL_KNOWN)
+    in_other_unit = made.at(doubled).logsf(2 * _CHECKED_TIMES[usable])
+    if not np.allclose(in_other_unit, logsf[usable], rtol=_SAME_IN_ANOTHER_UNIT):
+        raise InputError(
+            f"{made.name} changes when the times and its scales and rates are put in another "
+            "unit, so a parameter has the wrong kind. A scale divides t and a rate multiplies "
+            "it. If the family has neither, declare every parameter a shape."
+        )
+
+
+def _fault(cumhaz: Array) -> str | None:
+    """Why these values at the `_CHECKED_TIMES` are no cumulative hazard, if they are not."""
+    t = _CHECKED_TIMES
+    if np.isnan(cumhaz).all():
         return "is not a number"
-    if np.any(negative := hazard < -1e-12):
+    negative = cumhaz < -_ROUNDING
+    if np.any(negative):
         return f"is negative at t = {t[negative][-1]:g}; it must rise from 0"
-    known = np.flatnonzero(~np.isnan(hazard))
+    known = np.flatnonzero(~np.isnan(cumhaz))
     first, last = known[0], known[-1]
-    if len(known) <= last - first or (last < len(t) - 1 and hazard[last] < 20):
-        where = t[first:][np.isnan(hazard[first:])][0]
+    has_gaps = len(known) <= last - first
+    ends_early = last < len(t) - 1 and cumhaz[last] < _MAY_OVERFLOW
+    if has_gaps or ends_early:
+        where = t[first:][np.isnan(cumhaz[first:])][0]
         return f"is not a number at t = {where:g}; it must be valid for every t > 0"
-    t, hazard = t[known], hazard[known]
-    if np.any(falls := np.diff(np.minimum(hazard, 25)) < -1e-9 * (1 + hazard[1:] ** 6)):
+    t = t[known]
+    cumhaz = cumhaz[known]
+    allowed_fall = _SMALLEST_FALL * (1 + cumhaz[1:] ** 6)  # a CDF's noise grows steeply with H
+    falls = np.diff(np.minimum(cumhaz, _MAY_WOBBLE)) < -allowed_fall
+    if np.any(falls):
         return f"falls at t = {t[1:][falls][0]:g}; it must never fall"
-    if hazard[0] > 1e-6:
-        return f"gives the failure probability {-np.expm1(-hazard[0]):g} at t = 0; it must give 0"
-    if hazard[-1] < 14:
-        return f"lets the share {np.exp(-hazard[-1]):g} survive for ever; every unit must fail"
+    if cumhaz[0] > _HARDLY_BEGUN:
+        return f"gives the failure probability {-np.expm1(-cumhaz[0]):g} at t = 0; it must give 0"
+    if cumhaz[-1] < _ALL_FAILED:
+        return f"lets the share {np.exp(-cumhaz[-1]):g} survive for ever; every unit must fail"
     return None

@@ -24,7 +24,8 @@ def _gamma_density(xp: Namespace, f: Array, a: Array, x: Array) -> Array:
 
 
 def _beta_density(xp: Namespace, f: Array, a: Array, b: Array, x: Array) -> Array:
-    log_x, log_rest = xp.log(x), xp.log1p(-x)
+    log_x = xp.log(x)
+    log_rest = xp.log1p(-x)
     return xp.exp(xp.log_beta_front(a, b, log_x, log_rest) - log_x - log_rest)
 
 
@@ -96,7 +97,9 @@ class Dual(NDArrayOperatorsMixin):
     """A value with its derivative; `slope` is None for what does not depend on time."""
 
     def __init__(self, xp: Namespace, value: Array, slope: Array = None) -> None:
-        self.xp, self.value, self.slope = xp, value, slope
+        self.xp = xp
+        self.value = value
+        self.slope = slope
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> "Dual":
         options.pop("out", None)  # `x += y` then binds a new value to x

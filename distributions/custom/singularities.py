@@ -18,10 +18,16 @@ from lifebayes.distributions.definition import Kind
 
 Formula = Callable[..., Dual]
 _STEP = 2e-3
+"""Between the nodes. At this distance the formula loses three digits, and the polynomial none."""
 _NODES = np.array([-3.0, -2, -1, 1, 2, 3])
 _LAGRANGE = np.linalg.inv(np.vander(_NODES, increasing=True))
 _SUSPECTS = (1.0, 0.0, -1.0, 2.0, 0.5)
 _TIMES = np.geomspace(1e-3, 1e3, 25)
+_PROBE = 1e-4
+"""The step to either side of a suspect value, at which the formula should be finite again."""
+_LEAST_CUMHAZ = 1e-4
+_CONTINUOUS = 0.01
+"""A singularity is removable if the values around it agree so closely. It is a rule of thumb."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,8 @@ class _Bridged:
     """A number, or another parameter."""
 
     def __call__(self, t: Dual, /, **params: Dual) -> Dual:
-        xp, value = t.xp, params[self.name].value
+        xp = t.xp
+        value = params[self.name].value
         centre = params[self.centre].value if isinstance(self.centre, str) else self.centre
         step = _STEP * centre if isinstance(self.centre, str) else np.float64(_STEP)
         near = xp.abs(value - centre) < step
@@ -48,8 +55,8 @@ class _Bridged:
         if not xp.has_axes:
             return reduce(operator.add, map(term, _NODES, _LAGRANGE.T))
         column = (-1, *[1] * max(np.ndim(x.value) for x in (t, *params.values())))
-        found = term(_NODES.reshape(column), [row.reshape(column) for row in _LAGRANGE])
-        return Dual(xp, found.value.sum(axis=0), found.slope.sum(axis=0))
+        terms = term(_NODES.reshape(column), [row.reshape(column) for row in _LAGRANGE])
+        return Dual(xp, terms.value.sum(axis=0), terms.slope.sum(axis=0))
 
 
 def bridged(formula: Formula, kinds: Mapping[str, Kind], usual: Mapping[str, float]) -> Formula:
@@ -61,8 +68,8 @@ def bridged(formula: Formula, kinds: Mapping[str, Kind], usual: Mapping[str, flo
 
     for name, centre in _suspects(kinds):
         x = usual[centre] if isinstance(centre, str) else centre
-        here, below, *others = (at(name, x + step) for step in (0.0, -1e-4, 1e-4, 2e-4))
-        seen = (below > 1e-4) & (np.abs(others / below - 1) < 0.01).all(axis=0)
+        here, below, *others = (at(name, x + step) for step in (0.0, -_PROBE, _PROBE, 2 * _PROBE))
+        seen = (below > _LEAST_CUMHAZ) & (np.abs(others / below - 1) < _CONTINUOUS).all(axis=0)
         if seen.any() and not np.isfinite(here[seen]).any():
             formula = _Bridged(formula, name, centre)
     return formula

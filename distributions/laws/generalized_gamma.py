@@ -23,6 +23,7 @@ from lifebayes.distributions.backends.namespace import (
     polynomial,
 )
 from lifebayes.distributions.law import Law
+from lifebayes.distributions.laws.gamma import LOG_SMALLEST_TAIL
 
 _SMALL = 0.2
 """Below this |q| the expansions are exact to rounding, and above it the incomplete gamma is."""
@@ -34,11 +35,16 @@ _STEEP = 100.0
 """Beyond this v, the log of the tail is a multiple of exp(v) to rounding."""
 _NEARLY_NORMAL = 0.003
 """Below this |q|, quantiles come from a series."""
+_QUANTILE_SERIES_REACH = 0.5
+"""The |η| up to which that series gives a guess."""
+_REMAINDER_SERIES_REACH = 0.1
+"""Below this |v|, exp(v) − 1 − v would cancel, and its series is exact to rounding."""
 
 
 def _slope_series(terms: int) -> list[float]:
     """The Taylor coefficients of dv/dη = η / m, where m = exp(v) − 1 solves m·m′ = η·(1 + m)."""
-    m, slope = [Fraction(0), Fraction(1)], [Fraction(1)]
+    m = [Fraction(0), Fraction(1)]
+    slope = [Fraction(1)]
     for n in range(2, terms + 1):
         m.append(m[n - 1] / (n + 1) - sum(m[k] * m[n + 1 - k] for k in range(2, n)) / Fraction(2))
         slope.append(-sum((m[k + 1] * slope[n - 1 - k] for k in range(1, n)), Fraction(0)))
@@ -55,8 +61,9 @@ _EPSILON_2 = (-7 / 405, -7 / 2592, 533 / 204120)
 
 def _exp_remainder(xp: Namespace, v: Array) -> Array:
     """(exp(v) − 1 − v) / v²"""
-    small = xp.abs(v) < 0.1
-    series, x = polynomial(_EXP_REMAINDER, xp.where(small, v, 0.05)), xp.where(small, 1.0, v)
+    small = xp.abs(v) < _REMAINDER_SERIES_REACH
+    series = polynomial(_EXP_REMAINDER, xp.where(small, v, 0.05))
+    x = xp.where(small, 1.0, v)
     return xp.either(small, series, (xp.expm1(x) / x - 1) / x)
 
 
@@ -70,7 +77,8 @@ def _central_rate(xp: Namespace, q: Array, w: Array) -> Array:
 
     The tail is the integral of φ(z)·dv/dη, and the series of dv/dη is integrated by parts.
     """
-    z, square = w * xp.sqrt(2 * _exp_remainder(xp, q * w)), q * q
+    z = w * xp.sqrt(2 * _exp_remainder(xp, q * w))
+    square = q * q
     series: list[Array] = [*_SLOPE[1:]]
     for n in range(len(series) - 3, -1, -1):
         series[n] = series[n] + (n + 2) * square * series[n + 2]
@@ -81,9 +89,12 @@ def _central_rate(xp: Namespace, q: Array, w: Array) -> Array:
 
 def _outer_rate(xp: Namespace, q: Array, v: Array) -> Array:
     """The same for |η| > 1: Legendre's continued fraction if v > 0, and otherwise Perron's."""
-    size, above = xp.abs(q), xp.either(v > 0, 1.0, 0.0)
-    first, step = xp.abs(xp.expm1(v)) / size + above * size, (1 + above) * size
-    top, fall = xp.exp((1 - above) * v), above * q * q
+    size = xp.abs(q)
+    above = xp.either(v > 0, 1.0, 0.0)
+    first = xp.abs(xp.expm1(v)) / size + above * size
+    step = (1 + above) * size
+    top = xp.exp((1 - above) * v)
+    fall = above * q * q
     rate = first + _DEPTH * step
     for k in range(_DEPTH, 0, -1):
         rate = first + (k - 1) * step + k * (top - k * fall) / rate
@@ -93,7 +104,8 @@ def _outer_rate(xp: Namespace, q: Array, v: Array) -> Array:
 def _tail_near_normal(xp: Namespace, q: Array, w: Array) -> tuple[Array, Array, Array]:
     """Whether the tail is the upper one; its log; and the log of w's density over it."""
     v = q * w
-    outer = (v < _CENTRE[0]) | (v > _CENTRE[1])
+    lowest, highest = _CENTRE
+    outer = (v < lowest) | (v > highest)
     rate = _central_rate(xp, q, xp.where(outer, 0.5, w))
     if np.any(outer):
         far = _outer_rate(xp, xp.where(outer, q, 0.1), xp.where(outer, v, 1.0))
@@ -110,7 +122,7 @@ def _tail_by_gamma(xp: Namespace, q: Array, w: Array) -> tuple[Array, Array, Arr
 
 
 @dataclass(eq=False)
-class GeneralizedGamma(Law):
+class GeneralizedGammaLaw(Law):
     """Prentice's form: log t = μ + σ·log(q²·G) / q, where G is gamma with shape 1/q²."""
 
     mu: Array
@@ -120,8 +132,11 @@ class GeneralizedGamma(Law):
 
     def _tail(self, y: Array) -> tuple[Array, Array, Array]:
         """Whether y > μ; log(−log) of the tail on that side; the log of t's density over it."""
-        xp, q, w = self.xp, self.q, (y - self.mu) / self.sigma
-        steep, small = q * w > _STEEP, xp.abs(q) < _SMALL
+        xp = self.xp
+        q = self.q
+        w = (y - self.mu) / self.sigma
+        steep = q * w > _STEEP
+        small = xp.abs(q) < _SMALL
         excess = xp.where(steep, q * w - _STEEP, 0.0)
         w = xp.where(steep, _STEEP / xp.where(steep, q, 1.0), w)
         if xp.compiled:
@@ -130,7 +145,9 @@ class GeneralizedGamma(Law):
             tail = _log_density(xp, q, w) - log_rate
         else:  # each way is costly, so it gets only the elements that need it
             q, w, small = np.broadcast_arrays(q, w, small)
-            upper, tail, log_rate = np.empty(w.shape, bool), np.empty(w.shape), np.empty(w.shape)
+            upper = np.empty(w.shape, bool)
+            tail = np.empty(w.shape)
+            log_rate = np.empty(w.shape)
             for own, way in ((small, _tail_near_normal), (~small, _tail_by_gamma)):
                 if own.any():
                     upper[own], tail[own], log_rate[own] = way(xp, q[own], w[own])
@@ -153,30 +170,39 @@ class GeneralizedGamma(Law):
         return self._log_share(~upper, u)
 
     def log_cumhaz(self, y: Array) -> Array:
-        xp, (upper, u, _) = self.xp, self._tail(y)
+        xp = self.xp
+        upper, u, _ = self._tail(y)
         return xp.where(upper, u, xp.flip(xp.where(upper, 0.0, u)))
 
     def log_hazard(self, y: Array) -> Array:
-        xp, (upper, u, log_rate) = self.xp, self._tail(y)
+        xp = self.xp
+        upper, u, log_rate = self._tail(y)
         return log_rate + xp.branch(
             upper, u, (xp.zeros_like, 0.0), (lambda x: -xp.exp(x) - xp.log_failed(x), 0.0)
         )
 
     def _guess(self, u: Array) -> Array:
-        xp, normal = self.xp, self.xp.normal_quantile(u)
-        small, eta = xp.abs(self.q) < _NEARLY_NORMAL, self.q * normal
+        xp = self.xp
+        normal = self.xp.normal_quantile(u)
+        small = xp.abs(self.q) < _NEARLY_NORMAL
+        eta = self.q * normal
         bend = polynomial(_EPSILON_1, eta) + self.q * self.q * polynomial(_EPSILON_2, eta)
         z = normal + self.q * bend
-        series = xp.where(xp.abs(eta) < 0.5, z * polynomial(_V_OVER_ETA, self.q * z), nan)
+        series = xp.where(
+            xp.abs(eta) < _QUANTILE_SERIES_REACH, z * polynomial(_V_OVER_ETA, self.q * z), nan
+        )
 
         q = xp.where(small, 1.0, self.q)
-        a, logcdf, logsf = 1 / (q * q), xp.log_failed(u), -xp.exp(u)
-        below, above = xp.where(q > 0, logcdf, logsf), xp.where(q > 0, logsf, logcdf)
+        a = 1 / (q * q)
+        logcdf = xp.log_failed(u)
+        logsf = -xp.exp(u)
+        below = xp.where(q > 0, logcdf, logsf)
+        above = xp.where(q > 0, logsf, logcdf)
         x = xp.where(
             below < above, xp.gammaincinv(a, xp.exp(below)), xp.gammainccinv(a, xp.exp(above))
         )
         first_term = (below + xp.gammaln(a + 1)) / a
-        log_x = xp.where((below > -708) & (above > -708), xp.log(x), nan)
+        log_x = xp.where((below > LOG_SMALLEST_TAIL) & (above > LOG_SMALLEST_TAIL), xp.log(x), nan)
         w = xp.where(
             small, series, (xp.where(first_term < TINY, first_term, log_x) - xp.log(a)) / q
         )
@@ -191,7 +217,9 @@ class GeneralizedGamma(Law):
 
     def log_moment(self, order: float) -> Array:
         # Γ(a + r/q) / (Γ(a)·a^(r/q)) with a = 1/q², by Stirling's formula and its error.
-        xp, r, square = self.xp, order * self.sigma, self.q * self.q
+        xp = self.xp
+        r = order * self.sigma
+        square = self.q * self.q
         exists = r * self.q > -1
         change = xp.where(exists, r * self.q, 0.0)
         s = xp.log1p(change)

@@ -22,11 +22,14 @@ class _Ordered(Through):
     def logpdf(self, y: Array) -> Array:
         return np.where(np.isinf(self.base.log_cumhaz(y)), -np.inf, super().logpdf(y))
 
+    def _of_the_rank(self, log_cumhaz: Array) -> Array:
+        return None if log_cumhaz is None else self.outer.log_cumhaz(log_cumhaz)
+
     def at_zero(self) -> Array:
-        return None if (u := self.base.at_zero()) is None else self.outer.log_cumhaz(u)
+        return self._of_the_rank(self.base.at_zero())
 
     def at_end(self) -> Array:
-        return None if (u := self.base.at_end()) is None else self.outer.log_cumhaz(u)
+        return self._of_the_rank(self.base.at_end())
 
     def log_onset(self) -> Array:
         return self.base.log_onset()

@@ -10,13 +10,24 @@ from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.composed import ComposedLaw, known_tail_index, least, log_sum
+from lifebayes.distributions.operators.composed import (
+    HUGE,
+    ComposedLaw,
+    known_tail_index,
+    least,
+    log_sum,
+)
 from lifebayes.distributions.operators.field import (
     FieldOperator,
     objections_to_inner_modes,
     objections_to_mass_at_zero,
 )
 from lifebayes.distributions.operators.protocol import Modes
+
+_RULE_REACH = 2.7
+"""The tanh-sinh rule's outermost nodes then lie within 1e-10 of 0 and 1."""
+_IMPOSSIBLE = -1e200
+"""A log chance below this counts as −inf. It leaves room above −`HUGE`."""
 
 
 class CompetingOperator(FieldOperator):
@@ -62,7 +73,7 @@ def _objections_to_names(modes: Modes) -> Iterator[str]:
 @cache
 def _rule(nodes: int) -> tuple[Array, Array]:
     """The log nodes and weights of the tanh-sinh rule on (0, 1), which copes with steep ends."""
-    steps = np.linspace(-2.7, 2.7, nodes)
+    steps = np.linspace(-_RULE_REACH, _RULE_REACH, nodes)
     log_nodes = -np.logaddexp(0, -pi * np.sinh(steps))
     weights = np.cosh(steps) * np.exp(log_nodes + log_nodes[::-1])
     return log_nodes, np.log(weights / weights.sum())
@@ -72,7 +83,8 @@ class Competing(ComposedLaw):
     """S = S₁·S₂···: the first of several independent modes ends the life."""
 
     def __init__(self, parts: Sequence[Law]) -> None:
-        self.xp, self.parts = parts[0].xp, parts
+        self.xp = parts[0].xp
+        self.parts = parts
 
     def log_cumhaz(self, y: Array) -> Array:
         return log_sum(self.xp, [part.log_cumhaz(y) for part in self.parts])
@@ -91,12 +103,13 @@ class Competing(ComposedLaw):
         return xp.log_failed(log_sum(xp, added))
 
     def at_zero(self) -> Array:
-        found = [u for part in self.parts if (u := part.at_zero()) is not None]
-        return log_sum(self.xp, found) if found else None
+        each = [part.at_zero() for part in self.parts]
+        of_the_dead = [u for u in each if u is not None]
+        return log_sum(self.xp, of_the_dead) if of_the_dead else None
 
     def at_end(self) -> Array:
-        found = [part.at_end() for part in self.parts]
-        return None if any(u is None for u in found) else log_sum(self.xp, found)
+        each = [part.at_end() for part in self.parts]
+        return None if any(u is None for u in each) else log_sum(self.xp, each)
 
     def log_onset(self) -> Array:
         return least(self.xp, [part.log_onset() for part in self.parts])
@@ -114,18 +127,23 @@ class Competing(ComposedLaw):
 
     def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         """The chance that the mode strikes, times the mean chance of outliving the others till then."""
-        xp, own = self.xp, self.parts[mode]
-        others = [part for i, part in enumerate(self.parts) if i != mode]
-        striking, before = own.log_failing(y_lower, y_upper), sum(p.logsf(y_lower) for p in others)
-        possible = striking > -1e200
-        safe = xp.where(possible, striking, -1.0)
-        log_nodes, log_weights = (
-            a.reshape(-1, *[1] * (striking + before).ndim) for a in _rule(nodes)
-        )
-        added = xp.log_cumhaz_at(safe + log_nodes)
+        xp = self.xp
+        own = self.parts[mode]
+        others = [part for number, part in enumerate(self.parts) if number != mode]
+        log_striking = own.log_failing(y_lower, y_upper)
+        logsf_before = sum(part.logsf(y_lower) for part in others)
+        is_possible = log_striking > _IMPOSSIBLE
+        log_striking_safe = xp.where(is_possible, log_striking, -1.0)
+
+        # The nodes are shares of the chance that it strikes, along a first axis.
+        column = (-1, *[1] * (log_striking + logsf_before).ndim)
+        log_nodes, log_weights = (array.reshape(column) for array in _rule(nodes))
+        added = xp.log_cumhaz_at(log_striking_safe + log_nodes)
         y = own.log_time(log_sum(xp, [own.log_cumhaz(y_lower), added]))
         y = xp.where(y > y_upper, y_upper, xp.where(y < y_lower, y_lower, y))
-        terms = sum(part.logsf(y) for part in others) - before + log_weights
-        terms = xp.where(terms > -1e300, terms, -1e300)
+
+        terms = sum(part.logsf(y) for part in others) - logsf_before + log_weights
+        terms = xp.where(terms > -HUGE, terms, -HUGE)
         top = xp.constant(terms.max(axis=0))
-        return xp.where(possible, safe + top + xp.log(xp.exp(terms - top).sum(axis=0)), -inf)
+        log_chance = log_striking_safe + top + xp.log(xp.exp(terms - top).sum(axis=0))
+        return xp.where(is_possible, log_chance, -inf)

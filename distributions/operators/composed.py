@@ -9,19 +9,23 @@ import numpy as np
 from lifebayes.distributions.backends.namespace import LOG_2, Array, Namespace
 from lifebayes.distributions.law import Law
 
+HUGE = 1e300
+"""It stands for infinity where a difference of two infinities would be NaN."""
+
 
 def log_sum(xp: Namespace, terms: Sequence[Array]) -> Array:
     """log Σ exp(term), where any of them may be infinite."""
 
     def add(a: Array, b: Array) -> Array:
-        top, low = xp.where(a > b, a, b), xp.where(a > b, b, a)
+        top = xp.where(a > b, a, b)
+        low = xp.where(a > b, b, a)
         plain = (xp.abs(top) < inf) & (low > -inf)
         gap = xp.where(plain, low, 0.0) - xp.where(plain, top, 0.0)
         return top + xp.where(plain, xp.softplus(gap), 0.0)
 
     if xp.compiled or len(terms) == 1:
         return reduce(add, terms)
-    top = np.clip(reduce(np.maximum, terms), -1e300, 1e300)  # NumPy needs no safe gradient
+    top = np.clip(reduce(np.maximum, terms), -HUGE, HUGE)  # NumPy needs no safe gradient
     return top + np.log(reduce(np.add, [np.exp(term - top) for term in terms]))
 
 
@@ -30,20 +34,27 @@ def least(xp: Namespace, values: Sequence[Array]) -> Array:
 
 
 def known_tail_index(part: Law) -> Array:
+    """Its tail index, with inf for a light tail."""
     return np.nan_to_num(part.tail_index(), nan=inf, posinf=inf)
 
 
 class ComposedLaw(Law):
+    """A law that may have mass at time 0, or units that never fail."""
+
     def log_time(self, u: Array) -> Array:
         """-inf for what is dead on arrival, and inf for what is never reached."""
-        xp, first, last = self.xp, self.at_zero(), self.at_end()
+        xp = self.xp
+        first = self.at_zero()
+        last = self.at_end()
         if first is None and last is None:
             return self._reached(u)
-        early, late = u <= (-inf if first is None else first), u >= (inf if last is None else last)
+        early = u <= (-inf if first is None else first)
+        late = u >= (inf if last is None else last)
         y = self._reached(xp.where(early | late, self.midway(), u))
         return xp.where(early, -inf, xp.where(late, inf, y))
 
     def _reached(self, u: Array) -> Array:
+        """`log_time`, for a level between those at time 0 and at the end."""
         return Law.log_time(self, u)
 
 
@@ -57,7 +68,9 @@ class BlendedLaw(ComposedLaw):
         raise NotImplementedError
 
     def _accurate(self, own: Array, other: Array) -> Array:
-        xp, small = self.xp, other < -LOG_2
+        """The log of one tail, taken from the `other` where that is the smaller."""
+        xp = self.xp
+        small = other < -LOG_2
         return xp.where(small, xp.log1mexp(xp.where(small, other, -1.0)), own)
 
     def logcdf(self, y: Array) -> Array:
@@ -67,14 +80,15 @@ class BlendedLaw(ComposedLaw):
         return self._accurate(self._summed_sf(y), self._summed_cdf(y))
 
     def log_cumhaz(self, y: Array) -> Array:
-        xp, logcdf = self.xp, self._summed_cdf(y)
+        xp = self.xp
+        logcdf = self._summed_cdf(y)
         early = logcdf < -LOG_2
         late = xp.log(-xp.where(early, -1.0, self._summed_sf(y)))
         return xp.where(early, xp.log_cumhaz_at(xp.where(early, logcdf, -1.0)), late)
 
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
-        found = self.log_between(y_lower, y_upper) - self._summed_sf(y_lower)
-        return self.xp.where(found > 0, 0.0, found)
+        log_chance = self.log_between(y_lower, y_upper) - self._summed_sf(y_lower)
+        return self.xp.where(log_chance > 0, 0.0, log_chance)
 
 
 class WrappedLaw(ComposedLaw):

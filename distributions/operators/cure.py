@@ -12,6 +12,9 @@ from lifebayes.distributions.operators.composed import BlendedLaw, WrappedLaw, l
 from lifebayes.distributions.operators.field import WrappingOperator
 from lifebayes.distributions.operators.protocol import Subpopulation
 
+_ALL_BUT_CERTAIN = -1e-16
+"""It replaces a log CDF that rounding has taken to 0 or past it."""
+
 
 class CureOperator(WrappingOperator):
     name = "cure"
@@ -46,8 +49,10 @@ class Cured(WrappedLaw, BlendedLaw):
     """F = p·F₀: only the share p can fail."""
 
     def __init__(self, base: Law, p: Array) -> None:
-        self.xp, self.base = base.xp, base
-        self.log_p, self.log_rest = self.xp.log(p), self.xp.log1p(-p)
+        self.xp = base.xp
+        self.base = base
+        self.log_p = self.xp.log(p)
+        self.log_rest = self.xp.log1p(-p)
 
     def logpdf(self, y: Array) -> Array:
         return self.log_p + self.base.logpdf(y)
@@ -65,13 +70,16 @@ class Cured(WrappedLaw, BlendedLaw):
         return self.log_p + self.base.log_between(y_lower, y_upper)
 
     def _of_all(self, u: Array) -> Array:
+        """From the log cumulative hazard of the units that can fail to that of all units."""
         return self.xp.log_cumhaz_at(self.log_p + self.xp.log_failed(u))
 
     def at_zero(self) -> Array:
-        return None if (u := self.base.at_zero()) is None else self._of_all(u)
+        of_base = self.base.at_zero()
+        return None if of_base is None else self._of_all(of_base)
 
     def at_end(self) -> Array:
-        return self.xp.log(-self.log_rest) if (u := self.base.at_end()) is None else self._of_all(u)
+        of_base = self.base.at_end()
+        return self.xp.log(-self.log_rest) if of_base is None else self._of_all(of_base)
 
     def tail_index(self) -> Array:
         if not self._some_have_no_cure():
@@ -91,7 +99,8 @@ class Cured(WrappedLaw, BlendedLaw):
 
     def _reached(self, u: Array) -> Array:
         logcdf = self.xp.log_failed(u) - self.log_p
-        return self.base.log_time(self.xp.log_cumhaz_at(self.xp.where(logcdf < 0, logcdf, -1e-16)))
+        logcdf = self.xp.where(logcdf < 0, logcdf, _ALL_BUT_CERTAIN)
+        return self.base.log_time(self.xp.log_cumhaz_at(logcdf))
 
     def log_failing_by(self, mode: int, y_lower: Array, y_upper: Array, nodes: int) -> Array:
         liable = self.log_p + self.base.logsf(y_lower) - self._summed_sf(y_lower)

@@ -23,7 +23,9 @@ class DeadOnArrival(WrappedLaw):
     """S = (1 − p)·S₀: the share p fails at time 0."""
 
     def __init__(self, base: Law, p: Array) -> None:
-        self.xp, self.base, self.log_rest = base.xp, base, base.xp.log1p(-p)
+        self.xp = base.xp
+        self.base = base
+        self.log_rest = base.xp.log1p(-p)
 
     def _with_the_dead(self, u: Array) -> Array:
         return log_sum(self.xp, [self.xp.log(-self.log_rest), u])
@@ -44,17 +46,19 @@ class DeadOnArrival(WrappedLaw):
         return self.base.log_failing(y_lower, y_upper)
 
     def at_zero(self) -> Array:
-        return self._with_the_dead(-inf if (u := self.base.at_zero()) is None else u)
+        of_base = self.base.at_zero()
+        return self._with_the_dead(-inf if of_base is None else of_base)
 
     def at_end(self) -> Array:
-        return None if (u := self.base.at_end()) is None else self._with_the_dead(u)
+        of_base = self.base.at_end()
+        return None if of_base is None else self._with_the_dead(of_base)
 
     def log_onset(self) -> Array:
         return -inf
 
     def log_moment(self, order: float) -> Array | None:
-        found = self.base.log_moment(order)
-        return found if found is None or not order else self.log_rest + found
+        of_base = self.base.log_moment(order)
+        return of_base if of_base is None or not order else self.log_rest + of_base
 
     def _reached(self, u: Array) -> Array:
         return self.base.log_time(u + self.xp.log1mexp(self.xp.log(-self.log_rest) - u))

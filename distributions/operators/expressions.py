@@ -120,14 +120,34 @@ def _sub_models(generator: GeneratorOperator, base: Family) -> list[SubModel]:
     names = generator.names(base.parameters)
     cases = [sub_model(base, {})] if generator.holds_base else []
     cases += [sub_model(whole, {names[name]: 1.0}) for name in generator.at_one]
-    for _, simpler, fixed in inner(base).sub_models():
-        cases.append(sub_model(apply(generator.name, simpler), fixed))
-    by_label = {label: (label, simpler, fixed) for label, simpler, fixed in cases}
+    for of_base in inner(base).sub_models():
+        cases.append(sub_model(apply(generator.name, of_base.family), of_base.fixed))
+    by_label = {case.label: case for case in cases}
     return list(by_label.values())
 
 
 def family(name: str | Family) -> Family:
-    """The family of this name, this OpenBUGS name, or this expression, such as "cure(weibull)"."""
+    """Find a family of lifetime distributions, or make one from an expression.
+
+    Parameters
+    ----------
+    name : str or Family
+        One of `lb.families()`, an OpenBUGS name such as "dburrX", or an expression such as
+        "cure(weibull)". Letter case and separators do not matter. A Family is handed back.
+
+    Returns
+    -------
+    Family
+        Call it with parameters to get a distribution, or pass it to `lb.fit`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.family("cure(weibull)").parameters
+    ('p_fail', 'shape', 'scale')
+    >>> print(lb.family("exponential")(rate=0.01).median().round(1))
+    69.3
+    """
     if isinstance(name, str) and "(" in name:
         return _built(parse(name))
     if isinstance(name, str) and not _among(name, REGISTER):
@@ -139,13 +159,16 @@ def family(name: str | Family) -> Family:
 
 
 def _among(name: str, names: Iterable[str]) -> str | None:
-    return next((one for one in names if catalogue.spelling(one) == catalogue.spelling(name)), None)
+    """The one of `names` that this is a spelling of."""
+    wanted = catalogue.spelling(name)
+    return next((one for one in names if catalogue.spelling(one) == wanted), None)
 
 
 def _built(call: OperatorCall | str) -> Family:
     if isinstance(call, str):
         return family(call)
-    if not (operator := _among(call.name, OPERATORS)):
+    operator = _among(call.name, OPERATORS)
+    if not operator:
         raise unknown("way to make a family", call.name, OPERATORS)
     return compose(operator, tuple(map(_built, call.parts)), tuple(call.labels))
 
@@ -179,30 +202,115 @@ def _without(
 
 
 def competing(*parts: str | Family, **modes: str | Family) -> Family:
-    """Independent failure modes, of which the first ends the life.
+    """Independent failure modes, of which the first ends the life: S = S₁·S₂···.
 
-    Named parts use the data's modes, and unnamed ones ignore them. One family alone gets a part
-    for each mode in the data.
+    Parameters
+    ----------
+    *parts : str or Family
+        Parts without names, which ignore the data's modes. One family alone gets a part for each
+        mode in the data that it is fitted to.
+    **modes : str or Family
+        Or else a part for each of the data's modes, by its name. There may be up to 12 parts.
+
+    Returns
+    -------
+    Family
+        With each part's parameters, which end in its mode or its number.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.competing(surge="exponential", wear="weibull").parameters
+    ('rate_surge', 'shape_wear', 'scale_wear')
     """
-    labels = (*[None] * len(parts), *modes)
-    return compose("competing", tuple(map(family, (*parts, *modes.values()))), labels)
+    labels = (None,) * len(parts) + tuple(modes)
+    families = tuple(family(part) for part in (*parts, *modes.values()))
+    return compose("competing", families, labels)
 
 
 def mixture(first: str | Family, second: str | Family) -> Family:
-    """Two populations, with the share `weight_1` in the first."""
-    return compose("mixture", (family(first), family(second)), (None, None))
+    """Two populations: F = weight_1·F₁ + (1 − weight_1)·F₂.
+
+    Parameters
+    ----------
+    first, second : str or Family
+        The family of each. For three populations, let one of them be a mixture.
+
+    Returns
+    -------
+    Family
+        With `weight_1`, the share in the first, and then each part's parameters with its number.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.mixture("exponential", "weibull").parameters
+    ('weight_1', 'rate_1', 'shape_2', 'scale_2')
+    """
+    return apply("mixture", first, second)
 
 
 def cure(base: str | Family) -> Family:
-    """Only the share `p_fail` can ever fail: a limited failure population."""
-    return compose("cure", (family(base),), (None,))
+    """A limited failure population, of which only a share can ever fail: F = p_fail·F₀.
+
+    Parameters
+    ----------
+    base : str or Family
+        The life of the units that can fail.
+
+    Returns
+    -------
+    Family
+        With `p_fail`, between 0 and 1, and then the base's parameters.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.cure("weibull").parameters
+    ('p_fail', 'shape', 'scale')
+    """
+    return apply("cure", base)
 
 
 def doa(base: str | Family) -> Family:
-    """The share `p_doa` is dead on arrival, at time 0."""
-    return compose("doa", (family(base),), (None,))
+    """A share is dead on arrival, and fails at time 0: S = (1 − p_doa)·S₀.
+
+    Parameters
+    ----------
+    base : str or Family
+        The life of the other units.
+
+    Returns
+    -------
+    Family
+        With `p_doa`, between 0 and 1, and then the base's parameters.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.doa("weibull").parameters
+    ('p_doa', 'shape', 'scale')
+    """
+    return apply("doa", base)
 
 
 def threshold(base: str | Family) -> Family:
-    """Nothing fails before `threshold`, and the time after it follows the base."""
-    return compose("threshold", (family(base),), (None,))
+    """Nothing fails before some age: S(t) = S₀(t − threshold).
+
+    Parameters
+    ----------
+    base : str or Family
+        The time from that age to failure. "weibull" gives the three-parameter Weibull.
+
+    Returns
+    -------
+    Family
+        With `threshold`, a positive time, and then the base's parameters.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.threshold("weibull").parameters
+    ('threshold', 'shape', 'scale')
+    """
+    return apply("threshold", base)

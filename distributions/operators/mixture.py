@@ -20,6 +20,10 @@ from lifebayes.distributions.operators.field import (
 )
 from lifebayes.distributions.operators.protocol import Modes, Subpopulation
 
+_NEARLY_CERTAIN = -1e-3
+"""Above this a log probability has lost three digits, and NumPy takes it from its complement. A
+compiled likelihood has no use for those digits."""
+
 
 class MixtureOperator(FieldOperator):
     name = "mixture"
@@ -85,7 +89,8 @@ class Mixture(BlendedLaw):
     """F = w·F₁ + (1 − w)·F₂."""
 
     def __init__(self, parts: Sequence[Law], weight: Array) -> None:
-        self.xp, self.parts = parts[0].xp, parts
+        self.xp = parts[0].xp
+        self.parts = parts
         self.log_weights = self.xp.log(weight), self.xp.log1p(-weight)
 
     def _mixed(self, of: Callable[[Law], Array]) -> Array:
@@ -102,29 +107,37 @@ class Mixture(BlendedLaw):
         return self._mixed(lambda part: part.logsf(y))
 
     def log_between(self, y_lower: Array, y_upper: Array) -> Array:
-        found = self._mixed(lambda part: part.log_between(y_lower, y_upper))
-        if self.xp.compiled or not np.any(
-            found > -1e-3
-        ):  # a likelihood has no use for those digits
-            return found
+        inside = self._mixed(lambda part: part.log_between(y_lower, y_upper))
+        if self.xp.compiled or not np.any(inside > _NEARLY_CERTAIN):
+            return inside
         outside = log_sum(self.xp, [self._summed_cdf(y_lower), self._summed_sf(y_upper)])
-        return self._accurate(found, outside)
+        return self._accurate(inside, outside)
 
     def log_hazard(self, y: Array) -> Array:
         """The parts' hazards, weighted by their shares of the survivors."""
-        xp, (first, second) = self.xp, self.parts
-        odds = first.logsf(y) - second.logsf(y) + (self.log_weights[0] - self.log_weights[1])
+        xp = self.xp
+        first, second = self.parts
+        first_weight, second_weight = self.log_weights
+        log_odds = first.logsf(y) - second.logsf(y) + (first_weight - second_weight)
+        # Where both have died out it is NaN, which fails every comparison.
         both_gone = xp.where(first.log_cumhaz(y) < second.log_cumhaz(y), inf, -inf)
-        odds = xp.where(odds >= -inf, odds, both_gone)
-        terms = first.log_hazard(y) - xp.softplus(-odds), second.log_hazard(y) - xp.softplus(odds)
+        log_odds = xp.where(log_odds >= -inf, log_odds, both_gone)
+        terms = [
+            first.log_hazard(y) - xp.softplus(-log_odds),
+            second.log_hazard(y) - xp.softplus(log_odds),
+        ]
         return log_sum(xp, [xp.where(term >= -inf, term, -inf) for term in terms])
 
-    def _failed(self, of: Callable[[Law], Array], otherwise: float) -> Array:
-        if all(of(part) is None for part in self.parts):
+    def _failed(self, at_an_end: Callable[[Law], Array], otherwise: float) -> Array:
+        """The log cumulative hazard at one end. A part with no mass there has the log CDF `otherwise`."""
+        if all(at_an_end(part) is None for part in self.parts):
             return None
-        xp = self.xp
-        logcdf = self._mixed(lambda p: otherwise if of(p) is None else xp.log_failed(of(p)))
-        return xp.log_cumhaz_at(logcdf)
+
+        def logcdf(part: Law) -> Array:
+            log_cumhaz = at_an_end(part)
+            return otherwise if log_cumhaz is None else self.xp.log_failed(log_cumhaz)
+
+        return self.xp.log_cumhaz_at(self._mixed(logcdf))
 
     def at_zero(self) -> Array:
         return self._failed(lambda part: part.at_zero(), -inf)

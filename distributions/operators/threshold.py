@@ -35,13 +35,16 @@ class Delayed(WrappedLaw):
     """T − threshold follows the base."""
 
     def __init__(self, base: Law, threshold: Array) -> None:
-        self.xp, self.base, self.log_threshold = base.xp, base, base.xp.log(threshold)
+        self.xp = base.xp
+        self.base = base
+        self.log_threshold = base.xp.log(threshold)
 
     def _since(self, y: Array, otherwise: float) -> Array:
-        xp, past = self.xp, y > self.log_threshold
-        return xp.where(
-            past, y + xp.log1mexp(xp.where(past, self.log_threshold - y, -1.0)), otherwise
-        )
+        """The log of the time since the threshold, or `otherwise` before it."""
+        xp = self.xp
+        is_past = y > self.log_threshold
+        log_ratio = xp.where(is_past, self.log_threshold - y, -1.0)
+        return xp.where(is_past, y + xp.log1mexp(log_ratio), otherwise)
 
     def _past(self, function: Callable[[Array], Array], y: Array, before: float) -> Array:
         return self.xp.where(y > self.log_threshold, function(self._since(y, 0.0)), before)
@@ -62,7 +65,8 @@ class Delayed(WrappedLaw):
         return self._past(self.base.logcdf, y, -inf)
 
     def log_failing(self, y_lower: Array, y_upper: Array) -> Array:
-        xp, begun = self.xp, y_lower > self.log_threshold
+        xp = self.xp
+        begun = y_lower > self.log_threshold
         later = self.base.log_failing(
             self._since(y_lower, -1.0), xp.where(begun, self._since(y_upper, 0.0), 0.0)
         )
@@ -81,6 +85,7 @@ class Delayed(WrappedLaw):
         return np.logaddexp(self.log_threshold, y)
 
     def log_moment(self, order: float) -> Array | None:
+        """By the binomial theorem, for a whole order."""
         if order != int(order):
             return None
         n = int(order)

@@ -16,10 +16,15 @@ from lifebayes.distributions.definition import Definition
 _LOG_CUMHAZ = np.linspace(-9, 2, 40)[:, None, None]
 _OFFSETS = 0.01 * np.array([-3, -2, -1, 1, 2, 3])
 _WEIGHTS = np.array([-1, 9, -45, 45, -9, 1]) / 0.6
-_NOISE, _GAP = 1e-9, 1e3
+"""With the offsets, the central difference of the sixth order."""
+_NOISE = 1e-9
+_GAP = 1e3
 """A singular value counts as 0 if it is below that noise, and so many times below the next."""
 _ZERO = 1e-5
+"""A smaller component of a direction is the error of the differences. It is a rule of thumb."""
 _POINTS = 3
+"""The sets of parameters tried, since the rank could fall at one of them by chance."""
+_LARGEST_DENOMINATOR = 12
 
 
 class Tangle(NamedTuple):
@@ -44,12 +49,14 @@ def tangles(family: Definition, fixed: Mapping[str, float]) -> list[Tangle]:
     }
     spaces = []
     for point in range(_POINTS):
-        if not len(level := _level_directions(family, family.ordinary(point) | special, free)):
+        level = _level_directions(family, family.ordinary(point) | special, free)
+        if not len(level):
             return []
         spaces.append(_reduced(level[:, ::-1])[:, ::-1])
     if len({space.shape for space in spaces}) > 1:
         return []
-    moves, found = np.abs(spaces[0]) > _ZERO, []
+    moves = np.abs(spaces[0]) > _ZERO
+    tangled = []
     linked = np.linalg.matrix_power(moves @ moves.T, len(moves))
     for rows in np.unique(linked, axis=0):
         columns = moves[rows].any(axis=0)
@@ -60,22 +67,25 @@ def tangles(family: Definition, fixed: Mapping[str, float]) -> list[Tangle]:
         across: Iterable[Floats] = _reduced(np.linalg.svd(first)[2][len(first) :]) if steady else []
         products = [
             {
-                p: Fraction(x).limit_denominator(12)
+                p: Fraction(x).limit_denominator(_LARGEST_DENOMINATOR)
                 for p, x in zip(names, row, strict=True)
                 if abs(x) > _ZERO
             }
             for row in across
         ]
         surplus = [free[np.flatnonzero(row)[-1]] for row in moves[rows][::-1]]
-        found.append(Tangle(names, surplus, products))
-    return found
+        tangled.append(Tangle(names, surplus, products))
+    return tangled
 
 
 def _level_directions(family: Definition, values: dict[str, float], free: list[str]) -> Floats:
     """Rows that span the changes which leave H alone: in the log of a positive parameter."""
-    y, moved = family.law(NUMPY, **values).log_time(_LOG_CUMHAZ), {}
+    y = family.law(NUMPY, **values).log_time(_LOG_CUMHAZ)
+    moved = {}
     for name, axis in zip(free, np.eye(len(free)), strict=True):
-        kind, x, step = family.kinds[name], values[name], np.outer(axis, _OFFSETS)
+        kind = family.kinds[name]
+        x = values[name]
+        step = np.outer(axis, _OFFSETS)
         width = np.ptp(kind.domain) / 4 if kind.is_bounded else 1.0
         moved[name] = (
             x * np.exp(step) if kind.positive and not kind.is_bounded else x + width * step
@@ -91,12 +101,14 @@ def _level_directions(family: Definition, values: dict[str, float], free: list[s
 
 def _reduced(rows: Floats) -> Floats:
     """The reduced row echelon form."""
-    rows, done = rows.copy(), 0
+    rows = rows.copy()
+    done = 0
     for j in range(rows.shape[1]):
         if done < len(rows) and np.abs(rows[done:, j]).max() > _ZERO:
             best = done + np.abs(rows[done:, j]).argmax()
             pivot = rows[best] / rows[best, j]
             rows[best] = rows[done]
             rows -= np.outer(rows[:, j], pivot)
-            rows[done], done = pivot, done + 1
+            rows[done] = pivot
+            done = done + 1
     return rows

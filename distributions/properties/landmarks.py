@@ -8,7 +8,10 @@ from lifebayes.core.arguments import Floats
 from lifebayes.distributions.law import Law
 
 _OF_PARTS = np.array([-12.0, -4, -1, 0.5, 2, 3.3])
+"""Log cumulative hazards that span the life of one part."""
 _NEARBY = (0.0, 0.013, 0.031)
+_ROUND_TRIP = 1e-8
+"""A sound quantile gives its log cumulative hazard back to half of float64's digits."""
 
 
 def column(values: Floats, size: tuple[int, ...]) -> Floats:
@@ -35,8 +38,9 @@ def sound(law: Law, u: Floats, size: tuple[int, ...]) -> Floats:
     """
     kept = np.ones((len(u), *size), dtype=bool)
     for step in _NEARBY[::-1]:  # one might succeed by luck
-        y, wanted = ladder(law, u + step, size), _among_all(law, column(u + step, size))
-        kept &= np.isfinite(y) & (np.abs(law.log_cumhaz(y) - wanted) < 1e-8)
+        y = ladder(law, u + step, size)
+        wanted = _among_all(law, column(u + step, size))
+        kept &= np.isfinite(y) & (np.abs(law.log_cumhaz(y) - wanted) < _ROUND_TRIP)
     return np.where(kept, y, np.nan)
 
 
@@ -47,8 +51,8 @@ def with_parts(law: Law, y: Floats) -> Floats:
     """
     size = y.shape[1:]
     first, last = np.fmin.reduce(y), np.fmax.reduce(y)
-    found = np.concatenate([y, *_inside(law, size)])
-    return np.sort(np.where((found >= first) & (found <= last), found, first), axis=0)
+    marks = np.concatenate([y, *_inside(law, size)])
+    return np.sort(np.where((marks >= first) & (marks <= last), marks, first), axis=0)
 
 
 def _inside(law: Law, size: tuple[int, ...]) -> Iterator[Floats]:
@@ -56,6 +60,7 @@ def _inside(law: Law, size: tuple[int, ...]) -> Iterator[Floats]:
         yield ladder(part, _OF_PARTS, size)
         yield part.log_onset() + np.zeros((1, *size))
         yield from _inside(part, size)
-    if base := getattr(law, "base", None):
+    base = getattr(law, "base", None)
+    if base:
         for y in _inside(base, size):
             yield law.delayed(y)
