@@ -4,16 +4,16 @@ Code outside `distributions/` asks for these traits, and never for an operator's
 operator is a subclass, and an entry in `expressions.OPERATORS`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.distributions.law import Law
 
-if TYPE_CHECKING:
-    from lifebayes.distributions.definition import Definition, Kind, Part
+# These are the classes of `definition`, which imports this module: a definition holds its operator.
+type Definition = Any
+type Kind = Any
+type Part = Any
 
 Modes = tuple[str | None, ...]
 """For each part, the failure mode of the data that it describes, if any."""
