@@ -16,8 +16,8 @@ from lifebayes.models.likelihoods.protocol import Likelihood, ModelData
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.parameters.protocol import Parameters
 from lifebayes.models.priors import Weibayes
-from lifebayes.models.regression.design import Groups
-from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.regression.groups import Groups
+from lifebayes.models.regression.predictors import Regression
 from lifebayes.models.target import Target
 
 Covariates = Mapping[str, Any] | None
@@ -65,7 +65,7 @@ class Specification:
         return self.observed.rows
 
     @property
-    def design(self) -> Designs | None:
+    def design(self) -> Regression | None:
         return self.observed.design
 
     @property

@@ -16,9 +16,9 @@ from lifebayes.models.likelihoods.censored_data import CensoredData, rows_for
 from lifebayes.models.likelihoods.condense import condensed
 from lifebayes.models.likelihoods.terms import GROUP, Block, Columns
 from lifebayes.models.parameters.from_priors import parameters_for
-from lifebayes.models.regression.design import Groups
 from lifebayes.models.regression.formula import parse
-from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.regression.groups import Groups
+from lifebayes.models.regression.predictors import Regression
 from lifebayes.models.requirements import REQUIREMENTS
 from lifebayes.models.specification import Specification
 
@@ -41,7 +41,7 @@ def specify(
     design = None
     if vary or formula is not None:
         held = list(fixed) if isinstance(fixed, Mapping) else []  # any other type is refused later
-        design = Designs(data, definition, formula, vary or {}, held)
+        design = Regression(data, definition, formula, vary or {}, held)
     groups = None if group is None else Groups(data, group)
     rows = rows_for(definition, data, _columns(design, groups))
     observed = CensoredData(data, family, rows, design, groups)
@@ -64,7 +64,7 @@ def covariate_names(formula: str | None, group: str | None, vary: Any = None) ->
     return [*names, group] if group else names
 
 
-def _columns(design: Designs | None, groups: Groups | None) -> Columns:
+def _columns(design: Regression | None, groups: Groups | None) -> Columns:
     columns = dict(zip(design.names, design.x.T, strict=True)) if design else {}
     if groups:
         columns[GROUP] = groups.codes

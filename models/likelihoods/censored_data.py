@@ -15,8 +15,8 @@ from lifebayes.distributions.family import Family
 from lifebayes.models.likelihoods.terms import GROUP, Columns, Rows
 from lifebayes.models.observation.from_data import plan_from_data
 from lifebayes.models.observation.plan import ObservationPlan
-from lifebayes.models.regression.design import Groups
-from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.regression.groups import Groups
+from lifebayes.models.regression.predictors import Regression
 
 NEW_GROUP = -1
 """The number of a group that is not in the data."""
@@ -39,7 +39,7 @@ class CensoredData:
     data: Lifetimes
     family: Family
     rows: Rows
-    design: Designs | None
+    design: Regression | None
     groups: Groups | None
 
     @cached_property

@@ -20,8 +20,8 @@ from lifebayes.models.effects.protocol import UnitLaw
 from lifebayes.models.likelihoods.row_sums import Predictors, RowSums
 from lifebayes.models.likelihoods.terms import Block, Columns, Rows
 from lifebayes.models.observation.plan import ObservationPlan
-from lifebayes.models.regression.design import Groups
-from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.regression.groups import Groups
+from lifebayes.models.regression.predictors import Regression
 from lifebayes.models.values import Lift, Values
 
 
@@ -58,7 +58,7 @@ class ModelData(Protocol):
         """How the units were watched."""
 
     @property
-    def design(self) -> Designs | None:
+    def design(self) -> Regression | None:
         """The formulas that turn covariates into columns, if we made them."""
 
     @property

@@ -27,7 +27,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.models.effects.protocol import Effect, UnitLaw
 from lifebayes.models.likelihoods.censored_data import rows_for
 from lifebayes.models.likelihoods.terms import TERMS, Rows
-from lifebayes.models.regression.predictors import Designs
+from lifebayes.models.regression.predictors import Regression
 
 _MAX_UNITS = 10_000_000
 _SHAPES = Mode("py", RewriteDatabaseQuery(["fast_compile", "ShapeOpt"]))  # so that nothing is drawn
@@ -41,7 +41,7 @@ class Observation:
     data: Lifetimes
     effect: Effect | None = None
     """If there is one, its predictor follows the family's parameters as a last one."""
-    design: Designs | None = None
+    design: Regression | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
     """For each column of the `design`, the `pm.Data` that holds it."""
 

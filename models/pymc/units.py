@@ -22,7 +22,7 @@ from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.pymc.evaluation import constant, evaluator
 from lifebayes.models.pymc.graph import Graph
 from lifebayes.models.pymc.observe import Observation, ObservedLifetimes, family_of
-from lifebayes.models.regression.design import label
+from lifebayes.models.regression.covariates import label
 
 UNIT = "unit"
 

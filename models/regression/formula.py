@@ -16,6 +16,9 @@ from lifebayes.data.temperatures import CELSIUS, Scale, scale_of_unit
 _BOLTZMANN = 8.617333262e-5  # eV per kelvin
 _MAX_LENGTH = 2000
 _MAX_OPERATORS = 10
+"""Each product or power multiplies the number of terms."""
+_LARGEST_CONSTANT = 1e300
+"""A whole number much beyond it cannot be made a float."""
 
 
 def _arrhenius(temperature: Any, scale: Scale = CELSIUS) -> Any:
@@ -31,11 +34,18 @@ _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`""")
 _REFERENCE = re.compile(r"""\s*,\s*ref\s*=\s*('[^']*'|"[^"]*"|[-\w.+]+)\s*\)$""")
 _UNIT = re.compile(r"""\s*,\s*unit\s*=\s*('[^']*'|"[^"]*")(?=\s*\))""")
 _BRACKET = re.compile(rf"{_QUOTED.pattern}|\barrhenius\s*\(|[()]")
+_PRODUCT = re.compile(r"\*\*|[*^]|\)\s*:")
+_ODD_POWER = re.compile(r"(\*\*|\^)(?!\s*-?[0-4](\.\d+)?(?![\w.]))")
+_POWER_OF_POWER = re.compile(r"(\*\*|\^)\s*[-\d.]+\s*\)*\s*(\*\*|\^)")
+_POWER_OF_NAME = re.compile(r"\w\s*(\*\*|\^)")
+_INNERMOST_CALL = re.compile(r"\w+\s*\([^()]*\)|\{[^{}]*\}")
 
 
 def parse(text: str) -> tuple[Any, list[str]]:
     """The formula and the names of the columns that it uses. Nothing is evaluated."""
-    formula, names = (_parsed if isinstance(text, str) else _parsed.__wrapped__)(text)
+    # What is not text is refused, and may have no hash for the cache.
+    parser = _parsed if isinstance(text, str) else _parsed.__wrapped__
+    formula, names = parser(text)
     return formula, list(names)
 
 
@@ -43,48 +53,60 @@ def parse(text: str) -> tuple[Any, list[str]]:
 def _parsed(text: str) -> tuple[Any, list[str]]:
     from formulaic import Formula
 
-    def refuse(problem: str) -> InputError:
-        return InputError(
-            f"The formula {str(text)[:200]!r} {problem}. Write the covariates alone, such as "
-            "'voltage + arrhenius(temp)'. It may use columns (in `backticks` if they have spaces), "
-            "a:b, a*b, log, log10, sqrt, arrhenius, arrhenius(temp, unit='K') with C, K, F or R, "
-            "C(category), C(category, ref='level') and arithmetic such as I(x**2)."
-        )
-
-    if not isinstance(text, str) or len(text) > _MAX_LENGTH:
-        raise refuse(f"must be text of at most {_MAX_LENGTH} characters")
-    bare = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*\"""", "x", text)
-    if "~" in bare.lstrip(" ~") or "|" in bare:
-        raise refuse("has a response or a second part")
-    # These multiply the number of terms, and powers of powers can take for ever.
-    if re.search(r"(\*\*|\^)(?!\s*-?[0-4](\.\d+)?(?![\w.]))", bare):
-        raise refuse("has a power that is not a plain number below 5")
-    if len(re.findall(r"\*\*|[*^]|\)\s*:", bare)) > _MAX_OPERATORS or (
-        re.search(r"(\*\*|\^)\s*[-\d.]+\s*\)*\s*(\*\*|\^)", bare)
-    ):
-        raise refuse("has too many products or powers")
-    outside = bare
-    while (shorter := re.sub(r"\w+\s*\([^()]*\)|\{[^{}]*\}", "x", outside)) != outside:
-        outside = shorter
-    # In a formula, a power of one term is that term itself, and in Python ^ is no power at all.
-    if re.search(r"\w\s*(\*\*|\^)", outside):
-        raise refuse("has a power of a single term; for a square, write I(x**2)")
+    problem = _problem_in_text(text)
+    if problem:
+        raise _refusal(text, problem)
     try:
         formula = Formula(text.lstrip(" ~"))
     except Exception as error:  # the parser raises many kinds
-        raise refuse(f"cannot be read ({str(error).splitlines()[0]})") from None
+        raise _refusal(text, f"cannot be read ({str(error).splitlines()[0]})") from None
     terms = list(formula)
     if len(terms) < 2 or str(terms[0]) != "1":
-        raise refuse("needs at least one covariate, and must keep the intercept")
+        raise _refusal(text, "needs at least one covariate, and must keep the intercept")
+
     names: list[str] = []
     for factor in (factor for term in terms for factor in term.factors):
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
         elif factor.eval_method.value == "python":
-            if (found := Factor.parsed(factor.expr)) is None:
-                raise refuse(f"has {factor.expr!r}, which is not allowed")
-            names += found.columns
+            expression = Factor.parsed(factor.expr)
+            if expression is None:
+                raise _refusal(text, f"has {factor.expr!r}, which is not allowed")
+            names += expression.columns
     return formula, list(dict.fromkeys(names))
+
+
+def _problem_in_text(text: str) -> str | None:
+    """What is wrong that can be told without Formulaic, which some such texts would keep busy for ever."""
+    if not isinstance(text, str) or len(text) > _MAX_LENGTH:
+        return f"must be text of at most {_MAX_LENGTH} characters"
+    unquoted = _QUOTED.sub("x", text)
+    if "~" in unquoted.lstrip(" ~") or "|" in unquoted:
+        return "has a response or a second part"
+    if _ODD_POWER.search(unquoted):
+        return "has a power that is not a plain number below 5"
+    if len(_PRODUCT.findall(unquoted)) > _MAX_OPERATORS or _POWER_OF_POWER.search(unquoted):
+        return "has too many products or powers"
+    # In a formula, a power of one term is that term itself, and in Python ^ is no power at all.
+    if _POWER_OF_NAME.search(_without_calls(unquoted)):
+        return "has a power of a single term; for a square, write I(x**2)"
+    return None
+
+
+def _without_calls(text: str) -> str:
+    """With a plain name in place of each call, from the innermost out."""
+    while _INNERMOST_CALL.search(text):
+        text = _INNERMOST_CALL.sub("x", text)
+    return text
+
+
+def _refusal(text: str, problem: str) -> InputError:
+    return InputError(
+        f"The formula {str(text)[:200]!r} {problem}. Write the covariates alone, such as "
+        "'voltage + arrhenius(temp)'. It may use columns (in `backticks` if they have spaces), "
+        "a:b, a*b, log, log10, sqrt, arrhenius, arrhenius(temp, unit='K') with C, K, F or R, "
+        "C(category), C(category, ref='level') and arithmetic such as I(x**2)."
+    )
 
 
 @dataclass(frozen=True)
@@ -108,9 +130,12 @@ class Factor:
         quoted: dict[str, str] = {}
 
         def hide(match: re.Match[str]) -> str:
-            if match[1] is None:
+            """Python cannot read a name in backticks, so a plain one stands in for it."""
+            in_backticks = match[1]
+            if in_backticks is None:
                 return match[0]
-            quoted[key := f"__quoted{len(quoted)}"] = match[1]
+            key = f"__quoted{len(quoted)}"
+            quoted[key] = in_backticks
             return f" {key} "
 
         reference = _REFERENCE.search(text) if text.startswith("C(") else None
@@ -171,7 +196,10 @@ def arrhenius_calls(formula: str) -> list[ArrheniusCall]:
             opened.append(token)
         elif token[0] == ")" and opened:
             first = opened.pop()
-            if first[0] != "(" and (call := _arrhenius_call(formula, first.start(), token.end())):
+            if first[0] == "(":  # a bracket of any other kind
+                continue
+            call = _arrhenius_call(formula, first.start(), token.end())
+            if call:
                 calls.append(call)
     return calls
 
@@ -198,7 +226,7 @@ def _columns(node: ast.expr, quoted: Mapping[str, str]) -> list[str]:
         case ast.Name():
             node.id = quoted.get(node.id, node.id)
             return [node.id]
-        case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
+        case ast.Constant(value=int() | float() as value) if abs(value) < _LARGEST_CONSTANT:
             return []
         case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
             return _columns(inner, quoted)

@@ -11,7 +11,7 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.nonparametric import empirical
-from lifebayes.models.regression.design import label
+from lifebayes.models.regression.covariates import label
 from lifebayes.results.estimators.maxima.estimate import Estimate
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import Quantity, band

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 import lifebayes as lb
-from lifebayes.models.regression.design import Design, Groups
+from lifebayes.models.regression.design_matrix import DesignMatrix
+from lifebayes.models.regression.groups import Groups
 
 FILES = Path(__file__).parents[2] / "files"
 COLUMNS = {"time": [5.0, 7.0, 9.0], "event": [True, False, True], "lot": ["a", None, "b"]}
@@ -22,7 +23,7 @@ def test_labels_that_look_like_other_things(name):
     data = lb.read(FILES / f"{name}.csv")
     assert data.covariates[written.name].tolist() == written.tolist()
     assert Groups(data, written.name).labels == sorted(set(written))
-    assert len(Design(data, f"C({written.name})", ()).names) == 2
+    assert len(DesignMatrix(data, f"C({written.name})", ()).names) == 2
 
 
 def test_a_version_is_named_by_its_text():
@@ -42,7 +43,7 @@ def test_measurements_stay_numbers_and_na_is_otherwise_missing():
 
 def design(formula, **columns):
     n = len(next(iter(columns.values())))
-    return Design(lb.Lifetimes(np.arange(1, n + 1), covariates=columns), formula, ())
+    return DesignMatrix(lb.Lifetimes(np.arange(1, n + 1), covariates=columns), formula, ())
 
 
 def test_labels_with_a_letter_need_only_be_called_categories():
@@ -124,7 +125,7 @@ def test_padded_numbers_are_numbers_in_a_formula(formula):
 
 
 def test_labels_that_are_one_number_stay_categories():
-    assert len(Design(lb.read(FILES / "versions.csv"), "fw", ()).names) == 2
+    assert len(DesignMatrix(lb.read(FILES / "versions.csv"), "fw", ()).names) == 2
 
 
 def test_counts_with_the_times_in_their_index():
