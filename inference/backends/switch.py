@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
+from typing import Any
 
 from lifebayes.core.errors import InputError
 
@@ -31,14 +32,17 @@ def uses_machine_code() -> bool:
     return asked_backend() == LLVM and sys.platform != "win32"
 
 
-@contextmanager
-def inheriting_backend(name: str) -> Iterator[None]:
-    """Gives a worker the `asked_backend` of the process that sent it work.
+def carrying_backend[Result](function: Callable[..., Result]) -> Callable[..., Result]:
+    """The function for a worker, which will run it with this process's `asked_backend`.
 
-    Its own environment will not do: a worker may be older than the setting, or on another machine.
+    The worker's own environment will not do: it may be older than the setting, or on another machine.
     """
+    return partial(_call_with_backend, asked_backend(), function)
+
+
+def _call_with_backend[Result](name: str, function: Callable[..., Result], *args: Any) -> Result:
     token = _INHERITED.set(name)
     try:
-        yield
+        return function(*args)
     finally:
         _INHERITED.reset(token)

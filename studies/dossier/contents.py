@@ -21,6 +21,7 @@ from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
 from lifebayes.core.tables import Table
 from lifebayes.distributions.family import Family
+from lifebayes.inference.backends.switch import carrying_backend
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.specification import Specification
 from lifebayes.results.comparison.nested import Ratio, likelihood_ratio, special_cases
@@ -154,7 +155,7 @@ class Dossier:
         with progress_bar(title, len(jobs) + len(others), progress) as show:
             tick = show or (lambda _: None)
             pool = Parallel(min(self._workers, len(jobs)), return_as="generator", batch_size=1)
-            done = pool(delayed(_done)(job) for job in jobs.values())
+            done = pool(delayed(carrying_backend(_done))(job) for job in jobs.values())
             self.answers["MLE"] = (
                 side_by_side.by_likelihood(self.mle)
                 if self.mle

@@ -12,6 +12,7 @@ import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from lifebayes.core.errors import InputError
+from lifebayes.inference.backends.switch import carrying_backend
 from lifebayes.studies.cell import Cell
 from lifebayes.studies.tally import Tally
 
@@ -41,12 +42,12 @@ def here(cells: list[Cell], chunks: Chunks) -> Tallies:
 
 
 def pack(cell: Cell, modules: Iterable[ModuleType]) -> bytes:
-    """The cell with the user's own code inside, which a worker may be unable to import."""
+    """The cell's `simulate` with the user's own code inside, which a worker may be unable to import."""
     added = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(cell)
+        return cloudpickle.dumps(carrying_backend(cell.simulate))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"A function of yours cannot be sent to a worker: {error}. Keep such objects "
@@ -63,7 +64,8 @@ def _work(release: str, packed: bytes, first: int) -> Tally:
             f"A worker has lifebayes {_release()}, but this is {release}. Install the same on all."
         )
     _blas().limit(limits=1)  # not restored, since a worker's other threads may be in a chunk
-    return pickle.loads(packed).simulate(first)
+    simulate = pickle.loads(packed)
+    return simulate(first)
 
 
 def on_processes(cells: list[bytes], chunks: Chunks, workers: int) -> Tallies:

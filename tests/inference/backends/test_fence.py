@@ -113,6 +113,20 @@ def test_an_unknown_backend_is_refused(fans, monkeypatch):
         small_study()
 
 
+def test_a_worker_follows_the_switch_of_whoever_sent_the_work(monkeypatch):
+    def pool_with_another_environment(tasks):
+        tasks = list(tasks)
+        monkeypatch.delenv("LIFEBAYES_BACKEND")
+        return [function(*args) for function, args, _ in tasks]
+
+    monkeypatch.setenv("LIFEBAYES_BACKEND", "pytensor")
+    monkeypatch.setattr("joblib.Parallel", lambda *args, **options: pool_with_another_environment)
+    monkeypatch.setattr(compiler, "compile_batch", raising(pytest.fail.Exception("touched")))
+    small_study(sizes=[30, 31], workers=2)
+    with pytest.raises(pytest.fail.Exception, match="touched"):  # so the pool did unset it
+        small_study()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("why", ["the switch", "Windows"])
 def test_no_llvm_and_no_extension_is_touched(fans, monkeypatch, why):

@@ -138,7 +138,7 @@ def test_r_hat_is_shown_with_the_digits_that_put_it_over_the_limit():
 
 def test_a_frozen_chain_is_named_with_its_start(fans):
     starts = [{"shape": 1, "scale": 3e4}, {"shape": 10, "scale": 1}]
-    fit = lb.fit(fans, "weibull", initvals=starts, draws=300, seed=1)
+    fit = lb.fit(fans, "weibull", method="nuts", initvals=starts, draws=300, seed=1)
     assert any(
         "Chain 2 hardly moved from the start shape = 10, scale = 1," in w for w in fit.warnings
     )
