@@ -27,6 +27,8 @@ ANALYSES = [
     *("__main__", "lomax_repair", "extended_lomax_repair", "compound_rayleigh_bladder"),
     *("modi_weibull_guinea_pigs", "burr_x_study", "modi_weibull_study"),
 ]
+RESULT_TYPES = ["lb.MLE", "lb.Quantity", "lb.Family", "lb.Distribution", "lb.Forecast", "lb.Check"]
+"""Exported for annotations, so their constructors are no promise. That of `lb.study.MLE` is one."""
 NAMED_MODES = "competing(surge=exponential, wear=weibull)"
 EXACT = ["--method=quadrature", "--at=8000", "--forecast=100"]
 COMMANDS = {
@@ -93,6 +95,7 @@ def names(module, prefix):
         elif inspect.isclass(thing):
             # A fit, a study and an error are made by us, and a base is never made.
             made = name not in ("Fit", "Study", "Prior", "Loss") and not hasattr(thing, "args")
+            made = made and path not in RESULT_TYPES
             found[path] = arguments(thing) if made else None
             if not issubclass(thing, pd.DataFrame):
                 found |= {f"{path}.{key}": value for key, value in members(thing).items()}
