@@ -81,8 +81,10 @@ def test_the_keys_of_the_costly_commands(release, name):
 def test_a_break_would_be_seen(release, today):
     data, family, *rest = fit = today["calls"]["lb.fit"]
     required = ["unit", "KEYWORD_ONLY", None]
-    changed = [*fit[:-1], [*fit[-1][:2], "True"]]
-    for wrong in ([family, data, *rest], fit[:-1], [*fit, required], changed, None):
+    last = recorded(release)["calls"]["lb.fit"][-1]  # an argument added since is not promised
+    dropped = [argument for argument in fit if argument != last]
+    changed = [[*last[:2], "True"] if argument == last else argument for argument in fit]
+    for wrong in ([family, data, *rest], dropped, [*fit, required], changed, None):
         calls = today["calls"] | {"lb.fit": wrong}
         assert broken(recorded(release), today | {"calls": calls}) == ["lb.fit"]
     lists = today["lists"] | {"flags of families": []}
