@@ -32,13 +32,16 @@ def checked_figures(spec: Specification, typical: Values) -> dict[str, Function]
 
 
 def _units(spec: Specification, target: Target, typical: Values) -> dict[str, Columns]:
+    """The units to check, each under the words that end its figures' names."""
     columns = spec.rows.columns
     if not columns:
         return {"": {}}
-    rows = np.arange(0, len(spec.rows.count), 1 + len(spec.rows.count) // _MOST_RANKED)
+    count = len(spec.rows.count)
+    rows = np.arange(0, count, 1 + count // _MOST_RANKED)
     some = {name: column[rows] for name, column in columns.items()}
     lives = np.ravel(_life(target, some, _SHARES["B10"], typical))
-    shortest, longest = rows[lives.argmin()], rows[lives.argmax()]
+    shortest = rows[lives.argmin()]
+    longest = rows[lives.argmax()]
     places = {" of the shortest-lived units": shortest, " of the longest-lived units": longest}
     if shortest == longest:
         places = {"": shortest}
@@ -50,6 +53,5 @@ def _units(spec: Specification, target: Target, typical: Values) -> dict[str, Co
 
 @quietly
 def _life(target: Target, unit: Columns, share: float, values: Values) -> Array:
-    return target.likelihood.lives(values, unit).ppf(share) + np.zeros_like(
-        values[target.parameters.names[0]]
-    )
+    life = target.likelihood.lives(values, unit).ppf(share)
+    return life + np.zeros_like(values[target.parameters.names[0]])

@@ -6,7 +6,7 @@ its draws are then checked like those that a user brings.
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -27,27 +27,55 @@ from lifebayes.inference.optimisation.search import find_peak, locate, that_matt
 from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.settings import Settings, settle
 from lifebayes.models.parameters.protocol import coordinates_of_starts
+from lifebayes.models.pymc.graph import Graph
 from lifebayes.models.pymc.target import PyMCTarget, specify_model, target_of_model
+
+# Rules of thumb for giving each coordinate a posterior sd near 1, which the algorithms assume.
+_MOST_RESCALINGS = 5
+_NARROW_SD = 0.01
+_WIDE_SD = 2
+_NARROW_MARGIN = 10
+"""A narrow coordinate is rescaled to so many of its sds."""
+_RESCALING_LIMITS = (1e-6, 100)
+
+_USUAL_ACCEPTANCE = 0.9
+_DRAWS_COMPARED = 50
+_SAME_DENSITY = 1e-3
+_ROUNDING = 1e-7
+"""Log densities are the same within `_SAME_DENSITY` plus this share, which allows for float32."""
 
 
 def prepared(model: Any, lifetimes: str | None) -> PyMCTarget:
-    """A flat or vague prior gives its parameter no scale, so climbs find one."""
+    """The model's target. A flat or vague prior gives its parameter no scale, so climbs find one."""
     target = target_of_model(model, lifetimes)
-    for _ in range(5 if target.parameters.linear.any() and not target.traits.unchecked else 0):
-        peak = find_peak(target)
-        sd = np.nan_to_num(peak.sd[0], nan=1)
-        narrow, wide = sd < 0.01, (sd > 2) & np.isnan(target.parameters.extent[1])
-        unsettled = not peak.converged[0] and target.parameters.improper
-        if not np.isfinite(peak.value[0]) or not (
-            unsettled or ((narrow | wide) & target.parameters.linear).any()
-        ):
+    if target.traits.unchecked or not target.parameters.linear.any():
+        return target
+    for _ in range(_MOST_RESCALINGS):
+        rescaled = _rescaled(target)
+        if rescaled is None:
             break
-        if not peak.converged[0] and not target.parameters.improper:
-            break
-        widths = np.where(narrow & peak.converged[0], 10 * sd, np.where(wide, sd, 1))
-        moved = target.parameters.moved(peak.z[0], np.clip(widths, 1e-6, 100))
-        target = replace(target, parameters=moved)
+        target = rescaled
     return target
+
+
+def _rescaled(target: PyMCTarget) -> PyMCTarget | None:
+    """With coordinates that are centred and scaled at the end of a climb. None if that cannot help."""
+    parameters = target.parameters
+    peak = find_peak(target)
+    if not np.isfinite(peak.value[0]):
+        return None
+    converged = peak.converged[0]
+    sd = np.nan_to_num(peak.sd[0], nan=1)
+    _, prior_sd = parameters.extent
+    is_narrow = sd < _NARROW_SD
+    is_wide = (sd > _WIDE_SD) & np.isnan(prior_sd)
+    if converged and not ((is_narrow | is_wide) & parameters.linear).any():
+        return None
+    if not converged and not parameters.improper:  # under a flat prior, it may only be far away
+        return None
+    widths = np.where(is_narrow & converged, _NARROW_MARGIN * sd, np.where(is_wide, sd, 1))
+    moved = parameters.moved(peak.z[0], np.clip(widths, *_RESCALING_LIMITS))
+    return replace(target, parameters=moved)
 
 
 def sample_model(model: Any, lifetimes: str | None, options: FitOptions) -> CheckedFit:
@@ -92,8 +120,10 @@ def adopt_draws(
     require_same_data(target.graph, idata)
     chains, draws = next(iter(read_draws(target.graph, idata).values())).shape
     tune = int(group(idata, "posterior").attrs.get("tuning_steps", 0))
-    settings = settle({"chains": chains, "draws": draws, "tune": tune, "seed": seed}, target, {}, 0)
-    if (peaks := _regular_peaks(target, settings)) is not None:
+    options = FitOptions(chains=chains, draws=draws, tune=tune, seed=seed)
+    settings = settle(asdict(options), target, {}, 0)
+    peaks = _regular_peaks(target, settings)
+    if peaks is not None:
         pipeline.require_propriety(spec, target, peaks)
     return _judged(target, ByGivenDraws, settings, idata, peaks, check)
 
@@ -102,26 +132,29 @@ def _elements(target: PyMCTarget, start: Any) -> Any:
     """A start with each array as its elements. NaN leaves one out."""
     if not isinstance(start, Mapping):
         return start
-    found, variables = {}, {variable.name: variable for variable in target.graph.free}
+    variables = {variable.name: variable for variable in target.graph.free}
+    elements = {}
     for name, value in start.items():
         if name not in variables or not variables[name].shape:
-            found[name] = value
+            elements[name] = value
             continue
-        array, shape = floats(f"The start of {name}", value), variables[name].shape
+        array = floats(f"The start of {name}", value)
+        shape = variables[name].shape
         if array.shape not in ((), shape):
             raise InputError(
                 f"The start of {name} has the shape {array.shape}, but it needs {shape}."
             )
         pairs = zip(variables[name].labels, np.broadcast_to(array, shape).flat, strict=True)
-        found |= {label: x for label, x in pairs if not np.isnan(x)}
-    return found
+        elements |= {label: x for label, x in pairs if not np.isnan(x)}
+    return elements
 
 
 def _regular_peaks(target: PyMCTarget, settings: Settings) -> Peak | None:
     """None if the density has an edge or no bound where it is highest, as a centred hierarchy has."""
     if target.traits.unchecked:
         return None
-    maxima = locate(target, coordinates_of_starts(target.parameters, settings.initvals or []))[1]
+    starts = coordinates_of_starts(target.parameters, settings.initvals or [])
+    _, maxima = locate(target, starts)
     if not np.isfinite(maxima.value[0]):
         return None
     peaks = that_matter(target, maxima)
@@ -129,25 +162,19 @@ def _regular_peaks(target: PyMCTarget, settings: Settings) -> Peak | None:
 
 
 def _by_pymc(target: PyMCTarget, method: str, settings: Settings, progress: bool | None) -> Any:
-    graph, options = target.graph, dict[str, Any]()
+    """The draws of `pm.sample`, not yet thinned."""
+    graph = target.graph
     model = graph.model
+    options: dict[str, Any] = {}
     if settings.initvals:
-        usual = dict(zip(graph.names, graph.typical[0], strict=True))
-        options["initvals"] = [
-            {
-                v.name: np.reshape([start.get(n, usual[n]) for n in v.labels], v.shape).astype(
-                    model[v.name].dtype
-                )
-                for v in graph.free
-                if set(v.labels) & set(start)
-            }
-            for start in settings.initvals
-        ]
+        options["initvals"] = [_as_pymc_start(graph, start) for start in settings.initvals]
     if method == "metropolis" and model.continuous_value_vars:
         options["step"] = pm.Metropolis(model.continuous_value_vars, model=model)
+    # Only plain NUTS runs its chains in threads. Anything else would start processes.
     threaded = not (options or model.discrete_value_vars) and graph.has_gradient
     if method == "nuts" and model.continuous_value_vars and graph.has_gradient:
-        options["target_accept"] = settings.target_accept or 0.9
+        options["target_accept"] = settings.target_accept or _USUAL_ACCEPTANCE
+    options["progressbar" if progress else "quiet"] = True
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
@@ -160,7 +187,6 @@ def _by_pymc(target: PyMCTarget, method: str, settings: Settings, progress: bool
                 var_names=[variable.name for variable in graph.free],
                 compute_convergence_checks=False,
                 model=model,
-                **({"progressbar": True} if progress else {"quiet": True}),
                 **options,
             )
     except (pm.exceptions.SamplingError, RuntimeError) as error:
@@ -170,72 +196,90 @@ def _by_pymc(target: PyMCTarget, method: str, settings: Settings, progress: bool
         ) from error
 
 
+def _as_pymc_start(graph: Graph, start: Mapping[str, float]) -> dict[str, Any]:
+    """From elements back to whole variables. An element that is left out gets its typical value."""
+    values = dict(zip(graph.names, graph.typical[0], strict=True)) | dict(start)
+    arrays = {}
+    for variable in graph.free:
+        if set(variable.labels) & set(start):
+            array = np.reshape([values[label] for label in variable.labels], variable.shape)
+            arrays[variable.name] = array.astype(graph.model[variable.name].dtype)
+    return arrays
+
+
 def _judged(
     target: PyMCTarget,
-    kind: type[ByChains],
+    method: type[ByChains],
     settings: Settings,
     idata: Any,
     peaks: Peak | None,
     check: bool,
 ) -> CheckedFit:
-    kept = np.s_[:, settings.thin - 1 :: settings.thin]
-    every = read_draws(target.graph, idata)
-    shape = next(iter(every.values())).shape
-    stats = {
-        str(n): v.to_numpy()
-        for n, v in group(idata, "sample_stats").items()
-        if v.shape == shape and v.dtype.kind in "biuf"
-    }
-    draws = {name: values[kept] for name, values in every.items()}
-    _require_support(target, draws)
+    """The fit from draws that another sampler has made."""
     if peaks is None:
         target = replace(target, smooth=False)
-    spec = specify_model(target)
-    found = kind(target, settings, draws, {name: values[kept] for name, values in stats.items()})
-    found.divergences = int(np.sum(stats.get("diverging", 0)))
+    posterior = _posterior_of_draws(target, method, settings, idata)
     if peaks is not None:
-        found.located = target, peaks
+        posterior.located = target, peaks
+    spec = specify_model(target)
     figures = {}
     if check and not target.traits.unchecked:
-        figures = checked_figures(spec, target.parameters.values(found.located[1].z[:1]))
-    verdict, doubts = found.check(check, figures)
-    if (
-        kind is ByGivenDraws
-        and check
-        and verdict.verdict != "disagrees"
-        and _of_another_model(found, idata)
-    ):
+        _, centres = posterior.located
+        figures = checked_figures(spec, target.parameters.values(centres.z[:1]))
+    verdict, doubts = posterior.check(check, figures)
+    may_be_of_another = method is ByGivenDraws and check and verdict.verdict != "disagrees"
+    if may_be_of_another and _of_another_model(target, posterior, idata):
         sentence = (
             "The draws disagree with the model: the log density that their sampler recorded is not "
             "this model's. Do not rely on this fit: give the model that was sampled."
         )
         doubts = [sentence, *(doubt for doubt in doubts if doubt != verdict.sentence)]
         verdict = replace(verdict, verdict="disagrees", sentence=sentence)
-    return pipeline.conclude(spec, pipeline.CheckedPosterior(found, verdict, doubts), check)
+    return pipeline.conclude(spec, pipeline.CheckedPosterior(posterior, verdict, doubts), check)
+
+
+def _posterior_of_draws(
+    target: PyMCTarget, method: type[ByChains], settings: Settings, idata: Any
+) -> ByChains:
+    """The draws and their statistics are thinned, but every divergence counts."""
+    every_draw = read_draws(target.graph, idata)
+    shape = next(iter(every_draw.values())).shape
+    every_stat = {
+        str(name): values.to_numpy()
+        for name, values in group(idata, "sample_stats").items()
+        if values.shape == shape and values.dtype.kind in "biuf"
+    }
+    kept = np.s_[:, settings.thin - 1 :: settings.thin]
+    draws = {name: values[kept] for name, values in every_draw.items()}
+    stats = {name: values[kept] for name, values in every_stat.items()}
+    _require_support(target, draws)
+    posterior = method(target, settings, draws, stats)
+    posterior.divergences = int(np.sum(every_stat.get("diverging", 0)))
+    return posterior
 
 
 def _require_support(target: PyMCTarget, draws: dict[str, Any]) -> None:
-    x = target.parameters.points.stacked(draws)[0]
-    if (bad := np.isnan(target.graph.forward(x)).any(axis=1) | ~np.isfinite(x).all(axis=1)).any():
-        values = dict(zip(target.parameters.names, x[bad.argmax()], strict=True))
+    x, _ = target.parameters.points.stacked(draws)
+    is_outside = np.isnan(target.graph.forward(x)).any(axis=1) | ~np.isfinite(x).all(axis=1)
+    if is_outside.any():
+        values = dict(zip(target.parameters.names, x[is_outside.argmax()], strict=True))
         words = ", ".join(f"{name} = {values[name]:.4g}" for name in target.parameters.shown)
         raise InputError(
-            f"{bad.sum():,} draws lie outside the range of the model's variables, such as {words}. "
-            "Give the model that was sampled."
+            f"{is_outside.sum():,} draws lie outside the range of the model's variables, such as "
+            f"{words}. Give the model that was sampled."
         )
 
 
-def _of_another_model(found: ComputedPosterior, idata: Any) -> bool:
+def _of_another_model(target: PyMCTarget, posterior: ComputedPosterior, idata: Any) -> bool:
     """PyMC's NUTS and nutpie record the log density of each draw, up to a constant."""
-    target, recorded = found.target, found.stats.get("lp", found.stats.get("logp"))
-    assert isinstance(target, PyMCTarget)
+    recorded = posterior.stats.get("lp", posterior.stats.get("logp"))
     library = group(idata, "sample_stats").attrs.get("inference_library")
-    if (
-        recorded is None
-        or library not in ("pymc", "nutpie")
-        or target.graph.model.discrete_value_vars
-    ):
+    if recorded is None or library not in ("pymc", "nutpie"):
         return False
-    some = np.linspace(0, recorded.size - 1, 50).astype(int)
-    gap = target.log_density(found.points()[0][None, some])[0] - recorded.ravel()[some]
-    return bool(np.median(np.abs(gap - np.median(gap))) > 1e-3 + 1e-7 * np.abs(recorded).max())
+    if target.graph.model.discrete_value_vars:
+        return False
+    some = np.linspace(0, recorded.size - 1, _DRAWS_COMPARED).astype(int)
+    z, _ = posterior.points()
+    gap = target.log_density(z[None, some])[0] - recorded.ravel()[some]
+    scatter = np.median(np.abs(gap - np.median(gap)))
+    return bool(scatter > _SAME_DENSITY + _ROUNDING * np.abs(recorded).max())
