@@ -1,4 +1,8 @@
-"""The estimate of least expected loss."""
+"""Bayes estimates: the value of least expected loss, in closed form where the loss has one.
+
+The bisection and the search are ours and not SciPy's, because each serves all the data sets of a
+study's batch at once.
+"""
 
 import numpy as np
 
@@ -14,6 +18,14 @@ _FOR_POSITIVE = (
     losses.DeGroot,
     losses.Entropy,
 )
+_NEAR_ZERO = 0.1
+"""A logarithm smaller than this would magnify the error of its expectation over ten times."""
+_BISECTIONS = 60
+"""More than the 53 bits of a float."""
+_SCANNED = 41
+"""The points, evenly spread among the marginal's atoms, at which a user's loss is first tried."""
+_NARROWINGS = 50
+"""Each keeps 0.55 of the bracket, so together they leave 1e-13 of it."""
 
 
 @quietly
@@ -61,39 +73,47 @@ def _minimiser(marginal: Marginal, loss: losses.Loss) -> Floats:
 
 def _linex(marginal: Marginal, c: float) -> Floats:
     log_mean = _finite(marginal.log_expect(lambda x: -c * x))
-    # For a small cθ, the logarithm would magnify the error of the expectation.
-    if np.any(small := np.abs(log_mean) < 0.1):
+    is_small = np.abs(log_mean) < _NEAR_ZERO
+    if np.any(is_small):
         excess = marginal.expect(lambda x: np.expm1(-c * x))
-        log_mean = np.where(small, np.log1p(excess), log_mean)
+        log_mean = np.where(is_small, np.log1p(excess), log_mean)
     return -log_mean / c
 
 
 def _non_linex(c: float, linex: Floats, mean: Floats, exact: bool) -> Floats:
     if not exact:
         return (c * linex + 2 * mean) / (c + 2)
-    low, high = linex, mean
-    for _ in range(60):
-        d = (low + high) / 2
-        over = np.expm1(c * (d - linex)) + 2 * (d - mean) > 0
-        low, high = np.where(over, low, d), np.where(over, d, high)
-    return d
+    low, high = linex, mean  # for c > 0, the root lies between them
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_past_root = np.expm1(c * (middle - linex)) + 2 * (middle - mean) > 0
+        low = np.where(is_past_root, low, middle)
+        high = np.where(is_past_root, middle, high)
+    return middle
 
 
 def _searched(marginal: Marginal, loss: losses.OwnLoss) -> Floats:
-    x, weight = marginal.atoms()
-    sets = np.arange(len(x))
+    """A scan, since the risk may have several dips; then a ternary search in the best of them."""
+    atoms, weight = marginal.atoms()
+    sets = np.arange(len(atoms))
 
-    def risk(d: Floats) -> Floats:
-        return np.nan_to_num(loss.function(d[:, None], x) @ weight, nan=np.inf)
+    def risk(estimate: Floats) -> Floats:
+        return np.nan_to_num(loss.function(estimate[:, None], atoms) @ weight, nan=np.inf)
 
-    # A scan first, since the risk may have several dips; then the best one is narrowed down.
-    grid = x[:, np.linspace(0, x.shape[1] - 1, 41).astype(int)]
-    best = np.array([risk(d) for d in grid.T]).argmin(axis=0)
-    low, high = grid[sets, np.maximum(best - 1, 0)], grid[sets, np.minimum(best + 1, 40)]
-    for _ in range(50):
-        left, right = (0.55 * low + 0.45 * high), (0.45 * low + 0.55 * high)
-        falling = risk(right) < risk(left)
-        low, high = np.where(falling, left, low), np.where(falling, high, right)
-    d = (low + high) / 2
-    exists = marginal.exists(lambda x: np.log(np.abs(1.0 * loss.function(d[:, None], x))))
-    return np.where(exists & (low > x[:, 0]) & (high < x[:, -1]), d, np.nan)
+    grid = atoms[:, np.linspace(0, atoms.shape[1] - 1, _SCANNED).astype(int)]
+    best = np.array([risk(candidate) for candidate in grid.T]).argmin(axis=0)
+    low = grid[sets, np.maximum(best - 1, 0)]
+    high = grid[sets, np.minimum(best + 1, _SCANNED - 1)]
+    for _ in range(_NARROWINGS):
+        left = 0.55 * low + 0.45 * high
+        right = 0.45 * low + 0.55 * high
+        is_falling = risk(right) < risk(left)
+        low = np.where(is_falling, left, low)
+        high = np.where(is_falling, high, right)
+    estimate = (low + high) / 2
+
+    def log_loss(value: Floats) -> Floats:
+        return np.log(np.abs(1.0 * loss.function(estimate[:, None], value)))  # it may be boolean
+
+    is_inside = (low > atoms[:, 0]) & (high < atoms[:, -1])
+    return np.where(marginal.exists(log_loss) & is_inside, estimate, np.nan)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.core.arguments import floats, quietly, whole
+from lifebayes.core.arguments import whole
 from lifebayes.core.errors import AnalysisWarning, InputError
 from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
@@ -21,17 +21,18 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.checks.priors import SWAYED, Sway
 from lifebayes.inference.checks.verdict import Check
-from lifebayes.inference.marginal import Sampled
 from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.inference.settings import Settings
 from lifebayes.models.priors import Prior
 from lifebayes.models.specification import Covariates
 from lifebayes.models.values import Function, Values
 from lifebayes.results.comparison.loo import LOO, leave_one_out
-from lifebayes.results.forecast import Forecast, by_step, forecast, running_units
+from lifebayes.results.forecast import Forecast, Mode, by_step, forecast, running_units
 from lifebayes.results.functions import by_name
-from lifebayes.results.life import LifeFigures, Request, tail_index
+from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import Displayed, Element, Quantity
+from lifebayes.results.requests import Request
+from lifebayes.results.simulation.order_statistics import order_statistics
 from lifebayes.results.simulation.replicates import replicates
 from lifebayes.results.storage.coda import write_coda
 from lifebayes.results.summaries import as_table, summarise
@@ -43,12 +44,16 @@ if TYPE_CHECKING:
     from lifebayes.core.tables import Table
 
 Of = str | Quantity | Sequence[str | Quantity] | None
-_MAX_REPLICATED = 20_000_000
 MAX_PERIODS = 240
+"""Twenty years of months."""
+_MAX_REPLICATED = 20_000_000
+"""So many simulated lives are held in memory at once."""
+_CERTAIN = 1 - 1e-9
+"""A sum of weights above this is 1 but for rounding."""
 
 
 class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
-    """A Bayesian fit."""
+    """A Bayesian fit. `lifebayes.Fit` adds figures and a report to it."""
 
     check: Check
     """The verdict of a second method."""
@@ -58,8 +63,12 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
     def __init__(
         self, fitted: Fitted[ComputedPosterior], check: Check, warnings: list[str]
     ) -> None:
-        self._inner, self.check, self.warnings = fitted, check, warnings
+        self._inner = fitted
         self._spec, self._posterior = fitted
+        self.check = check
+        self.warnings = warnings
+
+    # How it was made
 
     @property
     def method(self) -> str:
@@ -76,39 +85,21 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
         """The prior of each free parameter, defaults included."""
         return self._spec.parameters.priors
 
-    @cached_property
-    def idata(self) -> xr.DataTree:
-        """The draws, the data and the log-likelihood, for ArviZ and for `build_model`'s model.
-
-        Quadrature gives independent draws. For many units the log-likelihood is at some of the
-        draws, and beyond 20,000 it is left out: use `loo`. `to_arviz` has more groups.
-        """
-        from lifebayes.results.storage.datatree import to_datatree
-
-        return to_datatree(self._inner)
-
-    def to_arviz(self, *, draws: int | None = None, seed: int | None = None) -> xr.DataTree:
-        """`idata`, with the groups prior, log_prior, prior_predictive and posterior_predictive.
-
-        Predictive draws are whole lives. What rests on an improper prior is not drawn. The chains
-        are thinned to at most `draws` each; by default only if there are many units.
-        """
-        from lifebayes.results.storage.datatree import to_arviz
-
-        tree, cautions = to_arviz(self._inner, draws, seed)
-        for caution in cautions:
-            warnings.warn(caution, AnalysisWarning, stacklevel=2)
-        return tree
-
-    @property
-    def log_marginal_likelihood(self) -> float:
-        """By quadrature or importance sampling. NaN if neither can serve, or the prior lacks its constant."""
-        return self._posterior.log_evidence if self._spec.target.traits.has_evidence else math.nan
-
     @property
     def quadrature_error(self) -> float:
         """The estimated relative error of the integration, or NaN if there is none."""
         return self._posterior.quadrature_error
+
+    @property
+    def _headline(self) -> str:  # type: ignore[override]
+        if self._spec.observed.missing:
+            return f"Bayesian fit of a PyMC model by {self._posterior.title}."
+        title = f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
+        reported = self._spec.parameters.reported
+        bounds = bounds_sentence(self._spec, list(reported), list(reported.values()))
+        return f"{title} {bounds}".strip()
+
+    # Parameters, and functions of them
 
     def summary(
         self, level: float = 0.95, *, full: bool = False, by_chain: bool = False, of: Of = None
@@ -126,46 +117,131 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
             Give a row for each chain and parameter.
         of
             Summarise these derived quantities, or parameters by name, instead.
+
+        Returns
+        -------
+        DataFrame
+            The priors, the check's verdict and any warnings are shown under it, and are in
+            `attrs["notes"]`.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+        >>> fit.summary().loc["shape", ["eti_lower", "median", "eti_upper"]].round(1).tolist()
+        [0.6, 1.0, 1.6]
         """
-        elements, doubts = None if of is None else chosen(self, of), [self.check.sentence]
-        rows, notes = summarise(
-            self._inner, doubts + self.warnings, elements, level, full, by_chain
-        )
+        elements = None if of is None else chosen(self, of)
+        doubts = [self.check.sentence, *self.warnings]
+        rows, notes = summarise(self._inner, doubts, elements, level, full, by_chain)
         return as_table(rows, notes, self._spec.parameters.aliases)
 
+    def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
+        """The posterior of a parameter, or of a function of the parameters.
+
+        Parameters
+        ----------
+        quantity
+            A parameter's name; or a function whose arguments are named as parameters are, such as
+            `lambda alpha, lam: alpha * lam`. It gets arrays, so write it with NumPy.
+
+        Returns
+        -------
+        Quantity
+            Its median, intervals and other statistics.
+
+        Examples
+        --------
+        The probability that the failure rate falls with age:
+
+        >>> import lifebayes as lb
+        >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+        >>> round(fit.derived("shape").probability_below(1), 1)
+        0.5
+        """
+        arrays = self._spec.parameters.arrays
+        if isinstance(quantity, str) and quantity in arrays:
+            shape, elements = arrays[quantity]
+            return self._answer(Request(list(elements), list(elements.values()), shape))
+        function, label = by_name(self._spec.target, quantity)
+        return self._answer(Request([label], [function]))
+
+    def estimate(self, quantity: str | Callable[..., Array] | Quantity, loss: Any = None) -> float:
+        """The Bayes estimate of a parameter or a derived quantity.
+
+        Parameters
+        ----------
+        quantity
+            What `derived` takes, or a `Quantity` such as `fit.quantile(0.1)`.
+        loss
+            One of `lb.losses`, or your own function loss(estimate, value). By default the squared
+            error, whose estimate is the mean.
+
+        Returns
+        -------
+        float
+            The value of least expected loss.
+
+        Raises
+        ------
+        NoEstimateError
+            If the expectation that the loss needs does not exist.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+        >>> round(fit.estimate("shape", lb.losses.Linex(c=1)), 1)
+        1.0
+        """
+        if not isinstance(quantity, Quantity):
+            quantity = self.derived(quantity)
+        return quantity.estimate(loss)
+
+    def group_effects(self) -> Quantity:
+        """For each group of a fit with `group=`, its life as a multiple of a typical group's.
+
+        Returns
+        -------
+        Quantity
+            An element for each group, in the order of its `labels`.
+        """
+        groups = self._spec.groups
+        if groups is None:
+            raise InputError(self._spec.observed.why_no_groups)
+        functions = [partial(_life_multiple, number) for number in range(len(groups.labels))]
+        return self._answer(Request(groups.labels, functions, (len(functions),)))
+
     def _answer(self, request: Request) -> Quantity:
-        posterior = self._posterior
         elements = [
             Element(
                 label,
-                partial(self._for_figures.marginal, f, share=request.is_probability),
-                partial(posterior.at_draws, f),
-                partial(self._swayed, f),
+                find=partial(self._for_figures.marginal, function, share=request.is_probability),
+                draws=partial(self._posterior.at_draws, function),
+                swayed=partial(self._is_swayed, function),
             )
-            for label, f in zip(request.labels, request.functions, strict=True)
+            for label, function in zip(request.labels, request.functions, strict=True)
         ]
-
-        def infinite() -> list[float]:
-            chances = [
-                posterior.share_up_to(tail, 1) if posterior.lowest(tail) <= 1 else 0.0
-                for tail in request.tails
-            ]
-            return [1.0 if chance > 1 - 1e-9 else chance for chance in chances] or [0.0]
-
         return Quantity(
             elements,
             request.shape,
-            infinite=infinite,
+            infinite=lambda: [self._chance_infinite(tail) for tail in request.tails] or [0.0],
             extrapolated=request.extrapolated,
             headline=partial(bounds_sentence, self._spec, request.labels, request.functions),
         )
 
-    @cached_property
+    @property
     def _for_figures(self) -> ComputedPosterior:
         """A Weibayes bound is exact, so its one parameter is integrated, whatever else was run."""
-        if not self._spec.is_weibayes or self.method == "quadrature":
-            return self._posterior
-        return self._posterior.exact or self._posterior
+        if self._spec.is_weibayes:
+            return self._posterior.exact or self._posterior
+        return self._posterior
+
+    def _chance_infinite(self, tail: Function) -> float:
+        """The probability that a figure is infinite, which it is where its `tail` is at most 1."""
+        can_be_infinite = self._posterior.lowest(tail) <= 1
+        chance = self._posterior.share_up_to(tail, 1) if can_be_infinite else 0.0
+        return 1.0 if chance > _CERTAIN else chance
 
     def _points(self) -> Values:
         return self._posterior.values
@@ -174,73 +250,88 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
     def _sway(self) -> Sway:
         return Sway(self._posterior)
 
-    def _swayed(self, function: Function) -> bool:
+    def _is_swayed(self, function: Function) -> bool:
         return not self._spec.target.traits.unchecked and self._sway.of(function) > SWAYED
 
-    def derived(self, quantity: str | Callable[..., Array]) -> Quantity:
-        """The posterior of a parameter, or of a function such as `lambda alpha, lam: alpha * lam`."""
-        if isinstance(quantity, str) and quantity in self._spec.parameters.arrays:
-            shape, elements = self._spec.parameters.arrays[quantity]
-            return self._answer(Request(list(elements), list(elements.values()), shape))
-        function, label = by_name(self._spec.target, quantity)
-        return self._answer(Request([label], [function]))
+    # Scores
 
-    def estimate(self, quantity: str | Callable[..., Array] | Quantity, loss: Any = None) -> float:
-        """The Bayes estimate of a parameter or a derived quantity; by default its mean.
-
-        `loss` comes from `lb.losses`, or is your own function loss(estimate, value). Raises
-        `NoEstimateError` if the expectation that it needs does not exist.
-        """
-        return (quantity if isinstance(quantity, Quantity) else self.derived(quantity)).estimate(
-            loss
-        )
-
-    def group_effects(self) -> Quantity:
-        """For each group, its life as a multiple of a typical group's."""
-        groups = self._spec.groups
-        if groups is None:
-            raise InputError(self._spec.observed.why_no_groups)
-        functions = [lambda v, i=i: np.exp(v["group_effect"][i]) for i in range(len(groups.labels))]
-        return self._answer(Request(groups.labels, functions, (len(functions),)))
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """By quadrature or importance sampling. NaN if neither can serve, or the prior lacks its constant."""
+        return self._posterior.log_evidence if self._spec.target.traits.has_evidence else math.nan
 
     def loo(self) -> LOO:
-        """Leave-one-out cross-validation over all units, censored or not."""
+        """Leave-one-out cross-validation over all units, censored or not.
+
+        Returns
+        -------
+        LOO
+            The score `elpd`, with its standard error `se`. `lb.compare` ranks models by it.
+        """
         return self._loo
 
     @cached_property
     def _loo(self) -> LOO:
         return leave_one_out(self._posterior, self._spec.rows)
 
+    # Predictions
+
     def forecast(
         self, horizon: float, *, mode: str | None = None, seed: int | None = None
     ) -> Forecast:
-        """The further failures among the running units, if each runs for `horizon` more.
-
-        With a `mode`, only the failures by that mode are counted.
-        """
-        values, rng = self._posterior.values, self._posterior.rng(seed)
-        by = None if mode is None else (str(mode), int(self._modes(str(mode))[1]))
-        return forecast(self._spec.target, values, running_units(self._spec), horizon, rng, by)
+        """The further failures among the running units. See `lifebayes.Fit.forecast`."""
+        values = self._posterior.values
+        rng = self._posterior.rng(seed)
+        counted = None if mode is None else Mode(str(mode), int(self._mode_numbers(str(mode))))
+        return forecast(self._spec.target, values, running_units(self._spec), horizon, rng, counted)
 
     def returns(self, periods: int = 6, level: float = 0.95, *, seed: int | None = None) -> Table:
-        """For a Nevada chart, the returns in each coming calendar period, of units shipped so far."""
-        if (calendar := self.data.periods) is None:
+        """For a Nevada chart, the returns in each coming calendar period, of units shipped so far.
+
+        Parameters
+        ----------
+        periods
+            How many of the chart's periods to look ahead; at most 240.
+        level
+            The probability of the intervals.
+        seed
+            For the simulation. By default it follows from the fit's own seed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each period, with the `mean`, `lower` and `upper` of its returns and of their
+            running total. It has medians too if rare outcomes decide the means.
+        """
+        calendar = self.data.periods
+        if calendar is None:
             raise InputError("These data are not from a Nevada chart. Use forecast(horizon).")
         if whole("periods", periods) > MAX_PERIODS:
             raise InputError(
                 f"periods is {periods}, but the limit is {MAX_PERIODS}. Ask for fewer."
             )
-        values, rng, horizon = (
-            self._posterior.values,
-            self._posterior.rng(seed),
-            periods * calendar.length,
-        )
+        values = self._posterior.values
+        rng = self._posterior.rng(seed)
+        horizon = periods * calendar.length
         running = running_units(self._spec)
         ahead = forecast(self._spec.target, values, running, horizon, rng, steps=periods)
         return by_step(ahead, calendar.following(periods), level)
 
     def replicates(self, n: int = 100, *, seed: int | None = None) -> list[Lifetimes]:
-        """Posterior predictive data sets, watched as the data were. Their `notes` say how."""
+        """Posterior predictive data sets, watched as the data were.
+
+        Parameters
+        ----------
+        n
+            The number of data sets.
+        seed
+            For the simulation. By default it follows from the fit's own seed.
+
+        Returns
+        -------
+        list of Lifetimes
+            Their `notes` say what had to be assumed of how the units were watched.
+        """
         if whole("n", n) * self.data.units > _MAX_REPLICATED:
             raise InputError(
                 f"{n:,} replicates of {self.data.units:,} units are more than "
@@ -256,77 +347,104 @@ class BayesianFit(LifeFigures[ComputedPosterior, Quantity], Displayed):
         *,
         seed: int | None = None,
     ) -> Quantity:
-        """The times of these failures (1 is the first) among `n` new units; by default the data's n."""
+        """The times of the first, second or any later failure among `n` new units.
+
+        Parameters
+        ----------
+        ranks
+            One rank or an array of them, from 1 for the first failure to `n` for the last.
+        n
+            The number of new units. By default as many as the data have.
+        covariates
+            For a regression, one value for each covariate.
+        seed
+            For the simulation. By default it follows from the fit's own seed.
+
+        Returns
+        -------
+        Quantity
+            Shaped like `ranks`. It holds both the uncertainty of the parameters and the chance in
+            each unit's life.
+        """
         n = self.data.units if n is None else whole("n", n)
-        ranks = floats("ranks", ranks)
-        if np.any(bad := ~((ranks >= 1) & (ranks <= n) & (ranks == np.round(ranks)))):
-            raise InputError(f"A rank is {ranks[bad][0]:g}, but it must be whole, from 1 to {n}.")
-        posterior, rng, given = (
-            self._posterior,
-            self._posterior.rng(seed),
-            self._spec.given(covariates),
-        )
-        if any(np.ndim(value) for value in given.values()):
-            raise InputError("order_statistics takes one value for each covariate.")
-        unit, outside = self._spec.observed.columns_at(given)
-        lives = self._spec.likelihood.lives(posterior.values, unit)
-        lightest = posterior.lowest(
-            lambda values: (
-                tail_index(self._spec.likelihood.lives(values, unit))
-                + 0 * values[self._spec.parameters.names[0]]
-            )
-        )
+        return order_statistics(self._inner, ranks, n, covariates, seed)
 
-        def element(rank: float) -> Element:
-            # The odds of the r-th of n uniform draws are a ratio of two gamma variables.
-            before, after = (
-                rng.gamma(k, size=math.prod(posterior.shape)) for k in (rank, n + 1 - rank)
-            )
-            draws = inner(lives).time(np.log1p(before / after)).ravel()
-            # All n + 1 - r later units must outlive it, so its tail is that much lighter.
-            index = lightest * (n + 1 - rank)
-            marginal = Sampled(
-                draws[None], lambda log_f: _growth(log_f, np.median(draws) or 1.0) < index
-            )
-            return Element(f"X({rank:g})", lambda: marginal, lambda: draws.reshape(posterior.shape))
+    # For other programs
 
-        def infinite() -> list[float]:
-            """Under `cure`, the chance that too few of the units can fail."""
-            return [np.mean(lives.order_statistic(rank, n).sf(np.inf)) for rank in ranks.flat]
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The draws, the data and the log-likelihood, for ArviZ and for `build_model`'s model.
 
-        elements = list(map(element, ranks.ravel()))
-        return Quantity(elements, ranks.shape, infinite=infinite, extrapolated=outside)
+        Quadrature gives independent draws. For many units the log-likelihood is at some of the
+        draws, and beyond 20,000 it is left out: use `loo`. `to_arviz` has more groups.
+        """
+        from lifebayes.results.storage.datatree import to_datatree
+
+        return to_datatree(self._inner)
+
+    def to_arviz(self, *, draws: int | None = None, seed: int | None = None) -> xr.DataTree:
+        """`idata`, with the groups prior, log_prior, prior_predictive and posterior_predictive.
+
+        Predictive draws are whole lives. What rests on an improper prior is not drawn. It warns of
+        any check of ArviZ's that would misread censored data.
+
+        Parameters
+        ----------
+        draws
+            Thin each chain to at most so many. By default they are thinned only for many units.
+        seed
+            For the simulation. By default it follows from the fit's own seed.
+
+        Returns
+        -------
+        xarray.DataTree
+            Every group, all at the same draws.
+        """
+        from lifebayes.results.storage.datatree import to_arviz
+
+        tree, cautions = to_arviz(self._inner, draws, seed)
+        for caution in cautions:
+            warnings.warn(caution, AnalysisWarning, stacklevel=2)
+        return tree
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that `load` restores and ArviZ opens."""
+        """Write a netCDF file that `lb.load` restores, in later releases too, and that ArviZ opens.
+
+        Parameters
+        ----------
+        path
+            The file, such as "fit.nc". One that exists is replaced only once the new one is whole.
+        """
         from lifebayes.results.storage.netcdf import save
 
         save(self._inner, self.check, self.warnings, path)
 
     def to_coda(self, folder: str | os.PathLike[str]) -> Path:
-        """Write CODAindex.txt and CODAchain1.txt, CODAchain2.txt, ... for R's coda package."""
-        return write_coda(self._posterior, folder)
+        """Write CODAindex.txt and CODAchain1.txt, CODAchain2.txt, ... for R's coda package.
 
-    @property
-    def _headline(self) -> str:  # type: ignore[override]
-        if self._spec.observed.missing:
-            return f"Bayesian fit of a PyMC model by {self._posterior.title}."
-        title = f"Bayesian fit of {self.family.name} by {self._posterior.title} to {self.data}."
-        reported = self._spec.parameters.reported
-        bounds = bounds_sentence(self._spec, list(reported), list(reported.values()))
-        return f"{title} {bounds}".strip()
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if need be.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
+        return write_coda(self._posterior, folder)
 
 
 def chosen(fit: BayesianFit, of: Of) -> list[Element]:
     """The elements of some quantities or named parameters; by default of all free parameters."""
-    items: Any = of if isinstance(of, list | tuple) else [of]
-    items = inner(fit).spec.parameters.shown if of is None else items
+    if of is None:
+        of = inner(fit).spec.parameters.shown
+    items: Sequence[Any] = of if isinstance(of, list | tuple) else [of]
     if not items:
         raise InputError("of is empty. Name a parameter or a quantity, or leave it out.")
-    return [e for q in items for e in inner(q if isinstance(q, Quantity) else fit.derived(q))]
+    quantities = [item if isinstance(item, Quantity) else fit.derived(item) for item in items]
+    return [element for quantity in quantities for element in inner(quantity)]
 
 
-@quietly
-def _growth(log_f: Callable[[Array], Array], typical: float) -> float:
-    """The power of x that exp(log_f(x)) grows like."""
-    return np.diff(log_f(typical * np.exp([[20.0, 40.0]])))[0, 0] / 20
+def _life_multiple(group: int, values: Values) -> Array:
+    return np.exp(values["group_effect"][group])

@@ -1,10 +1,13 @@
-"""How many of the units still running will fail within a horizon."""
+"""How many of the units still running will fail within a horizon, by posterior predictive simulation.
+
+The horizon is cut into steps. In each, the failures of a row of like units are a binomial draw.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,8 +26,6 @@ if TYPE_CHECKING:
 
     from lifebayes.core.tables import Table
 
-_STEPS = 20
-_MAX_AGES = 200
 _SKEW = 1 / 3
 """The gap between mean and median, in interquartile ranges, up to which the mean leads.
 
@@ -33,23 +34,66 @@ An exponential distribution has 0.28. The quartiles are the yardstick because a 
 _SHOWN = 0.05
 """Half the last digit of a printed forecast."""
 
+# These bound the work, by rule of thumb.
+_STEPS = 20
+_MAX_AGES = 200
+"""The classes of age into which a large fleet is pooled."""
+_MOST_PATHS = 20_000
+_ROWS_BY_PATHS = 1e6
+"""Posterior draws are reused for more paths until rows times paths come to this."""
+_ROWS_BY_DRAWS_FOR_A_MODE = 3e4
+"""A mode's chance takes an integral for each row and draw, so fewer draws must do."""
+_DRAWS_FOR_A_MODE = (250, 2000)
+_NODES_FOR_A_MODE = 31
+
+
+class Mode(NamedTuple):
+    """The one failure mode that a forecast counts."""
+
+    name: str
+    number: int
+    """Its position among the family's modes."""
+
 
 @dataclass(frozen=True)
 class Forecast:
-    """The predictive distribution of further failures, with no replacement of failed units.
+    """The predictive distribution of further failures, as `Fit.forecast` returns it.
 
-    It holds both the uncertainty of the parameters and the chance in each unit's life.
+    It holds both the uncertainty of the parameters and the chance in each unit's life. Failed units
+    are not replaced.
+
+    Attributes
+    ----------
+    horizon : float
+        The further time that each unit runs.
+    running : int
+        The number of units at risk.
+    mode : str or None
+        The failure mode that is counted, if not all are.
+    estimate : float
+        The figure to quote.
+    mean, median
+        Of the number of failures.
+    draws : ndarray
+        Simulated numbers of failures.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+    >>> forecast = fit.forecast(2000)
+    >>> forecast.running, round(forecast.estimate)
+    (58, 4)
     """
 
     horizon: float
     running: int
-    """The number of units at risk."""
     _times: Floats = field(repr=False)
     _paths: Floats = field(repr=False)
     """Simulated running totals: (times, simulations)."""
     _expected: Floats = field(repr=False)
+    """The expected running total at each time."""
     mode: str | None = None
-    """The failure mode that is counted, if not all are."""
 
     @property
     def mean(self) -> float:
@@ -67,13 +111,6 @@ class Forecast:
 
         That happens when the data allow a small chance of a wave of failures just ahead. The mean
         then changes with the seed, and can lie outside the interval.
-
-        Examples
-        --------
-        >>> import lifebayes as lb
-        >>> forecast = lb.fit(lb.datasets.load("generator_fans"), "weibull", seed=1).forecast(2000)
-        >>> forecast.estimate == forecast.mean
-        True
         """
         return float(self.median) if self._has_far_tail else self.mean
 
@@ -91,24 +128,52 @@ class Forecast:
         return self._paths[-1]
 
     def interval(self, level: float = 0.95) -> tuple[int, int]:
-        """A central interval that holds at least this probability."""
+        """A central interval for the number of failures.
+
+        Parameters
+        ----------
+        level
+            The least probability that it holds. Its ends are whole numbers, so it may hold more.
+
+        Returns
+        -------
+        tuple of int
+            The lower and the upper end.
+        """
         low, high = np.quantile(self.draws, tails(level), method="inverted_cdf")
         return int(low), int(high)
 
     def pmf(self) -> pd.Series:
-        """The probability of each number of failures."""
+        """The probability of each number of failures.
+
+        Returns
+        -------
+        Series
+            Indexed by the numbers that occurred in the simulation.
+        """
         import pandas as pd
 
         return pd.Series(self.draws, name="failures").value_counts(normalize=True).sort_index()
 
     def summary(self, level: float = 0.95) -> Table:
-        """The running total of failures at times up to the horizon."""
+        """The running total of failures at times up to the horizon.
+
+        Parameters
+        ----------
+        level
+            The probability of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the `mean`, `median`, `lower` and `upper`.
+        """
         from lifebayes.core.tables import Table
 
-        low, high = tails(level)
-        ranks = np.quantile(self._paths, [0.5, low, high], axis=1, method="inverted_cdf")
-        columns = {"mean": self._expected, "median": ranks[0], "lower": ranks[1], "upper": ranks[2]}
-        return Table(Table(columns, index=self._times).rename_axis("time")).with_notes([str(self)])
+        median, lower, upper = _median_and_ends(self._paths, level)
+        columns = {"mean": self._expected, "median": median, "lower": lower, "upper": upper}
+        table = Table(columns, index=self._times).rename_axis("time")
+        return Table(table).with_notes([str(self)])
 
     def __str__(self) -> str:
         low, high = self.interval()
@@ -125,6 +190,11 @@ class Forecast:
     __repr__ = __str__
 
 
+def _median_and_ends(counts: Floats, level: float) -> Floats:
+    """Whole numbers, for each row of simulated `counts`."""
+    return np.quantile(counts, [0.5, *tails(level)], axis=1, method="inverted_cdf")
+
+
 def running_units(spec: Specification) -> Rows:
     """The units that had not failed when they were last seen, with any limit of truncation."""
     rows = as_recorded(spec.data, spec.rows)
@@ -138,7 +208,7 @@ def forecast(
     rows: Rows,
     horizon: float,
     rng: np.random.Generator,
-    mode: tuple[str, int] | None = None,
+    mode: Mode | None = None,
     steps: int = _STEPS,
 ) -> Forecast:
     """Simulate every running unit from its own age, under each posterior draw in `values`.
@@ -146,79 +216,47 @@ def forecast(
     A right-truncated unit is known to fail by its limit, so its chances are conditional on that.
     """
     horizon = number("horizon", horizon, positive=True)
-    rows = rows.take(np.isinf(rows.upper) & (rows.count > 0))
-    if not len(rows.count):
-        raise InputError("No unit is still running, so there is nothing to forecast.")
-    rows = _pooled_ages(replace(rows, entry=0 * rows.entry).distinct()[0])
-    if mode:  # a mode's chance takes an integral, so fewer draws must do
-        step = max(
-            1,
-            len(values[target.parameters.names[0]])
-            // int(np.clip(3e4 / len(rows.count), 250, 2000)),
-        )
-        values = {name: x[..., ::step] if np.ndim(x) else x for name, x in values.items()}
-    times, draws = np.linspace(0, horizon, steps + 1), len(values[target.parameters.names[0]])
-    repeats = int(np.clip(1e6 / (draws * len(rows.count)), 1, max(1, 20_000 // draws)))
-    paths, expected = np.zeros((len(times), repeats * draws), dtype=int), np.zeros(len(times))
+    rows = _at_risk(rows)
+    any_name = target.parameters.names[0]
+    if mode:
+        wanted = int(np.clip(_ROWS_BY_DRAWS_FOR_A_MODE / len(rows.count), *_DRAWS_FOR_A_MODE))
+        stride = max(1, len(values[any_name]) // wanted)
+        values = {name: x[..., ::stride] if np.ndim(x) else x for name, x in values.items()}
+    draws = len(values[any_name])
+    most_repeats = max(1, _MOST_PATHS // draws)
+    repeats = int(np.clip(_ROWS_BY_PATHS / (draws * len(rows.count)), 1, most_repeats))
+
+    times = np.linspace(0, horizon, steps + 1)
+    failures = np.zeros((len(times), repeats * draws), dtype=int)
+    expected = np.zeros(len(times))
     for _, block in rows.parts(repeats * draws):
         lives = target.likelihood.lives(values, block.columns)
         alive = np.repeat(block.count.astype(int)[:, None], repeats * draws, axis=1)
         surviving = np.ones((len(block.count), draws))
-        chances = _chances(lives, block, times, mode[1] if mode else None)
-        for step, (chance, share) in enumerate(chances, 1):
+        for step, (chance, share) in enumerate(_chances(lives, block, times, mode), 1):
             failed = rng.binomial(alive, np.tile(chance, repeats))
             alive -= failed
-            if mode:
-                failed = rng.binomial(failed, np.tile(share, repeats))
-            paths[step] += failed.sum(axis=0)
+            counted = rng.binomial(failed, np.tile(share, repeats)) if mode else failed
+            failures[step] += counted.sum(axis=0)
             expected[step] += block.count @ (surviving * chance * share).mean(axis=1)
             surviving = surviving * (1 - chance)
-    totals = paths.cumsum(axis=0), expected.cumsum()
-    return Forecast(horizon, int(rows.count.sum()), times, *totals, mode[0] if mode else None)
+    return Forecast(
+        horizon,
+        running=int(rows.count.sum()),
+        _times=times,
+        _paths=failures.cumsum(axis=0),
+        _expected=expected.cumsum(),
+        mode=mode.name if mode else None,
+    )
 
 
-def _chances(
-    lives: Distribution, rows: Rows, times: Floats, mode: int | None
-) -> Iterator[tuple[Floats, Floats | float]]:
-    """For each step, the chance that a unit which reaches it fails in it, and the mode's share of that."""
-    age = rows.lower[:, None]
-    limit = np.inf if rows.limit is None else rows.limit[:, None]
-    start, at_start, at_limit = age, lives.logsf(age), lives.logsf(limit)
-    for time in times[1:]:
-        end = np.minimum(age + time, limit)
-        at_end = lives.logsf(end)
-        chance = _failing(at_end - at_start)
-        share: Floats | float = 1.0
-        if mode is not None:
-            by_mode = inner(lives).failing_by(mode, start, end, 31)
-            share = np.clip(np.nan_to_num(by_mode / chance), 0, 1)
-        if rows.limit is not None:
-            by_limit = np.where(limit < np.inf, _failing(at_limit - at_start), 1)
-            chance = np.where(end < limit, np.clip(np.nan_to_num(chance / by_limit), 0, 1), 1)
-        yield chance, share
-        start, at_start = end, at_end
-
-
-def by_step(ahead: Forecast, labels: list[str], level: float) -> Table:
-    """The failures within each step, and their running total."""
-    from lifebayes.core.tables import Table
-
-    total = ahead.summary(level).iloc[1:]
-    in_step = np.diff(vars(ahead)["_paths"], axis=0)
-    median, low, high = np.quantile(in_step, [0.5, *tails(level)], axis=1, method="inverted_cdf")
-    columns = {"mean": np.diff(total["mean"], prepend=0), "lower": low, "upper": high}
-    columns |= {f"total {name}": total[name].to_numpy() for name in ("mean", "lower", "upper")}
-    notes = [
-        f"Returns among the {ahead.running:,} units still in service, with no further shipments."
-    ]
-    if ahead.estimate != ahead.mean:
-        columns |= {"median": median, "total median": total["median"].to_numpy()}
-        notes.append("Rare, extreme outcomes decide the means. Quote the medians.")
-    return Table(Table(columns, index=labels).rename_axis("period")).with_notes(notes)
-
-
-def _failing(log_surviving: Floats) -> Floats:
-    return np.clip(np.nan_to_num(-np.expm1(log_surviving), nan=1), 0, 1)
+def _at_risk(rows: Rows) -> Rows:
+    """The running units, in as few rows as will do. When each entered does not bear on its future."""
+    rows = rows.take(np.isinf(rows.upper) & (rows.count > 0))
+    if not len(rows.count):
+        raise InputError("No unit is still running, so there is nothing to forecast.")
+    distinct, _ = replace(rows, entry=0 * rows.entry).distinct()
+    return _pooled_ages(distinct)
 
 
 def _pooled_ages(rows: Rows) -> Rows:
@@ -226,7 +264,61 @@ def _pooled_ages(rows: Rows) -> Rows:
     if len(rows.count) <= 2 * _MAX_AGES:
         return rows
     # The rows are sorted by age. Each class is narrow both in rank and in years.
-    by_rank = np.arange(len(rows.count)) * (_MAX_AGES // 2) // len(rows.count)
-    age_class = by_rank + np.floor(rows.lower / max(rows.lower[-1], 1e-300) * (_MAX_AGES // 2))
-    pooled, position = replace(rows, lower=age_class).distinct()
+    classes = _MAX_AGES // 2
+    oldest = max(rows.lower[-1], np.finfo(float).tiny)
+    by_rank = np.arange(len(rows.count)) * classes // len(rows.count)
+    by_age = np.floor(rows.lower / oldest * classes)
+    pooled, position = replace(rows, lower=by_rank + by_age).distinct()
     return replace(pooled, lower=np.bincount(position, rows.lower * rows.count) / pooled.count)
+
+
+def _chances(
+    lives: Distribution, rows: Rows, times: Floats, mode: Mode | None
+) -> Iterator[tuple[Floats, Floats | float]]:
+    """For each step, the chance that a unit which reaches it fails in it, and the mode's share of that."""
+    age = rows.lower[:, None]
+    limit = np.inf if rows.limit is None else rows.limit[:, None]
+    start = age
+    log_sf_start = lives.logsf(age)
+    log_sf_limit = lives.logsf(limit)
+    for time in times[1:]:
+        end = np.minimum(age + time, limit)
+        log_sf_end = lives.logsf(end)
+        chance = _failing(log_sf_end - log_sf_start)
+        share: Floats | float = 1.0
+        if mode is not None:
+            by_mode = inner(lives).failing_by(mode.number, start, end, _NODES_FOR_A_MODE)
+            share = _share(by_mode, chance)
+        if rows.limit is not None:
+            by_limit = np.where(limit < np.inf, _failing(log_sf_limit - log_sf_start), 1)
+            chance = np.where(end < limit, _share(chance, by_limit), 1)
+        yield chance, share
+        start = end
+        log_sf_start = log_sf_end
+
+
+def _failing(log_surviving: Floats) -> Floats:
+    """NaN comes from a unit that cannot have lived so long, and it fails at once."""
+    return np.clip(np.nan_to_num(-np.expm1(log_surviving), nan=1), 0, 1)
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.clip(np.nan_to_num(part / whole), 0, 1)
+
+
+def by_step(ahead: Forecast, labels: list[str], level: float) -> Table:
+    """The failures within each step, and their running total."""
+    from lifebayes.core.tables import Table
+
+    total = ahead.summary(level).iloc[1:]
+    median, lower, upper = _median_and_ends(np.diff(ahead._paths, axis=0), level)  # noqa: SLF001
+    columns = {"mean": np.diff(total["mean"], prepend=0), "lower": lower, "upper": upper}
+    columns |= {f"total {name}": total[name].to_numpy() for name in ("mean", "lower", "upper")}
+    notes = [
+        f"Returns among the {ahead.running:,} units still in service, with no further shipments."
+    ]
+    if ahead.estimate != ahead.mean:
+        columns |= {"median": median, "total median": total["median"].to_numpy()}
+        notes.append("Rare, extreme outcomes decide the means. Quote the medians.")
+    table = Table(columns, index=labels).rename_axis("period")
+    return Table(table).with_notes(notes)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,34 +20,59 @@ from lifebayes.models.values import Function, Values
 OfLife = Callable[[Distribution], Array]
 
 
-def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Function, str]:
-    """The function and its label. A user's function gets the parameters that it names.
+_LOG_STRETCHES = (-40, -3, 0, 3, 40)
+"""Lives are made e to these powers times as long, to see where a quantity can go."""
+_UNMOVED = 1e-6
+"""A quantity that changes by a smaller share than this has no unit, and only rounding moved it."""
+
+
+class LabelledFunction(NamedTuple):
+    function: Function
+    label: str
+
+
+def by_name(target: Target, quantity: str | Callable[..., Array]) -> LabelledFunction:
+    """A parameter by its name; or a user's function, which gets the parameters that it names.
 
     A variable that is an array comes with its own axes first, so that `beta[0]` means what it says.
     """
-    known = target.parameters.reported | {
-        name: itemgetter(name) for name in target.parameters.fixed
-    }
+    parameters = target.parameters
+    known = parameters.reported | {name: itemgetter(name) for name in parameters.fixed}
     if isinstance(quantity, str):
-        quantity = target.parameters.aliases.get(quantity, quantity)
-        known |= target.parameters.arrays.get(quantity.partition("[")[0], ((), {}))[1]
-        if quantity not in known:
-            raise unknown("parameter", quantity, known)
-        return known[quantity], quantity
-    known |= {name: partial(_whole, *array) for name, array in target.parameters.arrays.items()}
+        name = parameters.aliases.get(quantity, quantity)
+        variable, _, _ = name.partition("[")
+        if variable in parameters.arrays:
+            _, elements = parameters.arrays[variable]
+            known |= elements
+        if name not in known:
+            raise unknown("parameter", name, known)
+        return LabelledFunction(known[name], name)
     if not callable(quantity):
         raise InputError(
             f"The quantity is {quantity!r}, but it must be a parameter's name or a function such "
-            f"as `lambda {target.parameters.names[0]}: ...`."
+            f"as `lambda {parameters.names[0]}: ...`."
         )
+    known |= {name: partial(_whole, *array) for name, array in parameters.arrays.items()}
+    return _users_function(quantity, known)
+
+
+def _names_taken(quantity: Callable[..., Array], known: Mapping[str, Function]) -> list[str]:
+    """The parameters that a function asks for. With `**`, that is all of them."""
     names: list[str] = []
-    for name, parameter in inspect.signature(quantity).parameters.items():
-        if parameter.kind is parameter.VAR_KEYWORD:
+    for name, argument in inspect.signature(quantity).parameters.items():
+        if argument.kind is argument.VAR_KEYWORD:
             names = list(known)
         elif name in known:
             names.append(name)
-        elif parameter.default is parameter.empty:
+        elif argument.default is argument.empty:
             raise unknown("parameter", name, known)
+    return names
+
+
+def _users_function(
+    quantity: Callable[..., Array], known: Mapping[str, Function]
+) -> LabelledFunction:
+    names = _names_taken(quantity, known)
     label = getattr(quantity, "__name__", "<lambda>").replace("<lambda>", "your function")
 
     def evaluate(values: Values) -> Array:
@@ -59,12 +84,12 @@ def by_name(target: Target, quantity: str | Callable[..., Array]) -> tuple[Funct
                 "scipy.special, and with np.where in place of `if`."
             ) from error
 
-    return evaluate, label
+    return LabelledFunction(evaluate, label)
 
 
 def _whole(shape: tuple[int, ...], elements: dict[str, Function], values: Values) -> Array:
-    found = np.array([element(values) for element in elements.values()])
-    return found.reshape((*shape, *found.shape[1:]))
+    stacked = np.array([element(values) for element in elements.values()])
+    return stacked.reshape((*shape, *stacked.shape[1:]))
 
 
 def of_life_by_name(given: Any, parameters: Sequence[str]) -> dict[str, OfLife]:
@@ -75,7 +100,8 @@ def of_life_by_name(given: Any, parameters: Sequence[str]) -> dict[str, OfLife]:
             f"quantities is {given!r}, but it must be a dict of functions of a distribution, such "
             "as {'B10': lambda life: life.ppf(0.1)}."
         )
-    if taken := [name for name in given if name in parameters]:
+    taken = [name for name in given if name in parameters]
+    if taken:
         raise InputError(f"A quantity is named {taken[0]!r}, as a parameter is. Rename it.")
     return {str(name): function for name, function in given.items()}
 
@@ -83,9 +109,13 @@ def of_life_by_name(given: Any, parameters: Sequence[str]) -> dict[str, OfLife]:
 @quietly
 def range_of(function: OfLife, life: Distribution) -> tuple[float, float]:
     """Where a quantity must lie, judged by what it does when all lives are far longer or shorter."""
-    make, shift = inner(life).make, inner(life).shift
-    lives = (Distribution(life.name, make, life.params, shift + by) for by in (-40, -3, 0, 3, 40))
-    found = np.array([float(function(one)) for one in lives])
-    if np.allclose(found, found[2], rtol=1e-6, atol=0) or np.any(found < 0):
+    member = inner(life)
+    lives = [
+        Distribution(life.name, member.make, life.params, member.shift + stretch, member.axis)
+        for stretch in _LOG_STRETCHES
+    ]
+    figures = np.array([float(function(stretched)) for stretched in lives])
+    as_it_is = figures[_LOG_STRETCHES.index(0)]
+    if np.allclose(figures, as_it_is, rtol=_UNMOVED, atol=0) or np.any(figures < 0):
         return REAL
-    return POSITIVE if np.any(found > 1) else (0.0, 1.0)
+    return POSITIVE if np.any(figures > 1) else (0.0, 1.0)

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from lifebayes.results.diagnostics.observed import time_range
 from lifebayes.results.estimators.maxima.estimate import Estimate, interval_doubts
 from lifebayes.results.estimators.mle import MLE
 from lifebayes.results.fit import MAX_PERIODS, BayesianFit
+from lifebayes.results.forecast import Forecast
 from lifebayes.results.life import LifeFigures
 from lifebayes.results.quantity import Quantity, decided_by_priors
 from lifebayes.results.summaries import summarise
@@ -27,13 +28,26 @@ from lifebayes.results.weibayes_bounds import (
     worst_cases,
 )
 
+if TYPE_CHECKING:
+    from lifebayes.core.tables import Table
+
 FORMAT = 1
+"""Of the command line's JSON."""
+_USUAL_PERIODS = 6
+"""The returns of a Nevada chart are given so far ahead, unless there is a horizon."""
+
+
+class _MLEAttempt(NamedTuple):
+    mle: MLE | None
+    doubts: list[str]
+    """Its warnings, or the reason why there is none."""
 
 
 class KeyFigures:
     """The B10, median and mean life, the reliability `at` some times, and perhaps a forecast.
 
-    Covariates that are not given are set to their median or their commonest category.
+    Covariates that are not given are set to their median or their commonest category. Each figure
+    is a dict of plain numbers, as `numbers_of` makes it.
     """
 
     def __init__(
@@ -43,22 +57,20 @@ class KeyFigures:
         covariates: Covariates = None,
         horizon: float | None = None,
     ) -> None:
-        self.model, self.at = model, np.unique(times("at", at)).tolist()
+        self.model = model
+        self.at = np.unique(times("at", at)).tolist()
         self.fit = model if isinstance(model, BayesianFit) else None
         fitted: LifeFigures[Any, Any] = model
         self.spec = inner(fitted).spec
+
         given = self.spec.given(covariates)
         if any(np.ndim(value) for value in given.values()):
             raise InputError("A report is for one condition. Give one value for each covariate.")
-        design = self.spec.design
-        typical = design.typical() if design else {}
+        typical = self.spec.design.typical() if self.spec.design else {}
         self.covariates = typical | {name: value[()] for name, value in given.items()}
         self.assumed = [name for name in self.covariates if name not in given]
-        self.forecast = None
-        if horizon is not None:
-            if self.fit is None:
-                raise InputError("A forecast needs a posterior. Use a method other than mle.")
-            self.forecast = self.fit.forecast(horizon)
+
+        self.forecast = self._forecast(horizon)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AnalysisWarning)  # said once, in `warnings`
             lives = {
@@ -66,27 +78,18 @@ class KeyFigures:
                 "median": model.quantile(0.5, self.covariates),
                 "mean": model.mean_life(self.covariates),
             }
-            surviving = [model.reliability(t, self.covariates) for t in self.at]
+            surviving = {t: model.reliability(t, self.covariates) for t in self.at}
             self.modes = self._by_mode()
-        self.returns = None
-        if self.fit and (periods := model.data.periods) and self.spec.rows.running.any():
-            ahead = 6 if horizon is None else np.ceil(horizon / periods.length)
-            self.returns = self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
-        self.extrapolated = bool(lives["b10"].extrapolated)
+        self.returns = self._returns(horizon)
+
         b10 = lives["b10"]
+        self.extrapolated = bool(b10.extrapolated)
         self._interval_doubts = interval_doubts(b10) if isinstance(b10, Estimate) else []
-        self.lives = {name: numbers_of(life) for name, life in lives.items()}
-        for name, life in lives.items():
-            if isinstance(life, Quantity):
-                self.lives[name]["prob_infinite"] = life.prob_infinite
-        self.reliability = [
-            {"t": t} | numbers_of(r) for t, r in zip(self.at, surviving, strict=True)
-        ]
-        asked = [*lives.values(), *surviving]
-        self.swayed = [
-            q.labels[0] for q in asked if isinstance(q, Quantity) and inner(q)[0].swayed()
-        ]
-        self.oldest = time_range(model.data)[1]
+        self.lives = {name: _numbers_of_life(life) for name, life in lives.items()}
+        self.reliability = [{"t": t} | numbers_of(figure) for t, figure in surviving.items()]
+        self.swayed = _swayed([*lives.values(), *surviving.values()])
+        _, self.oldest = time_range(model.data)
+
         self.one_sided = self.fit is not None and self.spec.is_weibayes
         """Whether nothing has failed, so that each figure's `lower_bound` is to lead."""
         self.parameter_bounds: dict[str, Bound] = {}
@@ -95,11 +98,27 @@ class KeyFigures:
         if self.one_sided:
             self._add_bounds()
 
+    def _forecast(self, horizon: float | None) -> Forecast | None:
+        if horizon is None:
+            return None
+        if self.fit is None:
+            raise InputError("A forecast needs a posterior. Use a method other than mle.")
+        return self.fit.forecast(horizon)
+
+    def _returns(self, horizon: float | None) -> "Table | None":
+        """For a Nevada chart with units still in service."""
+        periods = self.model.data.periods
+        if not (self.fit and periods and self.spec.rows.running.any()):
+            return None
+        ahead = _USUAL_PERIODS if horizon is None else np.ceil(horizon / periods.length)
+        return self.fit.returns(int(np.clip(ahead, 1, MAX_PERIODS)))
+
     @quietly
     def _add_bounds(self) -> None:
         cases = worst_cases(self.spec)
         for name, function in self.spec.parameters.reported.items():
-            if bound := bound_of(function, cases):
+            bound = bound_of(function, cases)
+            if bound is not None:
                 self.parameter_bounds[name] = bound
         unit, _ = self.spec.observed.columns_at(self.spec.given(self.covariates))
         life = self.spec.likelihood.lives(cases, unit)
@@ -109,16 +128,19 @@ class KeyFigures:
 
         lives = {"b10": life.ppf(0.1), "median": life.ppf(0.5), "mean": life.mean()}
         for name, values in lives.items():
-            self.life_bounds[name] = bound = lower(values)
+            bound = lower(values)
+            self.life_bounds[name] = bound
             self.lives[name] = {"lower_bound": bound.values[LEVEL]} | self.lives[name]
         for i, t in enumerate(self.at):
-            self.reliability_bounds[t] = bound = lower(life.sf(t))
+            bound = lower(life.sf(t))
+            self.reliability_bounds[t] = bound
             self.reliability[i] = {"t": t, "lower_bound": bound.values[LEVEL]} | self.reliability[i]
 
     @cached_property
     def can_fail(self) -> dict[str, Any] | None:
         """Under `cure`, the share of units that can fail, unless it depends on covariates."""
-        design, model = self.spec.design, self.model
+        design = self.spec.design
+        model = self.model
         if not self.spec.parameters.have_family_names:
             return None
         name = self.spec.likelihood.family.operator.susceptible_share
@@ -132,58 +154,63 @@ class KeyFigures:
 
     def _by_mode(self) -> dict[str, dict[str, Any]]:
         """Each mode's eventual share, its incidence, the B10 without it, and its forecast."""
-        model, given, found = self.model, self.covariates, dict[str, dict[str, Any]]()
-        if not (modes := self.spec.likelihood.family.modes):
-            return found
-        shares = numbers_of(model.mode_shares(given))
+        modes = self.spec.likelihood.family.modes
+        if not modes:
+            return {}
+        shares = numbers_of(self.model.mode_shares(self.covariates))
+        by_mode = {}
         for i, mode in enumerate(modes):
             share = {
                 "estimate": float(shares["estimate"][i]),
                 "interval": [float(end[i]) for end in shares["interval"]],
             }
-            found[mode] = {
-                "share": share,
-                "b10_without": numbers_of(model.without(mode).quantile(0.1, given)),
-            }
-            found[mode]["incidence"] = [
-                {"t": t} | numbers_of(model.incidence(t, given, mode=mode)) for t in self.at
-            ]
-            if self.fit and self.forecast:
-                own = self.fit.forecast(self.forecast.horizon, mode=mode)
-                found[mode]["forecast"] = {"estimate": own.estimate, "interval": own.interval()}
-        return found
+            by_mode[mode] = {"share": share} | self._of_one_mode(mode)
+        return by_mode
+
+    def _of_one_mode(self, mode: str) -> dict[str, Any]:
+        b10_without = numbers_of(self.model.without(mode).quantile(0.1, self.covariates))
+        incidence = [
+            {"t": t} | numbers_of(self.model.incidence(t, self.covariates, mode=mode))
+            for t in self.at
+        ]
+        figures: dict[str, Any] = {"b10_without": b10_without, "incidence": incidence}
+        if self.fit and self.forecast:
+            own = self.fit.forecast(self.forecast.horizon, mode=mode)
+            figures["forecast"] = {"estimate": own.estimate, "interval": own.interval()}
+        return figures
 
     @cached_property
-    def _mle(self) -> tuple[MLE | None, list[str]]:
+    def _mle_attempt(self) -> _MLEAttempt:
         if isinstance(self.model, MLE):
-            return self.model, []
+            return _MLEAttempt(self.model, [])
         if not self.spec.has_mle or self.one_sided:
-            return None, []
+            return _MLEAttempt(None, [])
         try:
-            found = MLE(self.spec)
+            mle = MLE(self.spec)
         except InputError as reason:
-            return None, [str(reason)]
-        return found, found.warnings
+            return _MLEAttempt(None, [str(reason)])
+        return _MLEAttempt(mle, mle.warnings)
 
     @property
     def mle(self) -> MLE | None:
         """The maximum likelihood fit, where one exists."""
-        return self._mle[0]
+        return self._mle_attempt.mle
 
     @property
     def warnings(self) -> list[str]:
         """Every reason for doubt."""
-        outside = (
-            "These conditions lie outside those in the data, so the life figures are an "
-            "extrapolation: their intervals assume that the model still holds there."
-        )
-        swayed = [decided_by_priors(self.swayed)] if self.swayed else []
-        unsupported = unsupported_bound_warnings(self.spec)  # an older saved fit lacks them
-        found = [*self.model.warnings, *unsupported, *swayed, *self._mle[1]]
-        found += self._interval_doubts
+        doubts = list(self.model.warnings)
+        doubts += unsupported_bound_warnings(self.spec)  # an older saved fit lacks them
+        if self.swayed:
+            doubts.append(decided_by_priors(self.swayed))
+        doubts += self._mle_attempt.doubts
+        doubts += self._interval_doubts
         if self.extrapolated:
-            found.append(outside)
-        return list(dict.fromkeys(found))
+            doubts.append(
+                "These conditions lie outside those in the data, so the life figures are an "
+                "extrapolation: their intervals assume that the model still holds there."
+            )
+        return list(dict.fromkeys(doubts))
 
     def _one_sided_part(self) -> dict[str, Any] | None:
         if not self.one_sided:
@@ -200,7 +227,10 @@ class KeyFigures:
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes fit --json` prints."""
-        model, spec, data = self.model, self.spec, self.model.data
+        model = self.model
+        spec = self.spec
+        data = model.data
+        returns = None if self.returns is None else self.returns.reset_index().to_dict("records")
         return {
             "format": FORMAT,
             "family": model.family.name,
@@ -225,59 +255,80 @@ class KeyFigures:
             "life": self.lives,
             "reliability": self.reliability,
             "modes": self.modes,
-            "returns": None
-            if self.returns is None
-            else self.returns.reset_index().to_dict("records"),
-            "forecast": self.forecast
-            and {
-                "horizon": self.forecast.horizon,
-                "running": self.forecast.running,
-                "estimate": self.forecast.estimate,
-                "mean": self.forecast.mean,
-                "median": self.forecast.median,
-                "interval": self.forecast.interval(),
-            },
+            "returns": returns,
+            "forecast": self.forecast and _forecast_part(self.forecast),
         }
 
 
-def numbers_of(found: Quantity | Estimate) -> dict[str, Any]:
+def numbers_of(figure: Quantity | Estimate) -> dict[str, Any]:
     """`estimate` is the posterior median or the MLE, and `interval` holds 95%."""
-    if isinstance(found, Estimate):
-        estimate, *interval = np.array([found.estimate, *found.interval()]).tolist()
+    if isinstance(figure, Estimate):
+        estimate, *interval = np.array([figure.estimate, *figure.interval()]).tolist()
         return {"estimate": estimate, "interval": interval}
-    return {"estimate": found.median, "interval": list(found.eti)}
+    return {"estimate": figure.median, "interval": list(figure.eti)}
+
+
+def _numbers_of_life(life: Quantity | Estimate) -> dict[str, Any]:
+    numbers = numbers_of(life)
+    if isinstance(life, Quantity):
+        numbers["prob_infinite"] = life.prob_infinite
+    return numbers
+
+
+def _swayed(figures: list[Quantity | Estimate]) -> list[str]:
+    """The labels of the figures that the priors decide."""
+    posteriors = [figure for figure in figures if isinstance(figure, Quantity)]
+    return [element.label for one in posteriors for element in inner(one) if element.swayed()]
 
 
 def _also_by_alias(params: dict[str, Any], spec: Specification) -> dict[str, Any]:
     """The keys that earlier releases had stay, after the others."""
-    return params | {
-        other: params[n] for other, n in spec.parameters.aliases.items() if n in params
+    aliases = spec.parameters.aliases
+    return params | {alias: params[name] for alias, name in aliases.items() if name in params}
+
+
+def _forecast_part(forecast: Forecast) -> dict[str, Any]:
+    return {
+        "horizon": forecast.horizon,
+        "running": forecast.running,
+        "estimate": forecast.estimate,
+        "mean": forecast.mean,
+        "median": forecast.median,
+        "interval": forecast.interval(),
     }
 
 
-def _mle_part(found: MLE) -> dict[str, Any]:
-    params = {name: {"estimate": x, "se": found.se[name]} for name, x in found.params.items()}
-    scores = {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
-    return scores | {
-        "on_boundary": found.on_boundary,
-        "other_maxima": found.other_maxima,
-        "params": _also_by_alias(params, inner(found).spec),
+def _mle_part(mle: MLE) -> dict[str, Any]:
+    params = {name: {"estimate": value, "se": mle.se[name]} for name, value in mle.params.items()}
+    return {
+        "loglik": mle.loglik,
+        "aic": mle.aic,
+        "bic": mle.bic,
+        "on_boundary": mle.on_boundary,
+        "other_maxima": mle.other_maxima,
+        "params": _also_by_alias(params, inner(mle).spec),
     }
 
 
 def posterior_part(fit: BayesianFit) -> dict[str, Any]:
-    (rows, notes), params = summarise(inner(fit), [fit.check.sentence, *fit.warnings]), {}
-    for name, row in rows.items():
-        ends = {
-            kind: [row.pop(f"{kind}_lower"), row.pop(f"{kind}_upper")] for kind in ("eti", "hpd")
-        }
-        params[name] = row | ends
+    """The JSON under the key "posterior"."""
+    spec, posterior = inner(fit)
+    summary = summarise(inner(fit), [fit.check.sentence, *fit.warnings])
+    params = {name: _with_paired_ends(row) for name, row in summary.rows.items()}
     settings = {name: getattr(fit.settings, name) for name in ("chains", "draws", "tune", "seed")}
     return {
-        "params": _also_by_alias(params, inner(fit).spec),
-        "priors": inner(fit).spec.prior_texts(),
+        "params": _also_by_alias(params, spec),
+        "priors": spec.prior_texts(),
         "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
         "log_marginal_likelihood": fit.log_marginal_likelihood,
-        "settings": settings if inner(fit).found.has_chains else None,
-        "notes": notes,
+        "settings": settings if posterior.has_chains else None,
+        "notes": summary.notes,
     }
+
+
+def _with_paired_ends(row: dict[str, float]) -> dict[str, Any]:
+    """A row of the summary, with each interval as one list."""
+    paired: dict[str, Any] = dict(row)
+    for kind in ("eti", "hpd"):
+        paired[kind] = [paired.pop(f"{kind}_lower"), paired.pop(f"{kind}_upper")]
+    return paired

@@ -2,6 +2,15 @@
 
 Wherever a loss is asked for, you may also give your own function loss(estimate, value), written
 with NumPy.
+
+Examples
+--------
+>>> import lifebayes as lb
+>>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+>>> mean = fit.estimate("shape", lb.losses.Squared())
+>>> cautious = fit.estimate("shape", lb.losses.Linex(c=5))
+>>> round(mean, 1), round(cautious, 1)
+(1.0, 0.9)
 """
 
 from collections.abc import Callable
@@ -76,7 +85,10 @@ class DeGroot(Loss):
 class Linex(Loss):
     """exp(cΔ) − cΔ − 1, with Δ = d − θ. The estimate is −log(E exp(−cθ)) / c.
 
-    A positive `c` makes overestimates the costlier. Its unit is 1/θ.
+    Parameters
+    ----------
+    c
+        Not 0. A positive one makes overestimates the costlier. Its unit is 1/θ.
     """
 
     c: float = 1.0
@@ -87,7 +99,13 @@ class Linex(Loss):
 
 @dataclass(frozen=True)
 class Entropy(Loss):
-    """(d/θ)^t − t·log(d/θ) − 1. The estimate is (E θ^−t)^(−1/t)."""
+    """(d/θ)^t − t·log(d/θ) − 1. The estimate is (E θ^−t)^(−1/t).
+
+    Parameters
+    ----------
+    t
+        Not 0. A positive one makes overestimates the costlier, and −1 gives the mean.
+    """
 
     t: float = 1.0
 
@@ -99,8 +117,15 @@ class Entropy(Loss):
 class NonLinex(Loss):
     """exp(cΔ) + cΔ² − cΔ − 1, with Δ = d − θ and c > 0.
 
-    With L the Linex estimate, the minimiser solves exp(c(d − L)) + 2(d − E θ) = 1; `exact=True`
-    gives it. The default is the Burr X paper's first-order form, (cL + 2 E θ) / (c + 2).
+    With L the Linex estimate, the minimiser solves exp(c(d − L)) + 2(d − E θ) = 1.
+
+    Parameters
+    ----------
+    c
+        Positive. The larger it is, the costlier are overestimates.
+    exact
+        Solve that equation. The default is the Burr X paper's first-order form,
+        (cL + 2 E θ) / (c + 2).
     """
 
     c: float = 1.0
@@ -121,8 +146,10 @@ def as_loss(loss: Any) -> Loss:
     """`loss` as a `Loss`; None means squared."""
     if isinstance(loss, type) and issubclass(loss, Loss):
         return loss()
-    if loss is None or isinstance(loss, Loss):
-        return loss or Squared()
+    if loss is None:
+        return Squared()
+    if isinstance(loss, Loss):
+        return loss
     if callable(loss):
         return OwnLoss(loss)
     raise InputError(

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,21 +19,29 @@ if TYPE_CHECKING:
     from lifebayes.core.tables import Table
 
 
-Rows = dict[Any, dict[str, float]]
+SummaryRows = dict[Any, dict[str, float]]
+"""Each row's columns, by its label or by a pair of a chain and a label."""
 
 
-def as_table(rows: Rows, notes: list[str], aliases: Mapping[str, str]) -> Table:
-    """Rows whose keys are labels, or pairs of a chain and a label."""
+class SummaryParts(NamedTuple):
+    """A summary in plain values, which need no pandas."""
+
+    rows: SummaryRows
+    notes: list[str]
+
+
+def as_table(rows: SummaryRows, notes: list[str], aliases: Mapping[str, str]) -> Table:
+    """The rows as a table, in which a parameter can also be looked up by its `aliases`."""
     import pandas as pd
 
     from lifebayes.core.tables import Table, spelt
 
     index: Any = list(rows)
     if isinstance(index[0], tuple):
-        index = pd.MultiIndex.from_tuples(
-            sorted(index, key=lambda key: key[0]), names=["chain", "parameter"]
-        )
-    return spelt(Table([rows[key] for key in index], index=index).with_notes(notes), aliases)
+        by_chain = sorted(index, key=itemgetter(0))
+        index = pd.MultiIndex.from_tuples(by_chain, names=["chain", "parameter"])
+    table = Table([rows[key] for key in index], index=index)
+    return spelt(table.with_notes(notes), aliases)
 
 
 def summarise(
@@ -42,28 +51,42 @@ def summarise(
     level: float = 0.95,
     full: bool = False,
     by_chain: bool = False,
-) -> tuple[Rows, list[str]]:
-    """The rows and the notes of a summary, by default of the parameters. They need no pandas."""
-    (spec, posterior), rows = fitted, Rows()
+) -> SummaryParts:
+    """The summary `of` some quantities, or by default of the parameters."""
+    spec, posterior = fitted
     priors = "; ".join(f"{name}: {text}" for name, text in spec.prior_texts().items())
     notes = [f"Priors: {priors}.", *spec.prior_notes(), *spec.notes(), *doubts]
-    elements = of or [
-        Element(name, partial(posterior.parameters.get, name), partial(posterior.at_draws, f))  # type: ignore[arg-type]
-        for name, f in posterior.reported.items()
-    ]
-    if undefined := [name for name in spec.parameters.reported if name not in posterior.reported]:
+    undefined = [name for name in spec.parameters.reported if name not in posterior.reported]
+    if undefined:
         notes.append(f"Left out, as not a number at some draws: {', '.join(undefined)}.")
-    for label, element in zip(numbered([e.label for e in elements]), elements, strict=True):
+
+    is_of_parameters = not of
+    elements = of or [_parameter(posterior, name) for name in posterior.reported]
+    labels = numbered([element.label for element in elements])
+    rows: SummaryRows = {}
+    for label, element in zip(labels, elements, strict=True):
         row = describe(element.marginal, level, full)
-        caveats = [] if of else posterior.caveats(label, row["sd"])
+        caveats = posterior.caveats(label, row["sd"]) if is_of_parameters else []
         notes += caveats or missing_moments([label], [row])
         if by_chain:
-            absent = {name: value for name, value in row.items() if not np.isfinite(value)}
-            for chain, draws in enumerate(element.draws()[:, None]):
-                own = describe(Sampled(draws), level, full) | absent
-                rows[chain, label] = own | errors(draws, own["sd"], full) | diagnose(draws)
+            for chain, own_row in enumerate(_rows_by_chain(element, row, level, full)):
+                rows[chain, label] = own_row
         else:
-            rows[label] = row | posterior.precision(
-                element.draws, row["sd"], full, label * (not of)
-            )
-    return rows, list(dict.fromkeys(notes))
+            parameter = label if is_of_parameters else ""
+            rows[label] = row | posterior.precision(element.draws, row["sd"], full, parameter)
+    return SummaryParts(rows, list(dict.fromkeys(notes)))
+
+
+def _parameter(posterior: ComputedPosterior, name: str) -> Element:
+    draws = partial(posterior.at_draws, posterior.reported[name])
+    return Element(name, lambda: posterior.parameters[name], draws)
+
+
+def _rows_by_chain(
+    element: Element, pooled: dict[str, float], level: float, full: bool
+) -> Iterator[dict[str, float]]:
+    """A moment that the posterior lacks is not given for a chain either, though its draws have one."""
+    absent = {name: value for name, value in pooled.items() if not np.isfinite(value)}
+    for draws in element.draws()[:, None]:
+        row = describe(Sampled(draws), level, full) | absent
+        yield row | errors(draws, row["sd"], full) | diagnose(draws)

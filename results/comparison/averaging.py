@@ -1,4 +1,4 @@
-"""Life figures averaged over the models that the data cannot tell apart."""
+"""Life figures averaged over the models that the data cannot tell apart, by pseudo-BMA weights."""
 
 import warnings
 from collections.abc import Mapping
@@ -10,8 +10,23 @@ from lifebayes.core.errors import AnalysisWarning
 from lifebayes.core.public import inner
 from lifebayes.models.specification import Covariates
 from lifebayes.results.fit import BayesianFit
+from lifebayes.results.quantity import Quantity
 
 _LADDER = (np.arange(2000) + 0.5) / 2000
+"""Each posterior enters the mixture as its quantiles at these probabilities."""
+_SHARES = {"b10": 0.1, "median": 0.5}
+
+
+def quantile_where_it_applies(fit: BayesianFit, share: float, covariates: Covariates) -> Quantity:
+    """At those of the covariates that this model has. An extrapolation is marked, with no warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AnalysisWarning)
+        return fit.quantile(share, covariates_used(fit, covariates))
+
+
+def covariates_used(fit: BayesianFit, covariates: Covariates) -> dict[str, Any]:
+    used = inner(fit).spec.observed.covariates
+    return {name: value for name, value in (covariates or {}).items() if name in used}
 
 
 def average(
@@ -24,36 +39,33 @@ def average(
         row["weight"] = float(weight[tied.index(name)] / weight.sum()) if name in tied else 0.0
     if len(tied) < 2 or not all("b10" in rows[name] for name in tied):
         return {}
-    found = {}
-    for figure, share in (("b10", 0.1), ("median", 0.5)):
-        values = []
-        for fit in map(fits.__getitem__, tied):
-            given = {
-                n: x
-                for n, x in (covariates or {}).items()
-                if n in inner(fit).spec.observed.covariates
-            }
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AnalysisWarning)
-                values.append(fit.quantile(share, given).quantile(_LADDER))
-        weights = np.repeat(weight, len(_LADDER))
-        middle, *ends = np.quantile(
-            np.ravel(values), [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf"
-        ).tolist()
-        found[figure] = {"estimate": middle, "interval": ends}
-    return found
+    weights = np.repeat(weight, len(_LADDER))
+    averaged = {}
+    for figure, share in _SHARES.items():
+        lives = [quantile_where_it_applies(fits[name], share, covariates) for name in tied]
+        pooled = np.ravel([life.quantile(_LADDER) for life in lives])
+        quantiles = np.quantile(pooled, [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf")
+        median, *ends = quantiles.tolist()
+        averaged[figure] = {"estimate": median, "interval": ends}
+    return averaged
 
 
 def average_words(averaged: Mapping[str, dict[str, Any]]) -> list[str]:
-    def number(x: float) -> str:
-        return "never" if x == np.inf else f"{float(f'{x:.3g}'):,.10g}"
+    """The sentence on what `average` gave, if it gave anything."""
+    if not averaged:
+        return []
+    b10 = _with_interval(averaged["b10"])
+    median = _with_interval(averaged["median"])
+    return [f"Averaged over them, the B10 life is {b10} and the median life {median}."]
 
-    words = [
-        "{} (95% interval {} to {})".format(*map(number, (found["estimate"], *found["interval"])))
-        for found in averaged.values()
-    ]
-    return (
-        ["Averaged over them, the B10 life is {} and the median life {}.".format(*words)]
-        if words
-        else []
-    )
+
+def _with_interval(figure: Mapping[str, Any]) -> str:
+    lower, upper = figure["interval"]
+    return f"{_rounded(figure['estimate'])} (95% interval {_rounded(lower)} to {_rounded(upper)})"
+
+
+def _rounded(life: float) -> str:
+    if life == np.inf:
+        return "never"
+    to_three_digits = float(f"{life:.3g}")
+    return f"{to_three_digits:,.10g}"

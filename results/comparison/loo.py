@@ -12,14 +12,25 @@ from lifebayes.models.likelihoods.terms import Rows
 
 @dataclass(frozen=True)
 class LOO(Public[Floats]):
-    """How well a model predicts each unit from all the others. Higher is better."""
+    """How well a model predicts each unit from all the others, as `Fit.loo` returns it.
+
+    Attributes
+    ----------
+    elpd : float
+        The sum over units of the log predictive density, or probability if censored. Higher is
+        better, among models of the same data.
+    se : float
+        Its standard error. A gap between two models has its own, which `lb.compare` gives.
+    units : int
+        The number of units. A row with a count is that many.
+    unreliable : int
+        The number of units whose term is doubtful, because they sway the fit so much.
+    """
 
     elpd: float
-    """The sum over units of the log predictive density, or probability if censored."""
     se: float
     units: int
     unreliable: int
-    """The number of units whose term is doubtful, because they sway the fit so much."""
     _inner: Floats = field(repr=False)
     """A term for each row of the data."""
 
@@ -28,10 +39,12 @@ def total_and_error(terms: Floats, count: Floats) -> tuple[float, float]:
     """The sum over units and its standard error. A row with a count is that many units."""
     terms = np.where(count > 0, terms, 0)
     total = (count * terms).sum()
-    return float(total), float(np.sqrt((count * (terms - total / count.sum()) ** 2).sum()))
+    deviations = terms - total / count.sum()
+    return float(total), float(np.sqrt((count * deviations**2).sum()))
 
 
 def leave_one_out(posterior: ComputedPosterior, rows: Rows) -> LOO:
+    """Like rows share a term, so each is found once."""
     distinct, position = rows.distinct()
     terms, doubtful = posterior.left_out(distinct)
     elpd, se = total_and_error(terms, distinct.count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,19 @@ from lifebayes.models.specify import specify
 from lifebayes.results.estimators.maxima.single import Maximum, best_maximum
 from lifebayes.results.simulation.refits import fit_data_sets, generator, refits
 
-_ACROSS = np.linspace(-6, 2, 40)  # log cumulative hazards at which laws are compared
-_STEP, _SINGULAR = 1e-5, 1e-7
+_ACROSS = np.linspace(-6, 2, 40)
+"""The log cumulative hazards at which laws are compared: from 0.25% failed to 99.9%."""
+_STEP = 1e-5
+"""Of a central difference. It is near the cube root of float64's precision, which errs least."""
+_SINGULAR = 1e-7
+"""A singular value below this share of the largest is taken for the error of those differences."""
+_SAME_CURVE = 1e-6
+"""Two laws whose log cumulative hazards are this close are one."""
+_SHORT_OF_THE_PEAK = 0.01
+"""A statistic may be negative by so much only because a climb stops short of its peak."""
+_TIE = 1e-6
+"""A simulated statistic this close to the real one counts as no smaller, as when both are 0."""
+_SMALL_FAMILY = 2  # parameters
 
 
 def special_cases(
@@ -28,22 +40,38 @@ def special_cases(
 
     That is left out for the catalogue's small families, in which it would be arbitrary.
     """
-    whole, fixed, found = spec.likelihood.family, spec.parameters.fixed, {}
-    listed = whole.sub_models()
-    if not (listed or whole.is_field_model or (whole.built_in and len(whole.kinds) < 3)):
-        listed = [
-            sub_model(spec.family, {name: _neutral(whole, name)})
-            for name, kind in whole.kinds.items()
-            if not kind.power and kind.domain[0] < _neutral(whole, name) < kind.domain[1]
-        ]
-    for label, family, held in listed:
-        lost = {n: x for n, x in fixed.items() if n not in family.parameters or n in held}
-        held = {n: x for n, x in fixed.items() if n not in lost} | held
+    whole = spec.likelihood.family
+    fixed = spec.parameters.fixed
+    cases = {}
+    for label, family, by_case in whole.sub_models() or _with_a_neutral_shape(spec):
+        # A value that the user has fixed may be one that the case drops, or fixes itself.
+        lost = {
+            name: value
+            for name, value in fixed.items()
+            if name not in family.parameters or name in by_case
+        }
+        held = {name: value for name, value in fixed.items() if name not in lost} | by_case
         free = [name for name in family.parameters if name not in held]
-        if free and all(x == held.get(n, _neutral(whole, n)) for n, x in lost.items()):
-            stated = {n: prior for n, prior in (priors or {}).items() if n in free}
-            found[label] = specify(spec.data, family, stated, held)
-    return {label: one for label, one in found.items() if one.target.size < spec.target.size}
+        is_nested = all(
+            value == held.get(name, _neutral(whole, name)) for name, value in lost.items()
+        )
+        if free and is_nested:
+            stated = {name: prior for name, prior in (priors or {}).items() if name in free}
+            cases[label] = specify(spec.data, family, stated, held)
+    return {label: case for label, case in cases.items() if case.target.size < spec.target.size}
+
+
+def _with_a_neutral_shape(spec: Specification) -> list[Any]:
+    whole = spec.likelihood.family
+    if whole.is_field_model or (whole.built_in and len(whole.kinds) <= _SMALL_FAMILY):
+        return []
+    cases = []
+    for name, kind in whole.kinds.items():
+        low, high = kind.domain
+        neutral = _neutral(whole, name)
+        if not kind.power and low < neutral < high:
+            cases.append(sub_model(spec.family, {name: neutral}))
+    return cases
 
 
 def _neutral(family: Definition, name: str) -> float:
@@ -62,17 +90,20 @@ def _times(family: Definition, values: Mapping[str, Array]) -> Floats:
 @quietly
 def redundant(family: Definition, values: Mapping[str, float], free: Sequence[str]) -> list[str]:
     """The `free` parameters whose small changes, at these values, those before them can undo."""
-    y, slopes, found = _times(family, values), list[Floats](), []
+    y = _times(family, values)
+    slopes: list[Floats] = []
+    undone = []
     for name in free:
         step = _STEP * (values[name] if family.kinds[name].positive else 1)
-        up, down = (_curve(family, {**values, name: values[name] + s}, y) for s in (step, -step))
+        up = _curve(family, {**values, name: values[name] + step}, y)
+        down = _curve(family, {**values, name: values[name] - step}, y)
         slope = np.nan_to_num((up - down) / (2 * _STEP), posinf=0, neginf=0)
         sizes = np.linalg.svd([*slopes, slope], compute_uv=False)
         if sizes[-1] > _SINGULAR * max(sizes[0], 1):
             slopes.append(slope)
         else:
-            found.append(name)
-    return found
+            undone.append(name)
+    return undone
 
 
 @dataclass(frozen=True)
@@ -90,20 +121,20 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
     """By the chi-square law where that holds, and else from so many data sets simulated from the case."""
     from scipy.special import chdtrc
 
-    family, df = whole.target.likelihood.family, whole.target.size - case.target.size
+    family = whole.target.likelihood.family
+    df = whole.target.size - case.target.size
     try:
-        best = best_maximum(case)[0]
+        best = best_maximum(case).best
     except InputError:
         return Ratio(np.nan, df, np.nan, "none: the special case has no MLE")
     seen = 2 * float(whole.peak.value[0] - best.peak.value[0])
     values = {name: float(x) for name, x in best.central().items()}
     within = {name: values.get(name, _neutral(family, name)) for name in family.kinds}
-    y = _times(case.target.likelihood.family, values)
-    if not np.allclose(
-        _curve(family, within, y), _curve(case.target.likelihood.family, values, y), atol=1e-6
-    ):
+    smaller = case.target.likelihood.family
+    y = _times(smaller, values)
+    if not np.allclose(_curve(family, within, y), _curve(smaller, values, y), atol=_SAME_CURVE):
         return Ratio(seen, df, np.nan, "none: it was not found inside the family")
-    if seen < -0.01:
+    if seen < -_SHORT_OF_THE_PEAK:
         return Ratio(seen, df, np.nan, "none: the family's MLE is not its highest point")
     seen = max(seen, 0.0)
     if best.ridges is not None and not all(best.ridges.rising):
@@ -117,7 +148,8 @@ def likelihood_ratio(whole: Maximum, case: Specification, replications: int, see
     if not replications or any(slot.limit < np.inf for slot in whole.target.parameters.slots):
         return Ratio(seen, df, np.nan, f"none: {fault}")
     simulated = _simulated(whole, within, case, best, replications, seed)
-    p = (1 + np.sum(simulated >= seen - 1e-6)) / (1 + len(simulated)) if len(simulated) else np.nan
+    no_smaller = np.sum(simulated >= seen - _TIE)
+    p = (1 + no_smaller) / (1 + len(simulated)) if len(simulated) else np.nan
     basis = f"{len(simulated):,} simulations, since {fault}"
     if case.observed.plan.doubts:
         basis += "; they guess how the units were watched"
@@ -132,10 +164,12 @@ def _simulated(
     replications: int,
     seed: int,
 ) -> Floats:
+    """The statistic on data sets drawn from the case: a parametric bootstrap."""
     target = whole.target
-    hints, found = np.r_[target.parameters.coordinates(within)[None], whole.peak.z], []
+    hints = np.r_[target.parameters.coordinates(within)[None], whole.peak.z]
+    statistics = []
     for batch in refits(case, best, None, replications, generator(seed)):
         wider = fit_data_sets(target, None, batch.data_sets, hints)
         gaps = 2 * (wider.peak.value - batch.optima.peak.value)
-        found.append(np.maximum(gaps[wider.exists & batch.optima.exists], 0))
-    return np.concatenate(found)
+        statistics.append(np.maximum(gaps[wider.exists & batch.optima.exists], 0))
+    return np.concatenate(statistics)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,14 @@ from lifebayes.distributions.operators import expressions
 from lifebayes.fitting.method_choice import Purpose
 from lifebayes.fitting.options import FitOptions
 from lifebayes.fitting.pipeline import run_for
-from lifebayes.models.specification import Covariates
+from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.specify import covariate_names, specify
-from lifebayes.results.comparison.averaging import average, average_words
+from lifebayes.results.comparison.averaging import (
+    average,
+    average_words,
+    covariates_used,
+    quantile_where_it_applies,
+)
 from lifebayes.results.comparison.loo import total_and_error
 from lifebayes.results.diagnostics.goodness_of_fit import DEVIANCE, STATISTICS, goodness_of_fit
 from lifebayes.results.estimators.mle import MLE
@@ -42,14 +47,28 @@ FIELD_FAMILIES = (
     *("generalized_gamma", "competing(weibull, weibull)", "mixture(weibull, weibull)"),
     *("cure(weibull)", "cure(lognormal)", "threshold(weibull)", "threshold(lognormal)"),
 )
-_COLUMNS = [
+_SCORES = [
     *("elpd_loo", "se", "elpd_diff", "se_diff", "tied", "parameters", "loglik", "aic", "bic"),
-    *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper", "note", "weight"),
+    *("log_marginal_likelihood", "b10", "b10_lower", "b10_upper"),
 ]
 _GOODNESS = ["aicc", "hqic", *(f"{p}{name}" for name in STATISTICS for p in ("", "p_"))]
 _REPLICATIONS = 200
+_DRAWS = 1000
+_FIRST_ITEMS = 100
+"""A list of lifetimes may be long, so only so many items are looked at to see if it is one of fits."""
 _SMALL_GAP = 2.0
 """A gap in elpd that the luck of the sample can produce whatever its standard error says."""
+
+
+class _TestsOfFit(NamedTuple):
+    replications: int
+    seed: int
+
+
+class _Contestants(NamedTuple):
+    fits: dict[str, BayesianFit]
+    failed: dict[str, str]
+    """Why each of the other families has no fit."""
 
 
 def compare(
@@ -78,8 +97,10 @@ def compare(
     families
         Names or expressions; "all"; or "field", for the default nine with models of several modes,
         two populations, a cure and a threshold.
-    formula, group
-        As for `fit`.
+    formula
+        Covariates that stretch time in every family, such as "arrhenius(temp)".
+    group
+        A column of batches or sites whose time scales are partially pooled.
     covariates
         Where to give the B10 life of a regression.
     seed
@@ -88,76 +109,116 @@ def compare(
         True adds `aicc`, `hqic`, and each statistic of `MLE.goodness_of_fit` with its p-value, such as
         `A*` and `p_A*`. They rest on 200 simulated data sets, or on as many as you give in place of True.
     cores
-        As for `fit`.
+        The most cores to use at once. By default all that the process may use.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. It has the score `elpd_loo` and the gap to the best, `elpd_diff`, each
+        with its standard error; `loglik`, `aic` and `bic` at the MLE; the `log_marginal_likelihood`;
+        and the posterior median of the B10 life, `b10`, with its 95% interval.
+
+    Examples
+    --------
+    Twelve failures cannot tell these two apart:
+
+    >>> import lifebayes as lb
+    >>> table = lb.compare(lb.datasets.load("generator_fans"), ["weibull", "exponential"])
+    >>> table["tied"].to_dict()
+    {'exponential': True, 'weibull': True}
     """
     with using_cores(cores):
-        return _ranked(data, families, formula, group, covariates, seed, goodness_of_fit)
+        tests = _tests_of_fit(goodness_of_fit, seed)
+        given = _given_fits(data)
+        if not given:
+            contestants = _fitted_families(data, families, formula, group, seed)
+        elif families is not None or formula or group:
+            raise InputError(
+                "Fits are compared as they are. Leave out families, formula and group."
+            )
+        else:
+            contestants = _Contestants(given, {})
+        _require_comparable(list(contestants.fits.values()), covariates)
+        return _ranked(contestants, covariates, tests)
 
 
-def _ranked(
+def _tests_of_fit(asked: bool | int, seed: int) -> _TestsOfFit | None:
+    if asked is False:
+        return None
+    replications = _REPLICATIONS if asked is True else asked
+    return _TestsOfFit(whole("goodness_of_fit, if not True or False,", replications, 0), seed)
+
+
+def _fitted_families(
     data: Any,
     families: str | Sequence[str | Family] | None,
     formula: str | None,
     group: str | None,
-    covariates: Covariates,
     seed: int,
-    goodness_of_fit: bool | int,
-) -> Table:
-    from lifebayes.core.tables import Table
-
-    tests = None
-    if goodness_of_fit is not False:
-        asked = _REPLICATIONS if goodness_of_fit is True else goodness_of_fit
-        tests = whole("goodness_of_fit, if not True or False,", asked, 0), seed
-    fits, failed = _given_fits(data), {}
-    if fits and (families is not None or formula or group):
-        raise InputError("Fits are compared as they are. Leave out families, formula and group.")
+) -> _Contestants:
+    data = as_lifetimes(data, covariates=covariate_names(formula, group))
+    options = FitOptions(seed=seed, draws=_DRAWS)
+    fits, failed = {}, {}
+    for family in chosen_families(families, data):
+        spec = specify(data, family, formula=formula, group=group)
+        lacking = spec.lacking()
+        if lacking:
+            raise InputError(
+                f"No family could be fitted to compare. The data are {data}, and with {lacking} "
+                "they favour none. For a bound on the life, fit one family with its shape fixed, "
+                "or with priors."
+            )
+        try:
+            fits[family.name] = scored(BayesianFit(*run_for(Purpose.RANKING, spec, options)))
+        except (ValueError, ArithmeticError) as error:
+            failed[family.name] = str(error)
     if not fits:
-        data = as_lifetimes(data, covariates=covariate_names(formula, group))
-        for family in chosen_families(families, data):
-            spec = specify(data, family, formula=formula, group=group)
-            if lacking := spec.lacking():
-                raise InputError(
-                    f"No family could be fitted to compare. The data are {data}, and with {lacking} "
-                    "they favour none. For a bound on the life, fit one family with its shape fixed, "
-                    "or with priors."
-                )
-            try:
-                fits[family.name] = BayesianFit(
-                    *run_for(Purpose.RANKING, spec, FitOptions(seed=seed, draws=1000))
-                )
-                if not math.isfinite(fits[family.name].loo().elpd):
-                    raise InputError(
-                        "It gives some unit no probability when that unit is left out."
-                    )
-            except (ValueError, ArithmeticError) as error:
-                fits.pop(family.name, None)
-                failed[family.name] = str(error)
-        if not fits:
-            raise InputError(f"No family could be fitted. {next(iter(failed.values()))}")
-    if len({inner(fit.family).modes != () for fit in fits.values()}) > 1:
+        raise InputError(f"No family could be fitted. {next(iter(failed.values()))}")
+    return _Contestants(fits, failed)
+
+
+def scored(fit: BayesianFit) -> BayesianFit:
+    """The fit, once it is known to have a leave-one-out score."""
+    if not math.isfinite(fit.loo().elpd):
+        raise InputError("It gives some unit no probability when that unit is left out.")
+    return fit
+
+
+def _require_comparable(fits: list[BayesianFit], covariates: Covariates) -> None:
+    has_modes = [bool(inner(fit.family).modes) for fit in fits]
+    if any(has_modes) and not all(has_modes):
         raise InputError(
             "Some of these models predict each failure's mode and some only its time, so their scores "
             "cannot be compared. Compare those with named modes apart."
         )
-    used = [name for fit in fits.values() for name in inner(fit).spec.observed.covariates]
+    used = [name for fit in fits for name in inner(fit).spec.observed.covariates]
     if covariates and not used:
         raise InputError(
             f"These models have no covariates, but got {covariates!r}. Leave them out."
         )
     by_parameter("covariates", covariates, list(dict.fromkeys(used)))
+
+
+def _ranked(contestants: _Contestants, covariates: Covariates, tests: _TestsOfFit | None) -> Table:
+    from lifebayes.core.tables import Table
+
+    fits, failed = contestants
     order = sorted(fits, key=lambda name: -fits[name].loo().elpd)
-    rows = {name: _row(fits[name], fits[order[0]], covariates, tests) for name in order}
+    best = fits[order[0]]
+    rows = {name: _row(fits[name], best, covariates, tests) for name in order}
     averaged = average(fits, rows, covariates)
     rows |= {name: {"tied": False, "note": f"Failed: {why}"} for name, why in failed.items()}
-    columns = [*_COLUMNS[:-2], *_GOODNESS * bool(tests), *_COLUMNS[-2:]]
+
+    columns = list(_SCORES)
+    if tests:
+        columns += _GOODNESS
     if any(DEVIANCE in row for row in rows.values()):
-        columns[-2:-2] = [DEVIANCE, f"p_{DEVIANCE}"]
-    table = Table(list(rows.values()), index=list(rows), columns=columns)
+        columns += [DEVIANCE, f"p_{DEVIANCE}"]
+    table = Table(list(rows.values()), index=list(rows), columns=[*columns, "note", "weight"])
     table.index.name = "family"
-    doubts = list(
-        dict.fromkeys(d for fit in fits.values() for d in inner(fit).spec.observed.doubts)
-    )
+
+    of_the_data = [doubt for fit in fits.values() for doubt in inner(fit).spec.observed.doubts]
+    doubts = list(dict.fromkeys(of_the_data))
     for doubt in doubts:
         warnings.warn(doubt, AnalysisWarning, stacklevel=3)
     table = table.with_notes([*_verdict(table), *average_words(averaged), *doubts])
@@ -166,6 +227,7 @@ def _ranked(
 
 
 def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetimes) -> list[Family]:
+    """Each family once, with the sets "all" and "field" written out."""
     if families is None:
         families = DEFAULT_FAMILIES
     elif isinstance(families, str | Family):
@@ -183,81 +245,104 @@ def chosen_families(families: str | Sequence[str | Family] | None, data: Lifetim
 
 
 def _given_fits(data: Any) -> dict[str, BayesianFit]:
+    """By name. It is empty if the data are lifetimes."""
     items = list(data.values()) if isinstance(data, Mapping) else data
-    if not isinstance(items, list | tuple) or not any(
-        isinstance(i, LifeFigures) for i in items[:100]
-    ):
+    if not isinstance(items, list | tuple):
+        return {}
+    if not any(isinstance(item, LifeFigures) for item in items[:_FIRST_ITEMS]):
         return {}
     if not all(isinstance(item, BayesianFit) for item in items):
         raise InputError(
             "Some of these are not Bayesian fits. Compare only what lb.fit or lb.sample returns."
         )
     for fit in items:
-        for column in ("lower", "upper", "entry", "count", "right_truncation"):
-            if not np.array_equal(getattr(fit.data, column), getattr(items[0].data, column)):
-                raise InputError(
-                    f"These fits are of different data ({items[0].data}, and {fit.data}), so their "
-                    "scores cannot be compared. Fit each to the same rows, in the same order."
-                )
-        if hidden := ", ".join(inner(fit).spec.observed.may_hide_units):
-            raise InputError(
-                f"One model has {hidden}, which may hold units that its score would leave out. Put all "
-                "units into the Lifetimes of one lb.observe, and write any constraint into a prior."
-            )
+        _require_same_units(items[0], fit)
     names = [str(key) for key in data] if isinstance(data, Mapping) else list(map(_name, items))
     return dict(zip(numbered(names), items, strict=True))
 
 
+def _require_same_units(first: BayesianFit, fit: BayesianFit) -> None:
+    for column in ("lower", "upper", "entry", "count", "right_truncation"):
+        if not np.array_equal(getattr(fit.data, column), getattr(first.data, column)):
+            raise InputError(
+                f"These fits are of different data ({first.data}, and {fit.data}), so their "
+                "scores cannot be compared. Fit each to the same rows, in the same order."
+            )
+    hidden = ", ".join(inner(fit).spec.observed.may_hide_units)
+    if hidden:
+        raise InputError(
+            f"One model has {hidden}, which may hold units that its score would leave out. Put all "
+            "units into the Lifetimes of one lb.observe, and write any constraint into a prior."
+        )
+
+
 def _name(fit: BayesianFit) -> str:
-    design, groups = inner(fit).spec.design, inner(fit).spec.groups
-    formula = f" ~ {design}" if design else ""
-    return f"{fit.family.name}{formula}" + (f" by {groups.name}" if groups else "")
+    spec = inner(fit).spec
+    name = fit.family.name
+    if spec.design:
+        name += f" ~ {spec.design}"
+    if spec.groups:
+        name += f" by {spec.groups.name}"
+    return name
 
 
 def _row(
-    fit: BayesianFit, best: BayesianFit, covariates: Covariates, tests: tuple[int, int] | None
+    fit: BayesianFit, best: BayesianFit, covariates: Covariates, tests: _TestsOfFit | None
 ) -> dict[str, Any]:
-    loo, spec, notes = fit.loo(), inner(fit).spec, list(fit.warnings)
+    spec = inner(fit).spec
+    loo = fit.loo()
+    notes = list(fit.warnings)
     gap, error = total_and_error(inner(loo) - inner(best.loo()), fit.data.count)
-    row: dict[str, Any] = {"elpd_loo": loo.elpd, "se": loo.se, "elpd_diff": gap, "se_diff": error}
-    row |= {"tied": -gap < max(2 * error, _SMALL_GAP), "parameters": spec.target.size}
-    if others := ", ".join(spec.observed.other_evidence):
+    row: dict[str, Any] = {
+        "elpd_loo": loo.elpd,
+        "se": loo.se,
+        "elpd_diff": gap,
+        "se_diff": error,
+        "tied": -gap < max(2 * error, _SMALL_GAP),
+        "parameters": spec.target.size,
+    }
+    others = ", ".join(spec.observed.other_evidence)
+    if others:
         notes.append(f"It also rests on {others}, so its marginal likelihood is not comparable.")
     row["log_marginal_likelihood"] = math.nan if others else fit.log_marginal_likelihood
     if loo.unreliable:
         notes.append(f"The score is doubtful for {loo.unreliable:,} units that sway the fit.")
     if spec.has_mle:
-        try:
-            found = MLE(spec)
-            row |= {"loglik": found.loglik, "aic": found.aic, "bic": found.bic}
-            notes += found.warnings
-            if tests:
-                row |= {"aicc": found.aicc, "hqic": found.hqic}
-                table = goodness_of_fit(*inner(found), *tests)
-                row |= table["statistic"].to_dict() | table["p"].add_prefix("p_").to_dict()
-                notes += table.attrs["doubts"]
-        except InputError as reason:
-            notes.append(str(reason))
-    given = {
-        name: value
-        for name, value in (covariates or {}).items()
-        if name in spec.observed.covariates
-    }
-    if given or not spec.observed.needs_covariates:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AnalysisWarning)
-            b10 = fit.quantile(0.1, given)
-        row |= dict(zip(("b10", "b10_lower", "b10_upper"), (b10.median, *b10.eti), strict=True))
-        notes += ["Its B10 is an extrapolation."] * bool(b10.extrapolated)
+        _add_mle(row, notes, spec, tests)
+    if covariates_used(fit, covariates) or not spec.observed.needs_covariates:
+        b10 = quantile_where_it_applies(fit, 0.1, covariates)
+        row["b10"] = b10.median
+        row["b10_lower"], row["b10_upper"] = b10.eti
+        if b10.extrapolated:
+            notes.append("Its B10 is an extrapolation.")
     if not any(kind.power for kind in spec.likelihood.family.kinds.values()):
         notes.append("It has no scale, so its rank depends on the unit of time.")
-    return row | {"note": " ".join(note for note in notes if note not in spec.observed.doubts)}
+    row["note"] = " ".join(note for note in notes if note not in spec.observed.doubts)
+    return row
+
+
+def _add_mle(
+    row: dict[str, Any], notes: list[str], spec: Specification, tests: _TestsOfFit | None
+) -> None:
+    """The columns that rest on the MLE, as far as they can be had."""
+    try:
+        mle = MLE(spec)
+        row |= {"loglik": mle.loglik, "aic": mle.aic, "bic": mle.bic}
+        notes += mle.warnings
+        if tests:
+            row |= {"aicc": mle.aicc, "hqic": mle.hqic}
+            table = goodness_of_fit(*inner(mle), tests.replications, tests.seed)
+            row |= table["statistic"].to_dict() | table["p"].add_prefix("p_").to_dict()
+            notes += table.attrs["doubts"]
+    except InputError as reason:
+        notes.append(str(reason))
 
 
 def _verdict(table: Table) -> list[str]:
-    tied, scored = table[table["tied"]], table["elpd_loo"].count()
-    names, b10 = list(tied.index), tied["b10"].dropna()
-    if scored == 1:
+    tied = table[table["tied"]]
+    names = list(tied.index)
+    b10 = tied["b10"].dropna()
+    if table["elpd_loo"].count() == 1:
         return [f"Only {names[0]} was fitted, so there is nothing to compare it with."]
     if len(names) == 1:
         return [f"{names[0]} predicts the data best, by more than two standard errors."]

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lifebayes.core.errors import InputError
 from lifebayes.distributions.family import Family
 from lifebayes.fitting.method_choice import Purpose
 from lifebayes.fitting.options import FitOptions
@@ -21,8 +20,12 @@ from lifebayes.results.fit import BayesianFit
 if TYPE_CHECKING:
     from lifebayes.core.tables import Table
 
-_CLEAR = 2.0  # a gap in AIC
+_CLEAR = 2.0
+"""By the usual rule of thumb, a smaller gap in AIC is no reason to prefer a model."""
+_SAME_SCORE = 1e-3
+"""Two forms of one model may differ by this much, since their climbs stop short of the peak."""
 LEVEL = 0.05
+"""Of the likelihood ratio tests."""
 
 
 def rivals_of(
@@ -35,21 +38,14 @@ def rivals_of(
             given = [f"competing({name})" for name in ("exponential", "weibull", "lognormal")]
         if (spec.data.upper == 0).any():
             given = [f"doa({name})" for name in given]
-    found = [specify(spec.data, family) for family in chosen_families(given, spec.data)]
-    return {one.family.name: one for one in found if one.family.name != spec.family.name}
+    rivals = [specify(spec.data, family) for family in chosen_families(given, spec.data)]
+    return {one.family.name: one for one in rivals if one.family.name != spec.family.name}
 
 
 def posterior_of(spec: Specification, seed: int, draws: int | None = None) -> BayesianFit:
     """By the first method that passes its check, of those that need least compiling."""
     options = FitOptions(progress=False, seed=seed, draws=draws)
     return BayesianFit(*run_for(Purpose.DOSSIER, spec, options))
-
-
-def scored(fit: BayesianFit) -> BayesianFit:
-    """The fit, once it is known to have a leave-one-out score."""
-    if not math.isfinite(fit.loo().elpd):
-        raise InputError("It gives some unit no probability when that unit is left out.")
-    return fit
 
 
 @dataclass(frozen=True)
@@ -73,11 +69,18 @@ def verdict(name: str, table: Table | None, ratios: Mapping[str, Ratio]) -> Verd
     if table is None or name not in table.index:
         return Verdict("unknown")
     score = "aic" if math.isfinite(table.loc[name, "aic"]) else "elpd_loo"
-    loss = (table[score] * (1 if score == "aic" else -2)).dropna().sort_values(kind="stable")
-    better = tuple(loss.index[loss < loss[name] - 1e-3])
-    fewer = loss[table.loc[loss.index, "parameters"] < table.loc[name, "parameters"]]
-    if fewer.empty:
+    on_aics_scale = table["aic"] if score == "aic" else -2 * table["elpd_loo"]
+    loss = on_aics_scale.dropna().sort_values(kind="stable")
+    better = tuple(loss.index[loss < loss[name] - _SAME_SCORE])
+    simpler = loss[table.loc[loss.index, "parameters"] < table.loc[name, "parameters"]]
+    if simpler.empty:
         return Verdict("unknown", score=score, better=better)
-    gain, kept = float(fewer.iloc[0] - loss[name]), [n for n, r in ratios.items() if r.p > LEVEL]
-    worth = "nothing" if gain <= 0 else "little" if gain <= _CLEAR or kept else "something"
-    return Verdict(worth, fewer.index[0], score, gain, tuple(kept), better)
+    gain = float(simpler.iloc[0] - loss[name])
+    not_rejected = tuple(case for case, ratio in ratios.items() if ratio.p > LEVEL)
+    if gain <= 0:
+        worth = "nothing"
+    elif gain <= _CLEAR or not_rejected:
+        worth = "little"
+    else:
+        worth = "something"
+    return Verdict(worth, simpler.index[0], score, gain, not_rejected, better)

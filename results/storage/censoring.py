@@ -13,12 +13,11 @@ def status(name: str, rows: Rows) -> dict[str, Array]:
     that matters, any status would give a wrong curve that looks right; without one, ArviZ warns.
     """
     failed = rows.lower == rows.upper
-    late = rows.entry.max(initial=0) >= rows.lower[failed].min(initial=np.inf)
-    return (
-        {}
-        if late or rows.cut.any() or not (failed | rows.running).all()
-        else {name: failed.astype("int8")}
-    )
+    enters_late = rows.entry.max(initial=0) >= rows.lower[failed].min(initial=np.inf)
+    has_intervals = not (failed | rows.running).all()
+    if enters_late or rows.cut.any() or has_intervals:
+        return {}
+    return {name: failed.astype("int8")}
 
 
 def cautions(rows: Rows, *, whole_lives: bool) -> list[str]:
@@ -29,14 +28,16 @@ def cautions(rows: Rows, *, whole_lives: bool) -> list[str]:
             "az.plot_ppc_censored would misread these data, as would az.loo_pit and the other "
             "predictive checks if any unit is censored. Use fit.plot.predictive()."
         ]
-    if not (running := int(rows.running.sum())):
+    running = int(rows.running.sum())
+    if not running:
         return []
-    misread = (
-        "whole lives. az.loo_pit, az.plot_ppc_dist and their like take those units' ages for "
-        "failures. Use az.plot_ppc_censored(..., extrapolation_factor=None) or"
-        if whole_lives
-        else "censored too, which az.plot_ppc_censored takes for failures. Use"
-    )
+    if whole_lives:
+        misread = (
+            "whole lives. az.loo_pit, az.plot_ppc_dist and their like take those units' ages for "
+            "failures. Use az.plot_ppc_censored(..., extrapolation_factor=None) or"
+        )
+    else:
+        misread = "censored too, which az.plot_ppc_censored takes for failures. Use"
     return [
         f"{running:,} of {len(rows.count):,} units are still running, and predictive draws are "
         f"{misread} fit.plot.predictive()."

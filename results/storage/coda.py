@@ -10,17 +10,26 @@ from lifebayes.inference.posterior import ComputedPosterior
 
 def write_coda(posterior: ComputedPosterior, folder: str | os.PathLike[str]) -> Path:
     """Write CODAindex.txt and a CODAchain<i>.txt for each chain."""
-    settings, series = posterior.settings, posterior.series
+    settings = posterior.settings
+    series = posterior.series
     steps = [settings.tune + settings.thin * (i + 1) for i in range(settings.draws)]
     with replacing_files(folder, stale=["CODAchain*.txt"]) as staging:
-        # R splits each line at spaces, and treats quotes and # specially.
-        names = [re.sub(r"""[\s'"#]+""", "_", name) for name in series]
-        index = (
-            f"{n}\t{i * len(steps) + 1}\t{(i + 1) * len(steps)}\n" for i, n in enumerate(names)
-        )
-        (staging / "CODAindex.txt").write_text("".join(index), encoding="utf-8")
+        (staging / "CODAindex.txt").write_text(_index(list(series), len(steps)), encoding="utf-8")
         for chain in range(settings.chains):
-            rows = (zip(steps, draws[chain].tolist(), strict=True) for draws in series.values())
-            text = "".join(f"{step}\t{value!r}\n" for row in rows for step, value in row)
-            (staging / f"CODAchain{chain + 1}.txt").write_text(text, encoding="utf-8")
+            lines = [
+                f"{step}\t{value!r}\n"
+                for draws in series.values()
+                for step, value in zip(steps, draws[chain].tolist(), strict=True)
+            ]
+            (staging / f"CODAchain{chain + 1}.txt").write_text("".join(lines), encoding="utf-8")
     return Path(folder)
+
+
+def _index(names: list[str], draws: int) -> str:
+    """Each name, with its first and last line in a chain's file."""
+    lines = []
+    for position, name in enumerate(names):
+        # R splits each line at spaces, and treats quotes and # specially.
+        plain = re.sub(r"""[\s'"#]+""", "_", name)
+        lines.append(f"{plain}\t{position * draws + 1}\t{(position + 1) * draws}\n")
+    return "".join(lines)

@@ -11,8 +11,10 @@ from lifebayes.inference.posterior import ComputedPosterior
 from lifebayes.results.storage.draws import Draws, Groups
 from lifebayes.results.storage.family_tree import FamilyDraws
 
-IN_MEMORY, IN_A_FILE = 10_000_000, 2_500_000
+IN_MEMORY = 10_000_000
 """So many values by unit and draw are kept before the draws are thinned."""
+IN_A_FILE = 2_500_000
+"""The same for a saved fit, in which they take 10 MB."""
 _LEAST_DRAWS = 500  # with fewer, Pareto smoothing has too short a tail to fit
 _PACKED = {"dtype": "float32", "scale_factor": 1.0, "add_offset": 0.0, "_FillValue": None}
 """Stored in single precision and read back in double, in which ArviZ then sums over the units."""
@@ -35,13 +37,15 @@ def to_datatree(fitted: Fitted[ComputedPosterior], *, for_file: bool = False) ->
     """Every draw, and the data with their log-likelihood unless they are too many."""
     every = _draws(fitted, 1)
     groups = every.sampled()
-    if step := _thinning(every, IN_A_FILE if for_file else IN_MEMORY):
+    step = _thinning(every, IN_A_FILE if for_file else IN_MEMORY)
+    if step is not None:
         groups |= _draws(fitted, step).observed()
     if for_file:
         for terms in groups.get("log_likelihood", xr.Dataset()).values():
             terms.encoding = dict(_PACKED)
     else:  # as coordinates they can be looked up, and ArviZ does not list them twice
-        draws, aliases = groups["posterior"], fitted.spec.parameters.aliases
+        draws = groups["posterior"]
+        aliases = fitted.spec.parameters.aliases
         others = {other: draws[name] for other, name in aliases.items() if name in draws}
         groups["posterior"] = draws.assign_coords(others)
     return xr.DataTree.from_dict(groups)
@@ -51,24 +55,36 @@ def to_arviz(
     fitted: Fitted[ComputedPosterior], draws: int | None, seed: int | None
 ) -> tuple[xr.DataTree, list[str]]:
     """Every group, all at the same draws; and what a user should know before handing them on."""
-    every, cautions = _draws(fitted, 1), []
-    length, rng = every.shape[1], fitted.found.rng(seed, stream=6)
-    if draws is not None:
-        step: int | None = math.ceil(length / whole("draws", draws))
-    elif (step := _thinning(every, IN_MEMORY)) is None:
-        cautions.append(
-            f"With {every.units:,} units, the log-likelihood and the predictive groups are left out. "
-            "Use fit.loo(), or say how many draws per chain you have the memory for, such as draws=100."
-        )
-    elif step > 1:
-        cautions.append(
-            f"With {every.units:,} units, only one draw in {step} is kept. Judge the chains by "
-            f"fit.idata, which has them all, or ask for draws={length}."
-        )
+    every = _draws(fitted, 1)
+    _, length = every.shape
+    rng = fitted.found.rng(seed, stream=6)
+    if draws is None:
+        step = _thinning(every, IN_MEMORY)
+        cautions = _thinning_cautions(every.units, length, step)
+    else:
+        step = math.ceil(length / whole("draws", draws))
+        cautions = []
+    has_room_for_units = step is not None
     kept = _draws(fitted, step or 1)
-    groups = kept.sampled() | (kept.observed() if step else {})
-    groups |= kept.simulated(rng, predictive=bool(step))
+    groups = kept.sampled()
+    if has_room_for_units:
+        groups |= kept.observed()
+    groups |= kept.simulated(rng, predictive=has_room_for_units)
     return xr.DataTree.from_dict(_without_group(groups)), cautions + kept.cautions
+
+
+def _thinning_cautions(units: int, length: int, step: int | None) -> list[str]:
+    if step is None:
+        return [
+            f"With {units:,} units, the log-likelihood and the predictive groups are left out. "
+            "Use fit.loo(), or say how many draws per chain you have the memory for, such as draws=100."
+        ]
+    if step > 1:
+        return [
+            f"With {units:,} units, only one draw in {step} is kept. Judge the chains by "
+            f"fit.idata, which has them all, or ask for draws={length}."
+        ]
+    return []
 
 
 def _draws(fitted: Fitted[ComputedPosterior], step: int) -> Draws:
@@ -85,7 +101,8 @@ def _thinning(every: Draws, room: int) -> int | None:
 
 def _without_group(groups: Groups) -> Groups:
     """az.plot_prior_posterior makes a dimension `group` of its own, and fails if there is one."""
-    if "group" not in (posterior := groups["posterior"]).dims:
+    posterior = groups["posterior"]
+    if "group" not in posterior.dims:
         return groups
     # PyMC would draw the effects afresh, unless it finds that the model's coordinate is unchanged.
     known = groups.get("constant_data", xr.Dataset()).assign_coords(group=posterior["group"])

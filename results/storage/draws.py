@@ -24,10 +24,12 @@ class Draws:
 
     def __init__(self, fitted: Fitted[ComputedPosterior], step: int) -> None:
         self.spec, self.posterior = fitted
-        self.kept, (chains, draws) = np.s_[:, ::step], self.posterior.shape
+        chains, draws = self.posterior.shape
+        self.kept = np.s_[:, ::step]
         self.coords = {"chain": np.arange(chains), "draw": np.arange(0, draws, step)}
         index = np.arange(chains * draws).reshape(chains, draws)[self.kept]
-        self.shape, self.size = index.shape, index.size
+        self.shape = index.shape
+        self.size = index.size
         self.values = {
             name: x[..., index.ravel()] if np.ndim(x) else x
             for name, x in self.posterior.values.items()
@@ -41,6 +43,7 @@ class Draws:
         raise NotImplementedError
 
     def parameters(self) -> xr.Dataset:
+        """The posterior group."""
         raise NotImplementedError
 
     def observed(self) -> Groups:
@@ -58,7 +61,8 @@ class Draws:
             "inference_library_version": version("lifebayes"),
         }
         groups = {"posterior": self.parameters().assign_attrs(attrs, sample_dims=list(SAMPLE))}
-        if stats := self.posterior.stats:
+        stats = self.posterior.stats
+        if stats:
             usual = {new: stats[old] for old, new in _USUAL_NAMES.items() if old in stats}
             arrays = {name: (SAMPLE, x[self.kept]) for name, x in (usual | stats).items()}
             groups["sample_stats"] = xr.Dataset(arrays, self.coords)

@@ -37,13 +37,15 @@ class FamilyDraws(Draws):
 
     def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
         groups = {"log_prior": self._by_draw(variables.log_priors(self.spec, self.values))}
-        prior = self.spec.factored.parameters.in_sorted_order(
-            variables.prior_draws(self.spec, self.size, rng)
-        )
-        if drawn := {name: x for name, x in self._named(prior).items() if not np.isnan(x).all()}:
+        unsorted = variables.prior_draws(self.spec, self.size, rng)
+        prior = self.spec.factored.parameters.in_sorted_order(unsorted)
+        # What rests on an improper prior is NaN.
+        drawn = {name: x for name, x in self._named(prior).items() if not np.isnan(x).all()}
+        if drawn:
             groups["prior"] = self._by_draw(drawn)
         if predictive:
-            self.cautions += censoring.cautions(self._seen[0], whole_lives=True)
+            rows, _ = self._seen
+            self.cautions += censoring.cautions(rows, whole_lives=True)
             groups["posterior_predictive"] = self._by_unit(partial(self._lives, self.values, rng))
             if not self.spec.parameters.improper:
                 groups["prior_predictive"] = self._by_unit(partial(self._lives, prior, rng))
@@ -51,6 +53,7 @@ class FamilyDraws(Draws):
 
     @cached_property
     def _seen(self) -> tuple[Rows, Array]:
+        """A row for each unit, and the units' numbers."""
         return self.spec.rows.observed()
 
     @quietly
@@ -64,26 +67,27 @@ class FamilyDraws(Draws):
     @quietly
     def _named(self, values: Values) -> Values:
         """The summary's rows and the groups' effects, then what `build_model` samples instead."""
-        target = self.spec.factored
-        named = {name: function(values) for name, function in target.parameters.reported.items()}
-        if target.parameters.groups:
-            named["group_effect"] = values["group_effect"][: len(target.parameters.groups)]
+        parameters = self.spec.parameters
+        named = {name: function(values) for name, function in parameters.reported.items()}
+        if parameters.groups:
+            named["group_effect"] = values["group_effect"][: len(parameters.groups)]
         free = variables.free_variables(self.spec, values)
         return named | {name: x for name, x in free.items() if name not in named}
 
     def _by_draw(self, values: Values) -> xr.Dataset:
-        arrays = {
-            name: ((*SAMPLE, "group")[: x.ndim + 1], x.T.reshape(*self.shape, *x.shape[:-1]))
-            for name, x in values.items()
-        }
+        """Each value is flat, or (groups, draws)."""
+        arrays = {}
+        for name, x in values.items():
+            dims = (*SAMPLE, "group") if x.ndim > 1 else SAMPLE
+            arrays[name] = dims, x.T.reshape(*self.shape, *x.shape[:-1])
         grouped = any(x.ndim > 1 for x in values.values())
         labels = {"group": list(self.spec.parameters.groups)} if grouped else {}
         return xr.Dataset(arrays, self.coords | labels)
 
     def _by_unit(self, of_rows: Callable[[Rows], Floats]) -> xr.Dataset:
         rows, numbers = self._seen
-        found = np.empty((self.size, len(numbers)))
+        by_unit = np.empty((self.size, len(numbers)))
         for part, some in rows.parts(self.size):
-            found[:, part] = of_rows(some).T
-        lifetimes = (*SAMPLE, "unit"), found.reshape(*self.shape, -1)
+            by_unit[:, part] = of_rows(some).T
+        lifetimes = (*SAMPLE, "unit"), by_unit.reshape(*self.shape, -1)
         return xr.Dataset({"lifetimes": lifetimes}, self.coords | {"unit": numbers})

@@ -18,7 +18,7 @@ from lifebayes.data.notes import Doubt, Notes
 from lifebayes.data.periods import Periods
 from lifebayes.data.temperatures import CELSIUS
 from lifebayes.distributions.operators import expressions
-from lifebayes.fitting.fitted import Fitted
+from lifebayes.fitting.fitted import CheckedFit, Fitted
 from lifebayes.inference.checks.verdict import Check
 from lifebayes.inference.mcmc.posterior import ByGivenDraws
 from lifebayes.inference.methods import METHODS
@@ -31,6 +31,8 @@ from lifebayes.models.specify import specify
 from lifebayes.results.storage.datatree import to_datatree
 
 FORMAT = 2
+_SAME_FAMILY = 1e-7
+"""Another machine's rounding moves a fingerprint far less than this, and a changed formula far more."""
 _PRIORS: dict[str, Any] = {name: kind for name, kind in vars(priors).items() if is_dataclass(kind)}
 _TAKEN_AS_CELSIUS = (
     "This fit was sampled with the temperature in arrhenius() taken as °C, though its header names "
@@ -61,24 +63,24 @@ def save(
     description |= {record.section: model} if record.section else model
     for group, arrays in record.arrays.items():
         if arrays:
-            tree[group] = xr.Dataset({**(tree[group].data_vars if group in tree else {}), **arrays})
+            present = tree[group].data_vars if group in tree else {}
+            tree[group] = xr.Dataset({**present, **arrays})
     tree.attrs = {"lifebayes_format": FORMAT, "lifebayes": json.dumps(description)}
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def restore(
-    path: str | os.PathLike[str], model: Any
-) -> tuple[Fitted[ComputedPosterior], Check, list[str]]:
+def restore(path: str | os.PathLike[str], model: Any) -> CheckedFit:
     """The parts of the fit that was saved at `path`."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {os.fspath(path)!r}. Check the name and the folder.")
     try:
         with xr.open_datatree(Path(path), engine="h5netcdf") as opened:
             tree = opened.load()
-        if (found := int(tree.attrs["lifebayes_format"])) > FORMAT:
+        version = int(tree.attrs["lifebayes_format"])
+        if version > FORMAT:
             raise InputError(
-                f"{os.fspath(path)!r} has format {found}, but this lifebayes reads formats up to "
+                f"{os.fspath(path)!r} has format {version}, but this lifebayes reads formats up to "
                 f"{FORMAT}. Upgrade lifebayes."
             )
         return _rebuild(tree, json.loads(tree.attrs["lifebayes"]), model)
@@ -91,9 +93,7 @@ def restore(
         ) from None
 
 
-def _rebuild(
-    tree: xr.DataTree, saved: dict[str, Any], model: Any
-) -> tuple[Fitted[ComputedPosterior], Check, list[str]]:
+def _rebuild(tree: xr.DataTree, saved: dict[str, Any], model: Any) -> CheckedFit:
     spec: Specification
     if "model" in saved:
         from lifebayes.results.storage.pymc_record import reunite
@@ -108,35 +108,14 @@ def _rebuild(
     kind = (METHODS | {ByGivenDraws.method: ByGivenDraws})[saved["method"]]
     posterior = kind(spec.target, Settings(**saved["settings"]), draws, arrays)
     posterior.record = saved.get("record", {})  # format 1 has none
-    return Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"]
+    return CheckedFit(Fitted(spec, posterior), Check(*saved["check"]), saved["warnings"])
 
 
 def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specification, dict[str, Any]]:
+    """The specification of a fit by `lb.fit`, made again from its arguments; and its draws."""
     if saved["fingerprint"] is not None:
-        name = saved["family"]
-        try:
-            ours = inner(expressions.family(name)).fingerprint()
-        except InputError:
-            ours = None
-        if ours is None or not np.allclose(ours, saved["fingerprint"], rtol=1e-7, equal_nan=True):
-            raise InputError(
-                f"This fit uses a family of your own, {name!r}. A saved fit holds no code, so first "
-                "call lb.define_family with the same name and formula as when it was fitted."
-            )
-    data = Lifetimes.from_intervals(
-        *(tree["observed_data"][name].to_numpy() for name in AGES),
-        mode=saved.get("modes")
-        and np.array(saved["modes"], dtype=object)[tree["observed_data"]["mode"].to_numpy()],
-        right_truncation=tree["observed_data"]["right_truncation"].to_numpy()
-        if "right_truncation" in tree["observed_data"]
-        else None,
-        covariates=_decode(tree, saved["covariates"]),
-        time_unit=saved["data"]["time_unit"],
-    )
-    notes = Notes(saved["data"]["notes"])
-    notes.doubts = tuple(Doubt(*doubt) for doubt in saved.get("doubts", ()))
-    data.periods = saved.get("periods") and Periods(**saved["periods"])
-    data.source, data.notes = saved["data"]["source"], notes
+        _require_same_family(saved["family"], saved["fingerprint"])
+    data = _lifetimes(tree, saved)
     # Defaults are stored as the priors that they were, so a later change of defaults cannot reach them.
     stored = {name: _PRIORS[kind](**fields) for name, (kind, fields) in saved["priors"].items()}
     written = {"formula": saved["formula"], "vary": saved.get("vary") or {}}
@@ -145,19 +124,53 @@ def _from_inputs(tree: xr.DataTree, saved: dict[str, Any]) -> tuple[Specificatio
         saved["warnings"].append(_TAKEN_AS_CELSIUS)
     spec = specify(data, saved["family"], stored, saved["fixed"], group=saved["group"], **sampled)
     target = spec.factored.with_parameters(log_time=saved["log_reference_time"])
-    spec = replace(
-        spec,
-        target=target,
-        stated=frozenset(target.parameters.aliases.get(n, n) for n in saved["stated"]),
+    aliases = target.parameters.aliases  # an earlier release may have spelt a name otherwise
+    stated = frozenset(aliases.get(name, name) for name in saved["stated"])
+    spec = replace(spec, target=target, stated=stated)
+
+    names = list(target.parameters.names)
+    if spec.groups:
+        names.append("group_effect")
+    draws = {aliases.get(str(name), name): x for name, x in tree["posterior"].data_vars.items()}
+    return spec, {name: draws[name].to_numpy() for name in names}
+
+
+def _require_same_family(name: str, fingerprint: list[float]) -> None:
+    try:
+        ours = inner(expressions.family(name)).fingerprint()
+    except InputError:
+        ours = None
+    if ours is None or not np.allclose(ours, fingerprint, rtol=_SAME_FAMILY, equal_nan=True):
+        raise InputError(
+            f"This fit uses a family of your own, {name!r}. A saved fit holds no code, so first "
+            "call lb.define_family with the same name and formula as when it was fitted."
+        )
+
+
+def _lifetimes(tree: xr.DataTree, saved: dict[str, Any]) -> Lifetimes:
+    """Files of earlier releases lack the keys that are read with `get`."""
+    observed = tree["observed_data"]
+    modes = saved.get("modes")
+    if modes:
+        modes = np.array(modes, dtype=object)[observed["mode"].to_numpy()]
+    limits = observed["right_truncation"].to_numpy() if "right_truncation" in observed else None
+    data = Lifetimes.from_intervals(
+        *(observed[name].to_numpy() for name in AGES),
+        mode=modes,
+        right_truncation=limits,
+        covariates=_covariates(tree, saved["covariates"]),
+        time_unit=saved["data"]["time_unit"],
     )
-    names = [*target.parameters.names, *(["group_effect"] if spec.groups else [])]
-    stored = {
-        target.parameters.aliases.get(str(n), n): v for n, v in tree["posterior"].data_vars.items()
-    }
-    return spec, {name: stored[name].to_numpy() for name in names}
+    notes = Notes(saved["data"]["notes"])
+    notes.doubts = tuple(Doubt(*doubt) for doubt in saved.get("doubts", ()))
+    data.notes = notes
+    data.source = saved["data"]["source"]
+    data.periods = saved.get("periods") and Periods(**saved["periods"])
+    return data
 
 
-def _decode(tree: xr.DataTree, layout: list[dict[str, Any]] | None) -> pd.DataFrame | None:
+def _covariates(tree: xr.DataTree, layout: list[dict[str, Any]] | None) -> pd.DataFrame | None:
+    """Labels are stored as their positions among the `levels`, with -1 for a missing one."""
     if not layout:
         return None
     columns = []

@@ -39,11 +39,14 @@ def _require_same_model(
     """Deterministics may have been added since, for they do not change the posterior."""
     ours = target.likelihood.fingerprint(draws)
     added = {variable.name for variable in target.graph.derived} - set(theirs)
-    tolerance = _SAME_FINGERPRINT
     for name in sorted({*ours, *theirs} - added):
         is_in_both = name in ours and name in theirs
-        if not (is_in_both and np.allclose(ours[name], theirs[name], tolerance, tolerance, True)):
+        if not (is_in_both and _are_same(ours[name], theirs[name])):
             raise InputError(
                 f"This is not the model that was sampled: it differs in {name}. Build it with the "
                 "same variables, priors and data."
             )
+
+
+def _are_same(ours: list[float], theirs: list[float]) -> bool:
+    return np.allclose(ours, theirs, rtol=_SAME_FINGERPRINT, atol=_SAME_FINGERPRINT, equal_nan=True)

@@ -15,7 +15,7 @@ from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Rows
 from lifebayes.models.pymc.evaluation import BY_NUMPY
-from lifebayes.models.pymc.graph import Graph
+from lifebayes.models.pymc.graph import Graph, Variable
 from lifebayes.models.pymc.observe import ObservedLifetimes
 from lifebayes.models.pymc.priors import is_drawn_as_sampled
 from lifebayes.models.pymc.target import PyMCTarget
@@ -24,6 +24,7 @@ from lifebayes.results.storage import censoring
 from lifebayes.results.storage.draws import Draws, Groups
 
 _MAX_CELLS = 10_000_000
+"""A deterministic with more values than this, over all draws, is left out."""
 _PRIOR_DRAWS = 2000
 _FORWARD: dict[str, Any] = {"return_inferencedata": False, "compile_kwargs": {"mode": BY_NUMPY}}
 
@@ -41,26 +42,29 @@ class ModelDraws(Draws):
         return sum(data.size for data in self.graph.observed.values())
 
     def parameters(self) -> xr.Dataset:
-        graph, found = self.graph, dict(self._free)
-        for variable in graph.derived:
-            if self.size * len(variable.labels) <= _MAX_CELLS:
-                found[variable.name] = graph.deterministic(variable, self._x)
-        return self._by_draw(found)
+        derived = {one.name: self.graph.deterministic(one, self._x) for one in self._derived}
+        return self._by_draw(self._free | derived)
+
+    @property
+    def _derived(self) -> list[Variable]:
+        """The deterministics that there is room for."""
+        return [one for one in self.graph.derived if self.size * len(one.labels) <= _MAX_CELLS]
 
     def observed(self) -> Groups:
-        graph, model = self.graph, self.graph.model
+        model = self.graph.model
         known = {data.name: np.asarray(data.data) for data in model.data_vars}
         for name, rows in self._lifetimes.items():
             known |= censoring.status(name, rows)
         groups = {
             "log_likelihood": self._log_terms(model.observed_RVs),
-            "observed_data": self._labelled(graph.observed, {}),
+            "observed_data": self._labelled(self.graph.observed, {}),
             "constant_data": self._labelled(known, {}),
         }
         return {name: group for name, group in groups.items() if group}
 
     def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
-        model, observed = self.graph.model, list(self.graph.observed) if predictive else []
+        model = self.graph.model
+        observed = list(self.graph.observed) if predictive else []
         groups = {"log_prior": self._log_terms(model.free_RVs)}
         if model.potentials:
             self.cautions.append(
@@ -83,15 +87,20 @@ class ModelDraws(Draws):
 
     def _prior(self, observed: list[str], rng: np.random.Generator) -> Groups:
         """Of all that does not rest on a flat prior, or on one that a transform restricts."""
-        model, size = self.graph.model, min(self.size, _PRIOR_DRAWS)
+        model = self.graph.model
+        size = min(self.size, _PRIOR_DRAWS)
         barred = {rv for rv in model.free_RVs if not is_drawn_as_sampled(model, rv)}
-        derived = [v.name for v in self.graph.derived if self.size * len(v.labels) <= _MAX_CELLS]
-        parameters, observed = (
-            [name for name in names if barred.isdisjoint(ancestors([model[name]]))]
-            for names in ([*self._free, *derived], observed)
-        )
+
+        def drawable(names: list[str]) -> list[str]:
+            return [name for name in names if barred.isdisjoint(ancestors([model[name]]))]
+
+        parameters = drawable([*self._free, *(variable.name for variable in self._derived)])
+        observed = drawable(observed)
+        if not parameters:
+            return {}
         # The parameters alone, if the observations cannot be drawn with them.
-        for data in [observed, []][: bool(parameters) + bool(parameters and observed)]:
+        attempts = [observed, []] if observed else [[]]
+        for data in attempts:
             with self._drawing("prior_predictive" if data else "prior"):
                 drawn = pm.sample_prior_predictive(
                     size, model, var_names=parameters + data, random_seed=rng, **_FORWARD
@@ -108,7 +117,8 @@ class ModelDraws(Draws):
     def _drawing(self, group: str) -> Iterator[None]:
         """Without PyMC's chatter; and with a caution in place of an error, if it cannot draw."""
         log = logging.getLogger("pymc.sampling.forward")
-        before, log.disabled = log.disabled, True
+        before = log.disabled
+        log.disabled = True
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -120,12 +130,14 @@ class ModelDraws(Draws):
 
     @cached_property
     def _x(self) -> Floats:
+        """(draws, elements of the free variables)"""
         return np.column_stack([self.values[name] for name in self.graph.names]).astype(float)
 
     @cached_property
     def _free(self) -> dict[str, Array]:
         graph = self.graph
-        parts = np.split(self._x, np.cumsum([len(v.labels) for v in graph.free])[:-1], axis=1)
+        ends = np.cumsum([len(variable.labels) for variable in graph.free])
+        parts = np.split(self._x, ends[:-1], axis=1)
         return {
             variable.name: part.reshape(self.size, *variable.shape).astype(rv.dtype)
             for variable, rv, part in zip(graph.free, graph.model.free_RVs, parts, strict=True)
@@ -150,12 +162,12 @@ class ModelDraws(Draws):
 
     def _labelled(self, arrays: Mapping[str, Array], coords: Mapping[str, Array]) -> xr.Dataset:
         """Each array has the axes of `coords`, and then the first of its variable's own."""
-        model, found = self.graph.model, xr.Dataset(coords=coords)
+        model = self.graph.model
+        dataset = xr.Dataset(coords=coords)
         for name, x in arrays.items():
             named = model.named_vars_to_dims.get(name) or [None] * x.ndim
             dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
-            found[name] = (*coords, *dims)[: x.ndim], x
-        sizes = {dim: n for dim, n in found.sizes.items() if dim not in coords}
-        return found.assign_coords(
-            {d: list(model.coords.get(d) or range(n)) for d, n in sizes.items()}
-        )
+            dataset[name] = (*coords, *dims)[: x.ndim], x
+        sizes = {dim: n for dim, n in dataset.sizes.items() if dim not in coords}
+        ticks = {dim: list(model.coords.get(dim) or range(size)) for dim, size in sizes.items()}
+        return dataset.assign_coords(ticks)

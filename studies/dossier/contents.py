@@ -25,8 +25,8 @@ from lifebayes.inference.backends.switch import carrying_backend
 from lifebayes.inference.progress import progress_bar
 from lifebayes.models.specification import Specification
 from lifebayes.results.comparison.nested import Ratio, likelihood_ratio, special_cases
-from lifebayes.results.comparison.ranking import compare
-from lifebayes.results.comparison.rivals import posterior_of, rivals_of, scored, verdict
+from lifebayes.results.comparison.ranking import compare, scored
+from lifebayes.results.comparison.rivals import posterior_of, rivals_of, verdict
 from lifebayes.results.diagnostics.goodness_of_fit import goodness_of_fit
 from lifebayes.results.estimators import side_by_side
 from lifebayes.results.estimators.mle import MLE
