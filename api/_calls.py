@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from lifebayes.core.cores import using_cores
 from lifebayes.core.errors import AnalysisWarning
-from lifebayes.core.public import inner
 from lifebayes.data.reading.checks.histories import description, find_histories
 from lifebayes.distributions.family import Family
 from lifebayes.fitting.options import FitOptions
@@ -29,7 +28,40 @@ if TYPE_CHECKING:
 
 
 class Fit(BayesianFit):
-    """A Bayesian fit, as `fit`, `sample`, `from_draws` and `load` return it."""
+    """A Bayesian fit, as `fit`, `sample`, `from_draws` and `load` return it.
+
+    Ask it for life figures (`quantile`, `reliability`, `hazard`, `mean_life`, `remaining_life`), for
+    parameters (`summary`, `derived`, `estimate`) and for predictions (`forecast`, `replicates`).
+    `plot` draws figures, `report` writes a page, and `save` keeps it.
+
+    Attributes
+    ----------
+    check : Check
+        The verdict of a second method.
+    warnings : list of str
+        Reasons for doubt, each with a remedy. Read them before quoting a figure.
+    data, family, priors, fixed
+        What was fitted, with the default priors written out.
+    method, settings
+        How the posterior was found, with the seed that repeats it.
+    log_marginal_likelihood : float
+        The evidence for the model and its priors.
+    quadrature_error : float
+        The estimated relative error of any integration.
+    idata : xarray.DataTree
+        The draws, for ArviZ.
+    plot
+        Figures, such as `fit.plot.probability()`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+    >>> fit.check.verdict, fit.warnings
+    ('agrees', [])
+    >>> round(fit.reliability(8000).median, 2)
+    0.76
+    """
 
     @property
     def plot(self) -> FitPlots:
@@ -43,11 +75,33 @@ class Fit(BayesianFit):
     ) -> Forecast:
         """The further failures among the running units, if each runs for `horizon` more.
 
-        With a `mode`, only the failures by that mode are counted. It warns if the rows seem to be
-        spells or repairs of fewer units, since it takes each row for a unit.
+        It warns if the rows seem to be spells or repairs of fewer units, since it takes each row for
+        a unit.
+
+        Parameters
+        ----------
+        horizon
+            The further time that each unit runs from its own age, in the data's unit.
+        mode
+            Count only the failures by this mode.
+        seed
+            For the simulation. By default it follows from the fit's own seed.
+
+        Returns
+        -------
+        Forecast
+            Quote its `estimate` and `interval()`.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+        >>> round(fit.forecast(2000).estimate)
+        4
         """
         expected = super().forecast(horizon, mode=mode, seed=seed)
-        if histories := find_histories(self.data):
+        histories = find_histories(self.data)
+        if histories:
             warnings.warn(description(histories), AnalysisWarning, stacklevel=2)
         return expected
 
@@ -61,9 +115,24 @@ class Fit(BayesianFit):
     ) -> Path:
         """Write report.html, results.json, figures and tables into the folder `out`.
 
-        `at` are times at which to give the reliability, `covariates` are the conditions of use in
-        a regression, and `forecast` is a horizon. Returns the path of the report. That of your
-        own model has life figures only if it has lifetimes, and you say which unit where they differ.
+        The report of your own PyMC model has life figures only if the model has lifetimes, and you
+        say which unit where they differ.
+
+        Parameters
+        ----------
+        out
+            The folder. It is made if need be.
+        at
+            Times at which to give the reliability.
+        covariates
+            The conditions of use in a regression, such as {"temp": 130}.
+        forecast
+            A horizon within which to count the further failures.
+
+        Returns
+        -------
+        Path
+            That of report.html.
         """
         from lifebayes.reports.html.fit_report import report_on
 
@@ -138,6 +207,36 @@ def fit(
     cores
         The most cores to use at once. By default all that the process may use. The results do not
         depend on it.
+
+    Returns
+    -------
+    Fit
+        The checked posterior, which gives life figures, forecasts, plots and a report.
+
+    Raises
+    ------
+    InputError
+        For bad input, with the remedy.
+    NoEstimateError
+        If the posterior would be improper, or would only echo the default priors.
+
+    Examples
+    --------
+    The B10 life of 70 fans, of which 58 are still running, with its 95% interval:
+
+    >>> import lifebayes as lb
+    >>> fans = lb.datasets.load("generator_fans")
+    >>> fit = lb.fit(fans, "weibull", method="quadrature", seed=1)
+    >>> b10 = fit.quantile(0.1)
+    >>> [round(hours, -2) for hours in (b10.median, *b10.eti)]
+    [3200.0, 1400.0, 5900.0]
+
+    With what is known of the shape from experience:
+
+    >>> known = {"shape": "between 1.5 and 3, 90%"}
+    >>> fit = lb.fit(fans, "weibull", known, method="quadrature", seed=1)
+    >>> round(fit.quantile(0.1).median, -2)
+    3900.0
     """
     spec = specify(data, family, priors, fixed, formula, group, vary)
     options = FitOptions(
@@ -153,12 +252,11 @@ def fit(
         target_accept=target_accept,
     )
     with using_cores(cores):
-        found = Fit(*run(spec, options))
-        posterior = inner(found).found
-        found.warnings += advice(
-            spec, posterior.target.parameters.values(posterior.located[1].z[0])
-        )
-    return _announced(found)
+        checked = run(spec, options)
+        _, peaks = checked.posterior.located
+        at_peak = checked.posterior.target.parameters.values(peaks.z[0])
+        checked.warnings.extend(advice(spec, at_peak))
+    return _announced(Fit(*checked))
 
 
 def sample(
@@ -179,8 +277,50 @@ def sample(
 ) -> Fit:
     """Find the posterior of any PyMC model, as it is now, and check it.
 
-    The arguments are those of `fit`, and a start may be an array. Life figures describe the variable
-    that `observe` made; if there are several, `lifetimes` names one.
+    A smooth model of moderate size takes the steps of any fit. Any other is sampled by PyMC itself.
+    Each reason for doubt is raised as an `AnalysisWarning` and kept in `fit.warnings`.
+
+    Parameters
+    ----------
+    model
+        A `pm.Model`. Life figures describe the variable in it that `observe` made.
+    method
+        "nuts", "metropolis", "quadrature" (up to three free parameters) or "importance". By default
+        NUTS, and another if that fails its check.
+    lifetimes
+        The name of the variable that life figures describe, if there are several.
+    seed
+        Makes the fit repeatable. By default one is drawn, and kept in `fit.settings`.
+    chains, draws, tune, thin
+        The number of chains; and for each, the draws kept, the burn-in, and every which step is
+        kept. The defaults are those of `fit`.
+    initvals
+        A dict of starting values, or a list with one for each chain. A start may be an array, in
+        which NaN leaves an element out.
+    target_accept
+        For NUTS. A higher one takes smaller steps.
+    check
+        Whether to hold the result against a second method.
+    progress
+        Whether to show a progress bar.
+    cores
+        The most cores to use at once. By default all that the process may use.
+
+    Returns
+    -------
+    Fit
+        The checked posterior. Later changes to the model do not reach it.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     rate = pm.Gamma("rate", 2, 1)
+    ...     t = lb.observe("t", lb.distributions.Exponential.dist(rate), [0.2, 0.3, 0.5])
+    >>> fit = lb.sample(model, method="quadrature", seed=1)
+    >>> round(fit.estimate("rate"), 3)
+    2.5
     """
     from lifebayes.fitting.pymc_pipeline import sample_model
 
@@ -211,8 +351,25 @@ def from_draws(
 ) -> Fit:
     """The fit of a PyMC model from the draws of any sampler, checked against that model.
 
-    `idata` has each free variable in its posterior. `seed` is for the check and for predictions.
-    `cores` is as for `fit`.
+    Parameters
+    ----------
+    model
+        The `pm.Model` that was sampled, with the same data.
+    idata
+        What `pm.sample` returns, or any tree that has each free variable in its posterior.
+    lifetimes
+        The name of the variable that life figures describe, if there are several.
+    seed
+        For the check and for predictions.
+    check
+        Whether to hold the draws against a second method.
+    cores
+        The most cores to use at once. By default all that the process may use.
+
+    Returns
+    -------
+    Fit
+        Its `method` is "draws". Its `check` says whether they are those of the model's posterior.
     """
     from lifebayes.fitting.pymc_pipeline import adopt_draws
 
@@ -220,14 +377,38 @@ def from_draws(
         return _announced(Fit(*adopt_draws(model, idata, lifetimes, seed, check)))
 
 
-def _announced(found: Fit) -> Fit:
-    for message in found.warnings:
+def _announced(fit: Fit) -> Fit:
+    """Raise its warnings, at the line of the user's call."""
+    for message in fit.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
-    return found
+    return fit
 
 
 def load(path: str | os.PathLike[str], model: Any = None) -> Fit:
-    """The fit that `Fit.save` wrote. One of your own PyMC model needs that `model`."""
+    """The fit that `Fit.save` wrote, in this release or an earlier one.
+
+    A saved fit holds no code. So for a family of your own, first call `define_family` again.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+    model
+        For a fit by `sample` or `from_draws`, the same PyMC model, built again.
+
+    Returns
+    -------
+    Fit
+        With the draws, the check and the warnings that were saved.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.fit(lb.datasets.load("generator_fans"), "weibull", method="quadrature", seed=1)
+    >>> fit.save("fans.nc")
+    >>> round(lb.load("fans.nc").quantile(0.1).median, -2)
+    3200.0
+    """
     from lifebayes.results.storage.netcdf import restore
 
     return Fit(*restore(path, model))

@@ -26,123 +26,111 @@ Flags = Mapping[str, Any]
 
 _ROWS_SHOWN = 10
 _MANY_ROWS = 100_000
+"""From about here the data's digest takes long enough to be worth a thread."""
 _LEAST_CHAINS = 4
-
-
-def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for text in texts or ():
-        # A prior's own arguments may hold "=", as in gamma(shape=2, rate=1).
-        if not (match := re.fullmatch(r"\s*(.+?)\s*(?:[=~]|\s(?=between\s))\s*(.+?)\s*", text)):
-            raise InputError(f"{flag} is {text!r}, but it must look like {example!r}.")
-        if match[1] in found:
-            raise InputError(f"{flag} names {match[1]} twice. Give it once.")
-        found[match[1]] = match[2]
-    return found
-
-
-def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
-    try:
-        return {name: float(value) for name, value in pairs.items()}
-    except ValueError as error:
-        raise InputError(f"--fix needs a number, such as shape=2.5 ({error}).") from None
-
-
-def _knowledge(flags: Flags) -> tuple[dict[str, str], dict[str, float]]:
-    """The priors, and the fixed values."""
-    priors = _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
-    return priors, _numbers(_pairs("--fix", flags["fix"], "shape=2"))
-
-
-def _families(texts: Iterable[str] | None) -> list[Any] | None:
-    names = [name for text in texts or () for name in listed(text)]
-    return [name if name in ("all", "field") else lb.family(name) for name in names] or None
-
-
-def _load(flags: Flags, used: Iterable[str] = ()) -> lb.Lifetimes:
-    options = {name: flags[name] for name in inspect.signature(lb.read).parameters if name in flags}
-    texts = flags["covariates"] or ()  # a header may itself hold a comma
-    names = [*used, *texts, *(name.strip() for text in texts for name in text.split(","))]
-    return lb.read(flags["file"], **options | {"covariates": names})
-
-
-def _read(flags: Flags, vary: Mapping[str, str] | None = None) -> lb.Lifetimes:
-    data = _load(flags, covariate_names(flags.get("formula"), flags.get("group"), vary))
-    if not flags["json"]:
-        print(terminal.data_text(data), end="\n\n", flush=True)
-    return data
+_PAIR = re.compile(r"\s*(?P<name>.+?)\s*(?:[=~]|\s(?=between\s))\s*(?P<value>.+?)\s*")
+"""It splits at the first sign, since a prior may hold more, as in shape=gamma(shape=2, rate=1)."""
 
 
 def read(flags: Flags) -> None:
     """`lifebayes read`"""
-    data, out = _load(flags), flags["out"]
-    table, found = tidy_table(data), findings(data)
+    data = _load(flags)
+    table = tidy_table(data)
+    out = flags["out"]
     if out is not None:
-        if (
-            os.path.exists(out)
-            and os.path.exists(flags["file"])
-            and os.path.samefile(out, flags["file"])
-        ):
+        if _is_same_file(out, flags["file"]):
             raise InputError(f"--out is {out!r}, the file that is being read. Give another name.")
         with replacing(out) as path:
             table.to_csv(path, index=False)
-    first = table.head(_ROWS_SHOWN)
+    first_rows = table.head(_ROWS_SHOWN)
     if flags["json"]:
-        counts = {"units": data.units, "failures": data.failures, "rows": len(data)}
-        document = {
-            "format": FORMAT,
-            "data": counts | {"time_unit": data.time_unit, "notes": data.notes},
-            "layout": found.layout,
-            "columns": [{"name": name, "role": role} for name, role in found.roles],
-            "first_rows": json.loads(first.to_json(orient="records", double_precision=15)),
-            "warnings": reading_warnings(data),
-        }
-        print(to_json(document), end="")
-    else:
-        print(terminal.reading_text(data, first) + printable(f"\n\nTidy table: {out}") * bool(out))
+        _print_json(_reading_document(data, first_rows))
+        return
+    print(terminal.reading_text(data, first_rows))
+    if out:
+        print(printable(f"\nTidy table: {out}"))
+
+
+def _is_same_file(one: str, other: str) -> bool:
+    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)
+
+
+def _reading_document(data: lb.Lifetimes, first_rows: Any) -> dict[str, Any]:
+    understood = findings(data)
+    return {
+        "format": FORMAT,
+        "data": {
+            "units": data.units,
+            "failures": data.failures,
+            "rows": len(data),
+            "time_unit": data.time_unit,
+            "notes": data.notes,
+        },
+        "layout": understood.layout,
+        "columns": [{"name": name, "role": role} for name, role in understood.roles],
+        "first_rows": json.loads(first_rows.to_json(orient="records", double_precision=15)),
+        "warnings": reading_warnings(data),
+    }
 
 
 def fit(flags: Flags) -> None:
     """`lifebayes fit`"""
-    family, method = lb.family(flags["family"]), flags["method"]
-    priors, fixed = _knowledge(flags)
+    family = lb.family(flags["family"])
+    priors = _priors(flags)
+    fixed = _fixed(flags)
     use = _pairs("--use", flags["use"], "temp=130")
-    if method == "mle" and (
-        idle := [name for name in ("prior", "group", "forecast") if flags[name]]
-    ):
-        raise InputError(f"--{idle[0]} needs a posterior, but --method is mle. Drop one of them.")
+    if flags["method"] == "mle":
+        _refuse_flags_for_a_posterior(flags)
     vary = _pairs("--vary", flags["vary"], "shape=log(kv)")
-    data = _read(flags, vary)
-    if (
-        len(data) > _MANY_ROWS
-        and usable_cores() > 1
-        and (flags["json"] or flags["out"] is not None)
-    ):
-        Thread(target=lambda: data.digest).start()  # sorting and hashing leave Python free
-    if method == "mle":
-        model: Any = lb.mle(data, family, fixed, formula=flags["formula"], vary=vary)
+    data = _load_and_describe(flags, vary)
+    _start_digest(data, flags)
+
+    model: lb.Fit | lb.MLE
+    if flags["method"] == "mle":
+        model = lb.mle(data, family, fixed, formula=flags["formula"], vary=vary)
     else:
-        options = {name: flags[name] for name in ("formula", "group", "seed", "draws", "tune")}
-        model = lb.fit(data, family, priors, fixed, method=method, vary=vary, **options)
-    if flags["forecast"] and (histories := find_histories(data)):
-        doubt = description(histories)  # which naming the id does not settle for a forecast
-        if not any(warning.startswith(doubt) for warning in model.warnings):
-            model.warnings.append(doubt)
+        options = _chosen(flags, "method", "formula", "group", "seed", "draws", "tune")
+        model = lb.fit(data, family, priors, fixed, vary=vary, **options)
+    if flags["forecast"]:
+        _warn_of_histories(data, model.warnings)
+
     figures = KeyFigures(model, flags["at"] or (), use, flags["forecast"])
     text = to_json(figures.document()) if flags["json"] else f"{terminal.fit_text(figures)}\n"
     if flags["out"] is not None:
         from lifebayes.reports.html.fit_report import write_report
 
-        path = write_report(figures, flags["out"])
-        text += "" if flags["json"] else printable(f"\nReport: {path}\n")
+        text += _report_line(write_report(figures, flags["out"]), flags)
     print(text, end="")
+
+
+def _refuse_flags_for_a_posterior(flags: Flags) -> None:
+    for name in ("prior", "group", "forecast"):
+        if flags[name]:
+            raise InputError(f"--{name} needs a posterior, but --method is mle. Drop one of them.")
+
+
+def _start_digest(data: lb.Lifetimes, flags: Flags) -> None:
+    """The JSON has the data's digest. Sorting and hashing leave Python free, so the fit runs meanwhile."""
+    is_needed = flags["json"] or flags["out"] is not None
+    if is_needed and len(data) > _MANY_ROWS and usable_cores() > 1:
+        Thread(target=lambda: data.digest).start()
+
+
+def _warn_of_histories(data: lb.Lifetimes, warnings: list[str]) -> None:
+    """A forecast takes each row for a unit, and naming the units' id does not settle that."""
+    histories = find_histories(data)
+    if histories:
+        doubt = description(histories)
+        if not any(warning.startswith(doubt) for warning in warnings):
+            warnings.append(doubt)
 
 
 def compare(flags: Flags) -> None:
     """`lifebayes compare`"""
-    families, use = _families(flags["family"]), _pairs("--use", flags["use"], "temp=130")
-    data = _read(flags)
-    options = {name: flags[name] for name in ("formula", "group", "seed")}
+    families = _families(flags["family"])
+    use = _pairs("--use", flags["use"], "temp=130")
+    data = _load_and_describe(flags)
+    options = _chosen(flags, "formula", "group", "seed")
     tests = flags["goodness_of_fit"]
     table = lb.compare(data, families, covariates=use, goodness_of_fit=tests, **options)
     written = ""
@@ -150,11 +138,11 @@ def compare(flags: Flags) -> None:
         from lifebayes.reports.html.comparison_report import report_comparison
 
         path = report_comparison(table, data, flags["out"], covariates=use, **options)
-        written = printable(f"\n\nReport: {path}")
+        written = _report_line(path, flags)
     if flags["json"]:
-        print(to_json(comparison_tables.document(table, data)), end="")
+        _print_json(comparison_tables.document(table, data))
     else:
-        print(terminal.comparison_text(table) + written)
+        print(f"{terminal.comparison_text(table)}\n{written}", end="")
 
 
 def dossier(flags: Flags) -> None:
@@ -162,17 +150,29 @@ def dossier(flags: Flags) -> None:
     from lifebayes._dossier import compiled
     from lifebayes.reports.dossier import verdict as dossier_words
 
-    family, knowledge = lb.family(flags["family"]), _knowledge(flags)
-    options = {name: flags[name] for name in ("replications", "seed", "workers")}
-    options |= {"rivals": _families(flags["rivals"]), "progress": not flags["json"]}
-    found, path = compiled(family, _read(flags), flags["out"], *knowledge, **options)
+    family = lb.family(flags["family"])
+    priors = _priors(flags)
+    fixed = _fixed(flags)
+    rivals = _families(flags["rivals"])
+    data = _load_and_describe(flags)
+    options = _chosen(flags, "replications", "seed", "workers")
+    results, page = compiled(
+        family,
+        data,
+        flags["out"],
+        priors=priors,
+        fixed=fixed,
+        rivals=rivals,
+        progress=not flags["json"],
+        **options,
+    )
     if flags["json"]:
-        print(to_json(found.document()), end="")
-    else:
-        lines = [dossier_words.verdict(found), *dossier_words.findings(found)]
-        doubts = [f"Warning: {doubt}" for doubt in found.warnings]
-        parts = [terminal.wrapped(lines), terminal.wrapped(doubts), f"Report: {path}"]
-        print(printable("\n\n".join(filter(None, parts))))
+        _print_json(results.document())
+        return
+    lines = [dossier_words.verdict(results), *dossier_words.findings(results)]
+    doubts = [f"Warning: {doubt}" for doubt in results.warnings]
+    paragraphs = [terminal.wrapped(lines), terminal.wrapped(doubts), f"Report: {page}"]
+    print(printable("\n\n".join(paragraph for paragraph in paragraphs if paragraph)))
 
 
 def bugs(flags: Flags) -> None:
@@ -180,32 +180,101 @@ def bugs(flags: Flags) -> None:
     from lifebayes.models.bugs import reader
     from lifebayes.reports.text.bugs_nodes import NodeStatistics, monitored
 
-    reading, out = reader.read(flags["file"], flags["data"], flags["inits"]), flags["out"]
-    names = [name.strip() for text in flags["monitor"] or () for name in text.split(",")]
+    reading = reader.read(flags["file"], flags["data"], flags["inits"])
+    names = _split_at_commas(flags["monitor"])
     monitored(reading, names)  # a slip in a name should not wait for the sampler
-    options = {name: flags[name] for name in ("method", "seed", "draws", "tune")}
     chains = max(_LEAST_CHAINS, len(getattr(reading.model, "lifebayes_starts", ())))
-    found = lb.sample(reading.model, chains=chains, **options)
-    nodes = NodeStatistics(reading, found, names)
+    options = _chosen(flags, "method", "seed", "draws", "tune")
+    sampled = lb.sample(reading.model, chains=chains, **options)
+    nodes = NodeStatistics(reading, sampled, names)
     text = to_json(nodes.document()) if flags["json"] else f"{nodes.text()}\n"
+    out = flags["out"]
     if out is not None:
-        found.warnings[:0] = reading.warnings
-        path = found.report(out)
-        found.to_coda(os.path.join(out, "coda"))
+        sampled.warnings[:0] = reading.warnings
+        text += _report_line(sampled.report(out), flags)
+        sampled.to_coda(os.path.join(out, "coda"))
         with replacing(os.path.join(out, "nodes.csv")) as table:
             table.write_text(to_csv(nodes.table), encoding="utf-8")
-        text += "" if flags["json"] else printable(f"\nReport: {path}\n")
     print(text, end="")
 
 
 def families(flags: Flags) -> None:
     """`lifebayes families`"""
-    found = [lb.family(name) for name in lb.families()]
+    catalogue = [lb.family(name) for name in lb.families()]
     if flags["json"]:
-        rows = [
-            {key: getattr(f, key) for key in ("name", "parameters", "bugs", "formula")}
-            for f in found
-        ]
-        print(to_json({"format": FORMAT, "families": rows}), end="")
+        keys = ("name", "parameters", "bugs", "formula")
+        rows = [{key: getattr(family, key) for key in keys} for family in catalogue]
+        _print_json({"format": FORMAT, "families": rows})
     else:
-        print(terminal.families_text(found))
+        print(terminal.families_text(catalogue))
+
+
+# From flags to arguments
+
+
+def _chosen(flags: Flags, *names: str) -> dict[str, Any]:
+    """Flags that are passed on as they are, to the arguments of the same names."""
+    return {name: flags[name] for name in names}
+
+
+def _pairs(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
+    """A repeatable flag of the form NAME=VALUE."""
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        match = _PAIR.fullmatch(text)
+        if not match:
+            raise InputError(f"{flag} is {text!r}, but it must look like {example!r}.")
+        name = match["name"]
+        if name in pairs:
+            raise InputError(f"{flag} names {name} twice. Give it once.")
+        pairs[name] = match["value"]
+    return pairs
+
+
+def _priors(flags: Flags) -> dict[str, str]:
+    return _pairs("--prior", flags["prior"], "shape=gamma(2,1)")
+
+
+def _fixed(flags: Flags) -> dict[str, float]:
+    pairs = _pairs("--fix", flags["fix"], "shape=2")
+    try:
+        return {name: float(value) for name, value in pairs.items()}
+    except ValueError as error:
+        raise InputError(f"--fix needs a number, such as shape=2.5 ({error}).") from None
+
+
+def _families(texts: Iterable[str] | None) -> list[Any] | None:
+    names = [name for text in texts or () for name in listed(text)]
+    return [name if name in ("all", "field") else lb.family(name) for name in names] or None
+
+
+def _split_at_commas(texts: Iterable[str] | None) -> list[str]:
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
+def _load(flags: Flags, in_formulas: Iterable[str] = ()) -> lb.Lifetimes:
+    options = {name: flags[name] for name in inspect.signature(lb.read).parameters if name in flags}
+    texts = flags["covariates"] or ()
+    # Each text is also tried whole, since a header may itself hold a comma.
+    options["covariates"] = [*in_formulas, *texts, *_split_at_commas(texts)]
+    return lb.read(flags["file"], **options)
+
+
+def _load_and_describe(flags: Flags, vary: Mapping[str, str] | None = None) -> lb.Lifetimes:
+    """The user sees how the file was understood while the fit runs."""
+    data = _load(flags, covariate_names(flags.get("formula"), flags.get("group"), vary))
+    if not flags["json"]:
+        print(terminal.data_text(data), end="\n\n", flush=True)
+    return data
+
+
+# Output
+
+
+def _print_json(document: dict[str, Any]) -> None:
+    print(to_json(document), end="")
+
+
+def _report_line(path: os.PathLike[str], flags: Flags) -> str:
+    """Nothing may follow a JSON document."""
+    return "" if flags["json"] else printable(f"\nReport: {path}\n")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lifebayes.core.files import replacing_files
 from lifebayes.distributions.family import Family
@@ -25,7 +25,7 @@ def dossier(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Path:
-    """Write the whole plan of a paper on a family into the folder `out`, and return the page's path.
+    """Write the whole plan of a paper on a family into the folder `out`.
 
     It has the family's shapes and properties, the estimators side by side, a checked posterior under
     the losses, a simulation study at the fitted values, and a comparison with its special cases and
@@ -33,8 +33,16 @@ def dossier(
 
     Parameters
     ----------
-    family, data, priors, fixed
-        As for `fit`.
+    family
+        A name from `families()`, an expression such as "kumaraswamy(lomax)", or your own family.
+    data
+        `Lifetimes`, or an array, Series, DataFrame or file that `read` understands.
+    out
+        The folder. It is made if need be.
+    priors
+        A prior from `lb.priors` for any parameter. The others get weak defaults.
+    fixed
+        Parameters to hold at given values.
     rivals
         Families to compare it with, as for `compare`; by default the same nine.
     replications
@@ -46,22 +54,56 @@ def dossier(
         The number of local processes. By default one for each core.
     progress
         Whether to show progress bars. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Path
+        That of the report's page.
     """
-    options = {"rivals": rivals, "replications": replications, "seed": seed, "workers": workers}
-    return compiled(family, data, out, priors, fixed, progress=progress, **options)[1]
+    written = compiled(
+        family,
+        data,
+        out,
+        priors=priors,
+        fixed=fixed,
+        rivals=rivals,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+    )
+    return written.page
+
+
+class WrittenDossier(NamedTuple):
+    dossier: Dossier
+    page: Path
 
 
 def compiled(
     family: str | Family,
     data: Any,
     out: str | os.PathLike[str],
+    *,
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float] | None,
-    **options: Any,
-) -> tuple[Dossier, Path]:
-    """The dossier, and the page that was written from it."""
+    rivals: str | Sequence[str | Family] | None,
+    replications: int | None,
+    seed: int,
+    workers: int | None,
+    progress: bool | None,
+) -> WrittenDossier:
+    """As `dossier`, for the command line, which also prints from the results."""
     spec = specify(data, family, priors, fixed)
     with replacing_files(out):  # a folder that cannot be written should not wait for the study
         pass
-    found = Dossier(spec, priors, **options)
-    return found, write_dossier(found, out)
+    results = Dossier(
+        spec,
+        priors,
+        rivals=rivals,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+    )
+    return WrittenDossier(results, write_dossier(results, out))

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from argparse import ArgumentParser
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -48,6 +48,111 @@ _READING = {
     "encoding": ("NAME", "the text encoding, such as cp1251"),
     "sheet": ("NAME", "the workbook's sheet"),
 }
+"""The flag for each option of `lb.read`, with its placeholder and its help."""
+_POSTERIOR_METHODS = ["nuts", "metropolis", "quadrature", "importance"]
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+"""The shell's status for a program that SIGINT has ended."""
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+
+
+def _parser() -> ArgumentParser:
+    """Each command is run by the function of its name in `_commands`."""
+    purpose = "Bayesian lifetime analysis, with every answer checked by a second method."
+    parser = ArgumentParser("lifebayes", description=purpose, allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", required=True)
+    _add_fit(commands)
+    _add_compare(commands)
+    _add_dossier(commands)
+    _add_read(commands)
+    _add_bugs(commands)
+    _command(commands, "families", "List the families, with their OpenBUGS names.")
+    return parser
+
+
+# The commands
+
+
+def _add_fit(commands: Any) -> None:
+    command = _data_command(commands, "fit", "Give B10, median and mean life, with intervals.")
+    add = command.add_argument
+    add(
+        "--family",
+        default="weibull",
+        metavar="NAME",
+        help="see `families`, or such as 'cure(weibull)'; default: weibull",
+    )
+    _add_priors(command)
+    add(
+        "--vary",
+        action="append",
+        metavar="NAME=FORMULA",
+        help="such as 'shape=log(kv)'; repeatable",
+    )
+    add("--at", action="append", type=float, metavar="T", help="give the reliability; repeatable")
+    add("--forecast", type=float, metavar="HORIZON", help="count the failures to come")
+    add(
+        "--method",
+        type=str.lower,
+        choices=[*_POSTERIOR_METHODS, "mle"],
+        help="default: nuts; for large data quadrature",
+    )
+    _add_chain_lengths(command)
+    add("--out", metavar="DIR", help="write a report into this folder")
+
+
+def _add_compare(commands: Any) -> None:
+    command = _data_command(commands, "compare", "Rank families by how well they predict.")
+    add = command.add_argument
+    add("--family", action="append", metavar="NAMES", help=_FAMILIES)
+    add("--goodness-of-fit", action="store_true", help="add AICc, HQIC and tests of fit")
+    add("--out", metavar="DIR", help="write a report into this folder")
+
+
+def _add_dossier(commands: Any) -> None:
+    command = _command(commands, "dossier", "Write all the tables of a paper on one family.")
+    command.usage = "%(prog)s FAMILY FILE --out DIR [options]"
+    add = command.add_argument
+    add("family", metavar="FAMILY", help="see `families`, or such as 'kumaraswamy(lomax)'")
+    add("file", metavar="FILE", help=_FORMATS)
+    add("--out", required=True, metavar="DIR", help="write the report into this folder")
+    _add_priors(command)
+    add("--rivals", action="append", metavar="NAMES", help=_FAMILIES)
+    text = "of the study, each bootstrap and each test; default: 40 to 500, by the cost of a fit"
+    add("--replications", type=int, metavar="N", help=text)
+    _add_seed(command)
+    add("--workers", type=int, metavar="N", help="local processes; default: one for each core")
+    _add_cores(command)
+    _add_reading(command)
+
+
+def _add_read(commands: Any) -> None:
+    command = _file_command(commands, "read", "Show how a file is understood.")
+    command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")
+    _add_reading(command)
+
+
+def _add_bugs(commands: Any) -> None:
+    command = _command(commands, "bugs", "Run a BUGS script, and give its node statistics.")
+    command.usage = "%(prog)s FILE [options]"
+    add = command.add_argument
+    add("file", metavar="FILE", help="the model, with or without its data and starts")
+    add("--data", action="append", metavar="FILE", help="lists or tables of data; repeatable")
+    add("--inits", action="append", metavar="FILE", help="a chain's starts; repeatable")
+    add("--monitor", action="append", metavar="NODES", help="with commas; default: all")
+    add(
+        "--method",
+        type=str.lower,
+        choices=_POSTERIOR_METHODS,
+        help="default: nuts where it can serve",
+    )
+    _add_seed(command)
+    _add_chain_lengths(command)
+    add("--out", metavar="DIR", help="write a report, the table and CODA files into this folder")
+    _add_cores(command)
+
+
+# What several commands share
 
 
 def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
@@ -63,22 +168,10 @@ def _file_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     return command
 
 
-def _add_reading(command: ArgumentParser) -> None:
-    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
-    for flag, (metavar, text) in _READING.items():
-        add(f"--{flag}", metavar=metavar, help=text)
-    text = "columns that only describe the units; with commas, or repeated"
-    add("--covariates", action="append", metavar="COLUMNS", help=text)
-
-
-def _add_cores(command: ArgumentParser) -> None:
-    text = "the most to use at once; default: all that the process may use"
-    command.add_argument("--cores", type=int, metavar="N", help=text)
-
-
 def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    """One that fits models to a file of lifetimes."""
     command = _file_command(commands, name, purpose)
-    command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    _add_seed(command)
     _add_cores(command)
     add = command.add_argument_group("covariates and groups").add_argument
     add("--formula", metavar="TEXT", help="such as 'voltage + arrhenius(temp)'")
@@ -88,93 +181,43 @@ def _data_command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     return command
 
 
-def _add_knowledge(add: Callable[..., Any]) -> None:
-    priors = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
-    add("--prior", action="append", metavar="NAME=PRIOR", help=priors)
+def _add_reading(command: ArgumentParser) -> None:
+    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
+    for flag, (metavar, text) in _READING.items():
+        add(f"--{flag}", metavar=metavar, help=text)
+    text = "columns that only describe the units; with commas, or repeated"
+    add("--covariates", action="append", metavar="COLUMNS", help=text)
+
+
+def _add_priors(command: ArgumentParser) -> None:
+    add = command.add_argument
+    text = "such as 'shape=gamma(2,1)' or 'shape between 1.5 and 3, 90%%'; repeatable"
+    add("--prior", action="append", metavar="NAME=PRIOR", help=text)
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter fixed; repeatable")
 
 
-def _add_dossier(commands: Any) -> None:
-    command = _command(commands, "dossier", "Write all the tables of a paper on one family.")
-    command.usage, add = "%(prog)s FAMILY FILE --out DIR [options]", command.add_argument
-    add("family", metavar="FAMILY", help="see `families`, or such as 'kumaraswamy(lomax)'")
-    add("file", metavar="FILE", help=_FORMATS)
-    add("--out", required=True, metavar="DIR", help="write the report into this folder")
-    _add_knowledge(add)
-    add("--rivals", action="append", metavar="NAMES", help=_FAMILIES)
-    text = "of the study, each bootstrap and each test; default: 40 to 500, by the cost of a fit"
-    add("--replications", type=int, metavar="N", help=text)
-    add("--seed", type=int, default=1, metavar="N", help="default: 1")
-    add("--workers", type=int, metavar="N", help="local processes; default: one for each core")
-    _add_cores(command)
-    _add_reading(command)
+def _add_chain_lengths(command: ArgumentParser) -> None:
+    command.add_argument("--draws", type=int, metavar="N", help="draws per chain")
+    command.add_argument("--tune", type=int, metavar="N", help="burn-in steps per chain")
 
 
-def _parser() -> ArgumentParser:
-    purpose = "Bayesian lifetime analysis, with every answer checked by a second method."
-    parser = ArgumentParser("lifebayes", description=purpose, allow_abbrev=False)
-    commands = parser.add_subparsers(dest="command", required=True)
+def _add_seed(command: ArgumentParser) -> None:
+    command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
 
-    add = _data_command(
-        commands, "fit", "Give B10, median and mean life, with intervals."
-    ).add_argument
-    add(
-        "--family",
-        default="weibull",
-        metavar="NAME",
-        help="see `families`, or such as 'cure(weibull)'; default: weibull",
-    )
-    _add_knowledge(add)
-    add(
-        "--vary",
-        action="append",
-        metavar="NAME=FORMULA",
-        help="such as 'shape=log(kv)'; repeatable",
-    )
-    add("--at", action="append", type=float, metavar="T", help="give the reliability; repeatable")
-    add("--forecast", type=float, metavar="HORIZON", help="count the failures to come")
-    methods = ["nuts", "metropolis", "quadrature", "importance", "mle"]
-    add(
-        "--method", type=str.lower, choices=methods, help="default: nuts; for large data quadrature"
-    )
-    add("--draws", type=int, metavar="N", help="draws per chain")
-    add("--tune", type=int, metavar="N", help="burn-in steps per chain")
-    add("--out", metavar="DIR", help="write a report into this folder")
 
-    add = _data_command(commands, "compare", "Rank families by how well they predict.").add_argument
-    add("--family", action="append", metavar="NAMES", help=_FAMILIES)
-    add("--goodness-of-fit", action="store_true", help="add AICc, HQIC and tests of fit")
-    add("--out", metavar="DIR", help="write a report into this folder")
+def _add_cores(command: ArgumentParser) -> None:
+    text = "the most to use at once; default: all that the process may use"
+    command.add_argument("--cores", type=int, metavar="N", help=text)
 
-    _add_dossier(commands)
 
-    command = _file_command(commands, "read", "Show how a file is understood.")
-    command.add_argument("--out", metavar="FILE", help="write the tidy table as CSV")
-    _add_reading(command)
-
-    command = _command(commands, "bugs", "Run a BUGS script, and give its node statistics.")
-    command.usage = "%(prog)s FILE [options]"
-    add = command.add_argument
-    add("file", metavar="FILE", help="the model, with or without its data and starts")
-    add("--data", action="append", metavar="FILE", help="lists or tables of data; repeatable")
-    add("--inits", action="append", metavar="FILE", help="a chain's starts; repeatable")
-    add("--monitor", action="append", metavar="NODES", help="with commas; default: all")
-    add("--method", type=str.lower, choices=methods[:-1], help="default: nuts where it can serve")
-    add("--seed", type=int, default=1, metavar="N", help="default: 1")
-    add("--draws", type=int, metavar="N", help="draws per chain")
-    add("--tune", type=int, metavar="N", help="burn-in steps per chain")
-    add("--out", metavar="DIR", help="write a report, the table and CODA files into this folder")
-    _add_cores(command)
-
-    _command(commands, "families", "List the families, with their OpenBUGS names.")
-    return parser
+# Running
 
 
 @contextmanager
 def _collecting_rarely() -> Iterator[None]:
     """Spare the time spent looking for garbage among the libraries' objects, which all stay."""
     before = gc.get_threshold()
-    gc.set_threshold(1_000_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)
     try:
@@ -185,7 +228,18 @@ def _collecting_rarely() -> Iterator[None]:
 
 @_collecting_rarely()
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status: 2 for bad input."""
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv
+        The words after `lifebayes`. By default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, or 2 for bad input, or 130 if it was interrupted.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks Greek letters must not stop us
             stream.reconfigure(errors="backslashreplace")
@@ -207,7 +261,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
-        return 2
+        return _BAD_INPUT
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     return 0
