@@ -45,7 +45,7 @@ def test_each_side_of_every_seam(q):
 @pytest.mark.parametrize("q", [1e-6, -1e-4, 0.0029, -0.0031, 0.02])
 @quietly
 def test_tails_are_integrals_of_the_density_at_gamma_shapes_in_the_millions(q):
-    law, a = inner(make(0, 1, q)).law, 1 / mp.mpf(q) ** 2
+    law, a = inner(make(0, 1, q)).unshifted, 1 / mp.mpf(q) ** 2
 
     def logpdf(w):
         v = q * mp.mpf(w)
