@@ -21,7 +21,7 @@ from lifebayes.models.likelihoods.censored_record import record_of
 from lifebayes.models.likelihoods.lives import lives_of_units, simulated_lives, terms_by_unit
 from lifebayes.models.likelihoods.protocol import Record
 from lifebayes.models.likelihoods.row_sums import MAIN, Predictors, RowSums
-from lifebayes.models.likelihoods.terms import GROUP, TERMS, Block, Columns, Rows
+from lifebayes.models.likelihoods.terms import GROUP, Block, Columns, Rows
 from lifebayes.models.regression.intercept import has_intercept
 from lifebayes.models.values import Lift, Values
 
@@ -167,7 +167,7 @@ class CensoredLikelihood:
 
     @property
     def has_one_peak(self) -> bool:
-        is_truncated = any(block.kind.startswith(("ent", "cut")) for block in self.blocks)
+        is_truncated = any(block.term.is_truncated for block in self.blocks)
         return self.family.log_concave and not (is_truncated or self.varying)
 
     @property
@@ -205,10 +205,10 @@ class CensoredLikelihood:
         running = 0.0
         for piece in self.row_sums.pieces:
             block = piece.block
-            if not TERMS[block.kind].is_main:
+            if not block.term.is_main:
                 continue
             y = block.y[-1]
-            columns = np.r_[np.ones((1, len(y))), piece.matrices[MAIN][1], y[None]]
+            columns = np.r_[np.ones((1, len(y))), piece.matrices[MAIN].columns, y[None]]
             moments += (columns * block.weight) @ columns.T
             if block.kind == "right":
                 running += block.weight.sum()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,17 @@ CHUNK = 24_000
 """The terms that are evaluated at once."""
 _LONG = 400
 """From so many rows they make the last axis, and below that the points or the data sets do."""
-_SHARED_ABOVE = 1_000_000  # terms
+_SHARED_ABOVE = 1_000_000
+"""With fewer terms, starting threads costs more than they save."""
+_MOST_THREADS = 4
+"""More would only wait for the GIL."""
+
+# Rules of thumb, which trade the cost of each call against the size of the cache.
+_ROWS_PER_PIECE = CHUNK // 6
+_POINTS_IF_LONG = 4096
+_MANY_ROWS = 1000
+_LEAST_POINTS = 256
+_LEAST_POINTS_WITH_MANY_ROWS = 4
 
 Predictors = dict[str, Array]
 """The sum of covariates times coefficients: the `MAIN` one, and one for each parameter that varies."""
@@ -26,17 +37,25 @@ MAIN = ""
 """The name of the predictor of `formula=`. No parameter has it."""
 
 
+class PredictorColumns(NamedTuple):
+    """The covariates of one predictor."""
+
+    coefficients: list[str]
+    columns: Floats
+    """(coefficients, rows)"""
+
+
 @dataclass(frozen=True)
 class Piece:
     """Some rows of a block, with the columns of each predictor as one matrix."""
 
     block: Block
-    matrices: dict[str, tuple[list[str], Floats]]
+    matrices: dict[str, PredictorColumns]
 
     @classmethod
     def of(cls, block: Block, coefficients: Mapping[str, list[str]]) -> "Piece":
         stacked = {
-            predictor: (names, np.array([block.columns[name] for name in names]))
+            predictor: PredictorColumns(names, np.array([block.columns[name] for name in names]))
             for predictor, names in coefficients.items()
         }
         return cls(block, stacked)
@@ -44,13 +63,13 @@ class Piece:
     def slopes(self, values: Mapping[str, Array]) -> dict[str, Floats]:
         """Each predictor's coefficients, as (..., coefficients)."""
         return {
-            predictor: _side_by_side([values[name] for name in names])
-            for predictor, (names, _) in self.matrices.items()
+            predictor: _side_by_side([values[name] for name in matrix.coefficients])
+            for predictor, matrix in self.matrices.items()
         }
 
     def predictors(self, slopes: Mapping[str, Floats]) -> Predictors:
         """(..., rows)"""
-        return {name: slopes[name] @ matrix for name, (_, matrix) in self.matrices.items()}
+        return {name: slopes[name] @ matrix.columns for name, matrix in self.matrices.items()}
 
 
 @dataclass(frozen=True)
@@ -64,8 +83,9 @@ class RowSums:
     @cached_property
     def _shared(self) -> list[Block]:
         """The blocks with room for problems and points, if all problems have the same."""
-        single = all(block.weight.ndim == 1 for block in self.blocks)
-        return [block.map(lambda a: a[:, None, None]) for block in self.blocks if single]
+        if any(block.weight.ndim > 1 for block in self.blocks):
+            return []
+        return [block.map(lambda array: array[:, None, None]) for block in self.blocks]
 
     @cached_property
     def _lengths(self) -> list[int]:
@@ -73,16 +93,23 @@ class RowSums:
 
     @cached_property
     def is_long(self) -> bool:
-        return sum(self._lengths) >= _LONG * len(self._shared) > 0 and not self.has_groups
+        """Whether to sum `along_rows`, which takes neither a batch nor groups."""
+        if not self._shared or self.has_groups:
+            return False
+        return sum(self._lengths) >= _LONG * len(self._shared)
 
     @cached_property
     def room(self) -> int:
+        """How many points to evaluate at once."""
+        if self.is_long:
+            return _POINTS_IF_LONG
         rows = max(self._lengths, default=1)
-        return 4096 if self.is_long else max(CHUNK // rows, 256 if rows < 1000 else 4)
+        least = _LEAST_POINTS if rows < _MANY_ROWS else _LEAST_POINTS_WITH_MANY_ROWS
+        return max(CHUNK // rows, least)
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        return [Piece.of(block, self.coefficients) for block in _cut(self.blocks, CHUNK // 6)]
+        return [Piece.of(block, self.coefficients) for block in _cut(self.blocks, _ROWS_PER_PIECE)]
 
     def along_rows(
         self,
@@ -93,17 +120,21 @@ class RowSums:
     ) -> Floats:
         """`terms` takes the family's `own` values, a block, and its predictors."""
         flat = {
-            n: (x if np.shape(x) == shape else np.full(shape, x)).ravel() for n, x in values.items()
+            name: (value if np.shape(value) == shape else np.full(shape, value)).ravel()
+            for name, value in values.items()
         }
-        columns, points = {name: flat[name][:, None] for name in own}, math.prod(shape)
+        own_values = {name: flat[name][:, None] for name in own}
+        points = math.prod(shape)
 
         def summed(piece: Piece) -> Floats:
-            total, room = np.empty(points), CHUNK // len(piece.block.weight)
+            total = np.empty(points)
+            points_at_once = CHUNK // len(piece.block.weight)
             slopes = piece.slopes(flat)
-            for part in (slice(start, start + room) for start in range(0, points, room)):
-                found = piece.predictors({name: x[part] for name, x in slopes.items()})
-                some = {name: x[part] for name, x in columns.items()}
-                total[part] = terms(some, piece.block, found) @ piece.block.weight
+            for start in range(0, points, points_at_once):
+                part = slice(start, start + points_at_once)
+                predictors = piece.predictors({name: x[part] for name, x in slopes.items()})
+                some_values = {name: x[part] for name, x in own_values.items()}
+                total[part] = terms(some_values, piece.block, predictors) @ piece.block.weight
             return total
 
         each = on_all_cores(summed, self.pieces, points * sum(self._lengths))
@@ -113,8 +144,12 @@ class RowSums:
         self, terms: Callable[..., Array], values: Mapping[str, Array], sets: Array, points: int
     ) -> Floats:
         """`terms` takes all the values, and a block."""
-        if turned := len(sets) > points:
-            values = {k: v.swapaxes(-1, -2).copy() if np.ndim(v) else v for k, v in values.items()}
+        turned = len(sets) > points  # then the data sets make the last axis
+        if turned:
+            values = {
+                name: value.swapaxes(-1, -2).copy() if np.ndim(value) else value
+                for name, value in values.items()
+            }
 
         def arranged(column: Array) -> Array:
             column = column[:, None] if column.ndim == 1 else column.take(sets, axis=1)
@@ -134,11 +169,12 @@ def _side_by_side(arrays: list[Array]) -> Floats:
 
 def _cut(blocks: Sequence[Block], rows: int) -> list[Block]:
     """The blocks in parts of about equal length, with at most so many rows."""
-    found = []
+    parts = []
     for block in blocks:
-        ends = np.linspace(0, total := len(block.weight), 1 - (-total // rows)).astype(int)
-        found += [block.map(itemgetter(slice(*part))) for part in pairwise(ends)]
-    return found
+        length = len(block.weight)
+        ends = np.linspace(0, length, math.ceil(length / rows) + 1).astype(int)
+        parts += [block.map(itemgetter(slice(start, stop))) for start, stop in pairwise(ends)]
+    return parts
 
 
 def chunks(problems: int, points: int, room: int) -> Iterator[tuple[slice, slice]]:
@@ -153,7 +189,7 @@ def on_all_cores[T, R](work: Callable[[T], R], items: Sequence[T], terms: float)
     """`work` on each item, in threads if so many `terms` in all are worth it."""
     if terms < _SHARED_ABOVE or len(items) < 2 or usable_cores() == 1:
         return list(map(work, items))
-    pool = thread_pool(4)  # more would only wait for the GIL
+    pool = thread_pool(_MOST_THREADS)
     try:
         return list(pool.map(quietly(work), items))
     finally:

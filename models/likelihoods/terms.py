@@ -1,4 +1,4 @@
-"""The one likelihood: every censoring scheme as a weighted sum of a few kinds of term."""
+"""`Rows`, the data as a model reads them, and `Block`, those of them that have one kind of term."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,13 +13,13 @@ from lifebayes.data.lifetimes import Lifetimes, collapse
 from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.law import Law
-from lifebayes.distributions.operators.composed import log_sum
+from lifebayes.models.likelihoods.term_kinds import TERMS, Term, cause_columns
 
 Columns = Mapping[str, Array]
 """What a model reads of each row besides its ages: centred covariates by name, and its `GROUP`."""
 GROUP = "group"
-_CAUSE = "\0cause "  # no covariate has such a name
 _CELLS = 200_000
+"""Rows times points that are evaluated at once, so that each array takes under 2 MB."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Block:
     columns: Columns = field(default_factory=dict)
 
     @property
-    def term(self) -> "Term":
+    def term(self) -> Term:
         return TERMS[self.kind]
 
     @property
@@ -51,6 +51,14 @@ class Block:
     def terms(self, law: Law) -> Array:
         """The log-likelihood of one unit of each row."""
         return self.term.log(law, self.y, self.columns)
+
+
+class SeenUnits(NamedTuple):
+    """A row for each unit that was seen for any time."""
+
+    rows: "Rows"
+    numbers: Array
+    """Each one's number among all the units."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,7 @@ class Rows:
 
     @property
     def cut(self) -> Array:
+        """Whether a row has a limit of truncation."""
         return np.zeros(len(self.count), dtype=bool) if self.limit is None else self.limit < np.inf
 
     @property
@@ -114,50 +123,61 @@ class Rows:
         return np.where((self.lower == 0) & ~self.running, self.upper, self.lower)
 
     def take(self, index: Array) -> Self:
-        ages = (self.lower[index], self.upper[index], self.entry[index], self.count[index])
-        columns = {name: column[index] for name, column in self.columns.items()}
-        limit, causes = (None if a is None else a[index] for a in (self.limit, self.causes))
-        return type(self)(*ages, columns, limit, causes, self.lists_the_dead, self.axis)
+        """Some of the rows."""
+        return type(self)(
+            self.lower[index],
+            self.upper[index],
+            self.entry[index],
+            self.count[index],
+            {name: column[index] for name, column in self.columns.items()},
+            None if self.limit is None else self.limit[index],
+            None if self.causes is None else self.causes[index],
+            self.lists_the_dead,
+            self.axis,
+        )
 
     def parts(self, points: int) -> Iterator[tuple[slice, Self]]:
         """The rows in parts that are small enough to evaluate at this many points."""
         size = max(1, _CELLS // points)
         for start in range(0, len(self.count), size):
-            yield slice(start, start + size), self.take(slice(start, start + size))
+            part = slice(start, start + size)
+            yield part, self.take(part)
 
     def distinct(self) -> tuple[Self, Array]:
         """The rows with equal ones merged into counts, and where each given row went."""
-        more = [*self.columns.values(), *(a for a in (self.limit, self.causes) if a is not None)]
-        columns = np.column_stack([self.lower, self.upper, self.entry, *more])
-        _, count, position = collapse(columns, self.count)
-        first = np.empty(len(count), dtype=int)
-        first[position] = np.arange(len(position))
-        return replace(self.take(first), count=count), position
+        columns = [self.lower, self.upper, self.entry, *self.columns.values()]
+        columns += [optional for optional in (self.limit, self.causes) if optional is not None]
+        _, count, position = collapse(np.column_stack(columns), self.count)
+        example = np.empty(len(count), dtype=int)  # a given row for each merged one
+        example[position] = np.arange(len(position))
+        return replace(self.take(example), count=count), position
 
     def per_unit(self) -> Self:
         """One row for each unit, in the order given."""
         rows = self.take(np.repeat(np.arange(len(self.count)), self.count.astype(int)))
         return replace(rows, count=np.ones(len(rows.count)))
 
-    def observed(self) -> tuple[Self, Array]:
+    def observed(self) -> SeenUnits:
         """A row for each unit that was seen for any time, and its number among all the units.
 
         The others have a likelihood of 1 under any model, which ArviZ's LOO cannot take.
         """
         units = self.per_unit()
         seen = np.flatnonzero(~units.running | units.aged)
-        return units.take(seen), seen
+        return SeenUnits(units.take(seen), seen)
 
     def split(self) -> Iterator[tuple[Array, Block]]:
         """A block for each kind of term, with the positions of its rows."""
         used = self.count > 0
         for kind, term in TERMS.items():
-            if len(index := np.flatnonzero(term.rows(self) & used)):
-                y = tuple(self.axis.of_data(getattr(self, end)[index]) for end in term.ends.split())
-                columns = {name: column[index] for name, column in self.columns.items()}
-                if kind.startswith("cause"):
-                    columns |= {f"{_CAUSE}{i}": 1.0 * c for i, c in enumerate(self.causes[index].T)}
-                yield index, Block(kind, y, self.count[index], columns)
+            index = np.flatnonzero(term.rows(self) & used)
+            if not len(index):
+                continue
+            y = tuple(self.axis.of_data(getattr(self, end)[index]) for end in term.ends)
+            columns = {name: column[index] for name, column in self.columns.items()}
+            if term.reads_causes:
+                columns |= cause_columns(self.causes[index])
+            yield index, Block(kind, y, self.count[index], columns)
 
     def blocks(self) -> tuple[Block, ...]:
         """The likelihood's blocks, each sorted and with equal rows merged."""
@@ -165,6 +185,7 @@ class Rows:
 
 
 def _causes(data: Lifetimes, modes: Sequence[str]) -> Array:
+    """(rows, modes): the candidates that each label names. An empty label leaves them all."""
     if not modes:
         return None
     if data.mode is None or not data.modes:
@@ -172,99 +193,23 @@ def _causes(data: Lifetimes, modes: Sequence[str]) -> Array:
             f"The family has the modes {', '.join(modes)}, but the data give no failure's mode. Add a "
             "column of modes, or leave the parts without names."
         )
-    if lacking := [mode for mode in data.modes if mode not in modes]:
+    lacking = [mode for mode in data.modes if mode not in modes]
+    if lacking:
         raise InputError(
             f"{unknown('failure mode in the data:', lacking[0], modes)} Give the family a part for "
             "it, or write competing(weibull) for a part per mode."
         )
     texts, place = np.unique(data.mode.astype(str), return_inverse=True)
-    return np.array([[not t or mode in t.split("|") for mode in modes] for t in texts])[place]
-
-
-class Term(NamedTuple):
-    """The ages that a kind of term reads, the rows that have it, and its logarithm."""
-
-    ends: str
-    rows: Callable[[Rows], Array]
-    log: Callable[[Law, Array, Columns], Array]
-    is_main: bool = True
-    """Whether it is a row's one main term, and not an addition to that."""
-
-
-def _among(law: Law, of_modes: Callable[[int], Array], columns: Columns) -> Array:
-    """The log of a sum over a row's candidate modes."""
-    marks = [column for name, column in columns.items() if name.startswith(_CAUSE)]
-    return log_sum(law.xp, [of_modes(i) + (mark - 1) * 1e300 for i, mark in enumerate(marks)])
-
-
-def _cause_between(law: Law, y: Array, columns: Columns) -> Array:
-    """As a share of all the modes' integrals, which cancels much of their error."""
-    count = sum(name.startswith(_CAUSE) for name in columns)
-    terms = [law.log_failing_by(i, y[0], y[1], 61) for i in range(count)]
-    return _among(law, terms.__getitem__, columns) - log_sum(law.xp, terms)
-
-
-# Where a row begins at its entry age, survival to that age cancels. It must be left out on both
-# sides, for the two terms can be so large that rounding would swallow all the others.
-# A failure with a mode was not dead on arrival, and nor was any where the dead are listed apart. So its
-# interval is open at time 0.
-TERMS = {
-    "exact": Term(
-        "lower",
-        lambda r: (r.lower == r.upper) & (r.upper > 0),
-        lambda law, y, _: law.logpdf(*y),
-    ),
-    "right": Term("lower", lambda r: r.running & r.aged, lambda law, y, _: law.logsf(*y)),
-    "left": Term(
-        "upper",
-        lambda r: ~r.running & (r.lower == 0) & (r.upper > 0) & ~r.lived_first,
-        lambda law, y, _: law.logcdf(*y),
-    ),
-    "entered": Term(
-        "lower upper",
-        lambda r: ~r.running & ~r.aged & (r.entry > 0),
-        lambda law, y, _: law.log_failing(*y),
-    ),
-    "interval": Term(
-        "lower upper",
-        lambda r: ~r.running & (r.aged | r.lived_first) & (r.lower < r.upper),
-        lambda law, y, _: law.log_between(*y),
-    ),
-    "entry": Term(
-        "entry", lambda r: r.aged & (r.entry > 0), lambda law, y, _: -law.logsf(*y), is_main=False
-    ),
-    "zero": Term(
-        "upper",
-        lambda r: r.upper == 0,
-        lambda law, y, _: law.xp.log_failed(law.at_zero()) + 0 * y[0],
-    ),
-    "cut": Term(
-        "limit", lambda r: r.cut & (r.entry == 0), lambda law, y, _: -law.logcdf(*y), is_main=False
-    ),
-    "cut after entry": Term(
-        "entry limit",
-        lambda r: r.cut & (r.entry > 0),
-        lambda law, y, _: -law.log_failing(*y),
-        is_main=False,
-    ),
-    "cause": Term(
-        "lower",
-        lambda r: r.telling & (r.lower == r.upper),
-        lambda law, y, columns: _among(law, law.log_shares(*y).__getitem__, columns),
-        is_main=False,
-    ),
-    "cause between": Term(
-        "lower upper",
-        lambda r: r.telling & (r.lower < r.upper),
-        _cause_between,
-        is_main=False,
-    ),
-}
+    by_text = [[not text or mode in text.split("|") for mode in modes] for text in texts]
+    return np.array(by_text)[place]
 
 
 def _merged(block: Block) -> Block:
+    """In order of time, with equal rows counted together."""
     order = np.argsort(block.y[0])
-    if np.diff(block.y[0][order]).all():
-        return block.map(lambda a: a.take(order))
-    rows, weight, _ = collapse(np.column_stack(block.arrays[:-1]), block.weight)
+    are_distinct = np.diff(block.y[0][order]).all()
+    if are_distinct:
+        return block.map(lambda array: array.take(order))
+    *ages_and_columns, weight = block.arrays
+    rows, weight, _ = collapse(np.column_stack(ages_and_columns), weight)
     return block.holding([*np.ascontiguousarray(rows.T), weight])

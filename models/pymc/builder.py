@@ -10,7 +10,7 @@ import pymc as pm
 from lifebayes.core.errors import AnalysisWarning
 from lifebayes.distributions.backends.tensor_namespace import as_float
 from lifebayes.distributions.family import Family
-from lifebayes.models.pymc.observe import Observation, register
+from lifebayes.models.pymc.observe import ModelledLifetimes, register
 from lifebayes.models.pymc.variables import group_prior
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify
@@ -96,5 +96,5 @@ def _add_lifetimes(spec: Specification, values: Values) -> None:
     params = list(units.values.values())
     if units.effect:
         params.append(units.predictor)
-    observation = Observation(spec.family, spec.data, units.effect, spec.design, inputs)
+    observation = ModelledLifetimes(spec.family, spec.data, units.effect, spec.design, inputs)
     register("lifetimes", observation, [as_float(param) for param in params])

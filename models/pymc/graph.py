@@ -20,6 +20,9 @@ from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.pymc.evaluation import constant, evaluator, unchecked
 
+_OVERHEAD = 100
+"""A rule of thumb for the work of a log density with no data, counted in terms."""
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -38,28 +41,40 @@ class Graph:
     """
 
     def __init__(self, model: Any) -> None:
-        self.model = model = _frozen(model)
+        model = _frozen(model)
+        self.model = model
         self._held = {
             variable: pt.constant(variable.get_value())
             for variable in ancestors(list(model.named_vars.values()))
             if isinstance(variable, SharedVariable) and not isinstance(variable.type, RandomType)
         }
+        self._deterministics: dict[str, Callable[..., list[Array]]] = {}
+
+        # The point as PyMC samples it
         start = _initial_point(model)
         self.sampled = [start[value.name] for value in model.value_vars]
         self.start = np.concatenate([np.ravel(part) for part in self.sampled], dtype=float)
         self.u = pt.dvector("u", shape=self.start.shape)
         self._at_u = _pieces(self.u, model.value_vars, [part.shape for part in self.sampled])
+
+        # The map from that to the free variables, which also shows their shapes
         free = self._replaced(model.replace_rvs_by_values(model.free_RVs), self._at_u)
-        backward = evaluator(self.u, free)
-        shapes = [part.shape[1:] for part in backward(self.start[None])]
-        self.free = [self._variable(*pair) for pair in zip(model.free_RVs, shapes, strict=True)]
+        self._free_at_u = evaluator(self.u, free)
+        shapes = [part.shape[1:] for part in self._free_at_u(self.start[None])]
+        self.free = [
+            self._variable(rv, shape) for rv, shape in zip(model.free_RVs, shapes, strict=True)
+        ]
         self.names = [label for variable in self.free for label in variable.labels]
-        self.backward = lambda u: _joined(backward(u))
+
+        # The point as the free variables are
         self.x = pt.dvector("x", shape=(len(self.names),))
         self._at_x = _pieces(self.x, model.free_RVs, shapes)
         self._at_x |= {rv: pt.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs}
         self.typical = self.backward(self.start[None])
-        self._deterministics: dict[str, Callable[..., list[Array]]] = {}
+
+    def backward(self, u: Floats) -> Floats:
+        """From u to x, each as (points, size)."""
+        return _joined(self._free_at_u(u))
 
     def _replaced(self, outputs: Sequence[Array], inputs: Mapping[Array, Array]) -> list[Array]:
         return graph_replace(list(outputs), {**self._held, **inputs}, strict=False)
@@ -69,11 +84,14 @@ class Graph:
         return self._replaced(outputs, self._at_x)
 
     def _variable(self, variable: Array, shape: tuple[int, ...]) -> Variable:
-        name, dims, ticks = variable.name, [], []
+        name = variable.name
+        dims = []
+        ticks = []
         named = self.model.named_vars_to_dims.get(name) or [None] * len(shape)
         for axis, (dim, length) in enumerate(zip(named, shape, strict=True)):
             coords = [str(tick) for tick in self.model.coords.get(dim) or ()]
-            ticks.append(coords if len(set(coords)) == length else list(map(str, range(length))))
+            are_distinct = len(set(coords)) == length
+            ticks.append(coords if are_distinct else [str(i) for i in range(length)])
             dims.append(dim or f"{name}_dim_{axis}")
         labels = [f"{name}[{', '.join(tick)}]" for tick in product(*ticks)] if shape else [name]
         return Variable(name, shape, tuple(dims), labels)
@@ -83,19 +101,22 @@ class Graph:
         """From x to u, each as (points, size)."""
         transforms = [(rv, self.model.rvs_to_transforms[rv]) for rv in self.model.free_RVs]
         parts = [rv if t is None else t.forward(rv, *rv.owner.inputs) for rv, t in transforms]
-        found = evaluator(self.x, self.of_x(parts))
-        return lambda x: _joined(found(x))
+        evaluate = evaluator(self.x, self.of_x(parts))
+        return lambda x: _joined(evaluate(x))
 
     @cached_property
     def derived(self) -> list[Variable]:
         """The deterministics, but for any that draw random numbers of their own."""
-        found = []
+        derived = []
         for variable in self.model.deterministics:
             output = self.of_x([variable])
-            if not any(isinstance(v.type, RandomType) for v in ancestors(output)):
-                evaluate = self._deterministics[variable.name] = evaluator(self.x, output)
-                found.append(self._variable(variable, evaluate(self.typical)[0].shape[1:]))
-        return found
+            if any(isinstance(source.type, RandomType) for source in ancestors(output)):
+                continue
+            evaluate = evaluator(self.x, output)
+            self._deterministics[variable.name] = evaluate
+            (at_one_point,) = evaluate(self.typical)
+            derived.append(self._variable(variable, at_one_point.shape[1:]))
+        return derived
 
     def deterministic(self, variable: Variable, x: Floats) -> Array:
         """(points, *shape)"""
@@ -127,9 +148,11 @@ class Graph:
     @cached_property
     def _density(self) -> Callable[..., list[Array]]:
         graph = FunctionGraph([self.u], [self.logp], copy_inputs=False)
-        found = evaluator(self.u, rewrite_graph(graph, ["canonicalize", "stabilize"]).outputs)
-        found(self.start[None])
-        return found
+        evaluate = evaluator(self.u, rewrite_graph(graph, ["canonicalize", "stabilize"]).outputs)
+        evaluate(
+            self.start[None]
+        )  # an error here is the model's, and must not pass for a bad point
+        return evaluate
 
     def log_density(self, u: Floats) -> Floats:
         """At (points, size)."""
@@ -159,17 +182,21 @@ class Graph:
     @cached_property
     def terms(self) -> int:
         """Roughly, the work of one log density."""
-        return 100 + len(self.start) + sum(data.size for data in self.observed.values())
+        return _OVERHEAD + len(self.start) + sum(data.size for data in self.observed.values())
 
 
 def _pieces(flat: Array, variables: Sequence[Array], shapes: Sequence[Any]) -> dict[Array, Array]:
-    found, start = {}, 0
+    """For each variable, its part of the `flat` vector, with its shape and its type."""
+    pieces = {}
+    start = 0
     for variable, shape in zip(variables, shapes, strict=True):
         end = start + math.prod(shape)
         piece = flat[start:end] if shape else flat[start]
-        piece = piece.reshape(shape) if len(shape) > 1 else piece
-        found[variable], start = variable.type.filter_variable(piece.astype(variable.dtype)), end
-    return found
+        if len(shape) > 1:
+            piece = piece.reshape(shape)
+        pieces[variable] = variable.type.filter_variable(piece.astype(variable.dtype))
+        start = end
+    return pieces
 
 
 def _joined(parts: list[Array]) -> Floats:
@@ -187,7 +214,8 @@ def _frozen(model: Any) -> Any:
         raise InputError(
             "The model has no free variables, so there is nothing to fit. Add a prior."
         )
-    starts, dims = dict(model.rvs_to_initial_values), dict(model.named_vars_to_dims)
+    starts = dict(model.rvs_to_initial_values)
+    dims = dict(model.named_vars_to_dims)
     try:  # PyMC cannot copy a start that is an expression, or dims of which some are None
         model.rvs_to_initial_values.update(
             {rv: None for rv, start in starts.items() if isinstance(start, pt.TensorVariable)}

@@ -1,18 +1,13 @@
 """`Units`: a model's lifetimes, and the family's parameters for any unit, seen or imagined."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.censored import CensoredRV
 from pytensor.graph import ancestors
-from pytensor.tensor.basic import Join
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
-from pytensor.tensor.math import Dot
-from pytensor.tensor.shape import SpecifyShape
 
 from lifebayes.core.arguments import Floats, number
 from lifebayes.core.errors import InputError, unknown
@@ -21,37 +16,67 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.pymc.evaluation import constant, evaluator
 from lifebayes.models.pymc.graph import Graph
-from lifebayes.models.pymc.observe import Observation, ObservedLifetimes, family_of
+from lifebayes.models.pymc.observe import ModelledLifetimes, ObservedLifetimes, family_of
+from lifebayes.models.pymc.row_graph import RowGraph
 from lifebayes.models.regression.covariates import label
 
 UNIT = "unit"
+_PROBES = 3
+_PROBE_SD = 0.3
+"""Rows are compared at so many random points, this near the model's start, where it is well defined."""
+_JITTER = 1e-3
+"""Added to those points, so that rows which read different variables differ, however those start."""
+_INTEGERS = np.iinfo(np.int32)
+"""What a `pm.Data` of whole numbers is sure to hold."""
 
 
-def observations(graph: Graph) -> dict[str, tuple[Observation, list[Array]]]:
-    """Each variable that holds lifetimes, with its parameters: scalars, or one for each row."""
-    found = {}
+class _WithParameters(NamedTuple):
+    lifetimes: ModelledLifetimes
+    params: list[Array]
+    """Each is a scalar, or has an entry for each row."""
+
+
+def observations(graph: Graph) -> dict[str, _WithParameters]:
+    """Each variable that holds lifetimes, with its parameters."""
+    by_name = {}
     for rv in graph.model.observed_RVs:
-        op, time = rv.owner.op, graph.observed[rv.name]
-        if isinstance(op, ObservedLifetimes):
-            observation, params = op.observation, list(rv.owner.op.dist_params(rv.owner))
-            if not np.array_equal(time, observation.units[0].seen):
-                raise InputError(
-                    f"The values of {rv.name} are no longer the data that lb.observe was given. "
-                    "Call it again with the new data."
-                )
-            if observation.spreads:
-                params = [p if all(p.broadcastable) else p.owner.inputs[0] for p in params]
-            _require_lengths(graph, rv.name, [p for p in params if p.ndim])
-            found[rv.name] = observation, params
-            continue
-        dist, *limits = rv.owner.inputs if isinstance(op, CensoredRV) else (rv, -np.inf, np.inf)
-        bounds = graph.of_x(list(map(pt.as_tensor, limits)))
-        if (family := family_of(dist)) and time.ndim == 1 and graph.x not in ancestors(bounds):
-            low, high = map(constant, bounds)
-            ends = np.where(time <= low, 0, time), np.where(time >= high, np.inf, time)
-            data = Lifetimes.from_intervals(*ends)
-            found[rv.name] = Observation(family, data), list(dist.owner.op.dist_params(dist.owner))
-    return found
+        is_ours = isinstance(rv.owner.op, ObservedLifetimes)
+        observed = _from_observe(graph, rv) if is_ours else _from_plain_pymc(graph, rv)
+        if observed:
+            by_name[rv.name] = observed
+    return by_name
+
+
+def _from_observe(graph: Graph, rv: Array) -> _WithParameters:
+    observation = rv.owner.op.observation
+    if not np.array_equal(graph.observed[rv.name], observation.units.rows.seen):
+        raise InputError(
+            f"The values of {rv.name} are no longer the data that lb.observe was given. "
+            "Call it again with the new data."
+        )
+    params = list(rv.owner.op.dist_params(rv.owner))
+    if observation.spreads:  # undo the indexing that spread each row over its units
+        params = [p if all(p.broadcastable) else p.owner.inputs[0] for p in params]
+    _require_lengths(graph, rv.name, [p for p in params if p.ndim])
+    return _WithParameters(observation, params)
+
+
+def _from_plain_pymc(graph: Graph, rv: Array) -> _WithParameters | None:
+    """One of our families, observed as it is or under `pm.Censored` with known limits."""
+    time = graph.observed[rv.name]
+    is_censored = isinstance(rv.owner.op, CensoredRV)
+    dist, *limits = rv.owner.inputs if is_censored else (rv, -np.inf, np.inf)
+    bounds = graph.of_x([pt.as_tensor(limit) for limit in limits])
+    family = family_of(dist)
+    if family is None or time.ndim != 1 or graph.x in ancestors(bounds):
+        return None
+    low, high = map(constant, bounds)
+    lower = np.where(time <= low, 0, time)
+    upper = np.where(time >= high, np.inf, time)
+    data = Lifetimes.from_intervals(lower, upper)
+    return _WithParameters(
+        ModelledLifetimes(family, data), list(dist.owner.op.dist_params(dist.owner))
+    )
 
 
 def _require_lengths(graph: Graph, name: str, vectors: list[Array]) -> None:
@@ -73,150 +98,94 @@ class Units:
     """
 
     def __init__(
-        self, graph: Graph, name: str, observation: Observation, params: list[Array]
+        self, graph: Graph, name: str, observation: ModelledLifetimes, params: list[Array]
     ) -> None:
-        self.graph, self.name, self.observation = graph, name, observation
-        self.size, self._row = len(observation.data), pt.lvector("row")
-        self._inputs: dict[str, Array] = {}
-        self._known: dict[str, Array] = {}
-        self._others: list[Array] = []
-        self._taken: dict[Array, Array] = {}
-        params = graph.of_x([self._take(p) if p.ndim else p for p in params])
-        self._evaluate = evaluator(graph.x, params, self._row, *self._inputs.values())
-        # A value can stand in for a row's only if nothing else about the row was made from it.
-        entangled = {
-            v.name
-            for v in ancestors([o.owner.inputs[0] for o in self._others], graph.model.free_RVs)
-        }
-        self.settable = [n for n in self._known if n.partition("[")[0] not in entangled]
-
-    def _take(self, value: Array) -> Array:
-        """`value[row]`, with the indexing pushed down to the data as far as each step is row by row."""
-        if value.broadcastable[0]:
-            return value
-        if value not in self._taken:
-            self._taken[value] = self._lifted(value)
-        return self._taken[value]
-
-    def _lifted(self, value: Array) -> Array:
-        if any(value is data for data in self.graph.model.data_vars) and value.ndim <= 2:
-            return self._column(value)
-        op: Any
-        op, inputs = (value.owner.op, value.owner.inputs) if value.owner else (None, [])
-        op = (
-            op.core_op
-            if isinstance(op, Blockwise) and value.ndim <= 2 and isinstance(op.core_op, Dot)
-            else op
-        )
-        kind = type(op).__name__
-        if value in self.graph.model.free_RVs:
-            pass
-        elif isinstance(op, Elemwise) and len(value.owner.outputs) == 1:
-            return op(*map(self._take, inputs))
-        elif isinstance(op, SpecifyShape) or kind in ("ViewOp", "TypeCastingOp"):
-            return self._take(inputs[0])
-        elif isinstance(op, DimShuffle) and op.new_order[0] == 0:
-            return self._take(inputs[0]).dimshuffle(op.new_order)
-        elif isinstance(op, CAReduce) and op.axis is not None and 0 not in op.axis:
-            return op(self._take(inputs[0]))
-        elif isinstance(op, Dot) and inputs[0].ndim == 2 and inputs[1].ndim == 2:
-            return (self._take(inputs[0])[:, :, None] * inputs[1]).sum(axis=1)
-        elif isinstance(op, Join) and getattr(op, "axis", 0) == 1:
-            return pt.join(
-                1, *[self._take(part) + pt.zeros_like(self._row)[:, None] for part in inputs]
-            )
-        elif kind == "Alloc" and all(inputs[0].broadcastable) and value.ndim == 1:
-            return pt.atleast_1d(inputs[0])
-        elif kind == "Subtensor" and _keeps_rows(op):
-            return op(self._take(inputs[0]), *inputs[1:])
-        elif kind.startswith("AdvancedSubtensor") and _gathers(op, inputs):
-            return inputs[0][self._take(inputs[1])]
-        self._others.append(taken := value[self._row])
-        return taken
-
-    def _column(self, data: Array) -> Array:
-        known, ticks = np.asarray(data.data), None
-        if known.ndim == 2:
-            dims = self.graph.model.named_vars_to_dims.get(data.name) or [None, None]
-            ticks = self.graph.model.coords.get(dims[1]) or range(known.shape[1])
-        names = [data.name] if ticks is None else [f"{data.name}[{tick}]" for tick in ticks]
-        for name, column in zip(names, known.reshape(len(known), -1).T, strict=True):
-            self._known[name], self._inputs[name] = column, pt.vector(name, dtype=data.dtype)
-        columns = [self._inputs[name] for name in names]
-        return columns[0] if ticks is None else pt.stack(columns, axis=1)
+        self.graph = graph
+        self.name = name
+        self.observation = observation
+        self.size = len(observation.data)
+        self._rows = RowGraph(graph.model)
+        params = graph.of_x([self._rows.take(param) if param.ndim else param for param in params])
+        self._known = self._rows.known
+        self._evaluate = evaluator(graph.x, params, self._rows.row, *self._rows.inputs.values())
+        self.settable = self._rows.settable()
 
     @cached_property
     def columns(self) -> Columns:
         """Those of the data's rows."""
-        if not self._others:
-            return dict(self._known)
-        graph, rng = self.graph, np.random.default_rng(0)
-        x = graph.backward(graph.start + rng.normal(0, 0.3, (3, len(graph.start))))
-        x += rng.random(x.shape) * 1e-3  # rows that read different discrete variables differ too
-        outputs = graph.of_x(self._others)
-        found = evaluator(graph.x, outputs, self._row)(x, np.arange(self.size))
-        marks = np.hstack([np.moveaxis(a, 1, 0).reshape(self.size, -1) for a in found], dtype=float)
+        columns = dict(self._known)
+        if self._rows.indexed:
+            first_alike = _first_alike(self._marks())
+            if first_alike.any():
+                columns[UNIT] = first_alike
+        return columns
+
+    def _marks(self) -> Array:
+        """(rows, any): equal for two rows only if they are alike in all that no column tells."""
+        graph = self.graph
+        rng = np.random.default_rng(0)
+        x = graph.backward(graph.start + rng.normal(0, _PROBE_SD, (_PROBES, len(graph.start))))
+        x += rng.random(x.shape) * _JITTER
+        outputs = graph.of_x(self._rows.indexed)
         if graph.model.discrete_value_vars and graph.x in ancestors(outputs):
-            marks = np.arange(self.size)[:, None]
-        _, first, like = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-        return self._known | ({UNIT: first[like]} if len(first) > 1 else {})
+            return np.arange(self.size)[:, None]
+        values = evaluator(graph.x, outputs, self._rows.row)(x, np.arange(self.size))
+        by_row = [np.moveaxis(value, 1, 0).reshape(self.size, -1) for value in values]
+        return np.hstack(by_row, dtype=float)
 
     def parameters(self, x: Floats, columns: Columns) -> list[Floats]:
         """At points (points, size), for units in flat `columns`: each is (units or 1, points)."""
         count = len(next(iter(columns.values()), [0]))
         row = np.asarray(columns.get(UNIT, np.zeros(count)), dtype="int64")
-        given = [np.asarray(columns[name], dtype=v.dtype) for name, v in self._inputs.items()]
-        return [p.reshape(len(x), -1).T for p in self._evaluate(x, row, *given, width=count)]
+        given = [
+            np.asarray(columns[name], dtype=variable.dtype)
+            for name, variable in self._rows.inputs.items()
+        ]
+        params = self._evaluate(x, row, *given, width=count)
+        return [param.reshape(len(x), -1).T for param in params]
+
+    @cached_property
+    def _covariates(self) -> dict[str, Array]:
+        frame = self.observation.data.covariates
+        if frame is None:
+            return {}
+        return {str(name): column.to_numpy() for name, column in frame.items()}
+
+    @cached_property
+    def _in_formulas(self) -> list[str]:
+        """The covariates that the formulas of `build_model` read."""
+        design = self.observation.design
+        return design.variables if design else []
 
     @cached_property
     def _table(self) -> dict[str, Array]:
         """The data's covariates, which pick out rows. One that a `pm.Data` repeats is set instead."""
-        frame = self.observation.data.covariates
-        found = {} if frame is None else {str(n): column.to_numpy() for n, column in frame.items()}
-        design = self.observation.design
-        return {
-            name: np.array([label(value) for value in column])
-            for name, column in found.items()
-            if not (name in self.settable and np.array_equal(column, self._known[name]))
-            and not (design and name in design.variables)
-        }
+        table = {}
+        for name, column in self._covariates.items():
+            is_repeated = name in self.settable and np.array_equal(column, self._known[name])
+            if not is_repeated and name not in self._in_formulas:
+                table[name] = np.array([label(value) for value in column])
+        return table
 
     @cached_property
     def names(self) -> list[str]:
         """What a user may give to say which unit a figure is for."""
-        design, inputs = self.observation.design, self.observation.inputs.values()
-        known = [
-            *(design.variables if design else ()),
-            *(n for n in self._known if n not in inputs),
-        ]
-        return list(dict.fromkeys([*known, *self._table, UNIT])) if self.columns else []
+        if not self.columns:
+            return []
+        own_data = [name for name in self._known if name not in self.observation.inputs.values()]
+        return list(dict.fromkeys([*self._in_formulas, *own_data, *self._table, UNIT]))
 
     def chosen(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
         """The columns of the one unit that is meant, and whether it lies outside the data."""
-        design, outside = self.observation.design, False
-        rows, values = np.ones(self.size, dtype=bool), dict[str, Any]()
-        if design and (
-            stated := {n: np.asarray(v, object) for n, v in given.items() if n in design.variables}
-        ):
-            x, outside = design.at(stated)
-            values = dict(zip(self.observation.inputs.values(), x, strict=True))
+        values, outside = self._through_formulas(given)
+        rows = np.ones(self.size, dtype=bool)
         for name, value in given.items():
-            if name in self._table:
-                rows &= self._table[name] == label(value)
-            elif name == UNIT and name not in self._known and self._labels:
-                rows &= np.array(self._labels) == label(value)
-            elif name == UNIT and name not in self._known:
-                rows &= np.arange(self.size) == self._whole(name, value, 0, self.size - 1)
-            elif name in self.settable:
+            if name in self.settable and name not in self._table:
                 known = self._known[name]
-                values[name] = number(name, value)
-                if name in self._indexes:
-                    self._whole(name, value, int(known.min()), int(known.max()))
-                elif known.dtype.kind != "f":
-                    self._whole(name, value, -(2**31), 2**31 - 1)
+                values[name] = self._value_to_set(name, value)
                 outside = outside or not known.min() <= values[name] <= known.max()
-            elif name in self._known:
-                rows &= self._known[name] == number(name, value)
+            else:
+                rows &= self._rows_with(name, value)
         if not rows.any():
             asked = ", ".join(f"{n} = {v}" for n, v in given.items() if n not in values)
             raise InputError(
@@ -224,7 +193,8 @@ class Units:
                 "that the parameters read row by row, and give that one's name and value."
             )
         unit = {name: column[rows] for name, column in self.columns.items() if name not in values}
-        if differing := [name for name, column in unit.items() if (column != column[0]).any()]:
+        differing = [name for name, column in unit.items() if (column != column[0]).any()]
+        if differing:
             raise InputError(
                 f"The parameters of {self.name} vary by {', '.join(differing)}, so say which unit this "
                 f"is for: a row of the data, as in covariates={{'unit': 0}}, or values of "
@@ -232,76 +202,100 @@ class Units:
             )
         return {name: column[0] for name, column in unit.items()} | values, bool(outside)
 
+    def _through_formulas(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+        """The centred columns that the `given` covariates make, and whether those lie outside the data."""
+        design = self.observation.design
+        stated = {
+            name: np.asarray(value, object)
+            for name, value in given.items()
+            if name in self._in_formulas
+        }
+        if design is None or not stated:
+            return {}, False
+        x, outside = design.at(stated)
+        return dict(zip(self.observation.inputs.values(), x, strict=True)), outside
+
+    def _value_to_set(self, name: str, value: Any) -> float:
+        known = self._known[name]
+        if name in self._indexes:
+            _whole(name, value, int(known.min()), int(known.max()))
+        elif known.dtype.kind != "f":
+            _whole(name, value, _INTEGERS.min, _INTEGERS.max)
+        return number(name, value)
+
+    def _rows_with(self, name: str, value: Any) -> Array:
+        """Which rows have this value. All of them, if the name picks out none."""
+        if name in self._table:
+            return self._table[name] == label(value)
+        if name in self._known:
+            return self._known[name] == number(name, value)
+        if name == UNIT and self._labels:
+            return np.array(self._labels) == label(value)
+        if name == UNIT:
+            return np.arange(self.size) == _whole(name, value, 0, self.size - 1)
+        return np.ones(self.size, dtype=bool)
+
     @cached_property
     def _labels(self) -> list[str]:
         """The rows' names, if the user gave the model a coordinate `unit`."""
         model = self.graph.model
-        ticks, dims = model.coords.get(UNIT) or (), model.named_vars_to_dims.get(self.name, ())
+        ticks = model.coords.get(UNIT) or ()
+        dims = model.named_vars_to_dims.get(self.name, ())
         is_ours = UNIT in dims and isinstance(model[self.name].owner.op, ObservedLifetimes)
         return list(map(label, ticks)) if len(ticks) == self.size and not is_ours else []
 
     @cached_property
     def _indexes(self) -> set[str]:
-        """The columns that pick an element of an array."""
-        gathers = [
-            v.owner
-            for v in self._taken.values()
-            if v.owner and "AdvancedSubtensor" in str(type(v.owner.op))
-        ]
-        return {v.name for v in ancestors([node.inputs[1] for node in gathers])} & set(self._known)
-
-    @staticmethod
-    def _whole(name: str, value: Any, low: int, high: int) -> int:
-        found = number(name, value)
-        if not (found == round(found) and low <= found <= high):
-            raise InputError(
-                f"{name} is {found:g}, but the model needs it whole, from {low} to {high}."
-            )
-        return int(found)
+        return self._rows.indexes()
 
     def conditions(self) -> dict[str, Array]:
         """For each row, the fewest things that a user could give to mean it."""
-        frame, kinds = self.observation.data.covariates, self._kinds(self.columns.values())
         own = {
             name: self._known[name]
             for name in self.names
             if name in self._known and name not in self._table
         }
-        listed = {} if frame is None else {str(n): column.to_numpy() for n, column in frame.items()}
-        for choice in (own, *({**own, n: c} for n, c in listed.items()), own | listed):
-            together = self._kinds([*self.columns.values(), *choice.values()])
-            if choice and self._kinds(choice.values()) == together == kinds:
+        with_one_more = [own | {name: column} for name, column in self._covariates.items()]
+        kinds = _distinct_rows(self.columns.values())
+        for choice in (own, *with_one_more, own | self._covariates):
+            together = _distinct_rows([*self.columns.values(), *choice.values()])
+            divides_rows_alike = _distinct_rows(choice.values()) == together == kinds
+            if choice and divides_rows_alike:
                 return choice
-        marks = np.column_stack(list(self.columns.values()))
-        _, first, like = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-        return {UNIT: np.array(self._labels)[first[like]] if self._labels else first[like]}
-
-    @staticmethod
-    def _kinds(columns: Any) -> int:
-        return len(set(zip(*columns, strict=True)))
+        first_alike = _first_alike(np.column_stack(list(self.columns.values())))
+        return {UNIT: np.array(self._labels)[first_alike] if self._labels else first_alike}
 
 
-def _keeps_rows(op: Any) -> bool:
-    return bool(op.idx_list) and op.idx_list[0] == slice(None)
+def _first_alike(marks: Array) -> Array:
+    """For each row, the number of the first row that has the same marks."""
+    _, first, kind = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+    return first[kind]
 
 
-def _gathers(op: Any, inputs: list[Array]) -> bool:
-    """Whether it is array[index], for one vector of whole numbers."""
-    first = getattr(op, "idx_list", (0,))[0]
-    return len(inputs) == 2 and first == 0 and inputs[1].ndim == 1 and "int" in inputs[1].dtype
+def _distinct_rows(columns: Iterable[Array]) -> int:
+    return len(set(zip(*columns, strict=True)))
+
+
+def _whole(name: str, value: Any, low: int, high: int) -> int:
+    given = number(name, value)
+    if not (given == round(given) and low <= given <= high):
+        raise InputError(
+            f"{name} is {given:g}, but the model needs it whole, from {low} to {high}."
+        )
+    return int(given)
 
 
 def units_of(graph: Graph, name: str | None) -> Units | str:
     """The lifetimes that a fit's life figures describe, or else why there are none."""
-    found = observations(graph)
-    if name is not None and name not in found:
-        raise unknown("variable of lifetimes", name, found)
-    if name is None and len(found) > 1:
+    observed = observations(graph)
+    if name is not None and name not in observed:
+        raise unknown("variable of lifetimes", name, observed)
+    if name is None and len(observed) > 1:
         return (
-            f"This model observes several sets of lifetimes: {', '.join(found)}. Say which one is "
-            f"meant, as in lb.from_draws(model, fit.idata, lifetimes={next(iter(found))!r})."
+            f"This model observes several sets of lifetimes: {', '.join(observed)}. Say which one is "
+            f"meant, as in lb.from_draws(model, fit.idata, lifetimes={next(iter(observed))!r})."
         )
-    if not found:
+    if not observed:
         return "This model observes no lifetimes. Add them with lb.observe, for life figures."
-    name = name or next(iter(found))
-    return Units(graph, name, *found[name])
+    name = name or next(iter(observed))
+    return Units(graph, name, *observed[name])

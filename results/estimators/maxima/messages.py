@@ -182,7 +182,7 @@ def _how_far(target: FactoredTarget, peak: Peak, directions: Mapping[str, int]) 
         if abs(np.log(abs(values[name]))) > _LARGEST_LOG:
             return f"until {name} leaves the range of floating-point numbers."
     running = [slot for slot in target.parameters.slots if slot.name in directions]
-    is_truncated = any(block.kind.startswith("cut") for block in target.likelihood.blocks)
+    is_truncated = any(block.term.within_limit for block in target.likelihood.blocks)
     if is_truncated and any(slot.kind.power and slot.limit == np.inf for slot in running):
         return (
             "without limit. The truncated data show only the early tail of the life, so its "
