@@ -22,7 +22,7 @@ from lifebayes.data.periods import Periods
 if TYPE_CHECKING:
     import pandas as pd
 
-_MAX_COUNT = 1e15  # sums of larger counts are no longer exact in float64
+MAX_COUNT = 1e15  # sums of larger counts are no longer exact in float64
 _MODES_SHOWN = 6
 
 
@@ -179,9 +179,9 @@ class Lifetimes:
         weight = _column("count", 1 if count is None else count, len(lower))
         start = _column("entry", 0 if entry is None else entry, len(lower))
         _refuse(
-            ~((weight >= 0) & (weight <= _MAX_COUNT) & (weight == np.round(weight))),
+            ~((weight >= 0) & (weight <= MAX_COUNT) & (weight == np.round(weight))),
             lambda i: f"the count is {_shown(weight[i])}",
-            f"A count must be a whole number of units, from 0 to {_MAX_COUNT:g}.",
+            f"A count must be a whole number of units, from 0 to {MAX_COUNT:g}.",
         )
         _refuse(
             ~(np.isfinite(start) & (start >= 0)),

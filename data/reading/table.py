@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,19 @@ Mask = NDArray[np.bool_]
 
 MISSING = ("", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "NULL", "null", "-", "–", "—", ".")
 _MAX_LEVELS = 500
+"""A column with more distinct cells is no set of categories. A rule of thumb."""
+_SAMPLE_SIZE = 20
+"""The cells by which a column's kind is judged."""
+_LONGEST_QUOTE = 60
+"""In characters, of a cell in a message."""
+
+
+class CodedCells(NamedTuple):
+    """A column's cells without repeats, so that each is parsed only once."""
+
+    cells: list[Any]
+    codes: NDArray[np.intp]
+    """Each row's place among the `cells`."""
 
 
 @dataclass(eq=False)
@@ -26,14 +39,15 @@ class Column:
     name: str
     cells: NDArray[Any]
     unit_row: str = ""
+    """Its cell in a row of units below the header."""
     original: Any = None
     """A data frame's own column, which is kept as it is if it becomes a covariate."""
     merged: Mask | None = None
     """Which cells are copies, from the first cell of a merged range."""
     floats: Floats | None = None
     """The cells as plain numbers, if the source has already worked them out."""
-    coded: tuple[list[Any], NDArray[np.intp]] | None = None
-    """The distinct cells and each row's place among them, likewise."""
+    coded: CodedCells | None = None
+    """The distinct cells, likewise."""
 
     def __str__(self) -> str:
         return shown(self.name)
@@ -43,39 +57,50 @@ class Column:
         return parse_header(f"{self.name} ({self.unit_row})" if self.unit_row else self.name)
 
     @cached_property
-    def distinct(self) -> tuple[list[Any], NDArray[np.intp]]:
-        """The distinct cells, with None for a missing one, and each row's place among them."""
+    def distinct(self) -> CodedCells:
+        """The distinct cells, with None for a missing one."""
         cells, codes = self.written
-        return [_tidy(cell) for cell in cells], codes
+        return CodedCells([_tidy(cell) for cell in cells], codes)
 
     @cached_property
-    def written(self) -> tuple[list[Any], NDArray[np.intp]]:
+    def written(self) -> CodedCells:
         """Like `distinct`, with words such as NA as they stand."""
         if self.coded is not None:
             return self.coded
-        if self.cells.dtype.kind in "fmM":
-            array, codes = np.unique(self.cells, return_inverse=True)
-            return array.tolist(), codes
+        if self._is_numeric:
+            values, codes = np.unique(self.cells, return_inverse=True)
+            return CodedCells(values.tolist(), codes)
         cells = self.cells.tolist()
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
-        return list(places), codes
+        return CodedCells(list(places), codes)
 
     @cached_property
     def levels(self) -> list[Any]:
         """The distinct cells if they are few enough to be categories, and otherwise none."""
-        head = Column(self.name, self.cells[: 4 * _MAX_LEVELS])
-        if len(head.distinct[0]) > _MAX_LEVELS:
+        head = Column(self.name, self.cells[: 4 * _MAX_LEVELS])  # rules out a long column cheaply
+        if len(head.distinct.cells) > _MAX_LEVELS or len(self.distinct.cells) > _MAX_LEVELS:
             return []
-        return self.distinct[0] if len(self.distinct[0]) <= _MAX_LEVELS else []
+        return self.distinct.cells
 
     @cached_property
     def sample(self) -> list[Any]:
         """The first few cells that are not missing."""
-        cells = self.cells
-        if cells.dtype.kind in "fmM":
-            return list(cells[~np.isnan(cells)][:20].tolist())
-        return list(islice((cell for cell in map(_tidy, cells) if cell is not None), 20))
+        if self._is_numeric:
+            filled = self.cells[~np.isnan(self.cells)]
+            return list(filled[:_SAMPLE_SIZE].tolist())
+        present = (cell for cell in map(_tidy, self.cells) if cell is not None)
+        return list(islice(present, _SAMPLE_SIZE))
+
+    @property
+    def missing(self) -> Mask:
+        """Which rows have no value."""
+        return self.where(lambda cell: cell is None)
+
+    @property
+    def _is_numeric(self) -> bool:
+        """Whether the cells are NumPy's floats, durations or dates."""
+        return self.cells.dtype.kind in "fmM"
 
     def where(self, test: Callable[[Any], bool]) -> Mask:
         """Which rows pass `test`, which sees each distinct cell once."""
@@ -90,9 +115,12 @@ class Column:
 
     def take(self, rows: NDArray[np.intp]) -> "Column":
         """The column with only these rows."""
-        original = self.original
-        if original is not None:
-            original = (original if hasattr(original, "isna") else np.asarray(original))[rows]
+        if self.original is None:
+            original = None
+        elif hasattr(self.original, "isna"):  # a pandas array, which keeps its type
+            original = self.original[rows]
+        else:
+            original = np.asarray(self.original)[rows]
         merged = None if self.merged is None else self.merged[rows]
         return Column(self.name, self.cells[rows], self.unit_row, original, merged)
 
@@ -132,7 +160,9 @@ class RawTable:
 def shown(cell: Any) -> str:
     """A cell as messages quote it."""
     if isinstance(cell, str):
-        return repr(str(cell[:57] + "..." if len(cell) > 60 else cell)) if cell else "empty"
+        if len(cell) > _LONGEST_QUOTE:
+            cell = cell[: _LONGEST_QUOTE - len("...")] + "..."
+        return repr(str(cell)) if cell else "empty"
     if _tidy(cell) is None:
         return "empty"
     return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
@@ -141,10 +171,15 @@ def shown(cell: Any) -> str:
 def listed(items: Iterable[Any], limit: int = 12) -> str:
     """The first `limit` of `items`, between commas."""
     names = [str(item) for item in islice(items, limit + 1)]
-    return ", ".join(names[:limit]) + (", ..." if len(names) > limit else "")
+    if len(names) > limit:
+        names[limit] = "..."
+    return ", ".join(names)
 
 
 def _tidy(cell: Any) -> Any:
+    """`cell` without spaces around it, or None if it is missing."""
     if isinstance(cell, str):
-        return None if cell.strip() in MISSING else cell.strip()
-    return None if cell != cell else cell
+        text = cell.strip()
+        return None if text in MISSING else text
+    is_nan = cell != cell
+    return None if is_nan else cell

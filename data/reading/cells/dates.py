@@ -98,7 +98,7 @@ def _local(column: Column, days: Floats) -> tuple[Floats, Floats]:
 def _depends_on_order(column: Column) -> bool:
     return column.cells.dtype.kind != "M" and any(
         isinstance(cell, str) and not (_ISO.match(cell) or _SERIAL.fullmatch(cell))
-        for cell in column.distinct[0]
+        for cell in column.distinct.cells
     )
 
 

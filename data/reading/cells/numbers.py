@@ -199,7 +199,7 @@ def _decimal_mark(column: Column, texts: list[str], table: RawTable) -> str:
     if table.is_file and any(other.cells.dtype.kind == "f" for other in table.columns):
         elsewhere.add(".")  # only decimal points are converted before this
     signs = {text[-4] for text in unclear}
-    has_whole = len(unclear) < sum(cell is not None for cell in column.distinct[0])
+    has_whole = len(unclear) < sum(cell is not None for cell in column.distinct.cells)
     zeros = [text.endswith("0") for text in unclear]
     commas = table.separator == ","
     if signs == {"."}:

@@ -120,7 +120,7 @@ def _status_of_modes(roles: Roles, running: Mask) -> Column | None:
     """A status that lists modes, all of which count as failed."""
     if roles.options.failed is None or len(roles.statuses) != 1:
         return None
-    column = roles.statuses[0][0]
+    column = roles.statuses[0].column
     if not column.levels or status.censoring_words(column):
         return None
     cells, codes = column.distinct

@@ -1,6 +1,7 @@
 """A table as it is being read: which column plays which part, and what its cells hold."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,28 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.notes import Doubt
 from lifebayes.data.periods import Periods
 from lifebayes.data.reading.cells.dates import holds_dates
+from lifebayes.data.reading.cells.number_kinds import numbers_the_rows
 from lifebayes.data.reading.cells.numbers import Numbers, read_numbers, rough_numbers
 from lifebayes.data.reading.columns.headers import fold
 from lifebayes.data.reading.options import COLUMN_OPTIONS, Options, ask, flag
-from lifebayes.data.reading.table import Column, RawTable, listed
+from lifebayes.data.reading.table import Column, Mask, RawTable, listed
 
 _OPTIONAL = ("status", "count", "entry", "right_truncation")
+"""The roles for which an option may say "none"."""
+
+
+class StatusColumn(NamedTuple):
+    column: Column
+    one_failed: bool | None
+    """Whether 1 means failed; None if nothing says."""
+
+
+class AgeUnit(NamedTuple):
+    """The unit of a column of ages."""
+
+    name: str | None
+    is_derived: bool
+    """Whether the reader worked the ages out, from dates or durations, and so chose the unit."""
 
 
 @dataclass
@@ -32,21 +49,31 @@ class LifeRows:
     began: Floats | None = None
     """The day on which each row began, if the ages were worked out from dates."""
 
+    @property
+    def running(self) -> Mask:
+        """Which rows have no upper end."""
+        return ~np.isfinite(self.upper)
+
+    def per_row[Values: np.ndarray](self, by_table_row: Values) -> Values:
+        """Values that the table gives by its own rows, with one for each of these."""
+        return by_table_row if self.source is None else cast(Values, by_table_row[self.source])
+
 
 class Roles:
     """The columns by role. A role has the name of the option that gives it outright."""
 
     def __init__(self, table: RawTable, options: Options) -> None:
-        self.table, self.options, self.notes = table, options, table.notes
+        self.table = table
+        self.options = options
+        self.notes = table.notes
         self.of: dict[str, Column] = {}
-        self.statuses: list[tuple[Column, bool | None]] = []
-        """The status columns, each with whether 1 means failed (None if unknown)."""
+        """The column of each role that only one can have."""
+        self.statuses: list[StatusColumn] = []
         self.more: list[tuple[Column, str]] = []
         """Columns whose role others can share, such as a chart's periods."""
         self.absent: set[str] = set()
         """The roles that the user has said no column plays."""
-        self.units: dict[Column, tuple[str | None, bool]] = {}
-        """The unit of each column of ages, and whether we worked the ages out."""
+        self.units: dict[Column, AgeUnit] = {}
         self.doubts: list[Doubt] = []
         self.spells: Lifetimes | None = None
         """The rows as they were, if they have been joined into one for each unit."""
@@ -71,60 +98,83 @@ class Roles:
         return [column for column in free if not roles or column.header.role in roles]
 
     def undated(self, *roles: str) -> list[Column]:
+        """Those of the `free` columns that hold no dates."""
         return [column for column in self.free(*roles) if not holds_dates(column)]
+
+    @property
+    def has_unit_ids(self) -> bool:
+        """Whether a column names the units, and does not just number the rows."""
+        return any(c.header.role == "id" and not numbers_the_rows(c) for c in self.unused)
+
+    def has_any(self, *roles: str) -> bool:
+        """Whether one of `roles` has its column."""
+        return any(role in self.of for role in roles)
 
     def is_open(self, role: str) -> bool:
         """Whether `role` still waits for a column."""
         return role not in self.of and role not in self.absent
 
-    def take(self, role: str, found: list[Column]) -> None:
-        """Give `role`, if it is open, to the one column that was `found`."""
-        if not (found and self.is_open(role)):
+    def take(self, role: str, candidates: list[Column]) -> None:
+        """Give `role`, if it is open, to the one candidate. Between several, the user chooses."""
+        if not (candidates and self.is_open(role)):
             return
-        if len(found) > 1:
+        if len(candidates) > 1:
             name = role.replace("_", " ")
-            raise ask(f"Each of {listed(found)} could be the {name}. Choose one with {flag(role)}.")
-        self.of[role] = found[0]
+            raise ask(
+                f"Each of {listed(candidates)} could be the {name}. Choose one with {flag(role)}."
+            )
+        self.of[role] = candidates[0]
+
+    def doubt_role(self, role: str, meaning: str) -> None:
+        """Ask the user to confirm a role that was given on the evidence of the cells."""
+        column = self.of[role]
+        sentence = (
+            f"The column {column} is read as {meaning}. Confirm with {flag(role)} {column}, or give "
+            f"--covariates {column} if it only describes the units."
+        )
+        self.doubts.append(Doubt(sentence))
 
     def lookup(self, name: str) -> Column | None:
-        """The column with this header or position."""
+        """The column with this header or position. The strictest match wins."""
         columns = self.table.columns
-        for found in (
-            [c for c in columns if c.name == name],
-            [c for c in columns if fold(c.name) == fold(name)],
-            [c for c in columns if c.header.words == fold(name)],
-            [c for position, c in enumerate(columns, 1) if str(position) == name],
-        ):
-            if len(found) > 1:
-                raise InputError(
-                    f"{len(found)} columns are headed {name!r}. Give the position of the one you "
-                    "mean, counting from 1, or rename the others."
-                )
-            if found:
-                return found[0]
-        return None
+        matches = (
+            [c for c in columns if c.name == name]
+            or [c for c in columns if fold(c.name) == fold(name)]
+            or [c for c in columns if c.header.words == fold(name)]
+            or [c for position, c in enumerate(columns, 1) if str(position) == name]
+        )
+        if len(matches) > 1:
+            raise InputError(
+                f"{len(matches)} columns are headed {name!r}. Give the position of the one you "
+                "mean, counting from 1, or rename the others."
+            )
+        return matches[0] if matches else None
 
     def _take_named(self) -> None:
+        """Give the roles that the options name outright."""
         for option in COLUMN_OPTIONS:
-            if (name := getattr(self.options, option)) is None:
-                continue
-            column, role = (
-                self.lookup(name),
-                "status" if option in ("event", "censored") else option,
-            )
-            if not column and fold(name) == "none" and role in _OPTIONAL:
-                self.absent.add(role)
-            elif not column:
-                names = (c.name for c in self.table.columns)
-                raise unknown(f"{option.replace('_', ' ')} column", name, names)
-            elif column not in self.unused:
-                raise ask(f"{column} is named twice. Give {flag(option)} a column of its own.")
-            elif role == "status":
-                self.statuses.append((column, option == "event"))
-            else:
-                self.of[role] = column
-        if self.options.as_of and (column := self.lookup(self.options.as_of)):
-            self.of["as_of"] = column
+            name = getattr(self.options, option)
+            if name is not None:
+                self._take_option(option, name)
+        if self.options.as_of:
+            column = self.lookup(self.options.as_of)
+            if column is not None:  # otherwise it is a date
+                self.of["as_of"] = column
+
+    def _take_option(self, option: str, name: str) -> None:
+        role = "status" if option in ("event", "censored") else option
+        column = self.lookup(name)
+        if column is None and fold(name) == "none" and role in _OPTIONAL:
+            self.absent.add(role)
+        elif column is None:
+            names = (c.name for c in self.table.columns)
+            raise unknown(f"{option.replace('_', ' ')} column", name, names)
+        elif column not in self.unused:
+            raise ask(f"{column} is named twice. Give {flag(option)} a column of its own.")
+        elif role == "status":
+            self.statuses.append(StatusColumn(column, one_failed=option == "event"))
+        else:
+            self.of[role] = column
 
     def peek(self, column: Column) -> Floats | None:
         """The numbers in `column`, for judging its role, or None if it mostly holds other things.
@@ -141,12 +191,12 @@ class Roles:
         if numbers.is_duration:
             self.notes.append(f"The durations in {column} are read as {numbers.unit}.")
         if numbers.unit or column not in self.units:
-            self.units[column] = numbers.unit, numbers.is_duration
+            self.units[column] = AgeUnit(numbers.unit, is_derived=numbers.is_duration)
         return numbers
 
-    def ages(self, column: Column) -> Floats:
-        """The ages in a column in which marks such as `120+` have no meaning."""
-        numbers = self.marked_ages(column)
+    def ages(self, column: Column, cells: Column | None = None) -> Floats:
+        """Like `marked_ages`, for a column in which marks such as `120+` have no meaning."""
+        numbers = self.marked_ages(column, cells)
         column.refuse(numbers.marks != 0, "Only a time can be marked as censored. Remove the mark.")
         return numbers.values
 

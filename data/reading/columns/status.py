@@ -20,7 +20,8 @@ class Censoring(IntEnum):
     INTERVAL = 3
 
 
-Kinds = NDArray[np.int8]
+CensoringByRow = NDArray[np.int8]
+"""Each row's `Censoring`, as its number."""
 
 _MEANINGS = {
     Censoring.EXACT: "failed",
@@ -125,6 +126,11 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Censoring]
     }
 
 
+def has_left_or_interval(kinds: dict[Any, Censoring]) -> bool:
+    """Whether some spelling says more than failed or running."""
+    return any(kind in (Censoring.LEFT, Censoring.INTERVAL) for kind in kinds.values())
+
+
 def removal_words(column: Column) -> dict[Any, Censoring]:
     """The meanings of a column of scheduled and unscheduled removals."""
     found = tokens(column)
@@ -156,13 +162,13 @@ def is_flag(column: Column) -> bool:
 
 def read_status(
     column: Column, one_failed: bool | None, options: Options, counted: bool
-) -> tuple[Kinds, str]:
+) -> tuple[CensoringByRow, str]:
     """Each row's kind, and a sentence that says how that was decided.
 
     `one_failed` says whether 1 and "yes" mean a failure, if the header or an option tells.
     `counted` says whether the rows with no status each stand for several units.
     """
-    found = {token(cell) for cell in column.distinct[0]}
+    found = {token(cell) for cell in column.distinct.cells}
     filled = sorted(text for text in found if text is not None)
     meanings: dict[Any, Censoring]
     if options.codes is not None:

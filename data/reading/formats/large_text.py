@@ -11,7 +11,7 @@ from lifebayes.data.reading import limits
 from lifebayes.data.reading.cells.numbers import shown_mark
 from lifebayes.data.reading.formats import table_finder
 from lifebayes.data.reading.options import Options
-from lifebayes.data.reading.table import Column, RawTable
+from lifebayes.data.reading.table import CodedCells, Column, RawTable
 
 MIN_BYTES = 500_000
 """Below this, importing Arrow takes longer than it saves."""
@@ -22,7 +22,7 @@ _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 def read_regular(
     content: bytes, head: list[table_finder.Row], separator: str | None, options: Options
 ) -> RawTable | None:
-    """The table that `grid.build_table` would give, or None if some line needs more care."""
+    """The table that `table_finder.build_table` would give, or None if some line needs more care."""
     if len(content) < MIN_BYTES or separator == " " or len(head) < table_finder.HEAD:
         return None
     notes: list[str] = []
@@ -91,7 +91,7 @@ def _column(text: Any, decimal: str | None) -> Column:
         cells = cells.astype(StringDType()) if short else cells
         floats = _floats(coded.dictionary, decimal or mark)
         floats = None if floats is None else floats[codes]
-        return Column("", cells, floats=floats, coded=(values, codes))
+        return Column("", cells, floats=floats, coded=CodedCells(values, codes))
     floats = _floats(text, decimal or mark)
     if floats is not None and mark == ".":  # measurements, whose spelling is of no use
         return Column("", floats, floats=floats)

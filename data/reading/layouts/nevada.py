@@ -10,7 +10,7 @@ from lifebayes.data.notes import Doubt
 from lifebayes.data.periods import Periods
 from lifebayes.data.reading.cells import periods
 from lifebayes.data.reading.cells.number_kinds import are_whole
-from lifebayes.data.reading.columns.roles import LifeRows, Roles
+from lifebayes.data.reading.columns.roles import AgeUnit, LifeRows, Roles
 from lifebayes.data.reading.layouts.tallies import note_timing, stacked
 from lifebayes.data.reading.options import ask
 from lifebayes.data.reading.table import Column, Mask, listed
@@ -70,7 +70,7 @@ def chart(roles: Roles) -> LifeRows:
         layout = "nevada-age" if all(numbers) and not (starts_late or years) else "nevada-calendar"
     read = _by_age if layout == "nevada-age" else _by_calendar
     lower, upper, reached, unit, calendar = read(roles, columns, returns)
-    roles.units[roles.of["shipped"]] = unit, False
+    roles.units[roles.of["shipped"]] = AgeUnit(unit, is_derived=False)
     note_timing(roles, timing := roles.options.failures_at or "interval")
     _doubt_running_totals(roles, returns)
     starts = upper if timing == "end" else lower

@@ -149,7 +149,7 @@ def _falls_by(roles: Roles, column: Column, units: Floats, gone: Floats) -> bool
 def _orders(roles: Roles, age: Floats, without: Column | None = None) -> Iterator[Order]:
     """The ways in which the rows could fall into samples: as one, or by their other columns."""
     labels = [
-        column.distinct[1]
+        column.distinct.codes
         for column in roles.unused
         if column is not without
         and 1 < len(column.levels) < len(age)

@@ -116,8 +116,8 @@ def _lacks_a_key(table: RawTable) -> bool:
     return any(
         (column.header.role == "time" or (column is table.columns[0] and not column.header.side))
         and column.header.role not in ("lower", "upper", "start", "end")
-        and column.take(np.array([-1])).distinct[0] == [None]
-        and column.where(lambda cell: cell is None).sum() == 1
+        and column.take(np.array([-1])).distinct.cells == [None]
+        and column.missing.sum() == 1
         for column in table.columns
     )
 

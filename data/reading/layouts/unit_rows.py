@@ -10,8 +10,8 @@ from lifebayes.data.reading.cells.dates import Dates, holds_serials, read_dates
 from lifebayes.data.reading.cells.number_kinds import are_years
 from lifebayes.data.reading.checks.runouts import running_out
 from lifebayes.data.reading.columns import status
-from lifebayes.data.reading.columns.roles import LifeRows, Roles
-from lifebayes.data.reading.columns.status import Censoring, Kinds
+from lifebayes.data.reading.columns.roles import AgeUnit, LifeRows, Roles
+from lifebayes.data.reading.columns.status import Censoring, CensoringByRow
 from lifebayes.data.reading.options import IN_PYTHON, ask
 from lifebayes.data.reading.table import Column, Mask, listed
 
@@ -214,7 +214,7 @@ def dates(roles: Roles) -> LifeRows:
     age = np.where(ended, end.since(start), reached)
     of["start"].refuse(age < 0, "That is after the unit failed or was last seen. Correct it.")
     roles.notes.append("Ages are days since the start date.")
-    roles.units[of["start"]] = "days", True
+    roles.units[of["start"]] = AgeUnit("days", is_derived=True)
     return LifeRows(age, np.where(failed, age, np.inf), began=start.days)
 
 
@@ -236,7 +236,7 @@ def _failed(roles: Roles) -> Mask | None:
     """Which rows failed, for a layout that has no room for other kinds of censoring."""
     if (kinds := _kinds(roles)) is None:
         return None
-    roles.statuses[0][0].refuse(
+    roles.statuses[0].column.refuse(
         kinds > Censoring.EXACT,
         "Left and interval censoring need a column of ages, or two of lower and upper ends. "
         "Work those out, and save them as the columns lower and upper.",
@@ -244,14 +244,14 @@ def _failed(roles: Roles) -> Mask | None:
     return kinds == Censoring.EXACT
 
 
-def _kinds(roles: Roles) -> Kinds | None:
+def _kinds(roles: Roles) -> CensoringByRow | None:
     """Each row's kind, if a column says. All the status columns must agree."""
-    read: list[tuple[Column, Kinds]] = []
+    read: list[tuple[Column, CensoringByRow]] = []
     unread: list[tuple[Column, InputError]] = []
     counts = roles.peek(roles.of["count"]) if "count" in roles.of else None
     options = roles.options
     for column, one_failed in roles.statuses:
-        empty = column.where(lambda cell: cell is None)
+        empty = column.missing
         counted = counts is not None and bool((counts[empty] > 1).all())
         try:
             kinds, note = status.read_status(column, one_failed, options, counted)
@@ -291,7 +291,7 @@ def _kinds(roles: Roles) -> Kinds | None:
 
 def splits_alike(column: Column, failed: Mask) -> bool:
     """Whether no value of `column` occurs among both the failed and the running units."""
-    codes = column.distinct[1]
+    codes = column.distinct.codes
     return bool(column.levels) and (
         not column.sample or not np.intersect1d(codes[failed], codes[~failed]).size
     )
