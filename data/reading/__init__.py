@@ -1,11 +1,12 @@
 """Readers for files and data frames.
 
-A file or a frame becomes a `Table` of raw columns (`files`, `frames`). `assemble` then drops its
-totals (`totals`), recognises its layout and gives columns their roles (`layouts`), builds the rows
-(`units`, `tallies`, `nevada`), and accounts for every other column (`truncation`, `causes`, `unused`,
-`covariates`). Last, it asks whether each row is one life (`meaning`, `histories`, `repeats`,
-`runouts`). A reading that is surely wrong is refused, and one that may be wrong leaves a doubt.
-Both name the option that settles the matter.
+1. `formats` turns a file or a frame into a `RawTable` of columns.
+2. `layouts` drops its totals, recognises its layout, gives the columns their roles and builds the
+   rows. It reads headers and statuses with `columns`, and numbers and dates with `cells`.
+3. `checks` accounts for every other column, and asks whether each row is one life.
+
+`assemble` runs the last two steps. A reading that is surely wrong is refused, and one that may be
+wrong leaves a doubt. Both name the option that settles the matter.
 """
 
 from __future__ import annotations
@@ -124,10 +125,38 @@ def read(
         unit's first start date.
     covariates
         Columns that only describe the units. They get no other role and raise no doubt.
+
+    Returns
+    -------
+    Lifetimes
+        The data. Columns with no role are its `covariates`.
+
+    Raises
+    ------
+    InputError
+        If a cell cannot be read, or the table can be read in two ways. The message names the line
+        or the option. It spells options as flags: --last-inspected is `last_inspected`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> from io import StringIO
+    >>> data = lb.read(StringIO("Hours,Status,Qty\\n450,F,1\\n1150,F,2\\n2000,S,17"))
+    >>> data
+    <Lifetimes: 20 units: 3 failed, 17 still running>
+    >>> print(*data.notes, sep="\\n")
+    Times are in 'Hours'.
+    Counts are in 'Qty'.
+    In 'Status', f means failed and s means still running.
+
+    Options name the columns whose headers do not explain them:
+
+    >>> lb.read({"a": [450, 1150, 2000], "b": [2, 2, 1]}, time="a", event="b", failed=2)
+    <Lifetimes: 3 units: 2 failed, 1 still running>
     """
-    given = dict(locals())
-    del given["source"]
-    options = Options.checked(**given)
+    keywords = dict(locals())
+    del keywords["source"]
+    options = Options.checked(**keywords)
     if _has_columns(source):
         return assemble(from_columns(source), options)
     table, name = load(source, options)
@@ -142,39 +171,51 @@ def as_lifetimes(data: Any, covariates: Sequence[str] = ()) -> Lifetimes:
         return with_covariates(data, covariates)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return read(data, covariates=covariates)
-    if is_pandas(data) and data.ndim == 1 and (frame := counted(data)) is not None:
-        data = frame
+    if is_pandas(data) and data.ndim == 1:
+        table_of_counts = counted(data)
+        if table_of_counts is not None:
+            return _from_frame(table_of_counts, covariates)
     if _has_columns(data):
-        try:
-            return read(data, covariates=covariates)
-        except InputError as error:
-            raise InputError(
-                f"{error} Options go to lb.read(frame, ...). Or build the data explicitly: "
-                "lb.Lifetimes(time, event, count, entry, covariates=...), with event 1 for failed."
-            ) from None
+        return _from_frame(data, covariates)
+    return _from_sequence(data, covariates)
+
+
+def _from_frame(frame: Any, covariates: Sequence[str]) -> Lifetimes:
+    """Read a frame for a call such as `fit`, which has none of the options that an error names."""
+    try:
+        return read(frame, covariates=covariates)
+    except InputError as error:
+        raise InputError(
+            f"{error} Options go to lb.read(frame, ...). Or build the data explicitly: "
+            "lb.Lifetimes(time, event, count, entry, covariates=...), with event 1 for failed."
+        ) from None
+
+
+def _from_sequence(data: Any, covariates: Sequence[str]) -> Lifetimes:
     try:
         array = np.asarray(data)
     except (TypeError, ValueError):
-        array = np.asarray(None)
+        array = np.asarray(None)  # has no dimension, and so is refused below
     if array.dtype.names:
-        return as_lifetimes({name: array[name] for name in array.dtype.names}, covariates)
+        return _from_frame({name: array[name] for name in array.dtype.names}, covariates)
     if array.ndim != 1 or array.dtype.kind == "b":
-        found = f"shape {array.shape}" if array.ndim > 1 else f"type {type(data).__name__}"
+        what = f"shape {array.shape}" if array.ndim > 1 else f"type {type(data).__name__}"
         raise InputError(
-            f"The data have {found}, but they must be one sequence of times, a DataFrame or a "
+            f"The data have {what}, but they must be one sequence of times, a DataFrame or a "
             "file name. For separate columns, use lb.Lifetimes(time, event, count, entry)."
         )
-    if array.dtype.kind in "fiu":
-        failures = Lifetimes(data)
-        failures.notes = notes = Notes()
-        notes.doubts = tuple(runout_doubts(failures.lower, failures.count))
-        return failures
-    return assemble(from_columns({"time": data}), Options())
+    if array.dtype.kind not in "fiu":  # texts such as "120+", or durations
+        return assemble(from_columns({"time": data}), Options())
+
+    failures = Lifetimes(data)
+    notes = Notes()
+    notes.doubts = tuple(runout_doubts(failures.lower, failures.count))
+    failures.notes = notes
+    return failures
 
 
 def _has_columns(data: Any) -> bool:
-    return (
-        isinstance(data, Mapping)
-        or is_frame(data)
-        or (not is_pandas(data) and hasattr(data, "columns"))
-    )
+    if isinstance(data, Mapping) or is_frame(data):
+        return True
+    # A pandas Series answers to the labels of its index, of which "columns" may be one.
+    return not is_pandas(data) and hasattr(data, "columns")

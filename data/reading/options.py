@@ -57,18 +57,13 @@ class Options:
 
     @classmethod
     def checked(cls, covariates: Sequence[str], **values: Any) -> Self:
-        """Options from a caller's values."""
-        if isinstance(codes := values.get("codes"), Mapping):
-            values["codes"] = [f"{code}={kind}" for code, kind in codes.items()]
-        given = {name: _text(value) for name, value in values.items() if value is not None}
+        """Options from a caller's values, each as the text that the command line would give."""
+        given = {name: _text(name, value) for name, value in values.items() if value is not None}
         if "decimal" in given:
-            if given["decimal"] not in _DECIMALS:
-                raise unknown("decimal mark", given["decimal"], _DECIMALS)
-            given["decimal"] = _DECIMALS[given["decimal"]]
-        for name in _CHOICES.keys() & given.keys():
-            given[name] = given[name].lower().replace("_", "-")
-            if given[name] not in _CHOICES[name]:
-                raise unknown(name.replace("_", " "), given[name], _CHOICES[name])
+            given["decimal"] = _decimal_mark(given["decimal"])
+        for name in _CHOICES:
+            if name in given:
+                given[name] = _choice(name, given[name])
         if "codes" in given and "failed" in given:
             raise ask("--codes already says which values mean failed. Leave out --failed.")
         if "event" in given and "censored" in given:
@@ -79,13 +74,34 @@ class Options:
     @property
     def columns(self) -> list[str]:
         """The columns that were named outright."""
-        return [name for role in (*COLUMN_OPTIONS, "mode") if (name := getattr(self, role))]
+        names = (getattr(self, role) for role in (*COLUMN_OPTIONS, "mode"))
+        return [name for name in names if name]
+
+    @property
+    def named_covariates(self) -> set[str]:
+        """The columns that the user has said only describe the units."""
+        return set(self.covariates) - set(self.implied)
 
 
-def _text(value: Any) -> str:
+def _text(name: str, value: Any) -> str:
+    if name == "codes" and isinstance(value, Mapping):
+        return ",".join(f"{code}={kind}" for code, kind in value.items())
     if isinstance(value, Iterable) and not isinstance(value, str):
         return ",".join(map(str, value))
     return str(value).strip()
+
+
+def _decimal_mark(text: str) -> str:
+    if text not in _DECIMALS:
+        raise unknown("decimal mark", text, _DECIMALS)
+    return _DECIMALS[text]
+
+
+def _choice(name: str, text: str) -> str:
+    choice = text.lower().replace("_", "-")
+    if choice not in _CHOICES[name]:
+        raise unknown(name.replace("_", " "), choice, _CHOICES[name])
+    return choice
 
 
 def flag(role: str) -> str:

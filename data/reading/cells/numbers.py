@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,11 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
 from lifebayes.data.reading.columns.headers import unit_named
 from lifebayes.data.reading.options import IN_PYTHON
-from lifebayes.data.reading.table import MISSING, Column, RawTable
+from lifebayes.data.reading.table import MISSING, Column, Mask, RawTable
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
+    """A number with this decimal mark, whose digits may be grouped as in 1,234,567 or 12,34,567."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
     digits = rf"(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+"
     return re.compile(rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)", re.I | re.A)
@@ -39,6 +40,21 @@ _RANGE = re.compile(
 )
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _MAX_LENGTH = 100
+"""A longer cell is no number. This keeps the patterns quick on any text."""
+_CELLS_JOINED = 10_000
+"""Cells are searched for marks this many at a time, as one text."""
+_CELLS_CONSULTED = 1000
+"""Of each other column, for the decimal mark."""
+
+
+class _NumberParts(NamedTuple):
+    """A cell such as `>450 h`, taken apart."""
+
+    number: Any
+    """Still as it was written."""
+    mark: int = 0
+    """As in `Numbers.marks`."""
+    unit: str | None = None
 
 
 @dataclass
@@ -56,14 +72,19 @@ def is_number(cell: Any) -> bool:
     """Whether `cell` is a number under either decimal mark, or a duration."""
     if not isinstance(cell, str):
         return isinstance(cell, Real | Decimal | dt.timedelta | dt.time)
-    text = _split(cell)[0]
+    text = _split(cell).number
     return any(pattern.fullmatch(text) for pattern in (*_NUMBER.values(), _CLOCK))
+
+
+def is_number_or_range(cell: Any) -> bool:
+    return is_number(cell) or range_ends(cell) is not None
 
 
 def range_ends(cell: Any) -> tuple[str, str] | None:
     """The two ends of a cell such as `100-200` or `(100, 200]`."""
     text = str(cell)
-    if len(text) > _MAX_LENGTH or not (match := _RANGE.fullmatch(text)) or is_number(cell):
+    match = _RANGE.fullmatch(text) if len(text) <= _MAX_LENGTH else None
+    if match is None or is_number(cell):  # 1e-5 is no range
         return None
     low, high = (end for end in match.groups() if end is not None)
     return (low, high) if is_number(low) and is_number(high) else None
@@ -71,35 +92,33 @@ def range_ends(cell: Any) -> tuple[str, str] | None:
 
 def read_numbers(column: Column, table: RawTable, decimal: str | None) -> Numbers:
     """The numbers in `column`. A cell that is neither a number nor missing is refused."""
-    unit, unmarked = column.header.unit, np.zeros(len(column.cells), dtype=np.int8)
+    unmarked = np.zeros(len(column.cells), dtype=np.int8)
     if column.cells.dtype.kind == "f":
-        return Numbers(column.cells, unmarked, unit)
+        return Numbers(column.cells, unmarked, column.header.unit)
     if column.cells.dtype.kind == "m":
         return _durations(column, column.cells / np.timedelta64(1, "s"), unmarked)
-    if (plain := _plain(column, decimal)) is not None:
-        return Numbers(plain, unmarked, unit)
+    values = _read_at_once(column, decimal)
+    if values is not None:
+        return Numbers(values, unmarked, column.header.unit)
+    return _read_cell_by_cell(column, table, decimal)
 
+
+def _read_cell_by_cell(column: Column, table: RawTable, decimal: str | None) -> Numbers:
+    """The slow way, which reads each distinct cell with its mark and its unit."""
     cells, codes = column.distinct
-    parts = [_split(cell) if isinstance(cell, str) else (cell, 0, None) for cell in cells]
-    mark = decimal or _decimal_mark(column, [p[0] for p in parts if isinstance(p[0], str)], table)
-    values = np.array([_value(part[0], mark) for part in parts])
-    marks = np.array([part[1] for part in parts], dtype=np.int8)[codes]
-    filled = np.array([cell is not None for cell in cells])
+    parts = [_split(cell) if isinstance(cell, str) else _NumberParts(cell) for cell in cells]
+    texts = [part.number for part in parts if isinstance(part.number, str)]
+    decimal = decimal or _decimal_mark(column, texts, table)
+    values = np.array([_value(part.number, decimal) for part in parts])
+    marks = np.array([part.mark for part in parts], dtype=np.int8)[codes]
+
+    is_filled = np.array([cell is not None for cell in cells])
+    is_no_number = is_filled & np.isnan(values)
     seconds = np.full(len(cells), np.nan)
-    for i in np.flatnonzero(filled & np.isnan(values)):
-        seconds[i] = _seconds(parts[i][0])
-    unread = (filled & np.isnan(values) & np.isnan(seconds))[codes]
-    if unread.any() and is_number(column.cells[unread.argmax()]):
-        column.refuse(
-            unread,
-            f"The decimal mark is taken to be {mark!r}, and a column can have only one. "
-            f"Correct the cell, or set the mark with --decimal. {IN_PYTHON}",
-        )
-    column.refuse(
-        unread,
-        "This column must hold numbers. Correct the cell, or remove the row if it is a note, a "
-        "total or a second header.",
-    )
+    for i in np.flatnonzero(is_no_number):
+        seconds[i] = _seconds(parts[i].number)
+    _refuse_unread(column, (is_no_number & np.isnan(seconds))[codes], decimal)
+
     if not np.isnan(seconds).all():
         column.refuse(
             ~np.isnan(values)[codes],
@@ -107,12 +126,28 @@ def read_numbers(column: Column, table: RawTable, decimal: str | None) -> Number
             "number is unknown. Write them all in one way.",
         )
         return _durations(column, seconds[codes], marks)
-    unit = unit or next((part[2] for part in parts if part[2]), None)
+    unit = column.header.unit or next((part.unit for part in parts if part.unit), None)
     column.refuse(
-        np.array([part[2] not in (None, unit) for part in parts])[codes],
+        np.array([part.unit not in (None, unit) for part in parts])[codes],
         f"The column is in {unit}. Convert all its cells to one unit.",
     )
     return Numbers(values[codes], marks, unit)
+
+
+def _refuse_unread(column: Column, unread: Mask, decimal: str) -> None:
+    if not unread.any():
+        return
+    if is_number(column.cells[unread.argmax()]):
+        rule = (
+            f"The decimal mark is taken to be {decimal!r}, and a column can have only one. "
+            f"Correct the cell, or set the mark with --decimal. {IN_PYTHON}"
+        )
+    else:
+        rule = (
+            "This column must hold numbers. Correct the cell, or remove the row if it is a note, a "
+            "total or a second header."
+        )
+    column.refuse(unread, rule)
 
 
 def rough_numbers(column: Column, table: RawTable, decimal: str | None) -> Floats | None:
@@ -122,57 +157,69 @@ def rough_numbers(column: Column, table: RawTable, decimal: str | None) -> Float
     quiet = replace(table, notes=[])
     with suppress(InputError):
         return read_numbers(column, quiet, decimal).values
-    cleaned = column.rewritten(lambda cell: cell if is_number(cell) else None)
-    for mark in (decimal, "," if table.separator == ";" else "."):
+    only_numbers = column.rewritten(lambda cell: cell if is_number(cell) else None)
+    usual_mark = "," if table.separator == ";" else "."
+    for mark in (decimal, usual_mark):
         with suppress(InputError):
-            return read_numbers(cleaned, quiet, mark).values
+            return read_numbers(only_numbers, quiet, mark).values
     return None
 
 
-def _split(cell: str) -> tuple[str, int, str | None]:
-    """The number in `cell`, its mark as in `Numbers.marks`, and its unit."""
+def _split(cell: str) -> _NumberParts:
     if len(cell) > _MAX_LENGTH:
-        return "", 0, None
+        return _NumberParts("")
     if not cell.isascii():
         if any(unicodedata.category(c) == "No" for c in cell):  # 10³ is not 103
-            return "", 0, None
+            return _NumberParts("")
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("∞", "inf")
     if cell[-1:].isdigit() and cell[0].isdigit():
-        return cell, 0, None
-    if before := _BEFORE.match(cell):
-        text, mark = cell[before.end() :], -1
-    else:
-        text = _OR_MORE.sub("", cell[after.end() if (after := _AFTER.match(cell)) else 0 :])
-        mark = int(text != cell)
-    text = text.strip()
-    if (match := _WITH_UNIT.fullmatch(text)) and (unit := unit_named(match[2])):
+        return _NumberParts(cell)
+
+    text, mark = _without_mark(cell)
+    with_unit = _WITH_UNIT.fullmatch(text)
+    if with_unit:
+        number, suffix = with_unit.groups()
+        unit = unit_named(suffix)
         # 120S and 120D are also written for "suspended" and "dead".
-        return (text, mark, None) if match[2] in ("S", "D") else (match[1], mark, unit)
-    return text, mark, None
+        if unit and suffix not in ("S", "D"):
+            return _NumberParts(number, mark, unit)
+    return _NumberParts(text, mark)
 
 
-def _plain(column: Column, decimal: str | None) -> Floats | None:
+def _without_mark(cell: str) -> tuple[str, int]:
+    """The cell less any sign or words for "before" and "after", and its mark."""
+    before = _BEFORE.match(cell)
+    if before:
+        return cell[before.end() :].strip(), -1
+    after = _AFTER.match(cell)
+    text = _OR_MORE.sub("", cell[after.end() :] if after else cell)
+    return text.strip(), 0 if text == cell else 1
+
+
+def _read_at_once(column: Column, decimal: str | None) -> Floats | None:
     """The values of a column of texts with no separators, if they can be read in only one way."""
-    cells = column.cells
     if column.floats is not None:
         return column.floats
+    cells = column.cells
     if cells.dtype.kind != "T":
         return None
-    chunks = ("".join(cells[i : i + 10000].tolist()) for i in range(0, len(cells), 10000))
-    signs = {sign for chunk in chunks for sign in ".,_" if sign in chunk}
+    starts = range(0, len(cells), _CELLS_JOINED)
+    chunks = ("".join(cells[start : start + _CELLS_JOINED].tolist()) for start in starts)
+    signs = {sign for chunk in chunks for sign in ".,_" if sign in chunk}  # NumPy would take 1_000
     mark = decimal or ("," if "," in signs else ".")
-    if signs - {mark} or (signs and decimal is None and shown_mark(cells) != mark):
+    if signs - {mark}:
         return None
+    if signs and decimal is None and shown_mark(cells) != mark:
+        return None
+
     if mark == ",":
         cells = np.strings.replace(cells, ",", ".")
-    try:
+    with suppress(ValueError):
         return cells.astype(float)
-    except ValueError:
-        missing = np.logical_or.reduce([column.cells == word for word in MISSING])
-    try:
-        return np.where(missing, "nan", cells).astype(float)
-    except ValueError:
-        return None
+    is_missing = np.logical_or.reduce([column.cells == word for word in MISSING])
+    with suppress(ValueError):
+        return np.where(is_missing, "nan", cells).astype(float)
+    return None
 
 
 def shown_mark(texts: Iterable[str]) -> str | None:
@@ -186,44 +233,77 @@ def shown_mark(texts: Iterable[str]) -> str | None:
 
 
 def _decimal_mark(column: Column, texts: list[str], table: RawTable) -> str:
-    if mark := shown_mark(texts):
+    """The decimal mark of a column's distinct `texts`. If nothing shows it, the user is asked."""
+    mark = shown_mark(texts)
+    if mark:
         return mark
     unclear = [text for text in texts if _TWO_WAYS.fullmatch(text)]
     if not unclear:
         return "."
-    elsewhere = {
-        shown_mark(cell for cell in other.cells[:1000] if isinstance(cell, str))
-        for other in table.columns
-        if other.cells.dtype.kind in "TO" and all(map(is_number, other.sample))
-    } - {None}
-    if table.is_file and any(other.cells.dtype.kind == "f" for other in table.columns):
-        elsewhere.add(".")  # only decimal points are converted before this
-    signs = {text[-4] for text in unclear}
+
+    signs = {sign for text in unclear for sign in ".," if sign in text}
     has_whole = len(unclear) < sum(cell is not None for cell in column.distinct.cells)
-    zeros = [text.endswith("0") for text in unclear]
-    commas = table.separator == ","
     if signs == {"."}:
-        # Points elsewhere agree with the usual reading; a decimal comma elsewhere overturns it.
-        if len(elsewhere) == 1:
-            mark = elsewhere.pop()
-        elif commas or table.separator == "R" or not (has_whole or table.separator == ";"):
-            mark = "."
+        mark = _mark_given_points(table, has_whole)
     elif signs == {","}:
-        if elsewhere == {","} or (elsewhere == {"."} and table.separator != ";"):
-            mark = elsewhere.pop()
-        elif (has_whole and (commas or any(zeros))) or (commas and all(zeros)):
-            mark = "."  # fixed decimals would pad 450, and free ones would trim 1,150
+        mark = _mark_given_commas(table, has_whole, unclear)
     if mark is None:
         column.refuse(
-            column.where(lambda c: isinstance(c, str) and bool(_TWO_WAYS.fullmatch(_split(c)[0]))),
+            column.where(_reads_two_ways),
             "That mark could be a decimal mark or a thousands separator. Say which is the decimal "
             f"mark with --decimal . or --decimal , {IN_PYTHON}",
         )
-    mark = mark or "."
-    if not (commas and signs == {mark}):
+        mark = "."
+    goes_without_saying = table.separator == "," and signs == {mark}
+    if not goes_without_saying:
         example = unclear[0]
         table.notes.append(f"In {column}, {example} is read as {_value(example, mark):g}.")
     return mark
+
+
+def _reads_two_ways(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TWO_WAYS.fullmatch(_split(cell).number))
+
+
+def _mark_given_points(table: RawTable, has_whole: bool) -> str | None:
+    """The decimal mark of cells such as 1.234. `has_whole` says that others have no point."""
+    # Points elsewhere agree with the usual reading; a decimal comma elsewhere overturns it.
+    elsewhere = _marks_in(table)
+    if len(elsewhere) == 1:
+        return elsewhere.pop()
+    if table.separator in (",", "R"):
+        return "."
+    return None if has_whole or table.separator == ";" else "."
+
+
+def _mark_given_commas(table: RawTable, has_whole: bool, unclear: list[str]) -> str | None:
+    """The decimal mark of the `unclear` cells, such as 1,234."""
+    elsewhere = _marks_in(table)
+    if elsewhere == {","} or (elsewhere == {"."} and table.separator != ";"):
+        return elsewhere.pop()
+    # Fixed decimals would pad 450, and free ones would trim 1,150.
+    end_in_zero = [text.endswith("0") for text in unclear]
+    if table.separator == ",":
+        groups_thousands = has_whole or all(end_in_zero)
+    else:
+        groups_thousands = has_whole and any(end_in_zero)
+    return "." if groups_thousands else None
+
+
+def _marks_in(table: RawTable) -> set[str]:
+    """The decimal marks that the table's columns of numbers show."""
+    marks = set()
+    for column in table.columns:
+        kind = column.cells.dtype.kind
+        if kind == "f" and table.is_file:
+            marks.add(".")  # only decimal points are converted before this
+        elif kind in "TO" and all(map(is_number, column.sample)):
+            mark = shown_mark(
+                cell for cell in column.cells[:_CELLS_CONSULTED] if isinstance(cell, str)
+            )
+            if mark:
+                marks.add(mark)
+    return marks
 
 
 def _value(cell: Any, mark: str) -> float:
@@ -241,9 +321,10 @@ def _seconds(cell: Any) -> float:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds()
     match = _CLOCK.fullmatch(str(cell)) if isinstance(cell, str | dt.time) else None
-    return (
-        float(np.dot([86400, 3600, 60, 1], list(map(float, match.groups(0))))) if match else np.nan
-    )
+    if match is None:
+        return np.nan
+    lengths = [_SECONDS[unit] for unit in ("days", "hours", "minutes", "seconds")]
+    return float(np.dot(lengths, [float(part) for part in match.groups(0)]))
 
 
 def _durations(column: Column, seconds: Floats, marks: NDArray[np.int8]) -> Numbers:

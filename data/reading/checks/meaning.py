@@ -38,7 +38,7 @@ def by_unit(roles: Roles, data: Lifetimes, began: Floats | None) -> Lifetimes:
     options = roles.options
     if options.first_failure is not None:
         return _first_failures(roles, data, options.first_failure, began)
-    settled = set(options.covariates) - set(options.implied)
+    settled = options.named_covariates
     if began is not None and (doubt := doubt_dated_spells(data, began, settled)):
         roles.doubts.append(doubt)
         return data

@@ -1,6 +1,7 @@
 """Which units failed, and how each was censored, from a column of flags, codes or words."""
 
 import re
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from lifebayes.core.errors import unknown
 from lifebayes.data.reading.columns.headers import fold
 from lifebayes.data.reading.options import IN_PYTHON, Options, ask
-from lifebayes.data.reading.table import Column, listed, shown
+from lifebayes.data.reading.table import Column, listed
 
 
 class Censoring(IntEnum):
+    """What is known of a unit's life. The numbers are R's, and those above EXACT say more than a flag."""
+
     RIGHT = 0
     EXACT = 1
     LEFT = 2
@@ -64,6 +67,7 @@ _RUNNING = re.compile(
 )
 _YES = {"1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "nein", "non", "falsch", "faux"}
+_FLAGS = _YES | _NO
 _LEGEND = re.compile(r"\b(\w+) ?(?:=|:| if ) ?([a-z]+(?: (?:running|failed|censored|event))?)")
 
 
@@ -72,7 +76,8 @@ def token(cell: Any) -> str | None:
     if cell is None:
         return None
     text = fold(str(cell))
-    if whole := re.fullmatch(r"(-?\d+)[.,]0*", text):
+    whole = re.fullmatch(r"(-?\d+)[.,]0*", text)
+    if whole:
         return whole[1]
     if re.fullmatch(r"\d(\.\d+)?e[+-]?\d\d?", text):
         return f"{float(text):g}"
@@ -86,9 +91,9 @@ def tokens(column: Column) -> set[str]:
 
 def holds_status_words(column: Column) -> bool:
     """Whether the cells alone show that `column` is a status."""
-    found = tokens(column)
-    meanings = {meaning_of(text) for text in found}
-    return meanings == {True, False} and found != {"c", "f"}
+    spellings = tokens(column)
+    meanings = {meaning_of(text) for text in spellings}
+    return meanings == {True, False} and spellings != {"c", "f"}  # which may be °C and °F
 
 
 def censoring_words(column: Column, named: bool = False) -> dict[Any, Censoring]:
@@ -97,32 +102,63 @@ def censoring_words(column: Column, named: bool = False) -> dict[Any, Censoring]
     Left and right are also the sides of a machine, so alone they need a header that speaks of a
     status, or a user who `named` the column.
     """
-    found, header = tokens(column), column.header
-    stems = {text: _CENSORED.sub("", text) for text in found}
-    kinds = {
-        text: kind
-        for text, stem in stems.items()
-        for kind, words in _KIND_WORDS.items()
-        if words.fullmatch(stem) or words.fullmatch(text)
-    }
-    about_censoring = bool(re.search(r"\b(cens|cen\d*\b|zens)", header.words))
+    header = column.header
     if "trun" in header.words or re.search(r"\b(mode|cause|side|position)", header.words):
         return {}
-    if about_censoring or {"l", "r", "i"} <= found or len(found & {"lc", "rc", "ic"}) > 1:
-        kinds |= {t: _INITIALS[t[0]] for t in found if re.fullmatch("[lri]c?|e", t)}
-    kinds |= {t: _INITIALS[stem] for t, stem in stems.items() if stem != t and stem in _INITIALS}
+    spellings = tokens(column)
+    about_censoring = bool(re.search(r"\b(cens|cen\d*\b|zens)", header.words))
+    kinds = _kinds_named(spellings, about_censoring)
     if not about_censoring and header.role == "event":
         kinds.pop("none", None)  # no event
-    sides = set(kinds.values()) - {Censoring.EXACT}
-    others = {text: meaning_of(text) for text in found - set(kinds)}
-    spelt = any(stems[text] != text for text in kinds) or "exact" in found or len(sides) > 2
-    several = len(set(kinds.values())) > 1
-    headed = named or header.role == "status" or header.words == "event"
-    typed = several and (headed or Censoring.INTERVAL in sides or found == {"none", "right"})
-    if not (sides or (kinds and about_censoring)) or not (about_censoring or spelt or typed):
+    if not kinds:
         return {}
-    return kinds | {
-        text: Censoring(failed) for text, failed in others.items() if failed is not None
+    headed_as_status = named or header.role == "status" or header.words == "event"
+    if not (about_censoring or _cells_show_censoring(spellings, kinds, headed_as_status)):
+        return {}
+    return _failed_or_running(_status_words(spellings)) | kinds
+
+
+def _kinds_named(spellings: set[str], about_censoring: bool) -> dict[str, Censoring]:
+    """The spellings that name a kind, in full or, where that is clear, by its initial."""
+    has_initials = (
+        about_censoring or {"l", "r", "i"} <= spellings or len(spellings & {"lc", "rc", "ic"}) > 1
+    )
+    kinds = {}
+    for text in spellings:
+        stem = _CENSORED.sub("", text)
+        for kind, words in _KIND_WORDS.items():
+            if words.fullmatch(stem) or words.fullmatch(text):
+                kinds[text] = kind
+        if has_initials and re.fullmatch("[lri]c?|e", text):
+            kinds[text] = _INITIALS[text[0]]
+        if stem != text and stem in _INITIALS:  # L censored
+            kinds[text] = _INITIALS[stem]
+    return kinds
+
+
+def _cells_show_censoring(
+    spellings: set[str], kinds: dict[str, Censoring], headed_as_status: bool
+) -> bool:
+    """Whether words such as left and right are kinds of censoring, though the header is silent."""
+    censorings = set(kinds.values()) - {Censoring.EXACT}
+    if not censorings:
+        return False
+    if any(map(_CENSORED.search, kinds)) or "exact" in spellings:
+        return True
+    if len(set(kinds.values())) == 1:
+        return False
+    return headed_as_status or Censoring.INTERVAL in censorings or spellings == {"none", "right"}
+
+
+def _status_words(spellings: Iterable[str]) -> dict[str, bool]:
+    """The spellings that are words for failed (True) or for running (False)."""
+    meanings = {text: meaning_of(text) for text in spellings}
+    return {text: failed for text, failed in meanings.items() if failed is not None}
+
+
+def _failed_or_running(has_failed: dict[str, bool]) -> dict[Any, Censoring]:
+    return {
+        text: Censoring.EXACT if failed else Censoring.RIGHT for text, failed in has_failed.items()
     }
 
 
@@ -133,31 +169,72 @@ def has_left_or_interval(kinds: dict[Any, Censoring]) -> bool:
 
 def removal_words(column: Column) -> dict[Any, Censoring]:
     """The meanings of a column of scheduled and unscheduled removals."""
-    found = tokens(column)
-    kinds = {text: _REMOVALS.get(text, meaning_of(text)) for text in found}
-    if None in kinds.values() or not found & set(_REMOVALS):
+    spellings = tokens(column)
+    removals = {text: kind for text, kind in _REMOVALS.items() if text in spellings}
+    if not removals:
         return {}
-    return {text: Censoring(bool(kind)) for text, kind in kinds.items()}
+    kinds = _failed_or_running(_status_words(spellings)) | removals
+    return kinds if set(kinds) == spellings else {}
 
 
 def mentions_running(column: Column) -> bool:
     """Whether some cell says that its unit has not failed."""
-    found = tokens(column)
-    lettered = found in ({"c", "f"}, {"s"}) or {"f", "s"} <= found
-    return lettered or any(len(text) > 1 and meaning_of(text) is False for text in found)
+    spellings = tokens(column)
+    by_letter = spellings in ({"c", "f"}, {"s"}) or {"f", "s"} <= spellings
+    return by_letter or any(len(text) > 1 and meaning_of(text) is False for text in spellings)
 
 
 def has_known_values(column: Column) -> bool:
     """Whether some cell is a numeric code, a yes or no, or a status word."""
-    return bool(censoring_words(column)) or any(
-        t.isdigit() or t in _YES | _NO or meaning_of(t) is not None for t in tokens(column)
+    if censoring_words(column):
+        return True
+    return any(
+        text.isdigit() or text in _FLAGS or meaning_of(text) is not None for text in tokens(column)
     )
 
 
 def is_flag(column: Column) -> bool:
     """Whether `column` is a two-way code: 0 and 1, 1 and 2, or yes and no."""
-    found = tokens(column)
-    return found in ({"1", "2"}, {"t", "f"}) or (found <= _YES | _NO and bool(found & _NO))
+    spellings = tokens(column)
+    if spellings in ({"1", "2"}, {"t", "f"}):
+        return True
+    return spellings <= _FLAGS and bool(spellings & _NO)
+
+
+def says_failed(text: str) -> bool:
+    """Whether a token says that a unit failed, and no more."""
+    return text in _YES or meaning_of(text) is True
+
+
+def meaning_of(text: str) -> bool | None:
+    """Whether a token is a word for failed, or for running; None if it is neither."""
+    if _FAILED.fullmatch(text):
+        return True
+    if _RUNNING.fullmatch(text):
+        return False
+    return None
+
+
+def header_direction(column: Column) -> bool | None:
+    """Whether 1 means a failure, from a header such as `failed` or `status (1 = censored)`."""
+    for code, failed in _legend(column).items():
+        if code in _FLAGS:
+            return failed if code in _YES else not failed
+    if re.search(r"\b(0 ?[=:] ?(yes|true)|1 ?[=:] ?(no|false))\b", fold(column.name)):
+        return None
+    return {"event": True, "censored": False}.get(column.header.role or "")
+
+
+def _legend(column: Column) -> dict[str, bool]:
+    """Whether each code means failed, by a header with `1 = failed` or `failed = 1` in it."""
+    code_first = _LEGEND.findall(fold(f"{column.name} {column.unit_row}"))
+    word_first = re.findall(r"([a-z]+) ?= ?(\d)", fold(column.name))
+    legend = {}
+    for code, word in code_first + [(code, word) for word, code in word_first]:
+        failed = meaning_of(word)
+        if failed is not None:
+            legend[code] = failed
+    return legend
 
 
 def read_status(
@@ -168,51 +245,154 @@ def read_status(
     `one_failed` says whether 1 and "yes" mean a failure, if the header or an option tells.
     `counted` says whether the rows with no status each stand for several units.
     """
-    found = {token(cell) for cell in column.distinct.cells}
-    filled = sorted(text for text in found if text is not None)
-    meanings: dict[Any, Censoring]
+    cells, codes = column.distinct
+    spellings = [token(cell) for cell in cells]
+    filled = sorted({text for text in spellings if text is not None})
     if options.codes is not None:
         meanings = _from_codes(options.codes)
     elif options.failed is not None:
         meanings = _from_option(column, filled, options.failed)
     else:
-        named = bool(options.event or options.censored)
-        meanings = censoring_words(column, named) or removal_words(column)
-        if not meanings:
-            meanings = {t: Censoring(f) for t, f in _from_cells(column, filled, one_failed).items()}
-        worded = not set(filled) & (_YES | _NO)
-        if set(meanings.values()) == {Censoring.EXACT} and (worded or counted):
+        meanings = (
+            censoring_words(column, named=bool(options.event or options.censored))
+            or removal_words(column)
+            or _failed_or_running(_from_cells(column, filled, one_failed))
+        )
+        only_failures_are_marked = set(meanings.values()) == {Censoring.EXACT}
+        if only_failures_are_marked and (counted or _FLAGS.isdisjoint(filled)):
             meanings[None] = Censoring.RIGHT
-    graded = options.codes is not None or max(meanings.values(), default=0) > Censoring.EXACT
+    _refuse_unknown(column, meanings, options)
+
+    kinds = np.array([meanings[text] for text in spellings], dtype=np.int8)
+    present = [*filled, None] if None in spellings else filled
+    return kinds[codes], _explanation(column, present, meanings)
+
+
+def _refuse_unknown(column: Column, meanings: dict[Any, Censoring], options: Options) -> None:
+    if options.codes is not None or has_left_or_interval(meanings):
+        remedy = (
+            "exact, left, right or interval. Correct the row, or give each value its kind with "
+            "--codes VALUE=KIND,..."
+        )
+    else:
+        remedy = (
+            "1 and 0, or words such as failed and running. Correct the row, or list the "
+            "values that mean a failure at that time with --failed."
+        )
     column.refuse(
         column.where(lambda cell: token(cell) not in meanings),
-        "Each row needs a status, written in one way throughout: "
-        + (
-            f"exact, left, right or interval. Correct the row, or give each value its kind with "
-            f"--codes VALUE=KIND,... {IN_PYTHON}"
-            if graded
-            else "1 and 0, or words such as failed and running. Correct the row, or list the "
-            f"values that mean a failure at that time with --failed. {IN_PYTHON}"
-        ),
+        f"Each row needs a status, written in one way throughout: {remedy} {IN_PYTHON}",
     )
-    sides = [
-        f"{listed(values, 6)} means {meaning}"
-        for kind, meaning in _MEANINGS.items()
-        if (values := [t or "empty" for t in (*filled, None) if t in found and meanings[t] is kind])
-    ]
-    cells, codes = column.distinct
-    kinds = np.array([meanings[token(cell)] for cell in cells], dtype=np.int8)
-    return kinds[codes], f"In {column}, {' and '.join(sides)}."
 
 
-def header_direction(column: Column) -> bool | None:
-    """Whether 1 means a failure, from a header such as `failed` or `status (1 = censored)`."""
-    for code, meaning in _legend(column).items():
-        if code in _YES | _NO:
-            return meaning == (code in _YES)
-    if re.search(r"\b(0 ?[=:] ?(yes|true)|1 ?[=:] ?(no|false))\b", fold(column.name)):
-        return None
-    return {"event": True, "censored": False}.get(column.header.role or "")
+def _explanation(
+    column: Column, spellings: Sequence[str | None], meanings: dict[Any, Censoring]
+) -> str:
+    clauses = []
+    for kind, meaning in _MEANINGS.items():
+        values = [text or "empty" for text in spellings if meanings[text] is kind]
+        if values:
+            clauses.append(f"{listed(values, 6)} means {meaning}")
+    return f"In {column}, {' and '.join(clauses)}."
+
+
+def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Censoring]:
+    """The meanings, given the option that lists the values for a failure."""
+    wanted = _spellings_listed(failed, filled)
+    absent = sorted(map(str, wanted - set(filled)))
+    if absent:
+        raise ask(f"--failed names {listed(absent)}, but {column} holds only {listed(filled)}.")
+    meanings = _failed_or_running({text: text in wanted for text in filled})
+
+    # Left and interval keep their sense, unless the user has shown that "right" means failed.
+    words = censoring_words(column)
+    if not any(words.get(text) is Censoring.RIGHT for text in wanted):
+        for text, kind in words.items():
+            if kind in (Censoring.LEFT, Censoring.INTERVAL):
+                meanings[text] = kind
+    # A column of failure modes is empty for running units. In a column of codes, that is a gap.
+    is_coded = any(text.isdigit() or text in _NO or meaning_of(text) is False for text in filled)
+    if not (is_coded or words) or wanted == set(filled):
+        meanings[None] = Censoring.RIGHT
+    return meanings
+
+
+def _spellings_listed(failed: str, filled: list[str]) -> set[str | None]:
+    """The values in the option. Python's True is whatever the column writes for yes."""
+    if token(failed) in filled:  # it may have a comma of its own
+        return {token(failed)}
+    wanted = {token(value) for value in failed.split(",")}
+    for truth, synonyms in (("true", _YES), ("false", _NO)):
+        written = synonyms.intersection(filled)
+        if truth in wanted and truth not in filled and written:
+            wanted.remove(truth)
+            wanted.update(written)
+    return wanted
+
+
+def _from_codes(codes: str) -> dict[Any, Censoring]:
+    """The meanings, given the option that names a tool's codes or lists each with its kind."""
+    kinds = {kind.name.lower(): kind for kind in Censoring}
+    meanings = {}
+    for pair in _CODES.get(fold(codes), codes).split(","):
+        code, equals, name = pair.rpartition("=")
+        if not equals:
+            raise ask(
+                f"--codes is {codes!r}, but it must be r, surpyval, or a list such as {_CODES['r']}."
+            )
+        if fold(name) not in kinds:
+            raise unknown("kind of censoring", name, kinds)
+        meanings[token(code) or None] = kinds[fold(name)]
+    return meanings
+
+
+def _from_cells(column: Column, filled: list[str], one_failed: bool | None) -> dict[str, bool]:
+    """Whether each spelling means failed, where no option says."""
+    legend = _legend(column)
+    if filled and set(filled) <= set(legend):
+        return {text: legend[text] for text in filled}
+    _refuse_other_numbers(column, filled)
+
+    flags = {text: text in _YES for text in filled if text in _FLAGS}
+    if "t" in flags and "f" in filled:
+        flags["f"] = False
+    words = _status_words(filled)
+    if "c" in words and not any(words.values()):
+        del words["c"]  # without failures beside it, C may stand for "complete"
+    rows_with_flags = column.where(lambda cell: token(cell) in flags).sum()
+    rows_with_words = column.where(lambda cell: token(cell) in words).sum()
+    if not flags or rows_with_flags < rows_with_words:
+        return words  # mixed with flags, S could be "suspended" or "sí": the rarer kind is refused
+    if one_failed is None:
+        raise ask(
+            f"{column} holds {listed(filled)}, and tools disagree on whether 1 (or yes) means "
+            f"failed or still running. Give --event {column} if it means failed, or "
+            f"--censored {column} if it means still running."
+        )
+    return {text: flag == one_failed for text, flag in flags.items()}
+
+
+def _refuse_other_numbers(column: Column, filled: list[str]) -> None:
+    """Whole numbers beyond 0 and 1 may be some tool's codes, modes, or numbers of units."""
+    if "2" in filled and set(filled) <= {"1", "2"}:
+        question = (
+            f"{column} holds {listed(filled)}. R writes 2 for a failure, and other tools write 1. "
+            "Say which value means failed with --failed 2 or --failed 1."
+        )
+        if _may_count(column):
+            question += f" If they are numbers of units, give --failures {column}."
+        raise ask(question)
+    if all(re.fullmatch(r"-?\d+", text) for text in filled) and set(filled) - {"0", "1"}:
+        readings = [
+            f"--codes {name} if they mean {codes}"
+            for name, codes in _CODES.items()
+            if set(filled) <= set(_from_codes(name))
+        ]
+        readings.append(_as_numbers(column, filled))
+        column.refuse(
+            column.where(lambda cell: token(cell) not in ("0", "1", None)),
+            f"A status is 1 or 0. Correct the row, or give {'; or '.join(readings)}. {IN_PYTHON}",
+        )
 
 
 def _may_count(column: Column) -> bool:
@@ -228,100 +408,9 @@ def _as_numbers(column: Column, filled: list[str]) -> str:
             f"--suspensions {column} if they are numbers of units, with --failures for the numbers "
             "failed. If they are ages, head the two lists 'failure times' and 'suspension times'"
         )
-    counts = f"--failures {column} if they are numbers of units"
+    as_counts = f"--failures {column} if they are numbers of units"
     if _may_count(column):
-        return counts
-    modes = "--failed with the codes of failure modes, if that is what they are"
-    return f"{counts}; or {modes}" if max(map(len, filled)) > 1 or max(filled) > "3" else modes
-
-
-def _legend(column: Column) -> dict[str, bool]:
-    pairs = _LEGEND.findall(fold(f"{column.name} {column.unit_row}"))
-    pairs += [(code, word) for word, code in re.findall(r"([a-z]+) ?= ?(\d)", fold(column.name))]
-    return {code: meaning for code, word in pairs if (meaning := meaning_of(word)) is not None}
-
-
-def says_failed(text: str) -> bool:
-    """Whether a token says that a unit failed, and no more."""
-    return text in _YES or meaning_of(text) is True
-
-
-def meaning_of(text: str) -> bool | None:
-    """Whether a token is a word for failed, or for running; None if it is neither."""
-    return True if _FAILED.fullmatch(text) else False if _RUNNING.fullmatch(text) else None
-
-
-def _from_option(column: Column, filled: list[str], failed: str) -> dict[Any, Censoring]:
-    wanted = {token(failed)} if token(failed) in filled else set(map(token, failed.split(",")))
-    for truth, digit in (("true", "1"), ("false", "0")):
-        if truth in wanted - set(filled):  # Python's True is whatever the column writes for yes
-            same = set(filled) & (_YES if digit == "1" else _NO)
-            wanted = wanted - {truth} | (same or {truth})
-    if absent := sorted(map(str, wanted - set(filled))):
-        raise ask(f"--failed names {listed(absent)}, but {column} holds only {listed(filled)}.")
-    meanings: dict[Any, Censoring] = {text: Censoring(text in wanted) for text in filled}
-    words = censoring_words(column)
-    if not any(words.get(text or "") is Censoring.RIGHT for text in wanted):
-        meanings |= {
-            t: kind for t, kind in words.items() if kind in (Censoring.LEFT, Censoring.INTERVAL)
-        }
-    # A column of failure modes is empty for running units. In a column of codes, that is a gap.
-    coded = any(t.isdigit() or t in _NO or meaning_of(t) is False for t in filled)
-    if not (coded or words) or wanted == set(filled):
-        meanings[None] = Censoring.RIGHT
-    return meanings
-
-
-def _from_codes(codes: str) -> dict[Any, Censoring]:
-    kinds = {kind.name.lower(): kind for kind in Censoring}
-    meanings = {}
-    for pair in _CODES.get(fold(codes), codes).split(","):
-        code, equals, name = pair.rpartition("=")
-        if not equals:
-            raise ask(
-                f"--codes is {codes!r}, but it must be r, surpyval, or a list such as {_CODES['r']}."
-            )
-        if fold(name) not in kinds:
-            raise unknown("kind of censoring", name, kinds)
-        meanings[token(code) or None] = kinds[fold(name)]
-    return meanings
-
-
-def _from_cells(column: Column, filled: list[str], one_failed: bool | None) -> dict[Any, bool]:
-    legend = _legend(column)
-    if filled and set(filled) <= set(legend):
-        return {text: legend[text] for text in filled}
-    if "2" in filled and set(filled) <= {"1", "2"}:
-        raise ask(
-            f"{column} holds {listed(filled)}. R writes 2 for a failure, and other tools write 1. "
-            "Say which value means failed with --failed 2 or --failed 1."
-            + (f" If they are numbers of units, give --failures {column}." * _may_count(column))
-        )
-    if all(re.fullmatch(r"-?\d+", text) for text in filled) and set(filled) - {"0", "1"}:
-        readings = [
-            f"--codes {name} if they mean {codes}"
-            for name, codes in _CODES.items()
-            if set(filled) <= set(_from_codes(name))
-        ]
-        readings.append(_as_numbers(column, filled))
-        column.refuse(
-            column.where(lambda cell: token(cell) not in ("0", "1", None)),
-            f"A status is 1 or 0. Correct the row, or give {'; or '.join(readings)}. {IN_PYTHON}",
-        )
-    flags = {text: text in _YES for text in filled if text in _YES | _NO}
-    if "t" in flags and "f" in filled:
-        flags["f"] = False
-    words = {text: meaning for text in filled if (meaning := meaning_of(text)) is not None}
-    if "c" in words and not any(words.values()):
-        del words["c"]  # without failures beside it, C may stand for "complete"
-    flagged = column.where(lambda cell: token(cell) in flags).sum()
-    if not flags or flagged < column.where(lambda cell: token(cell) in words).sum():
-        return words  # mixed with flags, S could be "suspended" or "sí": the rarer kind is refused
-    if one_failed is None:
-        name = shown(column.name)
-        raise ask(
-            f"{column} holds {listed(filled)}, and tools disagree on whether 1 (or yes) means "
-            f"failed or still running. Give --event {name} if it means failed, or "
-            f"--censored {name} if it means still running."
-        )
-    return {text: flag == one_failed for text, flag in flags.items()}
+        return as_counts
+    as_modes = "--failed with the codes of failure modes, if that is what they are"
+    are_small_codes = set(filled) <= {"0", "1", "2", "3"}
+    return as_modes if are_small_codes else f"{as_counts}; or {as_modes}"

@@ -38,41 +38,52 @@ def take_limits(roles: Roles) -> None:
 
 
 def _is_flag(column: Column) -> bool:
-    flagged = status.is_flag(column) or status.tokens(column) == {"1"}
-    return flagged and column.header.words != "right truncation"
+    """Whether the column only says which units are truncated, and not where."""
+    if column.header.words == "right truncation":
+        return False
+    return status.is_flag(column) or status.tokens(column) == {"1"}
 
 
 def question_truncation(roles: Roles) -> None:
     """Ask about a column that speaks of right truncation, if none has given the limits."""
-    for column in roles.undated() if roles.is_open(ROLE) else ():
-        bounds = mentions_truncation(column.header) and any(map(is_number, column.sample))
-        if bounds or ("trun" in column.header.words and "right" in status.tokens(column)):
-            problem = (
-                f"{column} says that some units were seen only because they failed early enough, "
-                "and ignoring that makes lives look too short. Name the column of the ages by which "
-                "they had to fail with --right-truncation. If the column means something else, "
-                f"give --covariates {column}."
-            )
-            if "entry" not in roles.absent and bounds:
-                raise ask(problem)
-            roles.doubts.append(Doubt(problem, column.name))
+    if not roles.is_open(ROLE):
+        return
+    for column in roles.undated():
+        may_hold_limits = mentions_truncation(column.header) and any(map(is_number, column.sample))
+        names_the_side = "trun" in column.header.words and "right" in status.tokens(column)
+        if not (may_hold_limits or names_the_side):
+            continue
+        problem = (
+            f"{column} says that some units were seen only because they failed early enough, "
+            "and ignoring that makes lives look too short. Name the column of the ages by which "
+            "they had to fail with --right-truncation. If the column means something else, "
+            f"give --covariates {column}."
+        )
+        if may_hold_limits and "entry" not in roles.absent:
+            raise ask(problem)
+        roles.doubts.append(Doubt(problem, column.name))
 
 
 def read_limits(roles: Roles) -> Floats | None:
     """The limit in each of the table's rows, with NaN for none."""
-    if (column := roles.of.get(ROLE)) is None:
+    column = roles.of.get(ROLE)
+    if column is None:
         return None
     if "start" in roles.of and holds_dates(column):
         start, limit = read_dates([roles.of["start"], column], roles.options.date_order)
         return limit.since(start)
-    cells = column
-    if column.floats is None and column.cells.dtype.kind == "f":
-        cells = Column(column.name, np.where(column.cells == np.inf, np.nan, column.cells))
-    elif column.floats is None and column.where(_is_unlimited).any():
-        cells = column.rewritten(lambda cell: None if _is_unlimited(cell) else cell)
-    numbers = roles.marked_ages(column, cells)
-    column.refuse(numbers.marks != 0, "Only a time can be marked as censored. Remove the mark.")
-    return numbers.values
+    return roles.ages(column, _without_unlimited(column))
+
+
+def _without_unlimited(column: Column) -> Column:
+    """The column with cells such as `inf` and `none` emptied."""
+    if column.floats is not None:  # all are finite
+        return column
+    if column.cells.dtype.kind == "f":
+        return Column(column.name, np.where(column.cells == np.inf, np.nan, column.cells))
+    if column.where(_is_unlimited).any():
+        return column.rewritten(lambda cell: None if _is_unlimited(cell) else cell)
+    return column
 
 
 def _is_unlimited(cell: object) -> bool:

@@ -15,6 +15,8 @@ from lifebayes.data.reading.formats.table_finder import Merge, Row
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_EXACT_DIGITS = 1e15
+"""A spreadsheet keeps 15 digits, so a larger number is not surely whole."""
 
 
 @dataclass
@@ -50,9 +52,11 @@ def uncalculated(number: int, cell: str) -> InputError:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_DIGITS:
         return int(value)
-    return "" if value is None else value.strip() if isinstance(value, str) else value
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value is None else value
 
 
 def xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
@@ -80,7 +84,7 @@ def xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
 
     def merges(name: str) -> list[Merge]:
         ranges = (range_boundaries(r.decode()) for r in _MERGE.findall(archive.read(parts[name])))
-        return [(top, bottom, left - 1, right - 1) for left, top, right, bottom in ranges]
+        return [Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in ranges]
 
     reader = opened(values=True)
     parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
@@ -111,7 +115,9 @@ def xls_sheets(content: bytes) -> dict[str, Sheet]:
         return tidy_rows((i, map(value, row)) for i, row in enumerate(sheet.get_rows(), 1))
 
     def merges(sheet: Any) -> list[Merge]:
-        return [(top + 1, end, left, right - 1) for top, end, left, right in sheet.merged_cells]
+        return [
+            Merge(top + 1, end, left, right - 1) for top, end, left, right in sheet.merged_cells
+        ]
 
     return {
         s.name: Sheet(partial(rows, s), partial(merges, s), not s.visibility) for s in book.sheets()

@@ -45,15 +45,18 @@ def _placed(table: Any) -> Iterator[tuple[range, list[tuple[range, Any]]]]:
     """The lines of each run of equal rows, and the columns of each run of cells with content."""
     line = 1
     for row in table.iter(f"{_TABLE}table-row"):
-        column, cells = 0, []
+        column = 0
+        cells = []
         for cell in row:
-            columns = range(column, column := column + _number(cell, "columns-repeated"))
+            columns = range(column, column + _number(cell, "columns-repeated"))
+            column = columns.stop
             has_content = len(cell) or {f"{_OFFICE}value-type", f"{_TABLE}formula"} & set(
                 cell.attrib
             )
             if cell.tag == f"{_TABLE}table-cell" and has_content:
                 cells.append((columns, cell))
-        lines = range(line, line := line + _number(row, "rows-repeated"))
+        lines = range(line, line + _number(row, "rows-repeated"))
+        line = lines.stop
         if cells:
             limits.check_shape(line - 1, cells[-1][0].stop)
             yield lines, cells
@@ -74,22 +77,24 @@ def _rows(table: Any, checked: bool) -> Iterator[Row]:
 
 
 def _merges(table: Any) -> list[Merge]:
-    return [
-        (line, line + down - 1, column, column + across - 1)
-        for lines, cells in _placed(table)
-        for columns, cell in cells
-        if (down := _number(cell, "rows-spanned")) * (across := _number(cell, "columns-spanned"))
-        > 1
-        for line in lines
-        for column in columns
-    ]
+    merges = []
+    for lines, cells in _placed(table):
+        for columns, cell in cells:
+            down, across = _number(cell, "rows-spanned"), _number(cell, "columns-spanned")
+            if down > 1 or across > 1:
+                merges += [
+                    Merge(line, line + down - 1, column, column + across - 1)
+                    for line in lines
+                    for column in columns
+                ]
+    return merges
 
 
 def _value(cell: Any) -> Any:
-    kind, text = cell.get(f"{_OFFICE}value-type"), " ".join(map(_text, cell.findall(f"{_TEXT}p")))
-    if text.startswith(("#", "Err:")) and text.strip(
-        "#"
-    ):  # an error may be stored with the value 0
+    kind = cell.get(f"{_OFFICE}value-type")
+    text = " ".join(map(_text, cell.findall(f"{_TEXT}p")))
+    is_error = text.startswith(("#", "Err:")) and text.strip("#")
+    if is_error:  # it may be stored with the value 0
         return text
     if kind in ("float", "percentage", "currency"):
         return float(cell.get(f"{_OFFICE}value"))

@@ -15,7 +15,11 @@ from lifebayes.data.reading.formats.ods import ods_sheets
 from lifebayes.data.reading.options import Options, ask
 from lifebayes.data.reading.table import RawTable, listed
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"  # .xlsx and .ods
+_OLE = b"\xd0\xcf\x11\xe0"  # .xls
+_FEW_LEADING_NUMBERS = 2
+_FEW_ROWS_WITH_VALUES = 5
+"""A sheet of notes may have this many rows that begin with a number, or hold one. Rules of thumb."""
 
 
 def is_workbook(content: bytes) -> bool:
@@ -63,25 +67,33 @@ def _choose(sheets: dict[str, Sheet], options: Options) -> str:
     if options.sheet is not None:
         by_name = {fold(name): name for name in sheets}
         by_position = {str(i): name for i, name in enumerate(sheets, 1)}
-        if name := (by_position | by_name).get(fold(options.sheet)):
-            return name
-        raise unknown("sheet", options.sheet, sheets)
-    ranks = {name: _rank(sheet, options) for name, sheet in sheets.items()}
-    found = [name for name, rank in ranks.items() if rank == 2]
-    found = found or [name for name, rank in ranks.items() if rank == 1] or list(sheets)[:1]
-    if len(found) > 1:
-        raise ask(f"The sheets {listed(map(repr, found))} all hold data. Choose one with --sheet.")
-    return found[0]
+        name = (by_position | by_name).get(fold(options.sheet))
+        if not name:
+            raise unknown("sheet", options.sheet, sheets)
+        return name
+    heads = {
+        name: list(islice(sheet.rows(False), table_finder.HEAD)) for name, sheet in sheets.items()
+    }
+    not_empty = [name for name in sheets if heads[name]]
+    with_data = [
+        name for name in not_empty if sheets[name].visible and _holds_data(heads[name], options)
+    ]
+    candidates = with_data or not_empty or list(sheets)[:1]
+    if len(candidates) > 1:
+        raise ask(
+            f"The sheets {listed(map(repr, candidates))} all hold data. Choose one with --sheet."
+        )
+    return candidates[0]
 
 
-def _rank(sheet: Sheet, options: Options) -> int:
-    """2 for a sheet that may hold lifetimes, 1 for notes or a hidden sheet, 0 for an empty one."""
-    head = list(islice(sheet.rows(False), table_finder.HEAD))
-    if not head:
-        return 0
+def _holds_data(head: list[table_finder.Row], options: Options) -> bool:
+    """Whether a sheet's first rows may be lifetimes, rather than notes."""
+    rows = [cells for _, cells in head]
+    with_values = sum(any(map(table_finder.is_value, cells)) for cells in rows)
+    leading_numbers = sum(is_number(table_finder.filled(cells)[0]) for cells in rows)
+    if leading_numbers > _FEW_LEADING_NUMBERS or with_values > _FEW_ROWS_WITH_VALUES:
+        return True
     position = table_finder.find_header(head, options)
-    known = position is not None and table_finder.known_names(head[position][1], options)
-    numbered = sum(any(map(table_finder.is_value, cells)) for _, cells in head)
-    numeric = sum(is_number(table_finder.filled(cells)[0]) for _, cells in head)
-    holds_data = (known and numbered) or numeric > 2 or numbered > 5
-    return 2 if holds_data and sheet.visible else 1
+    return bool(
+        with_values and position is not None and table_finder.known_names(rows[position], options)
+    )

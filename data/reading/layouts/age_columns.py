@@ -4,7 +4,7 @@ import re
 
 from lifebayes.data.reading.cells.dates import holds_dates, holds_serials
 from lifebayes.data.reading.cells.number_kinds import numbers_the_rows
-from lifebayes.data.reading.cells.numbers import is_number, range_ends
+from lifebayes.data.reading.cells.numbers import is_number_or_range
 from lifebayes.data.reading.columns import status
 from lifebayes.data.reading.columns.roles import Roles
 from lifebayes.data.reading.table import Column
@@ -36,7 +36,7 @@ def _is_dated(roles: Roles, column: Column) -> bool:
 def is_age_period(column: Column, calendar: bool = True) -> bool:
     """Whether a column with no clear header holds ages. A `calendar` word such as month may do."""
     sample = column.sample
-    if not sample or not all(map(_is_age, sample)):
+    if not sample or not all(map(is_number_or_range, sample)):
         return False
     if all(_YEAR.fullmatch(status.token(cell) or "") for cell in sample):
         return False
@@ -52,7 +52,7 @@ def named_lives(roles: Roles) -> list[Column]:
         column
         for column in roles.undated()
         if column.header.may_be_life
-        and any(map(_is_age, column.sample))
+        and any(map(is_number_or_range, column.sample))
         and not status.is_flag(column)
     ]
 
@@ -74,14 +74,10 @@ def likely_time(roles: Roles) -> list[Column]:
         column
         for column in free
         if column.header.role in (None, "time?", "period")
-        and any(map(_is_age, column.sample))
+        and any(map(is_number_or_range, column.sample))
         and not numbers_the_rows(column)
     ]
     if len(numeric) != 1:
         return []
     header = numeric[0].header
     return numeric if header.role or header.unit else []
-
-
-def _is_age(cell: object) -> bool:
-    return is_number(cell) or range_ends(cell) is not None
