@@ -17,14 +17,20 @@ quietly = np.errstate(all="ignore")
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """`value` as a finite float."""
-    try:
-        result = math.nan if isinstance(value, bool | str) else float(value)
-    except (TypeError, ValueError):
-        result = math.nan
+    result = _float_or_nan(value)
     if not math.isfinite(result) or (positive and result <= 0):
         rule = "a finite number above 0" if positive else "a finite number"
         raise InputError(f"{name} is {value!r}, but it must be {rule}.")
     return result
+
+
+def _float_or_nan(value: Any) -> float:
+    if isinstance(value, bool | str):  # `float` would take True and "3"
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def whole(name: str, value: Any, minimum: int = 1) -> int:
@@ -39,9 +45,10 @@ def floats(name: str, values: ArrayLike) -> Floats:
     try:
         if np.ma.isMaskedArray(values):
             return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).copy()
-        kind = np.asarray(values).dtype.kind
-        if kind not in "mMc":
-            if hasattr(values, "to_numpy") and hasattr(values, "isna"):
+        # NumPy would turn durations, dates and complex numbers into floats, and lose their sense.
+        is_plain = np.asarray(values).dtype.kind not in "mMc"
+        if is_plain:
+            if hasattr(values, "to_numpy") and hasattr(values, "isna"):  # pandas, with its own NA
                 values = values.to_numpy(dtype=float, na_value=np.nan)
             return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -73,7 +80,7 @@ def probabilities(name: str, values: ArrayLike) -> Floats:
 
 
 def share(name: str, value: Any) -> float:
-    """`value` as one such probability."""
+    """`value` as one probability strictly between 0 and 1."""
     return float(probabilities(name, number(name, value)))
 
 
@@ -110,8 +117,9 @@ def by_parameter(
         return {}
     if not isinstance(given, Mapping):
         raise InputError(f"{what} is {given!r}, but it must be a dict with parameters as its keys.")
-    given = {(aliases or {}).get(name, name): value for name, value in given.items()}
-    for name in given:
+    aliases = aliases or {}
+    respelt = {aliases.get(name, name): value for name, value in given.items()}
+    for name in respelt:
         if name not in names:
             raise unknown(f"name in {what}:", name, names)
-    return given
+    return respelt

@@ -10,10 +10,19 @@ _EXPONENT = re.compile(r"(?<![\w.])(?<!\w-)-?\d(\.\d+)?e[+-]\d{2,3}(?![\w-]|\.\d
 _MINUS_ZERO = re.compile(r"(?<![^\s(\[=])-(?=0(\.0+)?(?![\w-]|\.\d))")
 _ARGUMENT = re.compile(r"\w\([^()]*$")
 
+_SMALLEST_PLAIN = 1e-5
+_LARGEST_PLAIN = 1e9
+"""Beyond these there are too many zeros to count at a glance."""
+_TINY_CHANCE = 1e-4
+_LARGEST_SCALE = 1e300
+"""Near the greatest float. A bound that needs more to bring its digits before the point is kept."""
+_ROUNDING_ERROR = 1e-12
+"""Relative. A text that is this near its number has not been rounded."""
+
 
 def is_plain(value: float) -> bool:
     """Whether it is written without a power of ten."""
-    return value == 0 or 1e-5 <= abs(value) < 1e9
+    return value == 0 or _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN
 
 
 def with_power(value: float, digits: int) -> str:
@@ -27,9 +36,12 @@ def short(value: float, digits: int = 3) -> str:
         return "–"
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    if not is_plain(rounded := float(f"{value:.{digits}g}")):
+    rounded = float(f"{value:.{digits}g}")
+    if not is_plain(rounded):
         return with_power(value, digits)
-    return f"{rounded:z,.14f}".rstrip("0").rstrip(".") if abs(value) < 1 else f"{rounded:,.12g}"
+    if abs(value) < 1:
+        return f"{rounded:z,.14f}".rstrip("0").rstrip(".")
+    return f"{rounded:,.12g}"
 
 
 def safely(bound: float, side: str, digits: int) -> float:
@@ -40,42 +52,50 @@ def safely(bound: float, side: str, digits: int) -> float:
     if not (bound and math.isfinite(bound)):
         return bound
     scale = 10 ** max(digits - 1 - math.floor(math.log10(abs(bound))), 0)
-    if scale > 1e300:
+    if scale > _LARGEST_SCALE:
         return bound
-    return (math.floor if side == "lower" else math.ceil)(bound * scale) / scale
+    outwards = math.floor if side == "lower" else math.ceil
+    return outwards(bound * scale) / scale
 
 
 def chance(probability: float) -> str:
     """A probability from a tail, whose digits mean nothing once it is tiny."""
-    return "under 0.0001" if probability < 1e-4 else short(probability, 2)
+    return f"under {_TINY_CHANCE:g}" if probability < _TINY_CHANCE else short(probability, 2)
 
 
 def cell(value: Any, digits: int = 5) -> str:
     """A table's cell."""
-    if isinstance(value, bool) or type(value).__name__ == "bool":
+    if isinstance(value, bool) or type(value).__name__ == "bool":  # Python's or NumPy's
         return "yes" if value else "no"
     if isinstance(value, Integral):
         return f"{int(value):,}"
     if isinstance(value, Real):
-        x = float(value)
-        whole = len(f"{abs(x):.0f}")
-        text = short(x, max(digits, whole) if whole < 10 else digits)
-        rounded = float(f"{x:.{digits}g}")
-        if x and "×" not in text and math.isfinite(x):
-            # A rounded number keeps its trailing zeros, to show its precision.
-            places = digits - 1 - math.floor(math.log10(abs(rounded)))
-            if abs(float(text.replace(",", "")) - x) > 1e-12 * abs(x):
-                return f"{x:,.{max(places, 0)}f}"
-        return text
+        return _real_cell(float(value), digits)
     return "–" if value is None else restyled(str(value))
+
+
+def _real_cell(value: float, digits: int) -> str:
+    """To so many significant digits, and with all those before the point if there are under ten."""
+    before_point = len(f"{abs(value):.0f}")
+    text = short(value, max(digits, before_point) if before_point < 10 else digits)
+    if value == 0 or "×" in text or not math.isfinite(value):
+        return text
+    if abs(float(text.replace(",", "")) - value) <= _ROUNDING_ERROR * abs(value):
+        return text
+    # A rounded number keeps its trailing zeros, to show its precision.
+    rounded = float(f"{value:.{digits}g}")
+    places = digits - 1 - math.floor(math.log10(abs(rounded)))
+    return f"{value:,.{max(places, 0)}f}"
 
 
 def restyled(text: str) -> str:
     """Text in which numbers as Python writes them, such as 2.114e+04 and -0.0, have this style."""
+    if "-" not in text and "+" not in text:
+        return text
 
-    def number(found: re.Match[str]) -> str:
-        shown = short(float(found[0]), 12)
+    def number(match: re.Match[str]) -> str:
+        shown = short(float(match[0]), 12)
         # In Gamma(10000, 2), one more comma would be read as one more argument.
-        return shown.replace(",", "") if _ARGUMENT.search(text, 0, found.start()) else shown
+        return shown.replace(",", "") if _ARGUMENT.search(text, 0, match.start()) else shown
 
-    return _MINUS_ZERO.sub("", _EXPONENT.sub(number, text)) if "-" in text or "+" in text else text
+    return _MINUS_ZERO.sub("", _EXPONENT.sub(number, text))

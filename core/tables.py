@@ -9,6 +9,7 @@ import pandas as pd
 from lifebayes.core.numerals import cell, restyled
 
 _ROWS = 60
+"""A longer table is shown by its ends, as pandas does."""
 
 
 class _Lookup:
@@ -36,7 +37,17 @@ class _Lookup:
 
 
 class Table(pd.DataFrame):
-    """A DataFrame with sentences in `attrs["notes"]`, which are displayed beneath it."""
+    """A pandas DataFrame that shows its caveats beneath it, in Jupyter and when printed.
+
+    Numbers are rounded only for display. It takes the arguments of a DataFrame.
+
+    Attributes
+    ----------
+    attrs["notes"]
+        The caveats, as a list of sentences.
+    loc
+        As in pandas. A table of parameters also takes their other spellings.
+    """
 
     @property
     def loc(self) -> Any:
@@ -44,6 +55,18 @@ class Table(pd.DataFrame):
         return _Lookup(super().loc, aliases) if aliases else super().loc
 
     def with_notes(self, notes: Iterable[str]) -> "Table":
+        """Set the sentences that are displayed beneath the table.
+
+        Parameters
+        ----------
+        notes
+            The sentences. They take the place of any that it had.
+
+        Returns
+        -------
+        Table
+            This table, and no copy.
+        """
         self.attrs["notes"] = list(notes)
         return self
 
@@ -54,7 +77,8 @@ class Table(pd.DataFrame):
             return cell(label, 6) if isinstance(label, str | float) else label
 
         notes = [restyled(note) for note in self.attrs.get("notes", ())]
-        return self.rename(index=styled) if len(self) <= _ROWS else self, notes
+        table = self.rename(index=styled) if len(self) <= _ROWS else self
+        return table, notes
 
     def __repr__(self) -> str:
         table, notes = self._shown()
@@ -69,5 +93,6 @@ class Table(pd.DataFrame):
 
 def spelt(table: Table, aliases: Mapping[str, str]) -> Table:
     """The table, whose `loc` now takes these other spellings too."""
-    table.attrs |= {"aliases": dict(aliases)} if aliases else {}
+    if aliases:
+        table.attrs["aliases"] = dict(aliases)
     return table

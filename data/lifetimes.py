@@ -7,7 +7,7 @@ import operator
 import warnings
 from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,8 +22,23 @@ from lifebayes.data.periods import Periods
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_COUNT = 1e15  # sums of larger counts are no longer exact in float64
+MAX_COUNT = 1e15
+"""Sums of larger counts would not be exact in float64."""
 _MODES_SHOWN = 6
+
+
+class _Digest(NamedTuple):
+    """A digest with the arrays behind it, so that it is not reused once one is replaced."""
+
+    columns: tuple[Floats, ...]
+    text: str
+
+
+class _SortedRows(NamedTuple):
+    rows: Floats
+    order: NDArray[np.intp]
+    is_new: NDArray[np.bool_]
+    """Which rows differ from the one before."""
 
 
 class Lifetimes:
@@ -53,6 +68,42 @@ class Lifetimes:
         unknown. A running unit has none.
     right_truncation
         The age by which a unit had to fail to be in the data at all. Default: no limit.
+
+    Attributes
+    ----------
+    lower, upper, entry, count, right_truncation
+        Read-only arrays with a value for each row. `right_truncation` is inf where there is no limit.
+    exact, running
+        Which rows are failures at a known time, and which are still running.
+    units, failures
+        The numbers of all units and of failed ones, counts included.
+    mode, modes
+        Each row's failure mode (or None if none was given), and the distinct modes.
+    covariates
+        A pandas DataFrame with a row for each row, or None.
+    time_unit, source
+        The unit of the ages, and the citation or file name that they come from; or None.
+    notes
+        How `read` understood the file, in sentences.
+    periods
+        The calendar of a Nevada chart, or None.
+
+    See Also
+    --------
+    read : From a file or a data frame.
+    Lifetimes.from_intervals : From inspections.
+    Lifetimes.type2, Lifetimes.progressive : From tests that withdraw units at failures.
+
+    Examples
+    --------
+    Three failures, and 17 units still running at 2,000 hours:
+
+    >>> import lifebayes as lb
+    >>> data = lb.Lifetimes([450, 1150, 2000], event=[1, 1, 0], count=[1, 2, 17], time_unit="hours")
+    >>> data
+    <Lifetimes: 20 units: 3 failed, 17 still running>
+    >>> data.upper.tolist()
+    [450.0, 1150.0, inf]
     """
 
     lower: Floats
@@ -71,7 +122,7 @@ class Lifetimes:
     """How a file was understood, in sentences."""
     periods: Periods | None = None
     """The calendar of a Nevada chart, if every running unit ages by one `length` in each period."""
-    _hashed: tuple[tuple[Floats, ...], str] | None = None
+    _digest: _Digest | None = None
 
     def __init__(
         self,
@@ -86,8 +137,15 @@ class Lifetimes:
         right_truncation: ArrayLike | None = None,
     ) -> None:
         covariates = matched(covariates, time)
-        more = {"mode": mode, "right_truncation": right_truncation}
-        check_columns(covariates, time=time, event=event, count=count, entry=entry, **more)
+        check_columns(
+            covariates,
+            time=time,
+            event=event,
+            count=count,
+            entry=entry,
+            mode=mode,
+            right_truncation=right_truncation,
+        )
         age = _column("time", time)
         failed = _column("event", 1 if event is None else event, len(age))
         check_times(age)
@@ -96,9 +154,8 @@ class Lifetimes:
             lambda i: f"the event is {_shown(failed[i])}",
             "Write 1 for a failure and 0 for a unit that is still running.",
         )
-        self._store(
-            age, np.where(failed == 1, age, np.inf), count, entry, covariates, time_unit, **more
-        )
+        upper = np.where(failed == 1, age, np.inf)
+        self._store(age, upper, count, entry, covariates, time_unit, mode, right_truncation)
 
     @classmethod
     def from_intervals(
@@ -115,12 +172,38 @@ class Lifetimes:
     ) -> Self:
         """Lives known to end after `lower` and no later than `upper`.
 
-        An open end is None or NaN; a `lower` of 0 and an `upper` of inf mean the same.
-        Equal ends give an exact failure.
+        Parameters
+        ----------
+        lower
+            The age at which each unit was last seen working. None, NaN or 0 if it never was.
+        upper
+            The age by which it had failed. None, NaN or inf if it is still running. Equal ends
+            give an exact failure.
+        count, entry, covariates, time_unit, mode, right_truncation
+            As for `Lifetimes`.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        Of 20 units inspected at 100 and 200 hours, 1 had failed by the first and 4 more by the second:
+
+        >>> import lifebayes as lb
+        >>> lb.Lifetimes.from_intervals([0, 100, 200], [100, 200, None], count=[1, 4, 15])
+        <Lifetimes: 20 units: 5 failed (5 known only to an interval), 15 still running>
         """
         covariates = matched(covariates, lower)
-        more = {"mode": mode, "right_truncation": right_truncation}
-        check_columns(covariates, lower=lower, upper=upper, count=count, entry=entry, **more)
+        check_columns(
+            covariates,
+            lower=lower,
+            upper=upper,
+            count=count,
+            entry=entry,
+            mode=mode,
+            right_truncation=right_truncation,
+        )
         start = _column("lower", lower)
         end = _column("upper", upper, len(start))
         _refuse(
@@ -128,7 +211,8 @@ class Lifetimes:
             lambda i: "both ends are missing",
             "An interval needs at least one end. Fill one in or remove the row.",
         )
-        start, end = np.where(np.isnan(start), 0, start), np.where(np.isnan(end), np.inf, end)
+        start = np.where(np.isnan(start), 0, start)
+        end = np.where(np.isnan(end), np.inf, end)
         _refuse(
             (start < 0) | np.isinf(start) | (end < start),
             lambda i: f"the interval is ({start[i]:.10g}, {end[i]:.10g})",
@@ -136,12 +220,31 @@ class Lifetimes:
             "Leave an open end empty.",
         )
         data = cls.__new__(cls)
-        data._store(start, end, count, entry, covariates, time_unit, **more)
+        data._store(start, end, count, entry, covariates, time_unit, mode, right_truncation)
         return data
 
     @classmethod
     def type2(cls, failures: ArrayLike, n: int) -> Self:
-        """A test of `n` units that stopped at the last of `failures`."""
+        """A test of `n` units that stopped at the last of `failures` (Type II censoring).
+
+        Parameters
+        ----------
+        failures
+            The failure times, in any order.
+        n
+            The number of units on test, failed or not.
+
+        Returns
+        -------
+        Lifetimes
+            The failures, and the other units still running at the last of them.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> lb.Lifetimes.type2([120, 340, 410], n=10)
+        <Lifetimes: 10 units: 3 failed, 7 still running>
+        """
         ages = np.sort(_column("failures", failures))
         removed = np.zeros(len(ages))
         removed[-1] = whole("n, the number of units on test,", n, len(ages)) - len(ages)
@@ -149,7 +252,26 @@ class Lifetimes:
 
     @classmethod
     def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> Self:
-        """A test in which `removed[i]` running units were withdrawn at `failures[i]`."""
+        """A test in which running units were withdrawn at failures (progressive Type II censoring).
+
+        Parameters
+        ----------
+        failures
+            The failure times.
+        removed
+            The number of running units withdrawn at each of them.
+
+        Returns
+        -------
+        Lifetimes
+            The failures, and then a row for each withdrawal.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> lb.Lifetimes.progressive([120, 340, 410], removed=[2, 0, 5])
+        <Lifetimes: 10 units: 3 failed, 7 still running>
+        """
         check_columns(None, failures=failures, removed=removed)
         ages = cls(failures).lower
         withdrawn = _column("removed", removed, len(ages))
@@ -158,11 +280,11 @@ class Lifetimes:
             lambda i: f"removed is {_shown(withdrawn[i])}",
             "The number of units removed must be a whole number, 0 or more.",
         )
-        some = withdrawn > 0
+        has_withdrawals = withdrawn > 0
         return cls(
-            np.r_[ages, ages[some]],
-            np.r_[np.ones(len(ages)), np.zeros(some.sum())],
-            np.r_[np.ones(len(ages)), withdrawn[some]],
+            time=np.r_[ages, ages[has_withdrawals]],
+            event=np.r_[np.ones(len(ages)), np.zeros(has_withdrawals.sum())],
+            count=np.r_[np.ones(len(ages)), withdrawn[has_withdrawals]],
         )
 
     def _store(
@@ -176,30 +298,27 @@ class Lifetimes:
         mode: Any,
         right_truncation: ArrayLike | None,
     ) -> None:
-        weight = _column("count", 1 if count is None else count, len(lower))
-        start = _column("entry", 0 if entry is None else entry, len(lower))
+        """Check the other columns against the ages, and keep them all."""
+        counts = _column("count", 1 if count is None else count, len(lower))
+        entries = _column("entry", 0 if entry is None else entry, len(lower))
+        _check_counts(counts)
+        _check_entries(entries)
+        # A unit that is known only to have failed by some age was still working when it entered.
+        lower = np.where((lower == 0) & np.isfinite(upper), entries, lower)
+        lower += 0.0  # turns -0.0 into 0.0, which has other bytes and so another digest
         _refuse(
-            ~((weight >= 0) & (weight <= MAX_COUNT) & (weight == np.round(weight))),
-            lambda i: f"the count is {_shown(weight[i])}",
-            f"A count must be a whole number of units, from 0 to {MAX_COUNT:g}.",
-        )
-        _refuse(
-            ~(np.isfinite(start) & (start >= 0)),
-            lambda i: f"the entry age is {_shown(start[i])}",
-            "An entry age must be a finite number, 0 or more. Write 0 for a unit seen from new.",
-        )
-        lower = np.where((lower == 0) & np.isfinite(upper), start, lower) + 0.0
-        _refuse(
-            (lower < start) | ((upper <= start) & (start > 0)),
-            lambda i: f"entry at {start[i]:.10g} but exit at {min(lower[i], upper[i]):.10g}",
+            (lower < entries) | ((upper <= entries) & (entries > 0)),
+            lambda i: f"entry at {entries[i]:.10g} but exit at {min(lower[i], upper[i]):.10g}",
             "A unit must enter before it fails or is last seen, with both ages on the same clock. "
             "Correct the row or remove it.",
         )
-        if not weight.any():
+        if not counts.any():
             raise InputError("Every count is 0, so there are no units. Check the counts.")
-        self.lower, self.upper, self.entry, self.count = lower, upper, start + 0.0, weight
-        for column in (self.lower, self.upper, self.entry, self.count):
-            column.flags.writeable = False
+
+        self.lower = _read_only(lower)
+        self.upper = _read_only(upper)
+        self.entry = _read_only(entries + 0.0)
+        self.count = _read_only(counts)
         self.covariates = None if covariates is None else covariate_frame(covariates, len(lower))
         self.time_unit = time_unit
         self._store_limits(right_truncation)
@@ -210,24 +329,24 @@ class Lifetimes:
         if given is not None:
             limit[np.isnan(limit)] = np.inf
             _check_limits(self, limit)
-        limit.flags.writeable = False
-        self.right_truncation = limit
+        self.right_truncation = _read_only(limit)
 
     def _store_modes(self, given: Any) -> None:
         if given is None:
             return
-        cells, running = labels(given, len(self)), self.running
-        by_row = np.iterable(given) and not isinstance(given, str)
-        if by_row and (both := shared(cells, running)):
+        modes = labels(given, len(self))
+        running = self.running
+        is_by_row = np.iterable(given) and not isinstance(given, str)
+        also_on_running = shared(modes, running) if is_by_row else []
+        if also_on_running:
             problem = (
-                f"Running units have the mode {both[0]!r}, as failures do. A mode is the cause "
-                "of a failure, so theirs is ignored. If the column is a kind of unit, pass it "
+                f"Running units have the mode {also_on_running[0]!r}, as failures do. A mode is the "
+                "cause of a failure, so theirs is ignored. If the column is a kind of unit, pass it "
                 "in covariates; if it is a mode, leave it empty for running units."
             )
             warnings.warn(problem, AnalysisWarning, stacklevel=4)
-        cells[running] = ""
-        cells.flags.writeable = False
-        self.mode = cells
+        modes[running] = ""
+        self.mode = _read_only(modes)
 
     @property
     def modes(self) -> tuple[str, ...]:
@@ -254,7 +373,7 @@ class Lifetimes:
     @property
     def failures(self) -> int:
         """The number of failed units, whether their times are exact or not."""
-        return int((self.count * ~self.running).sum())
+        return self._units_in(~self.running)
 
     @property
     def is_complete(self) -> bool:
@@ -277,43 +396,70 @@ class Lifetimes:
 
         It covers the ages, and neither the modes nor the covariates.
         """
-        limits = (self.right_truncation,) if is_truncated(self) else ()
-        columns = (self.lower, self.upper, self.entry, *limits, self.count)
-        if self._hashed is None or any(map(operator.is_not, self._hashed[0], columns)):
-            rows = np.column_stack(columns)
-            rows = rows if self.count.all() else rows[self.count > 0]
-            table, _, first = _sorted(rows, len(columns) - 1)
-            if not first.all():
-                count = np.add.reduceat(table[:, -1], np.flatnonzero(first))
-                table = table.compress(first, axis=0)
-                table[:, -1] = count
-            table = np.ascontiguousarray(table, "<f8")
-            self._hashed = columns, hashlib.sha256(table.data).hexdigest()
-        return self._hashed[1]
+        ages = [self.lower, self.upper, self.entry]
+        if is_truncated(self):
+            ages.append(self.right_truncation)
+        columns = (*ages, self.count)
+        if self._digest is None or any(map(operator.is_not, self._digest.columns, columns)):
+            self._digest = _Digest(columns, _sha256(ages, self.count))
+        return self._digest.text
 
     def describe(self) -> pd.Series:
         """Descriptive statistics of complete data.
 
-        `skewness` and `kurtosis` (excess) are the bias-adjusted G1 and G2; the `_moment` forms
-        are the plain ratios of central moments.
+        Returns
+        -------
+        pandas.Series
+            `n`, `mean`, `sd`, `min`, `q1`, `median`, `q3` and `max`. `skewness` and `kurtosis`
+            (excess) are the bias-adjusted G1 and G2; `skewness_moment` and `kurtosis_moment` are
+            the plain ratios of central moments.
+
+        Raises
+        ------
+        InputError
+            If some unit is censored, truncated or entered late.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> lb.Lifetimes([2, 4, 9]).describe()[["n", "mean", "median"]].to_dict()
+        {'n': 3.0, 'mean': 5.0, 'median': 4.0}
         """
         import pandas as pd
 
-        x = pd.Series(self.times)
-        z = (x - x.mean()) / x.std(ddof=0)
-        ranks = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
+        times = pd.Series(self.times)
+        standardised = (times - times.mean()) / times.std(ddof=0)
+        shares = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
         return pd.Series(
-            {"n": len(x), "mean": x.mean(), "sd": x.std()}
-            | {name: x.quantile(p) for name, p in ranks.items()}
-            | {"skewness": x.skew(), "kurtosis": x.kurt()}
-            | {"skewness_moment": (z**3).mean(), "kurtosis_moment": (z**4).mean() - 3}
+            {
+                "n": len(times),
+                "mean": times.mean(),
+                "sd": times.std(),
+                **{name: times.quantile(share) for name, share in shares.items()},
+                "skewness": times.skew(),
+                "kurtosis": times.kurt(),
+                "skewness_moment": (standardised**3).mean(),
+                "kurtosis_moment": (standardised**4).mean() - 3,
+            }
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as the columns lower, upper, entry and count, followed by the covariates.
+        """The rows as a table.
 
-        Data that have them get right_truncation and mode after the count. A covariate named mode
-        that holds the modes is not repeated.
+        Returns
+        -------
+        pandas.DataFrame
+            The columns lower, upper, entry and count; then right_truncation and mode, if the data
+            have them; then the covariates. A covariate named mode that holds the modes is not
+            repeated.
+
+        Examples
+        --------
+        >>> import lifebayes as lb
+        >>> lb.Lifetimes([450, 2000], event=[1, 0], count=[1, 17]).to_frame()
+            lower  upper  entry  count
+        0   450.0  450.0    0.0      1
+        1  2000.0    inf    0.0     17
         """
         import pandas as pd
 
@@ -331,22 +477,33 @@ class Lifetimes:
 
     def __str__(self) -> str:
         units, failures = self.units, self.failures
-        vague = failures - int((self.count * self.exact).sum())
-        late = int((self.count * (self.entry > 0)).sum())
-        dead = int(self.count[self.upper == 0].sum())
-        limited = int(self.count[np.isfinite(self.right_truncation)].sum())
-        kinds = [f"{dead:,} at time 0"] * bool(dead)
-        kinds += [f"{vague:,} known only to an interval"] * bool(vague)
-        names = self.modes
-        named = ", ".join(names[:_MODES_SHOWN]) + ", ..." * (len(names) > _MODES_SHOWN)
-        return (
-            f"{units:,} unit{'s' * (units != 1)}: {failures:,} failed"
-            + (f" ({', '.join(kinds)})" if kinds else "")
-            + f", {units - failures:,} still running"
-            + (f"; {late:,} entered late" if late else "")
-            + (f"; {limited:,} right-truncated" if limited else "")
-            + (f"; failure mode{'s' * (len(names) > 1)} {named}" if names else "")
-        )
+        at_zero = self._units_in(self.upper == 0)
+        inexact = failures - self._units_in(self.exact)
+        late = self._units_in(self.entry > 0)
+        truncated = self._units_in(np.isfinite(self.right_truncation))
+
+        details = []
+        if at_zero:
+            details.append(f"{at_zero:,} at time 0")
+        if inexact:
+            details.append(f"{inexact:,} known only to an interval")
+        failed = f"{failures:,} failed"
+        if details:
+            failed += f" ({', '.join(details)})"
+
+        noun = "unit" if units == 1 else "units"
+        clauses = [f"{units:,} {noun}: {failed}, {units - failures:,} still running"]
+        if late:
+            clauses.append(f"{late:,} entered late")
+        if truncated:
+            clauses.append(f"{truncated:,} right-truncated")
+        modes = self.modes
+        if modes:
+            clauses.append(_modes_clause(modes))
+        return "; ".join(clauses)
+
+    def _units_in(self, rows: NDArray[np.bool_]) -> int:
+        return int((self.count * rows).sum())
 
     def __repr__(self) -> str:
         return f"<Lifetimes: {self}>"
@@ -356,6 +513,12 @@ class Lifetimes:
         source = f" Source: {self.source}" if self.source else ""
         table = self.to_frame().to_html(max_rows=10, index=False, border=0)
         return f"<p><b>{self}.</b>{escape(unit + source)}</p>{table}"
+
+
+def _modes_clause(modes: tuple[str, ...]) -> str:
+    noun = "failure mode" if len(modes) == 1 else "failure modes"
+    names = ", ".join(modes[:_MODES_SHOWN])
+    return f"{noun} {names}, ..." if len(modes) > _MODES_SHOWN else f"{noun} {names}"
 
 
 def has_product_limit(data: Lifetimes) -> bool:
@@ -372,15 +535,17 @@ def holds_modes(data: Lifetimes, name: str) -> bool:
     """Whether the covariate `name` says just what `data.mode` says."""
     if data.mode is None or data.covariates is None or list(data.covariates).count(name) != 1:
         return False
-    cells, running = labels(data.covariates[name], len(data)), data.running
-    return bool((cells == data.mode)[~running].all()) and not shared(cells, running)
+    cells = labels(data.covariates[name], len(data))
+    failures_agree = (cells == data.mode)[~data.running].all()
+    return bool(failures_agree) and not shared(cells, data.running)
 
 
 def refuse_zero_failures(data: Lifetimes) -> None:
     """Refuse failures at time 0, by their lines if they were read from a file."""
-    if (zero := data.upper == 0).any():
+    at_zero = data.upper == 0
+    if at_zero.any():
         by_line = getattr(data.notes, "zero_failures", "")
-        raise InputError(by_line) if by_line else zero_failures(zero)
+        raise InputError(by_line) if by_line else zero_failures(at_zero)
 
 
 def zero_failures(zero: NDArray[np.bool_]) -> RowError:
@@ -392,6 +557,22 @@ def zero_failures(zero: NDArray[np.bool_]) -> RowError:
         "If the unit failed before its first inspection, left-censor it: give an empty lower "
         "end and that inspection as the upper end. If it was dead on arrival, fit a family such "
         'as "doa(weibull)", or remove it.',
+    )
+
+
+def _check_counts(counts: Floats) -> None:
+    _refuse(
+        ~((counts >= 0) & (counts <= MAX_COUNT) & (counts == np.round(counts))),
+        lambda i: f"the count is {_shown(counts[i])}",
+        f"A count must be a whole number of units, from 0 to {MAX_COUNT:g}.",
+    )
+
+
+def _check_entries(entries: Floats) -> None:
+    _refuse(
+        ~(np.isfinite(entries) & (entries >= 0)),
+        lambda i: f"the entry age is {_shown(entries[i])}",
+        "An entry age must be a finite number, 0 or more. Write 0 for a unit seen from new.",
     )
 
 
@@ -431,35 +612,52 @@ def check_times(age: Floats) -> None:
 
 def collapse(rows: Floats, count: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
     """The distinct `rows` in rising order, their total counts, and where each given row went."""
-    ordered, order, first = _sorted(rows, rows.shape[1])
+    ordered, order, is_new = _sorted(rows, rows.shape[1])
     position = np.empty(len(rows), dtype=np.intp)
-    if first.all():
+    if is_new.all():
         position[order] = np.arange(len(rows))
         return ordered, count[order], position
-    position[order] = np.cumsum(first) - 1
-    return (
-        ordered.compress(first, axis=0),
-        np.add.reduceat(count[order], np.flatnonzero(first)),
-        position,
-    )
+    position[order] = np.cumsum(is_new) - 1
+    totals = np.add.reduceat(count[order], np.flatnonzero(is_new))
+    return ordered.compress(is_new, axis=0), totals, position
 
 
-def _sorted(rows: Floats, keys: int) -> tuple[Floats, NDArray[np.intp], NDArray[np.bool_]]:
-    """`rows` sorted by their first `keys` columns, their order, and which differ from the last."""
+def _sha256(ages: list[Floats], count: Floats) -> str:
+    """Of the distinct rows of `ages` that have units, in rising order, each with its total count."""
+    rows = np.column_stack([*ages, count])
+    if not count.all():
+        rows = rows[count > 0]
+    table, _, is_new = _sorted(rows, len(ages))
+    if not is_new.all():
+        totals = np.add.reduceat(table[:, -1], np.flatnonzero(is_new))
+        table = table.compress(is_new, axis=0)
+        table[:, -1] = totals
+    little_endian = np.ascontiguousarray(table, "<f8")
+    return hashlib.sha256(little_endian.data).hexdigest()
+
+
+def _sorted(rows: Floats, keys: int) -> _SortedRows:
+    """`rows` sorted, and compared, by their first `keys` columns."""
     order = np.argsort(rows[:, 0])
     ordered = rows.take(order, axis=0)
-    same = ordered[1:, 0] == ordered[:-1, 0]
-    if keys > 1 and same.any():  # only rows that tie in the first column need the slower sort
-        tied = np.r_[same, False] | np.r_[False, same]
-        among = np.sort(order[tied])
-        order[tied] = among[np.lexsort(rows[among, :keys].T[::-1])]
-        ordered[tied] = rows.take(order[tied], axis=0)
+    repeats = ordered[1:, 0] == ordered[:-1, 0]
+    if keys > 1 and repeats.any():  # only rows that tie in the first column need the slower sort
+        is_tied = np.r_[repeats, False] | np.r_[False, repeats]
+        tied_rows = np.sort(order[is_tied])
+        order[is_tied] = tied_rows[np.lexsort(rows[tied_rows, :keys].T[::-1])]
+        ordered[is_tied] = rows.take(order[is_tied], axis=0)
         for column in ordered.T[1:keys]:
-            same &= column[1:] == column[:-1]
-    return ordered, order, np.r_[True, ~same]
+            repeats &= column[1:] == column[:-1]
+    return _SortedRows(ordered, order, is_new=np.r_[True, ~repeats])
+
+
+def _read_only[Values: np.ndarray](column: Values) -> Values:
+    column.flags.writeable = False
+    return column
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None) -> Floats:
+    """`values` as a new column of floats. A single number stands for every row."""
     column = floats(name, values)
     if column.ndim == 0:
         return np.full(length or 1, column)
@@ -476,6 +674,6 @@ def _shown(value: float) -> str:
     return "missing" if np.isnan(value) else f"{value:.10g}"
 
 
-def _refuse(bad: NDArray[np.bool_], found: Callable[[int], str], rule: str) -> None:
+def _refuse(bad: NDArray[np.bool_], describe: Callable[[int], str], rule: str) -> None:
     if bad.any():
-        raise RowError(np.flatnonzero(bad).tolist(), found, rule)
+        raise RowError(np.flatnonzero(bad).tolist(), describe, rule)
