@@ -90,6 +90,8 @@ class OtherReadings:
         """Whether a column headed `weight` is what the units weigh."""
         if not (column.header.words in ("weight", "wt") and values.min() > counts.SMALL_COUNT):
             return False
+        if "count" not in self.layout.roles:
+            return True  # it cannot be a count, and the layout's rows are not the table's
         is_grouped = self.layout is INTERVALS or number_kinds.pools_survivors(
             values, self.rows.running
         )

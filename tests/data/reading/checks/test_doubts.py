@@ -214,3 +214,10 @@ def test_a_doubt_is_saved_with_its_fit(tmp_path):
     fit = lb.fit(lb.read(five("weight", [3, 4, 22, 19, 5])), "weibull", method="quadrature")
     fit.save(tmp_path / "fit.nc")
     assert reading_warnings(lb.load(tmp_path / "fit.nc").data) == reading_warnings(fit.data) != []
+
+
+def test_a_life_table_may_give_the_weight_of_its_units():
+    data = parse("time,failures,suspensions,weight;100,3,2,62;200,5,4,85;300,4,20,71")
+    assert data.digest == digest(LIFE_TABLE)
+    assert sorted(set(data.covariates["weight"])) == [62, 71, 85]
+    assert reading_warnings(data) == []
