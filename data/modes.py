@@ -23,7 +23,8 @@ _WHOLE = re.compile(r"(?<=\d)\.0$")
 def label(cell: Any) -> str:
     """The mode in `cell`. If one candidate is unknown, the cause could be any."""
     parts = cell if isinstance(cell, list | tuple | set | frozenset) else [cell]
-    names = {name for part in parts for text in _text(part).split("|") if (name := text.strip())}
+    names = {text.strip() for part in parts for text in _text(part).split("|")} - {""}
+    # A frame with gaps holds the code 2 as 2.0.
     names = {_WHOLE.sub("", name) if name[:-2].lstrip("-").isdigit() else name for name in names}
     return "" if any(map(_UNKNOWN.fullmatch, names)) else "|".join(sorted(names))
 
@@ -43,10 +44,10 @@ def labels(values: Any, length: int) -> Labels:
     if len(cells) != length:
         raise InputError(f"mode has {len(cells)} values for {length} times. Give one for each.")
     try:
-        found = {cell: label(cell) for cell in set(cells)}
+        label_of = {cell: label(cell) for cell in set(cells)}
     except TypeError:  # lists of candidates
         return np.array(list(map(label, cells)), dtype=object)
-    return np.array([found[cell] for cell in cells], dtype=object)
+    return np.array([label_of[cell] for cell in cells], dtype=object)
 
 
 def names_in(cells: Iterable[str]) -> tuple[str, ...]:

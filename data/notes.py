@@ -47,11 +47,12 @@ def with_covariates(data: Lifetimes, used: Collection[str]) -> Lifetimes:
         if name in used and other.covariates is not None:
             if data.covariates is not None and name in data.covariates:
                 continue
-            found = copy(other)
-            found.source, found.time_unit = data.source, data.time_unit
+            reread = copy(other)
+            reread.source = data.source
+            reread.time_unit = data.time_unit
             own = {} if data.covariates is None else dict(data.covariates.items())
-            found.covariates = other.covariates.assign(**own)
-            return with_covariates(found, used)
+            reread.covariates = other.covariates.assign(**own)
+            return with_covariates(reread, used)
     return data
 
 

@@ -23,7 +23,8 @@ def tidy_table(data: Lifetimes) -> pd.DataFrame:
     unit = f" ({data.time_unit})" if data.time_unit else ""
     names = [f"lower{unit}", f"upper{unit}", f"entry{unit}", "count"]
     covariates = [] if data.covariates is None else list(data.covariates)
-    if limited := np.isfinite(data.right_truncation).any():
+    limited = np.isfinite(data.right_truncation).any()
+    if limited:
         names.append(f"right_truncation{unit}")
     headed = [name for name in covariates if names_modes(name)]
     if frame.shape[1] > len(names) + len(covariates):

@@ -19,6 +19,13 @@ _OPEN = {
 }
 _PLACEHOLDERS = [10.0**digits - 1 for digits in range(3, 16)]
 _NEGATIVE = (-1, -9, -99, -999, -9999)
+"""Numbers that are written for an open end: rows of nines, and negative codes."""
+_INFINITE = 1e30
+"""Some tools write a number of this size or more for infinity."""
+_FAR_BEYOND = 20
+"""A stand-in for an open end is this many times any real age. A rule of thumb, as is the next."""
+_WELL_BEYOND = 2.5
+"""A row of nines that is only this many times the other ages raises a doubt."""
 
 
 def is_open_end(cell: Any) -> bool:
@@ -41,10 +48,8 @@ def read_spans(roles: Roles, column: Column) -> tuple[Floats, Floats]:
     ):
         low = high = roles.marked_ages(column)
     else:
-        low, high = (
-            roles.marked_ages(column, column.rewritten(lambda c, i=i: (range_ends(c) or (c, c))[i]))  # type: ignore[misc]
-            for i in (0, 1)
-        )
+        low = roles.marked_ages(column, column.rewritten(_lower_end))
+        high = roles.marked_ages(column, column.rewritten(_upper_end))
         column.refuse(high.values < low.values, "A bin's lower end comes first. Correct the cell.")
         if low.unit and high.unit != low.unit:
             column.refuse(low.values != high.values, "Write both ends of a bin in one unit.")
@@ -52,6 +57,16 @@ def read_spans(roles: Roles, column: Column) -> tuple[Floats, Floats]:
     check_times(start)
     ends = np.where(low.marks < 0, 0, start), np.where(high.marks > 0, np.inf, high.values)
     return ends if low is high else without_gaps(roles, *ends)
+
+
+def _lower_end(cell: Any) -> Any:
+    low, _ = range_ends(cell) or (cell, cell)
+    return low
+
+
+def _upper_end(cell: Any) -> Any:
+    _, high = range_ends(cell) or (cell, cell)
+    return high
 
 
 def without_gaps(roles: Roles, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -63,22 +78,25 @@ def without_gaps(roles: Roles, lower: Floats, upper: Floats) -> tuple[Floats, Fl
     if (starts[1:] - ends[:n] != 1).any():
         return lower, upper
     completed = starts[0] != 1 and (ends % 5 == 4).all()  # 0-9 and 10-19, as ages are given
-    wide = (lower, upper + 1) if completed else (np.maximum(lower - 1, 0), upper)
+    wide_lower = lower if completed else np.maximum(lower - 1, 0)
+    wide_upper = upper + 1 if completed else upper
     row = int(np.argmax(lower == starts[1]))
     roles.notes.append(
         f"The bins leave gaps of 1, which are closed: {lower[row]:g} to {upper[row]:g} is read as "
-        f"{wide[0][row]:g} to {wide[1][row]:g}."
+        f"{wide_lower[row]:g} to {wide_upper[row]:g}."
     )
-    return wide
+    return wide_lower, wide_upper
 
 
 def _doubt_last_end(roles: Roles, column: Column, values: Floats) -> None:
     """A last end such as 9999 or 1000000, well beyond the others, may stand for no end."""
-    if not np.isfinite(values).all() or not (others := values[values < values.max()]).size:
-        return
     last = values.max()
-    nines, power = last in _PLACEHOLDERS, last - 1 in _PLACEHOLDERS
-    if (nines and last > 2.5 * others.max()) or (power and last > 20 * others.max()):
+    others = values[values < last]
+    if not np.isfinite(values).all() or not others.size:
+        return
+    is_nines = last in _PLACEHOLDERS and last > _WELL_BEYOND * others.max()
+    is_power_of_ten = last - 1 in _PLACEHOLDERS and last > _FAR_BEYOND * others.max()
+    if is_nines or is_power_of_ten:
         sentence = (
             f"In {column}, {last:.15g} is read as an age by which those units had failed. Empty "
             f"those cells if the units were still running, or confirm with --upper {column}."
@@ -91,14 +109,13 @@ def read_ends(roles: Roles, column: Column, upper: bool) -> Floats:
     cells = column
     if not _is_numeric(roles, column):
         cells = column.rewritten(lambda cell: None if is_open_end(cell) else cell)
-    numbers = roles.marked_ages(column, cells)
-    values = numbers.values
-    column.refuse(numbers.marks != 0, "Only a time can be marked as censored. Remove the mark.")
+    values = roles.ages(column, cells)
     stand_in = np.isin(values, _NEGATIVE)
     if upper:
-        huge = np.isin(values, _PLACEHOLDERS) | (values >= 1e30)
+        huge = np.isin(values, _PLACEHOLDERS) | (values >= _INFINITE)
         real = values[~huge & np.isfinite(values)]
-        stand_in |= huge & np.isfinite(values) & (values > 20 * real.max() if len(real) else False)
+        if len(real):
+            stand_in |= huge & np.isfinite(values) & (values > _FAR_BEYOND * real.max())
         if not (stand_in.any() or roles.options.upper):
             _doubt_last_end(roles, column, values)
     if stand_in.any():

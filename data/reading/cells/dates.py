@@ -27,6 +27,10 @@ _DAY = dt.timedelta(days=1)
 _BIN = re.compile(r"\d+(-\d+[.,]|[.,]\d+-)\d+")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.A)
 _SERIAL_EPOCH = dt.datetime(1899, 12, 30)
+_LONGEST_DATE = 50
+"""In characters. This keeps the patterns quick on any text."""
+_PIVOT_YEAR = 69
+"""Years of two digits run from 1969 to 2068, as in `strptime`."""
 
 
 @dataclass
@@ -123,7 +127,7 @@ def moment_of(cell: Any, order: str) -> dt.datetime | None:
     if isinstance(cell, dt.date):
         return cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
     text = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
-    if len(text) > 50:
+    if len(text) > _LONGEST_DATE:
         return None
     try:
         if _ISO.match(text) and not text.lower().endswith("m") and text[12:13] != ":":
@@ -147,7 +151,9 @@ def _from_parts(match: re.Match[str], order: str) -> dt.datetime | None:
         month = next((i for i, name in enumerate(MONTHS, 1) if name.startswith(month)), 0)
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    century = 0
+    if len(year) == 2:
+        century = 1900 if int(year) >= _PIVOT_YEAR else 2000
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
     moment = dt.datetime(century + int(year), int(month), int(day), hours, int(minute or 0))
     return moment + dt.timedelta(seconds=min(float(second or 0), 60))

@@ -28,6 +28,8 @@ _QUARTER = re.compile(r"(?:(\d{4})[-/ ]*)?q([1-4])(?:[-/' ]+(\d\d|\d{4}))?", re.
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,5})(?:\.0)? ?([a-z]*)", re.A)
 _FIELDS = ("{name}", "{yyyy}{mm}", "{yyyy}", "{mm}", "{m}", "{q}", "{yy}")
 _PERIOD_WORDS = ("", "m", "w", "p", "mis", "age", "period", "monat", "mes", "quarter")
+_RECENT_SERIALS = (30_000, 60_000)
+"""A spreadsheet's day numbers from 1982 to 2064."""
 
 
 def is_period(cell: Any) -> bool:
@@ -61,16 +63,16 @@ def calendar(columns: list[Any], rows: list[Any], order: str | None) -> tuple[Fl
     if not np.isnan(year[~np.isnan(month)]).any():
         return (12 * year + month)[:n], (12 * year + month)[n:], "months"
     across, down = np.unwrap(month[:n], period=12), np.unwrap(month[n:], period=12)
-    if len(
-        down
-    ):  # with no years, the newest shipment is taken to be the nearest to the last return
+    if len(down):
+        # With no years, the newest shipment is taken to be the nearest to the last return.
         down += 12 * np.floor((across.max() + 1 - down.max()) / 12)
     return across, down, "months"
 
 
 def are_serial_dates(numbers: Floats) -> bool:
     """Whether a chart's headers are a spreadsheet's day numbers, a week to a year apart."""
-    recent = (numbers > 30_000) & (numbers < 60_000)
+    earliest, latest = _RECENT_SERIALS
+    recent = (numbers > earliest) & (numbers < latest)
     return bool(recent.all() and (numbers % 10).any() and np.diff(np.sort(numbers)).max() <= 366)
 
 
@@ -132,8 +134,11 @@ def continued(names: list[str], across: Floats, unit: str) -> Periods:
         ]
         for pattern in map("".join, product(*choices)):
             if [fold(label_at(position, pattern, months)) for position in positions] == written:
-                return Periods(float(step), last, step, pattern, months * ("{name}" in pattern))
-    pattern = "{name} {yyyy}" if last > 12 * 1000 else "{name}"
+                return Periods(
+                    float(step), last, step, pattern, months if "{name}" in pattern else ""
+                )
+    has_year = last > 12 * 1000  # of four digits
+    pattern = "{name} {yyyy}" if has_year else "{name}"
     return Periods(float(step), last, step, pattern, next(_spellings("Jan")))
 
 

@@ -103,6 +103,12 @@ class Histories:
         """The units that are running at the end of their last row."""
         return int((self.data.count * self.data.running)[self.last_rows].sum())
 
+    @property
+    def units_text(self) -> str:
+        """The number of ids, such as "12 units"."""
+        units = len(self.sizes)
+        return "1 unit" if units == 1 else f"{units:,} units"
+
     @cached_property
     def _words(self) -> str:
         return parse_header(self.column).words
@@ -144,7 +150,8 @@ class Histories:
             return False
         if repeated.sum() >= _FEW_IDS:
             return True
-        return self.names_units and len(earlier) >= FEW_REPEATS and self._steps[1] == 0
+        _, against = self._steps
+        return self.names_units and len(earlier) >= FEW_REPEATS and against == 0
 
     @cached_property
     def _steps(self) -> tuple[int, int]:
@@ -313,7 +320,7 @@ def description(histories: Histories) -> str:
     data, column = histories.data, repr(histories.column)
     units = len(histories.sizes)
     counted = f"The {len(data):,} rows seem to be"
-    of_units = f"{units:,} unit{'s' * (units != 1)}"
+    of_units = histories.units_text
     if not histories.is_log:
         changing = ", ".join(map(repr, histories.changing))
         obstacle = f"{changing} changes within a unit" if changing else "some do not meet"

@@ -122,9 +122,8 @@ def question_totals(roles: Roles) -> None:
         return
     times = [roles.of["time"]] if "time" in roles.of else roles.undated()
     one_row = len(roles.table) == 1
-    alone = (
-        one_row and not options.failures
-    )  # one age at which all units failed is no test's result
+    # One age at which all units failed is no test's result.
+    alone = one_row and not options.failures
     times = [c for c in times if _may_be_total(c) or (alone and c.header.role == "time")]
     counts = [roles.of["failures"]] if "failures" in roles.of else roles.undated()
     counts = [c for c in counts if c in roles.assigned or c.header.tally in ("failures", "failed")]

@@ -29,10 +29,10 @@ def doubt_dated_spells(data: Lifetimes, began: Floats, settled: Collection[str])
     if not dated:
         return None
     histories = max(dated, key=lambda one: one.names_units)
-    column, units = repr(histories.column), len(histories.sizes)
+    column = repr(histories.column)
     sentence = (
-        f"The {len(data):,} rows seem to be spells in the lives of {units:,} "
-        f"unit{'s' * (units != 1)}: a row starts on the date on which the one before it with that "
+        f"The {len(data):,} rows seem to be spells in the lives of "
+        f"{histories.units_text}: a row starts on the date on which the one before it with that "
         f"{column} ended without a failure. Each row is taken for the life of a new unit, which "
         f"makes lives look too short. Give --first-failure {column} (first_failure= in lb.read) "
         "to follow each unit from its first start date. If each row is a new part, give "

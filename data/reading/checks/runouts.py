@@ -14,6 +14,8 @@ _NEIGHBOURS = 3
 """The ties at this many ages below the greatest show how often rounding alone makes ties."""
 _MANY_TIED = 4
 """At an age that is not round, such as 168 hours, this many times as many ties are needed."""
+_ROUNDING_ERROR = 1e-9
+"""A quotient this near a whole number is one."""
 
 
 def running_out(roles: Roles, times: Floats) -> Mask:
@@ -27,7 +29,8 @@ def running_out(roles: Roles, times: Floats) -> Mask:
         limit = math.nan
     if not limit > 0:
         raise ask(f"--runout is {given!r}, but it must be an age such as 2000000 or 2e6, or none.")
-    if not (reached := times >= limit).any():
+    reached = times >= limit
+    if not reached.any():
         raise ask(
             f"--runout is {limit:.10g}, but the greatest time is {np.nanmax(times):.10g}. Give the "
             "age at which the test was stopped, in the unit of the times."
@@ -61,7 +64,9 @@ def _overshoot_doubts(times: Floats, count: Floats) -> list[Doubt]:
     ages, places = np.unique(times, return_inverse=True)
     units = np.bincount(places, count)
     pile = int(units.argmax())
-    limit, tied, beyond = ages[pile], int(units[pile]), int(units[pile + 1 :].sum())
+    limit = ages[pile]
+    tied = int(units[pile])
+    beyond = int(units[pile + 1 :].sum())
     usual = np.delete(units, pile).max(initial=1)
     if tied < _MANY_TIED * usual or 2 * beyond > tied or not _is_round(limit, ages[:pile]):
         return []
@@ -88,4 +93,4 @@ def _is_round(limit: float, others: Floats) -> bool:
     if len(figures) > 2 or not len(others):
         return False
     steps = others / 10.0 ** (int(exponent) + 1 - len(figures))
-    return bool(np.mean(np.abs(steps - steps.round()) < 1e-9) < 0.5)
+    return bool(np.mean(np.abs(steps - steps.round()) < _ROUNDING_ERROR) < 0.5)

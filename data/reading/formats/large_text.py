@@ -16,6 +16,9 @@ from lifebayes.data.reading.table import CodedCells, Column, RawTable
 MIN_BYTES = 500_000
 """Below this, importing Arrow takes longer than it saves."""
 _SAMPLE = 1000
+"""The cells that show a column's decimal mark, and whether its values recur."""
+_SHORT_TEXT = 16
+"""ASCII cells up to this length are quicker to copy as bytes."""
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 
@@ -27,9 +30,8 @@ def read_regular(
         return None
     notes: list[str] = []
     heading = table_finder.read_heading(head, options, "line", notes)
-    first, start = head[heading.rows][0], 0
-    for _ in range(first - 1):
-        start = match.end() if (match := _LINE.match(content, start)) else start
+    first, _ = head[heading.rows]
+    start = _start_of_line(content, first)
     stop = len(content.rstrip(b"\r\n"))
     marks = [b"#", b"```", *([] if separator else [b",", b";", b'"'])]
     if any(mark in content for mark in marks) or not _plainly_quoted(content, start, separator):
@@ -48,6 +50,15 @@ def read_regular(
     ):
         return None
     return table_finder.headed(columns, heading, lambda row: f"line {first + row}", notes)
+
+
+def _start_of_line(content: bytes, number: int) -> int:
+    start = 0
+    for _ in range(number - 1):
+        line = _LINE.match(content, start)
+        if line:
+            start = line.end()
+    return start
 
 
 def _plainly_quoted(content: bytes, start: int, separator: str | None) -> bool:
@@ -86,7 +97,7 @@ def _column(text: Any, decimal: str | None) -> Column:
     if len(set(sample)) < _SAMPLE / 2:
         coded = text.dictionary_encode()
         values, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
-        short = all(value.isascii() and len(value) <= 16 for value in values)  # quicker as bytes
+        short = all(value.isascii() and len(value) <= _SHORT_TEXT for value in values)
         cells = np.array(values, "S" if short else StringDType()).take(codes)
         cells = cells.astype(StringDType()) if short else cells
         floats = _floats(coded.dictionary, decimal or mark)

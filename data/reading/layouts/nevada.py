@@ -16,6 +16,7 @@ from lifebayes.data.reading.options import ask
 from lifebayes.data.reading.table import Column, Mask, listed
 
 _MANY_PAIRS = 6
+"""This many rises, with no fall, suggest running totals. A rule of thumb."""
 
 
 def take_chart(roles: Roles) -> bool:

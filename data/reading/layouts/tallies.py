@@ -20,6 +20,7 @@ Order = tuple[NDArray[np.intp], Mask]
 
 _ROLES = ("failures", "suspensions", "at_risk", "shipped")
 _MAX_GROUPINGS = 20
+"""The columns that may divide the rows into samples. This bounds the work on a wide table."""
 
 
 def take_tallies(roles: Roles) -> bool:
@@ -102,8 +103,7 @@ def _is_tally(roles: Roles, failures: Column) -> bool:
         if c is not failures and c not in partners
     ):
         return False
-    named = any(c.header.role == "id" and not numbers_the_rows(c) for c in roles.unused)
-    if not partners and (named or failures.header.tally == "failed"):
+    if not partners and (roles.has_unit_ids or failures.header.tally == "failed"):
         return False  # with a serial number, a row is one unit and these are its own events
     failed, plural = _filled(roles, failures), failures.header.tally != "failed"
     if failed.max() > (1 if plural and partners else 2) and failures.header.words != "event":
@@ -156,7 +156,9 @@ def _orders(roles: Roles, age: Floats, without: Column | None = None) -> Iterato
         and not (column.header.tally or column.header.role in ("time", "lower", "upper", "period"))
     ][:_MAX_GROUPINGS]
     groupings = [[np.zeros(len(age), np.intp)], *([label] for label in labels)]
-    for keys in groupings + [labels] * (len(labels) > 1):
+    if len(labels) > 1:
+        groupings.append(labels)
+    for keys in groupings:
         order = np.lexsort([age, *keys])
         changes = np.logical_or.reduce([np.diff(key[order]) != 0 for key in keys])
         yield order, np.r_[True, changes]
@@ -230,7 +232,8 @@ def life_table(roles: Roles) -> LifeRows:
             "so the fit assumes that there were none. Add a column of suspensions, or confirm with "
             f"--failures {of['failures']}."
         )
-        roles.doubts += [] if roles.options.failures else [Doubt(sentence)]
+        if not roles.options.failures:
+            roles.doubts.append(Doubt(sentence))
 
     single = lower == upper
     inspected = any(re.search("read|insp", c.header.words) for c in of.values())

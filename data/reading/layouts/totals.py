@@ -29,7 +29,15 @@ _AVERAGES: dict[str, Any] = {
     "median": np.median,
 }
 _SUMMARIES = _AVERAGES | _EXTREMES | dict.fromkeys(_MEANS, np.mean)
-_TAIL, _MAX_SUBTOTALS = 3, 500
+_TAIL = 3
+"""Summaries are looked for in this many rows at the end, and in the first."""
+_MAX_SUBTOTALS = 500
+"""This bounds the work, since each is checked against the rows above it."""
+_MAX_DECIMALS = 7
+_SUM_TOLERANCE = 1e-9
+"""Relative. It allows for rounding in the addition."""
+_HALF_A_DIGIT = 0.5001
+"""A stated summary may be out by half its last digit, and a little more so that a tie passes."""
 _CHECKED = ("time", "count", "count?", "count+", "event", "censored")
 
 
@@ -127,13 +135,20 @@ def _filled(values: Floats) -> Floats:
 
 
 def _agrees(column: Column, values: Floats, row: int, block: Any, word: str) -> bool:
-    above, stated = _filled(values[block]), values[row]
-    digits = next((d for d in range(7) if round(stated, d) == stated), 7)
-    rounded = _SUMMARIES.get(word) in (np.mean, np.median) or (above != np.round(above)).any()
-    wanted = [_SUMMARIES.get(word, np.sum)(above)]
+    """Whether `row` holds the summary, named by `word`, of the rows in `block`."""
+    above = _filled(values[block])
+    stated = values[row]
+    summary = _SUMMARIES.get(word, np.sum)
+    wanted = [summary(above)]
     if column.header.tally in ("units", "at_risk") and column.header.role != "count":
         wanted.append(above.max())  # the units that went on test
-    return bool(np.isclose(stated, wanted, 1e-9, 0.5001 * 10.0**-digits * rounded).any())
+    slack = 0.0
+    if summary in (np.mean, np.median) or (above != np.round(above)).any():
+        decimals = next(
+            (d for d in range(_MAX_DECIMALS) if round(stated, d) == stated), _MAX_DECIMALS
+        )
+        slack = _HALF_A_DIGIT * 10.0**-decimals
+    return bool(np.isclose(stated, wanted, rtol=_SUM_TOLERANCE, atol=slack).any())
 
 
 def _repeats(numbers: dict[Column, Floats], stated: list[Column], rows: slice) -> bool:
