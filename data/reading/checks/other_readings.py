@@ -183,9 +183,10 @@ class OtherReadings:
             readings.append(as_count)
         if self.layout not in (TIMES, INTERVALS):
             return readings
+        role = headed
         if headed == "suspensions" and (values >= self.rows.lower).all():
-            return []  # the ages at which units would have been censored
-        role = headed or self._tally_shown(column, values)
+            role = None  # they may be the ages at which units would have been censored
+        role = role or self._tally_shown(column, values)
         if role is None:
             return readings
 
@@ -194,12 +195,12 @@ class OtherReadings:
             readings.append(f"--failures {failures} {_as_tally(role, column)}")
         elif role == "suspensions" and not self.roles.statuses:
             readings.append(_as_tally(role, column))
-        elif headed and needs_count:
+        elif role == headed and needs_count:
             readings.append(as_count)
         return readings
 
     def _tally_shown(self, column: Column, values: Floats) -> str | None:
-        """The role in a life table that the cells suggest, under a header that says nothing."""
+        """The role in a life table that the cells suggest, where the header leaves it open."""
         header = column.header
         if header.role or header.tally == "failures" or counts.hints_at_count(column):
             return None
