@@ -110,7 +110,10 @@ def _take_last_inspected(roles: Roles, upper: Floats, is_needed: bool) -> None:
 
 def _comes_before(roles: Roles, column: Column, upper: Floats) -> bool:
     values = roles.peek(column)
-    if values is None or status.is_flag(column) or are_years(values):
+    if values is None or are_years(values):
+        return False
+    # Under the role's own name, 0 and 1 are ages. Under one such as `last pass`, they are a flag.
+    if status.is_flag(column) and column.header.words != "last inspected":
         return False
     return bool(np.sum(values > upper) < _MAX_SHARE_LATE * np.isfinite(upper).sum())
 

@@ -221,3 +221,9 @@ def test_a_life_table_may_give_the_weight_of_its_units():
     assert data.digest == digest(LIFE_TABLE)
     assert sorted(set(data.covariates["weight"])) == [62, 71, 85]
     assert reading_warnings(data) == []
+
+
+def test_failures_at_the_first_inspection_were_last_inspected_at_0():
+    rows = "time,event,count;0,100,1,3;0,100,0,9"
+    assert parse(f"last inspected,{rows}").digest == digest([(0, 100, 3), (100, INF, 9)])
+    assert parse(f"last pass,{rows}").digest == digest([(100, 100, 3), (100, INF, 9)])
