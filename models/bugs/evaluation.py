@@ -25,6 +25,9 @@ from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.functions import ELEMENTWISE, NUMPY, OF_A_NODE, REDUCTIONS, TENSOR
 from lifebayes.models.bugs.syntax import Call, Expression, Node, Slice, refusal
 
+_ASYMMETRY = 1e-8
+"""As a share of a matrix's largest element. A computed inverse is symmetric only up to rounding."""
+
 type Integers = NDArray[np.intp]
 type Mask = NDArray[np.bool_]
 
@@ -364,7 +367,7 @@ class Evaluator:
 
 
 def is_positive_definite(matrix: Floats) -> bool:
-    symmetric = np.allclose(matrix, matrix.swapaxes(-1, -2), atol=1e-8 * np.abs(matrix).max())
+    symmetric = np.allclose(matrix, matrix.swapaxes(-1, -2), atol=_ASYMMETRY * np.abs(matrix).max())
     return bool(symmetric and (np.linalg.eigvalsh(matrix) > 0).all())
 
 

@@ -10,6 +10,8 @@ MAX_PASSES = 1_000_000
 """Of the loops around one statement, together."""
 MAX_ELEMENTS = 10_000_000
 """In all arrays together, and in the slices that one statement reads."""
+MAX_DIMENSIONS = 10
+"""Of one array."""
 MAX_STEPS = 50
 """Of a recursion through unknown nodes, each step of which is a piece of the graph."""
 MAX_DATA_STEPS = 2_000

@@ -12,6 +12,7 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.errors import InputError
 from lifebayes.data.reading.formats.bugs_lists import COMMENT, OPENING, Item, list_items
 from lifebayes.data.reading.table import shown
+from lifebayes.models.bugs import limits
 from lifebayes.models.bugs.syntax import refusal
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|NA")
@@ -118,7 +119,7 @@ def _array(text: str, item: Item, place: str) -> Given:
             "or NA. Put a comma between values, and a point before decimals.",
         )
     dims = [int(size) if re.fullmatch(r"[0-9]{1,9}", size) else 0 for size in item.dims]
-    if math.prod(dims) != len(numbers) or len(dims) > 10:
+    if math.prod(dims) != len(numbers) or len(dims) > limits.MAX_DIMENSIONS:
         raise refusal(
             _line(text, item.position),
             f"{name} has {len(numbers)} values, but .Dim is {shown(', '.join(item.dims))}. Give up to "

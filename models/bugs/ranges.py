@@ -11,6 +11,9 @@ from lifebayes.models.bugs.parameters import ends, numbers, parameters, support
 from lifebayes.models.bugs.syntax import Call, Expression, Node
 from lifebayes.models.bugs.unrolling import Plate, UnrolledScript
 
+_INSIDE = 1e-9
+"""Moves an open end inwards, so that truncating a node that lies below 3 gives 2 at most."""
+
 _AT_CORNERS = ("+", "-", "*", "unary -", "max", "min", "round", "trunc")
 """These take their extremes where each argument is at an end of its range."""
 _MAX_NAMES = 6
@@ -64,4 +67,4 @@ def _of_plate(graph: UnrolledScript, plate: Plate, within: tuple[str, ...]) -> R
     high = np.nan_to_num(np.fmin.reduce(highs), nan=np.inf, posinf=np.inf).max()
     if plate.law.discrete:
         return Range(low, high, True)
-    return Range(low + 1e-9, high - 1e-9)  # a continuous node never lies at an end
+    return Range(low + _INSIDE, high - _INSIDE)  # a continuous node never lies at an end

@@ -46,6 +46,20 @@ def read_bugs(source: Any, data: Any = None, inits: Any = None) -> pm.Model:
         replace the script's own data of the same names. NA is None or NaN in a dict.
     inits
         The same, with a list or a dict for each chain. They replace the script's own starts.
+
+    Returns
+    -------
+    pymc.Model
+        With a variable for each node that the data leave unknown.
+
+    Examples
+    --------
+    >>> import io
+    >>> import lifebayes as lb
+    >>> script = "model { rate ~ dgamma(2, 1); for (i in 1:3) { t[i] ~ dexp(rate) } }"
+    >>> model = lb.read_bugs(io.StringIO(script), data={"t": [0.5, 1.2, 2.0]})
+    >>> [variable.name for variable in model.free_RVs]
+    ['rate']
     """
     reading = read(source, data, inits)
     for text in reading.warnings:

@@ -20,6 +20,9 @@ from lifebayes.models.bugs.evaluation import (
 from lifebayes.models.bugs.script import Script
 from lifebayes.models.bugs.syntax import Slice, Statement, refusal
 
+_FREE_ROUNDS = 10
+"""Rounds of folding that any script may need. Only the work of later ones is a recursion's."""
+
 
 @dataclass(eq=False)
 class Plate:
@@ -162,7 +165,7 @@ def _define(graph: UnrolledScript, statements: list[Statement]) -> None:
                 first.line, f"the size of {name} is not known. Write 1:K for its empty index."
             )
         size = math.prod(shape) + sum(map(len, graph.known.values()))
-        if size > limits.MAX_ELEMENTS or len(shape) > 10:
+        if size > limits.MAX_ELEMENTS or len(shape) > limits.MAX_DIMENSIONS:
             raise refusal(
                 first.line,
                 f"with {name}, the arrays hold {size:,} elements, but the limit is "
@@ -244,8 +247,10 @@ def _fold(graph: UnrolledScript) -> bool:
                 values = logical_value(plate, graph.evaluator(plate, which)).spread(len(which))
             except NotFixedError:
                 continue
-            work += len(which) * (rounds > 10)
-            if (done := ~np.isnan(values).reshape(len(which), -1).any(-1)).any():
+            if rounds > _FREE_ROUNDS:
+                work += len(which)
+            done = ~np.isnan(values).reshape(len(which), -1).any(-1)
+            if done.any():
                 known[plate.elements[which[done]]] = values[done]
                 changed.append(plate)
         if not changed:

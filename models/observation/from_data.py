@@ -72,7 +72,8 @@ def plan_from_data(data: Lifetimes, rows: Rows) -> ObservationPlan:
     rows = as_recorded(data, rows)
     inspections = _inspections(data, rows)
     withdrawals, assumption, doubt = _withdrawals(data, rows, inspections)
-    if at_failures := _at_failures(rows):
+    at_failures = _at_failures(rows)
+    if at_failures:
         doubt = ""
         assumption = (
             "Every running unit left at a failure, so the test is taken as type II or progressive, "
@@ -104,7 +105,7 @@ def _conditions(rows: Rows) -> _Grouping:
     """The distinct sets of the model's covariates."""
     level = np.zeros(len(rows.count), dtype=int)
     if rows.columns:
-        level = np.unique(np.c_[*rows.columns.values()], axis=0, return_inverse=True)[1]
+        _, level = np.unique(np.c_[*rows.columns.values()], axis=0, return_inverse=True)
     return _Grouping("set of covariates", level, is_in_model=True)
 
 
@@ -124,7 +125,8 @@ def _inspections(data: Lifetimes, rows: Rows) -> Inspections:
     if not pooled.doubt:
         return pooled
     for grouping in _groupings(data, rows):
-        if split := _rule_by_level(rows, grouping, pooled):
+        split = _rule_by_level(rows, grouping, pooled)
+        if split:
             return split
     return pooled
 
@@ -137,7 +139,8 @@ def _one_rule(rows: Rows) -> Inspections:
         return _schedule(rows)
     if not rows.aged[inspected].any() and not _has_once_inspected_part(rows, inspected):
         return DetectionLimits.of(rows)
-    if blind_spans := Readouts.of(rows):
+    blind_spans = Readouts.of(rows)
+    if blind_spans:
         return blind_spans
     without_exact = replace(rows, count=np.where(seen_to_fail(rows), 0, rows.count))
     return PartlyInspected.of(rows, _schedule(without_exact))

@@ -21,6 +21,8 @@ _SAME_AGE = 1e-9
 """Ages that differ by less than this share are one inspection, computed in two ways."""
 _ROUGH_TURNBULL = 1e-3
 """The tolerance of an estimate that only weighs the first inspections."""
+_LEAST_AGE = 1e-300
+"""Stands for a life of 0, which must fall before the first inspection and not on it."""
 
 type Bracket = tuple[Floats, Floats]
 
@@ -254,7 +256,7 @@ class OwnSchedules(Inspections):
         anchor = self.clock.read(self.anchor[rows])
         # Inspections are numbered from the anchor.
         first = np.round((self.clock.read(self.first[rows]) - anchor) / gap)
-        number = np.ceil((self.clock.read(np.maximum(life, 1e-300)) - anchor) / gap)
+        number = np.ceil((self.clock.read(np.maximum(life, _LEAST_AGE)) - anchor) / gap)
         number = np.maximum(number, np.maximum(first, np.floor(_SAME_AGE - anchor / gap) + 1))
         lower = np.where(number > first, self.clock.age(anchor + (number - 1) * gap), 0.0)
         upper = self.clock.age(anchor + number * gap)
@@ -275,7 +277,7 @@ def _first_inspections(rows: Rows, failed_first: Array) -> Floats:
     if not len(shown.count):
         return rows.entry
     data = Lifetimes.from_intervals(rows.lower, rows.upper, rows.count, rows.entry)
-    steps = empirical(data, _ROUGH_TURNBULL)[1]
+    _, steps = empirical(data, _ROUGH_TURNBULL)
     reliability = np.r_[1, steps["reliability"]]
     at_entry, at_first = (
         reliability[np.searchsorted(steps["time"], age, side="right")]

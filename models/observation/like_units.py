@@ -25,6 +25,9 @@ _SPARE_POINTS = 2
 """A line needs this many more distinct ages than it has coefficients, or it may fit by chance."""
 _FEWEST_WITHDRAWALS = 10
 _MOST_STRATA = 64
+"""A stratum has so many withdrawals at least, and at least that share of them: rules of thumb."""
+_ROUNDING = 1e-9
+"""A variance below this, per withdrawal, is 0 but for rounding."""
 _SHAPES = 3
 """A dependence is sought as a trend, a bend and a wave in the ranks."""
 
@@ -113,7 +116,7 @@ def _traits(rows: Rows, level: Array) -> list[Floats]:
     for column in (rows.entry, rows.limit, *rows.columns.values()):
         if column is None or np.all(column == column[first][position]):
             continue
-        rank = np.unique(column, return_inverse=True)[1]
+        _, rank = np.unique(column, return_inverse=True)
         tied = np.bincount(rank, rows.count)
         traits.append(((2 * tied.cumsum() - tied) / tied.sum() - 1)[rank])
     return traits
@@ -163,7 +166,7 @@ class _RiskSets:
         for score in np.polynomial.legendre.legvander(trait, _SHAPES).T[1:]:
             mean = self._total(self.count * score) / at_risk
             variance = weight @ (self._total(self.count * score**2) / at_risk - mean**2)
-            if variance > 1e-9 * self.leaving.sum():  # else it is 0 but for rounding
+            if variance > _ROUNDING * self.leaving.sum():
                 largest = max(largest, abs(score @ excess) / np.sqrt(variance))
         return float(largest)
 
@@ -198,7 +201,7 @@ def _cut(spells: Spells, traits: list[Floats], fewest: float) -> Array | None:
     trait = max(traits, key=risk_sets.dependence)
     if risk_sets.dependence(trait) < 1:  # within its standard error
         return None
-    rank = np.unique(trait, return_inverse=True)[1]
+    _, rank = np.unique(trait, return_inverse=True)
     withdrawn = np.bincount(rank, risk_sets.withdrawn).cumsum()
     allowed = np.flatnonzero((withdrawn >= fewest) & (withdrawn[-1] - withdrawn >= fewest))
     if not len(allowed):

@@ -11,6 +11,8 @@ from lifebayes.models.likelihoods.terms import Rows
 
 _ROUNDS = 200
 """Of the EM algorithm for the modes' shares. Each gains about the share of the causes that are known."""
+_TINY = 1e-300
+"""Keeps a label that was never seen from giving 0 / 0."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Masking:
         # A label is seen as often as its chance, times the share of its candidates.
         shares = np.full(modes, 1 / modes)
         for _ in range(_ROUNDS if later.any() else 1):
-            weights = labels.T * later / np.maximum(labels @ shares, 1e-300)
+            weights = labels.T * later / np.maximum(labels @ shares, _TINY)
             shares = shares * weights.sum(axis=1) / max(later.sum(), 1)
         weights = np.r_[weights, [at_zero]]
         unseen = np.flatnonzero(~weights.any(axis=1))

@@ -2,6 +2,14 @@
 
 A function returns the `pm.Model`, by default on the paper's own data, for `lb.sample` or to extend.
 A dict states the same model for `lb.fit(data, **lb.papers.LOMAX)`, which needs no PyMC.
+
+Examples
+--------
+>>> import lifebayes as lb
+>>> print(lb.papers.LOMAX["priors"]["alpha"])
+Gamma(350, 100)
+>>> [variable.name for variable in lb.papers.lomax_model().free_RVs]
+['alpha', 'lam']
 """
 
 from importlib import import_module

@@ -10,7 +10,18 @@ from lifebayes.models.pymc.observe import observe
 
 
 def modi_weibull_model(data: Any = None) -> pm.Model:
-    """The Modi-Weibull under vague priors, by default on the guinea pig survival times."""
+    """The Modi-Weibull under vague priors, by default on the guinea pig survival times.
+
+    Parameters
+    ----------
+    data
+        `Lifetimes`, or whatever `read` understands. By default, the data set "guinea_pigs".
+
+    Returns
+    -------
+    pymc.Model
+        With the variables `p` and `sigma`, and the observed `lifetimes`.
+    """
     data = datasets.load("guinea_pigs") if data is None else data
     with pm.Model() as model:
         p = pm.Gamma("p", 0.0001, 0.0001)

@@ -2,6 +2,23 @@
 
 Wherever a prior is asked for, you may also give its text, such as "gamma(2, 1)" or
 "between 1.5 and 3, 90%", or a frozen SciPy or PreliZ distribution of one of these kinds.
+A parameter that is given none gets a weak default, which every summary prints.
+
+- `Between`: a range that holds the parameter with some probability.
+- `LogNormal`, `Gamma`, `Exponential` and `ChiSquared`: for a positive parameter.
+- `Normal`: for a real parameter, such as a coefficient.
+- `Beta`: for a share.
+- `Uniform`: flat between two ends.
+- `Jeffreys`: 1/θ, which is improper.
+
+Examples
+--------
+>>> import lifebayes as lb
+>>> repairs = lb.datasets.load("repair_times")
+>>> priors = {"shape": "gamma(1, 0.5)", "scale": lb.priors.LogNormal(1, 3)}
+>>> fit = lb.fit(repairs, "weibull", priors, method="quadrature")
+>>> print(fit.priors["shape"], fit.priors["scale"])
+Gamma(1, 0.5) LogNormal(1, 3)
 """
 
 from dataclasses import dataclass
@@ -46,7 +63,15 @@ class Prior:
 
 @dataclass(frozen=True)
 class Gamma(Prior):
-    """Density ∝ θ^(shape − 1)·exp(−rate·θ), as in BUGS. Its mean is shape / rate."""
+    """Density ∝ θ^(shape − 1)·exp(−rate·θ), as in BUGS. Its mean is shape / rate.
+
+    Parameters
+    ----------
+    shape
+        Above 0.
+    rate
+        Above 0. It is the reciprocal of SciPy's `scale`.
+    """
 
     shape: float
     rate: float
@@ -54,21 +79,41 @@ class Gamma(Prior):
 
 @dataclass(frozen=True)
 class ChiSquared(Prior):
-    """Gamma(df / 2, 1 / 2)."""
+    """Gamma(df / 2, 1 / 2).
+
+    Parameters
+    ----------
+    df
+        The degrees of freedom, above 0. It is also the mean.
+    """
 
     df: float
 
 
 @dataclass(frozen=True)
 class Exponential(Prior):
-    """Gamma(1, rate)."""
+    """Gamma(1, rate).
+
+    Parameters
+    ----------
+    rate
+        Above 0. The mean is 1 / rate.
+    """
 
     rate: float
 
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """Flat between `lower` and `upper`, and impossible outside."""
+    """Flat between `lower` and `upper`, and impossible outside.
+
+    Parameters
+    ----------
+    lower
+        The least value. For a positive parameter it is 0 or more.
+    upper
+        The greatest value, above `lower`.
+    """
 
     lower: float
     upper: float
@@ -76,7 +121,15 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class Beta(Prior):
-    """Density ∝ θ^(a − 1)·(1 − θ)^(b − 1) between 0 and 1. Its mean is a / (a + b)."""
+    """Density ∝ θ^(a − 1)·(1 − θ)^(b − 1) between 0 and 1. Its mean is a / (a + b).
+
+    Parameters
+    ----------
+    a
+        Above 0. A larger one moves the prior towards 1.
+    b
+        At least 0.3. A larger one moves the prior towards 0.
+    """
 
     a: float
     b: float
@@ -104,7 +157,15 @@ class Weibayes(Jeffreys):
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """log θ is normal with mean `mu` and standard deviation `sigma`."""
+    """log θ is normal with mean `mu` and standard deviation `sigma`.
+
+    Parameters
+    ----------
+    mu
+        The mean of the natural logarithm, so the median is exp(mu).
+    sigma
+        The standard deviation of the natural logarithm, above 0.
+    """
 
     mu: float
     sigma: float
@@ -112,7 +173,15 @@ class LogNormal(Prior):
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    """Mean `mu`, standard deviation `sigma`. On a positive parameter it is cut off at 0."""
+    """Mean `mu`, standard deviation `sigma`. On a positive parameter it is cut off at 0.
+
+    Parameters
+    ----------
+    mu
+        The mean, before any cut.
+    sigma
+        The standard deviation, before any cut. Above 0.
+    """
 
     mu: float
     sigma: float
@@ -151,6 +220,24 @@ class Between(Prior):
 
     It becomes the lognormal that leaves equal tails outside the range. For a parameter that may be
     negative it becomes such a normal, and for one between 0 and 1 such a beta.
+
+    Parameters
+    ----------
+    lower
+        The lower end of the range, in the parameter's own unit.
+    upper
+        Its upper end.
+    probability
+        That the parameter lies in the range, between 0 and 1.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> repairs = lb.datasets.load("repair_times")
+    >>> belief = lb.priors.Between(0.5, 2, probability=0.9)
+    >>> fit = lb.fit(repairs, "weibull", {"shape": belief}, method="quadrature")
+    >>> print(fit.priors["shape"])
+    LogNormal(0, 0.421404)
     """
 
     lower: float

@@ -4,23 +4,32 @@ import itertools
 
 import numpy as np
 
-from lifebayes.core.arguments import quietly
+from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.errors import InputError, NoEstimateError
 from lifebayes.data.lifetimes import collapse
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors.part_defaults import first_failure
+
+_LARGE_SHAPE = 1e3
+_SMALL_SHAPE = 1e-3
+"""These stand in for the open ends of a shape's range, at which a law cannot be evaluated."""
+_NEAR_ONSET = 40
+"""In log time below the reference time: so early that only the leading power of F is left."""
 
 
 def require_proper_threshold(target: FactoredTarget, rows: Rows) -> None:
     """If F rises like gap^a, k ties at the first failure leave a finite posterior only if a > 1 − 1/k."""
     slots = {slot.name: slot for slot in target.parameters.slots}
     for node in target.likelihood.family.walk():
-        if not node.operator.has_onset or not (slot := slots.get(node.own)):
+        if not node.operator.has_onset or node.own not in slots:
             continue
-        first, (low, high) = first_failure(target.likelihood.family, node, rows), slot.bounds
+        slot = slots[node.own]
+        first = first_failure(target.likelihood.family, node, rows)
+        low, high = slot.bounds
         if low >= high:
             raise InputError(
                 f"The prior of {slot.name} is {slot.prior}, but a threshold must lie below the first "
@@ -63,16 +72,22 @@ def _most_ties(
 
 @quietly
 def _least_power(target: FactoredTarget, node: Part) -> float:
-    """At the corners of what the priors allow the base's shapes to be."""
-    (base,), usual = node.parts(), target.parameters.values(np.zeros(target.size))
+    """The least a in F ∝ gap^a, at the corners of what the priors allow the base's shapes to be."""
+    (base,) = node.parts()
     shapes = [
-        s for s in target.parameters.slots if s.name in base.names.values() and not s.kind.power
+        slot
+        for slot in target.parameters.slots
+        if slot.name in base.names.values() and not slot.kind.power
     ]
-    ends = [
-        np.clip(s.bounds, 1e-3 if s.kind.positive else -1e3, 0.999 if s.kind.is_bounded else 1e3)
-        for s in shapes
-    ]
-    corners = np.array(list(itertools.product(*ends))).T
-    law = base.law(NUMPY, usual | {s.name: x for s, x in zip(shapes, corners, strict=True)})
-    y = float(target.parameters.log_time) - 40
-    return float(np.nanmin(law.logcdf(y) - law.logcdf(y - 1)))
+    corners = np.array(list(itertools.product(*map(_finite_ends, shapes)))).T
+    values = target.parameters.values(np.zeros(target.size))
+    values |= {slot.name: ends for slot, ends in zip(shapes, corners, strict=True)}
+    law = base.law(NUMPY, values)
+    log_gap = float(target.parameters.log_time) - _NEAR_ONSET
+    return float(np.nanmin(law.logcdf(log_gap) - law.logcdf(log_gap - 1)))
+
+
+def _finite_ends(slot: Slot) -> Floats:
+    lowest = _SMALL_SHAPE if slot.kind.positive else -_LARGE_SHAPE
+    highest = 1 - _SMALL_SHAPE if slot.kind.is_bounded else _LARGE_SHAPE
+    return np.clip(slot.bounds, lowest, highest)

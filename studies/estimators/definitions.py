@@ -6,7 +6,7 @@ from typing import Any
 
 from lifebayes.core.arguments import whole
 from lifebayes.core.errors import InputError, unknown
-from lifebayes.models.priors.conversion import as_prior
+from lifebayes.models.priors.spellings import as_prior
 from lifebayes.results.estimators.distance_criteria import known_method
 from lifebayes.results.losses import Loss, OwnLoss, as_loss
 from lifebayes.studies.estimators.batch import Priors

@@ -4,8 +4,9 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.distributions.family import LOG_SCALE, SHAPE
-from lifebayes.models.priors.conversion import applied, as_prior
+from lifebayes.models.priors.conversion import applied
 from lifebayes.models.priors.densities import density
+from lifebayes.models.priors.spellings import as_prior
 
 P = lb.priors
 PAIRS = [
