@@ -62,7 +62,7 @@ def test_fixed_values_and_priors_carry_over(repairs):
     cases = special_cases(specify(repairs, "kumaraswamy(lomax)", priors, {"a": 2}), priors)
     (only,) = cases.values()  # the others would undo a = 2
     assert only.target.parameters.fixed == {"a": 2, "b": 1}
-    assert only.priors["lam"] == lb.priors.Gamma(2, 1)
+    assert only.parameters.priors["lam"] == lb.priors.Gamma(2, 1)
     assert list(special_cases(specify(repairs, "compound_rayleigh"), None)) == [
         f"compound_rayleigh with {name} = 1" for name in ("alpha", "lam")
     ]
