@@ -24,6 +24,7 @@ def kaplan_meier_table(data: Lifetimes) -> pd.DataFrame:
     import pandas as pd
 
     failed = data.exact & (data.count > 0)
+    failures: np.ndarray
     if (data.count == 1).all():
         time, failures = np.unique(data.lower.compress(failed), return_counts=True)
     else:
