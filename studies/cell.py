@@ -11,7 +11,9 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
+from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.family import Family
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.values import Function, Values
 from lifebayes.results.functions import OfLife, range_of
 from lifebayes.studies.censoring.samples import draw, rows_taken
@@ -85,9 +87,26 @@ class Cell:
     def batch(self, first: int) -> Batch:
         """The data sets of a chunk. All truths with this seed and size share the random numbers."""
         seed = (self.n, first, self.seed)
-        life, rng = self.family(**self.truth), np.random.default_rng((0, *seed))
+        life = self.family(**self.truth)
+        samples = self._samples(life, self.size_of(first), np.random.default_rng((0, *seed)))
+        kinds = inner(self.family).kinds
+        ranges = [kind.domain for name, kind in kinds.items() if name not in self.known]
+        ranges += [range_of(function, life) for function in self.derived.values()]
+        return Batch(
+            samples,
+            self.family,
+            self.fixed,
+            self.quantities,
+            ranges,
+            self.truth,
+            self.level,
+            seed=(1, *seed),
+        )
+
+    def _samples(self, life: Distribution, sets: int, rng: np.random.Generator) -> DataSets:
+        """With their failure modes, if the family names any. Raises if no test could give them."""
         family = inner(self.family)
-        samples = draw(self.scheme, life, self.n, self.size_of(first), rng, family.modes)
+        samples = draw(self.scheme, life, self.n, sets, rng, family.modes)
         if (
             family.some_never_fail
             and not isinstance(self.scheme, TypeI)
@@ -116,10 +135,7 @@ class Cell:
                 f"Lives drawn from {life} lie beyond the range of floating-point numbers. Choose a "
                 "less extreme truth."
             )
-        ranges = [kind.domain for name, kind in family.kinds.items() if name not in self.known]
-        ranges += [range_of(function, life) for function in self.derived.values()]
-        known = self.family, self.fixed, self.quantities, ranges, self.truth
-        return Batch(samples, *known, self.level, (1, *seed))
+        return samples
 
     def simulate(self, first: int) -> Tally:
         """Apply every estimator to the data sets of a chunk."""

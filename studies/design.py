@@ -138,7 +138,8 @@ def _estimators(given: Any) -> dict[str, Estimator]:
 
 
 def _check(cell: Cell) -> None:
-    if (rows := rows_taken(cell.scheme, cell.n)) > MAX_ROWS:
+    rows = rows_taken(cell.scheme, cell.n)
+    if rows > MAX_ROWS:
         raise InputError(
             f"A sample of {cell.n:,} units takes {rows:,} rows, but the limit is {MAX_ROWS:,}. "
             "Choose a smaller size."

@@ -22,6 +22,11 @@ from lifebayes.studies.tally import Tally
 
 _SHOWN = ("bias", "mse", "length", "coverage")
 _MOSTLY = 0.9
+"""A method that succeeds in a smaller share of the replications is ranked by that, not by its MSE."""
+_DOMINANT = 3
+"""A replication that makes up a third of the variance of the MSE dominates it. A rule of thumb."""
+_BEYOND_CHANCE = 8
+"""Times log R: four times what the largest of R squared normal errors is to their mean."""
 _COLUMNS = {
     *("scheme", "n", "quantity", "estimator", "loss", "truth", "used", "failed", "why"),
     *("mean", "bias", "mse", "length", "coverage", "best", "difference", "clear"),
@@ -40,11 +45,27 @@ class _Tallied:
 
 
 class Study(Table):
-    """A row for each cell, quantity, estimator and loss.
+    """The results of `lb.study.run`: a DataFrame with a row for each cell, quantity, estimator and loss.
 
-    `mean`, `bias`, `mse`, `length` and `coverage` each have their Monte Carlo standard error beside
-    them. They are taken over the `used` replications; the others `failed`, and `why` says why.
-    `heavy_tail` marks an MSE that rests so much on one replication that its error is doubtful.
+    The first columns name the cell: its true parameters, `scheme` and `n`. Printing shows only the
+    main columns. `best` picks the winners.
+
+    Attributes
+    ----------
+    quantity, estimator, loss
+        The columns that say what the row is about.
+    truth
+        The true value of the quantity.
+    mean, bias, mse
+        Of the estimates. Each has its Monte Carlo standard error beside it, such as `bias_se`.
+    length, coverage
+        The mean length of the intervals, and the share that hold the truth, with errors likewise.
+    used, failed, why
+        The replications that those figures are taken over, the others, and why they failed.
+    heavy_tail
+        Marks an MSE that rests so much on one replication that its error is doubtful.
+    attrs
+        The `seed`, the number of `cells_reused` from checkpoints, and `notes` on every doubt.
     """
 
     _metadata: ClassVar[list[str]] = ["_cells"]
@@ -86,6 +107,14 @@ class Study(Table):
             within each estimator.
         only
             The names of the estimators to consider. By default all.
+        level
+            The confidence at which a difference counts as `clear`.
+
+        Returns
+        -------
+        Table
+            A row for each contest, with the `best`, the `runner_up`, the best one's `mse`, the
+            `difference` with its `difference_se`, and whether the choice is `clear`.
         """
         if among not in ("estimator", "loss"):
             raise unknown("choice for among:", among, ["estimator", "loss"])
@@ -107,37 +136,53 @@ class Study(Table):
 def _contests(
     cell: _Tallied, among: str, names: list[str], reach: float
 ) -> Iterator[dict[str, Any]]:
-    methods, tally = cell.methods, cell.tally
+    """The rows of `Study.best` for one cell."""
     for q, quantity in enumerate(cell.quantities):
-        mse, used = tally.squared.mean[q], tally.squared.count[q]
-        order = np.lexsort((mse, np.where(used < _MOSTLY * cell.replications, -used, -np.inf)))
-        ranked = {name: [i for i in order if methods[i][0] == name] for name in names}
-        leaders = [i for i in order if methods[i][0] in ranked and i == ranked[methods[i][0]][0]]
-        for field in ranked.values() if among == "loss" else [leaders]:
-            if len(field) < 2:
-                continue
-            first, second = field[:2]
-            pair = q, second, first
-            difference, se = tally.paired.mean[pair], tally.paired.se[pair]
-            same_samples = (
-                tally.squared.count[q, [first, second]] == tally.paired.count[pair]
-            ).all()
-            winner, runner_up = (
-                (None, None) if np.isnan(mse[i]) else methods[i] for i in (first, second)
-            )
-            if among == "loss":
-                who = {"estimator": methods[first][0], "best": winner[1], "runner_up": runner_up[1]}
-            else:
-                who = {"best": winner[0], "loss": winner[1], "runner_up": runner_up[0]}
-            yield {
-                **cell.place,
-                "quantity": quantity,
-                **who,
-                "mse": mse[first],
-                "difference": difference,
-                "difference_se": se,
-                "clear": bool(same_samples and difference > reach * se),
-            }
+        for field in _fields(cell, q, among, names):
+            if len(field) >= 2:
+                result = _contest(cell, q, field[0], field[1], among, reach)
+                yield {**cell.place, "quantity": quantity, **result}
+
+
+def _fields(cell: _Tallied, q: int, among: str, names: list[str]) -> list[list[int]]:
+    """For each contest over quantity `q`, the methods that take part, best first."""
+    mse = cell.tally.squared.mean[q]
+    used = cell.tally.squared.count[q]
+    for_failing = np.where(used < _MOSTLY * cell.replications, -used, -np.inf)
+    ranking = np.lexsort((mse, for_failing)).tolist()
+    estimators = [estimator for estimator, _ in cell.methods]
+    by_estimator = [[i for i in ranking if estimators[i] == name] for name in names]
+    if among == "loss":
+        return by_estimator
+    at_best_loss = {methods[0] for methods in by_estimator}
+    return [[i for i in ranking if i in at_best_loss]]
+
+
+def _contest(
+    cell: _Tallied, q: int, first: int, second: int, among: str, reach: float
+) -> dict[str, Any]:
+    """Between the two leading methods. One that has no MSE is not named."""
+    tally = cell.tally
+    mse = tally.squared.mean[q]
+    winner, winning_loss = (None, None) if np.isnan(mse[first]) else cell.methods[first]
+    runner_up, other_loss = (None, None) if np.isnan(mse[second]) else cell.methods[second]
+    if among == "loss":
+        estimator, _ = cell.methods[first]
+        who = {"estimator": estimator, "best": winning_loss, "runner_up": other_loss}
+    else:
+        who = {"best": winner, "loss": winning_loss, "runner_up": runner_up}
+
+    pair = q, second, first
+    difference = tally.paired.mean[pair]
+    se = tally.paired.se[pair]
+    have_same_samples = (tally.squared.count[q, [first, second]] == tally.paired.count[pair]).all()
+    return {
+        **who,
+        "mse": mse[first],
+        "difference": difference,
+        "difference_se": se,
+        "clear": bool(have_same_samples and difference > reach * se),
+    }
 
 
 def _place(cell: Cell) -> dict[str, Any]:
@@ -151,13 +196,16 @@ def _heavy(tally: Tally) -> Array:
 
     The largest of R squared normal errors is about 2·log R times their mean.
     """
-    used, mse = tally.squared.count, tally.squared.mean
-    dominant = (tally.worst - mse) ** 2 >= tally.squared.squares / 3
-    return (used > 1) & ((dominant & (tally.worst > 8 * np.log(used) * mse)) | np.isinf(mse))
+    used = tally.squared.count
+    mse = tally.squared.mean
+    dominant = (tally.worst - mse) ** 2 >= tally.squared.squares / _DOMINANT
+    is_beyond_chance = tally.worst > _BEYOND_CHANCE * np.log(used) * mse
+    return (used > 1) & ((dominant & is_beyond_chance) | np.isinf(mse))
 
 
 def _rows(cell: Cell, tally: Tally) -> Iterator[dict[str, Any]]:
-    truth, used = cell.true_values, tally.error.count
+    truth = cell.true_values
+    used = tally.error.count
     columns = {"mean": truth[:, None] + tally.error.mean, "mean_se": tally.error.se}
     for name, moments in (
         ("bias", tally.error),
@@ -211,7 +259,8 @@ def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
         _Tallied(_place(c), list(c.quantities), c.methods, c.replications, t) for c, t in pairs
     ]
     notes = _delta_method_notes(cells[0])
-    if failing := (study["failed"] > 0).sum():
+    failing = (study["failed"] > 0).sum()
+    if failing:
         worst = study.loc[study["failed"].idxmax()]
         notes.append(
             f"Replications failed in {failing} of {len(study)} rows, most of all for "
@@ -225,7 +274,8 @@ def summarise(cells: list[Cell], tallies: list[Tally]) -> Study:
             f"In {bare} of {len(study)} rows some replications had an estimate but no interval. Length "
             "and coverage describe only the others."
         )
-    if heavy := study["heavy_tail"].sum():
+    heavy = study["heavy_tail"].sum()
+    if heavy:
         notes.append(
             f"In {heavy} of {len(study)} rows (see heavy_tail) a single replication decides much "
             "of the MSE. Its standard error is then unreliable, and the true MSE may be infinite."

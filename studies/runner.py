@@ -83,6 +83,20 @@ def run(
         A folder in which finished cells are saved, and from which a later run takes them.
     progress
         Whether to show a progress bar. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Study
+        A table of bias, MSE, interval length and coverage, each with its Monte Carlo error.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> table = lb.study.run(
+    ...     "exponential", {"rate": 1}, [20, 50], lb.study.MLE(), seed=0, workers=1
+    ... )
+    >>> table["bias"].round(2).tolist()  # in theory 1 / (n - 1)
+    [0.05, 0.02]
     """
     if checkpoints is not None and seed is None:
         raise InputError("Without a seed no later run could use the checkpoints. Give a seed.")
@@ -98,32 +112,48 @@ def run(
     cells = cells_of(
         family, truth, sizes, estimators, scheme, known, quantities, level, replications, seed
     )
-    files, tallies = list[Checkpoint](), dict[int, Tally]()
+    files: list[Checkpoint] = []
+    tallies: dict[int, Tally] = {}
     if checkpoints is not None:
         files, tallies = _saved(cells, checkpoints)
-    reused, missing = len(tallies), [i for i in range(len(cells)) if i not in tallies]
-    if missing:
-        if files:
-            files[0].require_writable()
-        done, total = reused * replications, len(cells) * replications
-        with (
-            closing(_simulate([cells[i] for i in missing], workers, scheduler)) as parts,
-            progress_bar(f"Simulating {cells[0].family.name}", total, progress) as show,
-        ):
-            for i in missing:
-                for first, part in zip(cells[i].chunks, parts, strict=False):
-                    tallies[i] = tallies[i] + part if first else part
-                    done += cells[i].size_of(first)
-                    if show:
-                        show(done)
-                if files:
-                    files[i].save(tallies[i])
-            next(parts, None)  # lets the workers finish in good order
+    reused = len(tallies)
+    if reused < len(cells):
+        _complete(tallies, cells, files, workers, scheduler, progress)
     study = summarise(cells, [tallies[i] for i in range(len(cells))])
     study.attrs |= {"seed": cells[0].seed, "cells_reused": reused}
     for note in study.attrs["notes"]:
         warnings.warn(note, AnalysisWarning, stacklevel=2)
     return study
+
+
+def _complete(
+    tallies: dict[int, Tally],
+    cells: list[Cell],
+    files: list[Checkpoint],
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool | None,
+) -> None:
+    """Add the cells that `tallies` lacks. Each is saved as soon as it is finished, if it has a file."""
+    if files:
+        files[0].require_writable()
+    missing = [i for i in range(len(cells)) if i not in tallies]
+    replications = cells[0].replications
+    done = len(tallies) * replications
+    title = f"Simulating {cells[0].family.name}"
+    with (
+        closing(_simulate([cells[i] for i in missing], workers, scheduler)) as parts,
+        progress_bar(title, len(cells) * replications, progress) as show,
+    ):
+        for i in missing:
+            for first, part in zip(cells[i].chunks, parts, strict=False):
+                tallies[i] = tallies[i] + part if first else part
+                done += cells[i].size_of(first)
+                if show:
+                    show(done)
+            if files:
+                files[i].save(tallies[i])
+        next(parts, None)  # lets the workers finish in good order
 
 
 def _saved(
@@ -133,7 +163,8 @@ def _saved(
     designs = list(map(design_of, cells))
     marks = [{"default_priors": REVISION} if cell.has_default_priors else {} for cell in cells]
     files = [Checkpoint(folder, design | mark) for design, mark in zip(designs, marks, strict=True)]
-    tallies = {i: saved for i, file in enumerate(files) if (saved := file.load())}
+    loaded = [file.load() for file in files]
+    tallies = {i: tally for i, tally in enumerate(loaded) if tally}
     marked = [i for i, mark in enumerate(marks) if mark]
     earlier = _under_earlier_defaults({i: designs[i] for i in marked if i not in tallies}, folder)
     if earlier:

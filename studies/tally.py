@@ -28,7 +28,8 @@ class Moments:
 
     @quietly
     def __add__(self, other: "Moments") -> "Moments":
-        count, gap = self.count + other.count, other.centre - self.centre
+        count = self.count + other.count
+        gap = other.centre - self.centre
         share = other.count / np.maximum(count, 1)
         squares = self.squares + other.squares + gap**2 * self.count * share
         overflowed = np.isinf(self.centre) | np.isinf(other.centre)
@@ -71,19 +72,20 @@ class Tally:
         ends = np.repeat(np.stack([outcome.interval for outcome in outcomes], axis=2), widths, 2)
         cause = np.repeat(np.stack([outcome.cause for outcome in outcomes], axis=1), widths, 1)
         failed = ~np.isfinite(error)
-        error[failed], ends[failed] = np.nan, np.nan
-        squared, length = error**2, ends[..., 1] - ends[..., 0]
+        error[failed] = np.nan
+        ends[failed] = np.nan
+        squared = error**2
+        length = ends[..., 1] - ends[..., 0]
         covered = (ends[..., 0] <= truth[:, None]) & (truth[:, None] <= ends[..., 1])
-        # One method at a time, since the differences of all pairs would be a large array.
-        rows = [Moments.of(squared[..., [i]] - squared) for i in range(sum(widths))]
+        has_cause = cause[:, None, :, None] == np.arange(len(CAUSES))
         return cls(
-            Moments.of(error),
-            Moments.of(squared),
-            Moments.of(length),
-            Moments.of(np.where(np.isnan(length), np.nan, covered)),
-            Moments(*(np.stack([vars(row)[f] for row in rows], axis=1) for f in vars(rows[0]))),
-            np.where(failed, 0, squared).max(axis=0),
-            (failed[..., None] & (cause[:, None, :, None] == np.arange(len(CAUSES)))).sum(0) * 1.0,
+            error=Moments.of(error),
+            squared=Moments.of(squared),
+            length=Moments.of(length),
+            covered=Moments.of(np.where(np.isnan(length), np.nan, covered)),
+            paired=_paired_differences(squared),
+            worst=np.where(failed, 0, squared).max(axis=0),
+            failures=(failed[..., None] & has_cause).sum(axis=0).astype(float),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -107,3 +109,13 @@ class Tally:
             for name, part in lists.items()
         }
         return cls(**parts)
+
+
+def _paired_differences(squared: Floats) -> Moments:
+    """One method at a time, since the differences of all pairs would be a large array."""
+    rows = [Moments.of(squared[..., [i]] - squared) for i in range(squared.shape[-1])]
+    return Moments(
+        count=np.stack([row.count for row in rows], axis=1),
+        centre=np.stack([row.centre for row in rows], axis=1),
+        squares=np.stack([row.squares for row in rows], axis=1),
+    )

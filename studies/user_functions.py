@@ -67,7 +67,8 @@ def estimated(
     quantities: Mapping[str, Function],
 ) -> Floats:
     """(quantities, 3): each estimate with the ends of its interval. NaN stands for none."""
-    name, found = name_of(function, "your estimator"), np.full((len(quantities), 3), np.nan)
+    name = name_of(function, "your estimator")
+    triples = np.full((len(quantities), 3), np.nan)
     with _calling(
         f"This was raised by the estimator {name!r} on a sample of {data}. To count a sample as "
         "failed, return None or raise lb.NoEstimateError."
@@ -75,25 +76,26 @@ def estimated(
         try:
             given = function(data, rng=rng) if wants_generator(function) else function(data)
         except NoEstimateError:
-            return found
+            return triples
     if given is None:
-        return found
+        return triples
     given = by_parameter(f"the result of {name!r}", given, [*quantities, *fixed])
     free = [p for p in family.kinds if p not in fixed]
-    if lacking := [p for p in free if p not in given]:
+    lacking = [p for p in free if p not in given]
+    if lacking:
         raise InputError(
             f"The estimator {name!r} gave no {lacking[0]}. Return a dict with each of "
             f"{', '.join(free)}, and NaN for one that it does not estimate."
         )
     for q, quantity in enumerate(quantities):
         if quantity in given:
-            found[q] = _triple(f"The {quantity} of {name!r}", given[quantity])
-    values = {**fixed, **dict(zip(free, found[:, 0], strict=False))}
+            triples[q] = _triple(f"The {quantity} of {name!r}", given[quantity])
+    values = {**fixed, **dict(zip(free, triples[:, 0], strict=False))}
     if all(k.domain[0] < values[p] < k.domain[1] for p, k in family.kinds.items()):
         for q, (quantity, of_values) in enumerate(quantities.items()):
             if quantity not in given:
-                found[q, 0] = of_values(values)
-    return found
+                triples[q, 0] = of_values(values)
+    return triples
 
 
 def _triple(what: str, given: Any) -> Floats:

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from lifebayes.core.tables import Table
 
 _SHAPE_LEVELS = np.array([-4.0, -1.8, 1.8, 4.5, -9.0, 9.0, 25.0])
-"""The coordinates at which a shape is held for a start. The extreme ones are the first to be dropped."""
+"""The coordinates at which a shape is held for a start. They reach further than a batch's."""
 _ORDINARY_Z = 4
 """The starts are spread from the likelihood's peak, brought within this if it has run far out."""
 _ENDS_PASSED_ON = 3

@@ -30,7 +30,8 @@ def _removed(scheme: Scheme, n: int) -> Floats | None:
     """How many running units are withdrawn at each failure, in a scheme that does so."""
     match untimed(scheme):
         case TypeII(failures, share):
-            if not 1 <= (r := failures or int((share or 0) * n + 0.5)) <= n:
+            r = failures or int((share or 0) * n + 0.5)
+            if not 1 <= r <= n:
                 raise InputError(
                     f"With {n} units, {scheme} means {r} failures, but it must be from 1 to {n}. "
                     "Change the sizes or the scheme."
@@ -47,7 +48,8 @@ def _removed(scheme: Scheme, n: int) -> Floats | None:
 
 
 def _at_failures(scheme: Scheme, n: int) -> AtFailures | None:
-    if (removed := _removed(scheme, n)) is None:
+    removed = _removed(scheme, n)
+    if removed is None:
         return None
     if isinstance(scheme, Timed):
         return AtFailures(removed, scheme.time, runs_on=scheme.kind == "II")

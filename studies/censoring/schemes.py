@@ -23,7 +23,7 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Complete(Scheme):
-    """Every unit runs until it fails."""
+    """No censoring: every unit runs until it fails. It takes no arguments, and is the default."""
 
     def __str__(self) -> str:
         return "complete"
@@ -31,7 +31,13 @@ class Complete(Scheme):
 
 @dataclass(frozen=True)
 class TypeI(Scheme):
-    """The test stops at `time`."""
+    """Type I censoring: the test stops at a set time.
+
+    Parameters
+    ----------
+    time
+        The age at which all running units are censored.
+    """
 
     time: float
 
@@ -44,9 +50,15 @@ class TypeI(Scheme):
 
 @dataclass(frozen=True)
 class TypeII(Scheme):
-    """The test stops after so many `failures`, or once this `share` of the units has failed.
+    """Type II censoring: the test stops after so many failures.
 
-    A share is rounded to the nearest whole number of failures.
+    Parameters
+    ----------
+    failures
+        The number of failures.
+    share
+        Or else the share of the units, such as 0.4, which suits several sizes. It is rounded to the
+        nearest whole number of failures.
     """
 
     failures: int | None = None
@@ -68,9 +80,13 @@ class TypeII(Scheme):
 
 @dataclass(frozen=True)
 class Progressive(Scheme):
-    """At the i-th failure, `removed[i]` running units are withdrawn at random.
+    """Progressive type II censoring: at each failure, some running units are withdrawn at random.
 
-    A plan fixes the sample size. For several sizes, give a dict from each size to its plan.
+    Parameters
+    ----------
+    removed
+        How many are withdrawn at each failure in turn, such as [2, 0, 0, 4]. A plan fixes the sample
+        size, here at 10. For several sizes, give a dict from each size to its plan.
     """
 
     removed: Sequence[int] | Mapping[int, Sequence[int]]
@@ -122,9 +138,19 @@ class Timed(Scheme):
 
 @dataclass(frozen=True)
 class Hybrid(Timed):
-    """The test stops at `time` or after so many `failures` (or such a `share` of the units).
+    """Hybrid censoring: the test stops at a set time, or after so many failures.
 
-    `kind="I"` stops at whichever comes first, and `kind="II"` at whichever comes last.
+    Parameters
+    ----------
+    failures
+        The number of failures.
+    share
+        Or else the share of the units, such as 0.4, which suits several sizes. It is rounded to the
+        nearest whole number of failures.
+    time
+        The set time.
+    kind
+        "I" stops at whichever comes first, and "II" at whichever comes last.
     """
 
     failures: int | None = None
@@ -133,10 +159,17 @@ class Hybrid(Timed):
 
 @dataclass(frozen=True)
 class ProgressiveHybrid(Timed):
-    """A `Progressive` plan with a `time`.
+    """Progressive hybrid censoring: a `Progressive` plan with a set time.
 
-    `kind="I"` stops at the time if the plan has not ended by then. Under `kind="II"` the plan always
-    ends, and if that is before the time, its last units are not withdrawn but run on until then.
+    Parameters
+    ----------
+    removed
+        The plan, as in `Progressive`.
+    time
+        The set time.
+    kind
+        "I" stops at the time if the plan has not ended by then. Under "II" the plan always ends, and
+        if that is before the time, its last units are not withdrawn but run on until then.
     """
 
     removed: Sequence[int] | Mapping[int, Sequence[int]]
@@ -176,11 +209,16 @@ class LikeData(Scheme):
 
 @dataclass(frozen=True)
 class Random(Scheme):
-    """Each unit is withdrawn at an age of its own, independent of its life.
+    """Random censoring: each unit is withdrawn at an age of its own, independent of its life.
 
-    Give the distribution of those `ages`, such as `lb.family("exponential")(rate=0.01)`, or the
-    `share` of units that are censored on average. A share makes the hazard of withdrawal
-    proportional to the hazard of failure.
+    Parameters
+    ----------
+    share
+        The share of units that are censored on average, such as 0.3. It makes the hazard of
+        withdrawal proportional to the hazard of failure.
+    ages
+        Or else the distribution of the ages at withdrawal, such as
+        `lb.family("exponential")(rate=0.01)`.
     """
 
     share: float | None = None

@@ -40,6 +40,8 @@ from lifebayes.studies.results import Study
 FEWEST = 40
 """With fewer replications, a 95% bootstrap interval has no ends."""
 _FEWEST_TESTS = 49  # the least p is then 0.02
+_USUAL_UNITS = 500
+"""With more units, the bootstraps and tests get fewer replications in proportion."""
 Job = Callable[[], Any]
 
 
@@ -61,7 +63,7 @@ class Effort:
         target = spec.factored
         usual = 500 if is_quick(spec) else {1: 200, 2: 200, 3: 80}.get(target.size, FEWEST)
         usual = FEWEST if target.likelihood.family.is_field_model else usual
-        affordable = round(usual * min(1, 500 / spec.data.units))
+        affordable = round(usual * min(1, _USUAL_UNITS / spec.data.units))
         brief = usual == FEWEST
         if affordable < FEWEST / 2:
             return cls(usual, 0, 0, brief)
@@ -81,14 +83,14 @@ class Dossier:
         workers: int | None,
         progress: bool | None,
     ) -> None:
-        self.spec, self.seed, self.effort = (
-            spec,
-            whole("seed", seed, 0),
-            Effort.of(spec, replications),
-        )
+        self.spec = spec
+        self.seed = whole("seed", seed, 0)
+        self.effort = Effort.of(spec, replications)
         self._workers = usable_cores() if workers is None else whole("workers", workers)
-        self.cases, self.rivals = special_cases(spec, priors), rivals_of(spec, rivals)
-        if lacking := spec.lacking():
+        self.cases = special_cases(spec, priors)
+        self.rivals = rivals_of(spec, rivals)
+        lacking = spec.lacking()
+        if lacking:
             raise InputError(
                 f"The data are {spec.data}. With {lacking}, no family can be judged on them. For a "
                 "bound on the life, use fit with priors."
@@ -131,7 +133,9 @@ class Dossier:
 
     def _jobs(self) -> dict[tuple[str, str], Job]:
         """What refits many data sets, and needs no posterior."""
-        spec, effort, jobs = self.spec, self.effort, dict[tuple[str, str], Job]()
+        spec = self.spec
+        effort = self.effort
+        jobs: dict[tuple[str, str], Job] = {}
         if self.mle:
             best = inner(self.mle).found
             for label, case in self.cases.items():
@@ -150,7 +154,8 @@ class Dossier:
     def _estimate(self, progress: bool | None) -> None:
         with self._part("MLE"):
             self.mle = MLE(self.spec)
-        jobs, others = self._jobs(), self.cases | self.rivals
+        jobs = self._jobs()
+        others = self.cases | self.rivals
         title = f"Fitting {self.spec.family.name} and its rivals"
         with progress_bar(title, len(jobs) + len(others), progress) as show:
             tick = show or (lambda _: None)
@@ -173,8 +178,8 @@ class Dossier:
                 tick(i)
             with self._part("comparison"):
                 self.ranking = compare(fits, seed=self.seed, goodness_of_fit=0) if fits else None
-            for i, ((kind, name), found) in enumerate(zip(jobs, done, strict=True), 1):
-                self._keep(kind, name, found)
+            for i, ((kind, name), result) in enumerate(zip(jobs, done, strict=True), 1):
+                self._keep(kind, name, result)
                 tick(len(others) + i)
         if not (self.mle or self.fit):
             raise InputError(
@@ -184,13 +189,15 @@ class Dossier:
             self.answers["Bayes"] = side_by_side.by_posterior(self.fit)
             self.losses = side_by_side.under_losses(self.fit)
 
-    def _keep(self, kind: str, name: str, found: Any) -> None:
-        if isinstance(found, InputError):
-            self.gaps[f"test of {name}"] = str(found)
+    def _keep(self, kind: str, name: str, result: Any) -> None:
+        if isinstance(result, InputError):
+            self.gaps[f"test of {name}"] = str(result)
         elif kind == "tests":
-            self.tests = found
+            self.tests = result
+        elif kind == "ratio":
+            self.ratios[name] = result
         else:
-            (self.ratios if kind == "ratio" else self.answers)[name] = found
+            self.answers[name] = result
 
     def _describe(self) -> None:
         """At the MLE if that is one point inside the parameter space, and else at the posterior's peak."""
@@ -208,10 +215,8 @@ class Dossier:
         self.loglik = side_by_side.scores_at(self.spec, self.values)["loglik"]
         self.member = family_properties.StatisticalProperties.of(family, self.values)
         self.life = life = family.at(self.values)
-        self.by_share, self.by_rank = (
-            family_properties.by_share(life),
-            family_properties.by_rank(life, self.spec.data),
-        )
+        self.by_share = family_properties.by_share(life)
+        self.by_rank = family_properties.by_rank(life, self.spec.data)
         self.examples = family_properties.examples(family, self.spec.parameters.fixed)
         if self.fit:
             self.intervals, self.hazard_shapes = family_properties.uncertain(self.fit)
@@ -219,14 +224,13 @@ class Dossier:
     @property
     def warnings(self) -> list[str]:
         """The doubts about the data, the MLE and the posterior, and the parts that are missing."""
-        found = [
-            *self.spec.observed.doubts,
-            *(w for one in (self.mle, self.fit) if one for w in one.warnings),
-        ]
-        found += [
-            f"There is no {part}. " * (part != "MLE") + why for part, why in self.gaps.items()
-        ]
-        return list(dict.fromkeys(found))
+        doubts = list(self.spec.observed.doubts)
+        for fit in (self.mle, self.fit):
+            if fit:
+                doubts += fit.warnings
+        for part, why in self.gaps.items():
+            doubts.append(why if part == "MLE" else f"There is no {part}. {why}")
+        return list(dict.fromkeys(doubts))
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes dossier --json` prints."""

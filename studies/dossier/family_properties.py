@@ -16,7 +16,11 @@ from lifebayes.distributions.distribution import Distribution
 from lifebayes.results.fit import BayesianFit
 
 DRAWS = 400
-_TRIED, _EXAMPLES = 256, 4
+"""From the posterior, for the intervals of the properties."""
+_TRIED = 256
+"""The most members that are scanned for their hazard's shape."""
+_EXAMPLES = 4
+"""With fewer shapes than this, members of other spreads are added."""
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
@@ -100,9 +104,9 @@ def by_rank(life: Distribution, data: Lifetimes) -> dict[str, Array]:
     ranks = np.unique(np.ceil(np.r_[1e-12, _SHARES, 1] * data.units).astype(int))
     ordered = life.order_statistic(ranks, data.units)
     low, high = ordered.interval(0.95)
-    found = {"rank": ranks, "mean": ordered.mean(), "median": ordered.median()}
-    found |= {"2.5%": low, "97.5%": high}
-    return found | ({"observed": data.times[ranks - 1]} if data.is_complete else {})
+    columns = {"rank": ranks, "mean": ordered.mean(), "median": ordered.median()}
+    columns |= {"2.5%": low, "97.5%": high}
+    return columns | ({"observed": data.times[ranks - 1]} if data.is_complete else {})
 
 
 def _levels(kind: Kind, varies: bool) -> list[float]:
@@ -132,13 +136,14 @@ def examples(family: Definition, fixed: Mapping[str, float]) -> list[Statistical
     hidden += np.where(np.isin(shapes, ["IFR", "DFR"]), np.fmax(0.5 - change, 0), 0)
     order = np.argsort(np.abs(spread - 0.2) + 2 * hidden, kind="stable").tolist()
     chosen = sorted({shapes[i]: i for i in order[::-1]}.values(), key=order.index)
-    for wanted in (-0.7, 0.7, 0.0)[: max(_EXAMPLES - len(chosen), 0)]:
-        if (i := int(np.argmin(np.abs(spread - wanted) + hidden))) not in chosen:
-            chosen.append(i)
-    found = [{**fixed, **dict(zip(free, tried[i].tolist(), strict=True))} for i in chosen]
+    for wanted_spread in (-0.7, 0.7, 0.0)[: max(_EXAMPLES - len(chosen), 0)]:
+        nearest = int(np.argmin(np.abs(spread - wanted_spread) + hidden))
+        if nearest not in chosen:
+            chosen.append(nearest)
+    members = [{**fixed, **dict(zip(free, tried[i].tolist(), strict=True))} for i in chosen]
     return [
         StatisticalProperties.of(family, {name: one[name] for name in family.kinds})
-        for one in found
+        for one in members
     ]
 
 

@@ -26,7 +26,11 @@ from lifebayes.studies.estimators.definitions import (
 from lifebayes.studies.results import Study
 from lifebayes.studies.runner import run
 
-_FEW_FAILURES, _MOST_FAILURES, _MOST_UNITS = 25, 300, 6000
+_FEW_FAILURES = 25
+"""A size below the data's own is studied only if it still has so many failures."""
+_MOST_FAILURES = 300
+_MOST_UNITS = 6000
+"""In the largest sample. Both keep the study quick."""
 
 
 def is_quick(spec: Specification) -> bool:
@@ -74,7 +78,8 @@ def _withdrawals(data: Lifetimes) -> Random:
     kept = (seen > 0) & (data.count > 0)
     with suppress(InputError):
         ages = Lifetimes(seen[kept], data.running[kept], data.count[kept])
-        values = best_maximum(spec := specify(ages, "weibull"))[0].central()
+        spec = specify(ages, "weibull")
+        values = best_maximum(spec).best.central()
         return Random(ages=spec.family(**{name: float(f"{x:.3g}") for name, x in values.items()}))
     return Random(1 - data.failures / data.units)
 
@@ -83,15 +88,15 @@ def _estimators(
     spec: Specification, priors: Mapping[str, Any] | None, brief: bool
 ) -> dict[str, Estimator]:
     target = spec.factored
-    found: dict[str, Estimator] = {"MLE": MLE()}
+    estimators: dict[str, Estimator] = {"MLE": MLE()}
     has_distances = is_right_censored_only(spec.data) and not target.likelihood.family.modes
     if has_distances and not (brief and target.likelihood.family.is_field_model):
-        found |= {
+        estimators |= {
             name: Distance(DISTANCES[name]) for name in (("MPS", "LS") if brief else DISTANCES)
         }
     if is_quick(spec):
-        return found | {"Bayes": Posterior(priors, interval="eti")}
-    return found | {"Tierney-Kadane": TierneyKadane(priors)}
+        return estimators | {"Bayes": Posterior(priors, interval="eti")}
+    return estimators | {"Tierney-Kadane": TierneyKadane(priors)}
 
 
 def study_at(
@@ -108,15 +113,15 @@ def study_at(
     `attrs["assumptions"]` has the sentences of a plan that was taken from the data.
     """
     scheme = scheme_like(spec)
-    family, names = inner(spec.family), spec.parameters.names
+    family = inner(spec.family)
+    names = spec.parameters.names
     known = [*spec.parameters.fixed, *(redundant(family, truth, names) if on_ridge else ())]
     priors = {name: prior for name, prior in (priors or {}).items() if name not in known}
+    sizes = sizes_like(spec.data, 2 if brief else 3)
     study = run(
         spec.family,
         truth,
-        sizes_like(spec.data, 2 if brief else 3)[
-            ::-1
-        ],  # the longest first, so that the workers end together
+        sizes[::-1],  # the longest first, so that the workers end together
         _estimators(spec, priors, brief),
         scheme=scheme,
         known=known,

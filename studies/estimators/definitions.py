@@ -60,9 +60,16 @@ class MLE(Estimator):
 
 @dataclass(frozen=True)
 class Distance(Estimator):
-    """A `method` of `lb.estimate`: "mps", "ls", "wls", "cvm" or "ad".
+    """One of the estimators of `lb.estimate`, which bring the fitted CDF close to the data's.
 
-    `interval` is None, or one of the bootstraps of `MLE`.
+    Parameters
+    ----------
+    method
+        "mps", "ls", "wls", "cvm" or "ad".
+    interval
+        None, or "bootstrap" (percentile), "bootstrap-bc" or "bootstrap-t".
+    resamples
+        The number of data sets that a bootstrap simulates for each sample.
     """
 
     method: str
@@ -113,12 +120,24 @@ class Bayesian(Estimator):
 
 @dataclass(frozen=True)
 class TierneyKadane(Bayesian):
-    """The Tierney-Kadane approximation to the posterior mean. It gives no interval."""
+    """The Tierney-Kadane approximation to the posterior mean. It gives no interval.
+
+    Parameters
+    ----------
+    priors
+        As in `lb.fit`. A parameter without one gets the default prior for each sample.
+    """
 
 
 @dataclass(frozen=True)
 class Lindley(Bayesian):
-    """Lindley's approximation to the posterior mean. It gives no interval."""
+    """Lindley's approximation to the posterior mean. It gives no interval.
+
+    Parameters
+    ----------
+    priors
+        As in `lb.fit`. A parameter without one gets the default prior for each sample.
+    """
 
 
 @dataclass(frozen=True)

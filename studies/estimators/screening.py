@@ -14,9 +14,8 @@ from lifebayes.inference.optimisation.ridges import require_proper, tail_is_heav
 from lifebayes.inference.optimisation.search import locate
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.specification import Specification
+from lifebayes.results.estimators.maxima.verdict import PLAIN_SD
 from lifebayes.studies.estimators.batch import Batch, Priors
-
-_PLAIN_SD = 2.0
 
 
 def with_posterior(batch: Batch, priors: Priors, target: FactoredTarget, peak: Peak) -> Array:
@@ -31,7 +30,8 @@ def with_posterior(batch: Batch, priors: Priors, target: FactoredTarget, peak: P
 
     passed = _plain(batch, peak)
     for name, side in itertools.product(target.parameters.improper, (-1, 1)):
-        if len(plain := np.flatnonzero(passed)):
+        plain = np.flatnonzero(passed)
+        if len(plain):
             passed[plain] = ~tail_is_heavy(target.take(plain), peak.take(plain), name, side)
     for i in np.flatnonzero(np.isfinite(peak.value) & ~passed).tolist():
         passed[i] = batch.passes(i, priors, check)
@@ -39,4 +39,4 @@ def with_posterior(batch: Batch, priors: Priors, target: FactoredTarget, peak: P
 
 
 def _plain(batch: Batch, peak: Peak) -> Array:
-    return peak.converged & (peak.sd.max(axis=1) < _PLAIN_SD) & batch.samples.failed.any(axis=1)
+    return peak.converged & (peak.sd.max(axis=1) < PLAIN_SD) & batch.samples.failed.any(axis=1)

@@ -147,16 +147,16 @@ class Identity:
 
     def _globals(self, function: FunctionType) -> dict[str, Any]:
         names = sorted(_names(function.__code__))
-        found = {name: function.__globals__[name] for name in names if name in function.__globals__}
-        found |= {
+        named = {name: function.__globals__[name] for name in names if name in function.__globals__}
+        named |= {
             name: sys.modules[name]
             for name in _imports(function.__code__)
             if name in sys.modules and self._is_users(name)
         }
-        for owner, module in list(found.items()):
+        for owner, module in list(named.items()):
             if isinstance(module, ModuleType) and self._is_users(module.__name__):
-                found |= {f"{owner}.{n}": vars(module)[n] for n in names if n in vars(module)}
-        return found
+                named |= {f"{owner}.{n}": vars(module)[n] for n in names if n in vars(module)}
+        return named
 
     def _is_users(self, name: str | None) -> bool:
         """Whether a module is neither installed nor ours. Such modules are noted."""
