@@ -42,7 +42,9 @@ def test_order_and_counts_do_not_matter(order):
     written_out = lb.Lifetimes.from_intervals(
         *(np.take(column, rows) for column in (LOWER, UPPER)), entry=np.take(ENTRY, rows)
     )
-    assert specify(written_out, "gamma").priors == specify(MIXED, "gamma").priors
+    assert (
+        specify(written_out, "gamma").parameters.priors == specify(MIXED, "gamma").parameters.priors
+    )
     assert loglik(written_out, "gamma", shape=2, rate=1) == loglik(MIXED, "gamma", shape=2, rate=1)
 
 
