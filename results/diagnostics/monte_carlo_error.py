@@ -101,9 +101,11 @@ def own_ranges(
     exact: Element, statistics: Collection[str], draws: Floats, rng: np.random.Generator
 ) -> dict[str, Range]:
     """The same for our own `draws` (chain, draw), and for their two standard errors."""
-    found = diagnose(draws)
+    diagnostics = diagnose(draws)
     # Chains that mix badly earn no more room than this: their figures are not to be relied on.
-    worth = np.clip(np.nan_to_num(min(found["ess_bulk"], found["ess_tail"])), _LEAST, None)
+    worth = np.clip(
+        np.nan_to_num(min(diagnostics["ess_bulk"], diagnostics["ess_tail"])), _LEAST, None
+    )
     ranges = plausible_ranges(
         exact, {*statistics, "sd"}, min(worth, draws.size), draws.size, OURS, rng
     )
