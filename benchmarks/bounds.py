@@ -21,8 +21,8 @@ from lifebayes.inference.optimisation.laplace import delta, standard_error, wald
 from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.inference.quadrature.integrated import Integrated
 from lifebayes.inference.quadrature.integration import Quadrature
-from lifebayes.models.likelihoods.term_kinds import TERMS
-from lifebayes.models.likelihoods.terms import Block, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
+from lifebayes.models.likelihoods.terms import TERMS
 from lifebayes.models.specify import make_target
 
 LIVES = {

@@ -21,7 +21,7 @@ from lifebayes.inference.optimisation.search import find_peak
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.protocol import SummedLikelihood
 from lifebayes.models.likelihoods.row_sums import CHUNK, MAIN, Piece, on_all_cores
-from lifebayes.models.likelihoods.terms import GROUP
+from lifebayes.models.likelihoods.rows import GROUP
 from lifebayes.models.parameters.slot_parameters import SlotParameters
 from lifebayes.models.target import Target, Traits
 from lifebayes.models.values import Lift, Values

@@ -23,7 +23,7 @@ from lifebayes.inference.marginal import Marginal, Sampled, Transform, arviz_arr
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.inference.optimisation.search import locate, search_again, that_matter
 from lifebayes.inference.settings import Settings
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function, Values
 

@@ -11,7 +11,7 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array, Namespace
 from lifebayes.models.likelihoods.protocol import Summation, SummedLikelihood
 from lifebayes.models.likelihoods.row_sums import chunks, on_all_cores
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 from lifebayes.models.parameters.slot_parameters import SlotParameters
 from lifebayes.models.parameters.start_grid import start_grid
 from lifebayes.models.target import Traits

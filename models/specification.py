@@ -13,7 +13,7 @@ from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.family import Family
 from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.protocol import Likelihood, ModelData
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.parameters.protocol import Parameters
 from lifebayes.models.priors import Weibayes
 from lifebayes.models.regression.groups import Groups

@@ -15,7 +15,7 @@ from lifebayes.core.arguments import Floats, number, quietly, tails
 from lifebayes.core.errors import InputError
 from lifebayes.core.public import inner
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.observation.from_data import as_recorded
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target

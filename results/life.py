@@ -21,7 +21,7 @@ from lifebayes.distributions.distribution import Distribution
 from lifebayes.distributions.family import Family, as_given
 from lifebayes.distributions.operators.expressions import without
 from lifebayes.fitting.fitted import Fitted
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.specification import Covariates
 from lifebayes.models.values import Values
 from lifebayes.results.requests import LifeFigure, Request, request_for

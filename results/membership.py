@@ -11,7 +11,7 @@ from lifebayes.core.tables import Table
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
 from lifebayes.models.likelihoods.protocol import Likelihood
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.specification import Specification
 from lifebayes.models.values import Values
 

@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.models.factored import FactoredTarget
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 from lifebayes.models.values import Values
 
 

@@ -19,7 +19,7 @@ from lifebayes.inference.posterior import ComputedPosterior, Stream, evaluated
 from lifebayes.inference.quadrature.integration import MAX_PARAMETERS, Quadrature, can_integrate
 from lifebayes.inference.quadrature.pieces import Pieces
 from lifebayes.inference.settings import Settings
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function, Values
 

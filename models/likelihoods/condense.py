@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 from lifebayes.core.arguments import Floats
 from lifebayes.data.lifetimes import collapse
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 
 _MOST_TIMES = 1000
 _MOST_INTERVALS = 4000

@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.cores import thread_pool, usable_cores
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 
 CHUNK = 24_000
 """The terms that are evaluated at once."""

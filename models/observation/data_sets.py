@@ -14,7 +14,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Block, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
 
 _OWNER = "\0set"  # no covariate has such a name
 _LEAST_AGE = 1e-300

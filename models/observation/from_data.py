@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.observation.inspections import (
     ByLevel,
     DetectionLimits,

@@ -14,7 +14,7 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.nonparametric import empirical
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.observation.withdrawals import ProductLimit, by_level
 
 _SAME_AGE = 1e-9

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.observation.withdrawals import Spells, by_level
 
 _FALSE_ALARM = 0.002

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 
 _ROUNDS = 200
 """Of the EM algorithm for the modes' shares. Each gains about the share of the causes that are known."""

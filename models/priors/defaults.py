@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition, Kind
 from lifebayes.distributions.family import SHAPE
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 from lifebayes.models.parameters.slot import Slot, Stretch
 from lifebayes.models.priors import (
     Broad,

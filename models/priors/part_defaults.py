@@ -10,7 +10,7 @@ from lifebayes.distributions.definition import Definition, Part
 from lifebayes.distributions.family import SHAPE
 from lifebayes.distributions.operators.field import SHARE
 from lifebayes.models.likelihoods.condense import condensed
-from lifebayes.models.likelihoods.terms import Block, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Beta, LogBroad, Prior, Uniform
 from lifebayes.models.priors.defaults import DefaultSlots, plain_prior
@@ -40,17 +40,17 @@ class FirstFailure(NamedTuple):
     """To the next age at failure."""
 
 
-class _Failures(NamedTuple):
+class _FailureAges(NamedTuple):
     ages: Floats
     """The distinct ages by which units had failed, in order."""
     exact: Floats
     """The number of failures at exactly each age."""
 
 
-def _failures(rows: Rows | None, mode: int | None = None) -> _Failures:
+def _failures(rows: Rows | None, mode: int | None = None) -> _FailureAges:
     """Those of one `mode` are the failures that it surely caused, or else those that it may have."""
     if rows is None:
-        return _Failures(np.empty(0), np.empty(0))
+        return _FailureAges(np.empty(0), np.empty(0))
     failed = ~rows.running & (rows.upper > 0) & (rows.count > 0)
     if mode is not None and rows.causes is not None:
         possibly = failed & rows.causes[:, mode]
@@ -58,7 +58,7 @@ def _failures(rows: Rows | None, mode: int | None = None) -> _Failures:
         failed = surely if surely.any() else possibly
     ages, place = np.unique(rows.upper[failed], return_inverse=True)
     exact_count = rows.count * (rows.lower == rows.upper)
-    return _Failures(ages, np.bincount(place, exact_count[failed], len(ages)))
+    return _FailureAges(ages, np.bincount(place, exact_count[failed], len(ages)))
 
 
 def first_failure(family: Definition, node: Part, rows: Rows | None) -> FirstFailure:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 
 _LOG_SHAPES = np.linspace(-4, 9, 27)
 """Shapes from 0.02 to 8,000."""

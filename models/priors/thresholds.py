@@ -10,7 +10,7 @@ from lifebayes.data.lifetimes import collapse
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.definition import Part
 from lifebayes.models.factored import FactoredTarget
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors.part_defaults import first_failure
 

@@ -15,7 +15,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY, Array
 from lifebayes.distributions.definition import Definition
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 from lifebayes.models.parameters.slot import Slot
 from lifebayes.models.priors import Weibayes
 from lifebayes.models.priors.densities import namespace_of

@@ -26,7 +26,7 @@ from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.family import Family
 from lifebayes.models.effects.protocol import Effect, UnitLaw
 from lifebayes.models.likelihoods.censored_data import rows_for
-from lifebayes.models.likelihoods.terms import Rows, SeenUnits
+from lifebayes.models.likelihoods.rows import Rows, SeenUnits
 from lifebayes.models.regression.predictors import Regression
 
 _MAX_UNITS = 10_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats
 from lifebayes.core.public import Public
 from lifebayes.inference.posterior import ComputedPosterior
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 
 
 @dataclass(frozen=True)

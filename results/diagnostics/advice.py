@@ -13,7 +13,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.operators import expressions
 from lifebayes.inference.optimisation.newton import best_of, maximise
 from lifebayes.models.likelihoods.censored_data import CensoredData
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import make_target
 from lifebayes.models.target import Target

@@ -21,7 +21,7 @@ from lifebayes.data.notes import findings
 from lifebayes.data.reading.columns.failure_modes import names_modes
 from lifebayes.data.reading.columns.headers import parse_header
 from lifebayes.data.temperatures import CELSIUS, names_temperature, scale_of_column
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.specification import Specification
 from lifebayes.models.values import Values
 

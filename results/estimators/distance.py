@@ -16,7 +16,7 @@ from lifebayes.fitting.fitted import Fitted
 from lifebayes.fitting.part_warnings import part_warnings
 from lifebayes.inference.optimisation.newton import maximise, renumbered
 from lifebayes.inference.optimisation.search import distinct, locate
-from lifebayes.models.likelihoods.terms import Block
+from lifebayes.models.likelihoods.rows import Block
 from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specification import Specification
 from lifebayes.models.specify import specify

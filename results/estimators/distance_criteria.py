@@ -13,7 +13,7 @@ from lifebayes.core.errors import InputError, unknown
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.law import DAWN, Law
-from lifebayes.models.likelihoods.terms import Block, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
 from lifebayes.models.observation.data_sets import DataSets, stacked
 
 METHODS = {

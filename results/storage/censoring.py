@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 
 
 def status(name: str, rows: Rows) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import xarray as xr
 from lifebayes.core.arguments import whole
 from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.posterior import ComputedPosterior
-from lifebayes.results.storage.draws import Draws, Groups
+from lifebayes.results.storage.draws import ArvizGroups, Draws
 from lifebayes.results.storage.family_tree import FamilyDraws
 
 IN_MEMORY = 10_000_000
@@ -99,7 +99,7 @@ def _thinning(every: Draws, room: int) -> int | None:
     return max(1, min(wanted, every.size // _LEAST_DRAWS))
 
 
-def _without_group(groups: Groups) -> Groups:
+def _without_group(groups: ArvizGroups) -> ArvizGroups:
     """az.plot_prior_posterior makes a dimension `group` of its own, and fails if there is one."""
     posterior = groups["posterior"]
     if "group" not in posterior.dims:

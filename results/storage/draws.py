@@ -9,7 +9,7 @@ from lifebayes.fitting.fitted import Fitted
 from lifebayes.inference.posterior import ComputedPosterior
 
 SAMPLE = ("chain", "draw")
-Groups = dict[str, xr.Dataset]
+ArvizGroups = dict[str, xr.Dataset]
 _USUAL_NAMES = {
     "logp": "lp",
     "depth": "tree_depth",
@@ -46,15 +46,15 @@ class Draws:
         """The posterior group."""
         raise NotImplementedError
 
-    def observed(self) -> Groups:
+    def observed(self) -> ArvizGroups:
         """log_likelihood, observed_data and constant_data."""
         raise NotImplementedError
 
-    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
+    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> ArvizGroups:
         """log_prior and prior, and if `predictive` the two predictive groups."""
         raise NotImplementedError
 
-    def sampled(self) -> Groups:
+    def sampled(self) -> ArvizGroups:
         """posterior and sample_stats."""
         attrs = {
             "inference_library": "lifebayes",

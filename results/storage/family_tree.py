@@ -9,11 +9,11 @@ import xarray as xr
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.pymc import variables
 from lifebayes.models.values import Values
 from lifebayes.results.storage import censoring
-from lifebayes.results.storage.draws import SAMPLE, Draws, Groups
+from lifebayes.results.storage.draws import SAMPLE, ArvizGroups, Draws
 
 
 class FamilyDraws(Draws):
@@ -24,7 +24,7 @@ class FamilyDraws(Draws):
     def parameters(self) -> xr.Dataset:
         return self._by_draw(self._named(self.values))
 
-    def observed(self) -> Groups:
+    def observed(self) -> ArvizGroups:
         rows, numbers = self._seen
         known = {"lower": rows.lower, "upper": rows.upper, "entry": rows.entry}
         known |= censoring.status("lifetimes", rows)
@@ -35,7 +35,7 @@ class FamilyDraws(Draws):
             "constant_data": xr.Dataset({name: ("unit", x) for name, x in known.items()}, coords),
         }
 
-    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
+    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> ArvizGroups:
         groups = {"log_prior": self._by_draw(variables.log_priors(self.spec, self.values))}
         unsorted = variables.prior_draws(self.spec, self.size, rng)
         prior = self.spec.factored.parameters.in_sorted_order(unsorted)

@@ -13,7 +13,7 @@ from pytensor.graph import ancestors
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.pymc.evaluation import BY_NUMPY
 from lifebayes.models.pymc.graph import Graph, Variable
 from lifebayes.models.pymc.observe import ObservedLifetimes
@@ -21,7 +21,7 @@ from lifebayes.models.pymc.priors import is_drawn_as_sampled
 from lifebayes.models.pymc.target import PyMCTarget
 from lifebayes.models.pymc.units import observations
 from lifebayes.results.storage import censoring
-from lifebayes.results.storage.draws import Draws, Groups
+from lifebayes.results.storage.draws import ArvizGroups, Draws
 
 _MAX_CELLS = 10_000_000
 """A deterministic with more values than this, over all draws, is left out."""
@@ -50,7 +50,7 @@ class ModelDraws(Draws):
         """The deterministics that there is room for."""
         return [one for one in self.graph.derived if self.size * len(one.labels) <= _MAX_CELLS]
 
-    def observed(self) -> Groups:
+    def observed(self) -> ArvizGroups:
         model = self.graph.model
         known = {data.name: np.asarray(data.data) for data in model.data_vars}
         for name, rows in self._lifetimes.items():
@@ -62,7 +62,7 @@ class ModelDraws(Draws):
         }
         return {name: group for name, group in groups.items() if group}
 
-    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> Groups:
+    def simulated(self, rng: np.random.Generator, *, predictive: bool) -> ArvizGroups:
         model = self.graph.model
         observed = list(self.graph.observed) if predictive else []
         groups = {"log_prior": self._log_terms(model.free_RVs)}
@@ -85,7 +85,7 @@ class ModelDraws(Draws):
                 self.cautions += censoring.cautions(rows, whole_lives=whole_lives)
         return groups
 
-    def _prior(self, observed: list[str], rng: np.random.Generator) -> Groups:
+    def _prior(self, observed: list[str], rng: np.random.Generator) -> ArvizGroups:
         """Of all that does not rest on a flat prior, or on one that a transform restricts."""
         model = self.graph.model
         size = min(self.size, _PRIOR_DRAWS)

@@ -1,9 +1,11 @@
 import ast
 import graphlib
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -87,13 +89,32 @@ def test_inference_sees_a_model_only_as_a_target():
         "models.parameters.protocol",
         "models.parameters.slot_parameters",
         "models.likelihoods.protocol",
-        "models.likelihoods.terms",
+        "models.likelihoods.rows",
         "models.likelihoods.row_sums",
     )
     for module, used in import_graph().items():
         if module.startswith("lifebayes.inference"):
             names = [name.removeprefix("lifebayes.") for name in used]
             assert [n for n in names if not n.startswith(allowed)] == []
+
+
+def test_no_class_name_means_two_things():
+    names = Counter(
+        node.name
+        for layer in LAYERS[:-1]
+        for file in sources(layer)
+        if file.suffix == ".py"
+        for node in ast.parse(file.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == ["MLE"]  # both are public
+
+
+def test_the_architecture_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    paths = re.findall(rf"`((?:{'|'.join(LAYERS)}|tests)/[\w/]+(?:/|\.py))`", page)
+    assert len(paths) > 40
+    assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def test_every_public_name_resolves():

@@ -12,7 +12,7 @@ from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY, Array
 from lifebayes.inference.optimisation.newton import Peak
 from lifebayes.models.factored import FactoredTarget
-from lifebayes.models.likelihoods.terms import Block, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
 from lifebayes.models.values import Values
 
 _WINDOW = 1e-5

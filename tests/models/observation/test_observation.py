@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import lifebayes as lb
 from lifebayes.core.public import inner
-from lifebayes.models.likelihoods.terms import Rows
+from lifebayes.models.likelihoods.rows import Rows
 from lifebayes.models.observation.from_data import plan_from_data
 from lifebayes.models.specify import specify
 from lifebayes.studies.dossier.study_at_fit import scheme_like
