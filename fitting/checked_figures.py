@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.core.arguments import quietly
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.rows import Columns
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.specification import Specification
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function, Values

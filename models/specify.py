@@ -14,7 +14,8 @@ from lifebayes.models.factored import FactoredTarget
 from lifebayes.models.likelihoods.censored import CensoredLikelihood
 from lifebayes.models.likelihoods.censored_data import CensoredData, rows_for
 from lifebayes.models.likelihoods.condense import condensed
-from lifebayes.models.likelihoods.rows import GROUP, Block, Columns
+from lifebayes.models.likelihoods.rows import GROUP, Block
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.parameters.from_priors import parameters_for
 from lifebayes.models.regression.formula import parse
 from lifebayes.models.regression.groups import Groups

@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.core.errors import InputError
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.rows import Columns
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.specification import Covariates, Specification
 from lifebayes.models.target import Target
 from lifebayes.models.values import Function, Values

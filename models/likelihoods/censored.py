@@ -21,7 +21,8 @@ from lifebayes.models.likelihoods.censored_record import record_of
 from lifebayes.models.likelihoods.lives import lives_of_units, simulated_lives, terms_by_unit
 from lifebayes.models.likelihoods.protocol import Record
 from lifebayes.models.likelihoods.row_sums import MAIN, Predictors, RowSums
-from lifebayes.models.likelihoods.rows import GROUP, Block, Columns, Rows
+from lifebayes.models.likelihoods.rows import GROUP, Block, Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.regression.intercept import has_intercept
 from lifebayes.models.values import Lift, Values
 

@@ -12,7 +12,8 @@ from lifebayes.data.notes import reading_warnings
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.definition import Definition
 from lifebayes.distributions.family import Family
-from lifebayes.models.likelihoods.rows import GROUP, Columns, Rows
+from lifebayes.models.likelihoods.rows import GROUP, Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.observation.from_data import plan_from_data
 from lifebayes.models.observation.plan import ObservationPlan
 from lifebayes.models.regression.groups import Groups

@@ -7,7 +7,8 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import NUMPY
 from lifebayes.distributions.distribution import Distribution
 from lifebayes.models.likelihoods.protocol import Likelihood
-from lifebayes.models.likelihoods.rows import Columns, Rows
+from lifebayes.models.likelihoods.rows import Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.observation.masking import as_text
 from lifebayes.models.values import Values
 

@@ -18,7 +18,8 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.law import Law
 from lifebayes.models.effects.protocol import UnitLaw
 from lifebayes.models.likelihoods.row_sums import Predictors, RowSums
-from lifebayes.models.likelihoods.rows import Block, Columns, Rows
+from lifebayes.models.likelihoods.rows import Block, Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.observation.plan import ObservationPlan
 from lifebayes.models.regression.groups import Groups
 from lifebayes.models.regression.predictors import Regression

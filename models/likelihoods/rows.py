@@ -1,6 +1,6 @@
 """`Rows`, the data as a model reads them, and `Block`, those of them that have one kind of term."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -13,10 +13,8 @@ from lifebayes.data.lifetimes import Lifetimes, collapse
 from lifebayes.distributions.axis import LOG_AXIS, Axis
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.law import Law
-from lifebayes.models.likelihoods.terms import TERMS, Term, cause_columns
+from lifebayes.models.likelihoods.terms import TERMS, Columns, Term, cause_columns
 
-Columns = Mapping[str, Array]
-"""What a model reads of each row besides its ages: centred covariates by name, and its `GROUP`."""
 GROUP = "group"
 _CELLS = 200_000
 """Rows times points that are evaluated at once, so that each array takes under 2 MB."""

@@ -3,17 +3,15 @@
 Each kind says which rows have it, which of their ages it reads, and its logarithm under a law.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.law import Law
 from lifebayes.distributions.operators.composed import log_sum
 
-if TYPE_CHECKING:
-    from lifebayes.models.likelihoods.rows import Columns, Rows
+Columns = Mapping[str, Array]
+"""What a model reads of each row besides its ages: centred covariates by name, and its group."""
 
 _CAUSE = "\0cause "  # no covariate has such a name
 _RULED_OUT = 1e300
@@ -27,7 +25,7 @@ class Term(NamedTuple):
 
     ends: tuple[str, ...]
     """The ages that it reads, as attributes of `Rows`."""
-    rows: Callable[[Rows], Array]
+    rows: Callable[[Any], Array]
     """Which rows have it."""
     log: Callable[[Law, Array, Columns], Array]
     """Its logarithm, from the log times of its `ends`."""

@@ -13,7 +13,8 @@ from lifebayes.core.arguments import Floats
 from lifebayes.core.public import inner
 from lifebayes.distributions.backends.namespace import Array
 from lifebayes.distributions.distribution import Distribution
-from lifebayes.models.likelihoods.rows import Columns, Rows
+from lifebayes.models.likelihoods.rows import Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.observation.inspections import Inspections
 from lifebayes.models.observation.masking import Masking

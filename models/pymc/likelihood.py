@@ -15,7 +15,8 @@ from lifebayes.distributions.law import Law
 from lifebayes.models.effects.protocol import UnitLaw
 from lifebayes.models.likelihoods.lives import lives_of_units, simulated_lives, terms_by_unit
 from lifebayes.models.likelihoods.protocol import Record
-from lifebayes.models.likelihoods.rows import Columns, Rows
+from lifebayes.models.likelihoods.rows import Rows
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.pymc.model_data import PyMCData
 from lifebayes.models.pymc.points import Points
 from lifebayes.models.values import Values

@@ -13,7 +13,7 @@ from lifebayes.core.arguments import Floats, number
 from lifebayes.core.errors import InputError, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.backends.namespace import Array
-from lifebayes.models.likelihoods.rows import Columns
+from lifebayes.models.likelihoods.terms import Columns
 from lifebayes.models.pymc.evaluation import constant, evaluator
 from lifebayes.models.pymc.graph import Graph
 from lifebayes.models.pymc.observe import ModelledLifetimes, ObservedLifetimes, family_of
