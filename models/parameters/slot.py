@@ -12,7 +12,7 @@ from lifebayes.distributions.backends.namespace import NUMPY, Array, Namespace
 from lifebayes.distributions.definition import Kind
 from lifebayes.models.priors import Prior
 from lifebayes.models.priors.densities import density
-from lifebayes.models.priors.protocol import Density
+from lifebayes.models.priors.protocol import Density, Placed
 from lifebayes.models.values import Lift, Values, unlifted
 
 _LEAST_RELATIVE_SHAPE_SQUARED = 0.01
@@ -41,18 +41,6 @@ class Stretch(NamedTuple):
         log_shape = self.log_shape[index] if np.ndim(self.log_shape) else self.log_shape
         ahead = self.ahead[index] if np.ndim(self.ahead) else self.ahead
         return self._replace(log_shape=log_shape, ahead=ahead)
-
-
-class Placed(NamedTuple):
-    """A parameter at a coordinate."""
-
-    value: Array
-    log_value: Array
-    """None where no prior reads it."""
-    log_slope: Array
-    """The log of its slope in the coordinate, but for any stretch."""
-    log_stretch: Array
-    """None if the slot has no `Stretch`."""
 
 
 @dataclass(frozen=True)

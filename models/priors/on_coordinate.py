@@ -8,17 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from lifebayes.core.arguments import Floats
 from lifebayes.distributions.backends.namespace import LOG_SQRT_2PI, Array
-from lifebayes.models.priors.protocol import Density, Site
+from lifebayes.models.priors.protocol import Density, Placed, Site
 from lifebayes.models.values import Lift, Values
-
-if TYPE_CHECKING:
-    from lifebayes.models.parameters.slot import Placed
 
 
 def _log_constant(sd: float) -> float:

@@ -12,25 +12,50 @@ stated as the law of one parameter given those before it.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from lifebayes.core.arguments import Floats, quietly
 from lifebayes.distributions.backends.namespace import NUMPY, Array
-from lifebayes.distributions.definition import POSITIVE
+from lifebayes.distributions.definition import POSITIVE, Kind
+from lifebayes.models.priors import Prior
 from lifebayes.models.values import Lift, Values
 
-if TYPE_CHECKING:
-    from lifebayes.models.parameters.slot import Placed, Slot
+
+class Placed(NamedTuple):
+    """A parameter at a coordinate."""
+
+    value: Array
+    log_value: Array
+    """None where no prior reads it."""
+    log_slope: Array
+    """The log of its slope in the coordinate, but for any stretch."""
+    log_stretch: Array
+    """None if the slot has no `Stretch`."""
+
+
+class FreeParameter(Protocol):
+    """What a density may read of the `Slot` that holds it."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def kind(self) -> Kind: ...
+
+    @property
+    def prior(self) -> Prior | None: ...
+
+    def origin(self, values: Mapping[str, Array], log_time: Array) -> Array: ...
 
 
 class Site(NamedTuple):
     """A parameter within its model."""
 
-    slot: Slot
+    slot: FreeParameter
     log_time: Array
     """The log of the model's reference time."""
     values: Values
