@@ -7,6 +7,7 @@ from threading import Event
 from typing import NamedTuple
 
 from lifebayes.core.cores import thread_pool, usable_cores
+from lifebayes.core.errors import InputError
 from lifebayes.inference.backends.llvm import compiler
 from lifebayes.inference.backends.nutpie_extension import ExtensionChain
 from lifebayes.inference.backends.nuts_chain import POLL_SECONDS, ChainDraws, NutsJob, SamplingError
@@ -51,7 +52,13 @@ def run_nuts(jobs: Sequence[NutsJob], report: Report, meanwhile: Callable[[], ob
 
 
 def _through_python(jobs: Sequence[NutsJob], report: Report) -> list[ChainDraws]:
-    from lifebayes.inference.backends.nutpie_python import PythonChain  # a slow import
+    try:
+        from lifebayes.inference.backends.nutpie_python import PythonChain  # a slow import
+    except ImportError as error:
+        raise InputError(
+            f"NUTS needs nutpie, which cannot be imported ({error}). Install nutpie again, or use "
+            "method='metropolis', 'quadrature' or 'importance', which do without it."
+        ) from error
 
     chains = [PythonChain(job, counts_steps=report is not None) for job in jobs]
     run_side_by_side([chain.steps() for chain in chains], report)

@@ -117,6 +117,14 @@ def test_the_architecture_names_files_that_exist():
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
+def test_the_command_line_offers_every_method():
+    """It keeps a list of its own, so that --help need not import the methods."""
+    from lifebayes import cli
+    from lifebayes.inference.methods import METHODS
+
+    assert set(cli._POSTERIOR_METHODS) == set(METHODS)
+
+
 def test_every_public_name_resolves():
     for module in (lb, lb.priors, lb.losses, lb.datasets, lb.papers, lb.reports, lb.study):
         assert all(getattr(module, name) is not None for name in module.__all__)

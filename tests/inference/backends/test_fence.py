@@ -268,3 +268,13 @@ def test_an_interrupt_is_no_failure(fans, nothing_from_llvm_yet, monkeypatch, ow
     monkeypatch.setattr(owner, name, raising(KeyboardInterrupt()))
     with pytest.raises(KeyboardInterrupt):
         fit_rate(fans)
+
+
+@pytest.mark.fallback
+def test_without_any_nutpie_the_error_names_the_methods_that_remain(fans, monkeypatch):
+    monkeypatch.setattr(nutpie_extension, "load_extension", raising(ImportError("no extension")))
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    monkeypatch.delitem(sys.modules, "lifebayes.inference.backends.nutpie_python", raising=False)
+    with pytest.raises(lb.InputError, match=r"nutpie, which cannot be imported.*'metropolis'"):
+        lb.fit(fans, "exponential", seed=1)
+    assert lb.fit(fans, "exponential", method="metropolis", seed=1).check.verdict == "agrees"
