@@ -112,7 +112,7 @@ class ByImportance(ComputedPosterior):
         return check, doubts
 
     def _tail_warnings(self) -> list[str]:
-        worth = self.weighted.effective_in_tails
+        worth = self.record["ess_tail"]
         if worth >= MIN_ESS:
             return []
         return [

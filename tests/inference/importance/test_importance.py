@@ -232,3 +232,13 @@ def test_small_censored_groups_against_a_plain_grid():
 def test_even_normals_are_scipys_scores_of_the_even_points():
     points, normals = (f(5000, 3, np.random.default_rng(0)) for f in (even_points, even_normals))
     np.testing.assert_allclose(normals, stats.norm.ppf(points), atol=1e-6)
+
+
+def test_the_warning_on_tails_follows_the_figure_that_is_shown(fans):
+    def fitted(draws):
+        fit = lb.fit(fans, "weibull", method="importance", draws=draws, seed=1, check=False)
+        is_warned = any("At the end of one interval" in warning for warning in fit.warnings)
+        return fit.summary()["ess_tail"].min() < 400, is_warned
+
+    assert fitted(50) == (True, True)
+    assert fitted(1000) == (False, False)
