@@ -12,30 +12,32 @@ from lifebayes.results.estimators.distance_criteria import METHODS
 from lifebayes.results.estimators.side_by_side import DISTANCES
 from lifebayes.studies.dossier import Dossier
 
-_ROUGH = 200  # bootstrap samples
+_ROUGH_BELOW = 200
+"""Bootstrap samples. With fewer, under five lie beyond each end of a 95% interval."""
 
 
-def show_estimators(report: Report, found: Dossier) -> None:
+def show_estimators(report: Report, dossier: Dossier) -> None:
     report.section("Estimators")
     names = "; ".join(f"{name} is {METHODS[method]}" for name, method in DISTANCES.items())
     report.text(
         f"{names}. Bayes is the posterior median. Tierney-Kadane and Lindley approximate the mean."
     )
-    given = {name: one.estimates for name, one in found.answers.items() if one.estimates}
+    given = {name: one.estimates for name, one in dossier.answers.items() if one.estimates}
     report.table("estimates", pd.DataFrame(given).T, "The estimates.", digits=4)
-    _intervals(report, found)
+    _intervals(report, dossier)
     by_note: dict[str, list[str]] = {}
-    for name, answer in found.answers.items():
+    for name, answer in dossier.answers.items():
         for note in answer.notes:
             by_note.setdefault(note, []).append(name)
     if by_note:
         report.bullets(f"{listing(names)}: {note}" for note, names in by_note.items())
-    _goodness(report, found)
+    _goodness(report, dossier)
 
 
-def show_data(report: Report, found: Dossier) -> None:
+def show_data(report: Report, dossier: Dossier) -> None:
     report.section("The data and the fit")
-    if (data := found.spec.data).is_complete:
+    data = dossier.spec.data
+    if data.is_complete:
         described = data.describe().drop(["skewness_moment", "kurtosis_moment"]).to_frame().T
         shown = described.rename(columns=HEADINGS | {"kurtosis": "excess kurtosis"})
         report.table("data", described, "The data.", digits=4, shown=shown)
@@ -43,12 +45,12 @@ def show_data(report: Report, found: Dossier) -> None:
         caption = "The TTT curve is concave where the hazard rises, and convex where it falls."
         report.figure("data", figures.overview(data), caption)
     kinds = ("pdf", "qq") if data.is_complete else ("sf", "pp")
-    figure = figures.against_data(data, {"Fitted": found.life}, *kinds)
+    figure = figures.against_data(data, {"Fitted": dossier.life}, *kinds)
     report.figure("against_data", figure, "The fitted distribution against the data.")
 
 
-def _intervals(report: Report, found: Dossier) -> None:
-    ends = {name: one.intervals for name, one in found.answers.items() if one.intervals}
+def _intervals(report: Report, dossier: Dossier) -> None:
+    ends = {name: one.intervals for name, one in dossier.answers.items() if one.intervals}
     rows = [(name, of, *pair) for name, pairs in ends.items() for of, pair in pairs.items()]
     table = pd.DataFrame(rows, columns=["estimator", "quantity", "lower", "upper"])
     texts = {
@@ -62,25 +64,26 @@ def _intervals(report: Report, found: Dossier) -> None:
     caption = (
         "95% intervals. The MLE's are profile intervals, and for the lives by the delta method."
     )
-    if not (count := found.effort.intervals):
+    count = dossier.effort.intervals
+    if not count:
         caption += " With so many units there is no bootstrap unless you state the replications."
     elif set(ends) & set(DISTANCES):
         caption += f" The distance estimators' are percentiles of {count:,} bootstrap samples"
-        caption += ", and so only rough." if count < _ROUGH else "."
+        caption += ", and so only rough." if count < _ROUGH_BELOW else "."
     shown = pd.DataFrame(texts, index=table["quantity"].unique()).T.fillna("–")
     report.table("intervals", table, caption, shown=shown)
 
 
-def _goodness(report: Report, found: Dossier) -> None:
-    rows = {name: one.scores for name, one in found.answers.items() if one.scores}
+def _goodness(report: Report, dossier: Dossier) -> None:
+    rows = {name: one.scores for name, one in dossier.answers.items() if one.scores}
     caption = (
         "The fit at each estimate. Lower statistics are better, but each estimator favours its own."
     )
-    if found.tests is not None and found.effort.tests:
+    if dossier.tests is not None and dossier.effort.tests:
         if "MLE" in rows:  # only the tests give a deviance
-            rows["MLE"] = rows["MLE"] | found.tests["statistic"].to_dict()
-        rows["p-value of the MLE"] = found.tests["p"].to_dict()
-        caption += f" {' '.join(found.tests.attrs['notes'])}"
+            rows["MLE"] = rows["MLE"] | dossier.tests["statistic"].to_dict()
+        rows["p-value of the MLE"] = dossier.tests["p"].to_dict()
+        caption += f" {' '.join(dossier.tests.attrs['notes'])}"
     if rows:
         table = pd.DataFrame(rows).T
         shown = table.assign(loglik=table["loglik"].map(score))

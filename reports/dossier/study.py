@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.core.numerals import with_power
-from lifebayes.reports import study_figures
 from lifebayes.reports.dossier import verdict as words
+from lifebayes.reports.figures.study_plots import MAX_PANELS, against_size
 from lifebayes.reports.html.page import Report
 from lifebayes.reports.text.wording import short
 from lifebayes.studies.dossier import Dossier
@@ -18,17 +18,19 @@ _MEASURES = {
     "coverage": "How often 95% intervals hold the truth, with Monte Carlo standard errors. The MLE's "
     "are Wald intervals on the log scale",
 }
-_PANELS = 24
+_POWERS_FROM = 1e6
+"""A larger error is written with a power of ten, which keeps its column narrow."""
 
 
-def show_study(report: Report, found: Dossier) -> None:
+def show_study(report: Report, dossier: Dossier) -> None:
     report.section("Simulation study")
-    if (study := found.study) is None:
-        report.callout(found.gaps["study"])
+    study = dossier.study
+    if study is None:
+        report.callout(dossier.gaps["study"])
         return
     known = study.attrs["known"]
     text = (
-        f"The truth is {words.point(found)}. Each size has {found.effort.study:,} samples, which all "
+        f"The truth is {words.point(dossier)}. Each size has {dossier.effort.study:,} samples, which all "
         f"estimators share. Observation: {study['scheme'].iloc[0]}."
     )
     text = " ".join([text, *study.attrs["assumptions"]])
@@ -36,19 +38,19 @@ def show_study(report: Report, found: Dossier) -> None:
         text += f" Held at the true value: {words.listing(known)}."
     if "Bayes" in set(study["estimator"]):
         text += " Bayes is the posterior mean here, with an equal-tailed interval."
-    if found.effort.brief:
-        more = "a third size" + " and all the distance estimators" * (
-            not found.spec.likelihood.family.modes
-        )
+    if dossier.effort.brief:
+        more = "a third size"
+        if not dossier.spec.likelihood.family.modes:
+            more += " and all the distance estimators"
         text += f" This is a first look: stating the replications adds {more}."
     report.text(text)
     for note in study.attrs["notes"]:
         report.callout(note.replace(" (see heavy_tail)", ", marked †,"))
     table = pd.DataFrame(study).sort_values("n", kind="stable")
-    drawn = table[table["quantity"].isin(table["quantity"].unique()[-_PANELS:])]
+    drawn = table[table["quantity"].isin(table["quantity"].unique()[-MAX_PANELS:])]
     if np.isfinite(drawn["mse"]).any():
         caption = "Mean squared errors, with bars of two Monte Carlo standard errors."
-        report.figure("study", study_figures.against_size(drawn, lines="estimator"), caption)
+        report.figure("study", against_size(drawn, lines="estimator"), caption)
     for measure, title in _MEASURES.items():
         rows = table[table[measure].notna()] if measure == "coverage" else table
         if len(rows):
@@ -71,10 +73,12 @@ def _wide(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 def _cell(row: Any, measure: str) -> str:
-    value, se = getattr(row, measure), getattr(row, f"{measure}_se")
+    value = getattr(row, measure)
+    se = getattr(row, f"{measure}_se")
     if not np.isfinite(value + se):
         return short(value)
     if measure != "mse" or not value:
         return f"{short(value)} ({short(se, 2)})"
-    text = with_power(value, 2) if value >= 1e6 else short(value)
-    return f"{text} ({se / value:.0%})" + "†" * row.heavy_tail
+    text = with_power(value, 2) if value >= _POWERS_FROM else short(value)
+    mark = "†" if row.heavy_tail else ""
+    return f"{text} ({se / value:.0%}){mark}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from lifebayes.reports.text.phrases import with_unit
 from lifebayes.reports.text.wording import percent, short
 from lifebayes.studies.dossier import Dossier
 
@@ -15,7 +16,10 @@ HAZARDS = {
     "mixed": "turning more than once",
 }
 TONES = {"nothing": "caution", "little": "caution", "something": "good", "unknown": "note"}
-_PAPER = 1000  # replications
+_FOR_A_PAPER = 1000
+"""The replications that published studies commonly have."""
+_SIGNIFICANT = 0.05
+_LEAST_P_WRITTEN = 1e-4
 
 
 def listing(items: Iterable[str]) -> str:
@@ -32,15 +36,20 @@ def values(given: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {short(x, 4)}" for name, x in given.items())
 
 
-def verdict(found: Dossier) -> str:
+def verdict(dossier: Dossier) -> str:
     """Whether the extra parameters buy anything."""
-    name, judged, table = found.spec.family.name, found.verdict, found.ranking
+    name = dossier.spec.family.name
+    judged = dossier.verdict
+    table = dossier.ranking
     if table is None or name not in table.index:
         return f"{name} could not be scored against other models; the warnings say why."
     if judged.simpler is None:
         return f"No model with fewer parameters than {name} was compared with it."
-    simpler, by, sizes = judged.simpler, judged.score, table["parameters"]
-    own, fewer = int(sizes[name]), int(sizes[simpler])
+    simpler = judged.simpler
+    by = judged.score
+    sizes = table["parameters"]
+    own = int(sizes[name])
+    fewer = int(sizes[simpler])
     extra = f"{own - fewer} extra parameters" if own > fewer + 1 else "extra parameter"
     buys = "buy" if own > fewer + 1 else "buys"
     what = "a clearly better fit" if judged.worth == "something" else judged.worth
@@ -50,7 +59,8 @@ def verdict(found: Dossier) -> str:
         f"Its {title} is {score(table.loc[name, by])} with {own} parameters, against "
         f"{score(table.loc[simpler, by])} with {fewer}."
     )
-    if others := [f"{one} ({sizes[one]})" for one in judged.better if sizes[one] < fewer]:
+    others = [f"{one} ({sizes[one]})" for one in judged.better if sizes[one] < fewer]
+    if others:
         text += f" With fewer parameters still, it is also beaten by {listing(others)}."
     if judged.worth == "something" and judged.better:
         best = judged.better[0]
@@ -60,38 +70,47 @@ def verdict(found: Dossier) -> str:
     return text
 
 
-def point(found: Dossier) -> str:
+def point(dossier: Dossier) -> str:
     """At which values the properties are given and the study is run, and why."""
-    at = values(found.values)
-    if found.mle and found.at_mle:
+    at = values(dossier.values)
+    if dossier.mle and dossier.at_mle:
         return f"the MLE, {at}"
-    if found.mle is None:
+    if dossier.mle is None:
         return f"the peak of the posterior, {at}, since there is no MLE"
-    where = "lies on a boundary" if found.mle.on_boundary else "is not one point but a ridge"
+    where = "lies on a boundary" if dossier.mle.on_boundary else "is not one point but a ridge"
     return (
         f"the peak of the posterior, {at}, since the MLE {where}. The log-likelihood there is "
-        f"{score(found.loglik)}, against {score(found.mle.loglik)} at best"
+        f"{score(dossier.loglik)}, against {score(dossier.mle.loglik)} at best"
     )
 
 
-def findings(found: Dossier) -> list[str]:
+def findings(dossier: Dossier) -> list[str]:
     """What each part of the dossier found."""
-    lines = [_rank(found), _ratios(found), _tests(found), _determined(found), hazard(found)]
-    lines += [_lives(found), _missing_estimators(found), _study(found)]
-    if fixed := found.spec.parameters.fixed:
+    lines = [
+        _rank(dossier),
+        _ratios(dossier),
+        _tests(dossier),
+        _determined(dossier),
+        hazard(dossier),
+    ]
+    lines += [_lives(dossier), _missing_estimators(dossier), _study(dossier)]
+    fixed = dossier.spec.parameters.fixed
+    if fixed:
         lines.append(f"Held fixed throughout: {values(fixed)}.")
     return [line for line in lines if line]
 
 
-def _rank(found: Dossier) -> str:
-    name, table, better = found.spec.family.name, found.ranking, found.verdict.better
+def _rank(dossier: Dossier) -> str:
+    name = dossier.spec.family.name
+    table = dossier.ranking
+    better = dossier.verdict.better
     if table is None or name not in table.index or len(table) == 1:
         return ""
-    title = "AIC" if found.verdict.score == "aic" else "the leave-one-out score"
+    title = "AIC" if dossier.verdict.score == "aic" else "the leave-one-out score"
     behind = f"; the best is {better[0]}" if better else ""
     if table.index[0] == name:
         tied = ", ".join(table.index[table["tied"]][1:])
-        loo = "ranks it first" + f", but cannot tell it from {tied}" * bool(tied)
+        loo = f"ranks it first, but cannot tell it from {tied}" if tied else "ranks it first"
     elif table.loc[name, "tied"]:
         loo = f"cannot tell it from {table.index[0]}, which it ranks first"
     else:
@@ -101,13 +120,13 @@ def _rank(found: Dossier) -> str:
 
 
 def _p(p: float) -> str:
-    return "p < 0.0001" if p < 1e-4 else f"p = {short(p, 2)}"
+    return "p < 0.0001" if p < _LEAST_P_WRITTEN else f"p = {short(p, 2)}"
 
 
-def _ratios(found: Dossier) -> str:
+def _ratios(dossier: Dossier) -> str:
     tested = [
         f"{name} ({_p(ratio.p)}, by {ratio.basis.partition(', since')[0]})"
-        for name, ratio in found.ratios.items()
+        for name, ratio in dossier.ratios.items()
         if not math.isnan(ratio.p)
     ]
     if not tested:
@@ -115,15 +134,17 @@ def _ratios(found: Dossier) -> str:
     return f"Its special cases, where a small p speaks for the whole family: {'; '.join(tested)}."
 
 
-def _tests(found: Dossier) -> str:
-    if found.tests is None or math.isnan(p := found.tests.loc["A2", "p"]):
+def _tests(dossier: Dossier) -> str:
+    p = math.nan if dossier.tests is None else dossier.tests.loc["A2", "p"]
+    if math.isnan(p):
         return ""
-    outcome = "speaks against the family" if p <= 0.05 else "finds no fault with the fit"
+    outcome = "speaks against the family" if p <= _SIGNIFICANT else "finds no fault with the fit"
     return f"The Anderson-Darling test {outcome} ({_p(p)}, by simulation)."
 
 
-def _determined(found: Dossier) -> str:
-    kinds, ends = found.spec.likelihood.family.kinds, found.answers["MLE"].intervals
+def _determined(dossier: Dossier) -> str:
+    kinds = dossier.spec.likelihood.family.kinds
+    ends = dossier.answers["MLE"].intervals
     loose = [n for n in kinds if n in ends and any(x in kinds[n].domain for x in ends[n])]
     if not loose:
         return ""
@@ -133,22 +154,35 @@ def _determined(found: Dossier) -> str:
     )
 
 
-def hazard(found: Dossier) -> str:
-    member, unit = found.member, found.spec.data.time_unit
-    turns = listing(short(t) for t in member.turns) if member.turns else ""
-    at = f", with its turn{'s' * (len(member.turns) > 1)} at {turns} {unit or ''}".rstrip()
-    text = f"The fitted hazard is {HAZARDS[member.hazard]}{at * bool(turns)}."
-    if shares := found.hazard_shapes:
-        share = shares.get(member.hazard, 0.0)
-        said = "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"about {share:.0%}"
-        text += f" The posterior probability of that shape is {said}."
+def hazard(dossier: Dossier) -> str:
+    """The fitted hazard's shape, where it turns, and how sure that shape is."""
+    member = dossier.member
+    text = f"The fitted hazard is {HAZARDS[member.hazard]}"
+    if member.turns:
+        noun = "turns" if len(member.turns) > 1 else "turn"
+        times = with_unit(listing(short(t) for t in member.turns), dossier.spec.data.time_unit)
+        text += f", with its {noun} at {times}"
+    text += "."
+    if dossier.hazard_shapes:
+        share = dossier.hazard_shapes.get(member.hazard, 0.0)
+        text += f" The posterior probability of that shape is {_roughly(share)}."
     return text
 
 
-def _lives(found: Dossier) -> str:
-    if (bayes := found.answers.get("Bayes")) is None:
+def _roughly(share: float) -> str:
+    """In whole percent, but never as certain."""
+    if share > 0.99:
+        return "over 99%"
+    if share < 0.01:
+        return "under 1%"
+    return f"about {share:.0%}"
+
+
+def _lives(dossier: Dossier) -> str:
+    bayes = dossier.answers.get("Bayes")
+    if bayes is None:
         return ""
-    unit = f" {found.spec.data.time_unit}" if found.spec.data.time_unit else ""
+    unit = f" {dossier.spec.data.time_unit}" if dossier.spec.data.time_unit else ""
     lives = [
         f"the {life} is {short(bayes.estimates[life])}{unit} "
         f"({' to '.join(map(short, bayes.intervals[life]))})"
@@ -157,24 +191,27 @@ def _lives(found: Dossier) -> str:
     return f"By the posterior's medians and 95% intervals, {listing(lives)}."
 
 
-def _missing_estimators(found: Dossier) -> str:
-    missing = [name for name, answer in found.answers.items() if not answer.estimates]
+def _missing_estimators(dossier: Dossier) -> str:
+    missing = [name for name, answer in dossier.answers.items() if not answer.estimates]
     if not missing:
         return ""
     return f"There is no estimate by {listing(missing)}; the section on estimators says why."
 
 
-def _study(found: Dossier) -> str:
-    if (study := found.study) is None:
+def _study(dossier: Dossier) -> str:
+    study = dossier.study
+    if study is None:
         return ""
-    size, replications = study["n"].max(), found.effort.study
+    size = study["n"].max()
+    replications = dossier.effort.study
     rows = study[(study["n"] == size) & (study["estimator"] == "MLE")]
-    text = f"The simulation study is run at {point(found)}."
-    if failed := rows["failed"].min():
+    text = f"The simulation study is run at {point(dossier)}."
+    failed = rows["failed"].min()
+    if failed:
         share = percent(failed / replications)
         text += (
             f" With {size:,} units, {share} of its samples have no MLE inside the parameter space."
         )
-    if replications < _PAPER:
-        text += f" It has {replications:,} replications; for a paper, ask for {_PAPER:,}."
+    if replications < _FOR_A_PAPER:
+        text += f" It has {replications:,} replications; for a paper, ask for {_FOR_A_PAPER:,}."
     return text

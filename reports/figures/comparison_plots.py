@@ -11,30 +11,52 @@ from matplotlib.figure import Figure
 
 from lifebayes.core.arguments import Floats
 from lifebayes.core.public import inner
-from lifebayes.reports.figures import canvas
-from lifebayes.reports.figures.canvas import COLOURS, GREY, INK, label, log_axis, plain, time_label
-from lifebayes.reports.figures.curves import beyond_the_data, draw_points, weibull_paper
-from lifebayes.reports.figures.life_plots import draw_residuals
-from lifebayes.reports.text import sentences
+from lifebayes.reports.figures.drawing import canvas
+from lifebayes.reports.figures.drawing.canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    INK,
+    ORANGE,
+    label,
+    log_axis,
+    plain,
+    time_label,
+)
+from lifebayes.reports.figures.drawing.curves import (
+    beyond_the_data,
+    crowded_near_zero,
+    draw_estimate,
+    draw_points,
+    draw_residuals,
+    log_spaced_around,
+    weibull_paper,
+)
+from lifebayes.reports.text import phrases
 from lifebayes.results.diagnostics import observed
 from lifebayes.results.estimators.mle import MLE
 
-_DASHES = ["-", "--", "-.", ":"]
+_CURVE_POINTS = 150
+_B10_SHARE = 0.1
+_REACH = 30
+"""One wild interval must not squeeze the others, so beyond this factor it leaves the plot."""
 
 
 def lives(table: pd.DataFrame, averaged: Mapping[str, Any] | None, unit: str | None) -> Figure:
     """Each row's B10 life and its interval, in colour if it is tied with the best."""
     rows = [
-        (name, row.b10, row.b10_lower, row.b10_upper, COLOURS[0] if row.tied else GREY)
+        (name, row.b10, row.b10_lower, row.b10_upper, BLUE if row.tied else GREY)
         for name, row in table.iterrows()
     ]
     if averaged:
-        rows.insert(0, ("Averaged", averaged["estimate"], *averaged["interval"], COLOURS[1]))
+        rows.insert(0, ("Averaged", averaged["estimate"], *averaged["interval"], ORANGE))
     names, middle, low, high, colours = map(np.array, zip(*rows, strict=True))
     figure, (ax,) = canvas.panels(height=0.9 + 0.27 * len(rows))
-    # One wild interval must not squeeze the others, so it leaves the plot.
-    ends = np.clip(np.r_[low, high], middle.min() / 30, middle.max() * 30)
-    left, right, y = ends.min() / 1.1, ends.max() * 1.1, np.arange(len(rows))
+    ends = np.clip(np.r_[low, high], middle.min() / _REACH, middle.max() * _REACH)
+    left = ends.min() / 1.1
+    right = ends.max() * 1.1
+    y = np.arange(len(rows))
     ax.hlines(y, low.clip(left), high.clip(max=right), colours.tolist(), linewidth=1.8)
     ax.scatter(middle, y, 30, colours.tolist(), zorder=3)
     ax.set_yticks(y, list(map(plain, names)))
@@ -51,13 +73,12 @@ def _surviving(model: MLE, t: Floats, covariates: Mapping[str, Any] | None = Non
 
 
 def _times(model: MLE, reach: Sequence[float]) -> Floats:
-    ends = [*observed.time_range(model.data), *reach]
-    return np.geomspace(min(ends) / 1.6, max(ends) * 1.6, 150)
+    return log_spaced_around([*observed.time_range(model.data), *reach], _CURVE_POINTS)
 
 
 def _paper(ax: Axes, t: Floats, shares: Sequence[float]) -> None:
-    weibull_paper(ax, [*shares, 0.1])
-    ax.axhline(0.1, color=GREY, linewidth=0.9, zorder=1)
+    weibull_paper(ax, [*shares, _B10_SHARE])
+    ax.axhline(_B10_SHARE, color=GREY, linewidth=0.9, zorder=1)
     ax.set_xlim(t[0], t[-1])
     log_axis(ax, "x")
 
@@ -68,20 +89,20 @@ def together(
     """The reliability over the data, and a probability plot that goes on to the times in `reach`."""
     best = next(iter(models.values()))
     figure, (left, right) = canvas.panels(1, 2, height=4.2)
-    end, far = observed.time_range(best.data)[1], _times(best, reach)
-    near = 1.04 * end * np.linspace(0, 1, 150) ** 1.5
-    (first, reached), steps = stratum.start, stratum.steps
-    heights = [reached, *steps["reliability"]]
-    canvas.draw_steps(left, [first, *steps["time"]], heights, end, label=stratum.method)
+    _, oldest = observed.time_range(best.data)
+    near = crowded_near_zero(1.04 * oldest, _CURVE_POINTS)
+    far = _times(best, reach)
+    draw_estimate(left, stratum, label=stratum.method)
     shares = draw_points(right, stratum, color=INK, markersize=3, zorder=3)
-    for (name, model), colour, dash in zip(models.items(), COLOURS, cycle(_DASHES), strict=False):
+    for (name, model), colour, dash in zip(models.items(), COLOURS, cycle(DASHES), strict=False):
         left.plot(near, _surviving(model, near), dash, color=colour, label=plain(name))
         right.plot(far, 1 - _surviving(model, far), dash, color=colour)
-    left.set(xlim=(0, near[-1]), ylim=(max(left.get_ylim()[0], 0), None))
+    bottom, _ = left.get_ylim()
+    left.set(xlim=(0, near[-1]), ylim=(max(bottom, 0), None))
     _paper(right, far, shares or [0.01])
     label(left, time_label(best.data.time_unit), "Reliability")
     label(right, time_label(best.data.time_unit), "Share failed")
-    canvas.legend_below(figure, left.get_legend_handles_labels()[0])
+    canvas.legend_below(figure, canvas.legend_keys(left))
     return figure
 
 
@@ -91,25 +112,23 @@ def apart(
     """A probability plot for each regression, and whether it has to be one of residuals."""
     figure, axes = canvas.grid(len(models), 3.4)
     for ax, (name, model) in zip(axes, models.items(), strict=True):
-        if not (strata := observed.strata(model)):
+        strata = observed.strata(model)
+        height_name = "Share failed" if ax is axes[0] else ""
+        if not strata:
             draw_residuals(ax, model)
-            label(ax, "Cox-Snell residual", "Share failed" * (ax is axes[0]), plain(name))
+            label(ax, "Cox-Snell residual", height_name, plain(name))
             continue
-        t, shares = _times(model, reach), []
+        t = _times(model, reach)
+        shares = []
         for colour, stratum in zip(COLOURS, strata, strict=False):
             failed = 1 - _surviving(model, t, stratum.covariates)
-            ax.plot(
-                t,
-                failed,
-                color=colour,
-                linewidth=1.2,
-                label=plain(sentences.values(stratum.covariates)),
-            )
+            condition = plain(phrases.values(stratum.covariates))
+            ax.plot(t, failed, color=colour, linewidth=1.2, label=condition)
             shares += draw_points(ax, stratum, color=colour, markersize=3)
         if use:
-            where = plain(sentences.where(inner(model).spec, use))
+            where = plain(phrases.where(inner(model).spec, use))
             ax.plot(t, 1 - _surviving(model, t, use), "--", color=INK, linewidth=1.2, label=where)
         _paper(ax, t, shares or [0.01])
-        label(ax, time_label(model.data.time_unit), "Share failed" * (ax is axes[0]), plain(name))
-    canvas.legend_below(figure, axes[0].get_legend_handles_labels()[0])
+        label(ax, time_label(model.data.time_unit), height_name, plain(name))
+    canvas.legend_below(figure, canvas.legend_keys(axes[0]))
     return figure, not strata

@@ -10,114 +10,166 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lifebayes.core.arguments import Floats
 from lifebayes.core.public import inner
-from lifebayes.reports.figures import canvas
-from lifebayes.reports.figures.canvas import (
+from lifebayes.reports.figures.drawing import canvas
+from lifebayes.reports.figures.drawing.canvas import (
     COLOURS,
     INK,
+    RED,
     label,
     log_axis,
     panels,
     plain,
     time_label,
 )
-from lifebayes.reports.figures.curves import PAPER, draw_band, draw_points, weibull_paper
-from lifebayes.reports.text import sentences
+from lifebayes.reports.figures.drawing.curves import (
+    PAPER,
+    draw_band,
+    draw_points,
+    log_spaced_around,
+    weibull_paper,
+)
+from lifebayes.reports.text import phrases
+from lifebayes.reports.text.phrases import KeyFigure
 from lifebayes.reports.text.wording import percent
 from lifebayes.results.diagnostics import observed
 
-Found = Mapping[str, Any]
-"""An `estimate` and its `interval`; and, where nothing has failed, a `lower_bound`."""
+MARKED_LIVES = {"b10": 0.1, "median": 0.5}
+"""The share failed at each life that gets a mark."""
 
-_MARK = "#b8373a"
-_LEVELS = [colour for colour in COLOURS if colour != _MARK] + [_MARK]
-_REACH = 10.0  # an interval that runs further from its estimate than this factor leaves the plot
+_CURVE_COLOURS = [colour for colour in COLOURS if colour != RED] + [RED]
+"""Red is the marks' colour, so a curve takes it last."""
+_MARKERS = "Ds^v<>"
+_REACH = 10.0
+"""An interval that runs further from its estimate than this factor leaves the plot."""
+_BELOW_THE_POINTS = 30
+"""The paper follows a curve down to this factor under the lowest point, lest the points crowd."""
+_LOWEST_WITHOUT_POINTS = 1e-3
+_EMPTY_PAPER = 0.01, 0.9
 
 
 @dataclass(frozen=True)
 class _Mark:
+    """A point, and its interval as a bar from one pair of `times` and `shares` to the other."""
+
     name: str
     time: float
     share: float
     times: Sequence[float]
     shares: Sequence[float]
 
-
-def _marks(
-    lives: Mapping[str, Found], reliability: Sequence[Found], unit: str | None
-) -> list[_Mark]:
-    marks = []
-    for key, name, share in (("b10", "B10 life", 0.1), ("median", "Median life", 0.5)):
-        figure = lives.get(key)
-        if figure and "lower_bound" in figure:
-            least = figure["lower_bound"]
-            text = f"{name}: {sentences.least_life(figure, unit)}"
-            marks.append(_Mark(text, least, share, [least] * 2, [share] * 2))
-        elif figure:
-            text = f"{name}: {sentences.life(figure, unit)[0]}"
-            marks.append(_Mark(text, figure["estimate"], share, figure["interval"], [share] * 2))
-    for figure in reliability:
-        t = figure["t"]
-        name = f"Reliability at {sentences.age(t, unit)}"
-        if "lower_bound" in figure:
-            most = 1 - figure["lower_bound"]
-            text = f"{name}: {sentences.least_share(figure)}"
-            marks.append(_Mark(text, t, most, [t, t], [most] * 2))
-        else:
-            ends = [1 - end for end in figure["interval"]]
-            text = f"{name}: {percent(figure['estimate'])}"
-            marks.append(_Mark(text, t, 1 - figure["estimate"], [t, t], ends))
-    return [m for m in marks if 1e-100 < m.time < 1e100 and PAPER[0] <= m.share <= PAPER[1]]
+    @property
+    def is_on_paper(self) -> bool:
+        earliest, latest = canvas.DRAWABLE
+        least, most = PAPER
+        return earliest < self.time < latest and least <= self.share <= most
 
 
 def probability_plot(
     model: Any,
     strata: Sequence[observed.Stratum],
     use: Mapping[str, Any] | None,
-    lives: Mapping[str, Found],
-    reliability: Sequence[Found] = (),
+    lives: Mapping[str, KeyFigure],
+    reliability: Sequence[KeyFigure] = (),
 ) -> Figure:
     """The `strata`'s points and curves, the curve at the covariates of `use`, and marks on that."""
-    marks = _marks(lives, reliability, model.data.time_unit)
+    unit = model.data.time_unit
+    marks = [_life_mark(key, lives[key], unit) for key in MARKED_LIVES if key in lives]
+    marks += [_reliability_mark(figure, unit) for figure in reliability]
+    marks = [mark for mark in marks if mark.is_on_paper]
+
     figure, (ax,) = panels(height=4.5 + 0.1 * (len(marks) + len(strata)))
-    reach = [*observed.time_range(model.data)] if strata or not marks else []
-    for mark in marks:
-        ends = np.clip(mark.times, mark.time / _REACH, mark.time * _REACH)
-        reach += [mark.time, *ends[np.isfinite(ends)]]
-    t = np.geomspace(min(reach) / 1.6, max(reach) * 1.6, 60)
-    shown, spec = [mark.share for mark in marks], inner(model).spec
-    names = [sentences.values(stratum.covariates) for stratum in strata]
-    in_use = sentences.where(spec, use) if spec.observed.varies and use is not None else None
-    for colour, stratum, name in zip(_LEVELS, strata, names, strict=False):
-        ask = partial(model.reliability, t, stratum.covariates)
-        name += " (marked)" * (name == in_use)
-        band = draw_band(model, ax, t, ask, colour, name, flip=True)
-        if stratum.label:
-            shown += draw_points(ax, stratum, color=colour)
-        else:
-            points = draw_points(ax, stratum, color=INK, label=stratum.method)
-            shown += [*points, *band[1, [0, -1]].clip(min(points, default=1e-3) / 30)]
-    if in_use is not None and in_use not in names:
-        name = in_use + " (marked)" * bool(strata)
-        band = draw_band(model, ax, t, partial(model.reliability, t, use), INK, name, flip=True)
-        shown += [] if strata else band[1, [0, -1]].tolist()
-    weibull_paper(ax, shown or [0.01, 0.9])
+    t = _times(model, strata, marks)
+    shares = [mark.share for mark in marks] + _draw_curves(ax, model, t, strata, use)
+    weibull_paper(ax, shares or _EMPTY_PAPER)
     ax.set_xlim(t[0], t[-1])
     log_axis(ax, "x")
-    # The curves of several conditions leave no corner free.
-    corner = None if len(strata) > 1 else "upper left"
-    label(ax, time_label(model.data.time_unit), "Share failed", legend=corner)
-    keys = [] if corner else ax.get_legend_handles_labels()[0]
-    keys += [_draw(ax, mark, shape) for mark, shape in zip(marks, cycle("Ds^v<>"))]
-    if keys:
-        canvas.legend_below(figure, keys)
+
+    has_free_corner = len(strata) <= 1  # the curves of several conditions leave none
+    label(ax, time_label(unit), "Share failed", legend="upper left" if has_free_corner else None)
+    keys_below = [] if has_free_corner else canvas.legend_keys(ax)
+    for mark, marker in zip(marks, cycle(_MARKERS)):
+        keys_below.append(_draw_mark(ax, mark, marker))
+    if keys_below:
+        canvas.legend_below(figure, keys_below)
     return figure
 
 
-def _draw(ax: Axes, mark: _Mark, shape: str) -> Any:
-    (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
-    guide = [left, mark.time, mark.time], [mark.share, mark.share, bottom]
-    ax.plot(*guide, ":", color=_MARK, linewidth=0.8)
-    ax.plot(np.clip(mark.times, left, right), mark.shares, color=_MARK, linewidth=1.8)
-    style: dict[str, Any] = {"color": _MARK, "markeredgecolor": "white", "markersize": 8}
-    return ax.plot(mark.time, mark.share, shape, label=plain(mark.name), zorder=5, **style)[0]
+def _life_mark(key: str, figure: KeyFigure, unit: str | None) -> _Mark:
+    name = phrases.LIFE_NAMES[key]
+    share = MARKED_LIVES[key]
+    if "lower_bound" in figure:
+        least = figure["lower_bound"]
+        text = f"{name}: {phrases.least_life(figure, unit)}"
+        return _Mark(text, least, share, [least, least], [share, share])
+    text = f"{name}: {phrases.life(figure, unit).value}"
+    return _Mark(text, figure["estimate"], share, figure["interval"], [share, share])
+
+
+def _reliability_mark(figure: KeyFigure, unit: str | None) -> _Mark:
+    t = figure["t"]
+    name = f"Reliability at {phrases.age(t, unit)}"
+    if "lower_bound" in figure:
+        most = 1 - figure["lower_bound"]
+        return _Mark(f"{name}: {phrases.least_share(figure)}", t, most, [t, t], [most, most])
+    ends = [1 - end for end in figure["interval"]]
+    return _Mark(f"{name}: {percent(figure['estimate'])}", t, 1 - figure["estimate"], [t, t], ends)
+
+
+def _times(model: Any, strata: Sequence[observed.Stratum], marks: list[_Mark]) -> Floats:
+    """They span the marks, and the data if those are drawn or there is nothing else."""
+    to_show = list(observed.time_range(model.data)) if strata or not marks else []
+    for mark in marks:
+        ends = np.clip(mark.times, mark.time / _REACH, mark.time * _REACH)
+        to_show += [mark.time, *ends[np.isfinite(ends)]]
+    return log_spaced_around(to_show, 60)
+
+
+def _draw_curves(
+    ax: Axes,
+    model: Any,
+    t: Floats,
+    strata: Sequence[observed.Stratum],
+    use: Mapping[str, Any] | None,
+) -> list[float]:
+    """Returns the shares failed that the paper should hold."""
+
+    def draw_curve(covariates: Mapping[str, Any] | None, colour: str, name: str) -> Floats:
+        """Returns its two ends."""
+        ask = partial(model.reliability, t, covariates)
+        return draw_band(model, ax, t, ask, colour, name, flip=True).middle[[0, -1]]
+
+    spec = inner(model).spec
+    names = [phrases.values(stratum.covariates) for stratum in strata]
+    in_use = phrases.where(spec, use) if spec.observed.varies and use is not None else None
+    shares: list[float] = []
+    for colour, stratum, name in zip(_CURVE_COLOURS, strata, names, strict=False):
+        ends = draw_curve(
+            stratum.covariates, colour, f"{name} (marked)" if name == in_use else name
+        )
+        if stratum.label:  # one condition of several
+            shares += draw_points(ax, stratum, color=colour)
+        else:
+            points = draw_points(ax, stratum, color=INK, label=stratum.method)
+            floor = min(points, default=_LOWEST_WITHOUT_POINTS) / _BELOW_THE_POINTS
+            shares += [*points, *ends.clip(floor)]
+    if in_use is None or in_use in names:
+        return shares
+    if strata:
+        draw_curve(use, INK, f"{in_use} (marked)")
+        return shares
+    return draw_curve(use, INK, in_use).tolist()
+
+
+def _draw_mark(ax: Axes, mark: _Mark, marker: str) -> Any:
+    """Dotted guides to both axes, the interval and the point. Returns the point, for the legend."""
+    left, right = ax.get_xlim()
+    bottom, _ = ax.get_ylim()
+    guide_times = [left, mark.time, mark.time]
+    guide_shares = [mark.share, mark.share, bottom]
+    ax.plot(guide_times, guide_shares, ":", color=RED, linewidth=0.8)
+    ax.plot(np.clip(mark.times, left, right), mark.shares, color=RED, linewidth=1.8)
+    style: dict[str, Any] = {"color": RED, "markeredgecolor": "white", "markersize": 8}
+    (point,) = ax.plot(mark.time, mark.share, marker, label=plain(mark.name), zorder=5, **style)
+    return point

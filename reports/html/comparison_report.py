@@ -13,21 +13,27 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.core.errors import InputError
-from lifebayes.core.public import inner
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.distributions.operators import expressions
 from lifebayes.models.specify import specify
 from lifebayes.reports.figures import comparison_plots
-from lifebayes.reports.figures.curves import beyond_the_data
-from lifebayes.reports.html.fit_report import data_facts, provenance, titled
+from lifebayes.reports.figures.drawing import canvas
+from lifebayes.reports.figures.drawing.curves import beyond_the_data
 from lifebayes.reports.html.page import Report
-from lifebayes.reports.text import comparison_tables, sentences
+from lifebayes.reports.html.sections import data_facts, provenance, show_tiles, titled
+from lifebayes.reports.text import comparison_tables, phrases, sentences
+from lifebayes.reports.text.sentences import Tile
 from lifebayes.reports.text.wording import distinct, percent, short
 from lifebayes.results.diagnostics import observed
 from lifebayes.results.estimators.mle import MLE
 
-_CURVES = 3, 6  # the fewest and the most families that are drawn
+_FEWEST_CURVES = 3
+_MOST_CURVES = 6
+"""Within these numbers, as many families are drawn as are tied."""
+_SAME_LOGLIK = {"rel_tol": 1e-9, "abs_tol": 1e-4}
+"""A rule of thumb: wider than an optimiser's error, and narrower than two models differ."""
 _IN_TILES = ("Among these, the B10 life", "Averaged over them")
+"""How the notes begin whose figures the tiles already show."""
 
 
 def report_comparison(
@@ -46,12 +52,13 @@ def report_comparison(
     """
     if "elpd_loo" not in getattr(table, "columns", ()) or "notes" not in table.attrs:
         raise InputError("This is not the table of a comparison. Give what lb.compare returns.")
-    scored, averaged = table[table["elpd_loo"].notna()], table.attrs.get("averaged", {})
-    where = sentences.values(covariates or {})
-    model = sentences.dependence(formula, {}, group)
-    subtitle = " ".join(
-        [f"{data}.", *sentences.unit_of(data), *model, *[f"For {where}."] * bool(where)]
-    )
+    scored = table[table["elpd_loo"].notna()]
+    averaged = table.attrs.get("averaged", {})
+    where = phrases.values(covariates or {})
+    lines = [f"{data}.", *sentences.unit_of(data), *sentences.dependence(formula, {}, group)]
+    if where:
+        lines.append(f"For {where}.")
+    subtitle = " ".join(lines)
     report = Report(titled("Choice of family", data), subtitle, parameters=())
     _answer(report, table, data.time_unit, where)
     _b10(report, scored, averaged, data.time_unit, where)
@@ -65,52 +72,76 @@ def report_comparison(
     return report.write(out, document, tables={"ranking.csv": table})
 
 
-def _answer(report: Report, table: pd.DataFrame, unit: str | None, where: str) -> None:
-    tied, best, averaged = table[table["tied"]], table.iloc[0], table.attrs.get("averaged")
-    rivals, others = int(table["elpd_loo"].count()) - 1, len(tied) - 1
-    standing = (
-        f"tied with {others} of the other {rivals}" if others else "clearly ahead of the rest"
-    )
-    standing = "tied with all the others" if others == rivals else standing
-    cards = [("Ranks first", str(best.name), standing if rivals else "the only one fitted", "")]
+def _standing(table: pd.DataFrame) -> str:
+    """Of the family that ranks first."""
+    rivals = int(table["elpd_loo"].count()) - 1
+    tied_rivals = int(table["tied"].sum()) - 1
+    if not rivals:
+        return "the only one fitted"
+    if tied_rivals == rivals:
+        return "tied with all the others"
+    if tied_rivals:
+        return f"tied with {tied_rivals} of the other {rivals}"
+    return "clearly ahead of the rest"
+
+
+def _tiles(table: pd.DataFrame, unit: str | None, where: str) -> list[Tile]:
+    best = table.iloc[0]
+    averaged = table.attrs.get("averaged")
+    tiles = [Tile("Ranks first", str(best.name), _standing(table))]
     if averaged:
-        for key, name in (("b10", "B10 life"), ("median", "Median life")):
-            cards.append((f"{name}, averaged", *sentences.life(averaged[key], unit), where))
+        for key in ("b10", "median"):
+            name = f"{phrases.LIFE_NAMES[key]}, averaged"
+            tiles.append(Tile(name, *phrases.life(averaged[key], unit), where))
     elif not math.isnan(best["b10"]):
-        found = {"estimate": best["b10"], "interval": [best["b10_lower"], best["b10_upper"]]}
-        cards.append(("Its B10 life", *sentences.life(found, unit), where))
-    if len(b10 := tied["b10"].dropna()) > 1:
-        low, high = distinct(b10.min(), b10.max())
-        factor = f"a factor of {short(b10.max() / b10.min())}" if 0 < b10.min() < np.inf else ""
-        span = f"{low} to {high} {unit or ''}".strip()
-        cards.append(("B10 life by tied family", span, factor, where))
+        b10 = {"estimate": best["b10"], "interval": [best["b10_lower"], best["b10_upper"]]}
+        tiles.append(Tile("Its B10 life", *phrases.life(b10, unit), where))
+    tied_lives = table.loc[table["tied"], "b10"].dropna()
+    if len(tied_lives) > 1:
+        shortest = tied_lives.min()
+        longest = tied_lives.max()
+        span = phrases.with_unit(" to ".join(distinct(shortest, longest)), unit)
+        factor = f"a factor of {short(longest / shortest)}" if 0 < shortest < np.inf else ""
+        tiles.append(Tile("B10 life by tied family", span, factor, where))
+    return tiles
+
+
+def _answer(report: Report, table: pd.DataFrame, unit: str | None, where: str) -> None:
+    best = table.iloc[0]
     verdict, *notes = table.attrs["notes"]
+    has_clear_winner = table["elpd_loo"].count() > 1 and table["tied"].sum() == 1
     report.section("Results")
-    inner(report).append({"kind": "cards", "lines": cards})
-    report.callout(verdict, "good" if rivals and not others else "note")
-    if averaged:
+    show_tiles(report, _tiles(table, unit, where))
+    report.callout(verdict, "good" if has_clear_winner else "note")
+    if table.attrs.get("averaged"):
         report.text(
             "Quote the averaged figures: their intervals also hold the doubt about which of the tied "
             "families is right."
         )
     elif math.isnan(best["b10"]):
         report.text("Lives depend on the covariates. For a B10 life, give the condition of use.")
-    doubts = [note for note in notes if not note.startswith(_IN_TILES)]
-    for doubt in [f"{best.name}: {best['note']}"] * bool(best["note"]) + doubts:
-        report.callout(doubt)
+    if best["note"]:
+        report.callout(f"{best.name}: {best['note']}")
+    for note in notes:
+        if not note.startswith(_IN_TILES):
+            report.callout(note)
 
 
 def _b10(
     report: Report, scored: pd.DataFrame, averaged: Mapping[str, Any], unit: str | None, where: str
 ) -> None:
-    if not len(known := scored[scored["b10"].notna()]):
+    known = scored[scored["b10"].notna()]
+    if not len(known):
         return
     report.section("The B10 life by family")
-    at, finite = f" at {where}" * bool(where), known[(known["b10"] > 0) & (known["b10"] < np.inf)]
+    at = f" at {where}" if where else ""
+    finite = known[(known["b10"] > 0) & (known["b10"] < np.inf)]
     if len(finite):
         caption = f"The B10 life{at}, with 95% credible intervals."
-        caption += " Families in grey predict the data clearly worse." * (not finite["tied"].all())
-        if len(never := known.index[known["b10"] == np.inf]):
+        if not finite["tied"].all():
+            caption += " Families in grey predict the data clearly worse."
+        never = known.index[known["b10"] == np.inf]
+        if len(never):
             caption += f" It is never reached under {', '.join(never)}."
         mixed = averaged.get("b10")
         mixed = mixed if mixed and 0 < mixed["estimate"] < np.inf else None
@@ -118,19 +149,21 @@ def _b10(
     names = {"b10": "B10 life", "b10_lower": "2.5%", "b10_upper": "97.5%", "weight": "weight"}
     numbers = known[list(names)].rename(columns=names)
     shown = numbers.assign(weight=[percent(w) if w else "–" for w in numbers["weight"]])
-    caption = f"The same{f', in {unit}' * bool(unit)}, with each family's weight in the average."
+    in_unit = f", in {unit}" if unit else ""
+    caption = f"The same{in_unit}, with each family's weight in the average."
     report.table("b10", numbers, caption, digits=3, folded=len(finite) > 0, shown=shown)
 
 
 def _refitted(scored: pd.DataFrame, data: Lifetimes, formula: str | None) -> dict[str, MLE]:
     """The leading models again. The table has only their names, so the likelihood must bear each out."""
-    found, count = {}, int(np.clip(scored["tied"].sum(), *_CURVES))
+    count = int(np.clip(scored["tied"].sum(), _FEWEST_CURVES, _MOST_CURVES))
+    models = {}
     for name, loglik in scored["loglik"].dropna().iloc[:count].items():
         with suppress(InputError), beyond_the_data():
             model = MLE(specify(data, expressions.family(name), formula=formula))
-            if math.isclose(model.loglik, loglik, rel_tol=1e-9, abs_tol=1e-4):
-                found[name] = model
-    return found
+            if math.isclose(model.loglik, loglik, **_SAME_LOGLIK):
+                models[name] = model
+    return models
 
 
 def _curves(
@@ -141,23 +174,25 @@ def _curves(
     use: Mapping[str, Any] | None,
 ) -> None:
     report.section("The models against the data")
-    if not (models := _refitted(scored, data, formula)):
+    models = _refitted(scored, data, formula)
+    if not models:
         report.text(
             "No curves are drawn, since none of these models has a maximum likelihood fit that its "
             "name and the formula give. Each one's own report has its curves."
         )
         return
     b10 = scored.loc[list(models), "b10"]
-    reach = b10[(b10 > 1e-100) & (b10 < 1e100)].tolist()
-    caption, tenth = (
-        "The leading families at their maximum likelihood",
-        "The grey line marks 10% failed.",
-    )
+    earliest, latest = canvas.DRAWABLE
+    reach = b10[(b10 > earliest) & (b10 < latest)].tolist()
+    caption = "The leading families at their maximum likelihood"
+    tenth = "The grey line marks 10% failed."
     if formula is None:
-        (stratum,) = observed.strata(best := next(iter(models.values())))
+        best = next(iter(models.values()))
+        (stratum,) = observed.strata(best)
         figure = comparison_plots.together(models, stratum, reach)
         caption += f", over the {stratum.method} estimate; on the right on Weibull paper. {tenth}"
-        if stratum.start[0]:
+        first_entry, _ = stratum.start
+        if first_entry > 0:
             caption += (
                 f" The estimate starts from the {best.family.name} curve at the first entry age."
             )
@@ -178,14 +213,14 @@ def _ranking(report: Report, table: pd.DataFrame, scored: pd.DataFrame) -> None:
         "with the best if its gap is under two standard errors, or under 2. The best of these may "
         "still fit badly, so look at the curves too."
     )
-    lead, names = (
-        scored[["tied", "parameters"]].astype({"parameters": int}),
-        comparison_tables.SCORES,
-    )
+    lead = scored[["tied", "parameters"]].astype({"parameters": int})
+    names = comparison_tables.SCORES
     numbers = lead.join(scored[[name for name in names if name in scored]].rename(columns=names))
     shown = lead.join(comparison_tables.scores(scored))
     report.table("scores", numbers, comparison_tables.BETTER, shown=shown)
-    if len(tests := comparison_tables.tests_of_fit(scored)):
+    tests = comparison_tables.tests_of_fit(scored)
+    if len(tests):
         report.table("tests_of_fit", tests, comparison_tables.TESTS, digits=3)
-    if len(notes := table.loc[table["note"].astype(bool), ["note"]]):
+    notes = table.loc[table["note"].astype(bool), ["note"]]
+    if len(notes):
         report.table("notes", notes, "Doubts about each family, and those that failed.")

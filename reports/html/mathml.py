@@ -11,13 +11,17 @@ from itertools import groupby
 
 from lifebayes.reports.text.wording import symbol
 
-_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_LOWERED = "₀₁₂₃₄₅₆₇₈₉"
 _NAME = rf"[^\W\d_{_RAISED}{_LOWERED}][^\W{_RAISED}{_LOWERED}]*"
 _TOKEN = re.compile(rf"\d+(?:\.\d+)?|{_NAME}|[{_RAISED}]+|[{_LOWERED}]+|\*\*|\S")
 _FUNCTIONS = {"exp", "log", "ln", "sin", "cos", "tan", "gamma", "beta"}
 _SIGNS = {*"=+−∝∼<>≤≥,"}
 _SAME = {"-": "−", "*": "·", "**": "^", "~": "∼"}
+_OPEN = '<mrow class="brackets"><mo stretchy="false">(</mo>'
+_CLOSE = '<mo stretchy="false">)</mo></mrow>'
 _LONGEST = 2000
+"""Characters. A longer formula could not be read typeset either, so it stays plain text."""
 
 
 def typeset(text: str, parameters: Collection[str] = ()) -> str:
@@ -41,7 +45,8 @@ def typeset(text: str, parameters: Collection[str] = ()) -> str:
 
 def _pieces(text: str) -> Iterator[str]:
     """The words and punctuation outside any brackets."""
-    depth, piece = 0, ""
+    depth = 0
+    piece = ""
     for character in f"{text} ":
         depth += (character == "(") - (character == ")")
         if depth or not character.isspace():
@@ -49,19 +54,20 @@ def _pieces(text: str) -> Iterator[str]:
         elif piece:
             yield from filter(None, (piece[:-1], piece[-1]) if piece[-1] in ",;." else [piece])
             piece = ""
-    yield from [piece.strip()] * bool(piece)
+    if piece:  # a bracket was left open
+        yield piece.strip()
 
 
 def _mathml(text: str) -> str:
     tokens = [_SAME.get(token, token) for token in reversed(_TOKEN.findall(text))]
     try:
-        found = _row(tokens, stack=True)
+        body = _row(tokens, stack=True)
     except (ValueError, IndexError, RecursionError):
         return escape(text)
-    return escape(text) if tokens else f'<math displaystyle="true">{found}</math>'
+    return escape(text) if tokens else f'<math displaystyle="true">{body}</math>'
 
 
-# Each of these takes what it reads off the end of `tokens`.
+# A recursive descent parser. Each of these takes what it reads off the end of `tokens`.
 
 
 def _row(tokens: list[str], *, stack: bool = False) -> str:
@@ -70,10 +76,12 @@ def _row(tokens: list[str], *, stack: bool = False) -> str:
     while tokens and tokens[-1] != ")":
         if tokens[-1] in _SIGNS:
             sign = tokens.pop()
-            unary = ' form="prefix"' * (sign == "−" and not product)
-            done, product = f"{done}{product}<mo{unary}>{escape(sign)}</mo>", ""
+            unary = ' form="prefix"' if sign == "−" and not product else ""
+            done += f"{product}<mo{unary}>{escape(sign)}</mo>"
+            product = ""
         elif tokens[-1] in "·/" and product:
-            sign, right = tokens.pop(), _power(tokens)
+            sign = tokens.pop()
+            right = _power(tokens)
             if sign == "/" and stack:
                 product = f"<mfrac>{_bare(product)}{_bare(right)}</mfrac>"
             else:
@@ -94,12 +102,6 @@ def _power(tokens: list[str]) -> str:
         exponent = _power(tokens)
         return f"<msup>{base}<mrow>{sign}{exponent if sign else _bare(exponent)}</mrow></msup>"
     return base
-
-
-_OPEN, _CLOSE = (
-    '<mrow class="brackets"><mo stretchy="false">(</mo>',
-    '<mo stretchy="false">)</mo></mrow>',
-)
 
 
 def _primary(tokens: list[str]) -> str:
@@ -125,9 +127,11 @@ def _primary(tokens: list[str]) -> str:
 
 def _bare(part: str) -> str:
     """As one element, and without brackets around the whole of it."""
-    depth, inside = 0, part.removeprefix(_OPEN).removesuffix(_CLOSE)
+    inside = part.removeprefix(_OPEN).removesuffix(_CLOSE)
+    depth = 0
     for bracket in re.findall(r">([()])<", inside):
-        if (depth := depth + (1 if bracket == "(" else -1)) < 0:
+        depth += 1 if bracket == "(" else -1
+        if depth < 0:  # the first bracket closes early, as in (a)(b)
             break
     whole = depth == 0 and part == f"{_OPEN}{inside}{_CLOSE}"
     return f"<mrow>{inside if whole else part}</mrow>"

@@ -29,9 +29,14 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+"""TeX's accent for each combining mark."""
+_GREEK_NAME = re.compile(r"GREEK (?P<case>SMALL|CAPITAL) LETTER (?P<letter>\w+)")
 _SPECIAL = re.compile(
-    r"(?P<super>[⁰¹²³⁴-⁹⁺⁻]+)|(?P<sub>[₀-₉₊₋]+)|(?P<dash>-(?=-))|.[\u0300-\u036f]+"
-    r"|[^A-Za-z0-9 .,:;!?()/+='@-]",
+    r"(?P<super>[⁰¹²³⁴-⁹⁺⁻]+)"
+    r"|(?P<sub>[₀-₉₊₋]+)"
+    r"|(?P<dash>-(?=-))"  # TeX would join two hyphens into a dash
+    r"|.[\u0300-\u036f]+"  # a character with combining marks
+    r"|[^A-Za-z0-9 .,:;!?()/+='@-]",  # any other that is not safe as it is
     re.DOTALL,
 )
 
@@ -41,35 +46,52 @@ def escape(text: str) -> str:
     return _SPECIAL.sub(_replacement, text)
 
 
-def _replacement(found: re.Match[str]) -> str:
-    if found.lastgroup == "dash":
+def _replacement(match: re.Match[str]) -> str:
+    if match.lastgroup == "dash":
         return "-{}"
-    if found.lastgroup:
-        return f"\\text{found.lastgroup}script{{{escape(unicodedata.normalize('NFKC', found[0]))}}}"
-    return _character(found[0])
+    if match.lastgroup in ("super", "sub"):
+        on_the_line = unicodedata.normalize("NFKC", match.group())
+        return f"\\text{match.lastgroup}script{{{escape(on_the_line)}}}"
+    return _character(match.group())
 
 
 @cache
 def _character(character: str) -> str:
+    """One character, with any combining marks that follow it."""
     if character in _WORDS:
         return _WORDS[character]
     if character in _MATHS:
         return f"${_MATHS[character]}$"
-    if character.isspace() or not character.isprintable():
-        return " " * character.isspace()
-    parts = unicodedata.normalize("NFKD", character)
-    base, marks = parts[0], parts[1:]
+    if character.isspace():
+        return " "
+    if not character.isprintable():
+        return ""
+    decomposed = unicodedata.normalize("NFKD", character)
+    base, marks = decomposed[0], decomposed[1:]
     if marks and all(map(unicodedata.combining, marks)):
-        text = escape(base)
-        for mark in filter(_ACCENTS.__contains__, marks):
+        return _accented(base, marks)
+    if decomposed != character:  # such as a ligature or a fraction
+        return escape(decomposed)
+    if marks:
+        return "".join(map(escape, decomposed))
+    return _greek(base) or f"{{[}}U+{ord(base):04X}{{]}}"
+
+
+def _accented(base: str, marks: str) -> str:
+    """Marks that TeX has no accent for are dropped."""
+    text = escape(base)
+    for mark in marks:
+        if mark in _ACCENTS:
             text = f"\\{_ACCENTS[mark]}{{{text}}}"
-        return text
-    if parts != character:
-        return escape(parts)
-    if len(parts) > 1:
-        return "".join(map(escape, parts))
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, "")):
-        name = greek[2].lower().replace("lamda", "lambda")
-        if "Α" <= base <= "ω":
-            return f"$\\{name if greek[1] == 'SMALL' else name.capitalize()}$"
-    return f"{{[}}U+{ord(base):04X}{{]}}"
+    return text
+
+
+def _greek(character: str) -> str | None:
+    """TeX's name for a letter of the Greek alphabet."""
+    name = _GREEK_NAME.fullmatch(unicodedata.name(character, ""))
+    if not name or not "Α" <= character <= "ω":
+        return None
+    letter = name["letter"].lower().replace("lamda", "lambda")  # Unicode's spelling
+    if name["case"] == "CAPITAL":
+        letter = letter.capitalize()
+    return f"$\\{letter}$"

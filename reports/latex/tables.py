@@ -1,48 +1,36 @@
-"""Tables in LaTeX, laid out to fit the narrow page of the article class or any wider one."""
+"""The LaTeX source of a report's tables and figures, and of a document that holds them all."""
 
-import math
 import re
-import textwrap
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from lifebayes.reports.latex import layout
 from lifebayes.reports.latex.escaping import escape
-
-Cell = tuple[str, str]
-"""A text, and its style on the page."""
+from lifebayes.reports.latex.layout import LINE, Column, Part
 
 _PACKAGES = r"\usepackage{array,booktabs,graphicx,longtable}"
-# Widths are in digits of \footnotesize, which are 4.25 pt wide on a line of 345 pt.
-_LINE, _GAP = 81.0, 1.9
-_SHRUNK = 1.3  # a float can be scaled down to the line, which a longtable cannot
-_WRAPPED = 18.0, 40.0  # the least and the most room for a column of long text
-_FLOAT_LINES = 42
 _SMALL = r"\footnotesize\setlength{\tabcolsep}{4pt}"
-_WIDTHS = {chr(code): 1.6 for code in range(33, 127)}
-_WIDTHS |= dict.fromkeys("abdghknopquvxy_–", 1.12) | dict.fromkeys("0123456789cesz", 1.0)
-_WIDTHS |= dict.fromkeys(" \xa0frt()-⁰¹²³⁴⁵⁶⁷⁸⁹", 0.8) | dict.fromkeys("ijl.,:;'[]", 0.6)
-_WIDTHS |= dict.fromkeys("mMW%", 2.0)
+_FLOAT_ROOM = LINE * 1.3
+"""A float may be wider than the line, since it can be scaled down, which a longtable cannot."""
+_FLOAT_LINES = 42
+"""About a page. A float cannot run on to the next."""
+_FLOATS_AT_ONCE = 12
+"""LaTeX stops with an error when too many floats wait for a place."""
+_OWN_NUMBER = re.compile(r"^(Table|Figure) \d+\w?\. ")
 
 
-def _width(text: str) -> float:
-    """A little more than the text takes."""
-    return sum(_WIDTHS.get(c) or (10.5 if "U+" in escape(c) else 1.7) for c in text)
+class Cell(NamedTuple):
+    text: str
+    style: str
+    """Its class on the HTML page. A "number" is set flush right."""
 
 
-@dataclass
-class _Column:
+class _Source(NamedTuple):
+    """What a tabular and a longtable have in common."""
+
+    columns: str
     head: str
-    cells: list[str]
-    numeric: bool
-
-    def __post_init__(self) -> None:
-        widest = max(map(_width, set(self.cells)), default=0.0)
-        letters = min(16, max(8, round(widest), *map(len, self.head.split())))
-        self.heads = textwrap.wrap(self.head, letters, break_on_hyphens=False)
-        head = max(map(_width, self.heads), default=0.0)
-        self.natural = max(widest, head)
-        wraps = not self.numeric or widest > _WRAPPED[1]
-        self.least = min(self.natural, max(_WRAPPED[0], head)) if wraps else self.natural
+    rows: str
 
 
 def table(
@@ -50,133 +38,153 @@ def table(
 ) -> str:
     """A float, or a longtable if it is long. A wide one comes in parts, which repeat the `labels`."""
     columns = [
-        _Column(title, [row[i][0] for row in rows], style == "number")
-        for i, (title, style) in enumerate(head)
-    ] or [_Column("None", [], False)]
-    if not labels and len(rows) > 1 and len(_parts(columns, 0, _LINE)) > 1:
+        Column(title.text, [row[i].text for row in rows], numeric=title.style == "number")
+        for i, title in enumerate(head)
+    ]
+    if not columns:
+        columns = [Column("None", [], numeric=False)]
+    if not labels and len(rows) > 1 and len(layout.split(columns, 0, LINE)) > 1:
         numbers = [str(i) for i in range(1, len(rows) + 1)]  # to follow a row from part to part
-        columns, labels = [_Column("row", numbers, True), *columns], 1
-    parts = _parts(columns, labels, _LINE * _SHRUNK)
-    lines = sum(_lines(part, _LINE * _SHRUNK) for part in parts)
+        columns.insert(0, Column("row", numbers, numeric=True))
+        labels = 1
     title = f"\\caption{{{_caption(caption)}}}\\label{{tab:{name}}}"
-    if lines <= _FLOAT_LINES:
-        body = "\n\\par\\medskip\n".join(map(_tabular, parts))
-        body = f"\\centering\n{title}\n\\smallskip{_SMALL}\n{body}"
-        text = f"\\begin{{table}}[htbp]\n{body}\n\\end{{table}}"
+    parts = layout.split(columns, labels, _FLOAT_ROOM)
+    if sum(layout.height(part, _FLOAT_ROOM) for part in parts) <= _FLOAT_LINES:
+        text = _float(parts, title)
     else:
-        parts = _parts(columns, labels, _LINE)
-        body = "\n".join(_longtable(part, "" if i else title) for i, part in enumerate(parts))
-        text = f"\\begingroup{_SMALL}\\setlength{{\\LTcapwidth}}{{\\linewidth}}\n{body}\n\\endgroup"
+        text = _longtables(layout.split(columns, labels, LINE), title)
     return f"% Needs {_PACKAGES}\n{text}\n"
 
 
-def _parts(columns: list[_Column], labels: int, room: float) -> list[list[_Column]]:
-    """The fewest runs of columns that fit, about equally wide."""
-
-    def need(some: Iterable[_Column]) -> float:
-        return sum(column.least + _GAP for column in some)
-
-    def filled(limit: float) -> list[list[_Column]]:
-        parts: list[list[_Column]] = [[]]
-        for column in columns[len(keys) :]:
-            if parts[-1] and need([*keys, *parts[-1], column]) > limit:
-                parts.append([])
-            parts[-1].append(column)
-        return [keys + part for part in parts]
-
-    keys = columns[:labels] if need(columns[:labels]) < 0.7 * room else []
-    fewest = len(filled(room))
-    tries = (filled(room * share / 10) for share in range(6, 11))
-    return next(parts for parts in tries if len(parts) == fewest)
-
-
-def _widths(part: list[_Column], room: float) -> list[float]:
-    """Columns of text share the room that is left."""
-    spare = max(0.0, room - sum(column.least + _GAP for column in part))
-    wants = [max(0.0, min(column.natural, _WRAPPED[1]) - column.least) for column in part]
-    share = min(1.0, spare / (sum(wants) or 1))
-    return [column.least + share * want for column, want in zip(part, wants, strict=True)]
-
-
-def _lines(part: list[_Column], room: float) -> int:
-    heights = [
-        [math.ceil(1.2 * len(text) / width) or 1 for text in column.cells]
-        if width < column.natural - 1e-9
-        else [1] * len(column.cells)
-        for column, width in zip(part, _widths(part, room), strict=True)
+def _float(parts: list[Part], title: str) -> str:
+    tabulars = "\n\\par\\medskip\n".join(map(_tabular, parts))
+    lines = [
+        r"\begin{table}[htbp]",
+        r"\centering",
+        title,
+        rf"\smallskip{_SMALL}",
+        tabulars,
+        r"\end{table}",
     ]
-    return 2 + max(len(c.heads) for c in part) + sum(map(max, zip(*heights, strict=True)))
+    return "\n".join(lines)
 
 
-def _pieces(part: list[_Column], room: float) -> tuple[str, str, str]:
-    """The columns' specification, the head and the rows."""
-    kinds, heads, cells = [], [], []
-    for column, width in zip(part, _widths(part, room), strict=True):
-        side, wrapped = "r" if column.numeric else "l", width < column.natural - 1e-9
-        paragraph = f">{{\\raggedright\\arraybackslash}}p{{{width / _LINE:.3f}\\linewidth}}"
-        kinds.append(paragraph if wrapped else side)
-        head = r"\\".join(map(escape, column.heads))
-        stacked = f"\\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{head}\\end{{tabular}}"
-        heads.append(stacked if len(column.heads) > 1 else head)
-        cells.append([_breakable(text) if wrapped else escape(text) for text in column.cells])
-    rows = "".join(" & ".join(row) + " \\\\\n" for row in zip(*cells, strict=True))
-    head = "\\toprule\n" + " & ".join(heads) + " \\\\\n\\midrule\n"
-    return f"{{@{{}}{''.join(kinds)}@{{}}}}", head, rows
+def _tabular(part: Part) -> str:
+    """Scaled down to the line, if it is wider."""
+    columns, head, rows = _source(part, _FLOAT_ROOM)
+    return (
+        "\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%\n"
+        f"\\begin{{tabular}}{columns}\n{head}{rows}\\bottomrule\n\\end{{tabular}}}}"
+    )
+
+
+def _longtables(parts: list[Part], title: str) -> str:
+    first, *further = parts
+    lines = [
+        rf"\begingroup{_SMALL}\setlength{{\LTcapwidth}}{{\linewidth}}",
+        _longtable(first, title),
+    ]
+    for part in further:
+        lines.append(r"\addtocounter{table}{-1}")  # a further part is no further table
+        lines.append(_longtable(part))
+    lines.append(r"\endgroup")
+    return "\n".join(lines)
+
+
+def _longtable(part: Part, title: str = "") -> str:
+    columns, head, rows = _source(part, LINE)
+    first_head = f"{title}\\\\\n{head}\\endfirsthead\n" if title else ""
+    return (
+        f"\\begin{{longtable}}{columns}\n{first_head}{head}\\endhead\n\\bottomrule\n\\endfoot\n"
+        f"{rows}\\end{{longtable}}"
+    )
+
+
+def _source(part: Part, room: float) -> _Source:
+    kinds = []
+    heads = []
+    cells = []
+    for column, width in zip(part, layout.widths(part, room), strict=True):
+        side = "r" if column.numeric else "l"
+        heads.append(_stacked(column.head_lines, side))
+        if column.wraps_at(width):
+            kinds.append(rf">{{\raggedright\arraybackslash}}p{{{width / LINE:.3f}\linewidth}}")
+            cells.append([_breakable(text) for text in column.cells])
+        else:
+            kinds.append(side)
+            cells.append([escape(text) for text in column.cells])
+    return _Source(
+        columns="{@{}" + "".join(kinds) + "@{}}",
+        head=f"\\toprule\n{_row(heads)}\\midrule\n",
+        rows="".join(map(_row, zip(*cells, strict=True))),
+    )
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + " \\\\\n"
+
+
+def _stacked(lines: list[str], side: str) -> str:
+    """A column's head, on one line or several."""
+    text = r"\\".join(map(escape, lines))
+    if len(lines) <= 1:
+        return text
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
 
 
 def _breakable(text: str) -> str:
     """Escaped, with places at which a word too long for a column may break."""
-
-    def word(letters: str) -> str:
-        if _width(letters) <= _WRAPPED[0]:
-            return escape(letters)
-        size = 1 if _width(letters) > 2 * len(letters) else 9
-        pieces = re.findall(f"[^_(\\[/]{{0,{size - 1}}}.[\u0300-\u036f]*", letters, re.DOTALL)
-        return r"\allowbreak{}".join(map(escape, pieces))
-
-    return " ".join(map(word, text.split(" ")))
+    return " ".join(map(_breakable_word, text.split(" ")))
 
 
-def _tabular(part: list[_Column]) -> str:
-    kinds, head, rows = _pieces(part, _LINE * _SHRUNK)
-    return (
-        "\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%\n"
-        f"\\begin{{tabular}}{kinds}\n{head}{rows}\\bottomrule\n\\end{{tabular}}}}"
-    )
-
-
-def _longtable(part: list[_Column], title: str) -> str:
-    kinds, head, rows = _pieces(part, _LINE)
-    first = f"{title}\\\\\n{head}\\endfirsthead\n" * bool(title)
-    return (
-        "\\addtocounter{table}{-1}\n" * (not title)  # a further part is no further table
-        + f"\\begin{{longtable}}{kinds}\n{first}{head}\\endhead\n\\bottomrule\n\\endfoot\n"
-        + f"{rows}\\end{{longtable}}"
-    )
+def _breakable_word(word: str) -> str:
+    width = layout.text_width(word)
+    if width <= layout.NARROWEST_WRAPPED:
+        return escape(word)
+    is_printed_as_codes = width > 2 * len(word)  # no letter is that wide
+    longest = 1 if is_printed_as_codes else 9
+    # A piece also ends after any of _ ( [ /, and keeps the accents of its last letter.
+    pieces = re.findall(f"[^_(\\[/]{{0,{longest - 1}}}.[\u0300-\u036f]*", word, re.DOTALL)
+    return r"\allowbreak{}".join(map(escape, pieces))
 
 
 def _caption(text: str) -> str:
     """Without a number of its own, since LaTeX gives it one."""
-    return _breakable(re.sub(r"^(Table|Figure) \d+\w?\. ", "", text))
+    return _breakable(_OWN_NUMBER.sub("", text))
 
 
 def included(name: str, source: str) -> str:
     """A table's file in a document. A longtable does not float, so it would pass those that do."""
-    return "\\clearpage\n" * (r"\begin{longtable}" in source) + f"\\input{{tables/{name}.tex}}"
+    command = rf"\input{{tables/{name}.tex}}"
+    if r"\begin{longtable}" in source:
+        return f"\\clearpage\n{command}"
+    return command
 
 
 def figure(name: str, caption: str) -> str:
     size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
-    return (
-        f"\\begin{{figure}}[htbp]\n\\centering\n\\includegraphics[{size}]{{figures/{name}.pdf}}\n"
-        f"\\caption{{{_caption(caption)}}}\\label{{fig:{name}}}\n\\end{{figure}}"
-    )
+    lines = [
+        r"\begin{figure}[htbp]",
+        r"\centering",
+        rf"\includegraphics[{size}]{{figures/{name}.pdf}}",
+        rf"\caption{{{_caption(caption)}}}\label{{fig:{name}}}",
+        r"\end{figure}",
+    ]
+    return "\n".join(lines)
 
 
 def document(title: str, items: Sequence[str]) -> str:
     """A whole document of the `items`, with a new page now and then, lest floats pile up."""
-    body = "".join(f"{item}\n" + "\\clearpage\n" * (i % 12 == 0) for i, item in enumerate(items, 1))
-    return (
-        f"\\documentclass{{article}}\n\\usepackage[margin=25mm]{{geometry}}\n{_PACKAGES}\n"
-        f"\\begin{{document}}\n\\section*{{{_breakable(title)}}}\n{body}\\end{{document}}\n"
-    )
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[margin=25mm]{geometry}",
+        _PACKAGES,
+        r"\begin{document}",
+        rf"\section*{{{_breakable(title)}}}",
+    ]
+    for number, item in enumerate(items, 1):
+        lines.append(item)
+        if number % _FLOATS_AT_ONCE == 0:
+            lines.append(r"\clearpage")
+    lines.append(r"\end{document}")
+    return "\n".join(lines) + "\n"

@@ -26,7 +26,7 @@ from lifebayes.results.diagnostics.monte_carlo_error import (
 from lifebayes.results.diagnostics.published_values import OPTIMISER
 from lifebayes.results.estimators.mle import MLE
 from lifebayes.results.fit import BayesianFit, chosen
-from lifebayes.results.quantity import Quantity
+from lifebayes.results.quantity import Element, Quantity
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -36,7 +36,18 @@ class Paper(Reproduction):
     """A reproduction of a paper that fits one data set by maximum likelihood and by MCMC.
 
     Each step adds a table, and records its values under names such as "MLE of alpha" and
-    "posterior sd of alpha, chain 2".
+    "posterior sd of alpha, chain 2". `Reproduction` describes the file of published values.
+
+    Parameters
+    ----------
+    title
+        The page's heading.
+    subtitle
+        A line under it, such as the paper's citation.
+    published
+        The path of the TOML file of the paper's values.
+    data
+        The lifetimes that the paper fits.
     """
 
     def __init__(
@@ -47,7 +58,17 @@ class Paper(Reproduction):
         self._results: dict[str, Any] = {}
 
     def describe_data(self, name: str, caption: str) -> None:
-        """The source and the descriptive statistics."""
+        """Add the data's source and descriptive statistics.
+
+        They are recorded as "mean of the data" and so on.
+
+        Parameters
+        ----------
+        name
+            The table's file name.
+        caption
+            The text above the table.
+        """
         statistics = self.data.describe()
         for statistic, value in statistics.items():
             self.record(f"{statistic} of the data", value)
@@ -60,7 +81,17 @@ class Paper(Reproduction):
         )
 
     def likelihood(self, name: str, mle: MLE, caption: str) -> None:
-        """The estimates with their errors and intervals, the covariance, the scores and KS."""
+        """Add and record the estimates with errors and intervals, the covariance, the scores and KS.
+
+        Parameters
+        ----------
+        name
+            The file name of the table of estimates.
+        mle
+            What `lb.mle` returns.
+        caption
+            The text above that table.
+        """
         table = mle.summary("wald").set_axis(["MLE", "SE", "Wald lower", "Wald upper"], axis=1)
         table[["profile lower", "profile upper"]] = list(mle.intervals("profile").values())
         self.record_table(table, "{column} of {row}")
@@ -88,13 +119,28 @@ class Paper(Reproduction):
         self._results["mle"] = {"params": mle.params, "se": mle.se, "loglik": mle.loglik}
 
     def record_table(self, table: pd.DataFrame, label: str) -> None:
-        """Record each cell under `label`, which has {row} and {column}."""
+        """Record each cell of a table.
+
+        Parameters
+        ----------
+        table
+            Our values.
+        label
+            The name of a cell's quantity, such as "{column} of {row}".
+        """
         for (row, column), value in table.stack().items():
             self.record(label.format(row=row, column=column), value)
 
     def sampling(self, fit: BayesianFit) -> None:
-        """Say how the chains were run and what the checks found."""
-        settings, priors = fit.settings, inner(fit).spec.prior_texts()
+        """Say how the chains were run and what the checks found.
+
+        Parameters
+        ----------
+        fit
+            The fit by MCMC.
+        """
+        settings = fit.settings
+        priors = inner(fit).spec.prior_texts()
         self.text(
             f"Priors: {'; '.join(f'{name}: {text}' for name, text in priors.items())}. "
             f"{inner(fit).found.title} ran {settings.chains} chains of "
@@ -121,20 +167,34 @@ class Paper(Reproduction):
         kept: int = 0,
         names: Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """Record the full summaries, and return them with a column per source and quantity.
-
-        The sources are each chain, "pooled", and "exact" from the quadrature fit, against which
-        both the paper's figures and ours are held.
+        """Record the full summaries of each chain, and of all chains pooled.
 
         Parameters
         ----------
-        worth, kept
-            The paper's chain is `worth` so many independent draws, for all quantities or for each by
-            name. The number that it `kept`, if that is more, bounds its minimum and maximum.
-        of, names
-            `of` makes derived quantities from a fit, and `names` replace their labels.
+        fit
+            The fit by MCMC.
+        exact
+            The same model by quadrature, against which both the paper's figures and ours are held.
+        worth
+            How many independent draws the paper's chain is worth: for all quantities, or for each
+            by name.
+        of
+            A function that makes derived quantities from a fit. By default the parameters are
+            summarised.
+        kept
+            The number of draws that the paper kept. If that is more than their `worth`, it bounds
+            their minimum and maximum.
+        names
+            Names to replace the quantities' labels.
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic, and a column for each quantity and source. The sources are
+            each chain, "pooled" and "exact".
         """
-        ours, truth = (list(of(f)) if of else None for f in (fit, exact))
+        ours = list(of(fit)) if of else None
+        truth = list(of(exact)) if of else None
         chains = fit.summary(full=True, by_chain=True, of=ours)
         parts = {f"chain {i + 1}": chains.loc[i] for i in range(fit.settings.chains)}
         parts |= {
@@ -146,37 +206,63 @@ class Paper(Reproduction):
         rng = np.random.default_rng(exact.settings.seed)
         elements = zip(parts["pooled"].index, chosen(fit, ours), chosen(exact, truth), strict=True)
         for name, sampled, true in elements:
-            draws, size = sampled.draws(), worth[name] if isinstance(worth, Mapping) else worth
-            sources = {f"chain {i + 1}": chain[None] for i, chain in enumerate(draws)}
-            labels = {
-                (source, statistic): label
-                for source in (*sources, "pooled")
-                for statistic in parts[source]
-                if (label := _label(name, source, statistic)) in self.published
-            }
-            if not labels:
-                continue
-            statistics = {statistic for _, statistic in labels}
-            theirs = plausible_ranges(true, statistics, size, kept, THEIRS, rng)
-            allowed = {
-                source: own_ranges(true, statistics, sources.get(source, draws), rng)
-                for source in dict.fromkeys(source for source, _ in labels)
-            }
-            for (source, statistic), label in labels.items():
-                self.record(
-                    label,
-                    parts[source].loc[name, statistic],
-                    plausible=theirs.get(statistic),
-                    exact=parts["exact"].loc[name].get(statistic),
-                    allowed=allowed[source].get(statistic),
-                )
+            rows = {source: part.loc[name] for source, part in parts.items()}
+            own_worth = worth[name] if isinstance(worth, Mapping) else worth
+            self._record_summaries(name, rows, sampled, true, own_worth, kept, rng)
         table = pd.concat(parts, names=[None, None]).rename(columns=HEADINGS).T.swaplevel(axis=1)
         return table[[(name, source) for name in parts["pooled"].index for source in parts]]
+
+    def _record_summaries(
+        self,
+        name: str,
+        rows: Mapping[str, pd.Series],
+        sampled: Element,
+        true: Element,
+        worth: float,
+        kept: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """Those of one quantity's statistics that the paper prints. `rows` has them by source."""
+        pooled = sampled.draws()
+        draws = {f"chain {i + 1}": chain[None] for i, chain in enumerate(pooled)}
+        draws["pooled"] = pooled
+        printed = [
+            (source, statistic)
+            for source in draws
+            for statistic in rows[source].index
+            if _label(name, source, statistic) in self.published
+        ]
+        if not printed:
+            return
+        statistics = {statistic for _, statistic in printed}
+        theirs = plausible_ranges(true, statistics, worth, kept, THEIRS, rng)
+        sources = dict.fromkeys(source for source, _ in printed)
+        allowed = {source: own_ranges(true, statistics, draws[source], rng) for source in sources}
+        for source, statistic in printed:
+            self.record(
+                _label(name, source, statistic),
+                rows[source][statistic],
+                plausible=theirs.get(statistic),
+                exact=rows["exact"].get(statistic),
+                allowed=allowed[source].get(statistic),
+            )
 
     def record_like(
         self, quantity: str, computed: float, like: str, plausible: Range | None = None
     ) -> None:
-        """Record a value with the ranges of the recorded quantity `like`, or another `plausible` one."""
+        """Record a value with the ranges of a quantity that is already recorded.
+
+        Parameters
+        ----------
+        quantity
+            Its name among the published values.
+        computed
+            Our value.
+        like
+            The name of the recorded quantity.
+        plausible
+            A range for the published value, in place of that quantity's.
+        """
         if like not in self._ours:
             raise unknown("recorded quantity", like, self._ours)
         if quantity in self.published:
@@ -191,7 +277,24 @@ class Paper(Reproduction):
         findings: Iterable[str],
         results: Mapping[str, Any] | None = None,
     ) -> str:
-        """Write everything, and return the summary for the terminal."""
+        """Add the summary and the comparisons, and write the report.
+
+        Parameters
+        ----------
+        out
+            The folder to write into.
+        fit
+            The fit by MCMC, whose seed, sampler and check are reported.
+        findings
+            Sentences that open the report.
+        results
+            What results.json is to hold beside the comparisons.
+
+        Returns
+        -------
+        str
+            A short summary for the terminal.
+        """
         provenance = {
             "seed": fit.settings.seed,
             "sampler": fit.method,

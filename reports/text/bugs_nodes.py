@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from lifebayes.core.errors import unknown
 from lifebayes.core.public import inner
 from lifebayes.models.bugs.reader import NodeElement, Reading
-from lifebayes.reports.text.terminal import table_text, wrapped
-from lifebayes.reports.text.wording import printable
+from lifebayes.reports.text import sentences
+from lifebayes.reports.text.terminal import paragraphs, table_text, warnings_text, wrapped
 from lifebayes.results.fit import BayesianFit
 from lifebayes.results.key_figures import FORMAT
 from lifebayes.results.quantity import Quantity
 
 _COLUMNS = ["mean", "sd", "mcse", "eti_lower", "median", "eti_upper", "r_hat", "ess_bulk"]
-_LONG, _FIRST = 30, 5
+_LONG = 30
+_FIRST = 5
 """Of a longer array, the terminal shows the first few elements unless it is asked for."""
 
 
@@ -30,13 +31,22 @@ def monitored(reading: Reading, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names or reading.nodes))
 
 
+class _Summary(NamedTuple):
+    table: pd.DataFrame
+    remarks: list[str]
+
+
 class NodeStatistics:
+    """Of the nodes with these `names`, or else of all."""
+
     def __init__(self, reading: Reading, fit: BayesianFit, names: Sequence[str] = ()) -> None:
-        self.reading, self.fit, self.asked = reading, fit, bool(names)
+        self.reading = reading
+        self.fit = fit
+        self.asked = bool(names)
         self.nodes = {name: reading.nodes[name] for name in monitored(reading, names)}
         self.warnings = [*reading.warnings, *fit.warnings]
 
-    def _summary(self, elements: list[NodeElement]) -> tuple[pd.DataFrame, list[str]]:
+    def _summary(self, elements: list[NodeElement]) -> _Summary:
         """The table of some elements, and the remarks on them."""
         fit = self.fit
         arrays = {name: inner(fit.derived(name)) for name in {e.variable for e in elements}}
@@ -44,16 +54,16 @@ class NodeStatistics:
         table = fit.summary(of=Quantity(named, (len(named),)))
         said = {fit.check.sentence, *self.warnings, *inner(fit).spec.notes()}
         remarks = [n for n in table.attrs["notes"] if n not in said and not n.startswith("Priors:")]
-        return pd.DataFrame(table).reindex(columns=_COLUMNS).rename_axis("node"), remarks
+        return _Summary(pd.DataFrame(table).reindex(columns=_COLUMNS).rename_axis("node"), remarks)
 
     @cached_property
-    def _everything(self) -> tuple[pd.DataFrame, list[str]]:
+    def _everything(self) -> _Summary:
         return self._summary([element for node in self.nodes.values() for element in node])
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each element of each node."""
-        return self._everything[0]
+        return self._everything.table
 
     def document(self) -> dict[str, Any]:
         """What `lifebayes bugs --json` prints."""
@@ -67,7 +77,7 @@ class NodeStatistics:
             "settings": settings if inner(fit).found.has_chains else None,
             "nodes": self.table.reset_index().to_dict("records"),
             "check": {"verdict": fit.check.verdict, "sentence": fit.check.sentence},
-            "notes": [*self.reading.notes, *self._everything[1]],
+            "notes": [*self.reading.notes, *self._everything.remarks],
             "warnings": self.warnings,
         }
 
@@ -76,23 +86,17 @@ class NodeStatistics:
         cut = [name for name, node in self.nodes.items() if len(node) > _LONG and not self.asked]
         shown = (node[:_FIRST] if name in cut else node for name, node in self.nodes.items())
         table, remarks = self._summary(list(chain(*shown))) if cut else self._everything
-        found, settings = inner(self.fit).found, self.fit.settings
-        chains = f", {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
-        sentences = [
-            f"Fitted by {found.title}{chains * found.has_chains}.",
-            self.fit.check.sentence,
-        ]
+        lines = []
         if cut:
-            sentences.insert(
-                0,
+            lines.append(
                 f"Only the first {_FIRST} elements of {', '.join(cut)} are shown. For all, add "
-                f"--monitor {','.join(cut)}.",
+                f"--monitor {','.join(cut)}."
             )
+        lines += [sentences.sampling(self.fit), self.fit.check.sentence, *remarks]
         table = table.dropna(axis="columns", how="all").rename_axis(None)
-        parts = [
+        return paragraphs(
             wrapped(self.reading.notes),
             table_text(table.round({"ess_bulk": 0})),
-            wrapped([*sentences, *remarks]),
-            wrapped(f"Warning: {warning}" for warning in self.warnings),
-        ]
-        return printable("\n\n".join(part for part in parts if part))
+            wrapped(lines),
+            warnings_text(self.warnings),
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
@@ -29,7 +30,7 @@ TESTS = "Tests of fit at the maximum likelihood. A small p speaks against the fa
 def scores(table: pd.DataFrame) -> pd.DataFrame:
     """As text, with the one decimal that matters in a score of any size."""
     shown = table[[name for name in SCORES if name in table]].rename(columns=SCORES)
-    return shown.map(lambda value: f"{value:z,.1f}" if value == value else "–")
+    return shown.map(lambda value: "–" if math.isnan(value) else f"{value:z,.1f}")
 
 
 def tests_of_fit(table: pd.DataFrame) -> pd.DataFrame:
@@ -38,8 +39,8 @@ def tests_of_fit(table: pd.DataFrame) -> pd.DataFrame:
     for statistic in [*STATISTICS, DEVIANCE]:
         shown = statistic.replace("2", "²")
         names |= {statistic: shown, f"p_{statistic}": f"p of {shown}"}
-    found = table[[name for name in names if name in table]].dropna(axis=1, how="all")
-    return found.dropna(how="all").rename(columns=names)
+    tests = table[[name for name in names if name in table]].dropna(axis=1, how="all")
+    return tests.dropna(how="all").rename(columns=names)
 
 
 def document(table: pd.DataFrame, data: Lifetimes) -> dict[str, Any]:

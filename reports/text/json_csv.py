@@ -10,15 +10,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
+    """In Python's own types, and with None for what JSON has no number for."""
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def to_json(document: Mapping[str, Any]) -> str:
@@ -26,14 +31,20 @@ def to_json(document: Mapping[str, Any]) -> str:
     return json.dumps(_strict(document), indent=2, allow_nan=False) + "\n"
 
 
-def _as_text(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_as_text, value))
-    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
-        return value
+def _looks_like_formula(text: str) -> bool:
+    if not text.lstrip().startswith(_FORMULA_STARTS):
+        return False
     try:
-        float(value)
+        float(text)
     except ValueError:
+        return True
+    return False  # only a number with its sign
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, tuple):  # a label with several levels
+        return tuple(map(_as_text, value))
+    if isinstance(value, str) and _looks_like_formula(value):
         return f"'{value}"
     return value
 
@@ -47,4 +58,5 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 def has_labels(frame: pd.DataFrame) -> bool:
     """Whether the index says more than the number of the row."""
-    return frame.index.dtype.kind not in "iu" or any(frame.index.names)
+    is_integer = frame.index.dtype.kind in "iu"
+    return not is_integer or any(frame.index.names)

@@ -15,12 +15,13 @@ from matplotlib.text import Text
 
 import lifebayes as lb
 from lifebayes.core import numerals
-from lifebayes.reports.figures import canvas, pictures
+from lifebayes.reports.figures.drawing import canvas, pictures
 from lifebayes.reports.html import page
 from lifebayes.reports.html.comparison_report import report_comparison
 from lifebayes.reports.html.fit_report import write_report
 from lifebayes.reports.html.mathml import typeset
 from lifebayes.reports.text import sentences, terminal, wording
+from lifebayes.reports.text.remarks import remarks
 from lifebayes.results.key_figures import KeyFigures
 
 EXACT = {"method": "quadrature", "seed": 1, "draws": 250}
@@ -193,7 +194,7 @@ def test_a_cure_leads_with_the_share_that_can_fail():
     data = lb.Lifetimes([1, 2, 3, 1000], [1, 1, 1, 0], count=[2, 2, 1, 95])
     figures = KeyFigures(lb.mle(data, "cure(exponential)"))
     assert sentences.tiles(figures)[0][:2] == ("Share that can fail", "5%")
-    assert sentences.remarks(figures)[0].startswith("The B10 and median lives are never reached")
+    assert remarks(figures)[0].startswith("The B10 and median lives are never reached")
 
 
 def test_a_remote_chance_is_not_mentioned(fans_fit):
@@ -203,7 +204,7 @@ def test_a_remote_chance_is_not_mentioned(fans_fit):
         (0.2, ["The probability that the B10 life is never reached is 20%."]),
     ):
         figures.lives["b10"]["prob_infinite"] = chance
-        assert [line for line in sentences.remarks(figures) if "never" in line] == said
+        assert [line for line in remarks(figures) if "never" in line] == said
 
 
 def test_a_comparison_leads_with_the_answer(fans, drawn, tmp_path):

@@ -9,7 +9,8 @@ from scipy import signal
 
 import lifebayes as lb
 from lifebayes.core.public import inner
-from lifebayes.reports.figures import canvas, chain_plots
+from lifebayes.reports.figures import chain_plots
+from lifebayes.reports.figures.drawing import canvas
 
 SAVED = Path(__file__).parents[2] / "results" / "fixtures" / "fit_format_1.nc"
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import lifebayes as lb
-from lifebayes.reports.figures import canvas
+from lifebayes.reports.figures.drawing import canvas
 from lifebayes.reports.html.page import Report
 from lifebayes.reports.text import json_csv, wording
 

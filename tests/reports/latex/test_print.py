@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import lifebayes as lb
-from lifebayes.reports.figures import canvas, pictures
+from lifebayes.reports.figures.drawing import canvas, pictures
 from lifebayes.reports.html.page import Report
 from lifebayes.reports.latex.escaping import escape
 

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.reports.figures import canvas
+from lifebayes.reports.figures.drawing import canvas
 
 SHAPE = (2, 100)
 

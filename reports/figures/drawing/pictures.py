@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 _DPI = 130
+_NOTEBOOK_DPI = 100
 _RASTER_DPI = 200  # of the dense layers in a PDF
 _NO_DATE = {"Creator": None, "Producer": None, "CreationDate": None}
 
@@ -20,13 +21,15 @@ class OwnFigure(Figure):
     """A figure that pyplot and its settings for saving have no part in."""
 
     def _repr_png_(self) -> bytes:
-        return png(self, dpi=100)
+        return png(self, dpi=_NOTEBOOK_DPI)
 
     def show(self, warn: bool = True) -> None:
         """Show it in a window or a notebook, as `pyplot.show` would. Only now does pyplot learn of it."""
         from matplotlib import pyplot
 
-        if not (self.canvas.manager and pyplot.fignum_exists(self.canvas.manager.num)):
+        manager = self.canvas.manager
+        is_known_to_pyplot = manager and pyplot.fignum_exists(manager.num)
+        if not is_known_to_pyplot:
             pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
         pyplot.show()
         if not pyplot.isinteractive():  # the window has been closed, or there is none
@@ -47,9 +50,10 @@ def png_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
     from matplotlib.backends.backend_pdf import FigureCanvasPdf
 
     with _borrowed(figure):
-        image, buffer = _png(figure, _DPI), BytesIO()
-        figure.set_layout_engine("none")
+        image = _png(figure, _DPI)
+        figure.set_layout_engine("none")  # keep the layout that the PNG got
         figure.set_dpi(_RASTER_DPI)
+        buffer = BytesIO()
         FigureCanvasPdf(figure).print_pdf(buffer, metadata=_NO_DATE)
     return image, buffer.getvalue()
 
@@ -64,11 +68,14 @@ def _saved(figure: Figure, kind: str, dpi: int, metadata: dict[str, Any]) -> byt
 def _png(figure: Figure, dpi: int) -> bytes:
     # savefig would draw it twice: once for the layout, and once for the picture.
     figure.set_dpi(dpi)
-    (canvas := FigureCanvasAgg(figure)).draw()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
-    if to_rgba(figure.get_facecolor())[3] == 1:
+    *_, opacity = to_rgba(figure.get_facecolor())
+    if opacity == 1:
         image = image.convert("RGB")
-    image.save(buffer := BytesIO(), "png", compress_level=3, dpi=(dpi, dpi))
+    buffer = BytesIO()
+    image.save(buffer, "png", compress_level=3, dpi=(dpi, dpi))
     return buffer.getvalue()
 
 
@@ -83,19 +90,26 @@ def _borrowed(figure: Figure) -> Iterator[None]:
         undo.callback(figure.set_dpi, figure.dpi)
         undo.callback(figure.set_canvas, figure.canvas)
         undo.callback(figure.set_layout_engine, figure.get_layout_engine() or "none")
-        for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-            if update := getattr(axis, "_update_ticks", None):
+        each_axis = [axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+        for axis in each_axis:
+            update = getattr(axis, "_update_ticks", None)
+            if update:
                 vars(axis)["_update_ticks"] = _remembered(axis, update)
                 undo.callback(vars(axis).pop, "_update_ticks")
         yield
 
 
 def _remembered(axis: Axis, update: Callable[[], Any]) -> Callable[[], Any]:
-    last: list[Any] = [None, None]
+    """`update`, run again only when the axis has another size or view."""
+    last_state: Any = None
+    last_ticks: Any = None
 
     def ticks() -> Any:
-        if (state := (axis.get_tick_space(), *axis.get_view_interval())) != last[0]:
-            last[:] = state, update()
-        return last[1]
+        nonlocal last_state, last_ticks
+        state = (axis.get_tick_space(), *axis.get_view_interval())
+        if state != last_state:
+            last_ticks = update()
+            last_state = state
+        return last_ticks
 
     return ticks
