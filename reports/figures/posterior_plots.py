@@ -4,6 +4,7 @@ ArviZ's plots are slow to import, so `chain_plots` is imported only by the metho
 """
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -266,11 +267,10 @@ class PosteriorPlots:
         for cell in cells:
             marginals.draw_histogram(cell.ax, cell.quantity)
             (name,) = cell.quantity.labels
-            for i, (mark, values) in enumerate((marks or {}).items(), 1):
+            colours = cycle(COLOURS[1:])  # the first is the histogram's
+            for (mark, values), colour in zip((marks or {}).items(), colours, strict=False):
                 if name in values:
-                    cell.ax.axvline(
-                        values[name], color=COLOURS[i], ls="--", lw=1.2, label=symbol(mark)
-                    )
+                    cell.ax.axvline(values[name], color=colour, ls="--", lw=1.2, label=symbol(mark))
             _label_density(cell)
         _shared_legend(figure)
         return figure

@@ -105,3 +105,10 @@ def test_a_figure_can_be_shown_again_and_again(fans_fit, monkeypatch):
     figure.show()
     assert (shown, plt.get_fignums()) == ([figure, figure], [])
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_histogram_takes_more_marks_than_there_are_colours(fit):
+    places = [1 + i / 10 for i in range(12)]
+    marks = {f"study {i}": {"shape": place} for i, place in enumerate(places)}
+    lines = fit.plot.histogram("shape", marks=marks).axes[0].lines
+    assert [line.get_xdata()[0] for line in lines[-12:]] == places
