@@ -7,7 +7,7 @@ from collections.abc import Callable
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lifebayes.reports.latex.tables import Cell
+from lifebayes.reports.latex.tables import TypesetCell
 from lifebayes.reports.text.json_csv import has_labels
 from lifebayes.reports.text.wording import cell, typographic
 
@@ -29,8 +29,8 @@ _TONES = {
 
 
 class ShownTable(NamedTuple):
-    head: list[Cell]
-    rows: list[list[Cell]]
+    head: list[TypesetCell]
+    rows: list[list[TypesetCell]]
     labels: int
     """How many of the first columns come from the index."""
 
@@ -42,16 +42,16 @@ def shown_table(frame: pd.DataFrame, digits: int, prose: Callable[[str], str]) -
         return prose(value) if isinstance(value, str) else typographic(cell(value, digits))
 
     labels = frame.index.nlevels if has_labels(frame) else 0
-    head = [Cell(prose(str(name or "")), "label") for name in frame.index.names[:labels]]
+    head = [TypesetCell(prose(str(name or "")), "label") for name in frame.index.names[:labels]]
     for name, column in frame.items():
         title = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
         is_numeric = all(_style(value) == "number" for value in column)
-        head.append(Cell(prose(title), "number" if is_numeric else "words"))
+        head.append(TypesetCell(prose(title), "number" if is_numeric else "words"))
     rows = []
     for key, values in zip(frame.index, frame.itertuples(index=False), strict=True):
         levels = key if isinstance(key, tuple) else (key,)
-        row = [Cell(text(level, _LABEL_DIGITS), "label") for level in levels[:labels]]
-        row += [Cell(text(value, digits), _style(value)) for value in values]
+        row = [TypesetCell(text(level, _LABEL_DIGITS), "label") for level in levels[:labels]]
+        row += [TypesetCell(text(value, digits), _style(value)) for value in values]
         rows.append(row)
     return ShownTable(head, rows, labels)
 

@@ -45,7 +45,7 @@ def _character_width(character: str) -> float:
     return _CODE_WIDTH if "U+" in escape(character) else _OTHER_WIDTH
 
 
-class Column:
+class TypesetColumn:
     """A column's texts, its `natural` width, and the `least` to which it can be wrapped."""
 
     def __init__(self, head: str, cells: list[str], *, numeric: bool) -> None:
@@ -65,15 +65,15 @@ class Column:
         return width < self.natural - _ROUNDING
 
 
-Part = list[Column]
+Part = list[TypesetColumn]
 """The columns that stand side by side."""
 
 
-def _least_width(columns: Iterable[Column]) -> float:
+def _least_width(columns: Iterable[TypesetColumn]) -> float:
     return sum(column.least + _GAP for column in columns)
 
 
-def split(columns: list[Column], labels: int, room: float) -> list[Part]:
+def split(columns: list[TypesetColumn], labels: int, room: float) -> list[Part]:
     """The fewest runs of columns that fit, about equally wide. Each repeats the first `labels`."""
     repeated = columns[:labels]
     if _least_width(repeated) >= _MOST_FOR_LABELS * room:
@@ -87,7 +87,7 @@ def split(columns: list[Column], labels: int, room: float) -> list[Part]:
     return fewest
 
 
-def _filled(repeated: Part, others: list[Column], room: float) -> list[Part]:
+def _filled(repeated: Part, others: list[TypesetColumn], room: float) -> list[Part]:
     """Each part takes columns until the next would not fit."""
     runs: list[Part] = [[]]
     for column in others:

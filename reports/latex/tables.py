@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lifebayes.reports.latex import layout
 from lifebayes.reports.latex.escaping import escape
-from lifebayes.reports.latex.layout import LINE, Column, Part
+from lifebayes.reports.latex.layout import LINE, Part, TypesetColumn
 
 _PACKAGES = r"\usepackage{array,booktabs,graphicx,longtable}"
 _SMALL = r"\footnotesize\setlength{\tabcolsep}{4pt}"
@@ -19,7 +19,7 @@ _FLOATS_AT_ONCE = 12
 _OWN_NUMBER = re.compile(r"^(Table|Figure) \d+\w?\. ")
 
 
-class Cell(NamedTuple):
+class TypesetCell(NamedTuple):
     text: str
     style: str
     """Its class on the HTML page. A "number" is set flush right."""
@@ -34,18 +34,22 @@ class _Source(NamedTuple):
 
 
 def table(
-    name: str, head: Sequence[Cell], rows: Sequence[Sequence[Cell]], labels: int, caption: str
+    name: str,
+    head: Sequence[TypesetCell],
+    rows: Sequence[Sequence[TypesetCell]],
+    labels: int,
+    caption: str,
 ) -> str:
     """A float, or a longtable if it is long. A wide one comes in parts, which repeat the `labels`."""
     columns = [
-        Column(title.text, [row[i].text for row in rows], numeric=title.style == "number")
+        TypesetColumn(title.text, [row[i].text for row in rows], numeric=title.style == "number")
         for i, title in enumerate(head)
     ]
     if not columns:
-        columns = [Column("None", [], numeric=False)]
+        columns = [TypesetColumn("None", [], numeric=False)]
     if not labels and len(rows) > 1 and len(layout.split(columns, 0, LINE)) > 1:
         numbers = [str(i) for i in range(1, len(rows) + 1)]  # to follow a row from part to part
-        columns.insert(0, Column("row", numbers, numeric=True))
+        columns.insert(0, TypesetColumn("row", numbers, numeric=True))
         labels = 1
     title = f"\\caption{{{_caption(caption)}}}\\label{{tab:{name}}}"
     parts = layout.split(columns, labels, _FLOAT_ROOM)
