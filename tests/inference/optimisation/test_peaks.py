@@ -1,5 +1,7 @@
 """Models with several peaks, against plain grids and SciPy's optimisers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -8,6 +10,7 @@ import lifebayes as lb
 from lifebayes.inference.group_effects import collapse
 from lifebayes.inference.optimisation import search
 from lifebayes.inference.optimisation.rounding import lost_digits
+from lifebayes.models.observation.data_sets import DataSets
 from lifebayes.models.specify import specify
 from lifebayes.studies.design import cells_of
 from lifebayes.studies.estimators.outcomes import apply
@@ -170,10 +173,7 @@ def test_a_study_finds_what_a_single_fit_finds(wear):
         wear, {"k": 8, "s": 100, "rate": 0.01}, 200, estimators[0], None, (), None, 0.95, 2, 0
     )[0]
     batch, sets = cell.batch(0), [sample(5), sample(7)]
-    batch.samples.time[:], batch.samples.failed[:] = (
-        [d.lower for d in sets],
-        [d.exact for d in sets],
-    )
+    batch = replace(batch, samples=DataSets.of_lifetimes(sets))
     by_mle, by_posterior = (apply(estimator, batch).estimate[:, 0, 0] for estimator in estimators)
     assert by_mle == pytest.approx([lb.mle(data, wear).params["k"] for data in sets], rel=1e-4)
     means = [lb.fit(data, wear, method="quadrature", check=False).estimate("k") for data in sets]
